@@ -1,0 +1,5 @@
+from sactfw_kernels.occupancy import Occupancy
+
+
+class Auto(Occupancy):
+    pass

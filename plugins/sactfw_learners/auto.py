@@ -1,0 +1,5 @@
+from sactfw_learners.boosting import Boosting
+
+
+class Auto(Boosting):
+    pass

@@ -1,0 +1,36 @@
+"""Learn from one log who should get a scarce service, and what that rule is worth."""
+
+from typing import TYPE_CHECKING
+
+from sactfw._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from sactfw.data.log import Log as Log
+    from sactfw.errors import SactError as SactError
+    from sactfw.evaluation.api import evaluate as evaluate
+    from sactfw.fitting import Result as Result
+    from sactfw.fitting import fit as fit
+    from sactfw.framework.registry import component as component
+    from sactfw.framework.registry import register as register
+    from sactfw.policy.policy import Policy as Policy
+    from sactfw.policy.policy import load_policy as load_policy
+    from sactfw.reading.api import read_log as read_log
+    from sactfw.simulation.api import simulate as simulate
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Log": "sactfw.data.log",
+    "Policy": "sactfw.policy.policy",
+    "Result": "sactfw.fitting",
+    "SactError": "sactfw.errors",
+    "component": "sactfw.framework.registry",
+    "evaluate": "sactfw.evaluation.api",
+    "fit": "sactfw.fitting",
+    "load_policy": "sactfw.policy.policy",
+    "read_log": "sactfw.reading.api",
+    "register": "sactfw.framework.registry",
+    "simulate": "sactfw.simulation.api",
+}
+__all__ = list(_HOMES)
+__getattr__ = lazy_names(__name__, _HOMES)

@@ -1,0 +1,24 @@
+"""The error that a user's mistake raises, and help with wording it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SactError(ValueError):
+    """A mistake that the user can mend. The text names what was found and the remedy."""
+
+
+def suggest(name: str, known: Iterable[str], most: int = 20) -> str:
+    """A sentence with the nearest of the known names, or else a list of them."""
+    by_lower = {str(item).lower(): str(item) for item in known}
+    close = get_close_matches(str(name).lower(), by_lower, n=1)
+    if close:
+        return f"Did you mean '{by_lower[close[0]]}'?"
+    names = list(by_lower.values())
+    return f"Choose from: {', '.join(names[:most])}{', ...' if len(names) > most else ''}."
+
+
+def require(condition: bool, option: str, allowed: str, found: object) -> None:
+    """Check one option of a component."""
+    if not condition:
+        raise SactError(f"{option} must be {allowed}, but is {found!r}.")

@@ -1,0 +1,1 @@
+"""Hooks, the registry, and the interfaces of components."""

@@ -1,0 +1,45 @@
+"""The hooks through which packages add components.
+
+Each returns a mapping from a name to a dataclass, or to "module:Class" so that the module is
+imported only when it is needed.
+"""
+
+from collections.abc import Mapping
+
+import pluggy
+
+PROJECT = "sactfw"
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+Offer = Mapping[str, type | str]
+
+
+@hookspec
+def sactfw_systems() -> Offer:
+    """Subclasses of System, for `system=NAME`."""
+    raise NotImplementedError
+
+
+@hookspec
+def sactfw_learners() -> Offer:
+    """Subclasses of Learner, for `learner=NAME`."""
+    raise NotImplementedError
+
+
+@hookspec
+def sactfw_kernels() -> Offer:
+    """Subclasses of Kernel, for `kernel=NAME`."""
+    raise NotImplementedError
+
+
+@hookspec
+def sactfw_solvers() -> Offer:
+    """Subclasses of Solver, for `solver=NAME`."""
+    raise NotImplementedError
+
+
+@hookspec
+def sactfw_baselines() -> Offer:
+    """Subclasses of Method, for `method=NAME`."""
+    raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Fitted models, which are plain data."""

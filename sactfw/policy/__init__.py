@@ -1,0 +1,1 @@
+"""The deployable policy and its saved form."""

@@ -1,0 +1,118 @@
+"""A learned rule together with the meaning of its columns, ready to decide on users' rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sactfw.arrays import Floats, Ints
+from sactfw.data.encoding import decode, encode
+from sactfw.data.schema import Schema
+from sactfw.models.rule import Rule
+from sactfw.policy import storage
+
+ROWS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Policy:
+    """Takes the feasible action whose effect most exceeds its threshold, and else control.
+
+    An unseen category counts as missing. An unseen state has the thresholds of the nearest known
+    one. Where no action has room the answer is control, and `explain` says so.
+    """
+
+    rule: Rule
+    schema: Schema
+    objective: str
+    method: str
+
+    def decide(self, frame: Any) -> np.ndarray:
+        """One of the log's own labels for each row. Columns are matched by name."""
+        x, s = encode(frame, self.schema)
+        return self._labels[self._actions(self._predict(x, s), s)]
+
+    def explain(self, frame: Any) -> pd.DataFrame:
+        """For each row the decision, each action's effect and threshold, and a note.
+
+        Effects and thresholds are gains over control: positive is better, also with `minimize`.
+        """
+        x, s = encode(frame, self.schema)
+        predictions = self._predict(x, s)
+        columns = {
+            "decision": self._labels[self._actions(predictions, s)],
+            **self._by_action("effect", predictions - predictions[:, :1]),
+            **self._by_action("threshold", self._shown_prices(s)),
+            "note": self._notes(s),
+        }
+        return pd.DataFrame(columns, index=frame.index if hasattr(frame, "iloc") else None)
+
+    @property
+    def thresholds(self) -> pd.DataFrame:
+        """One row for each state, with the cost to later arrivals of treating one more unit.
+
+        That is minus the indirect effect. It is NaN where the action is infeasible or forced.
+        """
+        states = self.rule.space.values
+        added = self._by_action("threshold", self._shown_prices(states))
+        table = pd.DataFrame({**added, "note": self._notes(states)})
+        table.columns = [f"{c}_" if c in self.schema.state_names else c for c in table.columns]
+        return pd.concat([decode(states, self.schema.state), table], axis=1)
+
+    def save(self, folder: str | Path) -> None:
+        about = {"objective": self.objective, "method": self.method}
+        storage.save(Path(folder), self.rule, self.schema, about)
+
+    def __repr__(self) -> str:
+        return (
+            f"Policy(method={self.method!r}, objective={self.objective!r}, "
+            f"actions={list(self.schema.actions)}, {len(self.rule.space):,} states)"
+        )
+
+    @cached_property
+    def _labels(self) -> np.ndarray:
+        actions = self.schema.actions
+        return np.array(actions, dtype=object if any(isinstance(a, str) for a in actions) else None)
+
+    def _predict(self, x: Floats, s: Floats) -> Floats:
+        predictions = np.empty((len(x), len(self.schema.actions)))
+        if np.isnan(s).any():
+            s = np.where(np.isnan(s), self.rule.space.values[self.rule.space.locate(s)], s)
+        for start in range(0, len(x), ROWS_AT_ONCE):
+            rows = slice(start, start + ROWS_AT_ONCE)
+            predictions[rows] = self.rule.model.predict(x[rows], s[rows])
+        return predictions
+
+    def _actions(self, predictions: Floats, s: Floats) -> Ints:
+        chances = self.rule.choose(predictions, s)
+        if self.rule.randomized:
+            chances = chances.cumsum(axis=1) > np.random.default_rng().random((len(s), 1))
+        return chances.argmax(axis=1)
+
+    def _shown_prices(self, s: Floats) -> Floats:
+        feasible = self.rule.space.feasible_at(s)
+        contested = feasible & (feasible.sum(axis=1, keepdims=True) > 1)
+        return np.where(contested, self.rule.prices_at(s), np.nan)
+
+    def _by_action(self, name: str, values: Floats) -> dict[str, Floats]:
+        if len(self.schema.actions) == 2:
+            return {name: values[:, 1]}
+        return {f"{name}_{a}": values[:, i] for i, a in enumerate(self.schema.actions) if i}
+
+    def _notes(self, s: Floats) -> np.ndarray:
+        space = self.rule.space
+        room = space.room_at(s)
+        unseen = (space.values[space.locate(s)] != s).any(axis=1)
+        forced = [f"only {label} has room" for label in self.schema.actions]
+        notes = np.array([*forced, "no action has room", "unseen state", ""], dtype=object)
+        cases = [room.sum(axis=1) == 1, ~room.any(axis=1), unseen]
+        return notes[np.select(cases, [room.argmax(axis=1), -3, -2], -1)]
+
+
+def load_policy(folder: str | Path, *, trust: bool = False) -> Policy:
+    """Open a saved policy. One that holds a pickle runs code as it loads, and needs `trust`."""
+    rule, schema, about = storage.load(Path(folder), trust)
+    return Policy(rule, schema, about["objective"], about["method"])

@@ -1,0 +1,116 @@
+"""The policy folder: `policy.json` and `arrays.npz`, with checksums and a format version."""
+
+import hashlib
+import io
+import json
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sactfw import __version__
+from sactfw.atomic import staged
+from sactfw.data.schema import Schema
+from sactfw.errors import SactError
+from sactfw.framework.registry import Entry, registry
+from sactfw.models.base import SAVED_KINDS
+from sactfw.models.rule import Rule
+from sactfw.policy.codec import Encoder, decode
+
+FORMAT_VERSION = 1
+MANIFEST, ARRAYS = "policy.json", "arrays.npz"
+
+
+def save(folder: Path, rule: Rule, schema: Schema, about: dict[str, str]) -> None:
+    others = [p.name for p in folder.glob("*") if p.name not in (MANIFEST, ARRAYS)]
+    if others:
+        raise SactError(
+            f"'{folder}' holds other files, such as '{others[0]}', which saving would remove. "
+            "Save the policy to a folder of its own."
+        )
+    encoder = Encoder()
+    content = {"about": about, "schema": encoder.encode(schema), "rule": encoder.encode(rule)}
+    with staged(folder) as stage:
+        stage.mkdir()
+        np.savez_compressed(stage / ARRAYS, allow_pickle=False, **encoder.arrays)
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "sactfw_version": __version__,
+            "needs_trust": encoder.pickled,
+            "providers": {kind: _provider(cls) for kind, cls in sorted(encoder.kinds.items())},
+            "checksum": _checksum(content, (stage / ARRAYS).read_bytes()),
+            "content": content,
+        }
+        (stage / MANIFEST).write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+
+
+def load(folder: Path, trust: bool) -> tuple[Rule, Schema, dict[str, str]]:
+    if not (folder / MANIFEST).is_file() and (folder / "policy" / MANIFEST).is_file():
+        folder = folder / "policy"
+    if not (folder / MANIFEST).is_file():
+        raise SactError(
+            f"'{folder}' is no saved policy: it has no {MANIFEST}. Give the folder 'policy' "
+            "that a fit wrote."
+        )
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise SactError(
+                f"The policy in '{folder}' has format version {manifest['format_version']}, and "
+                f"this sactfw reads up to version {FORMAT_VERSION}. Upgrade sactfw."
+            )
+        content, packed = manifest["content"], (folder / ARRAYS).read_bytes()
+        if _checksum(content, packed) != manifest["checksum"]:
+            raise ValueError("its checksum does not match")
+        _import_models(manifest["providers"])
+        arrays = np.load(io.BytesIO(packed), allow_pickle=False)
+        rule, schema = (decode(content[part], arrays, trust) for part in ("rule", "schema"))
+        return rule, schema, content["about"]
+    except SactError:
+        raise
+    except ImportError as error:
+        raise SactError(
+            f"The policy in '{folder}' needs a package that is missing ({error}). Install it."
+        ) from error
+    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+        raise SactError(
+            f"The policy in '{folder}' is damaged ({type(error).__name__}: {error}). Restore the "
+            "whole folder from a copy, or fit again."
+        ) from error
+
+
+def _checksum(content: dict[str, Any], packed: bytes) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode() + packed).hexdigest()
+
+
+def _fitters() -> list[Entry]:
+    return [entry for g in ("method", "learner") for entry in registry().entries[g].values()]
+
+
+def _provider(kind: type) -> str:
+    """The package to install for a model class: the one whose components live beside it."""
+    package = kind.__module__.partition(".")[0]
+    for entry in _fitters():
+        home = entry.target if isinstance(entry.target, str) else entry.target.__module__
+        if home.replace(":", ".").partition(".")[0] == package:
+            return entry.provider
+    return package
+
+
+def _import_models(providers: dict[str, str]) -> None:
+    """Import registered components, never a module that the folder names, to find each kind."""
+    import_module("sactfw.models.trees")
+    for entry in _fitters():
+        if providers.keys() <= SAVED_KINDS.keys():
+            return
+        with suppress(SactError):
+            entry.load()
+    for kind in providers.keys() - SAVED_KINDS.keys():
+        missing = (
+            f"This policy holds a model of the kind '{kind}', which the plugin "
+            f"'{providers[kind]}' provides. Install it (pip install {providers[kind]}), or define "
+            "that model's class before loading."
+        )
+        raise SactError("\n".join([missing, *registry().problems]))

@@ -1,0 +1,1 @@
+"""The SACT pipeline: from a sample to state-specific thresholds."""

@@ -1,0 +1,1 @@
+"""The long-run value of a policy, with an interval, from one log."""

@@ -1,0 +1,71 @@
+"""What an evaluation returns.
+
+Values are in the outcome's own units, for each arrival or each unit of time. A positive gain is
+always an improvement, also where lower outcomes are better.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from sactfw.arrays import Floats
+from sactfw.diagnostics.finding import Diagnostic
+from sactfw.models.rule import Rule
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A finite number with its 95% interval."""
+
+    estimate: float
+    low: float
+    high: float
+    standard_error: float
+    reliable: bool
+    reasons: tuple[str, ...]
+    """Why the log cannot support it. Empty if it is reliable."""
+
+
+@dataclass(frozen=True)
+class Operations:
+    """How the system runs under one rule, as arrivals see it."""
+
+    action_shares: Mapping[str, float]
+    """By the action's label, as text."""
+    share_treated: float
+    """The share that gets any action but control."""
+    mean_queues: Mapping[str, float]
+    """By state column: the queues, or where none is known, every numeric state column."""
+    share_full: Mapping[str, float]
+    """By queue with a capacity: the share of arrivals that find it full."""
+    share_any_full: float
+
+
+@dataclass(frozen=True)
+class Evaluation(Estimate):
+    """One policy's value on a log, beside the practice that the log shows."""
+
+    objective: str
+    logged: Estimate
+    gain: Estimate
+    """Over the logged practice."""
+    operations: Mapping[str, Operations]
+    """For "policy" and "logged"."""
+    warnings: tuple[str, ...]
+    """`reasons`, and whatever else was amiss in the log or the policy's answers."""
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """What a fit found out about its own policy. The rules are "policy", "direct" and "logged"."""
+
+    value: Mapping[str, Estimate]
+    """By rule."""
+    gain: Mapping[str, Estimate]
+    """"over_direct" and "over_logged"."""
+    operations: Mapping[str, Operations]
+    """By rule."""
+    stationary: Mapping[str, Floats]
+    """By rule: the share of arrivals that find each state, in the threshold table's order."""
+    diagnostics: tuple[Diagnostic, ...]
+    value_given_up: Callable[[Rule], Estimate]
+    """What is lost by following another rule, such as a simpler one, in place of the policy."""

@@ -1,0 +1,74 @@
+"""The `log.*` keys. Imports nothing heavy, so that `--help` can show them at once."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass
+class LogSettings:
+    """Where a log is and what its columns mean. A list of one name may be given as that name."""
+
+    path: str | None = None
+    """The file: CSV, TSV, .txt, xlsx, Parquet or JSON Lines, also inside gzip or zip."""
+    treatment: str | None = None
+    """The column of the action that each unit was given."""
+    outcome: str | None = None
+    """The column of each unit's outcome: a number, or yes/no."""
+    state: Any = None
+    """The columns of the system's state as each unit arrived. Default: the queues in joins."""
+    covariates: Any = None
+    """The columns known at the decision. Default: all but identifiers, free text and timestamps."""
+    ignore: Any = None
+    """Columns to keep out of the default covariates, such as those filled in afterwards."""
+    categorical: Any = None
+    """Columns of numbers that are codes, not amounts."""
+    time: Any = None
+    """The column of arrival times, or [date,time] columns. Without it, row order is time order."""
+    actions: Any = None
+    """The treatment's labels, control first. Not needed for 0/1, no/yes or false/true."""
+    joins: Any = None
+    """For each action, the queue that it adds one to, or null: [null,k] or [k0,k1]."""
+    capacity: Any = None
+    """For each state column, its limit or null. An action that joins a full queue is infeasible."""
+    departure: Any = None
+    """When each unit left its queue. A queue in joins that is no column is rebuilt from this."""
+    duration: str | None = None
+    """Instead of departure: how long each unit stayed, in time_unit or as h:mm:ss."""
+    propensity: Any = None
+    """The column of known probabilities of treatment, or a column for each action."""
+    minimize: bool = False
+    """Whether lower outcomes are better."""
+    trajectory: Any = None
+    """The column (or columns) that separates independent runs or sites."""
+    warmup: Any = None
+    """The start of each trajectory to leave out of fitting: 3d, 12h, or a number in time_unit."""
+    event: str | None = None
+    """For a table with service rows between its arrivals, the column that tells them apart."""
+    arrival: Any = None
+    """The label of an arrival in the event column. Default: 'arrival', 1, yes or true."""
+    bins: Any = None
+    """Bins for wide or continuous state columns: a count, or {load:5}, or edges: {k:[5,10,20]}."""
+    cycle: Any = None
+    """Adds the phase of a cycle to the state: day, week, or a period in time_unit."""
+    phases: int | None = None
+    """How many equal phases the cycle has. Default: 7 for a week, and otherwise 6."""
+    time_unit: str | None = None
+    """second, minute, hour, day or week: the unit of rates, and of times given as numbers."""
+    timezone: str | None = None
+    """The zone of the log's clock, such as Europe/Paris, so that clock changes are counted."""
+    dayfirst: bool | None = None
+    """Whether 01/02/2024 is 1 February. Needed only where no date in the log settles it."""
+    date_format: str | None = None
+    """A strptime pattern such as '%y%m%d %H%M', for dates in an unusual spelling."""
+    decimal: str | None = None
+    """The decimal mark, point or comma. Needed only where no number in the log settles it."""
+    missing: Any = None
+    """Further marks for a missing value, such as -999."""
+    sheet: str | None = None
+    """The sheet of a workbook, by name or number from 1, or the file inside a zip archive."""
+    header: int | None = None
+    """The line of the column names, from 1. Default: detected."""
+    separator: str | None = None
+    """comma, semicolon, tab, pipe, space, or the character itself. Default: detected."""
+    encoding: str | None = None
+    """The text encoding, such as cp1250. Default: detected."""

@@ -1,0 +1,61 @@
+"""Where the system spends its time under each rule."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from sactfw.arrays import Floats
+from sactfw.data.schema import Column
+from sactfw.report.drawing import canvas
+from sactfw.report.drawing.grids import Side, draw_heat_maps, label_ticks, totals, widest_first
+
+KEY = "Share of arrivals"
+MOST_BARS = 30
+# A long column is cut to the values outside which every rule has only this share.
+CUT_OFF = 0.001
+_BLUES = LinearSegmentedColormap.from_list("blues", ["#f1f5f9", "#6ea6d2", "#0d3f6b"])
+
+
+@canvas.styled
+def draw_occupancy(
+    shares: Mapping[str, Floats], states: Floats, columns: Sequence[Column]
+) -> Figure:
+    """Each named rule's share of the arrivals at each row of `states`.
+
+    One column gives bars or lines. More give heat maps of the widest two, summed over the rest.
+    """
+    order = widest_first(states)[:2]
+    kept = np.logical_and.reduce([_visited(states[:, j], list(shares.values())) for j in order])
+    sides = [Side.of(states[kept, j], columns[j]) for j in order]
+    grids = {name: totals(sides, share[kept]) for name, share in shares.items()}
+    percent = FuncFormatter(lambda value, _: f"{100 * value:.3g}%" if value >= 1e-3 else "0%")
+    if len(sides) == 2:
+        norm = PowerNorm(0.6, 0, max(np.nanmax(grid) for grid in grids.values()))
+        return draw_heat_maps(grids, sides, _BLUES, norm, KEY, percent, across=3)
+    figure, (ax,) = canvas.panels(1, 1, 2.6)
+    places, width = np.arange(len(sides[0].labels)), 0.8 / len(grids)
+    for turn, (name, grid) in enumerate(grids.items()):
+        colour, label = canvas.SERIES[turn % len(canvas.SERIES)], canvas.fitted(name, 30)
+        if len(places) <= MOST_BARS:
+            ax.bar(places - 0.4 + (turn + 0.5) * width, grid, width, color=colour, label=label)
+        else:
+            ax.plot(places, grid, color=colour, label=label, linewidth=1.8, zorder=9 - turn)
+    ax.set(xlabel=canvas.fitted(sides[0].name, 100), ylabel=KEY, ylim=(0, None))
+    ax.margins(x=0.01)
+    ax.yaxis.set_major_formatter(percent)
+    ax.grid(axis="y")
+    label_ticks(ax.xaxis, sides[0].labels, canvas.WIDTH - 1)
+    figure.legend(loc="outside upper right", ncols=len(grids))
+    return figure
+
+
+def _visited(values: Floats, shares: Sequence[Floats]) -> np.ndarray:
+    distinct, rank = np.unique(values, return_inverse=True)
+    if len(distinct) <= MOST_BARS:
+        return np.ones(len(values), dtype=bool)
+    below = np.array([np.bincount(rank, share).cumsum() / share.sum() for share in shares])
+    first, last = (below > CUT_OFF).argmax(axis=1), (below >= 1 - CUT_OFF).argmax(axis=1)
+    return (rank >= first.min()) & (rank <= max(last.max(), first.min() + 10))

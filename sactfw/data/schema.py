@@ -2,18 +2,37 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from sactfw.arrays import Floats
+
 Label = str | int | float | bool
+SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86_400.0, "week": 604_800.0}
 
 
 @dataclass(frozen=True)
 class Column:
-    """A number, or with `levels` a category. A state column with `edges` is a binned number."""
+    """A number, or with `levels` a category. A state column with `edges` is a binned number.
+
+    Each edge is the low end of a bin, and stands for it. The outer bins are open.
+    """
 
     name: str
     levels: tuple[str, ...] | None = None
     edges: tuple[float, ...] | None = None
+
+    @cached_property
+    def codes(self) -> dict[str, int]:
+        return {level: code for code, level in enumerate(self.levels or ())}
+
+    def binned(self, values: Floats) -> Floats:
+        if self.edges is None:
+            return values
+        bins = np.maximum(np.searchsorted(self.edges, values, side="right") - 1, 0)
+        return np.where(np.isnan(values), np.nan, np.array(self.edges)[bins])
 
 
 @dataclass(frozen=True)
@@ -46,6 +65,8 @@ class Schema:
     cycle: Cycle | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The `log.*` settings, as JSON values, with which later files are read the same way."""
+    dated: bool = False
+    """Whether the times were dates. `Log.time` then counts from a Monday at 00:00."""
 
     @property
     def state_names(self) -> list[str]:

@@ -32,11 +32,17 @@ if TYPE_CHECKING:
     from sactfw.planning.problem import Solution as Solution
     from sactfw.sact.method import Sact as Sact
     from sactfw.sact.propensity import propensities as propensities
+    from sactfw.simulation.description import ByAction as ByAction
+    from sactfw.simulation.description import State as State
+    from sactfw.simulation.description import Visits as Visits
+    from sactfw.simulation.queue import Queue as Queue
+    from sactfw.simulation.system import System as System
     from sactfw.threads import in_parallel as in_parallel
 
 _HOMES = {
     "Blend": "sactfw.models.base",
     "Bools": "sactfw.arrays",
+    "ByAction": "sactfw.simulation.description",
     "Chain": "sactfw.planning.chain",
     "CrossFit": "sactfw.framework.components",
     "Dynamics": "sactfw.planning.problem",
@@ -49,6 +55,7 @@ _HOMES = {
     "Model": "sactfw.models.base",
     "Pickled": "sactfw.models.base",
     "Problem": "sactfw.planning.problem",
+    "Queue": "sactfw.simulation.queue",
     "Recipe": "sactfw.framework.components",
     "Rule": "sactfw.models.rule",
     "Sact": "sactfw.sact.method",
@@ -56,8 +63,11 @@ _HOMES = {
     "Saved": "sactfw.models.base",
     "Solution": "sactfw.planning.problem",
     "Solver": "sactfw.framework.components",
+    "State": "sactfw.simulation.description",
     "StateSpace": "sactfw.data.states",
+    "System": "sactfw.simulation.system",
     "Trees": "sactfw.models.trees",
+    "Visits": "sactfw.simulation.description",
     "fit_trees": "sactfw.models.trees",
     "hookimpl": "sactfw.framework.hooks",
     "in_parallel": "sactfw.threads",

@@ -5,4 +5,8 @@ from sactfw.plugin import hookimpl
 
 @hookimpl
 def sactfw_systems() -> dict[str, str]:
-    return {}
+    return {
+        "emergency": "sactfw_systems.paper:Emergency",
+        "support": "sactfw_systems.paper:Support",
+        "mm1": "sactfw_systems.paper:MM1",
+    }

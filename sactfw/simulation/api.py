@@ -1,0 +1,51 @@
+"""Simulate a system, and value a policy on it. A system is a name, a dict or an instance."""
+
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+from sactfw.data.log import Log
+from sactfw.framework.registry import resolve
+from sactfw.reading.api import read_log
+from sactfw.simulation.regret import follow
+from sactfw.simulation.system import System
+from sactfw.simulation.truth import LongRun, Truth
+
+
+def simulate(system: Any, n: int | None = None, horizon: float | None = None, seed: int = 0) -> Log:
+    """A log of `n` arrivals (10,000 by default), or of those up to the time `horizon`."""
+    chosen: System = resolve("system", system)
+    return read_log(chosen.simulate(n, horizon, seed), **chosen.log_settings())
+
+
+def exact(system: Any, policy: Any, objective: str | None = None) -> dict[str, float]:
+    """The long-run value and regret of anything with a `decide(frame)`, and the optimal value."""
+    known = truth(system, objective)
+    run = follow(known, policy)
+    return {"value": run.value, "optimal": known.optimal.value, "regret": run.regret}
+
+
+def long_run(system: Any, policy: Any, objective: str | None = None) -> LongRun:
+    """Like `exact`, with the policy's stationary law and action shares at `truth(...).states`."""
+    return follow(truth(system, objective), policy)
+
+
+def truth(system: Any, objective: str | None = None) -> Truth:
+    """The system's true effects and its `optimal`, `direct` and `logging` rules."""
+    chosen: System = resolve("system", system)
+    return _truth(_Settings(type(chosen), repr(chosen), chosen), objective or chosen.objective)
+
+
+@dataclass(frozen=True)
+class _Settings:
+    """A hashable stand-in for a system, which is mutable."""
+
+    kind: type
+    options: str
+    system: System = field(compare=False)
+
+
+@lru_cache(maxsize=4)
+def _truth(settings: _Settings, objective: str) -> Truth:
+    return Truth(deepcopy(settings.system), objective)

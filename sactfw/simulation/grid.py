@@ -1,0 +1,95 @@
+"""A system's visible states, numbered, and what its functions say at each of them."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sactfw.arrays import Floats, Ints
+from sactfw.errors import SactError, require, suggest
+from sactfw.simulation.description import ByAction, Description, State
+
+MOST_STATES = 200_000
+
+
+class Grid:
+    """Every combination of slot, demand and queue lengths, the last varying fastest."""
+
+    def __init__(self, system: Description) -> None:
+        self.system, self.queues = system, tuple(system.queues())
+        names = [queue.name for queue in self.queues]
+        for name in system.routes.values():
+            if name is not None and name not in names:
+                raise SactError(f"routes names '{name}', which is no queue. {suggest(name, names)}")
+        self.joins = [-1 if name is None else names.index(name) for name in system.routes.values()]
+        self.shape = (system.slots, len(system.demands), *(q.capacity + 1 for q in self.queues))
+        size = math.prod(self.shape)
+        if size > MOST_STATES:
+            raise SactError(
+                f"The system has {size:,} states, and the limit is {MOST_STATES:,}. "
+                "Lower its capacities."
+            )
+        self.slot, kind, *lengths = np.indices(self.shape).reshape(-1, size)
+        self.demand = kind + 1
+        self.time = (self.slot + 0.5) * (system.period or 0) / system.slots
+
+        raw = dict(zip(names, lengths, strict=True))
+        raw |= {"demand": self.demand} if len(system.demands) > 1 else {}
+        self.columns = dict(system.observe(raw))
+        self.state_names = list(self.columns)
+        self.columns |= {"time": self.time} if system.period else {}
+
+        room = [k + self.demand <= q.capacity for q, k in zip(self.queues, lengths, strict=True)]
+        self.feasible = np.column_stack([[*room, np.ones(size, dtype=bool)][j] for j in self.joins])
+        self.offered = np.broadcast_to(np.asarray(system.arrivals(self.columns), float), size)
+        self.arrival_rate = self.offered * self.feasible.any(axis=1)
+        valid = np.isfinite(self.offered) & (self.offered >= 0)
+        empty = self.arrival_rate[sum(lengths) == 0].max()
+        allowed = "zero or more, and positive while the system is empty"
+        require(valid.all() and empty > 0, "The arrival rate", allowed, float(self.offered.min()))
+
+    def __len__(self) -> int:
+        return len(self.slot)
+
+    def at(self, state: int, rows: int) -> State:
+        return {name: np.full(rows, values[state]) for name, values in self.columns.items()}
+
+    def covariates(self, normals: Floats, state: int) -> Floats:
+        return self.system.covariates(normals, float(self.time[state]))
+
+    def mean_outcomes(self, x: Floats, state: int) -> Floats:
+        """Rows by actions."""
+        return self._by_action(self.system.mean_outcomes, x, state)
+
+    def logging(self, x: Floats, state: int) -> Floats:
+        """Rows by actions: the logged practice's chances, with feasibility applied."""
+        chances = self._by_action(self.system.logging, x, state)
+        wrong = (chances < 0).any(axis=1) | (np.abs(chances.sum(axis=1) - 1) > 1e-6)
+        found = chances[wrong.argmax()].tolist()
+        require(not wrong.any(), "logging", "chances that add up to 1", found)
+        return self.enforce(chances, np.full(len(x), state))
+
+    def enforce(self, chances: Floats, states: Ints) -> Floats:
+        """Whoever is sent to a full queue gets the first feasible action instead."""
+        feasible = self.feasible[states]
+        kept = chances * feasible
+        kept[np.arange(len(kept)), feasible.argmax(axis=1)] += (chances * ~feasible).sum(axis=1)
+        return kept
+
+    def _by_action(
+        self, function: Callable[[Floats, State], ByAction], x: Floats, state: int
+    ) -> Floats:
+        parts, name = function(x, self.at(state, len(x))), function.__name__
+        count = len(self.joins)
+        require(len(parts) == count, f"The length of {name}", f"{count}, as in routes", len(parts))
+        table = np.column_stack([np.broadcast_to(part, len(x)) for part in parts]).astype(float)
+        if not np.isfinite(table).all():
+            where = {column: values[state].item() for column, values in self.columns.items()}
+            raise SactError(
+                f"{name} is not finite in the state {where}. Check the system's options."
+            )
+        return table
+
+
+def covariate_names(count: int) -> list[str]:
+    return [f"x{number}" for number in range(1, count + 1)]

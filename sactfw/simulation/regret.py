@@ -5,6 +5,7 @@ against the optimal one at the optimal prices. Only points where the two rules d
 so it is far more accurate than a difference of two values.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,25 +30,25 @@ def follow(truth: Truth, policy: Any) -> LongRun:
     run = 2 ** int(np.log2(max(PILOT_ROWS / max(free.sum(), 1), FEWEST_POINTS)))
     pilot = _measure(truth, policy, run * free)
     weight = free * (pilot.stationary + ROUNDING) ** (2 / 3)
-    runs = np.ceil(ROWS / run * weight / max(weight.sum(), ROUNDING)).astype(int)
-    return _measure(truth, policy, run * runs)
+    wanted = np.maximum(ROWS * weight / max(weight.sum(), ROUNDING), run)
+    # Sobol points are even only in runs whose length is a power of two.
+    return _measure(truth, policy, free * 2 ** np.round(np.log2(wanted)).astype(int))
 
 
 def _measure(truth: Truth, policy: Any, counts: Ints) -> LongRun:
-    """States take successive runs of the Sobol points, so that their errors differ and cancel."""
+    """Asks about the first `counts` points at each state."""
     process, optimal, total = truth.process, truth.optimal, truth.rewards.shape[1]
     counts = np.minimum(counts, total)
     state = np.repeat(np.arange(len(counts)), counts)
-    point = np.arange(len(state)) % total
+    point = np.arange(len(state)) - np.repeat(counts.cumsum() - counts, counts)
+    if truth.grid.system.period:
+        # A cycle's many states get few points each. Different ones make their errors cancel.
+        point = (point + state * counts[state]) % total
     rewards = truth.rewards[state, point]
-    best = np.eye(len(truth.labels))[truth.best(rewards, optimal.prices, state)]
-    chances = best
+    best = chances = np.eye(len(truth.labels))[truth.best(rewards, optimal.prices, state)]
     if len(state):
-        runs = enumerate(np.split(point, counts.cumsum()[:-1]))
-        x = np.concatenate([truth.x(here, points) for here, points in runs if len(points)])
-        frame = truth.states.iloc[state].reset_index(drop=True)
-        frame = frame.join(pd.DataFrame(x, columns=truth.covariate_names))
-        chances = truth.grid.enforce(_chances(policy, frame, truth), process.decisions[state])
+        ask = _ask_on_grids if _fits_grids(truth, policy) else _ask_on_rows
+        chances = truth.grid.enforce(ask(truth, policy, counts, point), process.decisions[state])
 
     def by_state(values: Floats) -> Floats:
         sums = [np.bincount(state, column, len(counts)) for column in values.T]
@@ -61,8 +62,35 @@ def _measure(truth: Truth, policy: Any, counts: Ints) -> LongRun:
     return LongRun(optimal.value - regret, regret, truth.stationary(chain), shares)
 
 
-def _chances(policy: Any, frame: pd.DataFrame, truth: Truth) -> Floats:
+def _fits_grids(truth: Truth, policy: Any) -> bool:
+    """Whether it is a Policy that parts covariates from state as the system does."""
+    return (
+        isinstance(policy, Policy)
+        and not truth.grid.system.period
+        and set(policy.schema.covariate_names) <= set(truth.covariate_names)
+        and set(policy.schema.state_names) <= set(truth.states)
+    )
+
+
+def _ask_on_grids(truth: Truth, policy: Policy, counts: Ints, point: Ints) -> Floats:
+    """As `_ask_on_rows`, but each point is scored once for all states: far faster on forests."""
+    every_state = np.arange(len(counts))
+    _, s = encode(_frame(truth, every_state, truth.x(0, 0 * every_state)), policy.schema)
+    points = truth.x(0, slice(counts.max()))
+    x, _ = encode(_frame(truth, np.zeros(len(points), dtype=int), points), policy.schema)
+    chances, starts = np.empty((len(point), len(policy.schema.actions))), counts.cumsum() - counts
+    for low, high in pairwise(np.union1d(0, counts)):
+        asked = counts >= high
+        rows = starts[asked, None] + np.arange(low, high)
+        chances[rows] = policy.rule.probabilities_grid(x[low:high], s[asked])
+    return chances @ _indicators(np.array(policy.schema.actions), truth)
+
+
+def _ask_on_rows(truth: Truth, policy: Any, counts: Ints, point: Ints) -> Floats:
     """Rows by the system's actions. A policy that draws at random gives its chances instead."""
+    runs = enumerate(np.split(point, counts.cumsum()[:-1]))
+    x = np.concatenate([truth.x(state, points) for state, points in runs if len(points)])
+    frame = _frame(truth, np.repeat(np.arange(len(counts)), counts), x)
     if isinstance(policy, Policy) and policy.rule.randomized:
         own = policy.rule.probabilities(*encode(frame, policy.schema))
         return own @ _indicators(np.array(policy.schema.actions), truth)
@@ -73,6 +101,11 @@ def _chances(policy: Any, frame: pd.DataFrame, truth: Truth) -> Floats:
             f"{decisions.shape}."
         )
     return _indicators(decisions.ravel(), truth)
+
+
+def _frame(truth: Truth, state: Ints, x: Floats) -> pd.DataFrame:
+    states = truth.states.iloc[state].reset_index(drop=True)
+    return states.join(pd.DataFrame(x, columns=truth.covariate_names))
 
 
 def _indicators(decisions: np.ndarray, truth: Truth) -> Floats:

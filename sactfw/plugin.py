@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from sactfw.models.base import Model as Model
     from sactfw.models.base import Pickled as Pickled
     from sactfw.models.base import Saved as Saved
+    from sactfw.models.design import Features as Features
+    from sactfw.models.forest import Forest as Forest
     from sactfw.models.rule import Rule as Rule
     from sactfw.models.trees import Trees as Trees
     from sactfw.models.trees import fit_trees as fit_trees
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     from sactfw.planning.problem import Dynamics as Dynamics
     from sactfw.planning.problem import Problem as Problem
     from sactfw.planning.problem import Solution as Solution
+    from sactfw.sact.dynamics import anchor_of as anchor_of
+    from sactfw.sact.dynamics import fit_dynamics as fit_dynamics
     from sactfw.sact.method import Sact as Sact
     from sactfw.sact.propensity import propensities as propensities
     from sactfw.simulation.description import ByAction as ByAction
@@ -46,7 +50,9 @@ _HOMES = {
     "Chain": "sactfw.planning.chain",
     "CrossFit": "sactfw.framework.components",
     "Dynamics": "sactfw.planning.problem",
+    "Features": "sactfw.models.design",
     "Floats": "sactfw.arrays",
+    "Forest": "sactfw.models.forest",
     "Ints": "sactfw.arrays",
     "Kernel": "sactfw.framework.components",
     "Learned": "sactfw.framework.components",
@@ -68,6 +74,8 @@ _HOMES = {
     "System": "sactfw.simulation.system",
     "Trees": "sactfw.models.trees",
     "Visits": "sactfw.simulation.description",
+    "anchor_of": "sactfw.sact.dynamics",
+    "fit_dynamics": "sactfw.sact.dynamics",
     "fit_trees": "sactfw.models.trees",
     "hookimpl": "sactfw.framework.hooks",
     "in_parallel": "sactfw.threads",

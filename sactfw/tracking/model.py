@@ -1,0 +1,77 @@
+"""A policy as an MLflow model, for `mlflow.pyfunc.load_model` and `mlflow models serve`."""
+
+import json
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sactfw.data.schema import Schema
+from sactfw.framework.registry import registry
+from sactfw.policy.policy import Policy, load_policy
+from sactfw.policy.storage import MANIFEST
+
+LIBRARIES = ("sactfw", "lightgbm", "numpy", "pandas", "scipy")
+
+
+@dataclass(frozen=True)
+class Decider:
+    policy: Policy
+
+    def predict(self, frame: pd.DataFrame, params: Any = None) -> np.ndarray:
+        return self.policy.decide(frame)
+
+
+def _load_pyfunc(path: str, model_config: dict[str, Any] | None = None) -> Decider:
+    """MLflow calls this by name."""
+    return Decider(load_policy(path, trust=(model_config or {}).get("trust") is True))
+
+
+def save_model(policy: Policy, saved: Path, folder: Path, about: Any = None) -> None:
+    """Wrap `policy`, which is saved in `saved`. `about` is the start of an mlflow Model."""
+    import mlflow.pyfunc
+    from mlflow.models import ModelSignature
+    from mlflow.types import ColSpec
+    from mlflow.types import Schema as Columns
+    from mlflow.types.schema import AnyType
+
+    example = _example(policy.schema)
+    decision = {"b": "boolean", "i": "long", "f": "double"}.get(
+        policy.decide(example).dtype.kind, "string"
+    )
+    # MLflow's "double" refuses integers and its "long" refuses missing values, so the columns are
+    # left untyped and the policy checks their values.
+    inputs = [ColSpec(AnyType(), name, required=True) for name in example.columns]
+    signature = ModelSignature(Columns(inputs), Columns([ColSpec(decision)]))
+    if cycle := policy.schema.cycle:
+        either = [ColSpec(AnyType(), name, required=False) for name in (cycle.name, cycle.time)]
+        inputs = [column for column in inputs if column.name not in (cycle.name, cycle.time)]
+        signature = ModelSignature(Columns(inputs + either), signature.outputs)
+    mlflow.pyfunc.save_model(
+        str(folder),
+        loader_module=__name__,
+        data_path=str(saved),
+        mlflow_model=about,
+        signature=signature,
+        input_example=example,
+        pip_requirements=_requirements(saved),
+        model_config={"trust": False},
+    )
+
+
+def _example(schema: Schema) -> pd.DataFrame:
+    """One made-up row: zeros, and each category's first level."""
+    columns = (*schema.covariates, *schema.state)
+    return pd.DataFrame([{c.name: c.levels[0] if c.levels else 0 for c in columns}])
+
+
+def _requirements(saved: Path) -> list[str]:
+    """What deciding imports, with the plugins that provide the policy's models."""
+    providers = json.loads((saved / MANIFEST).read_text("utf-8"))["providers"].values()
+    packaged = registry().entries["learner"] | registry().entries["method"]
+    installed = {entry.provider for entry in packaged.values() if entry.version != "unpackaged"}
+    names = dict.fromkeys([*LIBRARIES, *sorted(installed.intersection(providers))])
+    return [f"{name}=={metadata.version(name)}" for name in names]

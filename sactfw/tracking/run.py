@@ -1,0 +1,138 @@
+"""Records one fit as an MLflow run. Trouble with the store is a warning, and never stops the fit."""
+
+import json
+import platform
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from sactfw.errors import SactError
+from sactfw.fitting import Result
+from sactfw.framework.registry import GROUPS, registry
+from sactfw.tracking.model import save_model
+from sactfw.tracking.store import Store
+
+LIBRARIES = ("sactfw", "econml", "hydra-core", "lightgbm", "mlflow", "numpy", "pandas")
+LIBRARIES += ("scikit-learn", "scipy", "d3rlpy", "mushroom-rl", "torch")
+# Named one by one, because the output folder may hold the user's log too.
+ARTIFACTS = ("policy", "figures", "report.html", "thresholds.csv", "summary.json", "config.yaml")
+LONGEST_PARAM = 6000
+
+
+@dataclass
+class Run:
+    """Does nothing where `client` is None: tracking is off, or the store has failed."""
+
+    warn: Callable[[str], None]
+    store: Store | None = None
+    client: Any = None
+    experiment_id: str | None = None
+    id: str | None = None
+    model_uri: str | None = None
+
+    def start(self, store: Store, experiment: str, name: str, tags: Mapping[str, str]) -> None:
+        self.store = store
+        with self._guarded():
+            self.client, self.experiment_id = store.open(experiment)
+            tags = {**tags, "mlflow.source.name": "sactfw", **_versions()}
+            self.id = self.client.create_run(self.experiment_id, None, tags, name).info.run_id
+
+    def describe(self, settings: Mapping[str, Any]) -> None:
+        """Log the settings that have a value, and the version of each component's package."""
+        if not self.client:
+            return
+        from mlflow.entities import Param, RunTag
+
+        used = [registry().find(g, settings[g]["name"]) for g in GROUPS if settings.get(g)]
+        versions = {f"version.{entry.provider}": entry.version for entry in used}
+        with self._guarded():
+            self.client.log_batch(
+                self.id,
+                params=[Param(key, text[:LONGEST_PARAM]) for key, text in _flat(settings)],
+                tags=[RunTag(key, version) for key, version in versions.items()],
+            )
+
+    def finish(self, result: Result, folder: Path) -> None:
+        """Log what `result` measured and what it saved in `folder`."""
+        if not self.client:
+            return
+        from mlflow.entities import Metric
+
+        with self._guarded():
+            now = int(time.time() * 1000)
+            measured = _metrics(result.summary).items()
+            self.client.log_batch(self.id, [Metric(key, x, now, 0) for key, x in measured])
+            for path in (folder / name for name in ARTIFACTS):
+                if path.is_dir():
+                    self.client.log_artifacts(self.id, str(path), path.name)
+                elif path.exists():
+                    self.client.log_artifact(self.id, str(path))
+            self._log_model(result, folder / "policy")
+            self.client.set_terminated(self.id)
+
+    def fail(self, error: BaseException) -> None:
+        """Only the error's type is kept, since its text may quote the log."""
+        if self.client and self.id:
+            with suppress(Exception):
+                self.client.set_tag(self.id, "error", type(error).__name__)
+                stopped = isinstance(error, KeyboardInterrupt)
+                self.client.set_terminated(self.id, "KILLED" if stopped else "FAILED")
+
+    def _log_model(self, result: Result, saved: Path) -> None:
+        from mlflow.entities import LoggedModelOutput
+        from mlflow.models import Model
+
+        logged = self.client.create_logged_model(self.experiment_id, "model", self.id)
+        about = Model(logged.artifact_location, self.id, model_id=logged.model_id)
+        with tempfile.TemporaryDirectory() as scratch:
+            save_model(result.policy, saved, Path(scratch), about)
+            self.client.log_model_artifacts(logged.model_id, scratch)
+        self.client.finalize_logged_model(logged.model_id, "READY")
+        self.client.log_outputs(self.id, [LoggedModelOutput(logged.model_id, 0)])
+        self.model_uri = logged.model_uri
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            assert self.store
+            self.fail(error)
+            self.client = None
+            trouble = error if isinstance(error, SactError) else self.store.trouble(error)
+            self.warn(f"This run is not tracked in MLflow. {trouble}")
+
+
+def _versions() -> dict[str, str]:
+    found = {"version.python": platform.python_version()}
+    for name in LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            found[f"version.{name}"] = metadata.version(name)
+    return found
+
+
+def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Keys as on the command line. Deeper keys may be column names, which MLflow could refuse."""
+    for key, value in settings.items():
+        if isinstance(value, Mapping) and not prefix:
+            yield from _flat(value, f"{key}.")
+        elif value is not None:
+            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            yield prefix[:-1] if prefix and key == "name" else prefix + key, text
+
+
+def _metrics(summary: Mapping[str, Any]) -> dict[str, float]:
+    """`value` is exact for a simulated system, and otherwise the policy's estimate."""
+    metrics = {key: summary[key] for key in ("rows", "fit_seconds", "fit_cpu_seconds")}
+    for part in ("value", "gain"):
+        for rule, found in summary.get(part, {}).items():
+            metrics[f"{part}_{rule}"] = found["estimate"]
+            metrics |= {f"{part}_{rule}_{key}": found[key] for key in ("low", "high", "reliable")}
+    if "value_policy" in metrics:
+        metrics["value"] = metrics["value_policy"]
+    return {key: float(number) for key, number in (metrics | summary.get("exact", {})).items()}

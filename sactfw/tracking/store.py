@@ -1,0 +1,133 @@
+"""Finds the tracking store, and opens it quickly or fails quickly."""
+
+import hashlib
+import os
+import re
+import shlex
+import shutil
+import sqlite3
+import tempfile
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+from urllib.parse import unquote, urlsplit
+
+from filelock import FileLock
+
+from sactfw.atomic import staged
+from sactfw.errors import SactError
+
+DATABASE = "mlflow.db"
+SQL_DIALECTS = ("sqlite", "postgresql", "mysql", "mssql")
+# By MLflow's defaults, a server that is down holds each call up for minutes.
+FIRST_CONTACT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "10"}
+LATER_CONTACT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
+
+
+@dataclass(frozen=True)
+class Store:
+    uri: str
+    file: Path | None = None
+    """The database, where the store is SQLite."""
+
+    @classmethod
+    def at(cls, given: str | None) -> "Store":
+        """A plain path names an SQLite file, or the folder of one."""
+        import sqlalchemy
+
+        uri = given or os.environ.get("MLFLOW_TRACKING_URI") or DATABASE
+        if uri.startswith("sqlite:///"):
+            file = Path(sqlalchemy.make_url(uri).database or DATABASE)
+        elif uri.startswith("file:") or not ("://" in uri or uri == "databricks"):
+            file = Path(unquote(urlsplit(uri).path) if uri.startswith("file:") else uri)
+            file = file if file.suffix in (".db", ".sqlite") else file / DATABASE
+        else:
+            return cls(uri)
+        file = file.expanduser().resolve()
+        return cls(sqlalchemy.URL.create("sqlite", database=str(file)).render_as_string(), file)
+
+    def __str__(self) -> str:
+        return without_password(self.uri)
+
+    @property
+    def how_to_view(self) -> str:
+        if self.uri.startswith("http"):
+            return str(self)
+        return (
+            f"MLFLOW_DISABLE_TELEMETRY=true mlflow ui --backend-store-uri {shlex.quote(str(self))}"
+        )
+
+    def open(self, experiment: str, create: bool = True) -> tuple[Any, str | None]:
+        """An MLflow client and the experiment's id, which is None if absent and not created."""
+        if self.file and not create and not self.file.is_file():
+            raise SactError(f"There is no tracking store at '{self.file}'. Set tracking.uri.")
+        name = hashlib.sha256(self.uri.encode()).hexdigest()[:16]
+        try:
+            # Runs that start together must not both create the database or the experiment.
+            lock = FileLock(Path(tempfile.gettempdir(), f"sactfw-{name}.lock"), 120, mode=0o666)
+            with lock, patch.dict(os.environ, {**FIRST_CONTACT, **os.environ}):
+                client = self._connect()
+                found = self._experiment(client, experiment, create)
+        except Exception as error:
+            raise SactError(self.trouble(error)) from error
+        os.environ.update({**LATER_CONTACT, **os.environ})
+        return client, found
+
+    def trouble(self, error: Exception) -> str:
+        reason = without_password(str(error).partition("\n")[0])[:160]
+        return f"The tracking store {self} cannot be used ({reason}). Check tracking.uri."
+
+    def _connect(self) -> Any:
+        import sqlalchemy
+        from mlflow import MlflowClient
+
+        if self.file and not self.file.exists():
+            _create_database(self.file)
+        if self.uri.startswith(SQL_DIALECTS):
+            # MLflow would retry a database that is down for over a minute.
+            engine = sqlalchemy.create_engine(self.uri, poolclass=sqlalchemy.NullPool)
+            sqlalchemy.inspect(engine).get_table_names()
+        return MlflowClient(self.uri)
+
+    def _experiment(self, client: Any, name: str, create: bool) -> str | None:
+        found = client.get_experiment_by_name(name)
+        if found and found.lifecycle_stage != "active":
+            raise SactError(f"the experiment '{name}' was deleted: restore it or name another")
+        if found or not create:
+            return found and found.experiment_id
+        artifacts = self.file and (self.file.parent / "mlartifacts").as_uri()
+        # Without the tag, the UI opens on its pages for language models.
+        tags = {"mlflow.experimentKind": "custom_model_development"}
+        return client.create_experiment(name, artifacts, tags)
+
+
+def without_password(text: str) -> str:
+    return re.sub(r"(://[^/:@\s]*):[^/\s]*@", r"\1:***@", text)
+
+
+def _create_database(file: Path) -> None:
+    """MLflow's migrations take seconds, so their empty result is kept in the user's cache."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    blank = cache / "sactfw" / f"empty-mlflow-{metadata.version('mlflow')}.db"
+    with staged(file) as stage:
+        if blank.is_file():
+            shutil.copyfile(blank, stage)
+            return
+        _migrate(stage)
+        with suppress(SactError), staged(blank) as copy:
+            shutil.copyfile(stage, copy)
+
+
+def _migrate(file: Path) -> None:
+    from mlflow import MlflowClient
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        scratch = Store.at(folder)
+        MlflowClient(scratch.uri)
+        shutil.copyfile(Path(folder, DATABASE), file)
+    # The default experiment names this working folder. MLflow makes it again where it is missing.
+    with closing(sqlite3.connect(file)) as database, database:
+        database.execute("DELETE FROM experiments")

@@ -11,5 +11,5 @@ def sactfw_kernels() -> dict[str, str]:
         "anchored": "sactfw_kernels.empirical:Anchored",
         "occupancy": "sactfw_kernels.occupancy:Occupancy",
         "neighbours": "sactfw_kernels.neighbours:Neighbours",
-        "rates": "sactfw_kernels.rates:Rates",
+        "rates": "sactfw_kernels.rates.kernel:Rates",
     }

@@ -1,5 +1,99 @@
-from sactfw_kernels.occupancy import Occupancy
+"""Chooses a kernel by held-out likelihood, and lets the log's own counts correct it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sactfw.plugin import Dynamics, Floats, Kernel, Sample
+from sactfw_kernels.cells import cells_of, gaps_of, pairs_of, tally
+from sactfw_kernels.neighbours import Neighbours
+from sactfw_kernels.rates.kernel import fit_rates
+
+# How many rows of its own a cell needs before they count as much as the model.
+PRIOR_ROWS = (1000.0, 300.0, 100.0, 30.0, 10.0, 3.0)
+# Standard errors by which a less simple choice must win.
+MARGIN = 2.0
+MOST_TRIAL_ROWS = 100_000
+
+Fit = Callable[[Sample, int], Dynamics | None]
+Halves = list[tuple[Sample, Sample]]
 
 
-class Auto(Occupancy):
-    pass
+@dataclass(frozen=True)
+class Trial:
+    fit: Fit
+    pool: str
+    prior_rows: float
+    gap_prior_rows: float
+    scores: Floats
+    """The log-likelihood of each held-out row."""
+
+
+@dataclass
+class Auto(Kernel):
+    """Fitted rates where the log bears them out, else neighbours' moves; both mended by counts."""
+
+    def fit(self, sample: Sample, seed: int) -> Dynamics:
+        tried = sample.take(np.arange(min(len(sample), MOST_TRIAL_ROWS)))
+        fold = tried.folds(2, seed)
+        halves = [(tried.take(fold != k), tried.take(fold == k)) for k in np.unique(fold)]
+        if len(halves) < 2:
+            return Neighbours().fit(sample, seed)
+        has_queues = len(sample.space.queues) > 0
+        trials = _trials(fit_rates, ("occupancy", "action"), halves, seed)
+        if not trials or any(np.isfinite(trial.prior_rows) for trial in trials):
+            pools = ("state", "occupancy", "action") if has_queues else ("state", "action")
+            others = [_trials(Neighbours(pool).fit, (pool,), halves, seed)[0] for pool in pools]
+            trials = [*trials[:1], *others, *trials[1:]]
+        best = trials[_simplest_good([trial.scores for trial in trials])]
+        model = best.fit(sample, seed) or Neighbours(best.pool).fit(sample, seed)
+        return _mended(model, sample, best)
+
+
+def _trials(fit: Fit, pools: tuple[str, ...], halves: Halves, seed: int) -> list[Trial]:
+    """One model, mended by each way of pooling counts. Empty if the model does not apply."""
+    models = [model for training, _ in halves if (model := fit(training, seed))]
+    if len(models) < len(halves):
+        return []
+    return [_trial(fit, models, pool, halves) for pool in pools]
+
+
+def _trial(fit: Fit, models: list[Dynamics], pool: str, halves: Halves) -> Trial:
+    cells, parts = cells_of(halves[0][0], pool)[0], []
+    for model, (training, held_out) in zip(models, halves, strict=True):
+        counts, rows, time = tally(training, cells)
+        pair, landed = pairs_of(held_out), held_out.next_state
+        modelled = model.transitions[pair, landed], model.gaps.ravel()[pair]
+        parts.append([*modelled, counts[pair, landed], time[pair], rows[pair], gaps_of(held_out)])
+    chance, mean_gap, count, time, rows, gap = np.hstack(parts)
+    priors = (np.inf, *PRIOR_ROWS)
+    # The floor keeps one move that a model calls impossible from settling the choice.
+    floor = 1e-3 / len(halves[0][0].space)
+    scores = [np.log(_blend(chance, count, rows, prior) + floor) for prior in priors]
+    errors = [-((gap - _blend(mean_gap, time, rows, prior)) ** 2) for prior in priors]
+    best = _simplest_good(scores)
+    return Trial(fit, pool, priors[best], priors[_simplest_good(errors)], scores[best])
+
+
+def _blend(modelled: Floats, total: Floats, rows: Floats, prior_rows: float) -> Floats:
+    return modelled + (total - rows * modelled) / (rows + prior_rows)
+
+
+def _simplest_good(scores: list[Floats]) -> int:
+    """The first of the choices, simplest first, that the best does not clearly beat."""
+    best = max(scores, key=np.sum)
+    leads = (best - own for own in scores)
+    return next(i for i, lead in enumerate(leads) if lead.sum() <= MARGIN * np.linalg.norm(lead))
+
+
+def _mended(model: Dynamics, sample: Sample, trial: Trial) -> Dynamics:
+    counts, rows, time = tally(sample, cells_of(sample, trial.pool)[0])
+    gaps = _blend(model.gaps.ravel(), time, rows, trial.gap_prior_rows).reshape(model.gaps.shape)
+    if np.isinf(trial.prior_rows):
+        return Dynamics(model.transitions, gaps, model.note)
+    share = sparse.diags_array(1 / (rows + trial.prior_rows))
+    transitions = share @ (counts + trial.prior_rows * model.transitions)
+    note = f"{model.note}, giving way to the log's counts from {trial.prior_rows:.0f} visits"
+    return Dynamics(transitions.tocsr(), gaps, note)

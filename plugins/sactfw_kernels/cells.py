@@ -49,5 +49,14 @@ def after_decision(sample: Sample) -> Floats:
     return (space.values[:, None] + joined).reshape(len(space) * space.n_actions, -1)
 
 
-def occupancy_cells(sample: Sample) -> Ints:
-    return np.unique(after_decision(sample), axis=0, return_inverse=True)[1].ravel()
+def cells_of(sample: Sample, pool: str) -> tuple[Ints, Floats]:
+    """Each pair's cell, and each cell's state columns and action (0 where actions are pooled).
+
+    `pool` says what cells tell apart: "action" (and state), "occupancy", or "state" alone.
+    """
+    space = sample.space
+    states = np.repeat(space.values, space.n_actions, axis=0)
+    action = np.arange(len(states)) % space.n_actions * (pool == "action")
+    keys = np.column_stack([after_decision(sample) if pool == "occupancy" else states, action])
+    origins, cell_of_pair = np.unique(keys, axis=0, return_inverse=True)
+    return cell_of_pair.ravel(), origins

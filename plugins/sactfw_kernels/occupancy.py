@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sactfw.plugin import Dynamics, Kernel, Sample
-from sactfw_kernels.cells import after_decision, frequencies, occupancy_cells
+from sactfw_kernels.cells import after_decision, cells_of, frequencies
 from sactfw_kernels.empirical import Empirical
 
 
@@ -15,4 +15,4 @@ class Occupancy(Kernel):
         if not len(sample.space.queues):
             return Empirical().fit(sample, seed)
         positions = sample.space.coordinates(after_decision(sample))
-        return frequencies(sample, occupancy_cells(sample), positions)
+        return frequencies(sample, cells_of(sample, "occupancy")[0], positions)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from sactfw.arrays import Ints
+from sactfw.arrays import Floats, Ints
 from sactfw.data.sample import Sample
 from sactfw.models.base import Blend, Model
 from sactfw.models.rule import Rule
@@ -89,7 +89,7 @@ class Recipe:
 class Learned:
     """A method's rule, with what it chose from the log (`notes`, by topic) and any doubts.
 
-    The rest only saves time: without it, evaluation refits the method and an outcome model.
+    The rest only saves time: without it, evaluation refits the method and what it needs.
     `fold_rules()` gives one rule for each fold of `cross_fit`, learned without that fold. Both
     cover all rows of the sample, and the models predict outcomes, not only effects.
     """
@@ -100,6 +100,8 @@ class Learned:
     solution: Solution | None = None
     cross_fit: CrossFit | None = None
     fold_rules: Callable[[], list[Rule]] | None = None
+    propensity: Floats | None = None
+    dynamics: Dynamics | None = None
 
 
 @dataclass

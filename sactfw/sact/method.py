@@ -74,7 +74,7 @@ class Sact(Method):
         def rule_without(k: int) -> Rule:
             assert recipe.kernel
             rows, model = sample.take(fold != k), fitted.models[k]
-            count = min(draw_count(rows, self.draws) // 2 + 1, len(rows))
+            count = min(draw_count(rows, self.draws) // 4 + 1, len(rows))
             own = on_draws(model.predict_grid, rows, count, seed)
             own = self._with_baseline(own, rows, model.predict(rows.x, rows.s))
             gap_model = gap_models and gap_models.models[k]
@@ -92,6 +92,8 @@ class Sact(Method):
             solution=solution,
             cross_fit=fitted if self.folds > 1 else None,
             fold_rules=fold_rules if self.folds > 1 else None,
+            propensity=sample.propensity,
+            dynamics=dynamics if self.folds > 1 else None,
         )
 
     def _gap_models(self, sample: Sample, fold: Ints, recipe: Recipe) -> CrossFit | None:

@@ -24,6 +24,11 @@ class Levelled(Model):
         effects = self.effects.predict(x, s)
         return effects - effects[:, :1] + self.control.predict(np.hstack([x, s]))[:, None]
 
+    def predict_grid(self, x: Floats, s: Floats) -> Floats:
+        effects = self.effects.predict_grid(x, s)
+        control = [self.control.predict(np.hstack([x, np.tile(state, (len(x), 1))])) for state in s]
+        return effects - effects[:, :, :1] + np.array(control)[:, :, None]
+
 
 def cross_fit_learner(learner: Learner, sample: Sample, fold: Ints, seed: int) -> CrossFit:
     """The learner's own models, fitted on the rows with an outcome. `fold` stays whole."""

@@ -1,0 +1,1 @@
+"""Transitions from fitted arrival and service rates."""

@@ -1,0 +1,127 @@
+"""The kernel of queues with exponential service, from rates fitted to the log."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from sactfw.plugin import Bools, Dynamics, Floats, Ints, Kernel, Sample
+from sactfw_kernels.cells import after_decision, gaps_of, normalised, pairs_of
+from sactfw_kernels.neighbours import Neighbours
+from sactfw_kernels.rates.curves import arrival_curves, deviations, service_curves
+from sactfw_kernels.rates.lattice import Lattice
+from sactfw_kernels.rates.paths import Paths
+
+EM_STEPS, EM_STEPS_WITHOUT_TIMES = 6, 25
+NEGLIGIBLE = 1e-6
+# A point beyond the log's states turns arrivals away if this many were due there and none came.
+FEWEST_DUE = 4.0
+
+
+@dataclass
+class Rates(Kernel):
+    """Arrival and service rates that vary with the queues; servers are counted from the log."""
+
+    def fit(self, sample: Sample, seed: int) -> Dynamics:
+        dynamics = fit_rates(sample, seed)
+        if dynamics is not None:
+            return dynamics
+        dynamics = Neighbours().fit(sample, seed)
+        return replace(dynamics, note=f"{dynamics.note}, as the state does not move like a queue")
+
+
+def fit_rates(sample: Sample, seed: int) -> Dynamics | None:
+    """None unless the state has queues, and in most rows they grow only by the unit that joins."""
+    space, lattice = sample.space, Lattice.around(sample.space)
+    if lattice is None:
+        return None
+    context = lattice.context_of_state
+    after = lattice.position(np.repeat(context, space.n_actions), after_decision(sample))
+    start = after[pairs_of(sample)]
+    end = lattice.position(context[sample.state], space.values[sample.next_state])
+    drains = (lattice.points[1:, end] <= lattice.points[1:, start]).all(axis=0)
+    if drains.mean() < 0.5:
+        return None
+    timed = sample.gap is not None and sample.gap[drains].sum() > 0
+    gap = gaps_of(sample)[drains] if timed else None
+    rates, note = _estimate(lattice, Paths.between(lattice, start[drains], end[drains], gap, seed))
+    arrivals, gaps = _until_arrival(lattice, rates, after)
+    transitions = arrivals @ _context_moves(lattice, sample)
+    gaps = gaps if timed else np.ones(len(gaps))
+    return Dynamics(normalised(transitions), gaps.reshape(-1, space.n_actions), note)
+
+
+def _estimate(lattice: Lattice, paths: Paths) -> tuple[Floats, str]:
+    """Events by points: the arrival rate, then each queue's rate of departures."""
+    context, *lengths = lattice.points
+    space = lattice.space
+    beyond = (space.values[lattice.nearest_state] != lattice.values).any(axis=1)
+    beyond &= sum(lengths) > 0
+    closed = beyond & ~space.room_at(lattice.values).any(axis=1)
+    rates = np.array([~closed, *(length > 0 for length in lengths)], dtype=float)
+    for _ in range(EM_STEPS_WITHOUT_TIMES if paths.time is None else EM_STEPS):
+        events, exposure = paths.expected(rates)
+        closed |= beyond & (events[0] == 0) & (rates[0] * exposure >= FEWEST_DUE)
+        rates[0], arrivals = _arrival_rate(lattice, events[0], exposure, ~closed)
+        services = []
+        for queue, length in enumerate(lengths, start=1):
+            counts, curves = np.bincount(length, events[queue]), service_curves(length.max() + 1)
+            rate, name = curves.fit(counts, np.bincount(length, exposure))
+            rates[queue] = rate[length] * _by(context, events[queue], rate[length] * exposure)
+            services.append(name)
+    return rates, f"fitted rates ({' and '.join(services)}; arrivals {arrivals})"
+
+
+def _arrival_rate(
+    lattice: Lattice, events: Floats, exposure: Floats, open_points: Bools
+) -> tuple[Floats, str]:
+    context, *lengths = lattice.points
+    exposure = exposure * open_points
+    rate, names = np.full(len(events), events.sum() / exposure.sum()), []
+    rate *= _by(context, events, rate * exposure)
+    for length in lengths:
+        counts, expected = np.bincount(length, events), np.bincount(length, rate * exposure)
+        factor, name = arrival_curves(len(counts)).fit(counts, expected)
+        rate *= factor[length]
+        names.append(name)
+    return rate * open_points, " and ".join(dict.fromkeys(names))
+
+
+def _by(context: Ints, events: Floats, expected: Floats) -> Floats:
+    return deviations(np.bincount(context, events), np.bincount(context, expected))[context]
+
+
+def _until_arrival(lattice: Lattice, rates: Floats, start: Ints) -> tuple[sparse.csr_array, Floats]:
+    """From each start: the law of the point that the next arrival finds, and the mean wait."""
+    size, total = rates.shape[1], np.maximum(rates.sum(axis=0), 1e-300)
+    queue, origin = np.nonzero(rates[1:])
+    departure = sparse.csr_array(
+        (rates[1 + queue, origin] / total[origin], (origin, origin - lattice.strides[queue])),
+        shape=(size, size),
+    )
+    distinct, copy = np.unique(start, return_inverse=True)
+    passing = sparse.eye_array(size, format="csr")[distinct]
+    steps = []
+    while passing.nnz:
+        steps.append(passing.tocoo())
+        passing = passing @ departure
+        passing.data[passing.data < NEGLIGIBLE] = 0
+        passing.eliminate_zeros()
+    chance, row, point = (
+        np.concatenate(p) for p in zip(*((s.data, *s.coords) for s in steps), strict=True)
+    )
+    visits = sparse.csr_array((chance, (row, point)), shape=passing.shape)
+    return (visits @ sparse.diags_array(rates[0] / total))[copy], (visits @ (1 / total))[copy]
+
+
+def _context_moves(lattice: Lattice, sample: Sample) -> sparse.csr_array:
+    """Points by states: the context moves on its own, as often as the log shows."""
+    context, count = lattice.context_of_state, lattice.shape[0]
+    moves = sparse.csr_array(
+        (np.ones(len(sample)), (context[sample.state], context[sample.next_state])),
+        shape=(count, count),
+    )
+    moves = normalised(moves + sparse.diags_array((moves.sum(axis=1) == 0).astype(float)))
+    size = lattice.points.shape[1]
+    to_state = sparse.eye_array(len(lattice.space), format="csr")[lattice.nearest_state]
+    return (sparse.kron(moves, sparse.eye_array(size // count)) @ to_state).tocsr()

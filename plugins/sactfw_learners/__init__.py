@@ -8,4 +8,11 @@ def sactfw_learners() -> dict[str, str]:
     return {
         "boosting": "sactfw_learners.boosting:Boosting",
         "auto": "sactfw_learners.auto:Auto",
+        "varying_coefficient": "sactfw_learners.varying_coefficient:VaryingCoefficient",
+        "causal_forest": "sactfw_learners.causal.forest:CausalForest",
+        "x_learner": "sactfw_learners.causal.meta:XLearner",
+        "dr_learner": "sactfw_learners.causal.meta:DRLearner",
+        "r_learner": "sactfw_learners.causal.meta:RLearner",
+        "estimator": "sactfw_learners.causal.estimator:Estimator",
+        "tabular": "sactfw_learners.tabular:Tabular",
     }

@@ -1,0 +1,53 @@
+"""Weights for candidate models, from their out-of-fold predictions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from sactfw.plugin import Floats, Sample
+
+# Decisions turn on effects, but thresholds also need the level of the reward.
+LEVEL_SHARE = 0.2
+# In noise variances: the pull toward the prior weights, since stacking weights are noisy.
+PRIOR_STRENGTH = 4.0
+SMALLEST_WEIGHT = 0.1
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One fold's least-squares summary: the loss of weights w is w' gram w - 2 w' overlap."""
+
+    gram: Floats
+    overlap: Floats
+
+    @staticmethod
+    def of(sample: Sample, predictions: Floats, weight: Floats) -> "Evidence":
+        """From candidates by rows by actions. The R-loss stays valid under confounded logging."""
+        assert sample.propensity is not None
+        own = predictions[:, np.arange(len(sample)), sample.action]
+        expected = (predictions * sample.propensity).sum(axis=2)
+        errors = own - sample.reward
+        best = int((errors**2 @ weight).argmin())
+        noise = max(float(np.mean(weight * errors[best] ** 2)), 1e-300)
+        effect_errors = own - expected + expected[best] - sample.reward
+        gram, overlap = np.zeros((len(own),) * 2), np.zeros(len(own))
+        for share, part in ((1 - LEVEL_SHARE, effect_errors), (LEVEL_SHARE, errors)):
+            # Weights add up to one, so the loss depends only on how the candidates differ.
+            centre = part.mean(axis=0)
+            scaled = share / noise * weight * (part - centre)
+            gram += scaled @ (part - centre).T
+            overlap -= scaled @ centre
+        return Evidence(gram, overlap)
+
+
+def stack(evidence: list[Evidence], prior: Floats) -> Floats:
+    """Non-negative weights that add up to one. Small ones are dropped, to keep decisions quick."""
+    size = len(prior)
+    gram = PRIOR_STRENGTH * np.eye(size) + sum(part.gram for part in evidence)
+    overlap = PRIOR_STRENGTH * prior + sum(part.overlap for part in evidence)
+    unit_sum = 1e4 * gram.trace()
+    root = np.linalg.cholesky(gram + unit_sum)
+    weights = nnls(root.T, np.linalg.solve(root, overlap + unit_sum))[0]
+    weights[weights < min(SMALLEST_WEIGHT, weights.max())] = 0
+    return weights / weights.sum()

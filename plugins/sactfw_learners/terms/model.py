@@ -1,0 +1,90 @@
+"""The fitted sum of terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from sactfw.plugin import Floats, Ints, Model
+from sactfw_learners.terms.pieces import Ranges, Term
+
+ROWS_AT_ONCE = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Terms(Model):
+    """Each term is f(x) b(s) h(action), so a grid of states is one matrix product."""
+
+    kind = "terms"
+    ranges: Ranges
+    pieces: Floats
+    """Column, shape and knot of each piece, in the order of their shapes."""
+    factors: Ints
+    """For each product, its pieces' positions, padded with -1."""
+    coefficients: Floats
+    """Products by actions."""
+    logistic: tuple[float, float] | None = None
+    """For a yes/no reward, its two values. The sum is then the log-odds of the higher."""
+
+    @staticmethod
+    def of(terms: Sequence[Term], weights: Floats, ranges: Ranges, n_actions: int) -> "Terms":
+        action = len(ranges.fill) - 1
+        products: dict[Term, Floats] = {}
+        for term, weight in zip(terms, weights, strict=True):
+            applies = np.ones(n_actions)
+            if term and term[-1].column == action:
+                term, applies = term[:-1], np.eye(n_actions)[int(term[-1].knot)]
+            products[term] = products.get(term, np.zeros(n_actions)) + weight * applies
+        pieces = sorted({p for term in products for p in term}, key=lambda p: (p.shape, p))
+        position = {piece: i for i, piece in enumerate(pieces)}
+        factors = np.full((len(products), max(1, *map(len, products))), -1)
+        for row, term in zip(factors, products, strict=True):
+            row[: len(term)] = [position[piece] for piece in term]
+        table = np.array(pieces, dtype=float).reshape(-1, 3)
+        return Terms(ranges, table, factors, np.array(list(products.values())))
+
+    def predict(self, x: Floats, s: Floats) -> Floats:
+        columns = np.hstack([x, s]).T
+        parts = [
+            self._products(self._pieces(columns[:, i : i + ROWS_AT_ONCE])).T @ self.coefficients
+            for i in range(0, max(len(x), 1), ROWS_AT_ONCE)
+        ]
+        return self._response(np.concatenate(parts))
+
+    def predict_grid(self, x: Floats, s: Floats) -> Floats:
+        of_state = np.append(self.pieces[:, 0] >= x.shape[1], False)[:, None]
+        units = self._pieces(np.hstack([x, np.zeros((len(x), s.shape[1]))]).T)
+        states = self._pieces(np.hstack([np.zeros((len(s), x.shape[1])), s]).T)
+        f = self._products(np.where(of_state, 1.0, units))
+        b = self._products(np.where(of_state, states, 1.0))
+        return self._response(np.stack([(b.T * h) @ f for h in self.coefficients.T], axis=2))
+
+    def _pieces(self, columns: Floats) -> Floats:
+        """Pieces by rows, and a last row of ones for the padding."""
+        values = np.ones((len(self.pieces) + 1, columns.shape[1]))
+        for shape, rows, column, knot in self._by_shape:
+            values[rows] = self.ranges.evaluate(shape, column[:, None], knot, columns[column])
+        return values
+
+    def _products(self, pieces: Floats) -> Floats:
+        products = pieces[self.factors[:, 0]]
+        for factor in self.factors.T[1:]:
+            products *= pieces[factor]
+        return products
+
+    def _response(self, linear: Floats) -> Floats:
+        if self.logistic is None:
+            return linear
+        low, high = self.logistic
+        return low + (high - low) * expit(linear)
+
+    @cached_property
+    def _by_shape(self) -> list[tuple[int, slice, Ints, Floats]]:
+        shapes, starts, counts = np.unique(self.pieces[:, 1], return_index=True, return_counts=True)
+        spans = [slice(start, start + count) for start, count in zip(starts, counts, strict=True)]
+        return [
+            (int(shape), rows, self.pieces[rows, 0].astype(int), self.pieces[rows, 2:])
+            for shape, rows in zip(shapes, spans, strict=True)
+        ]

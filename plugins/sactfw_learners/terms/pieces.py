@@ -1,0 +1,143 @@
+"""Pieces, and their values on a table of columns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from sactfw.plugin import Floats, Ints, Sample, Saved
+
+
+class Shape(IntEnum):
+    """The numbers are part of saved policies."""
+
+    LINE = 0
+    SQUARE = 1
+    ABOVE = 2
+    BELOW = 3
+    RISE = 4
+    FALL = 5
+    VEE = 6
+    LEVEL = 7
+    MISSING = 8
+
+
+STEPS = (Shape.ABOVE, Shape.BELOW)
+_OF_DISTANCE: dict[int, Callable[[Floats], np.ndarray]] = {
+    Shape.LINE: lambda u: u,
+    Shape.SQUARE: np.square,
+    Shape.ABOVE: lambda u: u > 0,
+    Shape.BELOW: lambda u: u <= 0,
+    Shape.RISE: lambda u: np.maximum(u, 0),
+    Shape.FALL: lambda u: np.maximum(-u, 0),
+    Shape.VEE: np.abs,
+}
+
+
+class Piece(NamedTuple):
+    column: int
+    shape: int
+    knot: float = 0.0
+
+
+Term = tuple[Piece, ...]
+
+
+def times(term: Term, *pieces: Piece) -> Term:
+    return tuple(sorted((*term, *pieces)))
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges(Saved):
+    """For each column: what stands in for a missing value, its limits and its scale."""
+
+    kind = "terms.ranges"
+    fill: Floats
+    low: Floats
+    high: Floats
+    scale: Floats
+
+    def evaluate(
+        self, shape: int, column: int | np.ndarray, knot: float | Floats, raw: Floats
+    ) -> np.ndarray:
+        """Pieces of one shape on the raw values of their columns. The arguments broadcast."""
+        if shape == Shape.MISSING:
+            return np.isnan(raw)
+        if shape == Shape.LEVEL:
+            return raw == knot
+        return _OF_DISTANCE[shape]((self.tidy(column, raw) - knot) / self.scale[column])
+
+    def tidy(self, column: int | np.ndarray, raw: Floats) -> Floats:
+        values = np.where(np.isnan(raw), self.fill[column], raw)
+        return np.minimum(np.maximum(values, self.low[column]), self.high[column])
+
+
+def columns_of(sample: Sample) -> Floats:
+    """Columns by rows: covariates, state columns and the action."""
+    return np.vstack([sample.x.T, sample.s.T, sample.action])
+
+
+def ranges_of(sample: Sample) -> Ranges:
+    """Covariates are cut short of their extremes; states reach as far as any policy may go."""
+    limits = []
+    for values in sample.x.T:
+        known = values[~np.isnan(values)]
+        known = known if len(known) else np.zeros(1)
+        low, middle, high = np.quantile(known, [0.002, 0.5, 0.998])
+        limits.append((middle, low, high, np.clip(known, low, high).std() or 1.0))
+    for values, possible in zip(sample.s.T, sample.space.values.T, strict=True):
+        limits.append((np.median(values), possible.min(), possible.max(), values.std() or 1.0))
+    return Ranges(*np.array([*limits, (0, 0, sample.n_actions, 1)], dtype=float).T)
+
+
+class Table:
+    """A sample's columns, which remembers the pieces evaluated on them."""
+
+    def __init__(self, sample: Sample, ranges: Ranges) -> None:
+        self.raw = columns_of(sample)
+        self.ranges = ranges
+        self.levels = np.append(sample.feature_levels, sample.n_actions)
+        self.n_covariates = sample.x.shape[1]
+        self.action = len(self.raw) - 1
+        self.rows = len(sample)
+        self._known: dict[Piece, Floats] = {}
+        self._ordered: dict[int, tuple[Floats, Ints]] = {}
+
+    @property
+    def action_pieces(self) -> list[Piece]:
+        return [Piece(self.action, Shape.LEVEL, a) for a in range(self.levels[-1])]
+
+    def line(self, column: int, shape: int = Shape.LINE) -> Piece:
+        """Centred for a covariate. A count keeps its zero, where many effects of it vanish."""
+        origin = self.ranges.fill if column < self.n_covariates else self.ranges.low
+        return Piece(column, shape, float(origin[column]))
+
+    def numeric(self, columns: range) -> list[int]:
+        varies = self.ranges.high > self.ranges.low
+        return [j for j in columns if not self.levels[j] and varies[j]]
+
+    def piece(self, piece: Piece) -> Floats:
+        if piece not in self._known:
+            column, shape, knot = piece
+            values = self.ranges.evaluate(shape, column, knot, self.raw[column])
+            self._known[piece] = values.astype(np.float32)
+        return self._known[piece]
+
+    def ordered(self, column: int) -> tuple[Floats, Ints]:
+        """The column as pieces see it, sorted, and the rows in that order."""
+        if column not in self._ordered:
+            values = self.ranges.tidy(column, self.raw[column])
+            order = np.argsort(values, kind="stable")
+            self._ordered[column] = values[order], order
+        return self._ordered[column]
+
+    def design(self, terms: Sequence[Term], dtype: type = np.float64) -> Floats:
+        """Terms by rows."""
+        design: Floats = np.empty((len(terms), self.rows), dtype=dtype)
+        for values, term in zip(design, terms, strict=True):
+            values[:] = self.piece(term[0]) if term else 1
+            for piece in term[1:]:
+                values *= self.piece(piece)
+        return design

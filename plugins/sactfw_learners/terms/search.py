@@ -1,0 +1,114 @@
+"""Finds the few terms that the data clearly support."""
+
+from collections import Counter
+
+import numpy as np
+
+from sactfw.plugin import Floats
+from sactfw_learners.terms.catalogue import FEWEST_ROWS, Catalogue, novelty
+from sactfw_learners.terms.pieces import STEPS, Piece, Table, Term, times
+from sactfw_learners.terms.proposals import Proposer
+from sactfw_learners.terms.stepwise import stepwise
+
+MOST_TERMS = 40
+# In noise variances: what a term must explain, and how much more for each of its pieces.
+TERM_COST, PIECE_COST = 3.0, 2.0
+
+
+def search(
+    table: Table,
+    catalogue: Catalogue,
+    target: Floats,
+    weight: Floats,
+    start: list[Term],
+    rounds: int,
+) -> tuple[list[Term], Floats]:
+    """The terms, the constant first, and their fitted values, going on from the terms `start`."""
+    weight = weight / weight.mean()
+    level, root = np.average(target, weights=weight), np.sqrt(weight)
+    unit = np.sqrt(np.mean(weight * (target - level) ** 2))
+    if not catalogue.pieces or unit <= 1e-12 * abs(level):
+        return [()], np.full(table.rows, level)
+    target, proposer = (target - level) / unit, Proposer(table, catalogue, weight)
+    terms, fitted = _select(table, start or [()], [], target, root, target)
+    for _ in range(rounds):
+        residual, earlier = target - fitted, set(terms)
+        if len(terms) >= MOST_TERMS or np.mean(weight * residual**2) < 1e-7:
+            break
+        proposed = [term for term in proposer.propose(terms, residual) if term not in earlier]
+        terms, fitted = _select(table, terms, proposed, target, root, residual)
+        if set(terms) == earlier:
+            break
+    return terms, level + unit * fitted
+
+
+def _select(
+    table: Table,
+    terms: list[Term],
+    proposed: list[Term],
+    target: Floats,
+    root: Floats,
+    residual: Floats,
+) -> tuple[list[Term], Floats]:
+    pool = [*terms, *proposed]
+    design = table.design(pool)
+    design *= root
+    gram, scaled = design @ design.T, root * target
+    costs = _costs(table, pool, len(terms))
+    if proposed:
+        # A term that lives where the noise is large must explain more.
+        errors = (root * residual) ** 2
+        local = np.einsum("ij,ij,j->i", design, design, errors) / np.maximum(np.diag(gram), 1e-300)
+        costs *= np.maximum(local / errors.mean(), 1.0)
+    chosen, beta = stepwise(
+        gram, design @ scaled, scaled @ scaled, table.rows, costs, list(range(len(terms)))
+    )
+    fitted = beta @ design[chosen] / root
+    return _with_exact_steps(table, [pool[i] for i in chosen], beta, fitted, target, root**2)
+
+
+def _costs(table: Table, pool: list[Term], n_chosen: int) -> Floats:
+    """A piece is paid for once: by the only term that has it, or by the first to bring it."""
+
+    def family(piece: Piece) -> Piece:
+        return piece._replace(shape=STEPS[0]) if piece.shape in STEPS else piece
+
+    uses = Counter(family(piece) for term in pool[:n_chosen] for piece in term)
+    costs = np.zeros(len(pool))
+    for i, term in enumerate(pool[1:], start=1):
+        own = [piece for piece in term if uses[family(piece)] <= (i < n_chosen)]
+        costs[i] = TERM_COST + PIECE_COST * len(term) + sum(novelty(p, table) for p in own)
+    return costs
+
+
+def _with_exact_steps(
+    table: Table, terms: list[Term], beta: Floats, fitted: Floats, target: Floats, weight: Floats
+) -> tuple[list[Term], Floats]:
+    """Move each covariate's step from the edge of a bin to where it fits best."""
+    steps = {(p.column, p.knot) for t in terms for p in t if p.shape in STEPS}
+    for column, knot in sorted(step for step in steps if step[0] < table.n_covariates):
+        jump = np.zeros(table.rows)
+        sides = {
+            Piece(column, shape, knot): sign for shape, sign in zip(STEPS, (1, -1), strict=True)
+        }
+        for term, coefficient in zip(terms, beta, strict=True):
+            for piece in sides.keys() & set(term):
+                rest = tuple(other for other in term if other != piece)
+                jump += sides[piece] * coefficient * table.design([rest])[0]
+        before = table.piece(Piece(column, STEPS[0], knot))
+        low = target - fitted + jump * before
+        best = _best_knot(table, column, knot, weight * jump * (jump - 2 * low))
+        fitted = fitted + jump * (table.piece(Piece(column, STEPS[0], best)) - before)
+        terms = [times((), *(p._replace(knot=best) if p in sides else p for p in t)) for t in terms]
+    return list(dict.fromkeys(terms)), fitted
+
+
+def _best_knot(table: Table, column: int, knot: float, loss_if_above: Floats) -> float:
+    values, order = table.ordered(column)
+    loss = -np.cumsum(loss_if_above[order])[:-1]
+    loss[values[1:] == values[:-1]] = np.inf
+    loss[: FEWEST_ROWS - 1] = loss[len(loss) - FEWEST_ROWS + 1 :] = np.inf
+    best = int(loss.argmin())
+    if not np.isfinite(loss[best]) or values[best] <= knot < values[best + 1]:
+        return knot
+    return float(values[best] + values[best + 1]) / 2

@@ -40,4 +40,15 @@ def percent(share: float) -> str:
 
 def label(column: Column, value: float) -> str:
     """An encoded value in the log's own words."""
-    return exactly(value) if column.levels is None else column.levels[int(value)]
+    if column.levels is not None:
+        return column.levels[int(value)]
+    if column.edges is None:
+        return exactly(value)
+    above = [edge for edge in column.edges if edge > value]
+    if not above:
+        return f"≥{exactly(value)}"
+    return (
+        f"<{exactly(above[0])}"
+        if value <= column.edges[0]
+        else f"{exactly(value)} to <{exactly(above[0])}"
+    )

@@ -75,7 +75,7 @@ def drawable(text: str) -> bool:
 
 
 def fitted(text: str, most: int) -> str:
-    """`text` on one line of at most `most` letters. Its end is kept, as names often differ there."""
+    """`text` on one line of at most `most` letters. Its end, where names often differ, stays."""
     text = " ".join(text.split())
     text = "".join(letter if ord(letter) in _letters() else "?" for letter in text)
     tail = most // 3

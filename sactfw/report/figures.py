@@ -1,0 +1,122 @@
+"""Chooses what each figure shows of a policy, so that it stays legible at any size of problem."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sactfw.arrays import Floats, Ints
+from sactfw.data.schema import Column
+from sactfw.report.drawing import canvas
+from sactfw.report.drawing.effects import Effects, draw_effects
+from sactfw.report.drawing.grids import widest_first
+from sactfw.report.drawing.occupancy import draw_occupancy
+from sactfw.report.drawing.thresholds import draw_thresholds
+from sactfw.report.labels import label
+from sactfw.report.portrait.cases import effects_at
+from sactfw.report.states import typical
+from sactfw.report.subject import RULES, Subject
+
+MOST_PANELS = 4
+MOST_VIOLINS = 16
+MOST_KEYS = 24
+RARE = 0.002
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: bytes
+    notes: list[str]
+    """What was left out or renamed, for the caption."""
+
+
+def draw_figures(subject: Subject) -> dict[str, Picture]:
+    """By file name. Without an assessment there is only the quick one."""
+    names, pictures = _Names.of(subject), {}
+    if subject.has_thresholds and np.isfinite(subject.thresholds).any():
+        pictures["thresholds"] = _thresholds(subject, names)
+        if subject.assessment:
+            pictures["effects"] = _effects(subject, names)
+    if subject.assessment:
+        shares = {RULES[rule]: subject.assessment.stationary[rule] for rule in RULES}
+        figure = draw_occupancy(shares, subject.sample.space.values, names.columns)
+        summed = ["Shares are summed over the other state columns."] * (len(names.columns) > 2)
+        pictures["occupancy"] = Picture(canvas.png(figure), summed + names.key)
+    return pictures
+
+
+@dataclass(frozen=True)
+class _Names:
+    """The log's words, with a numbered stand-in for any that no installed font can draw."""
+
+    columns: list[Column]
+    actions: list[str]
+    key: list[str]
+
+    @staticmethod
+    def of(subject: Subject) -> "_Names":
+        stand_ins: dict[str, str] = {}
+
+        def shown(text: str) -> str:
+            if canvas.drawable(text):
+                return text
+            return stand_ins.setdefault(text, f"[{len(stand_ins) + 1}]")
+
+        actions = [shown(action) for action in subject.actions[1:]]
+        columns = [replace(column, name=shown(column.name)) for column in subject.columns]
+        columns = [replace(c, levels=c.levels and tuple(map(shown, c.levels))) for c in columns]
+        listed = "; ".join(f"{mark} {text}" for text, mark in list(stand_ins.items())[:MOST_KEYS])
+        return _Names(columns, actions, [f"Key: {listed}."] if listed else [])
+
+
+def _thresholds(subject: Subject, names: _Names) -> Picture:
+    states = subject.sample.space.values
+    order = widest_first(states)
+    drawn, others = order[:2], order[2:]
+    contexts = _contexts(states[:, others], subject.shares)
+    panels = {}
+    for inside in contexts[: max(MOST_PANELS // len(names.actions), 1)]:
+        where = [f"{names.columns[j].name}: {label(names.columns[j], states[inside[0], j])}"
+                 for j in others]  # fmt: skip
+        for action, thresholds in zip(names.actions, subject.thresholds.T, strict=True):
+            title = ", ".join([action] * (len(names.actions) > 1) + where)
+            panels[title] = np.full(len(states), np.nan)
+            panels[title][inside] = thresholds[inside]
+    if len(drawn) == 2:
+        panels = dict(list(panels.items())[: 2 * MOST_PANELS])
+    figure = draw_thresholds(panels, states[:, drawn], [names.columns[j] for j in drawn])
+    left_out = len(panels) < len(contexts) * len(names.actions)
+    notes = ["Only the commonest panels are drawn."] * left_out
+    return Picture(canvas.png(figure), notes + names.key)
+
+
+def _contexts(others: Floats, shares: Floats) -> list[Ints]:
+    """The states that agree in the columns that a heat map cannot show, commonest first."""
+    context = np.unique(others, axis=0, return_inverse=True)[1].ravel()
+    ranked = np.argsort(-np.bincount(context, shares), kind="stable")
+    return [np.flatnonzero(context == c) for c in ranked[: MOST_PANELS + 1]]
+
+
+def _effects(subject: Subject, names: _Names) -> Picture:
+    space, shares = subject.sample.space, subject.shares
+    free = ~space.forced
+    met = shares + subject.visits / subject.visits.sum() / 4
+    eligible = free & (met >= RARE * met[free].max()) if free.sum() > MOST_VIOLINS else free
+    shown = typical(met, eligible, MOST_VIOLINS)
+    effects = effects_at(subject.policy.rule, subject.sample, shown, subject.summary["seed"])
+    panels = {
+        action if len(names.actions) > 1 else "": Effects(
+            effects[:, :, a + 1], subject.thresholds[shown, a], shares[shown]
+        )
+        for a, action in enumerate(names.actions[:MOST_PANELS])
+    }
+    states = [
+        ", ".join(label(column, v) for column, v in zip(names.columns, values, strict=True))
+        for values in space.values[shown]
+    ]
+    figure = draw_effects(panels, states, ", ".join(column.name for column in names.columns))
+    notes = []
+    if len(shown) < free.sum():
+        notes.append(f"Shown: {len(shown)} typical states of the {free.sum():,} with a choice.")
+    if len(panels) < len(names.actions):
+        notes.append(f"Only the first {len(panels)} options are drawn.")
+    return Picture(canvas.png(figure), notes + names.key)

@@ -1,0 +1,107 @@
+"""Puts the report together: works out, draws, words and writes."""
+
+from base64 import b64encode
+from functools import cache
+from pathlib import Path
+from typing import Any, Protocol
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from threadpoolctl import threadpool_limits
+
+from sactfw.atomic import staged_into
+from sactfw.data.sample import Sample
+from sactfw.evaluation.results import Assessment
+from sactfw.policy.policy import Policy
+from sactfw.report.figures import draw_figures
+from sactfw.report.labels import number, percent
+from sactfw.report.portrait.portrait import Portrait, portray
+from sactfw.report.subject import RULES, Subject
+from sactfw.report.wording import rule
+from sactfw.report.wording.estimates import bars
+from sactfw.report.wording.tables import operation_rows, state_table
+from sactfw.report.wording.verdict import verdict_on
+
+GAINS = {"over_logged": "Over today's practice", "over_direct": "Over the direct rule"}
+
+
+class Fitted(Protocol):
+    """What `sactfw.fit` returns."""
+
+    @property
+    def policy(self) -> Policy: ...
+    @property
+    def summary(self) -> dict[str, Any]: ...
+    @property
+    def sample(self) -> Sample: ...
+    @property
+    def assessment(self) -> Assessment | None: ...
+
+
+def write_report(folder: str | Path, result: Fitted) -> None:
+    """Write report.html, which needs no other file, and its figures again as figures/*.png."""
+    subject = Subject(result.policy, result.summary, result.sample, result.assessment)
+    with threadpool_limits(1, "blas"):
+        pictures, portrait = draw_figures(subject), _portrait(subject)
+    page = _template().render(
+        subject=subject,
+        schema=subject.schema,
+        summary=subject.summary,
+        assessment=subject.assessment,
+        rules=RULES,
+        verdict=verdict_on(subject, portrait),
+        pictures=pictures,
+        states=state_table(subject) if subject.has_thresholds else None,
+        portrait=portrait,
+        **_assessed(subject),
+        **_portrayed(subject, portrait),
+    )
+    with staged_into(Path(folder)) as stage:
+        (stage / "report.html").write_text(page, "utf-8", errors="replace")
+        (stage / "figures").mkdir()
+        for name, picture in pictures.items():
+            (stage / "figures" / f"{name}.png").write_bytes(picture.png)
+
+
+def _portrait(subject: Subject) -> Portrait | None:
+    if subject.assessment is None or subject.policy.rule.randomized:
+        return None
+    return portray(subject.policy.rule, subject.sample, subject.assessment, subject.summary["seed"])
+
+
+def _assessed(subject: Subject) -> dict[str, Any]:
+    found = subject.assessment
+    if found is None:
+        return {}
+    return {
+        "values": bars({name: found.value[key] for key, name in RULES.items()}, gains=False),
+        "gains": bars({name: found.gain[key] for key, name in GAINS.items()}, gains=True),
+        "operations": operation_rows(subject, found.operations),
+    }
+
+
+def _portrayed(subject: Subject, portrait: Portrait | None) -> dict[str, Any]:
+    if portrait is None:
+        return {}
+    return {
+        "drivers": rule.driver_rows(subject, portrait),
+        "tree": rule.steps(subject, portrait.tree),
+        "tree_cost": rule.cost(portrait.tree_gives_up, subject),
+    }
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=PackageLoader("sactfw.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        number=number,
+        percent=percent,
+        commas="{:,}".format,
+        base64=lambda data: b64encode(data).decode(),
+    )
+    return environment.get_template("report.html")

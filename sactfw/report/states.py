@@ -1,0 +1,46 @@
+"""States in the log's own words, and the choice of the few that a page has room for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sactfw.arrays import Bools, Floats, Ints
+from sactfw.data.schema import SECONDS, Column, Cycle, Schema
+from sactfw.report.labels import DASH, exactly
+
+_DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+def typical(shares: Floats, eligible: Bools, most: int) -> Ints:
+    """At most `most` states, in order: the commonest, or a spread where those cover too little."""
+    states = np.flatnonzero(eligible)
+    weights = (shares[states] + 1e-12) / (shares[states] + 1e-12).sum()
+    commonest = np.argsort(-weights, kind="stable")[:most]
+    if weights[commonest].sum() >= 0.5:
+        return states[np.sort(commonest)]
+    return states[np.unique(np.searchsorted(weights.cumsum(), (np.arange(most) + 0.5) / most))]
+
+
+def state_columns(schema: Schema) -> list[Column]:
+    """The state columns, with a level that names each phase of a cycle."""
+    cycle = schema.cycle
+    return [
+        replace(c, levels=_phase_names(schema, cycle)) if cycle and c.name == cycle.name else c
+        for c in schema.state
+    ]
+
+
+def _phase_names(schema: Schema, cycle: Cycle) -> tuple[str, ...]:
+    starts = [cycle.period * phase / cycle.phases for phase in range(cycle.phases + 1)]
+    hours = [start * SECONDS.get(schema.time_unit or "", 0) / 3600 for start in starts]
+    if schema.dated and round(hours[-1], 6) == 168:
+        if cycle.phases == len(_DAYS):
+            return _DAYS
+        return tuple(f"{_DAYS[int(h // 24)]} {_clock(h % 24)}" for h in hours[:-1])
+    daily = round(hours[-1], 6) == 24
+    marks = [_clock(h) for h in hours] if daily else [exactly(float(f"{s:.4g}")) for s in starts]
+    return tuple(f"{marks[phase]}{DASH}{marks[phase + 1]}" for phase in range(cycle.phases))
+
+
+def _clock(hours: float) -> str:
+    return "{:02}:{:02}".format(*divmod(round(hours * 60), 60))

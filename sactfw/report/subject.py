@@ -1,0 +1,81 @@
+"""What a report is about: a fit's result, with the few things that every section asks of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sactfw.arrays import Floats
+from sactfw.data.sample import Sample
+from sactfw.data.schema import Column, Schema
+from sactfw.evaluation.results import Assessment
+from sactfw.policy.policy import Policy
+from sactfw.report.states import state_columns
+
+RULES = {"policy": "Learned rule", "direct": "Direct rule", "logged": "Today's practice"}
+_BARE_LABELS = {"yes", "no", "y", "n", "true", "false"}
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    policy: Policy
+    summary: dict[str, Any]
+    sample: Sample
+    assessment: Assessment | None
+
+    @property
+    def schema(self) -> Schema:
+        return self.policy.schema
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        return state_columns(self.schema)
+
+    @cached_property
+    def actions(self) -> list[str]:
+        """A label such as 1 or yes means nothing without its column."""
+        labels = [str(label) for label in self.schema.actions]
+        if any(label.lower() in _BARE_LABELS or label[:1].isdigit() for label in labels):
+            return [f"{self.schema.treatment} = {label}" for label in labels]
+        return labels
+
+    @property
+    def has_thresholds(self) -> bool:
+        """A rule that learns effects and has no prices has thresholds too: all zero."""
+        rule = self.policy.rule
+        priced = rule.prices is not None or "learner" in self.summary["components"]
+        return priced and not rule.randomized
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        """States by the actions other than control, and NaN where there is no choice."""
+        return self._table.filter(regex="^threshold").to_numpy(float)
+
+    @cached_property
+    def notes(self) -> np.ndarray:
+        """For each state, why it offers no choice, or nothing."""
+        return self._table.filter(regex="^note").to_numpy()[:, 0]
+
+    @cached_property
+    def visits(self) -> Floats:
+        """The log's rows at each state."""
+        return np.bincount(self.sample.state, minlength=len(self.sample.space)).astype(float)
+
+    @property
+    def shares(self) -> Floats:
+        """The share of arrivals at each state: under the policy if known, or else in the log."""
+        if self.assessment is None:
+            return self.visits / self.visits.sum()
+        return self.assessment.stationary["policy"]
+
+    @property
+    def per(self) -> str:
+        if self.policy.objective == "average":
+            return "per arrival"
+        return f"per {self.schema.time_unit or 'unit of time'}"
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        return self.policy.thresholds.iloc[:, len(self.schema.state) :]

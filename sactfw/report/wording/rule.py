@@ -1,0 +1,83 @@
+"""A policy's drivers and tree, in the log's own words."""
+
+from dataclasses import dataclass
+
+from sactfw.data.schema import Column
+from sactfw.evaluation.results import Estimate
+from sactfw.report.labels import exactly, label, percent
+from sactfw.report.portrait.portrait import Portrait
+from sactfw.report.portrait.questions import Question
+from sactfw.report.portrait.tree import Tree
+from sactfw.report.subject import Subject
+from sactfw.report.wording.estimates import figures
+
+# A covariate that changes fewer decisions than this is not listed.
+NEGLIGIBLE = 0.005
+
+
+@dataclass(frozen=True)
+class DriverRow:
+    name: str
+    share: str
+    width: float
+    direction: str
+    is_state: bool
+
+
+@dataclass(frozen=True)
+class Step:
+    """A question about a column, or with no branches the action to take."""
+
+    name: str
+    text: str
+    branches: tuple["Step", ...] = ()
+    action: int = 0
+
+
+def driver_rows(subject: Subject, portrait: Portrait) -> list[DriverRow]:
+    found = [("The state of the system", portrait.changed_by_state, "", True)]
+    for driver in portrait.drivers:
+        favoured = driver.higher_favours
+        direction = "" if favoured is None else f"higher favours “{subject.actions[favoured]}”"
+        found.append(
+            (subject.schema.covariate_names[driver.covariate], driver.changed, direction, False)
+        )
+    found = sorted((row for row in found if row[1] >= NEGLIGIBLE), key=lambda row: -row[1])
+    return [
+        DriverRow(name, percent(share), round(100 * share / found[0][1], 1), direction, is_state)
+        for name, share, direction, is_state in found
+    ]
+
+
+def steps(subject: Subject, tree: Tree) -> Step:
+    if tree.question is None:
+        return Step(subject.actions[tree.action], percent(tree.share), action=tree.action)
+    column = [*subject.schema.covariates, *subject.columns][tree.question.feature]
+    branches = tuple(steps(subject, branch) for branch in tree.branches)
+    return Step(column.name, condition(tree.question, column), branches)
+
+
+def condition(question: Question, column: Column) -> str:
+    """What follows "Is <column>"."""
+    parts = [label(column, value) for value in question.among]
+    if column.levels is not None:
+        parts = [f"“{part}”" for part in parts]
+    if question.limit is not None and column.edges:
+        parts = [f"below {exactly(min(e for e in column.edges if e > question.limit))}"]
+    elif question.limit is not None:
+        parts = [f"at most {exactly(question.limit)}"]
+    *first, last = parts + ["missing"] * question.missing
+    return f"{', '.join(first)} or {last}" if first else last
+
+
+def cost(loss: Estimate, subject: Subject) -> str:
+    """What following the tree gives up."""
+    estimate, interval = figures(loss)
+    amount = f"{estimate} {subject.per} (95% interval {interval})"
+    if not loss.reliable:
+        return f"The value that it gives up is estimated at {amount}, but that is unreliable."
+    if loss.low > 0:
+        return f"Following it in place of the learned rule gives up {amount}."
+    if loss.high < 0:
+        return f"On this log it does better than the learned rule: it gives up {amount}."
+    return f"It gives up {amount}, so the log shows no clear loss from following it instead."

@@ -1,0 +1,90 @@
+"""The verdict, which never claims more than the interval and its reliability allow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sactfw.evaluation.results import Assessment, Estimate
+from sactfw.report.labels import number
+from sactfw.report.portrait.portrait import Portrait
+from sactfw.report.subject import Subject
+from sactfw.report.wording.estimates import figures
+
+HEADLINES = {
+    "better": "The learned rule should do better than today's practice.",
+    "doubtful": "The learned rule appears to beat today's practice, but there is reason for doubt.",
+    "unclear": "The log shows no clear gain over today's practice.",
+    "worse": "The learned rule appears to do worse than today's practice.",
+    "unreliable": "This log cannot tell whether the learned rule beats today's practice.",
+    "unassessed": "This rule's value was not estimated from the log.",
+}
+_ADVICE = {
+    "better": "The whole interval is above zero, and no check raised a doubt.",
+    "doubtful": "The whole interval is above zero, but it holds only if the doubts below do not "
+    "matter. Settle them, or try the rule on a small scale first.",
+    "unclear": "The interval includes zero, so the rule may be no better than what is done now. "
+    "A longer log would narrow it.",
+    "worse": "The whole interval is below zero. Do not adopt this rule.",
+    "unreliable": "The log holds too little to support this estimate, so the truth may lie well "
+    "outside the interval. Do not change practice on the strength of it.",
+    "unassessed": "It was fitted with intervals=false, which skips the value and the checks. "
+    "Fit it again without that before you rely on it.",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    kind: str
+    """A key of HEADLINES."""
+    headline: str
+    sentences: list[str]
+    doubts: list[str]
+
+
+def judge(gain: Estimate, doubts: bool) -> str:
+    if not gain.reliable:
+        return "unreliable"
+    if gain.low > 0:
+        return "doubtful" if doubts else "better"
+    return "worse" if gain.high < 0 else "unclear"
+
+
+def verdict_on(subject: Subject, portrait: Portrait | None) -> Verdict:
+    assessment, doubts = subject.assessment, list(subject.summary["warnings"])
+    if assessment is None:
+        return Verdict("unassessed", HEADLINES["unassessed"], [_ADVICE["unassessed"]], doubts)
+    gain = assessment.gain["over_logged"]
+    doubts = [r for r in gain.reasons if not any(r in doubt for doubt in doubts)] + doubts
+    doubts.sort(key=lambda doubt: not any(reason in doubt for reason in gain.reasons))
+    kind = judge(gain, bool(doubts))
+    sentences = [_ADVICE[kind]]
+    if kind in ("better", "doubtful"):
+        sentences = [*_in_cases(subject, gain), *sentences, *_source(subject, assessment, portrait)]
+    return Verdict(kind, HEADLINES[kind], sentences, doubts)
+
+
+def _in_cases(subject: Subject, gain: Estimate) -> list[str]:
+    """A gain in a yes-or-no outcome, as a count of cases."""
+    outcomes = np.abs(subject.sample.reward[np.isfinite(subject.sample.reward)])
+    if subject.policy.objective != "average" or not np.isin(outcomes, (0, 1)).all():
+        return []
+    count = number(1000 * gain.estimate, 1000 * gain.estimate)
+    way = "fewer" if subject.schema.minimize else "more"
+    return [f"That is about {count} {way} with “{subject.schema.outcome}” in every 1,000 arrivals."]
+
+
+def _source(subject: Subject, assessment: Assessment, portrait: Portrait | None) -> list[str]:
+    """Whether the gain needs the learned rule, or a plainer one might do."""
+    if portrait is not None:
+        loss = portrait.no_targeting_gives_up
+        if loss.reliable and loss.low <= 0:
+            return [
+                f"The log shows no clear gain from choosing between arrivals: simply giving "
+                f"everyone “{subject.actions[portrait.tree.action]}” while there is room "
+                "may do as well."
+            ]
+    gain = assessment.gain["over_direct"]
+    if judge(gain, doubts=False) != "better":
+        return []
+    estimate, interval = figures(gain, signed=True)
+    return [f"Against a rule that ignores later arrivals, the gain is {estimate} ({interval})."]

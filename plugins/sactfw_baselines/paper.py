@@ -1,0 +1,46 @@
+"""The paper's recipe, and the direct rule that it is compared with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from sactfw.plugin import Learned, Method, Model, Recipe, Rule, Sact, Sample, propensities
+
+
+@dataclass
+class SactPaper(Sact):
+    """SACT as Hu, Li and Wager ran it: causal forests, counted transitions, value iteration."""
+
+    parts: ClassVar[Mapping[str, str]] = {
+        "learner": "causal_forest",
+        "kernel": "empirical",
+        "solver": "rvi",
+    }
+    folds: int = 2
+    """Folds of whole blocks for cross-fitting. 1 is the single split of the paper's Algorithm 1."""
+    baseline_reward: str = "doubly_robust"
+    """How each state's reward under control is estimated: doubly_robust, ipw or pooled."""
+    draws: int = 1_000_000
+    """The most evaluation rows to score at each state. By default all that memory allows."""
+    gap_effect: bool = True
+    """For the rate objective, fit a second forest for the effect on the time to the next unit."""
+
+
+@dataclass
+class Direct(Method):
+    """Treats whenever the estimated effect is positive, whatever that costs later arrivals."""
+
+    parts: ClassVar[Mapping[str, str]] = {"learner": "causal_forest"}
+
+    def learn(self, sample: Sample, recipe: Recipe) -> Learned:
+        return Learned(Rule(fit_on_all_rows(sample, recipe), sample.space))
+
+
+def fit_on_all_rows(sample: Sample, recipe: Recipe) -> Model:
+    """The recipe's learner without cross-fitting."""
+    assert recipe.learner
+    recipe.progress("Learning effects")
+    sample = replace(sample, propensity=propensities(sample, recipe.seed))
+    return recipe.learner.fit(sample.take(np.isfinite(sample.reward)), recipe.seed)

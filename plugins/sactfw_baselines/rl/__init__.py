@@ -1,0 +1,1 @@
+"""Offline reinforcement learning on covariates and state together. Needs the extra `rl`."""

@@ -1,0 +1,1 @@
+"""Learners built on EconML and scikit-learn."""

@@ -13,6 +13,7 @@ from itertools import product
 from pathlib import Path
 
 import sactfw
+from sactfw.simulation.api import exact
 
 METHODS = {
     "sact": {"name": "sact"},
@@ -30,10 +31,9 @@ SIZES = (2_000, 10_000)
 def measure(method, system, size, seed):
     log = sactfw.simulate(system, seed=seed, **{SIZE_KEYS[system]: size})
     objective = sactfw.component("system", system).objective
-    summary = sactfw.fit(
-        log, method, objective=objective, seed=seed, intervals=False, system=system
-    ).summary
-    return {"rows": len(log), "fit_seconds": summary["fit_cpu_seconds"], **summary["exact"]}
+    result = sactfw.fit(log, method, objective=objective, seed=seed, intervals=False)
+    seconds = result.summary["fit_cpu_seconds"]
+    return {"rows": len(log), "fit_seconds": seconds, **exact(system, result.policy)}
 
 
 @cache

@@ -1,5 +1,7 @@
 """Terms worth trying next: a parent, made from a chosen term, times one or two more pieces."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from sactfw.plugin import Floats
@@ -105,7 +107,7 @@ class Proposer:
             covariates <= MOST_COVARIATE_PIECES
             and actions <= 1
             and len(term) - covariates - actions <= MOST_STATE_PIECES
-            and not any(_redundant(a, b) for a, b in zip(term, term[1:], strict=False))
+            and not any(_redundant(a, b) for a, b in pairwise(term))
         )
 
 

@@ -30,7 +30,8 @@ def stepwise(
         precision = np.diag(inverse)
         add = _gain(overlap, fresh) / noise - costs
         drop = np.where(costs[chosen] > 0, costs[chosen] - beta**2 / precision / noise, -np.inf)
-        swap = _gain(overlap + beta[:, None] * loadings, fresh + loadings**2 / precision[:, None])
+        freed = loadings / precision[:, None]
+        swap = _gain(overlap + beta[:, None] * freed, fresh + loadings * freed)
         swap = swap / noise - costs + drop[:, None]
         add[chosen], swap[:, chosen] = -np.inf, -np.inf
         if max(add.max(), drop.max(), swap.max()) < 0.1:

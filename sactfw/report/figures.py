@@ -102,6 +102,8 @@ def _effects(subject: Subject, names: _Names) -> Picture:
     met = shares + subject.visits / subject.visits.sum() / 4
     eligible = free & (met >= RARE * met[free].max()) if free.sum() > MOST_VIOLINS else free
     shown = typical(met, eligible, MOST_VIOLINS)
+    # The widest column runs fastest, so that neighbours in the figure are neighbouring states.
+    shown = shown[np.lexsort(space.values[shown][:, widest_first(space.values)].T)]
     effects = effects_at(subject.policy.rule, subject.sample, shown, subject.summary["seed"])
     panels = {
         action if len(names.actions) > 1 else "": Effects(

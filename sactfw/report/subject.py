@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sactfw.arrays import Floats
 from sactfw.data.sample import Sample
@@ -51,12 +50,8 @@ class Subject:
     @cached_property
     def thresholds(self) -> Floats:
         """States by the actions other than control, and NaN where there is no choice."""
-        return self._table.filter(regex="^threshold").to_numpy(float)
-
-    @cached_property
-    def notes(self) -> np.ndarray:
-        """For each state, why it offers no choice, or nothing."""
-        return self._table.filter(regex="^note").to_numpy()[:, 0]
+        added = self.policy.thresholds.iloc[:, len(self.schema.state) :]
+        return added.filter(regex="^threshold").to_numpy(float)
 
     @cached_property
     def visits(self) -> Floats:
@@ -75,7 +70,3 @@ class Subject:
         if self.policy.objective == "average":
             return "per arrival"
         return f"per {self.schema.time_unit or 'unit of time'}"
-
-    @cached_property
-    def _table(self) -> pd.DataFrame:
-        return self.policy.thresholds.iloc[:, len(self.schema.state) :]

@@ -101,6 +101,8 @@ def _violins(ax: Axes, panel: Effects, span: float) -> None:
                 colours.append(to_rgba(colour, depths[place]))
     ax.add_collection(PolyCollection(shapes, facecolors=colours, linewidths=0), autolim=False)
     places = np.arange(len(panel.thresholds))
+    for place in places[1::2]:
+        ax.axvspan(place - 0.5, place + 0.5, color=canvas.FAINT, alpha=0.35, linewidth=0, zorder=0)
     ax.hlines(panel.thresholds, places - 0.46, places + 0.46, color=canvas.INK, linewidth=1.8)
     ax.axhline(0, color=canvas.MUTED, linewidth=0.7, linestyle=(0, (3, 3)))
 

@@ -5,7 +5,7 @@ long-run value lost, so the tree minimises it, and not the count of mistakes.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from sactfw.arrays import Bools, Floats, Ints
 from sactfw.data.sample import Sample
 from sactfw.models.base import Model
 from sactfw.report.portrait.cases import Cases
-from sactfw.report.portrait.questions import Question, questions_about
+from sactfw.report.portrait.questions import FINE_CUTS, Question, questions_about, round_cuts
 
 DEPTH = 3
 SMALLEST_LEAF = 0.01
@@ -44,10 +44,6 @@ class Tree(Model):
         yes, no = (branch.actions(features) for branch in self.branches)
         return np.where(self.question.answers(features), yes, no)
 
-    @property
-    def leaves(self) -> int:
-        return sum(branch.leaves for branch in self.branches) or 1
-
 
 def fit_tree(cases: Cases, sample: Sample, covariates: Sequence[int]) -> Tree:
     """A tree on these covariates and the state."""
@@ -66,8 +62,8 @@ def fit_tree(cases: Cases, sample: Sample, covariates: Sequence[int]) -> Tree:
     fewest = SMALLEST_LEAF * len(features)
 
     def grow(rows: Ints, depth: int) -> tuple[Tree, float]:
-        totals, share = losses[rows].sum(axis=0), len(rows) / len(features)
-        leaf, loss = Tree(int(totals.argmin()), len(totals), share), float(totals.min())
+        totals = losses[rows].sum(axis=0)
+        leaf, loss = Tree(int(totals.argmin()), len(totals)), float(totals.min())
         if depth == 0 or loss <= price:
             return leaf, loss
         best = _best_question(answers[rows], losses[rows], fewest, look_ahead=depth > 1)
@@ -77,10 +73,11 @@ def fit_tree(cases: Cases, sample: Sample, covariates: Sequence[int]) -> Tree:
         (yes, yes_loss), (no, no_loss) = grow(rows[said], depth - 1), grow(rows[~said], depth - 1)
         if yes_loss + no_loss + price >= loss:
             return leaf, loss
-        node = Tree(leaf.action, leaf.n_actions, share, questions[best], (yes, no))
+        node = replace(leaf, question=questions[best], branches=(yes, no))
         return node, yes_loss + no_loss + price
 
-    return grow(np.arange(len(features)), DEPTH)[0]
+    everyone = np.arange(len(features))
+    return _sharpened(grow(everyone, DEPTH)[0], features, losses, everyone)
 
 
 def agreement(tree: Tree, cases: Cases) -> float:
@@ -93,6 +90,27 @@ def _given(cases: Cases) -> Ints:
     """Cases by actions: the action that a unit gets when the tree asks for each."""
     room = np.isfinite(cases.net)
     return np.where(room, np.arange(room.shape[1]), room.argmax(axis=1, keepdims=True))
+
+
+def _sharpened(tree: Tree, features: Floats, losses: Floats, rows: Ints) -> Tree:
+    """The tree with its shares filled in, and its limits moved where a finer one clearly pays."""
+    tree, question = replace(tree, share=len(rows) / len(features)), tree.question
+    if question is None:
+        return tree
+    here = features[rows]
+    if question.limit is not None:
+        yes, no = (losses[rows, branch.actions(here)] for branch in tree.branches)
+        limits = round_cuts(features[:, question.feature], FINE_CUTS)
+        options = [question, *(replace(question, limit=limit) for limit in limits)]
+        said = np.array([option.answers(here) for option in options])
+        costs = said @ (yes - no)
+        costs[said.all(axis=1) | ~said.any(axis=1)] = np.inf
+        costs[0] -= LEAF_PRICE / 10 * losses.sum(axis=0).min()
+        question = options[costs.argmin()]
+    said = question.answers(here)
+    sides = zip(tree.branches, (rows[said], rows[~said]), strict=True)
+    branches = tuple(_sharpened(branch, features, losses, side) for branch, side in sides)
+    return replace(tree, question=question, branches=branches)
 
 
 def _best_question(answers: Bools, losses: Floats, fewest: float, look_ahead: bool) -> int | None:

@@ -63,7 +63,8 @@ def condition(question: Question, column: Column) -> str:
     if column.levels is not None:
         parts = [f"“{part}”" for part in parts]
     if question.limit is not None and column.edges:
-        parts = [f"below {exactly(min(e for e in column.edges if e > question.limit))}"]
+        above = (edge for edge in column.edges if edge > question.limit)
+        parts = [f"below {exactly(min(above))}"]
     elif question.limit is not None:
         parts = [f"at most {exactly(question.limit)}"]
     *first, last = parts + ["missing"] * question.missing

@@ -13,7 +13,7 @@ from sactfw.report.subject import RULES, Subject
 MOST_STATES = 24
 # A table with few columns is set in two halves, side by side.
 NARROW = 5
-LONG_LABEL = 12
+LONG_LABEL = 16
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,9 @@ def state_table(subject: Subject) -> StateTable:
     heads = ["Threshold"] if space.n_actions == 2 else subject.actions[1:]
     counts = ["Rows in the log", "Share under the rule"][: 2 if subject.assessment else 1]
     names = [text for c in subject.columns for text in (c.name, *(c.levels or ()))]
+    names += subject.actions
     narrow = len(subject.columns) + len(heads) + len(counts) <= NARROW
-    halves = 2 if narrow and max(map(len, names + heads)) <= LONG_LABEL else 1
+    halves = 2 if narrow and max(map(len, names)) <= LONG_LABEL else 1
     shown = typical(subject.shares, np.ones(len(space), dtype=bool), MOST_STATES * halves)
     known = np.abs(thresholds[shown][np.isfinite(thresholds[shown])])
     scale = float(np.median(known)) / 3 if len(known) else 0.0
@@ -47,7 +48,7 @@ def state_table(subject: Subject) -> StateTable:
         StateRow(
             [label(c, v) for c, v in zip(subject.columns, space.values[state], strict=True)],
             [number(threshold, scale) for threshold in thresholds[state]],
-            subject.notes[state],
+            _forced(subject, state),
             [f"{subject.visits[state]:,.0f}", percent(subject.shares[state])][: len(counts)],
         )
         for state in shown
@@ -55,6 +56,14 @@ def state_table(subject: Subject) -> StateTable:
     half = -(-len(rows) // 2)
     parts = [rows[:half], rows[half:]] if halves == 2 and len(rows) > 8 else [rows]
     return StateTable(heads, counts, parts, len(rows))
+
+
+def _forced(subject: Subject, state: int) -> str:
+    space = subject.sample.space
+    room = space.room_at(space.values[state : state + 1])[0]
+    if room.sum() > 1:
+        return ""
+    return f"only {subject.actions[room.argmax()]}" if room.any() else "all full"
 
 
 def operation_rows(subject: Subject, by_rule: Mapping[str, Operations]) -> list[list[str]]:

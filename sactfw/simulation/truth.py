@@ -54,12 +54,9 @@ class TrueRule(LongRun):
 
     def decide(self, frame: pd.DataFrame) -> np.ndarray:
         truth = self.truth
-        x, action = frame[truth.covariate_names].to_numpy(float), np.empty(len(frame), dtype=int)
-        state = truth.locate(frame)
-        for here, rows in pd.Series(state).groupby(state).indices.items():
-            outcomes = truth.grid.mean_outcomes(x[rows], truth.process.decisions[here])
-            action[rows] = truth.best(outcomes, self.prices, np.full(len(rows), here))
-        return truth.labels[action]
+        return truth.labels[
+            truth.best(truth.mean_outcomes(frame), self.prices, truth.locate(frame))
+        ]
 
 
 class Truth:
@@ -125,6 +122,14 @@ class Truth:
 
     def stationary(self, chain: Chain) -> Floats:
         return self.process.view.T @ self.process.arrivals(chain)
+
+    def mean_outcomes(self, frame: pd.DataFrame) -> Floats:
+        """Rows by actions: the true expected outcomes of a log's rows."""
+        x, state = frame[self.covariate_names].to_numpy(float), self.locate(frame)
+        outcomes = np.empty((len(frame), len(self.labels)))
+        for here, rows in pd.Series(state).groupby(state).indices.items():
+            outcomes[rows] = self.grid.mean_outcomes(x[rows], self.process.decisions[here])
+        return outcomes
 
     def locate(self, frame: pd.DataFrame) -> Ints:
         """Each row's position in `states`."""

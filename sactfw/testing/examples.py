@@ -1,0 +1,77 @@
+"""Small, easy logs for the checks. Covariates take few values, so that tables can learn them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import ndtr
+
+from sactfw.arrays import Floats
+from sactfw.data.log import Log
+from sactfw.data.prepare import prepare
+from sactfw.data.sample import Sample
+from sactfw.reading.api import read_log
+from sactfw.simulation.description import ByAction, State
+from sactfw.simulation.queue import Queue
+from sactfw.simulation.system import System
+
+ROWS = 1500
+
+
+@dataclass
+class OneQueue(System):
+    """Treatment gains 3 where x1 is 1, and loses 1 where it is 0."""
+
+    log_propensity: bool = True
+
+    def queues(self) -> list[Queue]:
+        return [Queue("k", 3, 1.0)]
+
+    def arrivals(self, s: State) -> float:
+        return 2.0
+
+    @property
+    def dimensions(self) -> int:
+        return 3
+
+    def covariates(self, normals: Floats, time: float) -> Floats:
+        return np.floor(ndtr(normals) * [2, 3, 4])
+
+    def mean_outcomes(self, x: Floats, s: State) -> ByAction:
+        return 1.0, 4 * x[:, 0]
+
+
+@dataclass
+class TwoQueues(OneQueue):
+    """Three actions, of which control is at times infeasible."""
+
+    routes: ClassVar[Mapping] = {"slow": "k0", "fast": "k1", "none": None}
+
+    def queues(self) -> list[Queue]:
+        return [Queue("k0", 2, 1.0), Queue("k1", 1, 1.0)]
+
+    def mean_outcomes(self, x: Floats, s: State) -> ByAction:
+        return 1 + x[:, 2] / 2, 4 * x[:, 0] + x[:, 2] / 3, x[:, 1] / 2
+
+
+@cache
+def example_log(kind: type[System] = OneQueue, rows: int = ROWS, **settings: Any) -> Log:
+    """With x2 a category and x3 at times missing, as in a real file."""
+    system = kind()
+    frame = system.simulate(rows)
+    frame["x2"] = np.array(["north", "south", "west"])[frame["x2"].astype(int)]
+    frame.loc[::17, "x3"] = np.nan
+    return read_log(frame, **system.log_settings() | settings)
+
+
+def example_sample(kind: type[System] = OneQueue, rows: int = ROWS, **settings: Any) -> Sample:
+    return prepare(example_log(kind, rows, **settings)).sample
+
+
+def strange_rows(sample: Sample) -> tuple[Floats, Floats]:
+    """Covariates and states of some logged rows, then of ones unlike any in the log."""
+    x, s = sample.x[:40].copy(), sample.s[:40].copy()
+    x[-1], x[-2, -1], s[-3] = np.nan, 1e3, 50
+    return x, s

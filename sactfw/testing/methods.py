@@ -1,0 +1,77 @@
+"""The contract of a method. A baseline need not be good, so regret is not checked."""
+
+from functools import cached_property
+
+import numpy as np
+
+from sactfw.arrays import Floats
+from sactfw.data.log import Log
+from sactfw.data.prepare import prepare
+from sactfw.framework.components import Learned
+from sactfw.framework.recipe import make_recipe
+from sactfw.models.rule import Rule
+from sactfw.policy.policy import Policy
+from sactfw.testing.base import Checks, expect, expect_same, leaving_unchanged, reloaded
+from sactfw.testing.examples import TwoQueues, example_log, strange_rows
+
+ROWS = 400
+
+
+class MethodChecks(Checks):
+    @cached_property
+    def log(self) -> Log:
+        return example_log(rows=ROWS, propensity=None)
+
+    @cached_property
+    def rule(self) -> Rule:
+        return self._learn(self.log, "average")
+
+    def exercise(self) -> object:
+        return self.rule
+
+    def check_average_objective(self) -> None:
+        _chances(self.rule, self.log)
+
+    def check_rate_objective(self) -> None:
+        _chances(self._learn(self.log, "rate"), self.log)
+
+    def check_same_seed(self) -> None:
+        again, rows = self._learn(self.log, "average"), strange_rows(prepare(self.log).sample)
+        failure = "The same seed gave another rule."
+        expect_same(self.rule.model.predict(*rows), again.model.predict(*rows), failure)
+        expect_same(self.rule.prices_at(rows[1]), again.prices_at(rows[1]), failure)
+
+    def check_saves_and_loads(self) -> None:
+        loaded = reloaded(Policy(self.rule, self.log.schema, "average", "")).rule
+        before, after = _chances(self.rule, self.log), _chances(loaded, self.log)
+        expect_same(before, after, "Saving and loading changed the decisions.")
+
+    def check_three_actions(self) -> None:
+        if self.takes_three_actions:
+            log = example_log(TwoQueues, ROWS)
+            _chances(self._learn(log, "average"), log)
+
+    def _learn(self, log: Log, objective: str) -> Rule:
+        method, recipe = make_recipe(log, self.component, self.parts, objective, 0, lambda _: None)
+        learned = leaving_unchanged(lambda given: method.learn(given, recipe), prepare(log).sample)
+        valid = isinstance(learned, Learned) and isinstance(learned.rule, Rule)
+        expect(valid, "learn must return a Learned that holds a Rule.")
+        return learned.rule
+
+
+def _chances(rule: Rule, log: Log) -> Floats:
+    """Of each action on rows with missing values and unseen states, once they are found sound."""
+    sample = prepare(log).sample
+    x, s = strange_rows(sample)
+    predictions = rule.model.predict(x, s)
+    expect(
+        np.shape(predictions) == (len(x), sample.n_actions),
+        "The model must give rows by actions. A method for treat-or-not sets max_actions = 2.",
+    )
+    expect(not np.isnan(predictions).any(), "A missing value or an unseen state gave NaN.")
+    if rule.prices is not None:
+        valid = rule.prices.shape == rule.space.feasible.shape and not np.isnan(rule.prices).any()
+        expect(valid, "prices must be states by actions, without NaN.")
+    same_room = (rule.space.feasible_at(s) == sample.space.feasible_at(s)).all()
+    expect(same_room, "The rule may choose a full queue. Give it sample.space.")
+    return rule.probabilities(x, s)

@@ -1,0 +1,73 @@
+"""The contract of a simulated system: its log and its exact model tell the same story."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sactfw.arrays import Floats
+from sactfw.data.prepare import prepare
+from sactfw.reading.api import read_log
+from sactfw.simulation.api import exact, truth
+from sactfw.testing.base import Checks, expect
+
+ROWS, BATCHES = 30_000, 30
+STANDARD_ERRORS = 4.5
+
+
+class SystemChecks(Checks):
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        return self.component.simulate(ROWS)
+
+    def exercise(self) -> object:
+        return self.frame
+
+    def check_log_is_readable(self) -> None:
+        expect(len(self.frame) == ROWS, f"n={ROWS} gave {len(self.frame)} rows.")
+        expect(np.isfinite(self.frame["y"]).all(), "Some outcomes are not finite.")
+        prepared = prepare(read_log(self.frame[:1000], **self.component.log_settings()))
+        expect(not prepared.warnings, " ".join(prepared.warnings))
+
+    def check_same_seed(self) -> None:
+        first, again = (self.component.simulate(200, seed=1) for _ in range(2))
+        expect(first.equals(again), "The same seed gave another log. Draw only from `rng`.")
+
+    def check_outcomes_have_the_stated_means(self) -> None:
+        """Residuals must be unrelated to the action, the state and the stated mean."""
+        known, frame = truth(self.component), self.frame
+        means = known.mean_outcomes(frame)
+        for action, label in enumerate(known.labels):
+            taken, mean = (frame["w"] == label).to_numpy(), means[:, action]
+            residual = taken * (frame["y"].to_numpy() - mean)
+            weights = {"": np.ones(len(frame)), " where the mean is high": mean > np.median(mean)}
+            for name in known.grid.state_names:
+                weights[f" where {name} is low"] = (frame[name] <= frame[name].median()).to_numpy()
+            for where, weight in weights.items():
+                claim = f"Outcomes less mean_outcomes, for action {label}{where},"
+                _expect_zero_mean(residual * weight, claim)
+
+    def check_simulation_meets_the_exact_value(self) -> None:
+        known, frame = truth(self.component), self.frame
+        gaps = np.diff(frame["time"], prepend=0) if self.component.objective == "rate" else 1
+        surplus = frame["y"].to_numpy() - known.logging.value * gaps
+        _expect_zero_mean(surplus, "Outcomes less the logging policy's exact value")
+        for name in known.grid.state_names:
+            mean = known.logging.stationary @ known.states[name].to_numpy()
+            _expect_zero_mean(frame[name].to_numpy() - mean, f"'{name}' less its exact mean")
+
+    def check_optimum_is_best(self) -> None:
+        known = truth(self.component)
+        regrets = (exact(self.component, known.direct)["regret"], known.logging.regret)
+        slack = 1e-4 * known.rewards.std() + 1e-9
+        expect(min(regrets) > -slack, "The direct or the logging rule beats the optimum.")
+
+
+def _expect_zero_mean(values: Floats, what: str) -> None:
+    """By the means of long stretches, which are nearly independent."""
+    means = values.reshape(BATCHES, -1).mean(axis=1)
+    error = means.std(ddof=1) / np.sqrt(BATCHES)
+    expect(
+        abs(means.mean()) <= STANDARD_ERRORS * error + 1e-6,
+        f"{what} should average 0, but gave {means.mean():.3g} with standard error {error:.2g}.",
+    )

@@ -8,13 +8,13 @@ if TYPE_CHECKING:
     from sactfw.data.log import Log as Log
     from sactfw.errors import SactError as SactError
     from sactfw.evaluation.api import evaluate as evaluate
-    from sactfw.fitting import Result as Result
     from sactfw.fitting import fit as fit
     from sactfw.framework.registry import component as component
     from sactfw.framework.registry import register as register
     from sactfw.policy.policy import Policy as Policy
     from sactfw.policy.policy import load_policy as load_policy
     from sactfw.reading.api import read_log as read_log
+    from sactfw.result import Result as Result
     from sactfw.simulation.api import simulate as simulate
 
 __version__ = "0.1.0"
@@ -22,7 +22,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Log": "sactfw.data.log",
     "Policy": "sactfw.policy.policy",
-    "Result": "sactfw.fitting",
+    "Result": "sactfw.result",
     "SactError": "sactfw.errors",
     "component": "sactfw.framework.registry",
     "evaluate": "sactfw.evaluation.api",

@@ -2,42 +2,30 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from sactfw.atomic import staged_into
 from sactfw.data.log import Log
-from sactfw.data.prepare import Prepared, prepare
+from sactfw.data.prepare import prepare
+from sactfw.diagnostics.suite import check_exposure
 from sactfw.errors import SactError
-from sactfw.framework.components import Learned, Method, Recipe
+from sactfw.evaluation.assessment import assess
 from sactfw.framework.recipe import make_recipe
-from sactfw.framework.registry import registry
+from sactfw.framework.registry import registry, resolve
 from sactfw.policy.policy import Policy
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    policy: Policy
-    summary: dict[str, Any]
-
-    def save(self, folder: str | Path) -> None:
-        """Write policy/, thresholds.csv and summary.json, all or none."""
-        import json
-
-        with staged_into(Path(folder)) as stage:
-            self.policy.save(stage / "policy")
-            self.policy.thresholds.to_csv(stage / "thresholds.csv", index=False)
-            (stage / "summary.json").write_text(json.dumps(self.summary, indent=2), "utf-8")
+from sactfw.result import Result
+from sactfw.sact.propensity import propensities
+from sactfw.simulation.api import exact
+from sactfw.summary import describe_fit, plain, with_findings
 
 
 def fit(
     log: Log,
     method: Any = "sact",
     *,
-    objective: str = "average",
+    objective: str | None = None,
     seed: int = 0,
     learner: Any = None,
     kernel: Any = None,
@@ -46,13 +34,18 @@ def fit(
     system: Any = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Result:
-    """Learn a policy from `log`.
+    """Learn a policy from `log`, and unless `intervals` is false, value it and check the log.
 
     A component is given as a name, as a dict of its name and options, or as an instance. If the
     log was simulated, `system` adds the policy's exact value and regret; no method sees it.
+    `objective` is "average" (for each arrival) or "rate" (for each unit of time); by default the
+    system's own, or else "average".
     """
     if not isinstance(log, Log):
         raise SactError(f"fit needs a Log, but got a {type(log).__name__}. Call sactfw.read_log.")
+    system = None if system is None else resolve("system", system)
+    if objective is None:
+        objective = "average" if system is None else system.objective
     parts = {"learner": learner, "kernel": kernel, "solver": solver}
     chosen, recipe = make_recipe(log, method, parts, objective, seed, progress)
     with threadpool_limits(1, "blas"):
@@ -64,44 +57,15 @@ def fit(
             "fit_cpu_seconds": time.process_time() - started_cpu,
         }
         policy = Policy(learned.rule, log.schema, objective, registry().entry_of(chosen).name)
-        summary = _summary(log, prepared, chosen, recipe, learned) | seconds
-    return Result(policy, summary)
-
-
-def _summary(
-    log: Log, prepared: Prepared, method: Method, recipe: Recipe, learned: Learned
-) -> dict[str, Any]:
-    schema, reading, solution = log.schema, log.reading, learned.solution
-    used = [method, recipe.learner, recipe.kernel, recipe.solver]
-    entries = [registry().entry_of(part) for part in used if part is not None]
-    summary: dict[str, Any] = {
-        "rows": len(log),
-        "objective": recipe.objective,
-        "time_unit": schema.time_unit,
-        "minimize": schema.minimize,
-        "seed": recipe.seed,
-        "actions": list(schema.actions),
-        "states": len(prepared.sample.space),
-        "components": {
-            e.group: {"name": e.name, "provider": e.provider, "version": e.version} for e in entries
-        },
-        "choices": {**prepared.notes, **learned.notes},
-        "columns": {
-            "treatment": schema.treatment,
-            "outcome": schema.outcome,
-            "state": schema.state_names,
-            "covariates": schema.covariate_names,
-            "left_out": dict(reading.columns_left_out),
-        },
-        "reading": {"notes": list(reading.notes), "rows_left_out": dict(reading.rows_left_out)},
-        "warnings": [*reading.warnings, *prepared.warnings, *learned.warnings],
-    }
-    if solution is not None:
-        summary["solver"] = {"converged": solution.converged, "iterations": solution.iterations}
-        if not solution.converged:
-            summary["warnings"].append(
-                f"The solver stopped after {solution.iterations:,} iterations without converging, "
-                "so the thresholds may be off. Raise solver.max_iterations, or use "
-                "solver=policy_iteration."
-            )
-    return summary
+        propensity = learned.propensity
+        if propensity is None:
+            propensity = propensities(prepared.sample, seed)
+        prepared = replace(prepared, sample=replace(prepared.sample, propensity=propensity))
+        assessment = assess(log, prepared, chosen, recipe, learned) if intervals else None
+        diagnostics = assessment.diagnostics if assessment else check_exposure(log, prepared)
+        summary = describe_fit(log, prepared, chosen, recipe, learned) | seconds
+        if system is not None:
+            progress("Computing the exact value")
+            summary["exact"] = exact(system, policy, objective)
+    summary = plain(with_findings(summary, assessment, diagnostics))
+    return Result(policy, summary, log, prepared.sample, assessment)

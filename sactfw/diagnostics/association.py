@@ -1,0 +1,88 @@
+"""One test behind several checks: does any of these signals move with any of those?
+
+A link must be both beyond chance, allowing for every pair tried and for dependence between
+neighbouring rows, and large enough to matter.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sactfw.arrays import Floats, Ints
+
+FALSE_ALARM_RATE = 0.001
+BATCHES = 100
+FEWEST_ROWS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """Named columns over the same rows, in time order. Names may repeat."""
+
+    names: list[str]
+    values: Floats
+
+    @staticmethod
+    def of(columns: list[tuple[str, Floats]], rows: int) -> "Signals":
+        values = np.empty((rows, len(columns)), dtype=np.float32, order="F")
+        for position, (_, column) in enumerate(columns):
+            values[:, position] = _unit_scale(column)
+        return Signals([name for name, _ in columns], values)
+
+
+@dataclass(frozen=True)
+class Link:
+    cause: str
+    effect: str
+    correlation: float
+    found: bool
+
+    @property
+    def size(self) -> float:
+        return abs(self.correlation)
+
+
+def strongest_link(causes: Signals, effects: Signals, smallest: float) -> Link | None:
+    """The largest correlation that is beyond chance, or else the largest. None if untestable."""
+    rows = len(causes.values)
+    if rows < FEWEST_ROWS or not causes.values.any() or not effects.values.any():
+        return None
+    batches = np.array_split(np.arange(rows), min(BATCHES, rows // 5))
+    spans = [slice(batch[0], batch[-1] + 1) for batch in batches]
+    sums = np.array([causes.values[span].T @ effects.values[span] for span in spans], dtype=float)
+    correlation = sums.sum(axis=0) / rows
+    # Rare events can leave the batches alike by luck, so independence sets a floor.
+    error = np.maximum(sums.std(axis=0, ddof=1) * np.sqrt(len(spans)) / rows, rows**-0.5)
+    critical = -stdtrit(len(spans) - 1, FALSE_ALARM_RATE / (2 * correlation.size))
+    size = np.abs(correlation)
+    found = (size > critical * error) & (size >= smallest)
+    best = np.unravel_index((size + found).argmax(), size.shape)
+    return Link(
+        causes.names[best[0]], effects.names[best[1]], float(correlation[best]), bool(found[best])
+    )
+
+
+def centred(values: Floats, group: Ints) -> Floats:
+    """Less the mean of its group, and 0 where missing."""
+    seen = np.isfinite(values)
+    values = np.where(seen, values, 0.0)
+    means = np.bincount(group, values) / np.maximum(np.bincount(group, seen), 1)
+    return seen * (values - means[group])
+
+
+def tamed(values: Floats) -> Floats:
+    """With the extremes pulled in, so that a few rows cannot make or hide a link."""
+    seen = values[np.isfinite(values)]
+    if not len(seen):
+        return values
+    low, high = np.quantile(seen[:: len(seen) // 20_000 + 1], [0.005, 0.995])
+    return np.clip(values, low, high) if low < high else values
+
+
+def _unit_scale(column: Floats) -> Floats:
+    """Mean 0 and variance 1, or all zero if only rounding makes it vary."""
+    spread = column.std() if len(column) else 0.0
+    if not spread > 1e-10 * np.abs(column).max(initial=0):
+        return np.zeros(len(column))
+    return (column - column.mean()) / spread

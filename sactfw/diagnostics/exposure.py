@@ -1,0 +1,136 @@
+"""Whether the log has tried enough: every action, in every state, on enough independent rows."""
+
+import numpy as np
+
+from sactfw.arrays import Floats, Ints
+from sactfw.data.encoding import decode
+from sactfw.data.prepare import Prepared
+from sactfw.data.sample import Sample
+from sactfw.data.schema import Schema
+from sactfw.diagnostics.finding import Check, Diagnostic
+
+# Of an even split between the actions: 5% with two.
+SMALLEST_CHANCE = 0.1
+MOST_WITHOUT_OVERLAP = 0.15
+FEWEST_VISITS = 10
+MOST_IN_THIN_STATES = 0.05
+FEWEST_EFFECTIVE_ROWS = 50
+STATES_NAMED = 3
+
+OVERLAP = Check("overlap", "Was every action tried on every kind of unit, in every state?")
+THIN = Check("thin_states", "Was every state that matters seen often enough?")
+EFFECTIVE = Check("effective_sample_size", "How much of the log bears on the new policy?")
+REGENERATION = Check("regeneration", "Does the system often start afresh?")
+
+
+def overlap(sample: Sample, schema: Schema) -> Diagnostic:
+    """`sample` has propensities. States with no choice have no overlap by design."""
+    assert sample.propensity is not None
+    size, floor = len(sample.space), SMALLEST_CHANCE / sample.n_actions
+    free, feasible = sample.free, sample.space.feasible
+    visits = np.bincount(sample.state[free], minlength=size)
+    taken = cell_counts(sample)
+    # Estimated propensities are smooth, and can miss a state where an action all but stops.
+    shunned = feasible & (taken + 2 * np.sqrt(taken) + 1 < floor * visits[:, None])
+    rare = ((sample.propensity < floor) | shunned[sample.state]) & feasible[sample.state]
+    poor = rare.any(axis=1) & free
+    share, action = poor.sum() / free.sum(), int(rare[free].sum(axis=0).argmax())
+    poor_by_state = np.bincount(sample.state[poor], minlength=size)
+    label = f"'{schema.actions[action]}'"
+    if share > MOST_WITHOUT_OVERLAP:
+        overall = (sample.action[free] == action).mean()
+        finding = (
+            f"Poor overlap: for {share:.0%} of the rows with a choice, some action had a chance "
+            f"below {floor:.0%}. That is mostly {label}, which {overall:.1%} of them got; its "
+            "effect on the others is extrapolated."
+        )
+    elif shunned.any():
+        action = int((shunned * visits[:, None]).sum(axis=0).argmax())
+        poor_by_state = visits * shunned[:, action]
+        label = f"'{schema.actions[action]}'"
+        finding = (
+            f"Poor overlap in {np.count_nonzero(poor_by_state):,} of the states with a choice: "
+            f"{taken[shunned[:, action], action].sum():,.0f} of their {poor_by_state.sum():,} "
+            f"rows got {label}, so its effect there is extrapolated."
+        )
+        if poor_by_state.sum() < 0.01 * free.sum():
+            return OVERLAP.note(float(share), finding)
+    else:
+        return OVERLAP.ok(
+            share,
+            f"For {1 - share:.0%} of the rows with a choice, every action had a chance of at "
+            f"least {floor:.0%}.",
+        )
+    return OVERLAP.warning(
+        share,
+        f"{finding} Most such rows are at {_named(poor_by_state, sample, schema)}.",
+        f"Give {label} at random to some of those units for a while, or keep to units that could "
+        "get any action. If a full queue ruled it out, set log.joins and log.capacity.",
+    )
+
+
+def thin_states(sample: Sample, schema: Schema, policy_law: Floats | None = None) -> Diagnostic:
+    """`policy_law` is the share of arrivals that find each state under the learned policy."""
+    visits = np.bincount(sample.state, minlength=len(sample.space))
+    thin, seen = visits < FEWEST_VISITS, visits > 0
+    laws = [("the log's arrivals", visits / len(sample))]
+    laws += [] if policy_law is None else [("arrivals under the policy", policy_law)]
+    whose, law = max(laws, key=lambda named: named[1][thin].sum())
+    share, count = law[thin].sum(), int((thin & seen).sum())
+    finding = (
+        f"{count:,} of the {seen.sum():,} states visited have fewer than {FEWEST_VISITS} rows, "
+        f"and {share:.1%} of {whose} find such a state or an unvisited one."
+    )
+    if share <= MOST_IN_THIN_STATES and count <= max(seen.sum() / 2, STATES_NAMED):
+        return THIN.ok(share, finding)
+    return THIN.warning(
+        share,
+        f"Thinly visited states: {finding} Their thresholds, as at "
+        f"{_named(law * thin, sample, schema)}, lean on other states.",
+        "Give a longer log, drop a column from log.state, or merge values with log.bins.",
+    )
+
+
+def effective_sample_size(effective_rows: float, rows: int) -> Diagnostic:
+    finding = (
+        f"The effective sample size is {effective_rows:,.0f}: for valuing the policy, the log's "
+        f"{rows:,} rows are worth that many rows run under it."
+    )
+    if effective_rows >= FEWEST_EFFECTIVE_ROWS:
+        return EFFECTIVE.ok(effective_rows, finding)
+    return EFFECTIVE.warning(
+        effective_rows, finding, "Give a longer log, or run the policy on trial and log that."
+    )
+
+
+def regeneration(prepared: Prepared) -> Diagnostic:
+    sample = prepared.sample
+    if prepared.block_cut != "stretches":
+        blocks = int(sample.block[-1]) + 1
+        where = "empty" if prepared.block_cut == "empty" else "in its most visited state"
+        return REGENERATION.ok(
+            blocks, f"The log falls into {blocks:,} blocks, cut where the system was {where}."
+        )
+    returns = np.flatnonzero(sample.state == np.bincount(sample.state).argmax())
+    longest = np.diff(returns, prepend=0, append=len(sample)).max() / len(sample)
+    return REGENERATION.warning(
+        len(returns),
+        f"Too few regenerations: the system was in its most visited state {len(returns):,} times, "
+        f"and once stayed away for {longest:.0%} of the log. Its stretches may not be "
+        "independent, so intervals may be too narrow.",
+        "Give a longer log, or one from a period in which the queue was not building up.",
+    )
+
+
+def cell_counts(sample: Sample, weights: np.ndarray | None = None) -> Floats:
+    """States by actions: the number of rows, or the sum of their weights."""
+    cell = sample.state * sample.n_actions + sample.action
+    totals = np.bincount(cell, weights, sample.space.feasible.size)
+    return totals.reshape(-1, sample.n_actions).astype(float)
+
+
+def _named(weight: Floats | Ints, sample: Sample, schema: Schema) -> str:
+    """The few states with the most weight, as "k0=1, k1=2; k0=2, k1=2"."""
+    top = [s for s in np.argsort(-weight, kind="stable")[:STATES_NAMED] if weight[s] > 0]
+    states = decode(sample.space.values[top], schema.state).to_dict("records")
+    return "; ".join(", ".join(f"{name}={v}" for name, v in state.items()) for state in states)

@@ -1,0 +1,126 @@
+"""The columns that the checks of independence compare."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sactfw.arrays import Floats, Ints
+from sactfw.data.sample import Sample
+from sactfw.data.schema import Column, Schema
+from sactfw.diagnostics.association import Signals, centred, tamed
+
+# Enough to find any link that is large enough to report.
+MOST_ROWS = 30_000
+MOST_LEVELS = 8
+FEWEST_ROWS_A_CELL = 20
+STEPS_AHEAD = 8
+
+Named = list[tuple[str, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class LogSignals:
+    sample: Sample
+    schema: Schema
+
+    @cached_property
+    def rows(self) -> Ints:
+        return np.arange(0, len(self.sample), -(-len(self.sample) // MOST_ROWS))
+
+    @cached_property
+    def covariates(self) -> Signals:
+        """Within each phase, where there is a cycle, as the mix of units may differ by phase."""
+        return self._within_phase(self.sample.x[self.rows], self.schema.covariates)
+
+    @cached_property
+    def state(self) -> Signals:
+        values = self.sample.space.values[self.sample.state[self.rows]]
+        return self._within_phase(values, self.schema.state)
+
+    @cached_property
+    def surprises(self) -> Named:
+        """Over all rows: what happened next, less what usually follows that state and action."""
+        sample = self.sample
+        after = np.where(
+            sample.next_state[:, None] >= 0, sample.space.values[sample.next_state], np.nan
+        )
+        named = [
+            (f"the change in '{column.name}'", part)
+            for position, column in enumerate(self.schema.state)
+            if position != sample.space.phase
+            for part in _level_parts(after[:, position], column, tame=False)
+        ]
+        if sample.gap is not None:
+            named.append(("the time to the next arrival", tamed(sample.gap)))
+        return [(name, self.beyond_state(values)) for name, values in named]
+
+    @cached_property
+    def future(self) -> Signals:
+        """The next surprise and the sum of the next few, also for each action on its own."""
+        ahead = [
+            (name, self.beyond_state(running_sum(values[::-1], STEPS_AHEAD)[::-1]))
+            for name, values in self.surprises
+        ]
+        action = self.sample.action[self.rows]
+        masks = [True, *(action == a for a in range(self.sample.n_actions))]
+        named = [
+            (name, v[self.rows] * mask) for name, v in self.surprises + ahead for mask in masks
+        ]
+        return Signals.of(named, len(self.rows))
+
+    def beyond_state(self, values: Floats) -> Floats:
+        """What the row's state and action leave unexplained; 0 where they are too rare to say."""
+        # Means of equal numbers are not exact, and their rounding must not pass for a signal.
+        left = centred(values, self._cell) * self._well_visited
+        return np.where(np.abs(left) > 1e-9 * np.abs(np.nan_to_num(values)), left, 0.0)
+
+    def on_rows(self, named: Named) -> Signals:
+        return Signals.of([(name, values[self.rows]) for name, values in named], len(self.rows))
+
+    @cached_property
+    def _cell(self) -> Ints:
+        return self.sample.state * self.sample.n_actions + self.sample.action
+
+    @cached_property
+    def _well_visited(self) -> np.ndarray:
+        return np.bincount(self._cell)[self._cell] >= FEWEST_ROWS_A_CELL
+
+    def _within_phase(self, values: Floats, columns: Sequence[Column]) -> Signals:
+        space, phase = self.sample.space, np.zeros(len(self.rows), dtype=int)
+        if space.phase >= 0:
+            phase = space.values[self.sample.state[self.rows], space.phase].astype(int)
+        named = [
+            (f"'{column.name}'", centred(part, phase).astype(np.float32))
+            for column, numbers in zip(columns, values.T, strict=True)
+            if not (self.schema.cycle and column.name == self.schema.cycle.name)
+            for part in _all_parts(np.ascontiguousarray(numbers), column)
+        ]
+        return Signals.of(named, len(self.rows))
+
+
+def running_sum(values: Floats, steps: int) -> Floats:
+    """Each value plus the `steps` - 1 before it."""
+    return np.convolve(values, np.ones(steps))[: len(values)]
+
+
+def _level_parts(values: Floats, column: Column, tame: bool = True) -> list[Floats]:
+    """A number itself, or an indicator for each of a category's commonest levels."""
+    if column.levels is None:
+        return [tamed(values) if tame else values]
+    counts = np.bincount(values[np.isfinite(values)].astype(int))
+    common = np.argsort(-counts, kind="stable")[:MOST_LEVELS]
+    return [np.where(np.isnan(values), np.nan, values == level) for level in common]
+
+
+def _all_parts(values: Floats, column: Column) -> list[Floats]:
+    """Also a number's distance from its mean, and whether the value is missing."""
+    missing = np.isnan(values)
+    if missing.all():
+        return []
+    parts = _level_parts(values, column)
+    if column.levels is None:
+        parts.append(np.abs(parts[0] - np.nanmean(parts[0])))
+    parts += [missing.astype(float)] if missing.any() else []
+    return [part for part in parts if np.nanmin(part) < np.nanmax(part)]

@@ -1,0 +1,34 @@
+"""Policies in the one form that evaluation needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sactfw.arrays import Floats, Ints
+from sactfw.models.base import Model
+from sactfw.models.rule import Rule
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """Units of the log, each placed in a state that need not be the one it met."""
+
+    rows: Ints
+    """Positions in the sample."""
+    x: Floats
+    s: Floats
+    model: Model
+    """The outcome model that gave `predictions`."""
+    predictions: Floats
+
+
+Decider = Callable[[Cases], Floats]
+"""Gives cases by actions: the chance of each action."""
+
+
+def following(rule: Rule) -> Decider:
+    def decide(cases: Cases) -> Floats:
+        if rule.model is cases.model:
+            return rule.choose(cases.predictions, cases.s)
+        return rule.probabilities(cases.x, cases.s)
+
+    return decide

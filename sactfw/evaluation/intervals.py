@@ -1,0 +1,73 @@
+"""From scores to estimates with 95% intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sactfw.arrays import Floats
+from sactfw.evaluation.evidence import Evidence
+from sactfw.evaluation.results import Estimate
+from sactfw.evaluation.scores import Score
+
+FEWEST_DEGREES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    evidence: Evidence
+    minimize: bool
+
+    def value(self, score: Score, reasons: tuple[str, ...], headroom: float = 0.0) -> Estimate:
+        """`headroom` is how much better than `score` the policy may be; it widens that end."""
+        error, below, above = margins(self.evidence, score.terms, score.weights, score.unseen_error)
+        centre = self._possible(score.value)
+        low, high = self._possible(centre - below), self._possible(centre + above + headroom)
+        if self.minimize:
+            centre, low, high = -centre, -high, -low
+        return Estimate(centre, low, high, error, not reasons, reasons)
+
+    def gain(
+        self, score: Score, other: Score, reasons: tuple[str, ...], headroom: float = 0.0
+    ) -> Estimate:
+        """Paired: what the two scores share cancels."""
+        # Decisions that both policies make cannot set them apart, checked or not.
+        apart = float(np.abs(score.law - other.law).sum() / 2)
+        unchecked = max(score.support.unchecked, other.support.unchecked, 1e-300)
+        unseen = max(score.unseen_error, other.unseen_error) * min(1.0, apart / unchecked)
+        error, below, above = margins(
+            self.evidence, score.terms - other.terms, score.weights - other.weights, unseen
+        )
+        centre = self._possible(score.value) - self._possible(other.value)
+        low, high = centre - below, centre + above + headroom
+        return Estimate(centre, low, high, error, not reasons, reasons)
+
+    def _possible(self, value: float) -> float:
+        """The mean of a yes/no outcome is a share, though a corrected model's need not be."""
+        reward = self.evidence.sample.reward
+        lowest = -1.0 if self.minimize else 0.0
+        yes_or_no = ((reward == lowest) | (reward == lowest + 1) | np.isnan(reward)).all()
+        if self.evidence.objective == "average" and yes_or_no:
+            return float(np.clip(value, lowest, lowest + 1))
+        return value
+
+
+def margins(
+    evidence: Evidence, terms: Floats, weights: Floats, unseen_error: float
+) -> tuple[float, float, float]:
+    """The standard error of the sum of `terms`, and how far the interval reaches down and up."""
+    sizes = np.bincount(evidence.sample.block)
+    blocks = np.bincount(evidence.sample.block, terms) - sizes * terms.mean()
+    between_blocks = blocks @ blocks / (1 - sizes @ sizes / len(terms) ** 2)
+    # A few heavy weights may by luck have met only small residuals.
+    luck = max(0.0, weights**2 @ (evidence.noise - evidence.residual**2))
+    error = float(np.sqrt(between_blocks + luck + unseen_error**2))
+    if not between_blocks > 0:
+        return error, 1.96 * error, 1.96 * error
+    scaled = blocks / np.sqrt(blocks @ blocks)
+    # Satterthwaite's degrees of freedom: few where a few blocks hold most of the variance.
+    unevenness = max((scaled**4).sum() - 1 / len(blocks), 1e-12)
+    quantile = stdtrit(np.clip(2 / unevenness, FEWEST_DEGREES, len(blocks) - 1), 0.975)
+    # Johnson's correction for skewness, applied only to the end that it widens.
+    lean = (scaled**3).sum() * (2 * 1.96**2 + 1) / 6
+    return error, float(error * (quantile - min(lean, 0))), float(error * (quantile + max(lean, 0)))

@@ -1,0 +1,30 @@
+"""How the system runs under a rule."""
+
+import numpy as np
+
+from sactfw.arrays import Floats
+from sactfw.data.schema import Schema
+from sactfw.data.states import StateSpace
+from sactfw.evaluation.results import Operations
+
+
+def operations_of(law: Floats, space: StateSpace, schema: Schema) -> Operations:
+    """`law` is states by actions: the share of decisions."""
+    by_state, by_action, names = law.sum(axis=1), law.sum(axis=0), schema.state_names
+    numeric = [
+        position
+        for position, column in enumerate(schema.state)
+        if column.levels is None and column.edges is None and position != space.phase
+    ]
+    queues = [position for position in numeric if position in space.queues] or numeric
+    full = space.values >= space.capacity
+    return Operations(
+        action_shares={str(a): float(s) for a, s in zip(schema.actions, by_action, strict=True)},
+        share_treated=float(by_action[1:].sum()),
+        mean_queues={names[q]: float(by_state @ space.values[:, q]) for q in queues},
+        share_full={
+            names[q]: float(by_state @ full[:, q])
+            for q in np.flatnonzero(np.isfinite(space.capacity))
+        },
+        share_any_full=float(by_state @ full.any(axis=1)),
+    )

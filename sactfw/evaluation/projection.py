@@ -1,0 +1,142 @@
+"""What the fitted models expect of some policies, on the units of one held-out fold.
+
+The expectation over covariates is taken on pairs of a row and a state, never on every row at
+every state. A small first round covers all states; the second goes where the policies spend
+their time and where units differ most.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sactfw.arrays import Floats, Ints
+from sactfw.data.sample import Sample
+from sactfw.evaluation.deciders import Cases, Decider
+from sactfw.evaluation.evidence import Evidence
+from sactfw.planning.chain import Chain
+
+CASES_AT_ONCE = 50_000
+FIRST_ROUND_PAIRS = 2_000
+FIRST_ROUND_PER_STATE = (4, 50)
+FEWEST_SECOND_ROUND_PAIRS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """One policy on one fold."""
+
+    chain: Chain
+    shares: Floats
+    """States by actions: p(a | s)."""
+    continuation: Floats
+    """States by actions: A(s, a)."""
+    rows: Ints
+    chances: Floats
+    """For each of `rows`, the policy's chance of each action in the state that the row met."""
+    covariate_terms: Floats
+    """For each of `rows`, its part in the mean over covariates. These add up to zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Pairs:
+    rows: Ints
+    states: Ints
+    predictions: Floats
+    chances: list[Floats]
+    """For each policy."""
+
+    def __add__(self, other: "_Pairs") -> "_Pairs":
+        return _Pairs(
+            np.concatenate([self.rows, other.rows]),
+            np.concatenate([self.states, other.states]),
+            np.concatenate([self.predictions, other.predictions]),
+            [np.concatenate(both) for both in zip(self.chances, other.chances, strict=True)],
+        )
+
+
+def project(evidence: Evidence, fold: int, deciders: Sequence[Decider]) -> list[Projection]:
+    """All policies meet the same pairs, so that their differences carry little noise."""
+    sample, size = evidence.sample, len(evidence.sample.space)
+    rows = np.flatnonzero(evidence.outcomes.fold == fold)
+    generator = np.random.default_rng([evidence.seed, fold])
+
+    def play(per_state: Ints) -> _Pairs:
+        return _decide(evidence, fold, deciders, *draw_pairs(sample, rows, per_state, generator))
+
+    pairs = play(np.full(size, np.clip(FIRST_ROUND_PAIRS // size, *FIRST_ROUND_PER_STATE)))
+    need = np.mean([_need(evidence, pairs, chances) for chances in pairs.chances], axis=0)
+    pairs += play(np.rint(need * max(FEWEST_SECOND_ROUND_PAIRS, len(rows))).astype(int))
+    met = _decide(evidence, fold, deciders, rows, sample.state[rows], evidence.predictions[rows])
+    draws = np.bincount(pairs.states, minlength=size)
+    projections = []
+    for chances, own_chances in zip(pairs.chances, met.chances, strict=True):
+        chain, shares, continuation, advantage = _follow(evidence, pairs, chances)
+        terms = np.bincount(
+            pairs.rows, (chain.stationary / draws)[pairs.states] * advantage, len(sample)
+        )
+        projections.append(Projection(chain, shares, continuation, rows, own_chances, terms[rows]))
+    return projections
+
+
+def draw_pairs(
+    sample: Sample, rows: Ints, per_state: Ints, generator: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """Rows and states: for each state so many of `rows`, which are used about equally often.
+
+    With a cycle, a state gets only rows of its own phase, where there are any.
+    """
+    space = sample.space
+    phase = space.values[:, space.phase] if space.phase >= 0 else np.zeros(len(space))
+    phase_of_row, drawn_rows, drawn_states = phase[sample.state[rows]], [], []
+    for own in np.unique(phase):
+        pool = rows[phase_of_row == own] if own in phase_of_row else rows
+        states = np.flatnonzero(phase == own)
+        drawn_states.append(np.repeat(states, np.minimum(per_state[states], len(pool))))
+        drawn_rows.append(np.resize(generator.permutation(pool), len(drawn_states[-1])))
+    return np.concatenate(drawn_rows), np.concatenate(drawn_states)
+
+
+def _decide(
+    evidence: Evidence,
+    fold: int,
+    deciders: Sequence[Decider],
+    rows: Ints,
+    states: Ints,
+    known: Floats | None = None,
+) -> _Pairs:
+    sample, model = evidence.sample, evidence.outcomes.models[fold]
+    predictions = np.empty((len(rows), sample.n_actions))
+    chances = [np.empty(predictions.shape) for _ in deciders]
+    for start in range(0, len(rows), CASES_AT_ONCE):
+        part = slice(start, start + CASES_AT_ONCE)
+        x, s = sample.x[rows[part]], sample.space.values[states[part]]
+        predictions[part] = model.predict(x, s) if known is None else known[part]
+        for chosen, decide in zip(chances, deciders, strict=True):
+            chosen[part] = decide(Cases(rows[part], x, s, model, predictions[part]))
+    return _Pairs(rows, states, predictions, chances)
+
+
+def _follow(
+    evidence: Evidence, pairs: _Pairs, chances: Floats
+) -> tuple[Chain, Floats, Floats, Floats]:
+    """The policy's chain, p(a | s) and A(s, a), and each pair's eta + A - V."""
+    rewards = np.einsum("ia,ia->i", chances, pairs.predictions)
+    shares = np.column_stack([_by_state(pairs, column) for column in chances.T])
+    chain = evidence.dynamics.chain(shares, _by_state(pairs, rewards), evidence.anchor)
+    continuation = evidence.dynamics.continuation(chain.values, chain.gain)
+    ahead = np.einsum("ia,ia->i", chances, continuation[pairs.states])
+    return chain, shares, continuation, rewards + ahead - chain.values[pairs.states]
+
+
+def _need(evidence: Evidence, pairs: _Pairs, chances: Floats) -> Floats:
+    """Each state's share of the second round: half for the value, half for the chain."""
+    chain, _, _, advantage = _follow(evidence, pairs, chances)
+    spread = np.sqrt(_by_state(pairs, advantage**2))
+    for_value = chain.stationary * (spread + (chain.stationary @ spread or 1.0))
+    for_chain = np.sqrt(chain.stationary)
+    return (for_value / for_value.sum() + for_chain / for_chain.sum()) / 2
+
+
+def _by_state(pairs: _Pairs, values: Floats) -> Floats:
+    return np.bincount(pairs.states, values) / np.bincount(pairs.states)

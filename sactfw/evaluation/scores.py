@@ -1,0 +1,119 @@
+"""The doubly robust score of a policy's long-run value.
+
+For a policy with stationary law d, action shares p, gain theta and relative values V under the
+fitted models, and A(s, a) = E[V(S') - theta D | s, a], row i has three terms:
+
+    covariates   sum_s d(s) [eta(X_i, s, pi) + A(s, pi) - V(s)]
+    outcome      d(S_i) / d_log(S_i) * pi(W_i | X_i, S_i) / pi0(W_i | X_i, S_i) * (Y_i - eta)
+    transition   d(S_i) p(W_i | S_i) / (d_log p_log)(S_i, W_i) * (V(S_i+1) - theta D_i - A)
+
+The value is theta plus their mean over E[D]. Each fold has its own policy and outcome model.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sactfw.arrays import Floats
+from sactfw.diagnostics.exposure import cell_counts
+from sactfw.evaluation.deciders import Decider
+from sactfw.evaluation.evidence import Evidence
+from sactfw.evaluation.projection import Projection, project
+from sactfw.evaluation.support import Support, effective_count, support_of
+from sactfw.threads import in_parallel
+
+SMALLEST_PROPENSITY = 0.01
+# Weights that fall further short of the policy's decisions are not stretched to cover them.
+MOST_RESCALING = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    value: float
+    """In reward, so that higher is better."""
+    terms: Floats
+    """Each row's part in the error of `value`."""
+    weights: Floats
+    """What each row's residual is multiplied by in `terms`."""
+    law: Floats
+    """States by actions: the share of the policy's decisions."""
+    support: Support
+    unseen_error: float = 0.0
+    """A standard error for the decisions that no row checks."""
+
+
+def score_policies(evidence: Evidence, by_fold: Sequence[Sequence[Decider]]) -> list[Score]:
+    """`by_fold[k]` holds, for each policy, its version that never saw fold k."""
+    folds = in_parallel(lambda k: project(evidence, k, by_fold[k]), range(len(by_fold)))
+    return [_score(evidence, projections) for projections in zip(*folds, strict=True)]
+
+
+def score_logged(evidence: Evidence) -> Score:
+    """The log's own average, with the error of a Markov chain's."""
+    sample, values = evidence.sample, evidence.logged.values
+    size, moved = len(sample), sample.next_state >= 0
+    mean_gap = evidence.elapsed[moved].mean()
+    weights = _outcome_shares(evidence) / (size * mean_gap)
+    predicted = evidence.predictions[np.arange(size), sample.action]
+    rewards = predicted / (size * mean_gap) + weights * evidence.residual
+    value, gaps = rewards.sum(), np.where(moved, evidence.elapsed, mean_gap)
+    steps = moved * (values[sample.next_state] - values[sample.state])
+    terms = rewards + (steps - value * gaps) / (size * mean_gap)
+    if (~moved).sum() > 1:
+        # Many runs that each start empty average to something else than the long run.
+        value += terms.sum()
+    support = Support(size, effective_count(weights))
+    return Score(float(value), terms, weights, cell_counts(sample) / size, support)
+
+
+def _score(evidence: Evidence, projections: Sequence[Projection]) -> Score:
+    sample, size = evidence.sample, len(evidence.sample)
+    terms, time, presence = np.zeros(size), np.zeros(size), np.zeros(size)
+    chances, law, modelled = (
+        np.zeros(evidence.propensity.shape),
+        np.zeros(evidence.visits.shape),
+        0.0,
+    )
+    visits = evidence.visits.sum(axis=1)
+    for fold in projections:
+        rows, chain, share = fold.rows, fold.chain, len(fold.rows) / size
+        time[rows] = max(chain.stationary @ chain.gaps, 1e-300)
+        presence[rows] = chain.stationary[sample.state[rows]] / visits[sample.state[rows]]
+        chances[rows] = fold.chances
+        terms[rows] = share * fold.covariate_terms + _transition_terms(evidence, fold)
+        law += share * chain.stationary[:, None] * fold.shares
+        modelled += share * chain.gain
+    weights = _outcome_weights(evidence, presence, chances, law)
+    support = support_of(evidence, law, presence[:, None] * chances, weights)
+    terms = (terms + weights * evidence.residual) / time
+    noise = np.average(evidence.noise, weights=weights + 1e-12 / size)
+    unseen_error = float(support.unchecked * np.sqrt(noise) / time.mean())
+    return Score(modelled + float(terms.sum()), terms, weights / time, law, support, unseen_error)
+
+
+def _transition_terms(evidence: Evidence, fold: Projection) -> Floats:
+    sample, rows, chain = evidence.sample, fold.rows, fold.chain
+    cell, after = (sample.state[rows], sample.action[rows]), sample.next_state[rows]
+    surprise = chain.values[after] - chain.gain * evidence.elapsed[rows] - fold.continuation[cell]
+    weights = chain.stationary[cell[0]] * fold.shares[cell] / evidence.visits[cell]
+    return np.where(after >= 0, weights * surprise, 0.0) / (sample.next_state >= 0).mean()
+
+
+def _outcome_weights(evidence: Evidence, presence: Floats, chances: Floats, law: Floats) -> Floats:
+    """Importance weights, scaled so that each action's add up to the policy's use of it."""
+    sample = evidence.sample
+    taken = np.arange(len(sample)), sample.action
+    propensity = np.maximum(evidence.propensity[taken], SMALLEST_PROPENSITY)
+    weights = presence * chances[taken] / propensity * _outcome_shares(evidence)
+    totals = np.bincount(sample.action, weights, sample.n_actions)
+    scale = law.sum(axis=0) / np.maximum(totals, 1e-300)
+    return weights * np.minimum(scale, MOST_RESCALING)[sample.action]
+
+
+def _outcome_shares(evidence: Evidence) -> Floats:
+    """How many rows each outcome stands for: its own, and those of its action that lack one."""
+    sample = evidence.sample
+    seen = np.isfinite(sample.reward)
+    rows, with_outcome = np.bincount(sample.action), np.bincount(sample.action, seen)
+    return seen * (rows / np.maximum(with_outcome, 1))[sample.action]

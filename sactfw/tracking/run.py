@@ -1,4 +1,4 @@
-"""Records one fit as an MLflow run. Trouble with the store is a warning, and never stops the fit."""
+"""Records one fit as an MLflow run. Trouble with the store is only a warning."""
 
 import json
 import platform
@@ -12,15 +12,15 @@ from pathlib import Path
 from typing import Any
 
 from sactfw.errors import SactError
-from sactfw.fitting import Result
 from sactfw.framework.registry import GROUPS, registry
+from sactfw.result import Result
 from sactfw.tracking.model import save_model
 from sactfw.tracking.store import Store
 
 LIBRARIES = ("sactfw", "econml", "hydra-core", "lightgbm", "mlflow", "numpy", "pandas")
 LIBRARIES += ("scikit-learn", "scipy", "d3rlpy", "mushroom-rl", "torch")
 # Named one by one, because the output folder may hold the user's log too.
-ARTIFACTS = ("policy", "figures", "report.html", "thresholds.csv", "summary.json", "config.yaml")
+ARTIFACTS = ("policy", "figures", "report.html", "thresholds.csv", "summary.json")
 LONGEST_PARAM = 6000
 
 
@@ -57,7 +57,7 @@ class Run:
                 tags=[RunTag(key, version) for key, version in versions.items()],
             )
 
-    def finish(self, result: Result, folder: Path) -> None:
+    def finish(self, result: Result, folder: Path, settings_file: str) -> None:
         """Log what `result` measured and what it saved in `folder`."""
         if not self.client:
             return
@@ -67,7 +67,7 @@ class Run:
             now = int(time.time() * 1000)
             measured = _metrics(result.summary).items()
             self.client.log_batch(self.id, [Metric(key, x, now, 0) for key, x in measured])
-            for path in (folder / name for name in ARTIFACTS):
+            for path in (folder / name for name in (*ARTIFACTS, settings_file)):
                 if path.is_dir():
                     self.client.log_artifacts(self.id, str(path), path.name)
                 elif path.exists():

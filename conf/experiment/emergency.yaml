@@ -1,0 +1,15 @@
+# @package _global_
+# The paper's emergency-department experiment: five sizes and 100 replications. Needs the extra rl.
+defaults:
+  - override /system: emergency
+
+tracking:
+  experiment: emergency
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      seed: range(100)
+      n: 2000,4000,6000,8000,10000
+      method: sact,sact_paper,direct,fqi,cql

@@ -1,0 +1,1 @@
+"""The command line: arguments, then jobs with a typed config each, then a task for each job."""

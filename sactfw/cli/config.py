@@ -1,0 +1,99 @@
+"""The typed config. Each component's own dataclass fills its group."""
+
+import hashlib
+import json
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sactfw import __version__
+from sactfw.reading.settings import LogSettings
+
+SETTINGS_FILE = "resolved_config.yaml"
+
+
+@dataclass
+class Tracking:
+    enabled: bool = True
+    """Whether fits are recorded in MLflow."""
+    uri: str | None = None
+    """A store or server. Default: MLFLOW_TRACKING_URI, or else mlflow.db in the working folder."""
+    experiment: str = "sactfw"
+    """The MLflow experiment that fits go to, and that task=compare reads."""
+    run_name: str | None = None
+    """Default: the method, the system or file, the size and the seed."""
+    sweep: str | None = None
+    """The tag that groups a sweep's runs. With task=compare, only that sweep is read."""
+
+
+@dataclass
+class Config:
+    task: str = "fit"
+    """fit, decide, evaluate, simulate, compare or list."""
+    system: Any = None
+    """The system to simulate where there is no log.path. Default: emergency."""
+    method: Any = None
+    """sact (the default), sact_paper or a baseline."""
+    learner: Any = None
+    """How effects are learned. Default: the method's own."""
+    kernel: Any = None
+    """How the state's movement is learned. Default: the method's own."""
+    solver: Any = None
+    """How thresholds are found. Default: the method's own."""
+    n: int | None = None
+    """Arrivals to simulate. Default: 10,000."""
+    horizon: float | None = None
+    """Time to simulate, instead of n."""
+    seed: int = 0
+    """Fixes the simulated log and the fit."""
+    objective: str | None = None
+    """average (per arrival) or rate (per unit of time). Default: the system's, or average."""
+    intervals: bool | None = None
+    """Whether to estimate value and run diagnostics. Default: true, except in simulated sweeps."""
+    out: str | None = None
+    """The folder or file to write. Default: a new one under outputs/."""
+    policy: str | None = None
+    """A saved policy's folder, for decide and evaluate."""
+    trust: bool = False
+    """Whether to load a policy that holds a pickle, which runs code."""
+    resume: bool = True
+    """Whether a sweep skips the fits that it finished earlier."""
+    oracle: bool = False
+    """With task=compare: draw the system's optimal rule against its direct rule, not the runs."""
+    log: LogSettings = field(default_factory=LogSettings)
+    tracking: Tracking = field(default_factory=Tracking)
+
+    @property
+    def log_keys(self) -> dict[str, Any]:
+        """The `log.*` keys that the user set, less the path."""
+        unset = vars(LogSettings(path=self.log.path))
+        return {key: value for key, value in vars(self.log).items() if value != unset[key]}
+
+
+def config_from(settings: dict[str, Any]) -> Config:
+    """The inverse of `dataclasses.asdict`. A group holds its component's name and options."""
+    sections = {"log": LogSettings(**settings["log"]), "tracking": Tracking(**settings["tracking"])}
+    return Config(**settings | sections)
+
+
+def settings_of(config: Config) -> dict[str, Any]:
+    """What decides the result, without where it is written. `config=FILE` reads it back."""
+    settings = asdict(config)
+    return {key: settings[key] for key in settings if key not in ("out", "resume", "tracking")}
+
+
+def fingerprint(config: Config) -> str:
+    """Equal for two jobs that compute the same. It changes when the log's file does."""
+    identity = [settings_of(config), __version__]
+    if config.log.path:
+        with suppress(OSError):
+            file = Path(config.log.path).stat()
+            identity.append(f"{file.st_size} {file.st_mtime_ns}")
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def as_yaml(settings: dict[str, Any]) -> str:
+    import yaml
+
+    return yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)

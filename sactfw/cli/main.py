@@ -1,0 +1,39 @@
+"""The entry point. A user's mistake ends here, as a few lines and an exit status."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from sactfw import __version__
+from sactfw.cli import console
+from sactfw.errors import SactError
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if words is None else words
+    try:
+        _dispatch(words)
+    except SactError as error:
+        console.say(f"Error: {error}", sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        console.say("Stopped. Earlier output is unchanged.", sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has gone. This keeps Python's last flush quiet.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+def _dispatch(words: Sequence[str]) -> None:
+    if "--version" in words:
+        console.say(f"sactfw {__version__}")
+    elif {"-h", "--help"}.intersection(words):
+        from sactfw.cli.help import show_help
+
+        show_help()
+    else:
+        from sactfw.cli.running import run_command
+
+        run_command(words)

@@ -1,0 +1,155 @@
+"""A sweep: a folder and a run for each job, skipping what is finished and surviving failures."""
+
+import hashlib
+import re
+import sys
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from omegaconf import DictConfig
+
+from sactfw.cli import console
+from sactfw.cli.composing import first_line, literal
+from sactfw.cli.config import SETTINGS_FILE, Config, fingerprint
+from sactfw.cli.jobs import Job
+from sactfw.cli.launching import launch
+from sactfw.cli.places import OUTPUTS, new_place, run_name
+from sactfw.cli.tasks import run_task
+from sactfw.cli.values import argument
+from sactfw.errors import SactError
+from sactfw.tracking.history import finished_jobs
+from sactfw.tracking.store import Store
+
+FILE_OF_TASK = {"simulate": "log.csv", "decide": "decisions.csv", "evaluate": "value.json"}
+# What joblib and Ray raise when a worker's process dies, as from a lack of memory.
+WORKER_DEATHS = ("TerminatedWorkerError", "WorkerCrashedError", "OutOfMemoryError")
+
+
+def run_sweep(jobs: Sequence[Job], master: DictConfig) -> None:
+    first = jobs[0].config
+    folder, configs = _prepared(jobs)
+    store = Store.at(first.tracking.uri) if first.tracking.enabled and first.task == "fit" else None
+    try:
+        # This also creates a new store, once, before any job needs it.
+        pending = _unfinished(configs, store, first.resume)
+    except SactError as error:
+        console.warn(f"This sweep is not tracked in MLflow. {error}")
+        store, pending = None, _unfinished(configs, None, first.resume)
+    for config in configs:
+        config.tracking = replace(config.tracking, enabled=bool(store), uri=store and store.uri)
+    skipped = len(configs) - len(pending)
+    note = f", and skipping {skipped:,} finished earlier (resume=false runs them again)"
+    console.say(f"Running {len(pending):,} of {len(configs):,} jobs{note * bool(skipped)}.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SactError(f"Cannot write to '{folder}': {error.strerror}. Set out.") from error
+    master.hydra.sweep.dir = literal(str(folder))
+    failures = _launch(master, pending, lambda some: _unfinished(some, store, resume=True))
+    console.say()
+    counts = f"{len(pending) - len(failures):,} finished, {skipped:,} skipped"
+    console.section("Jobs", [f"{counts}, {len(failures):,} failed"])
+    console.section("Outputs", [str(folder)], wrap=False)
+    if store:
+        tracking = configs[0].tracking
+        keys = {"uri": first.tracking.uri and str(store), "experiment": tracking.experiment}
+        where = " ".join(argument(f"tracking.{key}", text) for key, text in keys.items() if text)
+        console.section("Sweep", [str(tracking.sweep)])
+        console.section("Compare", [f"sactfw task=compare {where}"], wrap=False)
+        console.section("MLflow UI", [store.how_to_view], wrap=False)
+    if failures:
+        raise SactError(
+            "\n".join([f"{len(failures):,} of {len(configs):,} jobs failed.", *failures[:10]])
+            + "\nThe same command runs only the jobs that are not finished."
+        )
+
+
+def _prepared(jobs: Sequence[Job]) -> tuple[Path, list[Config]]:
+    """The sweep's folder, and each job with its place and name, in paths that hold anywhere."""
+    first = jobs[0].config
+    default = OUTPUTS / _safe(first.tracking.experiment)
+    resumed = first.resume and first.task == "fit"
+    folder = Path(first.out or (default if resumed else new_place("sweep"))).expanduser().resolve()
+    file = FILE_OF_TASK.get(first.task, "")
+    if file and first.out and folder.suffix:
+        folder, file = folder.parent, folder.name
+    # As with out=runs/${seed}.
+    own_places = len({job.config.out for job in jobs}) == len(jobs) > 1
+    configs = []
+    for job in jobs:
+        config = job.config
+        if config.intervals is None:
+            config = replace(config, intervals=bool(config.log.path))
+        log = replace(config.log, path=_absolute(config.log.path))
+        config = replace(config, log=log, policy=_absolute(config.policy))
+        words = [f"{key}-{Path(str(value)).name}" for key, value in job.swept.items()]
+        name = "_".join([_safe("_".join(words))[:120], fingerprint(config)[:6]]).lstrip("_")
+        out = _absolute(config.out) if own_places else str(folder / name / file)
+        tracking = replace(config.tracking, run_name=run_name(config, job.swept))
+        configs.append(replace(config, out=out, tracking=tracking))
+    mark = hashlib.sha256("".join(sorted(map(fingerprint, configs))).encode()).hexdigest()[:6]
+    for config in configs:
+        config.tracking.sweep = first.tracking.sweep or "-".join([*jobs[0].swept, mark])
+    return folder.parent if own_places and not file else folder, configs
+
+
+def _absolute(path: str | None) -> str | None:
+    return path and str(Path(path).expanduser().absolute())
+
+
+def _safe(name: str) -> str:
+    return re.sub(r"[^\w.-]+", "-", name).strip(".")
+
+
+def _unfinished(configs: Sequence[Config], store: Store | None, resume: bool) -> list[Config]:
+    """The store knows which fits are finished. Without one, their folders do."""
+    marks = [fingerprint(config) for config in configs]
+    if store:
+        finished = finished_jobs(store, configs[0].tracking.experiment, set(marks))
+    else:
+        finished = {mark for mark, config in zip(marks, configs, strict=True) if _saved(config)}
+    return [c for c, mark in zip(configs, marks, strict=True) if not resume or mark not in finished]
+
+
+def _saved(config: Config) -> bool:
+    settings = Path(config.out or "", SETTINGS_FILE)
+    return settings.is_file() and fingerprint(config) in settings.read_text("utf-8")
+
+
+def _launch(
+    master: DictConfig,
+    configs: Sequence[Config],
+    unfinished: Callable[[Sequence[Config]], list[Config]],
+) -> list[str]:
+    """Gives a line for each failure. Where a worker dies, halving finds the job that killed it."""
+    if not configs:
+        return []
+    try:
+        return [failure for failure in launch(master, run_job, configs) if failure]
+    except Exception as error:
+        if type(error).__name__ not in WORKER_DEATHS:
+            raise SactError(
+                f"The launcher stopped ({type(error).__name__}: {first_line(error)}). Finished "
+                "jobs are kept, and the same command runs the rest."
+            ) from error
+    if len(configs) == 1:
+        return [f"{configs[0].tracking.run_name}: its process died, perhaps for lack of memory."]
+    left = unfinished(configs)
+    halves = left[: len(left) // 2], left[len(left) // 2 :]
+    return [failure for half in halves for failure in _launch(master, half, unfinished)]
+
+
+def run_job(config: Config) -> str | None:
+    """Runs in a worker. Gives what went wrong, if anything did."""
+    name = config.tracking.run_name
+    try:
+        console.say(f"{name}: {run_task(config, lambda _: None).line}")
+    except Exception as error:
+        expected = isinstance(error, SactError)
+        console.say(
+            f"{name}: failed" + ("" if expected else f"\n{traceback.format_exc()}"), sys.stderr
+        )
+        return f"{name}: {error if expected else repr(error)}"
+    return None

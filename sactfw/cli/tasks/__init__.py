@@ -1,0 +1,29 @@
+"""The tasks, each with a function `run(config, progress) -> Closing`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+
+from sactfw.cli.config import Config
+
+TASKS = {
+    "fit": "Learn a policy from log.path, or from a log that `system` simulates. The default.",
+    "decide": "policy=DIR log.path=FILE out=FILE: add each row's decision, effect and threshold.",
+    "evaluate": "policy=DIR log.path=FILE: the policy's long-run value, with an interval.",
+    "simulate": "system=NAME n=N out=FILE: write a log, and print the command that fits it.",
+    "compare": "Tables and figures over the runs of an MLflow experiment.",
+    "list": "Every registered component, its provider and its options.",
+}
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Closing:
+    line: str
+    """What a sweep prints."""
+    show: Callable[[], None]
+    """Prints what a single run ends with."""
+
+
+def run_task(config: Config, progress: Progress) -> Closing:
+    return import_module(f"{__name__}.{config.task}").run(config, progress)

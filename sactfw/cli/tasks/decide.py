@@ -1,0 +1,29 @@
+"""`task=decide`: a file's rows, with a saved policy's decisions added."""
+
+from pathlib import Path
+
+from sactfw.cli import console
+from sactfw.cli.config import Config
+from sactfw.cli.inputs import saved_policy
+from sactfw.cli.places import place
+from sactfw.cli.tasks import Closing, Progress
+from sactfw.errors import SactError
+from sactfw.writing.decisions import decide_file
+
+
+def run(config: Config, progress: Progress) -> Closing:
+    policy, out = saved_policy(config), place(config, ".csv")
+    if not config.log.path:
+        raise SactError("task=decide needs log.path=FILE, the rows to decide on.")
+    progress("Deciding")
+    decided = decide_file(policy, Path(config.log.path).expanduser(), out, **config.log_keys)
+    counts = console.listed(f"{label}: {count:,}" for label, count in decided.counts.items())
+
+    def show() -> None:
+        console.section("Log", [f"{decided.rows:,} rows", *decided.notes])
+        console.section("Decisions", [counts])
+        console.section("Added", [console.listed(decided.columns)])
+        console.section("Warnings", decided.warnings)
+        console.section("Output", [str(out)], wrap=False)
+
+    return Closing(counts, show)

@@ -1,0 +1,82 @@
+"""`task=fit`: from a file or a simulated system to a saved, tracked policy."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from sactfw.atomic import staged
+from sactfw.cli import console
+from sactfw.cli.closing import exact_line, show_fit
+from sactfw.cli.composing import build
+from sactfw.cli.config import SETTINGS_FILE, Config, as_yaml, fingerprint, settings_of
+from sactfw.cli.inputs import one_source, simulated
+from sactfw.cli.places import place, run_name
+from sactfw.cli.starting import starting_advice
+from sactfw.cli.tasks import Closing, Progress
+from sactfw.fitting import fit
+from sactfw.reading.api import read_log
+from sactfw.result import Result
+from sactfw.tracking.history import JOB_TAG, SWEEP_TAG
+from sactfw.tracking.run import Run
+from sactfw.tracking.store import Store
+
+
+def run(config: Config, progress: Progress) -> Closing:
+    job, config = fingerprint(config), one_source(config)
+    if config.log.path and not (config.log.treatment or config.log.outcome):
+        return starting_advice(config)
+    out, tracked, tracking = place(config), Run(console.warn), config.tracking
+    if tracking.enabled:
+        progress("Opening the tracking store")
+        tags = {JOB_TAG: job} | ({SWEEP_TAG: tracking.sweep} if tracking.sweep else {})
+        tracked.start(Store.at(tracking.uri), tracking.experiment, run_name(config, {}), tags)
+    try:
+        tracked.describe(settings_of(config))
+        config, result = _fit(config, progress)
+        tracked.describe(settings_of(config))
+        progress("Writing the policy and the report")
+        result.save(out)
+        with staged(out / SETTINGS_FILE) as stage:
+            stage.write_text(f"# job {job}\n{as_yaml(settings_of(config))}", "utf-8")
+        tracked.finish(result, out, SETTINGS_FILE)
+    except BaseException as error:
+        tracked.fail(error)
+        raise
+    exact = result.summary.get("exact")
+    line = f"learned in {result.summary['fit_seconds']:.1f} s"
+    return Closing(
+        f"{exact_line(exact)}, {line}" if exact else line, lambda: _show(result, out, tracked)
+    )
+
+
+def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
+    """Also gives the config with its defaults filled in."""
+    groups = ("method", "learner", "kernel", "solver")
+    parts = {g: build(g, getattr(config, g)) for g in groups if getattr(config, g)}
+    progress("Simulating the log" if config.system else "Reading the log")
+    system, source, keys = None, config.log.path, config.log_keys
+    if config.system:
+        system, source, keys = simulated(config)
+        config = replace(config, n=None if config.horizon else len(source))
+    objective = config.objective or getattr(system, "objective", "average")
+    intervals = config.intervals is not False
+    result = fit(
+        read_log(source, **keys),
+        **parts,
+        objective=objective,
+        seed=config.seed,
+        intervals=intervals,
+        system=system,
+        progress=progress,
+    )
+    return replace(config, objective=objective, intervals=intervals), result
+
+
+def _show(result: Result, out: Path, tracked: Run) -> None:
+    console.say()
+    show_fit(result)
+    files = "policy/, thresholds.csv, summary.json, figures/"
+    console.section("Outputs", [f"{out}  ({files})"], wrap=False)
+    console.section("Report", [str(out / "report.html")], wrap=False)
+    if tracked.client and tracked.store:
+        console.section("Model", [str(tracked.model_uri)], wrap=False)
+        console.section("MLflow UI", [tracked.store.how_to_view], wrap=False)

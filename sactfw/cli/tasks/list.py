@@ -1,0 +1,34 @@
+"""`task=list`: every registered component, or only those that the command names."""
+
+from sactfw.cli import console
+from sactfw.cli.config import Config
+from sactfw.cli.options import options_of, summary_of
+from sactfw.cli.tasks import Closing, Progress
+from sactfw.errors import SactError
+from sactfw.framework.registry import GROUPS, Entry, registry
+
+
+def run(config: Config, progress: Progress) -> Closing:
+    named = [registry().find(g, getattr(config, g)["name"]) for g in GROUPS if getattr(config, g)]
+    entries = named or [entry for group in GROUPS for entry in registry().entries[group].values()]
+
+    def show() -> None:
+        for entry in entries:
+            _show(entry)
+
+    return Closing(console.listed(entry.name for entry in entries), show)
+
+
+def _show(entry: Entry) -> None:
+    console.say(f"{entry.group}={entry.name}  ({entry.provider} {entry.version})")
+    try:
+        kind = entry.load()
+    except SactError as error:
+        console.section("", [str(error)], indent=4)
+        return
+    parts = " ".join(f"{group}={name}" for group, name in getattr(kind, "parts", {}).items())
+    console.section("", [summary_of(kind), parts and f"Uses {parts}."], indent=4)
+    for option in options_of(kind):
+        setting = f"{entry.group}.{option.name}={option.default}"
+        console.section("", [f"{setting}  {option.description}"], indent=6)
+    console.say()

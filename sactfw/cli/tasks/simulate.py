@@ -1,0 +1,22 @@
+"""`task=simulate`: writes a system's log, and prints the command that fits it."""
+
+from sactfw.cli import console
+from sactfw.cli.config import Config
+from sactfw.cli.inputs import simulated
+from sactfw.cli.places import place
+from sactfw.cli.starting import fit_command
+from sactfw.cli.tasks import Closing, Progress
+from sactfw.errors import SactError
+from sactfw.writing.tables import write_table
+
+
+def run(config: Config, progress: Progress) -> Closing:
+    if config.log.path:
+        raise SactError("task=simulate reads no log.path. Name the file to write with out=FILE.")
+    out = place(config, ".csv")
+    progress("Simulating the log")
+    system, frame, keys = simulated(config)
+    write_table(frame, out)
+    line = f"Wrote {len(frame):,} arrivals to {out}"
+    command = fit_command(out, keys, objective=config.objective or system.objective)
+    return Closing(line, lambda: console.say(f"{line}. To fit them:\n\n  {command}\n"))

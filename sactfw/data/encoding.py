@@ -1,5 +1,6 @@
 """Between a user's frame and the matrices that models take."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,16 +8,32 @@ import numpy as np
 import pandas as pd
 
 from sactfw.arrays import Floats
+from sactfw.columns.frames import to_table
+from sactfw.columns.labels import read_labels
+from sactfw.columns.numbers import read_numbers
+from sactfw.columns.table import Cells, Notation, Table
+from sactfw.data.derived import derive_state, source_columns
 from sactfw.data.schema import Column, Schema
-from sactfw.errors import SactError, suggest
+
+# Up to this many rows, plain Python is quicker than setting up column operations.
+FEW_ROWS = 50
+_PLAIN_NUMBERS = (int, float, np.integer, np.floating, np.bool_)
 
 
 def encode(frame: Any, schema: Schema) -> tuple[Floats, Floats]:
     """The covariates and the state of each row, by column name.
 
     A category becomes its position in the column's levels. What is missing or unseen is NaN.
+    A phase or a rebuilt queue that is no column is worked out from the times.
     """
-    return _matrix(frame, schema.covariates), _matrix(frame, schema.state)
+    columns = [*schema.covariates, *schema.state]
+    matrix = _encode_clean(frame, columns, schema)
+    if matrix is None:
+        matrix = _encode_any(frame, columns, schema)
+    x, s = matrix[:, : len(schema.covariates)], matrix[:, len(schema.covariates) :].copy()
+    for position, column in enumerate(schema.state):
+        s[:, position] = column.binned(s[:, position])
+    return np.ascontiguousarray(x), s
 
 
 def decode(values: Floats, columns: Sequence[Column]) -> pd.DataFrame:
@@ -32,15 +49,53 @@ def decode(values: Floats, columns: Sequence[Column]) -> pd.DataFrame:
     return pd.DataFrame(decoded, index=range(len(values)))
 
 
-def _matrix(frame: pd.DataFrame, columns: Sequence[Column]) -> Floats:
-    matrix = np.empty((len(frame), len(columns)))
+def _encode_any(frame: Any, columns: Sequence[Column], schema: Schema) -> Floats:
+    table = frame
+    if not isinstance(frame, Table):
+        wanted = [*(column.name for column in columns), *source_columns(schema)]
+        table = to_table(frame, Notation.of({}, schema.settings), wanted, only=True)
+    derived = derive_state(table, schema)
+    matrix = np.empty((len(table), len(columns)))
     for position, column in enumerate(columns):
-        if column.name not in frame:
-            raise SactError(f"No column '{column.name}'. {suggest(column.name, frame.columns)}")
-        values = frame[column.name]
-        if column.levels is not None:
-            codes = pd.Index(column.levels).get_indexer(values)
-            matrix[:, position] = np.where(codes < 0, np.nan, codes)
-        else:
-            matrix[:, position] = values.to_numpy(float)
+        name = column.name
+        matrix[:, position] = (
+            derived[name] if name in derived else _encode_cells(table.column(name), column)
+        )
     return matrix
+
+
+def _encode_cells(cells: Cells, column: Column) -> Floats:
+    if column.levels is None:
+        return read_numbers(cells, "Correct it, or leave it empty.")
+    codes = read_labels(cells, column.levels).among(column.levels)
+    return np.where(codes < 0, np.nan, codes)
+
+
+def _encode_clean(frame: Any, columns: Sequence[Column], schema: Schema) -> Floats | None:
+    """The quick way, for a few rows with exact names, plain numbers and known labels."""
+    if schema.settings.get("missing"):
+        return None
+    if isinstance(frame, dict):
+        rows = [frame]
+    elif isinstance(frame, pd.DataFrame) and 0 < len(frame) <= FEW_ROWS:
+        names = frame.columns.tolist()
+        if len(set(names)) < len(names):
+            return None
+        rows = [dict(zip(names, row, strict=True)) for row in frame.to_numpy(object).tolist()]
+    else:
+        return None
+    try:
+        matrix = [[_encode_cell(row[column.name], column) for column in columns] for row in rows]
+    except (KeyError, TypeError):
+        return None
+    return np.array(matrix, dtype=float)
+
+
+def _encode_cell(value: Any, column: Column) -> float:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return math.nan
+    if column.levels is not None:
+        return column.codes[value]
+    if isinstance(value, _PLAIN_NUMBERS) and not math.isinf(value):
+        return float(value)
+    raise TypeError("no plain number")

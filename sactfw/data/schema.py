@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from sactfw.arrays import Floats
+from sactfw.columns.units import SECONDS as SECONDS
 
 Label = str | int | float | bool
-SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86_400.0, "week": 604_800.0}
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,8 @@ class Schema:
     """The `log.*` settings, as JSON values, with which later files are read the same way."""
     dated: bool = False
     """Whether the times were dates. `Log.time` then counts from a Monday at 00:00."""
+    rebuilt: tuple[str, ...] = ()
+    """The queues that were no columns of the log, but rebuilt from its times."""
 
     @property
     def state_names(self) -> list[str]:

@@ -14,6 +14,8 @@ class LogSettings:
     """The column of the action that each unit was given."""
     outcome: str | None = None
     """The column of each unit's outcome: a number, or yes/no."""
+    success: Any = None
+    """For an outcome of labels, the one that counts as 1. The others count as 0."""
     state: Any = None
     """The columns of the system's state as each unit arrived. Default: the queues in joins."""
     covariates: Any = None
@@ -24,6 +26,8 @@ class LogSettings:
     """Columns of numbers that are codes, not amounts."""
     time: Any = None
     """The column of arrival times, or [date,time] columns. Without it, row order is time order."""
+    gap: str | None = None
+    """Instead of time: the column of the time since the row above."""
     actions: Any = None
     """The treatment's labels, control first. Not needed for 0/1, no/yes or false/true."""
     joins: Any = None

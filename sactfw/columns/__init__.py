@@ -1,0 +1,1 @@
+"""From cells as people type them to numbers, labels and times. Reading and deciding share it."""

@@ -1,0 +1,78 @@
+"""State columns that a table to decide on lacks, worked out from its times as in the fit."""
+
+from sactfw.arrays import Floats
+from sactfw.columns.labels import read_labels
+from sactfw.columns.queues import read_arrivals, read_departures, rebuild_queue
+from sactfw.columns.table import Table
+from sactfw.columns.timeline import read_timeline
+from sactfw.columns.times import phase_of, read_times
+from sactfw.data.schema import Schema
+from sactfw.errors import SactError
+
+_HISTORY_KEYS = ("time", "gap", "departure", "duration", "treatment", "trajectory", "event")
+
+
+def source_columns(schema: Schema) -> list[str]:
+    """The columns from which state can be derived."""
+    return [name for key in _HISTORY_KEYS for name in _names(schema, key)]
+
+
+def derive_state(table: Table, schema: Schema) -> dict[str, Floats]:
+    derived = {}
+    if schema.cycle and schema.cycle.name not in table:
+        derived[schema.cycle.name] = _phase(table, schema)
+    queues = [name for name in schema.settings.get("joins") or () if name and name not in table]
+    can_rebuild = schema.rebuilt or any(map(schema.settings.get, ("departure", "duration")))
+    if queues and can_rebuild:
+        derived |= _queues(table, schema, list(dict.fromkeys(queues)))
+    return derived
+
+
+def _names(schema: Schema, key: str) -> list[str]:
+    names = schema.settings.get(key) or []
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _phase(table: Table, schema: Schema) -> Floats:
+    cycle = schema.cycle
+    assert cycle is not None
+    names = _names(schema, "time") or [cycle.time]
+    times = read_times(table, names, f"Without a column '{cycle.name}', the policy")
+    whole_days = times.dateless and schema.settings.get("cycle") != "day"
+    if len(table) and (times.dated != schema.dated or whole_days):
+        raise SactError(
+            f"The policy takes its phase from {'dates' if schema.dated else 'numbers'} in "
+            f"'{names[0]}', and here that column holds none. Write the times as the fitted log "
+            f"did, or add the column '{cycle.name}'."
+        )
+    return phase_of(times, cycle.period, cycle.phases, schema.time_unit)
+
+
+def _queues(table: Table, schema: Schema, queues: list[str]) -> dict[str, Floats]:
+    lacking = [name for name in source_columns(schema) if name not in table]
+    if lacking:
+        raise SactError(
+            f"The policy needs the queue length '{queues[0]}', and the table has no such column. "
+            f"Add it, or give the units so far with {', '.join(map(repr, lacking))} too, from "
+            "which it is rebuilt."
+        )
+    settings = schema.settings
+    timeline = read_timeline(table, settings)
+    arrivals = read_arrivals(table, settings)
+    cells = table.column(schema.treatment)
+    action = read_labels(cells, schema.actions).among(schema.actions)
+    if (unknown := (action == -2) & arrivals).any():
+        cells.refuse(
+            unknown,
+            f"the policy's actions are {list(schema.actions)}",
+            "Correct it, or leave it empty for a unit that is yet to be decided.",
+        )
+    departure = read_departures(table, timeline, settings)
+    table.remarks.note(
+        f"{', '.join(map(repr, queues))} was rebuilt from the logged actions and times, starting "
+        "empty. A row without an action joins no queue."
+    )
+    return {
+        queue: rebuild_queue(table, timeline, settings, queue, action, arrivals, departure)
+        for queue in queues
+    }

@@ -1,0 +1,115 @@
+"""Finds a text file's encoding, in one pass that also holds it to the limits."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TextIO
+
+from sactfw.errors import SactError
+from sactfw.reading.files.request import Request
+from sactfw.reading.files.unpacking import Stored
+from sactfw.reading.limits import check_limit, check_shape
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Where several read equally well, the earliest wins.
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp932", "cp949", "gb18030", "cp950"),
+    *("cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+)
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]{0,80}")
+_FORMATS = "Give a CSV, TSV, xlsx, Parquet or JSON Lines file."
+
+
+def find_encoding(stored: Stored, request: Request) -> str:
+    marked = _marked_encoding(stored)
+    given = request.keys.get("encoding")
+    encoding = marked or given or "utf-8"
+    fault = _first_fault(stored, encoding)
+    if fault is None:
+        return encoding
+    line, block = fault
+    if not (marked or given or _mostly_utf8(block)):
+        earlier = request.notation.earlier.get("encoding")
+        for guess in [*filter(None, [earlier]), *_likely_code_pages(block)]:
+            if _first_fault(stored, guess) is None:
+                if guess != earlier:
+                    request.remarks.warn(
+                        f"'{stored.name}' is not UTF-8, and was read as {guess}. If its letters "
+                        "look wrong, set log.encoding."
+                    )
+                request.remarks.settled["encoding"] = guess
+                return guess
+    raise SactError(
+        f"Line {line:,} of '{stored.name}' is not valid {encoding.removesuffix('-sig')} text. "
+        "Save the file as UTF-8, or set log.encoding to its encoding, such as cp1252."
+    )
+
+
+@contextmanager
+def open_text(stored: Stored, encoding: str) -> Iterator[TextIO]:
+    """With every kind of line end kept as it is."""
+    with stored.open() as stream:
+        yield io.TextIOWrapper(stream, encoding, newline="")
+
+
+def _marked_encoding(stored: Stored) -> str | None:
+    head = stored.head(2048)
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x1a]", head))
+    if controls > len(head) / 50 or even + odd > len(head) / 2 or head.startswith(b"%PDF"):
+        raise SactError(f"'{stored.name}' is no table: it holds binary data. {_FORMATS}")
+    if re.match(rb"\s*<(\?xml|!doctype|html|table)", head, re.IGNORECASE):
+        raise SactError(f"'{stored.name}' is a web page or XML, not a table. {_FORMATS}")
+    return None
+
+
+def _first_fault(stored: Stored, encoding: str) -> tuple[int, bytes] | None:
+    """The first line that does not decode, and the bytes around it."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    lines = unbroken = 0
+    block = b""
+    try:
+        for block in stored.blocks():
+            text = decoder.decode(block)
+            breaks = text.count("\n") or text.count("\r")
+            lines, unbroken = lines + breaks, 0 if breaks else unbroken + len(block)
+            check_shape(lines - 1, 0, f"'{stored.name}'")
+            check_limit("bytes in a line", unbroken, f"'{stored.name}'", "Put one row on a line.")
+        decoder.decode(b"", final=True)
+    except UnicodeError as error:
+        return lines + block.count(b"\n", 0, getattr(error, "start", 0)) + 1, block
+    return None
+
+
+def _mostly_utf8(block: bytes) -> bool:
+    """Then no code page is right, and the stray bytes are damage."""
+    text = block.decode("utf-8", errors="replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", errors="ignore")) - broken > 2 * broken
+
+
+def _likely_code_pages(block: bytes) -> list[str]:
+    """Judged on the words that are not ASCII: the numbers between them would drown the signs."""
+    from charset_normalizer import from_bytes
+
+    words = list(dict.fromkeys(_FOREIGN_WORD.findall(block)))[:2000]
+    sample = b" ".join(words)
+    scores = {}
+    for rank, page in enumerate(_CODE_PAGES):
+        found = from_bytes(sample * (1 + 64 // len(sample)), cp_isolation=[page], threshold=1.0)
+        if best := found.best():
+            scores[page] = (round(best.chaos, 1), rank)
+    return sorted(scores, key=scores.__getitem__)[:3] or ["cp1252"]

@@ -1,0 +1,138 @@
+"""The state's columns: which they are, their limits, and their numbers, bins or labels."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sactfw.arrays import Floats
+from sactfw.columns.labels import read_labels
+from sactfw.columns.numbers import read_numbers
+from sactfw.columns.table import Cells
+from sactfw.columns.text import name_key, spell
+from sactfw.data.schema import Column
+from sactfw.errors import SactError, suggest
+from sactfw.reading.bins import FEW_VALUES, bin_edges, is_continuous
+from sactfw.reading.keys import Keys
+from sactfw.reading.kinds import kind_of, why_not_text
+from sactfw.reading.limits import check_limit
+
+
+def state_names(keys: Keys, phase: str | None, n_actions: int) -> tuple[list[str], Any]:
+    """The state's columns, and `joins` in their spelling."""
+    joins = keys.get("joins")
+    if joins is not None and len(joins) != n_actions:
+        raise SactError(
+            f"log.joins has {len(joins)} entries, but there are {n_actions} actions. Give each "
+            "action its queue or null, control first, as in [null,k]."
+        )
+    names: dict[str, str] = {}
+    for name in filter(None, [*keys.get("state", ()), *(joins or ()), phase]):
+        names.setdefault(name_key(name), name)
+    if not names:
+        raise SactError(
+            "The log needs a state. Name the columns that show how busy the system was in "
+            "log.state, or have queue lengths rebuilt with log.time, log.departure and log.joins."
+        )
+    return list(names.values()), joins and [queue and names[name_key(queue)] for queue in joins]
+
+
+def by_column(setting: Mapping[str, Any], names: Sequence[str], key: str) -> dict[str, Any]:
+    own = {name_key(name): name for name in names}
+    for name in setting:
+        if name_key(name) not in own:
+            raise SactError(
+                f"{key} names '{name}', which is no state column. {suggest(name, names)}"
+            )
+    return {own[name_key(name)]: value for name, value in setting.items()}
+
+
+def capacities(keys: Keys, names: Sequence[str], phase: str | None) -> dict[str, Any] | None:
+    capacity = keys.get("capacity")
+    if capacity is None:
+        return None
+    if isinstance(capacity, Mapping):
+        return by_column(capacity, names, "log.capacity")
+    for those in (names, [name for name in names if name != phase]):
+        if len(capacity) == len(those):
+            return dict(zip(those, capacity, strict=True))
+    raise SactError(
+        f"log.capacity has {len(capacity)} entries, but the state has {len(names)}: "
+        f"{', '.join(names)}. Give each its limit or null."
+    )
+
+
+def read_state(cells: Cells, is_queue: bool, is_code: bool) -> Any:
+    """Numbers with NaN where missing, or else a Categorical."""
+    kind = kind_of(cells)
+    if kind == "empty":
+        raise SactError(f"The state column '{cells.name}' has no values. Check log.state.")
+    if is_queue or (kind in ("number", "yes/no") and not is_code):
+        values = read_numbers(cells)
+        if is_queue and (wrong := (values < 0) | (values % 1 > 0)).any():
+            problem = "a queue's length must be discrete: a whole number from 0"
+            cells.refuse(wrong, problem, "Correct it, or take the column out of log.joins.")
+        return values
+    if reason := "dates" if kind == "date" and why_not_text(cells) else why_not_text(cells):
+        raise SactError(
+            f"The state column '{cells.name}' holds {reason}, so hardly a state comes twice. Use "
+            "counts or a few labels in log.state; for the time of day, set log.cycle=day."
+        )
+    labels = read_labels(cells)
+    return pd.Categorical.from_codes(labels.codes, pd.Index(labels.names, dtype=object))
+
+
+def settle_state(
+    values: Mapping[str, Any],
+    keys: Keys,
+    capacity: Mapping[str, Any],
+    known: Mapping[str, Column],
+) -> tuple[tuple[Column, ...], pd.DataFrame]:
+    """The columns and their frame, from values of which none is missing."""
+    bins = keys.get("bins", {})
+    wanted = by_column(bins, list(values), "log.bins") if isinstance(bins, Mapping) else {}
+    columns, frame = [], {}
+    for name, own in values.items():
+        if isinstance(own, pd.Categorical):
+            if name in wanted or capacity.get(name):
+                key = "log.bins" if name in wanted else "log.capacity"
+                raise SactError(f"{key} needs numbers, but '{name}' holds labels. Leave it out.")
+            own = own.remove_unused_categories()
+            columns.append(Column(name, tuple(own.categories)))
+            frame[name] = np.asarray(own)
+            continue
+        distinct = len(pd.unique(own))
+        if not isinstance(bins, Mapping) and _is_wide(own, distinct, bins):
+            wanted[name] = bins
+        if name in known and known[name].edges:
+            column = known[name]
+        elif name in wanted:
+            column = Column(name, edges=bin_edges(own, wanted[name], capacity.get(name)))
+        else:
+            column = Column(name)
+            _check_discrete(name, own, distinct, name in (keys.get("joins") or ()))
+        own = column.binned(own)
+        columns.append(column)
+        frame[name] = own if (own % 1).any() else own.astype(int)
+    state = pd.DataFrame(frame)
+    remedy = "Use fewer columns in log.state, or group their values with log.bins."
+    check_limit("states", len(state.drop_duplicates()), "The log", remedy)
+    return tuple(columns), state
+
+
+def _is_wide(values: Floats, distinct: int, bins: int | Sequence[float]) -> bool:
+    return distinct > (bins if isinstance(bins, int) else len(bins) + 1) or is_continuous(
+        values, distinct
+    )
+
+
+def _check_discrete(name: str, values: Floats, distinct: int, is_queue: bool) -> None:
+    scattered = not is_queue and distinct > max(2 * FEW_VALUES, len(values) / 2)
+    if scattered or is_continuous(values, distinct):
+        example = values[np.argmax(values % 1 > 0)]
+        raise SactError(
+            f"The state column '{name}' is not discrete: it has {distinct:,} different values in "
+            f"{len(values):,} rows, such as {spell(float(example))}. Group them with log.bins=8, "
+            "or make it a covariate."
+        )

@@ -1,0 +1,103 @@
+"""Numbers and dates in their usual spellings, and the ones that cannot be told."""
+
+from datetime import datetime
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sactfw import SactError
+from sactfw.columns.frames import to_table
+from sactfw.columns.numbers import read_numbers
+from sactfw.columns.table import Notation
+from sactfw.columns.times import read_times
+
+
+def numbers(cells, other=None, **notation):
+    table = to_table({"a": cells, "b": other}, Notation(**notation), [])
+    return read_numbers(table.column("a")).tolist()
+
+
+def moments(cells, other=None, **notation):
+    times = read_times(to_table({"a": cells, "b": other}, Notation(**notation), []), ["a"], "time")
+    return [str(np.datetime64(round(second), "s")) for second in times.instant]
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["1,234", "2,5"], [1.234, 2.5]),
+        (["1,234", "2.5"], [1234, 2.5]),
+        (["1.234", "1.234.567"], [1234, 1234567]),
+        (["1.234", "12"], [1.234, 12]),
+        (["0,234"], [0.234]),
+        (["1 234,5", "1'234"], [1234.5, 1234]),
+        (["12,34,567.5"], [1234567.5]),
+        (["(5)", "5-", "\u22125", "+5", "5E-1"], [-5, -5, -5, 5, 0.5]),
+        (["$1,200.50", "-€3", "12%", "\uff11\uff12"], [1200.5, -3, 0.12, 12]),
+        (["Yes", "FALSE", "1"], [1, 0, 1]),
+    ],
+)
+def test_numbers(cells, expected):
+    assert numbers(cells) == expected
+
+
+def test_an_open_decimal_mark_is_settled_by_the_key_or_another_column_or_not_at_all():
+    with pytest.raises(SactError, match=r"'1,234' in row 1: .* log\.decimal=point"):
+        numbers(["12", "1,234"])
+    assert numbers(["1,234"], decimal="point") == numbers(["1,234"], ["0.5"]) == [1234]
+    assert numbers(["1,234"], decimal="comma") == numbers(["1,234"], ["0,5"]) == [1.234]
+    assert numbers(["1.234"], ["0,5"]) == [1234]
+
+
+def test_two_decimal_marks_in_one_column_are_refused():
+    with pytest.raises(SactError, match="'2,5' in row 1: that is not a number"):
+        numbers(["1.5", "2,5", "3.5"])
+
+
+def test_the_users_own_missing_mark_counts_as_text_and_as_a_number():
+    assert np.isnan(numbers(["-999.0", "tbd"], missing=["-999", "TBD"])).all()
+
+
+@given(st.lists(st.integers(-(10**11), 10**11), min_size=1), st.sampled_from([",.", ".,", " ,"]))
+def test_any_amount_survives_its_notation(cents, marks):
+    cells = [f"{c / 100:,.2f}".translate(str.maketrans(",.", marks)) for c in cents]
+    assert numbers(cells) == [c / 100 for c in cents]
+
+
+SPELLINGS = [
+    *("%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S.000Z", "%Y/%m/%d %H:%M:%S", "%Y%m%dT%H%M%S"),
+    *("%Y%m%d%H%M", "%d.%m.%Y, %H:%M", "%d/%m/%y %Hh%M", "%m/%d/%Y %I:%M %p", "%d-%b-%y %H:%M"),
+    *("%B %d, %Y at %I:%M%p", "%a, %d %b %Y %H:%M:%S GMT", "%a %b %d %H:%M:%S %Y"),
+    *("%d%b%Y:%H:%M:%S", "%d/%b/%y %I:%M %p", "%Y-%m-%d %H:%M:%S UTC", "%a %d/%m/%Y %H:%M"),
+]
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+@given(st.lists(st.datetimes(datetime(1990, 1, 1), datetime(2060, 1, 1)), max_size=4))
+def test_any_moment_survives_its_spelling(spelling, some):
+    some = [m.replace(second=0, microsecond=0) for m in [*some, datetime(2024, 2, 29, 0, 5)]]
+    assert moments([m.strftime(spelling) for m in some]) == [m.isoformat() for m in some]
+
+
+def test_an_open_day_and_month_is_settled_by_the_key_or_another_column_or_not_at_all():
+    with pytest.raises(SactError, match=r"'1/2/2024' in row 0: .* log\.dayfirst=true"):
+        moments(["1/2/2024"])
+    february, january = ["2024-02-01T00:00:00"], ["2024-01-02T00:00:00"]
+    assert moments(["1/2/2024"], dayfirst=True) == moments(["1/2/2024"], ["13/2/2024"]) == february
+    assert moments(["1/2/2024"], dayfirst=False) == moments(["1/2/2024"], ["2/13/2024"]) == january
+
+
+def test_offsets_and_a_pattern_of_ones_own():
+    noon = ["2024-02-01T12:00:00"]
+    assert moments(["2024-02-01 17:30+0530"]) == moments(["1 Feb 2024 7:00 EST"]) == noon
+    assert moments(["2024 032 12.00"], date_format="%Y %j %H.%M") == noon
+
+
+@pytest.mark.parametrize(
+    "cell", ["31/02/2024 10:00", "2/14/2024", "March", "10:00", "13/2/2024 25:00"]
+)
+def test_what_is_no_whole_date_is_refused(cell):
+    with pytest.raises(SactError, match="in row 2: that is not a date"):
+        moments(["13/2/2024 9:00", "14/2/2024 9:00", cell])

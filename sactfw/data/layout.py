@@ -35,3 +35,18 @@ def infer_capacity(values: Floats, action: Ints, joins: Ints) -> Floats:
             expected = joined[near_top].mean() * (length == top).sum()
             capacity[queue] = top if expected >= FEWEST_REFUSALS else np.inf
     return capacity
+
+
+def infer_barred(state: Ints, action: Ints, joins: Ints, n_states: int) -> Bools:
+    """States by actions: treatments never given in a state that had many chances.
+
+    Only for treatments that join no queue. Nothing then says what they would do to that state,
+    and a limit such as "more asked than is free" would look like a free lunch.
+    """
+    taken = np.zeros((n_states, len(joins)))
+    np.add.at(taken, (state, action), 1)
+    visits = taken.sum(axis=1, keepdims=True)
+    share = taken.sum(axis=0) / np.maximum(((taken > 0) * visits).sum(axis=0), 1)
+    barred = (taken == 0) & (visits * share >= FEWEST_REFUSALS) & (joins < 0)
+    barred[:, 0] = False
+    return barred

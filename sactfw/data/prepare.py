@@ -8,7 +8,7 @@ import pandas as pd
 from sactfw.arrays import Bools, Floats, Ints
 from sactfw.data.blocks import cut_blocks
 from sactfw.data.encoding import encode
-from sactfw.data.layout import infer_capacity, infer_joins
+from sactfw.data.layout import infer_barred, infer_capacity, infer_joins
 from sactfw.data.log import Log
 from sactfw.data.sample import Sample
 from sactfw.data.schema import Column, Schema
@@ -103,7 +103,16 @@ def _state_space(
         capacity = np.array([np.inf if limit is None else limit for limit in schema.capacity])
     seen = pd.DataFrame(values[usable]).drop_duplicates().to_numpy()
     space = StateSpace(seen, _level_counts(schema.state), joins, capacity.astype(float), phase)
-    return replace(space, values=_filled(space, space.queues[counts[space.queues]])), notes
+    space = replace(space, values=_filled(space, space.queues[counts[space.queues]]))
+    if schema.capacity is None and (joins[1:] < 0).any():
+        barred = infer_barred(space.locate(values), log.action, joins, len(space))
+        if barred.any():
+            space = replace(space, barred=barred)
+            notes["unavailable"] = (
+                f"in {barred.any(axis=1).sum():,} well-visited states a treatment was never given, "
+                "and is taken to have no room there (log.capacity overrides it)"
+            )
+    return space, notes
 
 
 def _filled(space: StateSpace, queues: Ints) -> Floats:

@@ -21,6 +21,8 @@ class StateSpace:
     """For each column, its limit, or infinity."""
     phase: int = -1
     """The column that is the phase of a cycle, or -1."""
+    barred: Bools | None = None
+    """States by actions: what the log shows to be unavailable, though no capacity says so."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -51,7 +53,8 @@ class StateSpace:
 
     def room_at(self, values: Floats) -> Bools:
         """Rows by actions: whether the queue that the action joins has room."""
-        return (self.joins < 0) | ~(values >= self.capacity)[:, self.joins]
+        room = (self.joins < 0) | ~(values >= self.capacity)[:, self.joins]
+        return room if self.barred is None else room & ~self.barred[self.locate(values)]
 
     def feasible_at(self, values: Floats) -> Bools:
         room = self.room_at(values)

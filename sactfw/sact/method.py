@@ -12,6 +12,7 @@ from sactfw.errors import require
 from sactfw.framework.components import CrossFit, Learned, Method, Recipe
 from sactfw.models.base import Blend, Model
 from sactfw.models.rule import Rule
+from sactfw.planning.edge import without_edge_discount
 from sactfw.planning.problem import Dynamics, Problem, Solution
 from sactfw.sact.baseline_reward import ESTIMATORS
 from sactfw.sact.draws import draw_count, on_draws
@@ -145,4 +146,4 @@ def _solve(
 def _rule(model: Model, gap_model: Model | None, solution: Solution, sample: Sample) -> Rule:
     if gap_model is not None:
         model = Blend((model, gap_model), (1.0, -solution.gain))
-    return Rule(model, sample.space, solution.prices)
+    return Rule(model, sample.space, without_edge_discount(solution.prices, sample.space))

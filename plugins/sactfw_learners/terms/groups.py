@@ -33,13 +33,14 @@ def groups_for(
     treated = actions[1:]
     counts = table.numeric(range(table.n_covariates, table.action))
     lines = [(table.line(j),) for j in counts]
-    curves = [(table.line(j, Shape.SQUARE),) for j in counts] + _pairs(lines[:4])
+    curves = [[(table.line(j),), (table.line(j, Shape.SQUARE),)] for j in counts]
+    polynomials: list[list[Term]] = [[()], *curves, _pairs(lines[:4])]
     groups = [Group([term]) for term in chosen[1:]]
     groups += [Group([(a,)], 0.5) for a in treated if (a,) not in chosen]
     factors = (tuple(p for p in term if p.column < table.n_covariates) for term in chosen)
     for factor in list(dict.fromkeys(factors))[:MOST_FACTORS]:
-        for degree in ([()], lines, curves):
-            terms = [times(factor, *b) for b in degree if factor or b]
+        for polynomial in polynomials:
+            terms = [times(factor, *b) for b in polynomial if factor or b]
             groups += [Group(_under(terms, [a])) for a in actions]
             groups.append(Group(terms))
     covariates = [(table.line(j),) for j in table.numeric(range(table.n_covariates))]

@@ -11,6 +11,8 @@ from sactfw_learners.terms.proposals import Proposer
 from sactfw_learners.terms.stepwise import stepwise
 
 MOST_TERMS = 40
+# Consecutive rows whose noise may be shared.
+RUN = 16
 # In noise variances: what a term must explain, and how much more for each of its pieces.
 TERM_COST, PIECE_COST = 3.0, 2.0
 
@@ -56,15 +58,24 @@ def _select(
     gram, scaled = design @ design.T, root * target
     costs = _costs(table, pool, len(terms))
     if proposed:
-        # A term that lives where the noise is large must explain more.
-        errors = (root * residual) ** 2
-        local = np.einsum("ij,ij,j->i", design, design, errors) / np.maximum(np.diag(gram), 1e-300)
-        costs *= np.maximum(local / errors.mean(), 1.0)
+        costs *= _noise_ratio(design, np.diag(gram), root * residual)
     chosen, beta = stepwise(
         gram, design @ scaled, scaled @ scaled, table.rows, costs, list(range(len(terms)))
     )
     fitted = beta @ design[chosen] / root
     return _with_exact_steps(table, [pool[i] for i in chosen], beta, fitted, target, root**2)
+
+
+def _noise_ratio(design: Floats, sizes: Floats, errors: Floats) -> Floats:
+    """How much more than average each term is exposed to noise, at least 1.
+
+    It may live where the noise is large, or follow the state while neighbours share their waits.
+    """
+    scores = design * errors
+    runs = np.add.reduceat(scores, np.arange(0, len(errors), RUN), axis=1)
+    runs -= runs.mean(axis=1, keepdims=True)
+    exposure = np.maximum(np.einsum("ij,ij->i", scores, scores), (runs**2).sum(axis=1))
+    return np.maximum(exposure / np.maximum(sizes * np.mean(errors**2), 1e-300), 1.0)
 
 
 def _costs(table: Table, pool: list[Term], n_chosen: int) -> Floats:

@@ -10,6 +10,8 @@ from sactfw.plugin import Floats, Ints
 ITERATIONS = 12
 # A group that is left less than this share of one degree of freedom is dropped.
 NEGLIGIBLE = 0.02
+# Of many small groups some look useful by chance, so each must beat chance by this margin.
+SCEPTICISM = 1.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ def shrunk_fit(moments: Moments, group: Ints, floors: Floats) -> Floats:
     # Each group's prior variance over the noise's, against that of an estimate made alone.
     typical = np.bincount(group, np.diag(gram)) / np.bincount(group)
     strength = np.where(np.bincount(group) == 1, 100.0, 1.0)
+    doubt = 1 + SCEPTICISM / np.sqrt(np.bincount(group))
     active = np.flatnonzero(varies)
     for _ in range(ITERATIONS):
         if not len(active):
@@ -56,7 +59,7 @@ def shrunk_fit(moments: Moments, group: Ints, floors: Floats) -> Floats:
         squares = max(total - fitted @ overlap[active] - penalty @ fitted**2, 1e-9 * total)
         noise = squares / max(moments.rows - freedom.sum() - 1, 1)
         size = np.bincount(own, fitted**2, len(floors))
-        strength = typical * size / np.maximum(freedom, 1e-12) / noise
+        strength = typical * size / np.maximum(freedom * doubt, 1e-12) / noise
         strength = np.clip(strength, np.maximum(floors / (1 - floors), 1e-12), 1e9)
         active = active[((freedom > NEGLIGIBLE) | (floors > 0))[own]]
     return np.concatenate([[means[-1] - means[:-1] @ beta], beta])

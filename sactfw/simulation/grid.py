@@ -18,9 +18,7 @@ class Grid:
     def __init__(self, system: Description) -> None:
         self.system, self.queues = system, tuple(system.queues())
         names = [queue.name for queue in self.queues]
-        for name in system.routes.values():
-            if name is not None and name not in names:
-                raise SactError(f"routes names '{name}', which is no queue. {suggest(name, names)}")
+        _check_layout(system, names)
         self.joins = [-1 if name is None else names.index(name) for name in system.routes.values()]
         self.shape = (system.slots, len(system.demands), *(q.capacity + 1 for q in self.queues))
         size = math.prod(self.shape)
@@ -89,6 +87,17 @@ class Grid:
                 f"{name} is not finite in the state {where}. Check the system's options."
             )
         return table
+
+
+def _check_layout(system: Description, queues: list[str]) -> None:
+    require(len(system.routes) >= 2, "routes", "at least two actions", system.routes)
+    for name in system.routes.values():
+        if name is not None and name not in queues:
+            raise SactError(f"routes names '{name}', which is no queue. {suggest(name, queues)}")
+    valid = math.isclose(sum(system.demands), 1) and min(system.demands) >= 0
+    require(valid, "demands", "chances that add up to 1", system.demands)
+    valid = system.slots == 1 if system.period is None else system.period > 0
+    require(valid, "period", "positive where there are slots", system.period)
 
 
 def covariate_names(count: int) -> list[str]:

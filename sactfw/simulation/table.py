@@ -44,9 +44,9 @@ def simulate_frame(
             **dict(zip(names, x.T, strict=True)),
             "w": np.array(list(system.routes))[action],
             "y": y,
-            **dict(zip(reversed(known), chances.T[::-1], strict=False)),
+            **dict(zip(known, chances.T[chances.shape[1] - len(known) :], strict=True)),
         }
-    )[["time", *grid.state_names, *names, "w", "y", *known]]
+    )
 
 
 def log_settings(system: Description) -> dict[str, Any]:
@@ -73,6 +73,7 @@ def _limits(grid: Grid, n: int | None, horizon: float | None) -> tuple[float, fl
     if horizon is None:
         n = DEFAULT_ARRIVALS if n is None else n
         require(1 <= n <= MOST_ARRIVALS, "n", f"from 1 to {MOST_ARRIVALS:,}", n)
+        require(n == int(n), "n", "a whole number", n)
         return n, math.inf
     if n is not None:
         raise SactError(f"Both n={n} and horizon={horizon} are given. Give one of them.")

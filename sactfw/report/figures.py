@@ -18,8 +18,8 @@ from sactfw.report.subject import RULES, Subject
 
 MOST_PANELS = 4
 MOST_VIOLINS = 16
+MOST_VIOLINS_IN_ONE_COLUMN = 24
 MOST_KEYS = 24
-RARE = 0.002
 
 
 @dataclass(frozen=True)
@@ -99,9 +99,8 @@ def _contexts(others: Floats, shares: Floats) -> list[Ints]:
 def _effects(subject: Subject, names: _Names) -> Picture:
     space, shares = subject.sample.space, subject.shares
     free = ~space.forced
-    met = shares + subject.visits / subject.visits.sum() / 4
-    eligible = free & (met >= RARE * met[free].max()) if free.sum() > MOST_VIOLINS else free
-    shown = typical(met, eligible, MOST_VIOLINS)
+    most = MOST_VIOLINS if len(names.columns) > 1 else MOST_VIOLINS_IN_ONE_COLUMN
+    shown = typical(subject.prominence, free, most)
     # The widest column runs fastest, so that neighbours in the figure are neighbouring states.
     shown = shown[np.lexsort(space.values[shown][:, widest_first(space.values)].T)]
     effects = effects_at(subject.policy.rule, subject.sample, shown, subject.summary["seed"])
@@ -118,7 +117,7 @@ def _effects(subject: Subject, names: _Names) -> Picture:
     figure = draw_effects(panels, states, ", ".join(column.name for column in names.columns))
     notes = []
     if len(shown) < free.sum():
-        notes.append(f"Shown: {len(shown)} typical states of the {free.sum():,} with a choice.")
+        notes.append(f"These are {len(shown)} typical states of the {free.sum():,} with a choice.")
     if len(panels) < len(names.actions):
         notes.append(f"Only the first {len(panels)} options are drawn.")
     return Picture(canvas.png(figure), notes + names.key)

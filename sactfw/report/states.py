@@ -1,6 +1,7 @@
 """States in the log's own words, and the choice of the few that a page has room for."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,9 +38,13 @@ def _phase_names(schema: Schema, cycle: Cycle) -> tuple[str, ...]:
         if cycle.phases == len(_DAYS):
             return _DAYS
         return tuple(f"{_DAYS[int(h // 24)]} {_clock(h % 24)}" for h in hours[:-1])
-    daily = round(hours[-1], 6) == 24
-    marks = [_clock(h) for h in hours] if daily else [exactly(float(f"{s:.4g}")) for s in starts]
-    return tuple(f"{marks[phase]}{DASH}{marks[phase + 1]}" for phase in range(cycle.phases))
+    if round(hours[-1], 6) != 24:
+        marks, unit = [exactly(float(f"{start:.4g}")) for start in starts], ""
+    elif 24 % cycle.phases:
+        marks, unit = [_clock(hour) for hour in hours], ""
+    else:
+        marks, unit = [f"{hour:.0f}" for hour in hours], "h"
+    return tuple(f"{start}{DASH}{end}{unit}" for start, end in pairwise(marks))
 
 
 def _clock(hours: float) -> str:

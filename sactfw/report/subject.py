@@ -66,6 +66,11 @@ class Subject:
         return self.assessment.stationary["policy"]
 
     @property
+    def prominence(self) -> Floats:
+        """Which states to show: those that the policy leads to, then those that the log knows."""
+        return self.shares + self.visits / self.visits.sum() / 4
+
+    @property
     def per(self) -> str:
         if self.policy.objective == "average":
             return "per arrival"

@@ -17,8 +17,10 @@ DRAWS_A_STATE = 250
 class Cases:
     x: Floats
     s: Floats
+    effects: Floats
+    """Cases by actions: the gain over control."""
     net: Floats
-    """Cases by actions: the effect less the threshold, and minus infinity without room."""
+    """The effect less the threshold, and minus infinity without room."""
 
     @property
     def action(self) -> Ints:
@@ -27,8 +29,9 @@ class Cases:
 
 def decide(rule: Rule, x: Floats, s: Floats) -> Cases:
     predictions = rule.model.predict(x, s)
-    net = predictions - predictions[:, :1] - rule.prices_at(s)
-    return Cases(x, s, np.where(rule.space.feasible_at(s), net, -np.inf))
+    effects = predictions - predictions[:, :1]
+    net = np.where(rule.space.feasible_at(s), effects - rule.prices_at(s), -np.inf)
+    return Cases(x, s, effects, net)
 
 
 def draw_cases(rule: Rule, sample: Sample, shares: Floats, seed: int) -> Cases:

@@ -2,18 +2,23 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from sactfw.arrays import Floats
 from sactfw.data.sample import Sample
 from sactfw.evaluation.results import Assessment, Estimate
 from sactfw.models.rule import Rule
 from sactfw.report.portrait.cases import draw_cases
 from sactfw.report.portrait.drivers import Driver, changed_by_state, find_drivers
-from sactfw.report.portrait.tree import Tree, agreement, fit_tree
+from sactfw.report.portrait.tree import Tree, agreement, askable, fit_tree
 
 MOST_TREE_COVARIATES = 6
 
 
 @dataclass(frozen=True)
 class Portrait:
+    effects: Floats
+    """For each action but control: its effect's 10th percentile, mean and 90th percentile."""
     drivers: list[Driver]
     changed_by_state: float
     tree: Tree
@@ -26,9 +31,12 @@ class Portrait:
 def portray(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Portrait:
     cases = draw_cases(rule, sample, assessment.stationary["policy"], seed)
     drivers = find_drivers(rule, cases, sample.levels, seed)
-    tree = fit_tree(cases, sample, [d.covariate for d in drivers[:MOST_TREE_COVARIATES]])
+    columns = askable(sample, [driver.covariate for driver in drivers[:MOST_TREE_COVARIATES]])
+    tree = fit_tree(cases, columns)
     untargeted = assessment.value_given_up(Rule(Tree(tree.action, tree.n_actions), rule.space))
+    effects = cases.effects.T[1:]
     return Portrait(
+        effects=np.array([[np.quantile(e, 0.1), e.mean(), np.quantile(e, 0.9)] for e in effects]),
         drivers=drivers,
         changed_by_state=changed_by_state(rule, cases),
         tree=tree,

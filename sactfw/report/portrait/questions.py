@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal
 
 import numpy as np
 
 from sactfw.arrays import Bools, Floats
+from sactfw.data.sample import Sample
 
 CUTS = np.linspace(0.05, 0.95, 19)
 FINE_CUTS = np.linspace(0.02, 0.98, 193)
 MOST_LEVELS_NAMED = 5
+MOST_PHASE_BOUNDS = 12
 # A level is named only if this many rows of the log have it.
 FEWEST_ROWS = 20
 
@@ -30,18 +34,39 @@ class Question:
         return yes | np.isnan(values) if self.missing else yes
 
 
-def questions_about(
-    feature: int, values: Floats, logged: Floats, ordered: bool, losses: Floats
-) -> list[Question]:
-    """For a column with these `values` in the cases, and those `logged` in the whole log."""
-    distinct, counts = np.unique(logged[np.isfinite(logged)], return_counts=True)
-    gaps = bool(np.isnan(values).any())
-    asked = [Question(feature, missing=True)] if gaps else []
-    if ordered and len(distinct) > 2:
-        limits = round_cuts(values, CUTS)
-        return asked + [Question(feature, at, (), gap) for at in limits for gap in {False, gaps}]
-    groups = _groups(values, distinct[counts >= FEWEST_ROWS], losses)
-    return asked + [Question(feature, among=group) for group in dict.fromkeys(groups)]
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """A column that can be asked about."""
+
+    position: int
+    kind: Literal["amount", "category", "phase"]
+    common: Floats
+    """The values that enough rows of the log share to be named."""
+
+    @staticmethod
+    def of(sample: Sample, position: int) -> "Feature":
+        state = position - sample.x.shape[1]
+        logged = sample.x[:, position] if state < 0 else sample.space.values[sample.state, state]
+        distinct, counts = np.unique(logged[np.isfinite(logged)], return_counts=True)
+        if 0 <= state == sample.space.phase:
+            return Feature(position, "phase", distinct)
+        amount = not sample.feature_levels[position] and len(distinct) > 2
+        return Feature(
+            position, "amount" if amount else "category", distinct[counts >= FEWEST_ROWS]
+        )
+
+    def questions(self, features: Floats, losses: Floats) -> list[Question]:
+        """Those worth trying on these cases, which lose `losses` by each action."""
+        at, values = self.position, features[:, self.position]
+        gaps = bool(np.isnan(values).any())
+        asked = [Question(at, missing=True)] if gaps else []
+        if self.kind == "amount":
+            limits = round_cuts(values, CUTS)
+            return asked + [Question(at, cut, (), gap) for cut in limits for gap in {False, gaps}]
+        if self.kind == "phase":
+            return [Question(at, among=span) for span in _spans(self.common)]
+        groups = dict.fromkeys(_groups(values, self.common, losses))
+        return asked + [Question(at, among=group) for group in groups]
 
 
 def round_cuts(values: Floats, quantiles: Floats) -> list[float]:
@@ -55,6 +80,13 @@ def round_cuts(values: Floats, quantiles: Floats) -> list[float]:
     # Upwards, so that a column with few values can still be cut just after each.
     rounded = np.ceil(cuts * 10**decimals - 1e-6) / 10**decimals
     return sorted({float(f"{cut:.12g}") for cut in rounded})
+
+
+def _spans(phases: Floats) -> Iterator[tuple[float, ...]]:
+    """Runs of phases. One that wraps round is the "no" of one that does not."""
+    bounds = range(0, len(phases), -(-len(phases) // MOST_PHASE_BOUNDS))
+    for start, end in combinations(bounds, 2):
+        yield tuple(phases[start:end].tolist())
 
 
 def _groups(values: Floats, common: Floats, losses: Floats) -> Iterator[tuple[float, ...]]:

@@ -13,7 +13,7 @@ from sactfw.arrays import Bools, Floats, Ints
 from sactfw.data.sample import Sample
 from sactfw.models.base import Model
 from sactfw.report.portrait.cases import Cases
-from sactfw.report.portrait.questions import FINE_CUTS, Question, questions_about, round_cuts
+from sactfw.report.portrait.questions import FINE_CUTS, Feature, Question, round_cuts
 
 DEPTH = 3
 SMALLEST_LEAF = 0.01
@@ -45,19 +45,17 @@ class Tree(Model):
         return np.where(self.question.answers(features), yes, no)
 
 
-def fit_tree(cases: Cases, sample: Sample, covariates: Sequence[int]) -> Tree:
-    """A tree on these covariates and the state."""
-    features, width = np.hstack([cases.x, cases.s]), cases.x.shape[1]
+def askable(sample: Sample, covariates: Sequence[int]) -> list[Feature]:
+    """The state columns and these covariates."""
+    state = range(len(sample.levels), len(sample.feature_levels))
+    return [Feature.of(sample, position) for position in (*state, *covariates)]
+
+
+def fit_tree(cases: Cases, columns: Sequence[Feature]) -> Tree:
+    features = np.hstack([cases.x, cases.s])
     given = np.take_along_axis(cases.net, _given(cases), axis=1)
     losses = cases.net.max(axis=1, keepdims=True) - given
     losses /= losses.max() or 1
-    questions = []
-    for j in [*range(width, features.shape[1]), *covariates]:
-        logged = sample.x[:, j] if j < width else sample.space.values[sample.state, j - width]
-        ordered = not sample.feature_levels[j] and not 0 <= sample.space.phase == j - width
-        questions += questions_about(j, features[:, j], logged, ordered, losses)
-    answers = np.array([q.answers(features) for q in questions], dtype=bool)
-    answers = answers.reshape(len(questions), len(features)).T
     price = LEAF_PRICE * losses.sum(axis=0).min()
     fewest = SMALLEST_LEAF * len(features)
 
@@ -66,10 +64,13 @@ def fit_tree(cases: Cases, sample: Sample, covariates: Sequence[int]) -> Tree:
         leaf, loss = Tree(int(totals.argmin()), len(totals)), float(totals.min())
         if depth == 0 or loss <= price:
             return leaf, loss
-        best = _best_question(answers[rows], losses[rows], fewest, look_ahead=depth > 1)
+        here = np.asfortranarray(features[rows])
+        questions = [q for column in columns for q in column.questions(here, losses[rows])]
+        answers = np.array([q.answers(here) for q in questions]).reshape(-1, len(rows)).T
+        best = _best_question(answers, losses[rows], fewest, look_ahead=depth > 1)
         if best is None:
             return leaf, loss
-        said = answers[rows, best]
+        said = answers[:, best]
         (yes, yes_loss), (no, no_loss) = grow(rows[said], depth - 1), grow(rows[~said], depth - 1)
         if yes_loss + no_loss + price >= loss:
             return leaf, loss

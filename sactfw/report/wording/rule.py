@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sactfw.data.schema import Column
 from sactfw.evaluation.results import Estimate
-from sactfw.report.labels import exactly, label, percent
+from sactfw.report.labels import exactly, label, number, percent
 from sactfw.report.portrait.portrait import Portrait
 from sactfw.report.portrait.questions import Question
 from sactfw.report.portrait.tree import Tree
@@ -12,7 +12,7 @@ from sactfw.report.subject import Subject
 from sactfw.report.wording.estimates import figures
 
 # A covariate that changes fewer decisions than this is not listed.
-NEGLIGIBLE = 0.005
+NEGLIGIBLE = 0.01
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,17 @@ class Step:
     text: str
     branches: tuple["Step", ...] = ()
     action: int = 0
+
+
+def effect_sizes(subject: Subject, portrait: Portrait) -> list[str]:
+    sentences = []
+    for action, sizes in zip(subject.actions[1:], portrait.effects, strict=True):
+        low, mean, high = (number(size, abs(sizes).max(), signed=True) for size in sizes)
+        sentences.append(
+            f"The estimated effect of “{action}” averages {mean}, and for eight arrivals in ten "
+            f"it lies between {low} and {high}."
+        )
+    return sentences
 
 
 def driver_rows(subject: Subject, portrait: Portrait) -> list[DriverRow]:
@@ -54,6 +65,10 @@ def steps(subject: Subject, tree: Tree) -> Step:
         return Step(subject.actions[tree.action], percent(tree.share), action=tree.action)
     column = [*subject.schema.covariates, *subject.columns][tree.question.feature]
     branches = tuple(steps(subject, branch) for branch in tree.branches)
+    among, cycle = tree.question.among, subject.schema.cycle
+    if cycle and column.name == cycle.name and len(among) > 2:
+        span = f"from “{label(column, among[0])}” to “{label(column, among[-1])}”"
+        return Step(column.name, span, branches)
     return Step(column.name, condition(tree.question, column), branches)
 
 
@@ -62,6 +77,8 @@ def condition(question: Question, column: Column) -> str:
     parts = [label(column, value) for value in question.among]
     if column.levels is not None:
         parts = [f"“{part}”" for part in parts]
+    elif parts and not column.edges:
+        parts[0] = f"equal to {parts[0]}"
     if question.limit is not None and column.edges:
         above = (edge for edge in column.edges if edge > question.limit)
         parts = [f"below {exactly(min(above))}"]
@@ -80,5 +97,5 @@ def cost(loss: Estimate, subject: Subject) -> str:
     if loss.low > 0:
         return f"Following it in place of the learned rule gives up {amount}."
     if loss.high < 0:
-        return f"On this log it does better than the learned rule: it gives up {amount}."
-    return f"It gives up {amount}, so the log shows no clear loss from following it instead."
+        return f"On this log it does better than the learned rule: the value given up is {amount}."
+    return f"The log shows no clear loss from following it: the value given up is {amount}."

@@ -10,7 +10,7 @@ from sactfw.report.labels import label, number, percent
 from sactfw.report.states import typical
 from sactfw.report.subject import RULES, Subject
 
-MOST_STATES = 24
+MOST_STATES = 30
 # A table with few columns is set in two halves, side by side.
 NARROW = 5
 LONG_LABEL = 16
@@ -41,13 +41,14 @@ def state_table(subject: Subject) -> StateTable:
     names += subject.actions
     narrow = len(subject.columns) + len(heads) + len(counts) <= NARROW
     halves = 2 if narrow and max(map(len, names)) <= LONG_LABEL else 1
-    shown = typical(subject.shares, np.ones(len(space), dtype=bool), MOST_STATES * halves)
+    fits = len(space) <= MOST_STATES * halves
+    shown = typical(subject.prominence, ~space.forced | fits, MOST_STATES * halves)
     known = np.abs(thresholds[shown][np.isfinite(thresholds[shown])])
     scale = float(np.median(known)) / 3 if len(known) else 0.0
     rows = [
         StateRow(
             [label(c, v) for c, v in zip(subject.columns, space.values[state], strict=True)],
-            [number(threshold, scale) for threshold in thresholds[state]],
+            ["full" if np.isnan(cell) else number(cell, scale) for cell in thresholds[state]],
             _forced(subject, state),
             [f"{subject.visits[state]:,.0f}", percent(subject.shares[state])][: len(counts)],
         )

@@ -25,7 +25,7 @@ _ADVICE = {
     "unclear": "The interval includes zero, so the rule may be no better than what is done now. "
     "A longer log would narrow it.",
     "worse": "The whole interval is below zero. Do not adopt this rule.",
-    "unreliable": "The log holds too little to support this estimate, so the truth may lie well "
+    "unreliable": "The log cannot support this estimate, so the truth may lie well "
     "outside the interval. Do not change practice on the strength of it.",
     "unassessed": "It was fitted with intervals=false, which skips the value and the checks. "
     "Fit it again without that before you rely on it.",

@@ -45,7 +45,7 @@ def test_bins_are_named_by_their_range_and_the_outer_ones_are_open():
 @pytest.mark.parametrize(
     ("unit", "period", "phases", "second"),
     [
-        ("hour", 24, 4, "06:00-12:00"),
+        ("hour", 24, 4, "6-12h"),
         ("minute", 1440, 48, "00:30-01:00"),
         ("day", 7, 7, "Tue"),
         ("hour", 168, 14, "Mon 12:00"),

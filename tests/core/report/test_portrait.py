@@ -11,7 +11,7 @@ from sactfw.models.rule import Rule
 from sactfw.report.portrait.cases import CASES, draw_cases, effects_at
 from sactfw.report.portrait.drivers import MEASURED_CASES, changed_by_state, find_drivers
 from sactfw.report.portrait.questions import CUTS, round_cuts
-from sactfw.report.portrait.tree import agreement, fit_tree
+from sactfw.report.portrait.tree import agreement, askable, fit_tree
 
 ROWS = 5000
 EVEN = np.full(5, 0.2)
@@ -37,7 +37,8 @@ def study(formula):
         rule = Rule(formula(effect), sample.space)
         cases = draw_cases(rule, sample, shares, seed=0)
         drivers = find_drivers(rule, cases, sample.levels, seed=0)
-        return rule, cases, drivers, fit_tree(cases, sample, [d.covariate for d in drivers])
+        columns = askable(sample, [driver.covariate for driver in drivers])
+        return rule, cases, drivers, fit_tree(cases, columns)
 
     return run
 

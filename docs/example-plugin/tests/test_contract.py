@@ -1,0 +1,18 @@
+import pytest
+
+import sactfw
+from sactfw.testing import check_component
+
+
+@pytest.mark.parametrize(
+    ("group", "name"),
+    [
+        ("system", "impatient"),
+        ("learner", "ridge"),
+        ("kernel", "recent"),
+        ("solver", "rounded"),
+        ("method", "top_share"),
+    ],
+)
+def test_contract(group, name):
+    check_component(sactfw.component(group, name))

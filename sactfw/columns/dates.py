@@ -53,7 +53,7 @@ def read_dates(cells: Cells) -> tuple[Floats, Floats, bool]:
     The flag says that the column has times of day only, which count from midnight.
     """
     text, pattern = cells.text, cells.table.notation.date_format
-    if pattern:
+    if pattern and "%" in pattern:
         with suppress(pa.ArrowInvalid):
             text = _respell(cells, pattern)
     with suppress(pa.ArrowInvalid):

@@ -14,6 +14,7 @@ from sactfw.arrays import Ints
 from sactfw.columns.table import Cells, as_text
 from sactfw.columns.text import NO_LABEL, NO_VALUE, YES_NO, clean, fold, spell
 
+MISSING, UNKNOWN = -1, -2
 _NUMERAL = re.compile(r"[+-]?\d{1,15}(?:[.,]0+)?")
 _WHOLE_DECIMAL = re.compile(r"^(-?\d+)[.,]0$")
 
@@ -30,16 +31,19 @@ class Labels:
         return np.bincount(self.codes + 1, minlength=len(self.names) + 1)[1:]
 
     def among(self, known: Sequence[object]) -> Ints:
-        """Each row's position in `known`: -1 where it is missing, and -2 where it is another."""
-        find = _lookup(tuple(map(spell, known)))
-        positions = [
-            next(
-                (find[key] for key in _keys(name) if key in find),
-                -1 if fold(name) in NO_VALUE else -2,
-            )
-            for name in self.names
-        ]
-        return np.array([*positions, -1])[self.codes]
+        """Each row's position in `known`: MISSING, or UNKNOWN where it is another label."""
+        lookup = lookup_of(known)
+        return np.array([*(find_label(name, lookup) for name in self.names), MISSING])[self.codes]
+
+
+def lookup_of(known: Sequence[object]) -> dict[object, int]:
+    return _lookup(tuple(map(spell, known)))
+
+
+def find_label(value: object, lookup: dict[object, int]) -> int:
+    keys = _keys(_spelling(value))
+    found = next((lookup[key] for key in keys if key in lookup), UNKNOWN)
+    return MISSING if found == UNKNOWN and keys[0] in NO_VALUE else found
 
 
 def read_labels(cells: Cells, known: Sequence[object] = ()) -> Labels:
@@ -53,8 +57,8 @@ def read_labels(cells: Cells, known: Sequence[object] = ()) -> Labels:
         positions = np.asarray(pc.index_in(values, distinct).fill_null(-1))
     counts = np.bincount(positions + 1, minlength=len(distinct) + 1)[1:]
     marks = NO_LABEL | set(map(fold, cells.table.notation.missing or ()))
-    marks -= {fold(spell(label)) for label in known} if len(known) < 100 else set()
-    spelt = [_WHOLE_DECIMAL.sub(r"\1", clean(spell(value))) for value in distinct.to_pylist()]
+    marks -= {fold(spell(label)) for label in known}
+    spelt = list(map(_spelling, distinct.to_pylist()))
     keys = list(map(fold, spelt))
     spellings: dict[str, Counter[str]] = {}
     for key, spelling, count in zip(keys, spelt, counts.tolist(), strict=True):
@@ -65,6 +69,10 @@ def read_labels(cells: Cells, known: Sequence[object] = ()) -> Labels:
         cells.table.remarks.note(f"Labels of '{cells.name}' that differ in letter case are one.")
     names = [max(spellings[key].items(), key=lambda way: way[::-1])[0] for key in order]
     return Labels(names, np.array([*(order.get(key, -1) for key in keys), -1])[positions])
+
+
+def _spelling(value: object) -> str:
+    return _WHOLE_DECIMAL.sub(r"\1", clean(spell(value)))
 
 
 def _sort_key(key: str) -> tuple[float, str]:

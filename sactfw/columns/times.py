@@ -18,6 +18,8 @@ from sactfw.columns.units import DAY, SECONDS, UNIT_OF_DATES
 from sactfw.errors import SactError
 
 FIRST_MONDAY = 4 * DAY
+# The count at 1970, the seconds in one step, and the clock's offset from UTC if it is known.
+_COUNTED_DATES = {"excel": (25_569, DAY, np.nan), "unix": (0, 1, 0), "unix_ms": (0, 1e-3, 0)}
 _NAME_THE_ZONE = "Set log.timezone to the zone of the log's clock, such as Europe/Paris."
 
 
@@ -41,8 +43,7 @@ def read_times(table: Table, names: Sequence[str], key: str) -> Times:
     """One column of moments, or a column of dates and one of times of day."""
     cells, *rest = (table.column(name, key) for name in names)
     if not rest and _holds_numbers(cells):
-        numbers = read_numbers(cells)
-        return Times(numbers, numbers)
+        return _from_numbers(cells)
     clock, offset, dateless = _as_written(cells)
     if rest:
         later, later_offset, later_dateless = _as_written(rest[0])
@@ -54,6 +55,24 @@ def read_times(table: Table, names: Sequence[str], key: str) -> Times:
     if dateless:
         return Times(clock, clock, dated=True, dateless=True)
     return place_in_zone(cells, clock, offset)
+
+
+def _from_numbers(cells: Cells) -> Times:
+    numbers, notation = read_numbers(cells), cells.table.notation
+    if notation.date_format in _COUNTED_DATES:
+        start, size, offset = _COUNTED_DATES[notation.date_format]
+        # A fraction of a day is never exact, and ties must stay ties.
+        clock = np.round((numbers - start) * size, 6 if size <= 1 else 2)
+        return place_in_zone(cells, clock, np.full(len(clock), offset))
+    filled = numbers[~np.isnan(numbers)]
+    for name, (start, size, _) in _COUNTED_DATES.items():
+        years = 1970 + (filled - start) * size / (365 * DAY)
+        if len(years) and notation.time_unit is None and 2000 < years.min() <= years.max() < 2050:
+            cells.table.remarks.note(
+                f"'{cells.name}' is read as plain numbers. If they are dates, set "
+                f"log.date_format={name}."
+            )
+    return Times(numbers, numbers)
 
 
 def place_in_zone(cells: Cells, clock: Floats, offset: Floats) -> Times:
@@ -137,14 +156,11 @@ def _span(text: str | None) -> float:
     clock = re.fullmatch(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?", text or "")
     if clock:
         return float(np.dot([float(part or 0) for part in clock.groups()], [DAY, 3600, 60, 1]))
+    if not text or not re.search("[a-z]", text):  # pandas would take it for nanoseconds.
+        return np.nan
     try:
-        # pandas would take a bare number for nanoseconds.
-        spelt = (text or "").upper() if re.match(r"p[t\d]", text or "") else text
-        return (
-            pd.Timedelta(re.sub(r"(?<=\d)d\b", "D", spelt)).total_seconds()
-            if spelt and re.search("[a-zA-Z]", spelt)
-            else np.nan
-        )
+        spelt = text.upper() if text.startswith("p") else re.sub(r"(?<=\d)d\b", "D", text)
+        return pd.Timedelta(spelt).total_seconds()
     except ValueError:
         return np.nan
 
@@ -156,9 +172,8 @@ def _mostly(found: np.ndarray) -> bool:
 def _holds_numbers(cells: Cells) -> bool:
     if pa.types.is_temporal(cells.values.type):
         return False
-    if len(cells.sample) and (
-        cells.table.notation.date_format or dates.are_compact_dates(cells.sample).all()
-    ):
+    has_pattern = "%" in (cells.table.notation.date_format or "")
+    if len(cells.sample) and (has_pattern or dates.are_compact_dates(cells.sample).all()):
         return False
     return is_numeric(cells.values.type) or _mostly(look_like_numbers(cells.sample))
 

@@ -1,11 +1,18 @@
 """State columns that a table to decide on lacks, worked out from its times as in the fit."""
 
+import math
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
 from sactfw.arrays import Floats
-from sactfw.columns.labels import read_labels
+from sactfw.columns.labels import UNKNOWN, read_labels
 from sactfw.columns.queues import read_arrivals, read_departures, rebuild_queue
 from sactfw.columns.table import Table
+from sactfw.columns.text import name_key
 from sactfw.columns.timeline import read_timeline
-from sactfw.columns.times import phase_of, read_times
+from sactfw.columns.times import Times, phase_of, read_times
 from sactfw.data.schema import Schema
 from sactfw.errors import SactError
 
@@ -26,6 +33,25 @@ def derive_state(table: Table, schema: Schema) -> dict[str, Floats]:
     if queues and can_rebuild:
         derived |= _queues(table, schema, list(dict.fromkeys(queues)))
     return derived
+
+
+def with_phase(row: dict[Any, Any], schema: Schema) -> dict[Any, Any]:
+    """The quick way for one row, whose time is a number or a local ISO time. Else a ValueError."""
+    cycle, settings = schema.cycle, schema.settings
+    assert cycle is not None
+    renamed = name_key(cycle.name) in (name_key(str(name)) for name in row)
+    if renamed or len(_names(schema, "time")) > 1 or "date_format" in settings:
+        raise ValueError("the phase needs a table")
+    clock = row[cycle.time]
+    if schema.dated:
+        moment = datetime.fromisoformat(clock) if isinstance(clock, str) else clock
+        if not isinstance(moment, datetime) or moment.tzinfo:
+            raise ValueError("the time is no local time")
+        clock = (moment - datetime(1970, 1, 1)).total_seconds()
+    if not isinstance(clock, int | float) or not math.isfinite(clock):
+        raise ValueError("the time is no plain number")
+    times = Times(np.array([clock]), np.array([clock]), dated=schema.dated)
+    return row | {cycle.name: phase_of(times, cycle.period, cycle.phases, schema.time_unit)[0]}
 
 
 def _names(schema: Schema, key: str) -> list[str]:
@@ -61,7 +87,7 @@ def _queues(table: Table, schema: Schema, queues: list[str]) -> dict[str, Floats
     arrivals = read_arrivals(table, settings)
     cells = table.column(schema.treatment)
     action = read_labels(cells, schema.actions).among(schema.actions)
-    if (unknown := (action == -2) & arrivals).any():
+    if (unknown := (action == UNKNOWN) & arrivals).any():
         cells.refuse(
             unknown,
             f"the policy's actions are {list(schema.actions)}",

@@ -9,10 +9,10 @@ import pandas as pd
 
 from sactfw.arrays import Floats
 from sactfw.columns.frames import to_table
-from sactfw.columns.labels import read_labels
+from sactfw.columns.labels import find_label, read_labels
 from sactfw.columns.numbers import read_numbers
 from sactfw.columns.table import Cells, Notation, Table
-from sactfw.data.derived import derive_state, source_columns
+from sactfw.data.derived import derive_state, source_columns, with_phase
 from sactfw.data.schema import Column, Schema
 
 # Up to this many rows, plain Python is quicker than setting up column operations.
@@ -67,12 +67,12 @@ def _encode_any(frame: Any, columns: Sequence[Column], schema: Schema) -> Floats
 def _encode_cells(cells: Cells, column: Column) -> Floats:
     if column.levels is None:
         return read_numbers(cells, "Correct it, or leave it empty.")
-    codes = read_labels(cells, column.levels).among(column.levels)
+    codes = read_labels(cells).among(column.levels)
     return np.where(codes < 0, np.nan, codes)
 
 
 def _encode_clean(frame: Any, columns: Sequence[Column], schema: Schema) -> Floats | None:
-    """The quick way, for a few rows with exact names, plain numbers and known labels."""
+    """The quick way, for a few rows with exact names and plain numbers."""
     if schema.settings.get("missing"):
         return None
     if isinstance(frame, dict):
@@ -82,11 +82,15 @@ def _encode_clean(frame: Any, columns: Sequence[Column], schema: Schema) -> Floa
         if len(set(names)) < len(names):
             return None
         rows = [dict(zip(names, row, strict=True)) for row in frame.to_numpy(object).tolist()]
+    elif hasattr(frame, "to_dicts") and 0 < len(frame) <= FEW_ROWS:
+        rows = frame.to_dicts()
     else:
         return None
     try:
+        if schema.cycle and schema.cycle.name not in rows[0]:
+            rows = [with_phase(row, schema) for row in rows]
         matrix = [[_encode_cell(row[column.name], column) for column in columns] for row in rows]
-    except (KeyError, TypeError):
+    except (KeyError, TypeError, ValueError):
         return None
     return np.array(matrix, dtype=float)
 
@@ -94,8 +98,9 @@ def _encode_clean(frame: Any, columns: Sequence[Column], schema: Schema) -> Floa
 def _encode_cell(value: Any, column: Column) -> float:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return math.nan
-    if column.levels is not None:
-        return column.codes[value]
+    if column.levels is not None and isinstance(value, (str, *_PLAIN_NUMBERS)):
+        code = find_label(value, column.lookup)
+        return math.nan if code < 0 else code
     if isinstance(value, _PLAIN_NUMBERS) and not math.isinf(value):
         return float(value)
     raise TypeError("no plain number")

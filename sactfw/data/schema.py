@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sactfw.arrays import Floats
+from sactfw.columns.labels import lookup_of
 from sactfw.columns.units import SECONDS as SECONDS
 
 Label = str | int | float | bool
@@ -25,8 +26,8 @@ class Column:
     edges: tuple[float, ...] | None = None
 
     @cached_property
-    def codes(self) -> dict[str, int]:
-        return {level: code for code, level in enumerate(self.levels or ())}
+    def lookup(self) -> dict[object, int]:
+        return lookup_of(self.levels or ())
 
     def binned(self, values: Floats) -> Floats:
         if self.edges is None:

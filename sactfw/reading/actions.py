@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from sactfw.arrays import Floats, Ints
-from sactfw.columns.labels import Labels, read_labels
+from sactfw.columns.labels import MISSING, UNKNOWN, Labels, read_labels
 from sactfw.columns.numbers import MEND_NUMBER, read_numbers
 from sactfw.columns.table import Cells, Table, matches
 from sactfw.columns.text import NO_VALUE, YES_NO, fold, shown, spell
@@ -31,7 +31,7 @@ def find_actions(cells: Cells, given: Sequence[Label] | None) -> tuple[Label, ..
             "log.treatment."
         )
     position = labels.among(given or (0, 1))
-    if not given and (position == -2).any():
+    if not given and (position == UNKNOWN).any():
         raise SactError(_ask_for_actions(cells, labels, position))
     actions = []
     for at, wanted in enumerate(given or (0, 1)):
@@ -49,7 +49,7 @@ def find_actions(cells: Cells, given: Sequence[Label] | None) -> tuple[Label, ..
 def _ask_for_actions(cells: Cells, labels: Labels, position: Ints) -> str:
     commonest = [labels.names[at] for at in np.argsort(-labels.counts, kind="stable")]
     listed = ", ".join(map(shown, commonest[:8])) + (", ..." if len(commonest) > 8 else "")
-    odd = position == -2
+    odd = position == UNKNOWN
     where = f" (see {cells.table.name_rows(odd)})" if odd.mean() < 0.05 else ""
     example = f", as in 'log.actions=[{','.join(commonest)}]'" if len(commonest) <= 8 else ""
     return (
@@ -77,7 +77,7 @@ def _typed(names: list[str], cells: Cells) -> tuple[Label, ...]:
 def read_action(cells: Cells, actions: Sequence[Label], strict: np.ndarray) -> Ints:
     """Positions in `actions`, and negative for any other. In `strict` rows that must be a blank."""
     position = read_labels(cells, actions).among(actions)
-    if (unknown := strict & (position == -2)).any():
+    if (unknown := strict & (position == UNKNOWN)).any():
         cells.refuse(
             unknown,
             f"log.actions has only {', '.join(map(shown, actions))}",
@@ -96,7 +96,7 @@ def read_outcome(table: Table, keys: Keys, unit: str | None) -> Floats:
                 f"log.success={keys['success']}, which '{cells.name}' never is. "
                 f"{suggest(keys['success'], labels.names)}"
             )
-        outcome = np.where(position == -1, np.nan, position == 0)
+        outcome = np.where(position == MISSING, np.nan, position == 0)
     elif pa.types.is_duration(cells.values.type) or _are_spans(cells):
         outcome = read_spans(cells, unit or UNIT_OF_DATES, needs_unit=False)
         table.remarks.note(f"The outcome is in {unit or UNIT_OF_DATES}s.")

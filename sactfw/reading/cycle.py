@@ -25,7 +25,8 @@ def read_cycle(
             raise SactError("log.phases needs log.cycle. Set it to day, week or a period.")
         return None, {}
     times, name = timeline.times, known.name if known else PHASE
-    given = name in table and name_key(name) in map(name_key, keys.get("state", ()))
+    in_state = name_key(name) in map(name_key, keys.get("state", ()))
+    given = name in table and (in_state or known is not None)
     if not given and (times is None or "time" not in keys):
         raise SactError("log.cycle needs the arrival times. Name their column in log.time.")
     period = span_in(keys["cycle"], timeline.unit, "log.cycle")

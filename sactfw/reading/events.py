@@ -1,13 +1,14 @@
 """Recognises the event-level form, in which service rows stand between the arrivals."""
 
 import numpy as np
+import pyarrow.compute as pc
 
 from sactfw.arrays import Bools
-from sactfw.columns.labels import read_labels
+from sactfw.columns.labels import MISSING, read_labels
 from sactfw.columns.numbers import try_numbers
-from sactfw.columns.table import Table, flags
+from sactfw.columns.table import Cells, Table
 from sactfw.columns.text import shown, spell
-from sactfw.reading.keys import Keys, named_columns
+from sactfw.reading.keys import ROLE_KEYS, Keys, named_columns
 
 # Every unit that joins a queue leaves it, so service rows are never a rarity.
 LEAST_SHARE = 0.02
@@ -26,30 +27,36 @@ def find_service_rows(table: Table, keys: Keys) -> tuple[Bools, Keys]:
     )
     idle = treatment.among([NO_DECISION])
     is_action = NO_DECISION in map(spell, keys.get("actions", ()))
-    idle = (idle == -1) | ((idle == 0) & (not is_action))
+    idle = (idle == MISSING) | ((idle == 0) & (not is_action))
     if not LEAST_SHARE < idle.mean() < 1:
         return none
     outcome, unreadable = try_numbers(table.column(keys["outcome"], "log.outcome"))
     if (np.nan_to_num(outcome) != 0)[idle].any() or unreadable[idle].any():
         return none
-    named = named_columns(keys, ("treatment", "outcome", "departure", "duration", "propensity"))
-    taken = {table.position(name) for name in named}
+    taken = {table.position(n) for n in named_columns(keys, (*ROLE_KEYS, "state")) if n in table}
     others = [table.at(at) for at in range(len(table.names)) if at not in taken]
-    blank = False
-    for cells in others:
-        filled = flags(cells.text.is_valid())
-        blank = blank or bool(filled.any() and not filled[idle].any())
-        if filled.all() and len(set(cells.sample.to_pylist())) <= 5:
-            labels = read_labels(cells)
-            arriving = np.unique(labels.codes[~idle])
-            if len(arriving) == 1 and not (labels.codes[idle] == arriving[0]).any():
-                label = labels.names[arriving[0]]
-                table.remarks.note(
-                    f"The table has a row for each event, and those where '{cells.name}' is "
-                    f"{shown(label)} are arrivals (log.event, log.arrival)."
-                )
-                return idle, {"event": cells.name, "arrival": label}
-    if not blank:
+    # A unit that is merely undecided still has its covariates.
+    kinds = [pc.count_distinct(cells.text.filter(idle)).as_py() for cells in others]
+    if 2 * sum(count > 1 for count in kinds) > len(others):
+        return none
+    marks = (table.column(name) for name in keys.get("state", ()) if name in table)
+    for cells in [*others, *marks]:
+        if (label := _arrival_label(cells, idle)) is not None:
+            table.remarks.note(
+                f"The table has a row for each event, and those where '{cells.name}' is "
+                f"{shown(label)} are arrivals (log.event, log.arrival)."
+            )
+            return idle, {"event": cells.name, "arrival": label}
+    if not any(not count and len(cells.sample) for count, cells in zip(kinds, others, strict=True)):
         return none
     table.remarks.note("Rows with no action, outcome or covariates are service events (log.event).")
     return idle, {}
+
+
+def _arrival_label(cells: Cells, idle: Bools) -> str | None:
+    """The label that all other rows have and no idle row has, if the column is always filled."""
+    if cells.text.null_count or pc.count_distinct(cells.text.filter(~idle)).as_py() != 1:
+        return None
+    labels = read_labels(cells)
+    code = labels.codes[idle.argmin()]
+    return None if (labels.codes[idle] == code).any() else labels.names[code]

@@ -165,6 +165,12 @@ def _decimal(value: Any, key: str) -> str:
     return _DECIMALS[str(value).lower()]
 
 
+def _date_format(value: Any, key: str) -> str:
+    usable = "%" in str(value) or value in ("excel", "unix", "unix_ms")
+    require(usable, key, "a pattern such as '%d %m %Y %H.%M', or excel, unix or unix_ms", value)
+    return str(value)
+
+
 def _separator(value: Any, key: str) -> str:
     mark = SEPARATORS.get(str(value).lower(), str(value).replace("\\t", "\t"))
     usable = len(mark) == 1 and mark.isascii() and mark not in '"\r\n'
@@ -186,7 +192,7 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     **dict.fromkeys(["time", "departure"], _moment),
     **dict.fromkeys(["minimize", "dayfirst"], _flag),
     **dict.fromkeys(["warmup", "cycle"], _span),
-    **dict.fromkeys(["path", "date_format"], lambda value, _: str(value)),
+    "date_format": _date_format,
     "actions": _actions,
     "bins": _bins,
     "capacity": _capacity,

@@ -81,7 +81,7 @@ def why_not_numbers(name: str, values: Floats, progress: Floats) -> str | None:
         if is_named_as_id(name) and distinct > 0.2 * len(values):
             return "an identifier"
         dense = np.ptp(values) < 2 * len(values)
-        long = values.min() >= 10**5 and len(f"{values.min():.0f}") == len(f"{values.max():.0f}")
+        long = values.min() >= 10**7 and len(f"{values.min():.0f}") == len(f"{values.max():.0f}")
         if distinct == len(values) and (dense or long or _SERIAL_NAME.search(name)):
             return "an identifier"
     if np.ptp(progress) > 0 and np.corrcoef(values, progress)[0, 1] > 0.99:

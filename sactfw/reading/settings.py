@@ -63,7 +63,7 @@ class LogSettings:
     dayfirst: bool | None = None
     """Whether 01/02/2024 is 1 February. Needed only where no date in the log settles it."""
     date_format: str | None = None
-    """A strptime pattern such as '%y%m%d %H%M', for dates in an unusual spelling."""
+    """For unusual dates a pattern such as '%y%m%d %H%M'; for numbers excel, unix or unix_ms."""
     decimal: str | None = None
     """The decimal mark, point or comma. Needed only where no number in the log settles it."""
     missing: Any = None

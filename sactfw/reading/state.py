@@ -27,15 +27,23 @@ def state_names(keys: Keys, phase: str | None, n_actions: int) -> tuple[list[str
             f"log.joins has {len(joins)} entries, but there are {n_actions} actions. Give each "
             "action its queue or null, control first, as in [null,k]."
         )
-    names: dict[str, str] = {}
-    for name in filter(None, [*keys.get("state", ()), *(joins or ()), phase]):
-        names.setdefault(name_key(name), name)
+    names = list(keys.get("state", ()))
+
+    def listed(name: str) -> str:
+        near = [own for own in names if name_key(own) == name_key(name)]
+        if not near:
+            names.append(name)
+        return near[0] if near and name not in near else name
+
+    joins = joins and [queue and listed(queue) for queue in joins]
+    if phase:
+        names[names.index(listed(phase))] = phase
     if not names:
         raise SactError(
             "The log needs a state. Name the columns that show how busy the system was in "
             "log.state, or have queue lengths rebuilt with log.time, log.departure and log.joins."
         )
-    return list(names.values()), joins and [queue and names[name_key(queue)] for queue in joins]
+    return names, joins
 
 
 def by_column(setting: Mapping[str, Any], names: Sequence[str], key: str) -> dict[str, Any]:

@@ -147,7 +147,7 @@ def _guess_actions(labels: Labels, settings: Keys) -> None:
         settings.setdefault("actions", list(counts) if numbered else order)
     if "departure" in settings and "state" not in settings:
         treated = len(settings.get("actions", (0, 1))) - 1
-        queues = ["queue"] if treated == 1 else [f"queue{at + 1}" for at in range(treated)]
+        queues = ["in_queue"] if treated == 1 else [f"in_queue{at + 1}" for at in range(treated)]
         settings.setdefault("joins", [None, *queues])
 
 

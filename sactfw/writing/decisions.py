@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from sactfw.columns.frames import to_array
-from sactfw.columns.labels import read_labels
+from sactfw.columns.labels import UNKNOWN, read_labels
 from sactfw.columns.table import Remarks, Table
 from sactfw.columns.text import name_key
 from sactfw.data.schema import Label, Schema
@@ -73,8 +73,8 @@ class _Tally:
         self.actions.update(decisions.value_counts().to_dict())
         for column in (*self.schema.covariates, *self.schema.state):
             if column.levels:
-                labels = read_labels(table.column(column.name), column.levels)
-                self.unseen[column.name] += int((labels.among(column.levels) == -2).sum())
+                labels = read_labels(table.column(column.name))
+                self.unseen[column.name] += int((labels.among(column.levels) == UNKNOWN).sum())
 
     def remark(self, remarks: Remarks) -> None:
         for reason, count in remarks.rows_left_out.items():

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import TextIO
 
 from sactfw.errors import SactError
@@ -28,28 +29,34 @@ _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]{0,80}")
 _FORMATS = "Give a CSV, TSV, xlsx, Parquet or JSON Lines file."
 
 
-def find_encoding(stored: Stored, request: Request) -> str:
-    marked = _marked_encoding(stored)
-    given = request.keys.get("encoding")
-    encoding = marked or given or "utf-8"
-    fault = _first_fault(stored, encoding)
-    if fault is None:
-        return encoding
-    line, block = fault
-    if not (marked or given or _mostly_utf8(block)):
+@dataclass(frozen=True)
+class Scan:
+    encoding: str
+    lines: int
+    """In the file, or up to the first that does not decode."""
+    fault: bytes | None = None
+    """The bytes around that line."""
+
+
+def scan_text(stored: Stored, request: Request) -> Scan:
+    known = _marked_encoding(stored) or request.keys.get("encoding")
+    scan = _scan(stored, known or "utf-8")
+    if scan.fault is None:
+        return scan
+    if not (known or _mostly_utf8(scan.fault)):
         earlier = request.notation.earlier.get("encoding")
-        for guess in [*filter(None, [earlier]), *_likely_code_pages(block)]:
-            if _first_fault(stored, guess) is None:
+        for guess in [*filter(None, [earlier]), *_likely_code_pages(scan.fault)]:
+            if (other := _scan(stored, guess)).fault is None:
                 if guess != earlier:
                     request.remarks.warn(
                         f"'{stored.name}' is not UTF-8, and was read as {guess}. If its letters "
                         "look wrong, set log.encoding."
                     )
                 request.remarks.settled["encoding"] = guess
-                return guess
+                return other
     raise SactError(
-        f"Line {line:,} of '{stored.name}' is not valid {encoding.removesuffix('-sig')} text. "
-        "Save the file as UTF-8, or set log.encoding to its encoding, such as cp1252."
+        f"Line {scan.lines:,} of '{stored.name}' is not valid {scan.encoding.removesuffix('-sig')} "
+        "text. Save the file as UTF-8, or set log.encoding to its encoding, such as cp1252."
     )
 
 
@@ -76,8 +83,7 @@ def _marked_encoding(stored: Stored) -> str | None:
     return None
 
 
-def _first_fault(stored: Stored, encoding: str) -> tuple[int, bytes] | None:
-    """The first line that does not decode, and the bytes around it."""
+def _scan(stored: Stored, encoding: str) -> Scan:
     decoder = codecs.getincrementaldecoder(encoding)()
     lines = unbroken = 0
     block = b""
@@ -90,8 +96,8 @@ def _first_fault(stored: Stored, encoding: str) -> tuple[int, bytes] | None:
             check_limit("bytes in a line", unbroken, f"'{stored.name}'", "Put one row on a line.")
         decoder.decode(b"", final=True)
     except UnicodeError as error:
-        return lines + block.count(b"\n", 0, getattr(error, "start", 0)) + 1, block
-    return None
+        return Scan(encoding, lines + block.count(b"\n", 0, getattr(error, "start", 0)) + 1, block)
+    return Scan(encoding, lines)
 
 
 def _mostly_utf8(block: bytes) -> bool:
@@ -109,7 +115,9 @@ def _likely_code_pages(block: bytes) -> list[str]:
     sample = b" ".join(words)
     scores = {}
     for rank, page in enumerate(_CODE_PAGES):
-        found = from_bytes(sample * (1 + 64 // len(sample)), cp_isolation=[page], threshold=1.0)
+        found = from_bytes(
+            sample * (1 + 64 // (len(sample) + 1)), cp_isolation=[page], threshold=1.0
+        )
         if best := found.best():
             scores[page] = (round(best.chaos, 1), rank)
     return sorted(scores, key=scores.__getitem__)[:3] or ["cp1252"]

@@ -13,7 +13,7 @@ from pyarrow import csv as arrow_csv
 from sactfw.columns.table import Table
 from sactfw.columns.text import shown
 from sactfw.errors import SactError
-from sactfw.reading.files.decoding import find_encoding, open_text
+from sactfw.reading.files.decoding import open_text, scan_text
 from sactfw.reading.files.request import Request
 from sactfw.reading.files.sniffing import (
     ROWS_SEEN,
@@ -33,7 +33,8 @@ _END = "\x00end"
 
 
 def read_delimited(stored: Stored, request: Request) -> Iterator[Table]:
-    encoding = find_encoding(stored, request)
+    scan = scan_text(stored, request)
+    encoding = scan.encoding
     with open_text(stored, encoding) as stream:
         head = stream.read(HEAD_CHARACTERS) + stream.readline()
     separator = find_separator(head, request)
@@ -45,7 +46,7 @@ def read_delimited(stored: Stored, request: Request) -> Iterator[Table]:
     names = [name.removeprefix("\ufeff") for name in rows[header]]
     if _has_row_names(rows[header + 1 : header + 20], len(names)):
         names.insert(0, "")
-    check_shape(0, len(names), f"'{stored.name}'")
+    check_shape(scan.lines - header - 1, len(names), f"'{stored.name}'")
     with open_text(stored, encoding) as stream:
         next(islice(csv.reader(stream, delimiter=separator, skipinitialspace=True), header, None))
         line = header + 2

@@ -14,7 +14,7 @@ from sactfw.columns.frames import from_arrow, to_array
 from sactfw.columns.table import Table, as_text
 from sactfw.columns.text import spell
 from sactfw.errors import SactError
-from sactfw.reading.files.decoding import find_encoding, open_text
+from sactfw.reading.files.decoding import open_text, scan_text
 from sactfw.reading.files.request import Request
 from sactfw.reading.files.unpacking import Stored
 from sactfw.reading.limits import check_limit, check_shape
@@ -49,7 +49,7 @@ def read_json(stored: Stored, request: Request) -> Iterator[Table]:
     request.remarks.note("Read as JSON records.")
     pieces: dict[str, list[pa.ChunkedArray]] = {}
     lines: list[int] = []
-    with open_text(stored, find_encoding(stored, request)) as stream:
+    with open_text(stored, scan_text(stored, request).encoding) as stream:
         records = _records(stream, stored.name)
         while batch := dict(islice(records, RECORDS_AT_ONCE)):
             for name in dict.fromkeys(key for record in batch.values() for key in record):

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sactfw.arrays import Bools
+from sactfw.columns.dates import look_like_dates
 from sactfw.columns.numbers import look_like_numbers
 from sactfw.columns.table import Cells, Table, as_text, flags, matches
 
@@ -59,12 +60,13 @@ def _repeated_headers(table: Table) -> Bools:
 
 
 def _holds_units(table: Table) -> bool:
-    """Whether the first row has no number at all, and words above columns of numbers."""
+    """Whether the first row has words above numbers, and nothing that looks like data."""
     words = 0
     for cells in table.take(np.arange(min(len(table), 20))).columns():
         filled = flags(cells.text.is_valid())
         numbers = look_like_numbers(cells.text)
-        if numbers[0]:
+        repeated = pc.any(pc.equal(cells.text[1:], cells.text[0])).as_py()
+        if numbers[0] or repeated or look_like_dates(cells.text)[0]:
             return False
         words += bool(filled[0] and numbers[1:].any() and (numbers == filled)[1:].all())
     return words > 0

@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -46,7 +47,7 @@ class Stored:
 
     @property
     def format(self) -> str:
-        """By content, since exports are often misnamed."""
+        """By content first, since exports are often misnamed."""
         head = self.head(4096)
         if not head:
             raise SactError(f"'{self.name}' is empty: it has no rows. Export it again.")
@@ -55,7 +56,8 @@ class Stored:
         if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             return "workbook"
         text = head.replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-        return "json" if re.match(rb'(\[\s*)?\{\s*"', text) else "text"
+        named = re.search(r"(?i)\.(jsonl?|ndjson)(\.\w+)?$", self.name)
+        return "json" if named or re.match(rb'(\[\s*)?\{\s*"', text) else "text"
 
 
 def unpack(path: Path, request: Request) -> Stored:
@@ -67,10 +69,8 @@ def unpack(path: Path, request: Request) -> Stored:
     for magic, (packer, opener) in _PACKERS.items():
         if head.startswith(magic):
             request.remarks.note(f"Unpacked from {packer}.")
-            return Stored(path.name, lambda: opener(path), packed=True)  # noqa: B023
-    if head.startswith(b"PK"):
-        if not head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            return stored
+            return Stored(path.name, partial(opener, path), packed=True)
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with zipfile.ZipFile(path) as archive:
             if not _WORKBOOK_PARTS & set(archive.namelist()):
                 return _member(path, archive, request)

@@ -46,6 +46,8 @@ def read_workbook(stored: Stored, request: Request) -> Iterator[Table]:
     names, body = head[header], rows[header + 1 :]
     check_shape(len(body), len(names), f"The sheet '{sheet}'")
     arrays = [to_array([_value(row[at]) for row in body]) for at in range(len(names))]
+    used = [at for at, name in enumerate(names) if name or arrays[at].null_count < len(body)]
+    names, arrays = [names[at] for at in used], [arrays[at] for at in used]
     lines = np.arange(len(body)) + header + 2
     yield Table(names, arrays, lines, request.notation, request.remarks)
 
@@ -106,4 +108,6 @@ def _value(cell: Any) -> Any:
         return datetime(cell.year, cell.month, cell.day)
     if isinstance(cell, timedelta):
         return str(cell)
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
+        return int(cell)
     return None if cell == "" else cell

@@ -101,3 +101,18 @@ def test_offsets_and_a_pattern_of_ones_own():
 def test_what_is_no_whole_date_is_refused(cell):
     with pytest.raises(SactError, match="in row 2: that is not a date"):
         moments(["13/2/2024 9:00", "14/2/2024 9:00", cell])
+
+
+def test_dates_may_be_counts():
+    noon = ["2024-02-01T12:20:00"]
+    assert moments([45323.51388889], date_format="excel") == noon
+    assert moments([1706790000], date_format="unix") == noon
+    assert moments(["1706790000000"], date_format="unix_ms") == noon
+    assert "set log.date_format=unix." in notes_on([1706790000])[0]
+    assert not notes_on([17.5])
+
+
+def notes_on(cells):
+    table = to_table({"a": cells}, Notation(), [])
+    read_times(table, ["a"], "time")
+    return table.remarks.notes

@@ -181,6 +181,12 @@ def test_a_label_called_total_is_data():
     assert len(read(frame)) == len(FRAME)
 
 
+def test_a_slip_in_the_first_row_is_not_taken_for_units():
+    frame = FRAME[["arrived", "admitted", "left"]].assign(score=["about 1", *FRAME.score[1:]])
+    with pytest.raises(SactError, match="'about 1' in row 0"):
+        read(frame)
+
+
 def test_a_sheet_is_chosen_by_name_or_number(tmp_path):
     path = saved(tmp_path, workbook(March=FRAME[:40], April=FRAME), "log.xlsx")
     assert "log.sheet" in read(path).reading.warnings[0]

@@ -188,6 +188,13 @@ def test_the_event_level_form_is_its_arrival_level_twin(tmp_path, events, keys):
     assert log.reading.rows_left_out == {"a service event, not an arrival": FRAME.left.count()}
 
 
+def test_undecided_units_are_not_taken_for_service_rows():
+    waiting = FRAME.index % 10 == 5
+    frame = FRAME.assign(status=np.where(waiting, "open", "done"))
+    log = read(frame.assign(admitted=frame.admitted.mask(waiting), score=frame.score.mask(waiting)))
+    assert log.reading.rows_left_out == {"no value in 'admitted'": 8}
+
+
 def test_the_papers_event_table_gives_the_same_policy():
     twin = FRAME.assign(beds=CLEAN.state.beds, admitted=CLEAN.action, t=np.arange(len(FRAME)) * 2)
     twin = twin[["t", "beds", "income", "admitted", "score"]]

@@ -135,6 +135,10 @@ def test_the_phase_follows_the_calendar_in_fitting_and_deciding():
     assert day.state.cycle_phase.tolist() == (FRAME.arrived.dt.hour // 6).tolist()
     row = {**FRAME.iloc[0], "arrived": "4 Jan 2031 6:59 pm", "beds": 2}
     assert encode(row, week.schema)[1].tolist() == [[2, 5]]
+    for arrived in (pd.Timestamp("2031-01-04 18:59"), "2031-01-04T18:59", "2031-01-04T23:00-05:00"):
+        assert encode(row | {"arrived": arrived}, week.schema)[1].tolist() == [[2, 5]]
+    with pytest.raises(SactError, match="takes its phase from dates in 'arrived'"):
+        encode(row | {"arrived": 3.5}, week.schema)
     assert encode(row | {"phase": 1}, week.schema)[1].tolist() == [[2, 1]]
 
 
@@ -176,10 +180,10 @@ def test_a_survey_gives_keys_that_read_the_log(tmp_path):
     assert found.settings == KEYS | {
         "treatment": "route",
         "actions": ["usual", "fast"],
-        "joins": [None, "queue"],
+        "joins": [None, "in_queue"],
     }
     assert [column.role for column in found.columns[:3]] == ["left out", "time", "covariate"]
-    assert sactfw.read_log(path, **found.settings).state.queue.equals(CLEAN.state.beds)
+    assert sactfw.read_log(path, **found.settings).state.in_queue.equals(CLEAN.state.beds)
 
 
 @pytest.mark.parametrize(

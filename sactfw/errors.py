@@ -8,6 +8,10 @@ class SactError(ValueError):
     """A mistake that the user can mend. The text names what was found and the remedy."""
 
 
+class RowsKeptWarning(UserWarning):
+    """A model holds rows of the log. The command line then keeps the policy out of MLflow."""
+
+
 def suggest(name: str, known: Iterable[str], most: int = 20) -> str:
     """A sentence with the nearest of the known names, or else a list of them."""
     by_lower = {str(item).lower(): str(item) for item in known}

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sactfw.arrays import Ints as Ints
     from sactfw.data.sample import Sample as Sample
     from sactfw.data.states import StateSpace as StateSpace
+    from sactfw.errors import RowsKeptWarning as RowsKeptWarning
     from sactfw.errors import require as require
     from sactfw.framework.components import CrossFit as CrossFit
     from sactfw.framework.components import Kernel as Kernel
@@ -63,6 +64,7 @@ _HOMES = {
     "Problem": "sactfw.planning.problem",
     "Queue": "sactfw.simulation.queue",
     "Recipe": "sactfw.framework.components",
+    "RowsKeptWarning": "sactfw.errors",
     "Rule": "sactfw.models.rule",
     "Sact": "sactfw.sact.method",
     "Sample": "sactfw.data.sample",

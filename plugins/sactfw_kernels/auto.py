@@ -36,6 +36,9 @@ class Auto(Kernel):
     """Fitted rates where the log bears them out, else neighbours' moves; both mended by counts."""
 
     def fit(self, sample: Sample, seed: int) -> Dynamics:
+        rates = fit_rates(sample, seed)
+        if rates is not None and rates.memory:
+            return rates
         tried = sample.take(np.arange(min(len(sample), MOST_TRIAL_ROWS)))
         fold = tried.folds(2, seed)
         halves = [(tried.take(fold != k), tried.take(fold == k)) for k in np.unique(fold)]
@@ -48,7 +51,8 @@ class Auto(Kernel):
             others = [_trials(Neighbours(pool).fit, (pool,), halves, seed)[0] for pool in pools]
             trials = [*trials[:1], *others, *trials[1:]]
         best = trials[_simplest_good([trial.scores for trial in trials])]
-        model = best.fit(sample, seed) or Neighbours(best.pool).fit(sample, seed)
+        model: Dynamics | None = rates if best.fit is fit_rates else None
+        model = model or Neighbours(best.pool).fit(sample, seed)
         return _mended(model, sample, best)
 
 

@@ -38,7 +38,7 @@ class Entry:
     def load(self) -> type:
         try:
             found = resolve_name(self.target) if isinstance(self.target, str) else self.target
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise SactError(
                 f"{self.group}={self.name} from the package '{self.provider}' failed to import "
                 f"({type(error).__name__}: {error}). Repair or reinstall that package."
@@ -83,7 +83,7 @@ class Registry:
                 for offer in getattr(manager.hook, hook)():
                     for name, target in offer.items():
                         self.add(Entry(group, name, target, provider, version))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             self.problems.append(
                 f"The plugin package '{provider}' failed to load "
                 f"({type(error).__name__}: {error}). Repair or uninstall it."

@@ -25,13 +25,18 @@ class Curves:
         names, values, prior = zip(*curves, strict=True)
         return Curves(names, np.array(values, dtype=float), np.log(prior))
 
-    def fit(self, events: Floats, exposure: Floats) -> tuple[Floats, str]:
-        """The rate at each length, from Poisson counts, and the likeliest curve's name."""
+    def fit(self, events: Floats, exposure: Floats, strict: bool = False) -> tuple[Floats, str]:
+        """The rate at each length, from Poisson counts, and the likeliest curve's name.
+
+        Unless `strict`, a length whose count clearly differs from the curves keeps its own rate.
+        """
         scale = (events.sum() + 0.5) / np.maximum(self.values @ exposure, 1e-9 * exposure.sum())
         rates = scale[:, None] * self.values
         evidence = self.log_prior + np.log(np.maximum(rates, 1e-300)) @ events
         rate = softmax(evidence) @ rates
-        return rate * deviations(events, rate * exposure), self.names[evidence.argmax()]
+        return rate if strict else rate * deviations(events, rate * exposure), self.names[
+            evidence.argmax()
+        ]
 
 
 def deviations(events: Floats, expected: Floats) -> Floats:
@@ -48,7 +53,8 @@ def deviations(events: Floats, expected: Floats) -> Floats:
 
 
 @cache
-def service_curves(size: int) -> Curves:
+def service_curves(size: int, memory: int) -> Curves:
+    """Without the curves that this sign of `service_memory` would mimic."""
     k = np.arange(size)
     counts = np.unique(np.geomspace(2, max(size - 1, 2), MOST_SERVER_COUNTS).round().astype(int))
     impatient = {
@@ -58,11 +64,12 @@ def service_curves(size: int) -> Curves:
         for rate in (0.03, 0.06, 0.1, 0.2, 0.3, 0.5, 0.75)
     }
     powers = [p for p in np.arange(-0.6, 1.55, 0.1).round(1) if p not in (0, 1)]
+    powers = [p for p in powers if p * memory >= 0]
     return Curves.of(
         (0.4, {"one server": k > 0}),
         (0.2, {"a server for each unit": k}),
         (0.3, {f"{c} servers": np.minimum(k, c) for c in counts}),
-        (0.05, impatient),
+        (0.05, impatient if memory >= 0 else {}),
         (0.05, {f"service as length^{p}": np.maximum(k, 1) ** p * (k > 0) for p in powers}),
     )
 

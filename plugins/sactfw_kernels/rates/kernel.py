@@ -10,12 +10,19 @@ from sactfw_kernels.cells import after_decision, gaps_of, normalised, pairs_of
 from sactfw_kernels.neighbours import Neighbours
 from sactfw_kernels.rates.curves import arrival_curves, deviations, service_curves
 from sactfw_kernels.rates.lattice import Lattice
+from sactfw_kernels.rates.memory import service_memory
 from sactfw_kernels.rates.paths import Paths
 
 EM_STEPS, EM_STEPS_WITHOUT_TIMES = 6, 25
 NEGLIGIBLE = 1e-6
 # A point beyond the log's states turns arrivals away if this many were due there and none came.
 FEWEST_DUE = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class QueueDynamics(Dynamics):
+    memory: bool = False
+    """Service has memory, so the log's counts would mislead."""
 
 
 @dataclass
@@ -30,7 +37,7 @@ class Rates(Kernel):
         return replace(dynamics, note=f"{dynamics.note}, as the state does not move like a queue")
 
 
-def fit_rates(sample: Sample, seed: int) -> Dynamics | None:
+def fit_rates(sample: Sample, seed: int) -> QueueDynamics | None:
     """None unless the state has queues, and in most rows they grow only by the unit that joins."""
     space, lattice = sample.space, Lattice.around(sample.space)
     if lattice is None:
@@ -43,15 +50,20 @@ def fit_rates(sample: Sample, seed: int) -> Dynamics | None:
     if drains.mean() < 0.5:
         return None
     timed = sample.gap is not None and sample.gap[drains].sum() > 0
-    gap = gaps_of(sample)[drains] if timed else None
-    rates, note = _estimate(lattice, Paths.between(lattice, start[drains], end[drains], gap, seed))
+    start, end, gap = start[drains], end[drains], gaps_of(sample)[drains]
+    departures = (lattice.points[1:, start] - lattice.points[1:, end]).astype(float)
+    memory = [service_memory(d, start, gap) if drains.mean() > 0.99 else 0 for d in departures]
+    paths = Paths.between(lattice, start, end, gap if timed else None, seed)
+    rates, note = _estimate(lattice, paths, memory)
     arrivals, gaps = _until_arrival(lattice, rates, after)
     transitions = arrivals @ _context_moves(lattice, sample)
     gaps = gaps if timed else np.ones(len(gaps))
-    return Dynamics(normalised(transitions), gaps.reshape(-1, space.n_actions), note)
+    return QueueDynamics(
+        normalised(transitions), gaps.reshape(-1, space.n_actions), note, any(memory)
+    )
 
 
-def _estimate(lattice: Lattice, paths: Paths) -> tuple[Floats, str]:
+def _estimate(lattice: Lattice, paths: Paths, memory: list[int]) -> tuple[Floats, str]:
     """Events by points: the arrival rate, then each queue's rate of departures."""
     context, *lengths = lattice.points
     space = lattice.space
@@ -65,11 +77,15 @@ def _estimate(lattice: Lattice, paths: Paths) -> tuple[Floats, str]:
         rates[0], arrivals = _arrival_rate(lattice, events[0], exposure, ~closed)
         services = []
         for queue, length in enumerate(lengths, start=1):
-            counts, curves = np.bincount(length, events[queue]), service_curves(length.max() + 1)
-            rate, name = curves.fit(counts, np.bincount(length, exposure))
+            counts, sign = np.bincount(length, events[queue]), memory[queue - 1]
+            curves = service_curves(len(counts), sign)
+            rate, name = curves.fit(counts, np.bincount(length, exposure), strict=sign != 0)
             rates[queue] = rate[length] * _by(context, events[queue], rate[length] * exposure)
             services.append(name)
-    return rates, f"fitted rates ({' and '.join(services)}; arrivals {arrivals})"
+    details = [" and ".join(services), f"arrivals {arrivals}"]
+    details += ["scaled for each value of the other state columns"] * (lattice.shape[0] > 1)
+    details += ["service times are not exponential, so only their mean is used"] * any(memory)
+    return rates, f"fitted rates ({'; '.join(details)})"
 
 
 def _arrival_rate(

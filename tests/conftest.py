@@ -1,4 +1,6 @@
 import os
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -24,3 +26,40 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip(f"no data in {folder}")
     return folder
+
+
+@pytest.fixture
+def cli(tmp_path, tmp_path_factory, monkeypatch, capsys):
+    """Runs a command line in this process, in an empty folder, and checks its exit status."""
+    from sactfw.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+    monkeypatch.setenv("COLUMNS", "100")
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+
+    def run(line, status=0):
+        found = main(shlex.split(line))
+        printed = capsys.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return run
+
+
+@pytest.fixture
+def page():
+    """A tab in headless Chromium that can reach only loopback."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"),
+            args=[
+                "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+                "--no-proxy-server",
+                "--disable-quic",
+            ],
+        )
+        yield browser.new_page(viewport={"width": 1400, "height": 1000})
+        browser.close()

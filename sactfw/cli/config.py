@@ -11,6 +11,8 @@ from sactfw import __version__
 from sactfw.reading.settings import LogSettings
 
 SETTINGS_FILE = "resolved_config.yaml"
+JOB_MARK = "# job "
+"""That file's first line is this, and then the fingerprint."""
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Sets one key of a composed config, and words what is wrong with a key or its value."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import fields
 from difflib import get_close_matches
 from typing import Any
@@ -9,12 +10,12 @@ from omegaconf import DictConfig, ListConfig, Node, OmegaConf, StringNode
 from omegaconf.errors import OmegaConfBaseException
 from omegaconf.nodes import AnyNode, BooleanNode, FloatNode, IntegerNode
 
-from sactfw.cli.composing import first_line, literal
+from sactfw.cli.composing import first_line, literal, schema_of
 from sactfw.cli.config import Config
 from sactfw.cli.presets import PRESETS
 from sactfw.cli.values import Unquoted, as_data, as_text, split
 from sactfw.errors import SactError, suggest
-from sactfw.framework.registry import GROUPS
+from sactfw.framework.registry import GROUPS, registry
 
 # Only these make a `${` an interpolation. Any other is part of a name.
 _TOP_KEYS = "|".join(field.name for field in fields(Config))
@@ -81,7 +82,9 @@ def _unknown(config: DictConfig, key: str, choices: dict[str, str]) -> str:
     if group in GROUPS:
         known = [str(name) for name in config[group]]
         hint = suggest(option, known) if known else "It has none."
-        return f"{group}={choices[group]} has no option '{option}'. {hint}"
+        others = " or ".join(f"{group}={name}" for name in _having(group, option)[:3])
+        where = f" It is an option of {others}." if others else ""
+        return f"{group}={choices[group]} has no option '{option}'. {hint}{where}"
     keys = [*_keys(config), "config", *PRESETS]
     same_end = [known for known in keys if known.endswith(f".{key.rpartition('.')[2]}")]
     ends = {known.rpartition(".")[2]: known for known in reversed(keys)}
@@ -89,6 +92,14 @@ def _unknown(config: DictConfig, key: str, choices: dict[str, str]) -> str:
     near = near or [ends[end] for end in get_close_matches(key.rpartition(".")[2].lower(), ends)]
     hint = f"Did you mean '{near[0]}'?" if near else "sactfw --help lists the keys."
     return f"There is no key '{key}'. {hint}"
+
+
+def _having(group: str, option: str) -> list[str]:
+    names = []
+    for name in registry().entries[group]:
+        with suppress(SactError):
+            names += [name] * (option in list(schema_of(group, name)))
+    return names
 
 
 def _keys(config: DictConfig) -> Iterator[str]:

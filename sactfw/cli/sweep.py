@@ -12,7 +12,7 @@ from omegaconf import DictConfig
 
 from sactfw.cli import console
 from sactfw.cli.composing import first_line, literal
-from sactfw.cli.config import SETTINGS_FILE, Config, fingerprint
+from sactfw.cli.config import JOB_MARK, SETTINGS_FILE, Config, fingerprint
 from sactfw.cli.jobs import Job
 from sactfw.cli.launching import launch
 from sactfw.cli.places import OUTPUTS, new_place, run_name
@@ -109,13 +109,15 @@ def _unfinished(configs: Sequence[Config], store: Store | None, resume: bool) ->
     if store:
         finished = finished_jobs(store, configs[0].tracking.experiment, set(marks))
     else:
-        finished = {mark for mark, config in zip(marks, configs, strict=True) if _saved(config)}
+        finished = _saved_jobs(configs)
     return [c for c, mark in zip(configs, marks, strict=True) if not resume or mark not in finished]
 
 
-def _saved(config: Config) -> bool:
-    settings = Path(config.out or "", SETTINGS_FILE)
-    return settings.is_file() and fingerprint(config) in settings.read_text("utf-8")
+def _saved_jobs(configs: Sequence[Config]) -> set[str]:
+    """Any folder beside the jobs' own counts, since names change with the keys that are swept."""
+    parents = {Path(config.out or "").parent for config in configs}
+    files = (file for parent in parents for file in parent.glob(f"*/{SETTINGS_FILE}"))
+    return {file.read_text("utf-8").partition("\n")[0].removeprefix(JOB_MARK) for file in files}
 
 
 def _launch(
@@ -147,9 +149,8 @@ def run_job(config: Config) -> str | None:
     try:
         console.say(f"{name}: {run_task(config, lambda _: None).line}")
     except Exception as error:
-        expected = isinstance(error, SactError)
-        console.say(
-            f"{name}: failed" + ("" if expected else f"\n{traceback.format_exc()}"), sys.stderr
-        )
-        return f"{name}: {error if expected else repr(error)}"
+        if not isinstance(error, SactError):
+            traceback.print_exc()
+        console.say(f"{name}: failed", sys.stderr)
+        return f"{name}: {error if isinstance(error, SactError) else repr(error)}"
     return None

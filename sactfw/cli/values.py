@@ -86,7 +86,12 @@ def _pair(item: str) -> tuple[str, Unquoted]:
 
 def argument(key: str, value: Any) -> str:
     """`key=value`, quoted for the shell, such that reading it gives `value` back."""
-    return shlex.quote(f"{key}={spelt(value)}")
+    whole = isinstance(value, str) and "," not in value and _reads_as_itself(value)
+    return shlex.quote(f"{key}={value if whole else spelt(value)}")
+
+
+def _reads_as_itself(text: str) -> bool:
+    return text == text.strip() and as_data(Unquoted(text), names=True) == text
 
 
 def spelt(value: Any) -> str:
@@ -98,7 +103,6 @@ def spelt(value: Any) -> str:
         return {None: "null", True: "true", False: "false"}[value]
     if not isinstance(value, str):
         return str(value)
-    plain = value == value.strip() and as_data(Unquoted(value), names=True) == value
-    if plain and not re.search(r"""[,:\[\]{}()'"]""", value):
+    if _reads_as_itself(value) and not re.search(r"""[,:\[\]{}()'"]""", value):
         return value
     return '"' + value.replace('"', '\\"') + '"'

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sactfw.data.derived import source_columns
 from sactfw.data.schema import Schema
 from sactfw.framework.registry import registry
 from sactfw.policy.policy import Policy, load_policy
@@ -44,22 +45,24 @@ def save_model(policy: Policy, saved: Path, folder: Path, about: Any = None) -> 
     )
     # MLflow's "double" refuses integers and its "long" refuses missing values, so the columns are
     # left untyped and the policy checks their values.
-    inputs = [ColSpec(AnyType(), name, required=True) for name in example.columns]
-    signature = ModelSignature(Columns(inputs), Columns([ColSpec(decision)]))
-    if cycle := policy.schema.cycle:
-        either = [ColSpec(AnyType(), name, required=False) for name in (cycle.name, cycle.time)]
-        inputs = [column for column in inputs if column.name not in (cycle.name, cycle.time)]
-        signature = ModelSignature(Columns(inputs + either), signature.outputs)
+    inputs = [ColSpec(AnyType(), name, needed) for name, needed in _inputs(policy.schema).items()]
     mlflow.pyfunc.save_model(
         str(folder),
         loader_module=__name__,
         data_path=str(saved),
         mlflow_model=about,
-        signature=signature,
+        signature=ModelSignature(Columns(inputs), Columns([ColSpec(decision)])),
         input_example=example,
         pip_requirements=_requirements(saved),
         model_config={"trust": False},
     )
+
+
+def _inputs(schema: Schema) -> dict[str, bool]:
+    """Whether each column is required. Some state can be derived from times instead."""
+    derived = [*schema.rebuilt, *([schema.cycle.name] if schema.cycle else [])]
+    own = {name: name not in derived for name in (*schema.covariate_names, *schema.state_names)}
+    return own | {name: False for name in source_columns(schema) if derived and name not in own}
 
 
 def _example(schema: Schema) -> pd.DataFrame:

@@ -19,8 +19,6 @@ from sactfw.tracking.store import Store
 
 LIBRARIES = ("sactfw", "econml", "hydra-core", "lightgbm", "mlflow", "numpy", "pandas")
 LIBRARIES += ("scikit-learn", "scipy", "d3rlpy", "mushroom-rl", "torch")
-# Named one by one, because the output folder may hold the user's log too.
-ARTIFACTS = ("policy", "figures", "report.html", "thresholds.csv", "summary.json")
 LONGEST_PARAM = 6000
 
 
@@ -57,8 +55,8 @@ class Run:
                 tags=[RunTag(key, version) for key, version in versions.items()],
             )
 
-    def finish(self, result: Result, folder: Path, settings_file: str) -> None:
-        """Log what `result` measured and what it saved in `folder`."""
+    def finish(self, result: Result, files: list[Path], policy: Path | None) -> None:
+        """Log what `result` measured, its files, and its saved policy if that is given."""
         if not self.client:
             return
         from mlflow.entities import Metric
@@ -67,12 +65,13 @@ class Run:
             now = int(time.time() * 1000)
             measured = _metrics(result.summary).items()
             self.client.log_batch(self.id, [Metric(key, x, now, 0) for key, x in measured])
-            for path in (folder / name for name in (*ARTIFACTS, settings_file)):
+            for path in filter(None, [*files, policy]):
                 if path.is_dir():
                     self.client.log_artifacts(self.id, str(path), path.name)
                 elif path.exists():
                     self.client.log_artifact(self.id, str(path))
-            self._log_model(result, folder / "policy")
+            if policy:
+                self._log_model(result, policy)
             self.client.set_terminated(self.id)
 
     def fail(self, error: BaseException) -> None:

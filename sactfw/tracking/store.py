@@ -22,9 +22,11 @@ from sactfw.errors import SactError
 
 DATABASE = "mlflow.db"
 SQL_DIALECTS = ("sqlite", "postgresql", "mysql", "mssql")
-# By MLflow's defaults, a server that is down holds each call up for minutes.
-FIRST_CONTACT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "10"}
-LATER_CONTACT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
+# By MLflow's defaults, a server that is down holds each call up for minutes. The user's values win.
+_RETRIES, _TIMEOUT = "MLFLOW_HTTP_REQUEST_MAX_RETRIES", "MLFLOW_HTTP_REQUEST_TIMEOUT"
+_ASKED = {name: os.environ[name] for name in (_RETRIES, _TIMEOUT) if name in os.environ}
+FIRST_CONTACT = {_RETRIES: "0", _TIMEOUT: "10"} | _ASKED
+LATER_CONTACT = {_RETRIES: "2", _TIMEOUT: "30"} | _ASKED
 
 
 @dataclass(frozen=True)
@@ -68,15 +70,17 @@ class Store:
         try:
             # Runs that start together must not both create the database or the experiment.
             lock = FileLock(Path(tempfile.gettempdir(), f"sactfw-{name}.lock"), 120, mode=0o666)
-            with lock, patch.dict(os.environ, {**FIRST_CONTACT, **os.environ}):
+            with lock, patch.dict(os.environ, FIRST_CONTACT):
                 client = self._connect()
                 found = self._experiment(client, experiment, create)
         except Exception as error:
             raise SactError(self.trouble(error)) from error
-        os.environ.update({**LATER_CONTACT, **os.environ})
+        os.environ.update(LATER_CONTACT)
         return client, found
 
-    def trouble(self, error: Exception) -> str:
+    def trouble(self, error: BaseException) -> str:
+        while self.uri.startswith("http") and error.__context__:
+            error = error.__context__
         reason = without_password(str(error).partition("\n")[0])[:160]
         return f"The tracking store {self} cannot be used ({reason}). Check tracking.uri."
 

@@ -1,5 +1,6 @@
 """`task=fit`: from a file or a simulated system to a saved, tracked policy."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,17 +8,21 @@ from sactfw.atomic import staged
 from sactfw.cli import console
 from sactfw.cli.closing import exact_line, show_fit
 from sactfw.cli.composing import build
-from sactfw.cli.config import SETTINGS_FILE, Config, as_yaml, fingerprint, settings_of
+from sactfw.cli.config import JOB_MARK, SETTINGS_FILE, Config, as_yaml, fingerprint, settings_of
 from sactfw.cli.inputs import one_source, simulated
 from sactfw.cli.places import place, run_name
 from sactfw.cli.starting import starting_advice
 from sactfw.cli.tasks import Closing, Progress
+from sactfw.errors import RowsKeptWarning
 from sactfw.fitting import fit
 from sactfw.reading.api import read_log
 from sactfw.result import Result
 from sactfw.tracking.history import JOB_TAG, SWEEP_TAG
 from sactfw.tracking.run import Run
 from sactfw.tracking.store import Store
+
+# Named one by one, because the folder may hold the user's log too.
+FILES = ("report.html", "thresholds.csv", "summary.json", "figures", SETTINGS_FILE)
 
 
 def run(config: Config, progress: Progress) -> Closing:
@@ -31,13 +36,17 @@ def run(config: Config, progress: Progress) -> Closing:
         tracked.start(Store.at(tracking.uri), tracking.experiment, run_name(config, {}), tags)
     try:
         tracked.describe(settings_of(config))
-        config, result = _fit(config, progress)
+        with warnings.catch_warnings(record=True) as caught:
+            config, result = _fit(config, progress)
+        for text in dict.fromkeys(str(warning.message) for warning in caught):
+            console.warn(text)
         tracked.describe(settings_of(config))
         progress("Writing the policy and the report")
         result.save(out)
         with staged(out / SETTINGS_FILE) as stage:
-            stage.write_text(f"# job {job}\n{as_yaml(settings_of(config))}", "utf-8")
-        tracked.finish(result, out, SETTINGS_FILE)
+            stage.write_text(f"{JOB_MARK}{job}\n{as_yaml(settings_of(config))}", "utf-8")
+        private = any(warning.category is RowsKeptWarning for warning in caught)
+        tracked.finish(result, [out / name for name in FILES], None if private else out / "policy")
     except BaseException as error:
         tracked.fail(error)
         raise
@@ -78,5 +87,7 @@ def _show(result: Result, out: Path, tracked: Run) -> None:
     console.section("Outputs", [f"{out}  ({files})"], wrap=False)
     console.section("Report", [str(out / "report.html")], wrap=False)
     if tracked.client and tracked.store:
-        console.section("Model", [str(tracked.model_uri)], wrap=False)
+        console.section(
+            "Model", [tracked.model_uri or "not logged, as it holds rows of the log"], wrap=False
+        )
         console.section("MLflow UI", [tracked.store.how_to_view], wrap=False)

@@ -7,13 +7,14 @@ from sactfw.cli.places import place
 from sactfw.cli.starting import fit_command
 from sactfw.cli.tasks import Closing, Progress
 from sactfw.errors import SactError
-from sactfw.writing.tables import write_table
+from sactfw.writing.tables import write_table, writer_for
 
 
 def run(config: Config, progress: Progress) -> Closing:
     if config.log.path:
         raise SactError("task=simulate reads no log.path. Name the file to write with out=FILE.")
     out = place(config, ".csv")
+    writer_for(out)
     progress("Simulating the log")
     system, frame, keys = simulated(config)
     write_table(frame, out)

@@ -1,0 +1,27 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.programs import server, tracked
+
+
+@pytest.mark.slow
+def test_the_printed_command_opens_a_ui_with_the_run_its_regret_and_its_report(cli, page, tmp_path):
+    from playwright.sync_api import expect
+
+    said = cli("n=1500").out
+    (run,) = tracked()[1]
+    with server(re.search(r"mlflow ui .*", said)[0], tmp_path) as address:
+        page.set_default_timeout(120_000)
+        page.goto(f"{address}/#/experiments/{run.info.experiment_id}/runs")
+        page.get_by_role("link", name="sact emergency n=1500 seed=0").click()
+        regret = page.get_by_role("row").filter(has=page.get_by_text("regret", exact=True))
+        expect(regret).to_contain_text(str(run.data.metrics["regret"])[:6], timeout=120_000)
+        page.screenshot(path="run.png")
+        page.get_by_role("tab", name="Artifacts").click()
+        page.get_by_text("report.html", exact=True).click()
+        heading = re.search(r"<h1>(.*?)</h1>", next(Path().rglob("report.html")).read_text())[1]
+        report = page.frame_locator("iframe").get_by_role("heading", level=1)
+        expect(report).to_have_text(heading, timeout=120_000)
+        page.screenshot(path="report.png")

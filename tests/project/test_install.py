@@ -1,0 +1,55 @@
+"""The base install, from a wheel and from a git URL, used outside the checkout."""
+
+import shutil
+import sys
+import zipfile
+
+import pytest
+
+from tests.programs import QUICK, ROOT, shell, tracked
+
+pytestmark = pytest.mark.slow
+SOURCES = ("sactfw", "plugins", "conf", "pyproject.toml", "setup.py", "README.md")
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """A copy, so that the build leaves nothing in the checkout and finds nothing stale there."""
+    folder = tmp_path_factory.mktemp("source")
+    litter = shutil.ignore_patterns("__pycache__", "*.egg-info")
+    for name in SOURCES:
+        if (ROOT / name).is_dir():
+            shutil.copytree(ROOT / name, folder / name, ignore=litter)
+        else:
+            shutil.copy(ROOT / name, folder)
+    author = "-c user.name=test -c user.email=test@localhost -c commit.gpgsign=false"
+    shell(f"git init -q && git add . && git {author} commit -qm source", folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def wheel(source, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    shell(f"python -m build --outdir {folder}", source)
+    return next(folder.glob("*.whl"))
+
+
+def test_the_wheel_holds_every_source_file_preset_and_template(source, wheel):
+    files = shell("git ls-files sactfw plugins conf", source).stdout.split()
+    places = {f"sactfw/{f}" if f.startswith("conf/") else f.removeprefix("plugins/") for f in files}
+    with zipfile.ZipFile(wheel) as packed:
+        assert {name for name in packed.namelist() if ".dist-info" not in name} == places
+
+
+def test_the_base_install_works_from_any_folder(source, wheel, tmp_path):
+    pip = f"env/bin/pip install -q --no-compile --constraint {ROOT / 'requirements-dev.txt'}"
+    shell(f"{sys.executable} -m venv env && {pip} {wheel}", tmp_path)
+    assert "torch" not in shell("env/bin/pip list", tmp_path).stdout
+    assert "regret" in shell("env/bin/python -m sactfw n=1500", tmp_path).stdout
+    assert "extra" in shell(f"env/bin/sactfw {QUICK} method=fqi", tmp_path, status=1).stderr
+    hint = shell("env/bin/sactfw -m launcher=ray", tmp_path, status=1).stderr
+    assert "pip install hydra-ray-launcher" in hint
+
+    shell(f"{pip} --no-deps --force-reinstall git+{source.as_uri()}", tmp_path)
+    assert "regret" in shell("env/bin/sactfw system=support n=1500", tmp_path).stdout
+    assert [run.info.status for run in tracked(tmp_path)[1]] == ["FINISHED", "FAILED", "FINISHED"]

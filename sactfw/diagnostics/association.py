@@ -37,6 +37,8 @@ class Link:
     effect: str
     correlation: float
     found: bool
+    suspect: bool
+    """Large enough to matter, and beyond chance if only the rows were independent."""
 
     @property
     def size(self) -> float:
@@ -56,11 +58,11 @@ def strongest_link(causes: Signals, effects: Signals, smallest: float) -> Link |
     error = np.maximum(sums.std(axis=0, ddof=1) * np.sqrt(len(spans)) / rows, rows**-0.5)
     critical = -stdtrit(len(spans) - 1, FALSE_ALARM_RATE / (2 * correlation.size))
     size = np.abs(correlation)
-    found = (size > critical * error) & (size >= smallest)
+    suspect = (size > critical * rows**-0.5) & (size >= smallest)
+    found = suspect & (size > critical * error)
     best = np.unravel_index((size + found).argmax(), size.shape)
-    return Link(
-        causes.names[best[0]], effects.names[best[1]], float(correlation[best]), bool(found[best])
-    )
+    names = causes.names[best[0]], effects.names[best[1]]
+    return Link(*names, float(correlation[best]), bool(found[best]), bool(suspect[best]))
 
 
 def centred(values: Floats, group: Ints) -> Floats:

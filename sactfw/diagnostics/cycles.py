@@ -34,12 +34,11 @@ def cycle(log: Log) -> Diagnostic:
             swing, f"Arrivals show no clear cycle (the strongest swing is {swing:.0%})."
         )
     words, key = _spelled(period, times[-1] - times[0], log.schema)
-    hint = f"Set log.cycle={key} to give each phase its own thresholds."
     return CYCLE.warning(
         swing,
-        f"Arrivals follow {words}: their rate swings by about {min(swing, 1):.0%} around its mean, so a "
-        "place is worth more just before the rush than after it.",
-        hint,
+        f"Arrivals follow {words}: their rate swings by about {min(swing, 1):.0%} around its "
+        "mean, so a place is worth more just before the rush than after it.",
+        f"Set log.cycle={key} to give each phase its own thresholds.",
     )
 
 

@@ -14,7 +14,9 @@ SMALLEST_CHANCE = 0.1
 MOST_WITHOUT_OVERLAP = 0.15
 FEWEST_VISITS = 10
 MOST_IN_THIN_STATES = 0.05
-FEWEST_EFFECTIVE_ROWS = 50
+# A state is thin too if the policy would be there this many times as often as the log was.
+MOST_MAGNIFIED = 100
+FEW_EFFECTIVE_ROWS = 100
 STATES_NAMED = 3
 
 OVERLAP = Check("overlap", "Was every action tried on every kind of unit, in every state?")
@@ -70,23 +72,25 @@ def overlap(sample: Sample, schema: Schema) -> Diagnostic:
 
 
 def thin_states(sample: Sample, schema: Schema, policy_law: Floats | None = None) -> Diagnostic:
-    """`policy_law` is the share of arrivals that find each state under the learned policy."""
+    """`policy_law` is the share of arrivals that find each state under the policy."""
     visits = np.bincount(sample.state, minlength=len(sample.space))
-    thin, seen = visits < FEWEST_VISITS, visits > 0
-    laws = [("the log's arrivals", visits / len(sample))]
-    laws += [] if policy_law is None else [("arrivals under the policy", policy_law)]
-    whose, law = max(laws, key=lambda named: named[1][thin].sum())
-    share, count = law[thin].sum(), int((thin & seen).sum())
+    thin, seen, law = visits < FEWEST_VISITS, visits > 0, visits / len(sample)
+    count = int((thin & seen).sum())
     finding = (
-        f"{count:,} of the {seen.sum():,} states visited have fewer than {FEWEST_VISITS} rows, "
-        f"and {share:.1%} of {whose} find such a state or an unvisited one."
+        f"{count:,} of the {seen.sum():,} states visited {'has' if count == 1 else 'have'} fewer "
+        f"than {FEWEST_VISITS} rows, with {law[thin].sum():.1%} of the log's arrivals."
     )
-    if share <= MOST_IN_THIN_STATES and count <= max(seen.sum() / 2, STATES_NAMED):
-        return THIN.ok(share, finding)
+    weight = law * thin
+    if policy_law is not None:
+        leaned_on = policy_law * (thin | ((policy_law > MOST_MAGNIFIED * law) & (visits < 100)))
+        finding += f" Under the policy, {leaned_on.sum():.1%} would find a state hardly seen."
+        weight = max(weight, leaned_on, key=np.sum)
+    if weight.sum() <= MOST_IN_THIN_STATES and count <= max(seen.sum() / 2, STATES_NAMED):
+        return THIN.ok(weight.sum(), finding)
     return THIN.warning(
-        share,
-        f"Thinly visited states: {finding} Their thresholds, as at "
-        f"{_named(law * thin, sample, schema)}, lean on other states.",
+        weight.sum(),
+        f"Thinly visited states: {finding} Thresholds at such states "
+        f"({_named(weight, sample, schema)}) lean on other states.",
         "Give a longer log, drop a column from log.state, or merge values with log.bins.",
     )
 
@@ -96,7 +100,7 @@ def effective_sample_size(effective_rows: float, rows: int) -> Diagnostic:
         f"The effective sample size is {effective_rows:,.0f}: for valuing the policy, the log's "
         f"{rows:,} rows are worth that many rows run under it."
     )
-    if effective_rows >= FEWEST_EFFECTIVE_ROWS:
+    if effective_rows >= FEW_EFFECTIVE_ROWS:
         return EFFECTIVE.ok(effective_rows, finding)
     return EFFECTIVE.warning(
         effective_rows, finding, "Give a longer log, or run the policy on trial and log that."

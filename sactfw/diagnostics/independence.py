@@ -46,7 +46,7 @@ def next_state_and_covariates(signals: LogSignals) -> Diagnostic:
 def next_state_and_history(signals: LogSignals) -> Diagnostic:
     sample = signals.sample
     follows = np.roll(sample.next_state >= 0, 1)
-    past = [(f"{name} before", values) for name, values in signals.surprises]
+    past = [(name.replace("the ", "an earlier ", 1), values) for name, values in signals.surprises]
     past += [(name, running_sum(values, STEPS_AHEAD)) for name, values in past]
     past += [("the previous action", sample.action == a) for a in range(1, sample.n_actions)]
     earlier = [
@@ -72,8 +72,8 @@ def drift(signals: LogSignals, position: Floats, residual: Floats) -> Diagnostic
     """`position` is how far through its trajectory each row is, from 0 to 1."""
     quarter = np.floor(position * 4)
     names = ["first", "second", "third", "last"]
-    parts = [(f"{name} quarter", quarter == q) for q, name in enumerate(names)]
-    parts.append(("second half", quarter >= 2))
+    parts = [(f"the {name} quarter", quarter == q) for q, name in enumerate(names)]
+    parts.append(("the second half", quarter >= 2))
     periods = signals.on_rows([(name, inside.astype(float)) for name, inside in parts])
     outcome = f"the outcome '{signals.schema.outcome}' of like units in like states"
     system = signals.on_rows([(outcome, signals.beyond_state(tamed(residual))), *signals.surprises])
@@ -88,7 +88,7 @@ def drift(signals: LogSignals, position: Floats, residual: Floats) -> Diagnostic
     shift = float(link.size / np.sqrt(share * (1 - share)))
     return DRIFT.warning(
         shift,
-        f"The log drifts: in its {link.cause}, {link.effect} differs from the rest by "
+        f"The log drifts: in {link.cause}, {link.effect} differs from the rest by "
         f"{shift:.2f} standard deviations. A system that changes has no one long-run value.",
         "Fit on the latest stretch in which the system was steady, or leave out the start with "
         "log.warmup.",
@@ -98,4 +98,10 @@ def drift(signals: LogSignals, position: Floats, residual: Floats) -> Diagnostic
 def _quiet(check: Check, link: Link | None, finding: str) -> Diagnostic:
     if link is None:
         return check.skipped("The log has too few rows, or nothing that varies, for this check.")
+    if link.suspect:
+        return check.note(
+            link.size,
+            f"The log cannot settle this: {link.cause} goes with {link.effect} (correlation "
+            f"{link.correlation:.2f}), but in too few separate stretches to rule out chance.",
+        )
     return check.ok(link.size, f"{finding} (the largest correlation is {link.size:.2f}).")

@@ -53,7 +53,7 @@ class LogSignals:
             for part in _level_parts(after[:, position], column, tame=False)
         ]
         if sample.gap is not None:
-            named.append(("the time to the next arrival", tamed(sample.gap)))
+            named.append(("the gap between arrivals", tamed(sample.gap)))
         return [(name, self.beyond_state(values)) for name, values in named]
 
     @cached_property

@@ -1,5 +1,6 @@
 """Values a freshly learned policy on its own log, and checks the assumptions."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -57,11 +58,14 @@ def assess(
         },
         stationary={rule: score.law.sum(axis=1) for rule, score in scores.items()},
         diagnostics=tuple(diagnostics),
-        value_given_up=partial(_value_given_up, verdicts),
+        value_given_up=partial(_value_given_up, verdicts, rules),
     )
 
 
-def _value_given_up(verdicts: Verdicts, rule: Rule) -> Estimate:
-    evidence = verdicts.estimator.evidence
-    [other] = score_policies(evidence, [[following(rule)] for _ in evidence.outcomes.models])
-    return replace(verdicts, scores={**verdicts.scores, "other": other}).gain("policy", "other")
+def _value_given_up(
+    verdicts: Verdicts, rules: list[Rule], simplify: Callable[[Rule], Rule]
+) -> Estimate:
+    by_fold = [[following(simplify(rule))] for rule in rules]
+    [other] = score_policies(verdicts.estimator.evidence, by_fold)
+    scores = {**verdicts.scores, "other": other}
+    return replace(verdicts, scores=scores, headroom=0.0).gain("policy", "other")

@@ -1,6 +1,7 @@
 """From scores to estimates with 95% intervals."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
@@ -40,16 +41,23 @@ class Estimator:
         )
         centre = self._possible(score.value) - self._possible(other.value)
         low, high = centre - below, centre + above + headroom
+        if self._is_share:
+            # No gain goes beyond what the two values' own intervals allow.
+            ours, theirs = self.value(score, (), headroom), self.value(other, ())
+            ours, theirs = (theirs, ours) if self.minimize else (ours, theirs)
+            low, high = max(low, ours.low - theirs.high), min(high, ours.high - theirs.low)
         return Estimate(centre, low, high, error, not reasons, reasons)
 
     def _possible(self, value: float) -> float:
-        """The mean of a yes/no outcome is a share, though a corrected model's need not be."""
-        reward = self.evidence.sample.reward
+        """A corrected model's mean can leave the range of a share."""
         lowest = -1.0 if self.minimize else 0.0
-        yes_or_no = ((reward == lowest) | (reward == lowest + 1) | np.isnan(reward)).all()
-        if self.evidence.objective == "average" and yes_or_no:
-            return float(np.clip(value, lowest, lowest + 1))
-        return value
+        return float(np.clip(value, lowest, lowest + 1)) if self._is_share else value
+
+    @cached_property
+    def _is_share(self) -> bool:
+        reward = self.evidence.sample.reward
+        outcome = (-reward if self.minimize else reward)[np.isfinite(reward)]
+        return self.evidence.objective == "average" and bool(np.isin(outcome, (0, 1)).all())
 
 
 def margins(

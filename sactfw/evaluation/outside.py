@@ -69,18 +69,16 @@ class OutsideDecider:
         policy, one_hot = self.policy, np.eye(self.space.n_actions)
         if isinstance(policy, Policy):
             labels = np.array(policy.schema.actions, dtype=object)
-            return (
-                policy.rule.probabilities(*encode(frame, policy.schema))
-                @ one_hot[self._positions(labels)]
-            )
+            in_log_order = one_hot[self._positions(labels)]
+            return policy.rule.probabilities(*encode(frame, policy.schema)) @ in_log_order
         plain = frame.astype(dict.fromkeys(frame.select_dtypes("category"), object))
         try:
             decisions = np.asarray(getattr(policy, "decide", policy)(plain))
         except KeyError as error:
+            hint = suggest(str(error.args[0] if error.args else ""), frame.columns)
             raise SactError(
                 f"The policy asked for {error}, which is no covariate or state column of the log. "
-                f"{suggest(str(error.args[0] if error.args else ''), frame.columns)} A column that it needs must "
-                "be in log.covariates or log.state."
+                f"{hint} A column that it needs must be in log.covariates or log.state."
             ) from error
         if decisions.shape not in ((), (len(frame),), (len(frame), 1)):
             raise SactError(

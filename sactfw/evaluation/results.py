@@ -67,5 +67,8 @@ class Assessment:
     stationary: Mapping[str, Floats]
     """By rule: the share of arrivals that find each state, in the threshold table's order."""
     diagnostics: tuple[Diagnostic, ...]
-    value_given_up: Callable[[Rule], Estimate]
-    """What is lost by following another rule, such as a simpler one, in place of the policy."""
+    value_given_up: Callable[[Callable[[Rule], Rule]], Estimate]
+    """What is lost by simplifying the policy with the given function, as into a shallow tree.
+
+    The function gets each fold's rule in turn, so that neither side has seen its test rows.
+    """

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sactfw.arrays import Floats
-from sactfw.diagnostics.exposure import FEWEST_EFFECTIVE_ROWS, cell_counts
+from sactfw.diagnostics.exposure import cell_counts
 from sactfw.evaluation.evidence import Evidence
 
+FEWEST_EFFECTIVE_ROWS = 50
 FEWEST_ROWS_A_CELL = 5
 RARE_PROPENSITY = 0.02
 MOST_UNCHECKED = 0.1

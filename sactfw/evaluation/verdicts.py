@@ -39,12 +39,12 @@ class Verdicts:
 
     def _reasons(self, *rules: str) -> tuple[str, ...]:
         reasons = [
-            f"The value of {_NAMES[rule]} is unreliable: {'; and '.join(clauses)}. {_REMEDY}"
+            f"The value of {_NAMES[rule]} is unreliable: {'; '.join(clauses)}. {_REMEDY}"
             for rule in rules
             if (clauses := self.scores[rule].support.reasons)
         ]
         if self.flaws:
-            reasons.append(f"All values and gains are unreliable: {'; and '.join(self.flaws)}.")
+            reasons.append(f"All values and gains are unreliable: {'; '.join(self.flaws)}.")
         return tuple(reasons)
 
 

@@ -33,7 +33,9 @@ def portray(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Po
     drivers = find_drivers(rule, cases, sample.levels, seed)
     columns = askable(sample, [driver.covariate for driver in drivers[:MOST_TREE_COVARIATES]])
     tree = fit_tree(cases, columns)
-    untargeted = assessment.value_given_up(Rule(Tree(tree.action, tree.n_actions), rule.space))
+    untargeted = assessment.value_given_up(
+        lambda _: Rule(Tree(tree.action, tree.n_actions), rule.space)
+    )
     effects = cases.effects.T[1:]
     return Portrait(
         effects=np.array([[np.quantile(e, 0.1), e.mean(), np.quantile(e, 0.9)] for e in effects]),
@@ -42,7 +44,9 @@ def portray(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Po
         tree=tree,
         agreement=agreement(tree, cases),
         tree_gives_up=(
-            assessment.value_given_up(Rule(tree, rule.space)) if tree.branches else untargeted
+            assessment.value_given_up(lambda _: Rule(tree, rule.space))
+            if tree.branches
+            else untargeted
         ),
         no_targeting_gives_up=untargeted,
     )

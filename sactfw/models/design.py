@@ -9,7 +9,7 @@ from sactfw.data.sample import Sample
 from sactfw.models.base import Saved
 
 MOST_LEVELS = 32
-# Tree libraries work in single precision, and sum the columns to check them.
+# scikit-learn's trees work in single precision, and sum the columns to check them.
 LARGEST = 1e30
 
 

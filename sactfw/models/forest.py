@@ -31,9 +31,11 @@ class Forest(Saved):
     leaves: Floats
     width: int
     """The number of features."""
+    single: bool
+    """Whether features are rounded to single precision: scikit-learn does so, EconML does not."""
 
     @staticmethod
-    def of(trees: Sequence[Any], values: Callable[[Any], Floats]) -> "Forest":
+    def of(trees: Sequence[Any], values: Callable[[Any], Floats], *, single: bool) -> "Forest":
         """From fitted `tree_` objects. `values(tree)` is nodes by outputs."""
         sizes = [tree.node_count for tree in trees]
         roots = np.cumsum([0, *sizes[:-1]])
@@ -51,6 +53,7 @@ class Forest(Saved):
             right=np.where(is_leaf, 0, joined("children_right") + offset).astype(np.int32),
             leaves=np.concatenate([values(tree)[tree.children_left < 0] for tree in trees]),
             width=int(trees[0].n_features),
+            single=single,
         )
 
     def __post_init__(self) -> None:
@@ -81,14 +84,13 @@ class Forest(Saved):
         step = max(FEWEST_ROWS_AT_ONCE, CELLS_AT_ONCE // max(len(s), 1))
         for start in range(0, len(x), step):
             rows = slice(start, start + step)
-            _compiled()(*nodes, _by_column(x[rows]), _by_column(s), sums[rows])
+            _compiled()(*nodes, self._by_column(x[rows]), self._by_column(s), sums[rows])
         sums /= len(self.roots)
         return sums.transpose(1, 0, 2)
 
-
-def _by_column(values: Floats) -> Floats:
-    """In single precision, in which the libraries compare."""
-    return np.array(values.T, dtype=np.float32, order="C")
+    def _by_column(self, values: Floats) -> Floats:
+        rounded = values.astype(np.float32) if self.single else values
+        return np.array(rounded.T, dtype=float, order="C")
 
 
 @cache

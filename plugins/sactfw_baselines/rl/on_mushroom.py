@@ -66,7 +66,11 @@ def fit_q(settings: FQI, data: Transitions, discount: float, seed: int) -> QFore
     steps = zip(state, data.action[:, None], data.reward, next_state, strict=True)
     agent.fit([(*step, False, False) for step in steps])
     forests = [
-        Forest.of([each.tree_ for each in forest.estimators_], lambda tree: tree.value[:, :, 0])
+        Forest.of(
+            [each.tree_ for each in forest.estimators_],
+            lambda tree: tree.value[:, :, 0],
+            single=True,
+        )
         for forest in agent.approximator.model.forests
     ]
     return QForests(data.features, tuple(forests))

@@ -11,10 +11,14 @@ from sklearn.base import BaseEstimator, RegressorMixin
 
 from sactfw.plugin import Floats, Ints, Sample, fit_trees
 
+# Stands for NaN, which LightGBM handles but EconML refuses or warns of.
+MISSING = -1e100
+
 
 def annotated(sample: Sample, seed: int) -> Floats:
     assert sample.propensity is not None
-    return np.column_stack([sample.features, sample.folds(5, seed) == 0, sample.propensity[:, 1]])
+    features = np.nan_to_num(sample.features, nan=MISSING)
+    return np.column_stack([features, sample.folds(5, seed) == 0, sample.propensity[:, 1]])
 
 
 class Booster(RegressorMixin, BaseEstimator):
@@ -40,7 +44,8 @@ class Booster(RegressorMixin, BaseEstimator):
         return self.trees_.predict(self._features(X))
 
     def _features(self, X: Floats) -> Floats:
-        return np.delete(X, [len(self.levels), len(self.levels) + 1], axis=1)
+        features = np.delete(X, [len(self.levels), len(self.levels) + 1], axis=1)
+        return np.where(features == MISSING, np.nan, features)
 
 
 class LastColumn(BaseEstimator):

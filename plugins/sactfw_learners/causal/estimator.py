@@ -2,18 +2,21 @@
 
 import copy
 import inspect
+import warnings
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from sactfw import SactError
-from sactfw.plugin import Features, Floats, Learner, Model, Pickled, Sample
+from sactfw.plugin import Features, Floats, Learner, Model, Pickled, Sample, require
 from sactfw_learners.causal.centring import centred
 from sactfw_learners.causal.contrasts import Effects, fit_contrasts
 
 MOST_CLASSES = 20
+ROWS_LOOKED_FOR = 10
 SMALLEST_PROPENSITY = 0.05
 
 
@@ -64,6 +67,8 @@ class Estimator(Learner):
     """Arguments of that class. {estimator: PATH, params: {...}} builds one that is a model."""
 
     def __post_init__(self) -> None:
+        valid = isinstance(self.estimator, str) or hasattr(self.estimator, "fit")
+        require(valid, "learner.estimator", "an import path or an estimator", self.estimator)
         if self.params and not isinstance(self.estimator, str):
             raise SactError("learner.params goes with an import path. Set them on the estimator.")
 
@@ -131,7 +136,7 @@ def _fit_effects(template: Any, rows: Sample, seed: int) -> Model:
     matrix = features.apply(rows.x, rows.s)
     if _is_bare_forest(estimator):
         estimator.fit(matrix, *centred(rows, seed))
-        return EstimatorEffects(features, Pickled(estimator))
+        return EstimatorEffects(features, _pickled(estimator, matrix))
     accepted = inspect.signature(estimator.fit).parameters
     offered = {"W": rows.propensity[:, 1:], "groups": rows.block, "inference": None}
     for name in ("model_t", "model_propensity"):
@@ -140,7 +145,7 @@ def _fit_effects(template: Any, rows: Sample, seed: int) -> Model:
             setattr(estimator, name, known())
     extras = {name: value for name, value in offered.items() if name in accepted}
     estimator.fit(rows.reward, rows.action, X=matrix, **extras)
-    return EstimatorEffects(features, Pickled(estimator))
+    return EstimatorEffects(features, _pickled(estimator, matrix))
 
 
 def _fit_outcomes(template: Any, sample: Sample) -> Model:
@@ -165,7 +170,7 @@ def _fit_outcomes(template: Any, sample: Sample) -> Model:
             weight = 1 / np.maximum(sample.propensity[rows, action], SMALLEST_PROPENSITY)
             extras["sample_weight"] = weight / weight.mean()
         estimator.fit(matrix[rows], target[rows], **extras)
-        arms.append(Pickled(estimator))
+        arms.append(_pickled(estimator, matrix[rows]))
     return EstimatorOutcomes(features, tuple(arms), classes)
 
 
@@ -174,3 +179,16 @@ def _is_classifier(estimator: Any) -> bool:
 
     tagged = hasattr(estimator, "__sklearn_tags__")
     return is_classifier(estimator) if tagged else hasattr(estimator, "predict_proba")
+
+
+def _pickled(fitted: Any, matrix: Floats) -> Pickled:
+    """Warns of a model, such as nearest neighbours, that keeps the rows it was fitted on."""
+    distinctive = matrix[(matrix != np.round(matrix)).any(axis=1)][:ROWS_LOOKED_FOR]
+    saved = cloudpickle.dumps(fitted)
+    if matrix.shape[1] > 1 and any(row.tobytes() in saved for row in distinctive):
+        warnings.warn(
+            f"{type(fitted).__name__} keeps rows of the log, so the policy holds them too. Guard "
+            "it as you guard the log, or choose another estimator.",
+            stacklevel=1,
+        )
+    return Pickled(fitted)

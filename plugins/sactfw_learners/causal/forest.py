@@ -27,7 +27,9 @@ class ForestEffects(Model):
         size = fitted.n_outputs_
         upper = np.flatnonzero(np.triu(np.ones((size, size))))
         trees = [estimator.tree_ for estimator in fitted.estimators_]
-        forest = Forest.of(trees, lambda tree: np.hstack([tree.precond, tree.jac[:, upper]]))
+        forest = Forest.of(
+            trees, lambda tree: np.hstack([tree.precond, tree.jac[:, upper]]), single=False
+        )
         return ForestEffects(features, forest, size)
 
     @property

@@ -79,9 +79,9 @@ class XLearner(MetaLearner):
         from econml import metalearners
         from sklearn.base import clone
 
-        fitted = metalearners.XLearner(
-            models=booster, propensity_model=propensity, allow_missing=True
-        ).fit(rows.reward, rows.action, X=matrix)
+        fitted = metalearners.XLearner(models=booster, propensity_model=propensity).fit(
+            rows.reward, rows.action, X=matrix
+        )
         return CrossedEffects(
             fitted.cate_controls_models[0].trees_,
             fitted.cate_treated_models[0].trees_,
@@ -113,7 +113,6 @@ class DRLearner(MetaLearner):
             min_propensity=self.clip,
             cv=splits(rows, seed),
             random_state=seed,
-            allow_missing=True,
         ).fit(rows.reward, rows.action, X=matrix, inference=None)
         return TreeEffects(fitted.model_cate(T=1).trees_)
 
@@ -134,6 +133,5 @@ class RLearner(MetaLearner):
             discrete_treatment=True,
             cv=splits(rows, seed),
             random_state=seed,
-            allow_missing=True,
         ).fit(rows.reward, rows.action, X=matrix, inference=None)
         return TreeEffects(fitted.model_cate.trees_)

@@ -58,7 +58,7 @@ class Triage(System):
         )
 
     def outcomes(self, visits: Visits, rng: np.random.Generator) -> Floats:
-        delay = visits.stay - np.choose(visits.action, self._stays(visits.s))
+        delay = visits.stay - np.choose(visits.action, np.broadcast_arrays(*self._stays(visits.s)))
         return rng.normal(visits.mean - WAITING_COST * delay, 2)
 
     def _stays(self, s: State) -> ByAction:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 from scipy import sparse
@@ -31,7 +32,7 @@ class Queue:
 
         for count in ("capacity", "servers"):
             value = getattr(self, count)
-            check(count, isinstance(value, int | np.integer) and value >= 1, "a positive integer")
+            check(count, isinstance(value, Integral) and int(value) >= 1, "a positive integer")
         check("service_rate", 0 < self.service_rate < math.inf, "positive")
         check("abandonment_rate", 0 <= self.abandonment_rate < math.inf, "zero or more")
         check("variability", 0.02 <= self.variability <= 100, "from 0.02 to 100")

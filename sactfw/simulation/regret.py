@@ -45,7 +45,8 @@ def _measure(truth: Truth, policy: Any, counts: Ints) -> LongRun:
         # A cycle's many states get few points each. Different ones make their errors cancel.
         point = (point + state * counts[state]) % total
     rewards = truth.rewards[state, point]
-    best = chances = np.eye(len(truth.labels))[truth.best(rewards, optimal.prices, state)]
+    best = np.eye(len(truth.labels))[truth.best(rewards, optimal.prices, state)]
+    chances: Floats = best
     if len(state):
         ask = _ask_on_grids if _fits_grids(truth, policy) else _ask_on_rows
         chances = truth.grid.enforce(ask(truth, policy, counts, point), process.decisions[state])

@@ -66,7 +66,7 @@ class Truth:
         require(objective in ("average", "rate"), "objective", "'average' or 'rate'", objective)
         self.grid = grid = Grid(system)
         self.process = Process(grid, objective)
-        decisions = self.process.decisions
+        decisions = self.process.decisions.tolist()
         self.labels = np.array(list(system.routes))
         self.states = pd.DataFrame({name: at[decisions] for name, at in grid.columns.items()})
         """The states in which units arrive."""
@@ -96,7 +96,7 @@ class Truth:
     def logging(self) -> LongRun:
         """The practice that makes the system's logs."""
         shares, rewards = np.empty(self.feasible.shape), np.empty(len(self.feasible))
-        for state, position in enumerate(self.process.decisions):
+        for state, position in enumerate(self.process.decisions.tolist()):
             chances = self.grid.logging(self.x(state), position)
             shares[state] = chances.mean(axis=0)
             rewards[state] = np.vdot(chances, self.rewards[state]) / len(chances)

@@ -67,7 +67,7 @@ def python(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def fitted(python):
-    """The tutorial's own commands: a fit with four of the components, and a sweep with the fifth."""
+    """The tutorial's own commands: a fit with four components, and a sweep with the fifth."""
     commands = re.findall(r"^sactfw ((?:-m )?system=impatient .*)$", TUTORIAL, re.MULTILINE)
     assert len(commands) == 2
     for command in commands:

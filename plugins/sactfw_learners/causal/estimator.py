@@ -11,7 +11,16 @@ import cloudpickle
 import numpy as np
 
 from sactfw import SactError
-from sactfw.plugin import Features, Floats, Learner, Model, Pickled, Sample, require
+from sactfw.plugin import (
+    Features,
+    Floats,
+    Learner,
+    Model,
+    Pickled,
+    RowsKeptWarning,
+    Sample,
+    require,
+)
 from sactfw_learners.causal.centring import centred
 from sactfw_learners.causal.contrasts import Effects, fit_contrasts
 
@@ -189,6 +198,7 @@ def _pickled(fitted: Any, matrix: Floats) -> Pickled:
         warnings.warn(
             f"{type(fitted).__name__} keeps rows of the log, so the policy holds them too. Guard "
             "it as you guard the log, or choose another estimator.",
+            RowsKeptWarning,
             stacklevel=1,
         )
     return Pickled(fitted)

@@ -9,6 +9,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
 import sactfw
+from sactfw.plugin import RowsKeptWarning
 from tests.plugins.clinic import CAPACITY, clinic_frame, read, true_effects
 
 pytestmark = pytest.mark.filterwarnings("error:.*keeps rows", "ignore:.*out-of-bag")
@@ -60,7 +61,7 @@ def test_a_classifier_learns_a_yes_or_no_outcome(classifier, minimize):
 
 
 def test_an_estimator_that_keeps_its_rows_is_warned_of():
-    with pytest.warns(UserWarning, match="KNeighborsRegressor keeps rows of the log"):
+    with pytest.warns(RowsKeptWarning, match="KNeighborsRegressor keeps rows of the log"):
         direct(KNeighborsRegressor())
 
 

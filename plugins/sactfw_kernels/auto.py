@@ -37,7 +37,7 @@ class Auto(Kernel):
 
     def fit(self, sample: Sample, seed: int) -> Dynamics:
         rates = fit_rates(sample, seed)
-        if rates is not None and rates.memory:
+        if rates is not None and rates.bursty:
             return rates
         tried = sample.take(np.arange(min(len(sample), MOST_TRIAL_ROWS)))
         fold = tried.folds(2, seed)

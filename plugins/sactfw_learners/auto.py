@@ -5,13 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from sactfw.plugin import Blend, CrossFit, Floats, Ints, Learner, Model, Sample, in_parallel
-from sactfw_learners.boosting import Booster, Boosting, summed, taken
+from sactfw_learners.boosting import Booster, Boosting, summed, taken, thinned
+from sactfw_learners.scores import Scored, find_scores
 from sactfw_learners.stacking import Evidence, stack
 from sactfw_learners.terms.fitting import TermFitter
 from sactfw_learners.varying_coefficient import VaryingCoefficient, is_binary
 
-MOST_SCORED_ROWS = 50_000
-MOST_BOOSTED_ROWS = 80_000
+PLAIN = "varying coefficients"
+LOGISTIC = "logistic varying coefficients"
+ON_SCORES = "varying coefficients on learned scores"
+MENDED = "varying coefficients mended by trees"
+TREES = "boosted trees"
+# The weights to expect before any evidence: trees do not extrapolate to rarely visited states.
+PRIOR = {PLAIN: 1.0, LOGISTIC: 2.0, ON_SCORES: 0.5, MENDED: 0.2, TREES: 0.0}
+
+Candidates = dict[str, Model]
 
 
 @dataclass
@@ -22,65 +30,55 @@ class Auto(Learner):
         return self.cross_fit(sample, sample.folds(3, seed), seed).model
 
     def cross_fit(self, sample: Sample, fold: Ints, seed: int) -> CrossFit:
-        binary = is_binary(sample)
-
-        def fit_without(k: int) -> tuple[dict[str, Model], Evidence | None]:
-            held_out = sample.take(np.flatnonzero(fold == k)[:MOST_SCORED_ROWS])
-            return _candidates(sample.take(fold != k), held_out, binary, seed + k)
-
-        candidates, evidence = zip(*in_parallel(fit_without, range(fold.max() + 1)), strict=True)
-        names = list(candidates[0])
+        binary, folds = is_binary(sample), range(fold.max() + 1)
+        fitted = in_parallel(lambda k: _candidates(sample, fold == k, binary, seed + k), folds)
+        names = [name for name in PRIOR if any(name in found for found, _, _ in fitted)]
+        candidates = [[found.get(name, found[PLAIN]) for name in names] for found, _, _ in fitted]
+        evidence = in_parallel(lambda k: Evidence.of(candidates[k], *fitted[k][1:]), folds)
         prior = np.array([PRIOR[name] for name in names])
 
         def weights_without(k: int | None) -> Floats:
-            return stack([e for j, e in enumerate(evidence) if e and j != k], prior / prior.sum())
+            return stack([part for j, part in enumerate(evidence) if j != k], prior / prior.sum())
 
         # A fold's own rows have no say in its weights, so that they can score it honestly.
         models = tuple(_blend([own], weights_without(k)) for k, own in enumerate(candidates))
         weights = weights_without(None)
         shares = (f"{w:.0%} {name}" for w, name in zip(weights, names, strict=True) if w)
-        return CrossFit(fold, models, _blend(list(candidates), weights), ", ".join(shares))
-
-
-PRIOR = {
-    "varying coefficients": 1.0,
-    "logistic varying coefficients": 2.0,
-    "varying coefficients mended by trees": 0.2,
-    "boosted trees": 0.0,
-}
+        return CrossFit(fold, models, _blend(candidates, weights), ", ".join(shares))
 
 
 def _candidates(
-    training: Sample, held_out: Sample, binary: bool, seed: int
-) -> tuple[dict[str, Model], Evidence | None]:
-    options = VaryingCoefficient()
+    sample: Sample, held_out: np.ndarray, binary: bool, seed: int
+) -> tuple[Candidates, Sample, Floats]:
+    """Models fitted without the held-out rows, and some of those rows with their weights."""
+    options, training = VaryingCoefficient(), sample.take(~held_out)
     fitter = TermFitter(training, options.search_rows, options.rounds, seed)
-    fitted = fitter.linear(weighted=not binary)
-    found: dict[str, Model] = {"varying coefficients": fitted.model}
+    plain = fitter.linear(weighted=not binary)
+    found: Candidates = {PLAIN: plain.model}
     if binary:
-        found["logistic varying coefficients"] = fitter.logistic()
-    rows = training.take(np.arange(0, len(training), len(training) // MOST_BOOSTED_ROWS + 1))
-    residual = rows.reward - taken(fitted.model, rows)
-    weight = fitted.weights(rows, residual)
+        found[LOGISTIC] = fitter.logistic()
+    rows = thinned(training)
+    if scores := find_scores(plain.model, rows):
+        fitter = TermFitter(scores.extend_sample(rows), options.search_rows, options.rounds, seed)
+        found[ON_SCORES] = Scored(
+            scores, fitter.logistic() if binary else fitter.linear(True).model
+        )
+    residual = rows.reward - taken(plain.model, rows)
+    weight = plain.weights(rows, residual)
     booster = Booster(rows, residual, weight, seed)
     booster.boost_effects()
     booster.boost_rewards()
-    found["varying coefficients mended by trees"] = summed([fitted.model, *booster.models])
-    found["boosted trees"] = Boosting(learning_rate=0.25, rounds=80).fit_weighted(
-        rows, weight, seed
-    )
-    if not len(held_out):
-        return found, None
-    predictions = np.array([model.predict(held_out.x, held_out.s) for model in found.values()])
-    weight = fitted.weights(held_out, held_out.reward - taken(fitted.model, held_out))
-    return found, Evidence.of(held_out, predictions, weight)
+    found[MENDED] = summed([plain.model, *booster.models])
+    found[TREES] = Boosting(learning_rate=0.25, rounds=80).fit_weighted(rows, weight, seed)
+    judges = thinned(sample.take(held_out))
+    return found, judges, plain.weights(judges, judges.reward - taken(plain.model, judges))
 
 
-def _blend(folds: list[dict[str, Model]], weights: Floats) -> Model:
+def _blend(folds: list[list[Model]], weights: Floats) -> Model:
     """The mean over folds of the weighted candidates, with each distinct part evaluated once."""
     parts: dict[int, tuple[Model, float]] = {}
     for candidates in folds:
-        for model, weight in zip(candidates.values(), weights / len(folds), strict=True):
+        for model, weight in zip(candidates, weights / len(folds), strict=True):
             for part in model.models if isinstance(model, Blend) else (model,):
                 parts[id(part)] = part, parts.get(id(part), (part, 0.0))[1] + float(weight)
     models, shares = zip(*(pair for pair in parts.values() if pair[1]), strict=True)

@@ -7,8 +7,6 @@ import numpy as np
 
 from sactfw.plugin import Blend, Floats, Learner, Model, Sample, Trees, fit_trees, require
 
-MOST_ROWS = 80_000
-
 
 @dataclass(frozen=True)
 class RewardTrees(Model):
@@ -48,9 +46,6 @@ class Booster:
     models: list[Model] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        rows = np.arange(0, len(self.sample), len(self.sample) // MOST_ROWS + 1)
-        self.sample, self.weight = self.sample.take(rows), self.weight[rows]
-        self.residual = self.residual[rows]
         self._holdout = self.sample.folds(4, self.seed) == 0
 
     def boost_rewards(self) -> None:
@@ -83,6 +78,10 @@ class Booster:
     def _add(self, model: Model) -> None:
         self.models.append(model)
         self.residual = self.residual - taken(model, self.sample)
+
+
+def thinned(sample: Sample, most: int = 60_000) -> Sample:
+    return sample.take(np.arange(0, len(sample), len(sample) // most + 1))
 
 
 def taken(model: Model, sample: Sample) -> Floats:

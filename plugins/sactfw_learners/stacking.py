@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from sactfw.plugin import Floats, Sample
+from sactfw.plugin import Floats, Model, Sample
 
 # Decisions turn on effects, but thresholds also need the level of the reward.
 LEVEL_SHARE = 0.2
@@ -22,14 +22,18 @@ class Evidence:
     overlap: Floats
 
     @staticmethod
-    def of(sample: Sample, predictions: Floats, weight: Floats) -> "Evidence":
-        """From candidates by rows by actions. The R-loss stays valid under confounded logging."""
+    def of(models: list[Model], sample: Sample, weight: Floats) -> "Evidence":
+        """Mostly of the R-loss, which stays valid under confounded logging."""
         assert sample.propensity is not None
+        if not len(sample):
+            return Evidence(np.zeros((len(models),) * 2), np.zeros(len(models)))
+        predictions = np.array([model.predict(sample.x, sample.s) for model in models])
         own = predictions[:, np.arange(len(sample)), sample.action]
         expected = (predictions * sample.propensity).sum(axis=2)
         errors = own - sample.reward
         best = int((errors**2 @ weight).argmin())
-        noise = max(float(np.mean(weight * errors[best] ** 2)), 1e-300)
+        least = 1e-8 * np.mean(weight * errors**2) + 1e-20 * np.mean(sample.reward**2) + 1e-200
+        noise = np.mean(weight * errors[best] ** 2) + least
         effect_errors = own - expected + expected[best] - sample.reward
         gram, overlap = np.zeros((len(own),) * 2), np.zeros(len(own))
         for share, part in ((1 - LEVEL_SHARE, effect_errors), (LEVEL_SHARE, errors)):

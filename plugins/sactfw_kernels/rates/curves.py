@@ -53,8 +53,8 @@ def deviations(events: Floats, expected: Floats) -> Floats:
 
 
 @cache
-def service_curves(size: int, memory: int) -> Curves:
-    """Without the curves that this sign of `service_memory` would mimic."""
+def service_curves(size: int, bursty: bool) -> Curves:
+    """Bursty service mimics a rate that falls as the queue grows, so those curves go."""
     k = np.arange(size)
     counts = np.unique(np.geomspace(2, max(size - 1, 2), MOST_SERVER_COUNTS).round().astype(int))
     impatient = {
@@ -64,12 +64,12 @@ def service_curves(size: int, memory: int) -> Curves:
         for rate in (0.03, 0.06, 0.1, 0.2, 0.3, 0.5, 0.75)
     }
     powers = [p for p in np.arange(-0.6, 1.55, 0.1).round(1) if p not in (0, 1)]
-    powers = [p for p in powers if p * memory >= 0]
+    powers = [p for p in powers if p > 0 or not bursty]
     return Curves.of(
         (0.4, {"one server": k > 0}),
         (0.2, {"a server for each unit": k}),
         (0.3, {f"{c} servers": np.minimum(k, c) for c in counts}),
-        (0.05, impatient if memory >= 0 else {}),
+        (0.05, impatient),
         (0.05, {f"service as length^{p}": np.maximum(k, 1) ** p * (k > 0) for p in powers}),
     )
 

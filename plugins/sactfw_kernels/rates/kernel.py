@@ -10,7 +10,7 @@ from sactfw_kernels.cells import after_decision, gaps_of, normalised, pairs_of
 from sactfw_kernels.neighbours import Neighbours
 from sactfw_kernels.rates.curves import arrival_curves, deviations, service_curves
 from sactfw_kernels.rates.lattice import Lattice
-from sactfw_kernels.rates.memory import service_memory
+from sactfw_kernels.rates.memory import comes_in_bursts
 from sactfw_kernels.rates.paths import Paths
 
 EM_STEPS, EM_STEPS_WITHOUT_TIMES = 6, 25
@@ -21,7 +21,7 @@ FEWEST_DUE = 4.0
 
 @dataclass(frozen=True, eq=False)
 class QueueDynamics(Dynamics):
-    memory: bool = False
+    bursty: bool = False
     """Service has memory, so the log's counts would mislead."""
 
 
@@ -52,18 +52,18 @@ def fit_rates(sample: Sample, seed: int) -> QueueDynamics | None:
     timed = sample.gap is not None and sample.gap[drains].sum() > 0
     start, end, gap = start[drains], end[drains], gaps_of(sample)[drains]
     departures = (lattice.points[1:, start] - lattice.points[1:, end]).astype(float)
-    memory = [service_memory(d, start, gap) if drains.mean() > 0.99 else 0 for d in departures]
+    bursty = [bool(drains.mean() > 0.99) and comes_in_bursts(d, start, gap) for d in departures]
     paths = Paths.between(lattice, start, end, gap if timed else None, seed)
-    rates, note = _estimate(lattice, paths, memory)
+    rates, note = _estimate(lattice, paths, bursty)
     arrivals, gaps = _until_arrival(lattice, rates, after)
     transitions = arrivals @ _context_moves(lattice, sample)
     gaps = gaps if timed else np.ones(len(gaps))
     return QueueDynamics(
-        normalised(transitions), gaps.reshape(-1, space.n_actions), note, any(memory)
+        normalised(transitions), gaps.reshape(-1, space.n_actions), note, any(bursty)
     )
 
 
-def _estimate(lattice: Lattice, paths: Paths, memory: list[int]) -> tuple[Floats, str]:
+def _estimate(lattice: Lattice, paths: Paths, bursty: list[bool]) -> tuple[Floats, str]:
     """Events by points: the arrival rate, then each queue's rate of departures."""
     context, *lengths = lattice.points
     space = lattice.space
@@ -77,14 +77,14 @@ def _estimate(lattice: Lattice, paths: Paths, memory: list[int]) -> tuple[Floats
         rates[0], arrivals = _arrival_rate(lattice, events[0], exposure, ~closed)
         services = []
         for queue, length in enumerate(lengths, start=1):
-            counts, sign = np.bincount(length, events[queue]), memory[queue - 1]
-            curves = service_curves(len(counts), sign)
-            rate, name = curves.fit(counts, np.bincount(length, exposure), strict=sign != 0)
+            counts, strict = np.bincount(length, events[queue]), bursty[queue - 1]
+            curves = service_curves(len(counts), strict)
+            rate, name = curves.fit(counts, np.bincount(length, exposure), strict)
             rates[queue] = rate[length] * _by(context, events[queue], rate[length] * exposure)
             services.append(name)
     details = [" and ".join(services), f"arrivals {arrivals}"]
     details += ["scaled for each value of the other state columns"] * (lattice.shape[0] > 1)
-    details += ["service times are not exponential, so only their mean is used"] * any(memory)
+    details += ["departures come in bursts, so only the mean service time is used"] * any(bursty)
     return rates, f"fitted rates ({'; '.join(details)})"
 
 

@@ -1,8 +1,7 @@
-"""Whether service remembers its past, as it does when service times are not exponential.
+"""Whether service remembers its past, as it does when a few jobs take very long.
 
 One slow job then makes the queue long, and the log shows long queues draining slowly. That is no
 effect of the queue's length, so a kernel that copied it would overprice each admission.
-Regular service times mislead the other way.
 """
 
 import numpy as np
@@ -13,8 +12,8 @@ LAGS, DECAY = 6, 0.7
 SIGNIFICANT = 3.0
 
 
-def service_memory(departures: Floats, start: Ints, gap: Floats) -> int:
-    """From one queue's departures after each row: 1 if they come in bursts, -1 if regularly, else 0."""
+def comes_in_bursts(departures: Floats, start: Ints, gap: Floats) -> bool:
+    """Whether more departures from a queue than its length implies are followed by more again."""
     cell = np.unique(start, return_inverse=True)[1]
 
     def centred(values: Floats) -> Floats:
@@ -26,5 +25,4 @@ def service_memory(departures: Floats, start: Ints, gap: Floats) -> int:
     surprise = left - slope[cell] * wait
     past = np.convolve(surprise, np.append(0, DECAY ** np.arange(LAGS)))[: len(surprise)]
     agreement = surprise * centred(past)
-    clear = abs(agreement.sum()) > SIGNIFICANT * np.linalg.norm(agreement) > 1e-6
-    return int(np.sign(agreement.sum())) if clear else 0
+    return bool(agreement.sum() > SIGNIFICANT * np.linalg.norm(agreement) > 1e-6)

@@ -12,7 +12,11 @@ from functools import cache
 from itertools import product
 from pathlib import Path
 
+import pandas as pd
+
 import sactfw
+from sactfw.compare.output import write_comparison
+from sactfw.compare.table import summarise
 from sactfw.simulation.api import exact
 
 METHODS = {
@@ -61,6 +65,29 @@ def run(results, methods, systems, sizes, seeds):
         print(line, flush=True)
 
 
+def show(results):
+    """Print the table, and write it with its figures to a folder named as the results are."""
+    runs = pd.DataFrame([run for run in read(results) if run["settings"] == METHODS[run["method"]]])
+    if runs.empty:
+        return
+    runs = runs.drop(columns="settings").sort_values(
+        "method", key=lambda names: names.map(list(METHODS).index)
+    )
+    runs["size_name"] = runs["system"].map({"emergency": "arrivals", "support": "horizon"})
+    cells = summarise(runs).sort_values(["system", "size"])
+    cells["column"] = [f"{cell.system} {cell.size:,}" for cell in cells.itertuples()]
+    cells["text"] = [
+        f"{cell.regret:.2f} ({cell.fit_seconds:,.1f} s, {cell.runs})" for cell in cells.itertuples()
+    ]
+    table = cells.pivot(index="method", columns="column", values="text")
+    table = table.reindex(runs["method"].unique(), columns=cells["column"].unique())
+    print("Median regret (mean CPU seconds of training, seeds)\n")
+    print("| method |", " | ".join(table.columns), "|\n" + "| --- " * (table.shape[1] + 1) + "|")
+    for method, row in table.fillna("not run").iterrows():
+        print(f"| `{method}` |", " | ".join(row), "|")
+    write_comparison(runs, results.with_suffix(""))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
@@ -70,6 +97,7 @@ def main():
     parser.add_argument("--results", type=Path, default=Path("outputs/paper.jsonl"))
     asked = parser.parse_args()
     run(asked.results, asked.methods, asked.systems, asked.sizes, asked.seeds)
+    show(asked.results)
 
 
 if __name__ == "__main__":

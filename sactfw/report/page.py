@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from sactfw.atomic import staged_into
 from sactfw.data.sample import Sample
 from sactfw.diagnostics.effects import RANKING
-from sactfw.diagnostics.finding import WARNING
+from sactfw.diagnostics.finding import OK
 from sactfw.evaluation.results import Assessment
 from sactfw.policy.policy import Policy
 from sactfw.report.figures import draw_figures
@@ -77,7 +77,7 @@ def _assessed(subject: Subject) -> dict[str, Any]:
     return {
         "values": bars({name: found.value[key] for key, name in RULES.items()}, gains=False),
         "gains": bars({name: found.gain[key] for key, name in GAINS.items()}, gains=True),
-        "unranked": any(d.name == RANKING.name and d.status == WARNING for d in found.diagnostics),
+        "unranked": any(d.name == RANKING.name and d.status != OK for d in found.diagnostics),
         "operations": operation_rows(subject, found.operations),
     }
 

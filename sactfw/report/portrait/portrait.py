@@ -8,7 +8,7 @@ from sactfw.arrays import Floats
 from sactfw.data.sample import Sample
 from sactfw.evaluation.results import Assessment, Estimate
 from sactfw.models.rule import Rule
-from sactfw.report.portrait.cases import draw_cases
+from sactfw.report.portrait.cases import decide, draw_cases
 from sactfw.report.portrait.drivers import Driver, changed_by_state, find_drivers
 from sactfw.report.portrait.tree import Tree, agreement, askable, fit_tree
 
@@ -33,9 +33,13 @@ def portray(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Po
     drivers = find_drivers(rule, cases, sample.levels, seed)
     columns = askable(sample, [driver.covariate for driver in drivers[:MOST_TREE_COVARIATES]])
     tree = fit_tree(cases, columns)
-    untargeted = assessment.value_given_up(
-        lambda _: Rule(Tree(tree.action, tree.n_actions), rule.space)
-    )
+
+    def regrown(fold_rule: Rule) -> Rule:
+        """The tree itself has seen every row through the rule, so each fold's rule gets its own."""
+        return Rule(fit_tree(decide(fold_rule, cases.x, cases.s), columns), rule.space)
+
+    one_action = Rule(Tree(tree.action, tree.n_actions), rule.space)
+    untargeted = assessment.value_given_up(lambda _: one_action)
     effects = cases.effects.T[1:]
     return Portrait(
         effects=np.array([[np.quantile(e, 0.1), e.mean(), np.quantile(e, 0.9)] for e in effects]),
@@ -43,10 +47,6 @@ def portray(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Po
         changed_by_state=changed_by_state(rule, cases),
         tree=tree,
         agreement=agreement(tree, cases),
-        tree_gives_up=(
-            assessment.value_given_up(lambda _: Rule(tree, rule.space))
-            if tree.branches
-            else untargeted
-        ),
+        tree_gives_up=assessment.value_given_up(regrown) if tree.branches else untargeted,
         no_targeting_gives_up=untargeted,
     )

@@ -71,7 +71,7 @@ class Table:
     notation: Notation = field(default_factory=Notation)
     remarks: Remarks = field(default_factory=Remarks)
     typed: bool = True
-    """False for delimited text, where the number 1 and the text '1' cannot be told apart."""
+    """False for delimited text and sheets, where the text '1' may well be the number 1."""
     picked: Ints | None = None
     """The rows in view. Columns are cut to them one at a time, which spares memory."""
 

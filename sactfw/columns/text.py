@@ -19,17 +19,20 @@ YES_NO = {
 }
 
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\u200b\ufeff]")
-_PLAIN_PUNCTUATION = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014\u2212", "''\"\"---")
+_PLAIN_MARKS = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014\u2212", "''\"\"---")
 
 
 def clean(text: str) -> str:
     """Without stray spaces and invisible characters."""
-    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    return " ".join(text.split())
 
 
 def plain(text: str) -> str:
     """Cleaned, with full-width characters and typographic marks as their plain twins."""
-    return unicodedata.normalize("NFKC", clean(text)).translate(_PLAIN_PUNCTUATION)
+    text = clean(text)
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_PLAIN_MARKS)
 
 
 def fold(text: str) -> str:

@@ -40,9 +40,10 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     action = read_action(treatment, actions, strict=placed)
 
     cycle, phase = read_cycle(table, timeline, keys, known.cycle if known else None)
-    names, joins = states.state_names(keys, cycle.name if cycle else None, len(actions))
+    phase_name = cycle.name if cycle else None
+    names, joins = states.state_names(keys, phase_name, len(actions))
     keys = keys | ({"joins": joins} if joins else {})
-    capacity = states.capacities(keys, names, cycle.name if cycle else None)
+    capacity = states.capacities(keys, names, phase_name)
     rebuilt = rebuild_queues(table, timeline, keys, action, arrivals)
     derived = rebuilt | phase
 
@@ -60,7 +61,9 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     _warn_of_rows_lost(table, len(rows), int(arrivals.sum()))
 
     known_columns = {c.name: c for c in (*known.covariates, *known.state)} if known else {}
-    state_columns, state = states.settle_state(values, keys, capacity or {}, known_columns)
+    state_columns, state = states.settle_state(
+        values, keys, capacity or {}, known_columns, phase_name
+    )
     view, time = table.take(rows), _time(timeline, rows)
     roles = find_roles(table, keys) | {table.position(n): "state" for n in names if n in table}
     progress = rows.astype(float) if time is None else time

@@ -9,8 +9,12 @@ from sactfw.arrays import Floats
 FEW_VALUES = 50
 
 
-def is_continuous(values: Floats, distinct: int) -> bool:
-    return bool((values % 1).any()) and distinct > min(FEW_VALUES, len(values) / 2)
+def is_discrete(values: Floats, is_queue: bool) -> bool:
+    """Whether the values come back often enough to be states as they are."""
+    distinct = len(np.unique(values))
+    if (values % 1).any():
+        return distinct <= min(FEW_VALUES, len(values) / 2)
+    return is_queue or distinct <= max(2 * FEW_VALUES, len(values) / 2)
 
 
 def bin_edges(

@@ -1,26 +1,33 @@
 """Recognises the event-level form, in which service rows stand between the arrivals."""
 
+import re
+
 import numpy as np
 import pyarrow.compute as pc
 
 from sactfw.arrays import Bools
 from sactfw.columns.labels import MISSING, read_labels
 from sactfw.columns.numbers import try_numbers
+from sactfw.columns.queues import read_arrivals
 from sactfw.columns.table import Cells, Table
-from sactfw.columns.text import shown, spell
+from sactfw.columns.text import name_key, shown, spell
 from sactfw.reading.keys import ROLE_KEYS, Keys, named_columns
 
 # Every unit that joins a queue leaves it, so service rows are never a rarity.
 LEAST_SHARE = 0.02
 # The paper's mark, in the treatment column, for a row with no decision.
 NO_DECISION = "2"
+SERVICE_WORDS = {"service", "departure", "completion"}
 
 
 def find_service_rows(table: Table, keys: Keys) -> tuple[Bools, Keys]:
     """The rows that record no unit at all, and the keys `event` and `arrival` if a column says so.
 
-    Such rows have no action and no outcome, and a column marks them or the covariates are blank.
+    Unless a column calls them services, such rows have no action, outcome or covariates.
     """
+    for cells in table.columns():
+        if _names_events(cells) and cells.name != keys["treatment"]:
+            return _marked_by(cells, "arrival", read_arrivals(table, {"event": cells.name}))
     none: tuple[Bools, Keys] = np.zeros(len(table), dtype=bool), {}
     treatment = read_labels(
         table.column(keys["treatment"], "log.treatment"), keys.get("actions", ())
@@ -42,15 +49,26 @@ def find_service_rows(table: Table, keys: Keys) -> tuple[Bools, Keys]:
     marks = (table.column(name) for name in keys.get("state", ()) if name in table)
     for cells in [*others, *marks]:
         if (label := _arrival_label(cells, idle)) is not None:
-            table.remarks.note(
-                f"The table has a row for each event, and those where '{cells.name}' is "
-                f"{shown(label)} are arrivals (log.event, log.arrival)."
-            )
-            return idle, {"event": cells.name, "arrival": label}
+            return _marked_by(cells, label, ~idle)
     if not any(not count and len(cells.sample) for count, cells in zip(kinds, others, strict=True)):
         return none
     table.remarks.note("Rows with no action, outcome or covariates are service events (log.event).")
     return idle, {}
+
+
+def _names_events(cells: Cells) -> bool:
+    if not (cells.is_text and re.search("event|type|kind", name_key(cells.name))):
+        return False
+    words = set(cells.sample.to_pylist())
+    return "arrival" in words and bool(words & SERVICE_WORDS)
+
+
+def _marked_by(cells: Cells, label: str, arrivals: Bools) -> tuple[Bools, Keys]:
+    cells.table.remarks.note(
+        f"The table has a row for each event, and those where '{cells.name}' is {shown(label)} "
+        "are arrivals (log.event, log.arrival)."
+    )
+    return ~arrivals, {"event": cells.name, "arrival": label}
 
 
 def _arrival_label(cells: Cells, idle: Bools) -> str | None:

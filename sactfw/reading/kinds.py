@@ -49,6 +49,8 @@ def _only_answers(cells: Cells) -> bool:
 
 
 def _has_leading_zeros(cells: Cells) -> bool:
+    if matches(cells.sample, r".*[.,].*").any():
+        return False
     zero_first = cells.text.filter(pc.starts_with(cells.text, "0"))
     return bool(matches(zero_first, r"0\d+").any())
 
@@ -84,6 +86,6 @@ def why_not_numbers(name: str, values: Floats, progress: Floats) -> str | None:
         long = values.min() >= 10**7 and len(f"{values.min():.0f}") == len(f"{values.max():.0f}")
         if distinct == len(values) and (dense or long or _SERIAL_NAME.search(name)):
             return "an identifier"
-    if np.ptp(progress) > 0 and np.corrcoef(values, progress)[0, 1] > 0.99:
-        return "a timestamp or counter: it rises through the log"
-    return None
+    with np.errstate(all="ignore"):
+        rises = np.corrcoef(values, progress)[0, 1] > 0.99
+    return "a timestamp or counter: it rises through the log" if rises else None

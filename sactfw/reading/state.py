@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sactfw.arrays import Floats
 from sactfw.columns.labels import read_labels
 from sactfw.columns.numbers import read_numbers
 from sactfw.columns.table import Cells
-from sactfw.columns.text import name_key, spell
+from sactfw.columns.text import name_key
 from sactfw.data.schema import Column
 from sactfw.errors import SactError, suggest
-from sactfw.reading.bins import FEW_VALUES, bin_edges, is_continuous
+from sactfw.reading.bins import bin_edges, is_discrete
 from sactfw.reading.keys import Keys
 from sactfw.reading.kinds import kind_of, why_not_text
 from sactfw.reading.limits import check_limit
@@ -96,10 +95,11 @@ def settle_state(
     keys: Keys,
     capacity: Mapping[str, Any],
     known: Mapping[str, Column],
+    phase: str | None,
 ) -> tuple[tuple[Column, ...], pd.DataFrame]:
     """The columns and their frame, from values of which none is missing."""
-    bins = keys.get("bins", {})
-    wanted = by_column(bins, list(values), "log.bins") if isinstance(bins, Mapping) else {}
+    queues = keys.get("joins") or ()
+    wanted = _bins_by_column(values, keys.get("bins", {}), queues, phase)
     columns, frame = [], {}
     for name, own in values.items():
         if isinstance(own, pd.Categorical):
@@ -110,16 +110,18 @@ def settle_state(
             columns.append(Column(name, tuple(own.categories)))
             frame[name] = np.asarray(own)
             continue
-        distinct = len(pd.unique(own))
-        if not isinstance(bins, Mapping) and _is_wide(own, distinct, bins):
-            wanted[name] = bins
         if name in known and known[name].edges:
             column = known[name]
         elif name in wanted:
             column = Column(name, edges=bin_edges(own, wanted[name], capacity.get(name)))
-        else:
+        elif is_discrete(own, name in queues):
             column = Column(name)
-            _check_discrete(name, own, distinct, name in (keys.get("joins") or ()))
+        else:
+            raise SactError(
+                f"The state column '{name}' is not discrete: it has {len(pd.unique(own)):,} "
+                f"different values in {len(own):,} rows, such as {own[np.argmax(own % 1 > 0)]:g}. "
+                "Group them with log.bins=8, or make it a covariate."
+            )
         own = column.binned(own)
         columns.append(column)
         frame[name] = own if (own % 1).any() else own.astype(int)
@@ -129,18 +131,14 @@ def settle_state(
     return tuple(columns), state
 
 
-def _is_wide(values: Floats, distinct: int, bins: int | Sequence[float]) -> bool:
-    return distinct > (bins if isinstance(bins, int) else len(bins) + 1) or is_continuous(
-        values, distinct
-    )
-
-
-def _check_discrete(name: str, values: Floats, distinct: int, is_queue: bool) -> None:
-    scattered = not is_queue and distinct > max(2 * FEW_VALUES, len(values) / 2)
-    if scattered or is_continuous(values, distinct):
-        example = values[np.argmax(values % 1 > 0)]
-        raise SactError(
-            f"The state column '{name}' is not discrete: it has {distinct:,} different values in "
-            f"{len(values):,} rows, such as {spell(float(example))}. Group them with log.bins=8, "
-            "or make it a covariate."
-        )
+def _bins_by_column(
+    values: Mapping[str, Any], bins: Any, queues: Sequence[str | None], phase: str | None
+) -> dict[str, Any]:
+    """Bins that name no column are for those that need them, or else for those wider than them."""
+    names = [name for name in values if name != phase]
+    if isinstance(bins, Mapping):
+        return by_column(bins, names, "log.bins")
+    names = [name for name in names if not isinstance(values[name], pd.Categorical)]
+    count = bins if isinstance(bins, int) else len(bins)
+    needy = [name for name in names if not is_discrete(values[name], name in queues)]
+    return dict.fromkeys(needy or [n for n in names if len(pd.unique(values[n])) > count], bins)

@@ -15,6 +15,8 @@ def safe_text(values: pa.ChunkedArray) -> pa.ChunkedArray:
     """With an apostrophe before whatever would start a formula. Signed numbers stay as they are."""
     if pa.types.is_floating(values.type):
         return as_text(pc.if_else(pc.is_nan(values), None, values)).fill_null("")
+    if pa.types.is_boolean(values.type):
+        return pc.if_else(values, "True", "False").fill_null("")
     if pa.types.is_timestamp(values.type):
         with suppress(pa.ArrowInvalid):
             values = values.cast(pa.timestamp("s", values.type.tz))

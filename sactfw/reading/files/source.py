@@ -43,7 +43,8 @@ def request_for(keys: Keys, wanted: Sequence[str], earlier: Mapping[str, Any]) -
 def open_table(source: Any, request: Request) -> Table:
     if isinstance(source, str | os.PathLike):
         return join_pieces(open_pieces(source, request))
-    if len(shape := getattr(source, "shape", ())) == 2:
+    shape: Sequence[int] = getattr(source, "shape", ())
+    if len(shape) == 2:
         check_shape(shape[0], shape[1], "The frame")
     table = to_table(source, request.notation, request.wanted)
     return tidy(replace(table, remarks=request.remarks), first=True, last=True)

@@ -49,7 +49,7 @@ def read_workbook(stored: Stored, request: Request) -> Iterator[Table]:
     used = [at for at, name in enumerate(names) if name or arrays[at].null_count < len(body)]
     names, arrays = [names[at] for at in used], [arrays[at] for at in used]
     lines = np.arange(len(body)) + header + 2
-    yield Table(names, arrays, lines, request.notation, request.remarks)
+    yield Table(names, arrays, lines, request.notation, request.remarks, typed=False)
 
 
 def _check_size(data: io.BytesIO, name: str) -> None:

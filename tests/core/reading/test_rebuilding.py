@@ -188,6 +188,14 @@ def test_the_event_level_form_is_its_arrival_level_twin(tmp_path, events, keys):
     assert log.reading.rows_left_out == {"a service event, not an arrival": FRAME.left.count()}
 
 
+def test_service_rows_name_the_queue_that_they_leave():
+    left = FRAME.arrived + pd.Timedelta("3h")
+    services = FRAME[["admitted"]].assign(arrived=left, event="departure")
+    events = pd.concat([FRAME.drop(columns="left").assign(event="Arrival"), services])
+    twin = read(FRAME.assign(left=left), joins=["a", "b"])
+    assert_same(read(events, departure=None, joins=["a", "b"]), twin)
+
+
 def test_undecided_units_are_not_taken_for_service_rows():
     waiting = FRAME.index % 10 == 5
     frame = FRAME.assign(status=np.where(waiting, "open", "done"))

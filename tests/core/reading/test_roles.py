@@ -121,6 +121,13 @@ def test_bins_are_saved_and_stand_for_no_row(bins):
     assert read_log_for(log.schema, clinic(seed=9)).schema.state == log.schema.state
 
 
+def test_bins_that_name_no_column_spare_those_that_need_none():
+    log = read(FRAME, state="income", bins=3, cycle="day")
+    assert [column.edges is None for column in log.schema.state] == [False, True, True]
+    log = read(FRAME, bins=3, cycle="day")
+    assert [column.edges is None for column in log.schema.state] == [False, True]
+
+
 def test_a_full_queue_has_a_bin_of_its_own():
     log = read(FRAME, bins={"beds": [2]}, capacity=5)
     assert log.schema.state[0].edges == (0, 2, 5)

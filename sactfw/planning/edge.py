@@ -1,4 +1,4 @@
-"""Prices near the longest length of a queue that has no capacity."""
+"""Prices near the longest length of a queue that the log never saw fill."""
 
 import numpy as np
 
@@ -15,8 +15,10 @@ def without_edge_discount(prices: Floats, space: StateSpace) -> Floats:
     believed this would let the real queue run away.
     """
     prices = prices.copy()
-    for queue in space.queues[np.isinf(space.capacity[space.queues])]:
+    for queue in space.queues:
         length = space.values[:, queue]
+        if length.max() + 1 >= space.capacity[queue]:
+            continue
         shorter = space.locate(space.values - (np.arange(space.values.shape[1]) == queue))
         crowds = space.steps[:, queue] - space.steps[0, queue]
         for edge in np.unique(length[length > (1 - EDGE_SHARE) * length.max()]):

@@ -21,7 +21,9 @@ def novelty(piece: Piece, table: Table) -> float:
         return 0.0
     is_covariate = piece.column < table.n_covariates
     rivals = table.n_covariates if is_covariate else table.action - table.n_covariates
-    return 2 * float(np.log(rivals * _VARIANTS.get(Shape(piece.shape), _KNOTTED_VARIANTS)))
+    variants = _VARIANTS.get(Shape(piece.shape), _KNOTTED_VARIANTS)
+    # A bend in the state must be clearer still, for policies lead to states that the log lacks.
+    return 2 * float(np.log(rivals * variants ** (1 if is_covariate else 2)))
 
 
 class Catalogue:

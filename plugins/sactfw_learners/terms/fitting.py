@@ -18,6 +18,9 @@ from sactfw_learners.terms.search import search
 from sactfw_learners.terms.shrinkage import Moments, shrunk_fit
 
 ROWS_AT_ONCE = 20_000
+NEWTON_STEPS = 4
+# In log-odds.
+LONGEST_STRIDE, SETTLED = 1.5, 0.5
 Working = Callable[[Table, Floats], tuple[Floats, Floats]]
 """From a table and its rewards to a least-squares target and weights."""
 
@@ -77,14 +80,31 @@ class TermFitter:
             weight = expit(linear) * expit(-linear) + 1e-3
             return linear + ((target > low) - expit(linear)) / weight, weight
 
-        terms: list[Term] = []
-        for _ in range(2):
+        terms: list[Term] = [()]
+        # Lines alone come first: against a constant, every curve of the link looks like a term.
+        for rounds in (0, self.rounds // 2, self.rounds // 4):
             target, weight = working(table, reward)
-            terms, fitted = self._search(target, weight, terms, self.rounds // 2)
+            terms, fitted = self._search(target, weight, terms, rounds)
             groups = groups_for(table, self.catalogue, terms, target - fitted, weight)
-            for _ in range(2):
-                kept, beta = self._shrink(groups, working)
+            for _ in range(NEWTON_STEPS):
+                kept, beta, stride = self._toward(kept, beta, *self._shrink(groups, working))
+                if stride < SETTLED:
+                    break
         return replace(self._model(kept, beta), logistic=(low, high))
+
+    def _toward(
+        self, terms: list[Term], beta: Floats, aim_terms: list[Term], aim: Floats
+    ) -> tuple[list[Term], Floats, float]:
+        """A Newton step and its full length, cut short since it overshoots for rare outcomes."""
+        change = aim @ self.table.design(aim_terms) - beta @ self.table.design(terms)
+        stride = float(np.quantile(np.abs(change), 0.99))
+        if stride <= LONGEST_STRIDE:
+            return aim_terms, aim, stride
+        share = LONGEST_STRIDE / stride
+        mixed = dict(zip(terms, (1 - share) * beta, strict=True))
+        for term, coefficient in zip(aim_terms, aim, strict=True):
+            mixed[term] = mixed.get(term, 0.0) + share * coefficient
+        return list(mixed), np.array(list(mixed.values())), stride
 
     def _search(
         self, target: Floats, weight: Floats, start: list[Term], rounds: int

@@ -24,7 +24,7 @@ RANKING = Check("ranking", "Do the estimated effects rank units better than chan
 _TOO_FEW = "Too few rows had a choice and an outcome for this check."
 
 
-def calibration(sample: Sample, predictions: Floats) -> Diagnostic:
+def calibration(sample: Sample, predictions: Floats, fold: Ints) -> Diagnostic:
     """Regresses outcomes on the mean effect and on each unit's departure from it.
 
     `sample` has propensities, and only rows with a choice and an outcome.
@@ -34,8 +34,10 @@ def calibration(sample: Sample, predictions: Floats) -> Diagnostic:
         return CALIBRATION.skipped(_TOO_FEW)
     effects = predictions - predictions[:, :1]
     unexpected = np.eye(sample.n_actions)[sample.action] - sample.propensity
-    on_average = unexpected @ effects.mean(axis=0)
-    design = np.column_stack([on_average, (unexpected * effects).sum(axis=1) - on_average])
+    departures = np.column_stack([centred(effect, fold) for effect in effects.T])
+    design = np.column_stack(
+        [(unexpected * part).sum(axis=1) for part in (effects - departures, departures)]
+    )
     residual = sample.reward - predictions[np.arange(len(sample)), sample.action]
     spreads, noise = np.sqrt((design**2).mean(axis=0)), residual.std()
     varies = spreads > 1e-9 * max(spreads.max(), noise)

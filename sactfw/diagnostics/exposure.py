@@ -3,6 +3,7 @@
 import numpy as np
 
 from sactfw.arrays import Floats, Ints
+from sactfw.data.blocks import FEWEST_BLOCKS
 from sactfw.data.encoding import decode
 from sactfw.data.prepare import Prepared
 from sactfw.data.sample import Sample
@@ -17,6 +18,7 @@ MOST_IN_THIN_STATES = 0.05
 # A state is thin too if the policy would be there this many times as often as the log was.
 MOST_MAGNIFIED = 100
 FEW_EFFECTIVE_ROWS = 100
+LONGEST_ABSENCE = 0.4
 STATES_NAMED = 3
 
 OVERLAP = Check("overlap", "Was every action tried on every kind of unit, in every state?")
@@ -117,11 +119,16 @@ def regeneration(prepared: Prepared) -> Diagnostic:
         )
     returns = np.flatnonzero(sample.state == np.bincount(sample.state).argmax())
     longest = np.diff(returns, prepend=0, append=len(sample)).max() / len(sample)
+    finding = (
+        f"The system was in its most visited state {len(returns):,} times, and once stayed away "
+        f"for {longest:.0%} of the log, which is therefore cut into equal stretches."
+    )
+    if len(returns) >= FEWEST_BLOCKS and longest <= LONGEST_ABSENCE:
+        return REGENERATION.note(len(returns), finding)
     return REGENERATION.warning(
         len(returns),
-        f"Too few regenerations: the system was in its most visited state {len(returns):,} times, "
-        f"and once stayed away for {longest:.0%} of the log. Its stretches may not be "
-        "independent, so intervals may be too narrow.",
+        f"Too few regenerations. {finding} They may not be independent, so intervals may be too "
+        "narrow.",
         "Give a longer log, or one from a period in which the queue was not building up.",
     )
 

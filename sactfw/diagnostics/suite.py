@@ -54,7 +54,7 @@ def check_effects(prepared: Prepared, predictions: Floats, fold: Ints) -> list[D
     rows = rows[:: len(rows) // MOST_ROWS_FOR_EFFECTS + 1]
     sample, predictions = sample.take(rows), predictions[rows]
     return [
-        effects.calibration(sample, predictions),
+        effects.calibration(sample, predictions, fold[rows]),
         effects.ranking(sample, predictions, fold[rows]),
     ]
 

@@ -10,7 +10,7 @@ from sactfw.diagnostics import suite
 from sactfw.diagnostics.exposure import effective_sample_size
 from sactfw.evaluation.deciders import following
 from sactfw.evaluation.evidence import gather
-from sactfw.evaluation.folds import fold_rules, headroom
+from sactfw.evaluation.folds import fold_rules, headroom, with_instability
 from sactfw.evaluation.intervals import Estimator
 from sactfw.evaluation.operations import operations_of
 from sactfw.evaluation.results import Assessment, Estimate
@@ -30,12 +30,14 @@ def assess(
     fold, models = evidence.outcomes.fold, evidence.outcomes.models
     as_given = sample if log.propensity is not None else replace(sample, propensity=None)
     rules = fold_rules(method, recipe, learned, as_given, fold)
-    by_fold = [
-        [following(rule), following(Rule(model, sample.space))]
-        for rule, model in zip(rules, models, strict=True)
-    ]
+    direct_rules = [Rule(model, sample.space) for model in models]
+    by_fold = [[following(a), following(b)] for a, b in zip(rules, direct_rules, strict=True)]
     policy, direct = score_policies(evidence, by_fold)
-    scores = {"policy": policy, "direct": direct, "logged": score_logged(evidence)}
+    scores = {
+        "policy": with_instability(evidence, policy, rules),
+        "direct": with_instability(evidence, direct, direct_rules),
+        "logged": score_logged(evidence),
+    }
     recipe.progress("Checking the assumptions")
     diagnostics = [
         *suite.check_exposure(log, prepared, policy.law.sum(axis=1)),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -9,10 +10,13 @@ from sactfw.arrays import Floats, Ints
 from sactfw.data.sample import Sample
 from sactfw.evaluation.evidence import Evidence
 from sactfw.evaluation.projection import draw_pairs
+from sactfw.evaluation.scores import Score
 from sactfw.framework.components import Learned, Method, Recipe
 from sactfw.models.rule import Rule
 
-HEADROOM_PAIRS = 2_000
+TYPICAL_CASES = 1_000
+# Rules that are the signs of pure noise, on four folds, need 1.2. Their error is skewed too.
+COVARIANCE_FACTOR = 1.5
 
 
 def fold_rules(
@@ -30,21 +34,38 @@ def fold_rules(
     return rules
 
 
+def with_instability(evidence: Evidence, score: Score, rules: Sequence[Rule]) -> Score:
+    """Adds the covariance between folds, which a variance over rows cannot see.
+
+    Each fold's noise both teaches the other folds' rules and tests its own. That matters as far
+    as the rules follow noise, which shows in how often they disagree.
+    """
+    x, s = _typical_cases(evidence, score.law)
+    chances = [rule.probabilities(x, s) for rule in rules]
+    disagreement = np.mean([np.abs(a - b).sum(axis=1) / 2 for a, b in combinations(chances, 2)])
+    variance = COVARIANCE_FACTOR * disagreement * (score.weights**2 @ evidence.noise)
+    return replace(score, between_folds=float(variance))
+
+
 def headroom(evidence: Evidence, learned: Learned, rules: Sequence[Rule], law: Floats) -> float:
     """What the deployed rule expects to gain over its stand-ins, whose models it averages.
 
     Regret is about quadratic in a model's error, so averaging removes the part that is due to the
     models' disagreement. That part is what the deployed model says the stand-ins give up.
     """
-    sample, deployed = evidence.sample, learned.rule
+    deployed = learned.rule
     if learned.cross_fit is None or deployed.randomized:
         return 0.0
-    generator = np.random.default_rng(evidence.seed)
-    per_state = generator.multinomial(HEADROOM_PAIRS, law.sum(axis=1) / law.sum())
-    rows, states = draw_pairs(sample, np.arange(len(sample)), per_state, generator)
-    x, s = sample.x[rows], sample.space.values[states]
+    x, s = _typical_cases(evidence, law)
     predictions = deployed.model.predict(x, s)
     stand_ins = np.mean([rule.probabilities(x, s) for rule in rules], axis=0)
     lost = (deployed.choose(predictions, s) - stand_ins) * (predictions - deployed.prices_at(s))
     mean_gap = max((law * evidence.dynamics.gaps).sum(), 1e-300)
     return float(max(lost.sum(axis=1).mean(), 0.0) / mean_gap)
+
+
+def _typical_cases(evidence: Evidence, law: Floats) -> tuple[Floats, Floats]:
+    sample, generator = evidence.sample, np.random.default_rng(evidence.seed)
+    per_state = generator.multinomial(TYPICAL_CASES, law.sum(axis=1) / law.sum())
+    rows, states = draw_pairs(sample, np.arange(len(sample)), per_state, generator)
+    return sample.x[rows], sample.space.values[states]

@@ -11,6 +11,7 @@ from sactfw.evaluation.evidence import Evidence
 from sactfw.evaluation.results import Estimate
 from sactfw.evaluation.scores import Score
 
+Z = 1.96
 FEWEST_DEGREES = 4
 
 
@@ -21,7 +22,8 @@ class Estimator:
 
     def value(self, score: Score, reasons: tuple[str, ...], headroom: float = 0.0) -> Estimate:
         """`headroom` is how much better than `score` the policy may be; it widens that end."""
-        error, below, above = margins(self.evidence, score.terms, score.weights, score.unseen_error)
+        further = score.unseen_error**2 + score.between_folds
+        error, below, above = margins(self.evidence, score.terms, score.weights, further)
         centre = self._possible(score.value)
         low, high = self._possible(centre - below), self._possible(centre + above + headroom)
         if self.minimize:
@@ -36,8 +38,12 @@ class Estimator:
         apart = float(np.abs(score.law - other.law).sum() / 2)
         unchecked = max(score.support.unchecked, other.support.unchecked, 1e-300)
         unseen = max(score.unseen_error, other.unseen_error) * min(1.0, apart / unchecked)
+        weights = score.weights - other.weights
+        between_folds = min(
+            max(score.between_folds, other.between_folds), weights**2 @ self.evidence.noise
+        )
         error, below, above = margins(
-            self.evidence, score.terms - other.terms, score.weights - other.weights, unseen
+            self.evidence, score.terms - other.terms, weights, unseen**2 + between_folds
         )
         centre = self._possible(score.value) - self._possible(other.value)
         low, high = centre - below, centre + above + headroom
@@ -61,7 +67,7 @@ class Estimator:
 
 
 def margins(
-    evidence: Evidence, terms: Floats, weights: Floats, unseen_error: float
+    evidence: Evidence, terms: Floats, weights: Floats, further_variance: float
 ) -> tuple[float, float, float]:
     """The standard error of the sum of `terms`, and how far the interval reaches down and up."""
     sizes = np.bincount(evidence.sample.block)
@@ -69,13 +75,13 @@ def margins(
     between_blocks = blocks @ blocks / (1 - sizes @ sizes / len(terms) ** 2)
     # A few heavy weights may by luck have met only small residuals.
     luck = max(0.0, weights**2 @ (evidence.noise - evidence.residual**2))
-    error = float(np.sqrt(between_blocks + luck + unseen_error**2))
+    error = float(np.sqrt(between_blocks + luck + further_variance))
     if not between_blocks > 0:
-        return error, 1.96 * error, 1.96 * error
+        return error, Z * error, Z * error
     scaled = blocks / np.sqrt(blocks @ blocks)
     # Satterthwaite's degrees of freedom: few where a few blocks hold most of the variance.
     unevenness = max((scaled**4).sum() - 1 / len(blocks), 1e-12)
     quantile = stdtrit(np.clip(2 / unevenness, FEWEST_DEGREES, len(blocks) - 1), 0.975)
-    # Johnson's correction for skewness, applied only to the end that it widens.
-    lean = (scaled**3).sum() * (2 * 1.96**2 + 1) / 6
-    return error, float(error * (quantile - min(lean, 0))), float(error * (quantile + max(lean, 0)))
+    # Johnson's correction for skewness, for the end where it reaches further.
+    lean = (scaled**3).sum() * (2 * Z**2 + 1) / 6
+    return error, float(error * max(quantile, Z - lean)), float(error * max(quantile, Z + lean))

@@ -41,6 +41,8 @@ class Score:
     support: Support
     unseen_error: float = 0.0
     """A standard error for the decisions that no row checks."""
+    between_folds: float = 0.0
+    """A variance for rules that were learned from one another's test rows."""
 
 
 def score_policies(evidence: Evidence, by_fold: Sequence[Sequence[Decider]]) -> list[Score]:

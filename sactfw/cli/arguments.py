@@ -18,6 +18,8 @@ SWEEP_FLAGS = ("-m", "--multirun")
 SHOW_FLAGS = ("--cfg", "-c")
 FLAGS = (*SWEEP_FLAGS, *SHOW_FLAGS, "--config", "--help", "--version")
 SECTIONS = (*GROUPS, "log", "tracking")
+# Hydra's mappings that take any key. Everywhere else an unknown key is a mistake.
+FREE_FORM = (".init.", ".remote.", ".additional_parameters", ".env_set.", ".params.")
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ def parse(words: Sequence[str]) -> Command:
         elif key == "hydra/launcher" and value != "basic":
             typed["launcher"] = Unquoted(value)
         elif key.startswith(("hydra.", "hydra/")):
-            hydra.append(f"{'++' if key.startswith('hydra.') else ''}{key}={value}")
+            hydra.append(f"{'++' if any(free in key for free in FREE_FORM) else ''}{key}={value}")
         else:
             typed[_chosen(key)] = Unquoted(value)
     # A file's options belong to the component that it names.

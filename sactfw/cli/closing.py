@@ -36,6 +36,17 @@ def show_fit(result: Result) -> None:
     section("Warnings", summary["warnings"])
 
 
+def one_line(summary: Mapping[str, Any]) -> str:
+    facts = [f"learned in {summary['fit_seconds']:.1f} s"]
+    if "exact" in summary:
+        facts.insert(0, exact_line(summary["exact"]))
+    elif "value" in summary:
+        facts.insert(0, f"estimated value {cell(summary['value']['policy']['estimate'])}")
+    if summary["warnings"]:
+        facts.append(f"warnings in its report: {len(summary['warnings'])}")
+    return ", ".join(facts)
+
+
 def reading_lines(reading: Mapping[str, Any]) -> list[str]:
     left_out = reading["rows_left_out"].items()
     return [*reading["notes"], *(f"Left out {count:,} rows: {why}" for why, count in left_out)]

@@ -26,20 +26,18 @@ def hydra_session() -> Iterator[None]:
 
 
 @contextmanager
-def components_stored() -> Iterator[list[str]]:
-    """Gives what is wrong with each component that had to be left out.
+def _components_stored(choices: Mapping[str, str]) -> Iterator[None]:
+    """Only the chosen components are imported, so a slow or broken one harms no other run.
 
-    They are taken out again afterwards, because launchers send the whole store to each worker.
+    All are taken out again, because launchers send the whole store to each worker.
     """
-    store, problems = ConfigStore.instance(), []
-    for group in GROUPS:
-        for name in registry().entries[group]:
-            try:
-                store.store(name, schema_of(group, name), group, provider="sactfw")
-            except SactError as error:
-                problems.append(str(error))
+    store = ConfigStore.instance()
     try:
-        yield problems
+        for group in GROUPS:
+            for name in registry().entries[group]:
+                node = schema_of(group, name) if choices.get(group) == name else {}
+                store.store(name, node, group, provider="sactfw")
+        yield
     finally:
         for group in GROUPS:
             store.repo.pop(group, None)
@@ -56,10 +54,12 @@ def schema_of(group: str, name: str) -> DictConfig:
         ) from error
 
 
-def composed(overrides: Sequence[str]) -> DictConfig:
+def composed(overrides: Sequence[str], choices: Mapping[str, str]) -> DictConfig:
     """With Hydra's own settings under the key `hydra`."""
+    chosen = [f"{group}='{name}'" for group, name in choices.items()]
     try:
-        return compose("config", list(overrides), return_hydra_config=True)
+        with _components_stored(choices):
+            return compose("config", [*overrides, *chosen], return_hydra_config=True)
     except HydraException as error:
         reason = first_line(error.__cause__) if error.__cause__ else ""
         raise SactError(f"Hydra: {first_line(error)} {reason}".strip()) from error
@@ -72,9 +72,13 @@ def config_loader() -> Any:
 def build(group: str, settings: Mapping[str, Any]) -> Any:
     """The component that a group's name and options describe."""
     options = {key: value for key, value in settings.items() if key != "name"}
-    return OmegaConf.to_object(
-        OmegaConf.merge(schema_of(group, settings["name"]), literal(options))
-    )
+    typed = OmegaConf.merge(schema_of(group, settings["name"]), literal(options))
+    try:
+        return OmegaConf.to_object(typed)
+    except SactError:
+        raise
+    except ValueError as error:
+        raise SactError(f"{group}={settings['name']} refuses its options: {error}") from error
 
 
 def literal(value: Any, keep: str = "(?!)") -> Any:

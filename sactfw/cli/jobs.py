@@ -17,7 +17,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from sactfw.cli.arguments import Command
-from sactfw.cli.composing import composed, first_line, schema_of
+from sactfw.cli.composing import composed, first_line
 from sactfw.cli.config import Config, config_from, fingerprint
 from sactfw.cli.keys import UnknownKey, assign
 from sactfw.cli.launching import require_installed
@@ -47,21 +47,19 @@ class Plan:
 def plan(command: Command) -> Plan:
     given = dict(command.given)
     presets = [f"{g}={_preset(g, given.pop(g))}" for g in PRESETS if g in given]
-    master = composed([*presets, *command.hydra])
+    master = composed([*presets, *command.hydra], {})
     sweep = command.sweep or master.hydra.mode == RunMode.MULTIRUN
     if "launcher" in command.given and not sweep:
         raise SactError("A launcher runs sweeps. Add -m.")
-    preset = {g: name for g, name in master.hydra.runtime.choices.items() if g in GROUPS and name}
-    preset |= master.hydra.sweeper.get("params") or {}
-    given = {key: Unquoted(value) for key, value in preset.items()} | given
-    if (folder := master.hydra.sweep.dir if sweep else master.hydra.run.dir) != ".":
-        given.setdefault("out", folder)
+    given = _set_in_hydra(master.hydra, sweep) | given
     axes = {key: _sweep(key, value) if sweep else [value] for key, value in given.items()}
 
     @cache
     def base(*choices: tuple[str, str]) -> DictConfig:
-        config = composed([*presets, *(f"{group}='{name}'" for group, name in choices)])
-        return _without_hydra(config)
+        config = composed(presets, dict(choices))
+        with open_dict(config):
+            del config["hydra"]
+        return config
 
     jobs: dict[str, Job] = {}
     unknown: dict[str, UnknownKey] = {}
@@ -82,18 +80,26 @@ def plan(command: Command) -> Plan:
     return Plan(list(jobs.values()), master if sweep else None)
 
 
+def _set_in_hydra(hydra: DictConfig, sweep: bool) -> dict[str, Any]:
+    """What a preset chooses and sweeps over, and a folder given in Hydra's own way."""
+    if hydra.runtime.choices["hydra/sweeper"] != "basic":
+        raise SactError("Sweeps run over a grid, with no other sweeper. Leave hydra/sweeper out.")
+    found = {
+        group: name for group, name in hydra.runtime.choices.items() if group in GROUPS and name
+    }
+    found |= hydra.sweeper.params or {}
+    folder = hydra.sweep.dir if sweep else hydra.run.dir
+    return {key: Unquoted(value) for key, value in found.items()} | (
+        {} if folder == "." else {"out": folder}
+    )
+
+
 def _preset(group: str, name: Any) -> str:
     if name not in preset_names(group):
         raise SactError(f"There is no {group} '{name}'. {suggest(name, preset_names(group))}")
     if group == "launcher":
         require_installed(name)
     return name
-
-
-def _without_hydra(config: DictConfig) -> DictConfig:
-    with open_dict(config):
-        del config["hydra"]
-    return config
 
 
 def _sweep(key: str, value: Any) -> list[Any]:
@@ -122,7 +128,7 @@ def _choices(settings: Mapping[str, Any], task: str) -> dict[str, str]:
     for group, name in asked.items():
         if len(split(name)) > 1:
             raise SactError(f"{group}={name} names several. To run each of them, add -m.")
-        schema_of(group, name)
+        registry().find(group, name)
     if task == "list":
         return asked
     defaults = {}

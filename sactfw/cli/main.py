@@ -16,6 +16,9 @@ def main(words: Sequence[str] | None = None) -> int:
     except SactError as error:
         console.say(f"Error: {error}", sys.stderr)
         return 1
+    except MemoryError:
+        console.say("Error: out of memory. Use fewer rows, covariates or states.", sys.stderr)
+        return 1
     except KeyboardInterrupt:
         console.say("Stopped. Earlier output is unchanged.", sys.stderr)
         return 130

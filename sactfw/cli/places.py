@@ -1,5 +1,6 @@
 """Names for runs, and places for their output."""
 
+import os
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
@@ -23,9 +24,12 @@ def place(config: Config, suffix: str = "") -> Path:
         raise SactError(
             f"out='{out}' is a folder. Name a file, such as '{out / config.task}{suffix}'."
         )
-    for folder in out.parents if suffix else (out, *out.parents):
-        if folder.is_file():
-            raise SactError(f"out='{out}' needs a folder where the file '{folder}' is. Set out.")
+    folders = out.parents if suffix else (out, *out.parents)
+    nearest = next(folder for folder in folders if os.access(folder, os.F_OK))
+    if not nearest.is_dir():
+        raise SactError(f"out='{out}' needs a folder where the file '{nearest}' is. Set out.")
+    if not os.access(nearest, os.W_OK):
+        raise SactError(f"Cannot write to '{nearest}': permission denied. Set out.")
     if config.log.path and out.resolve() == Path(config.log.path).expanduser().resolve():
         raise SactError(f"out='{out}' is the log itself, which would be lost. Name another file.")
     return out

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from sactfw.cli import console
 from sactfw.cli.arguments import Command, parse
-from sactfw.cli.composing import components_stored, hydra_session
+from sactfw.cli.composing import hydra_session
 from sactfw.cli.config import Config, as_yaml
 from sactfw.cli.jobs import plan
 from sactfw.cli.quoting import quoting_advice
@@ -18,9 +18,8 @@ from sactfw.framework.registry import registry
 def run_command(words: Sequence[str]) -> None:
     command = parse(words)
     with hydra_session():
-        with components_stored() as problems:
-            planned = plan(command)
-        for problem in dict.fromkeys([*registry().problems, *problems]):
+        planned = plan(command)
+        for problem in registry().problems:
             console.warn(problem)
         if command.show:
             console.say("---\n".join(as_yaml(asdict(job.config)) for job in planned.jobs))

@@ -1,7 +1,5 @@
 """A sweep: a folder and a run for each job, skipping what is finished and surviving failures."""
 
-import hashlib
-import re
 import sys
 import traceback
 from collections.abc import Callable, Sequence
@@ -15,21 +13,20 @@ from sactfw.cli.composing import first_line, literal
 from sactfw.cli.config import JOB_MARK, SETTINGS_FILE, Config, fingerprint
 from sactfw.cli.jobs import Job
 from sactfw.cli.launching import launch
-from sactfw.cli.places import OUTPUTS, new_place, run_name
+from sactfw.cli.sweep_places import placed
 from sactfw.cli.tasks import run_task
 from sactfw.cli.values import argument
 from sactfw.errors import SactError
 from sactfw.tracking.history import finished_jobs
 from sactfw.tracking.store import Store
 
-FILE_OF_TASK = {"simulate": "log.csv", "decide": "decisions.csv", "evaluate": "value.json"}
 # What joblib and Ray raise when a worker's process dies, as from a lack of memory.
 WORKER_DEATHS = ("TerminatedWorkerError", "WorkerCrashedError", "OutOfMemoryError")
 
 
 def run_sweep(jobs: Sequence[Job], master: DictConfig) -> None:
     first = jobs[0].config
-    folder, configs = _prepared(jobs)
+    folder, configs = placed(jobs)
     store = Store.at(first.tracking.uri) if first.tracking.enabled and first.task == "fit" else None
     try:
         # This also creates a new store, once, before any job needs it.
@@ -64,43 +61,6 @@ def run_sweep(jobs: Sequence[Job], master: DictConfig) -> None:
             "\n".join([f"{len(failures):,} of {len(configs):,} jobs failed.", *failures[:10]])
             + "\nThe same command runs only the jobs that are not finished."
         )
-
-
-def _prepared(jobs: Sequence[Job]) -> tuple[Path, list[Config]]:
-    """The sweep's folder, and each job with its place and name, in paths that hold anywhere."""
-    first = jobs[0].config
-    default = OUTPUTS / _safe(first.tracking.experiment)
-    resumed = first.resume and first.task == "fit"
-    folder = Path(first.out or (default if resumed else new_place("sweep"))).expanduser().resolve()
-    file = FILE_OF_TASK.get(first.task, "")
-    if file and first.out and folder.suffix:
-        folder, file = folder.parent, folder.name
-    # As with out=runs/${seed}.
-    own_places = len({job.config.out for job in jobs}) == len(jobs) > 1
-    configs = []
-    for job in jobs:
-        config = job.config
-        if config.intervals is None:
-            config = replace(config, intervals=bool(config.log.path))
-        log = replace(config.log, path=_absolute(config.log.path))
-        config = replace(config, log=log, policy=_absolute(config.policy))
-        words = [f"{key}-{Path(str(value)).name}" for key, value in job.swept.items()]
-        name = "_".join([_safe("_".join(words))[:120], fingerprint(config)[:6]]).lstrip("_")
-        out = _absolute(config.out) if own_places else str(folder / name / file)
-        tracking = replace(config.tracking, run_name=run_name(config, job.swept))
-        configs.append(replace(config, out=out, tracking=tracking))
-    mark = hashlib.sha256("".join(sorted(map(fingerprint, configs))).encode()).hexdigest()[:6]
-    for config in configs:
-        config.tracking.sweep = first.tracking.sweep or "-".join([*jobs[0].swept, mark])
-    return folder.parent if own_places and not file else folder, configs
-
-
-def _absolute(path: str | None) -> str | None:
-    return path and str(Path(path).expanduser().absolute())
-
-
-def _safe(name: str) -> str:
-    return re.sub(r"[^\w.-]+", "-", name).strip(".")
 
 
 def _unfinished(configs: Sequence[Config], store: Store | None, resume: bool) -> list[Config]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sactfw.atomic import staged
 from sactfw.cli import console
-from sactfw.cli.closing import exact_line, show_fit
+from sactfw.cli.closing import one_line, show_fit
 from sactfw.cli.composing import build
 from sactfw.cli.config import JOB_MARK, SETTINGS_FILE, Config, as_yaml, fingerprint, settings_of
 from sactfw.cli.inputs import one_source, simulated
@@ -37,6 +37,7 @@ def run(config: Config, progress: Progress) -> Closing:
     try:
         tracked.describe(settings_of(config))
         with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", RowsKeptWarning)
             config, result = _fit(config, progress)
         for text in dict.fromkeys(str(warning.message) for warning in caught):
             console.warn(text)
@@ -50,11 +51,7 @@ def run(config: Config, progress: Progress) -> Closing:
     except BaseException as error:
         tracked.fail(error)
         raise
-    exact = result.summary.get("exact")
-    line = f"learned in {result.summary['fit_seconds']:.1f} s"
-    return Closing(
-        f"{exact_line(exact)}, {line}" if exact else line, lambda: _show(result, out, tracked)
-    )
+    return Closing(one_line(result.summary), lambda: _show(result, out, tracked))
 
 
 def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:

@@ -1,6 +1,7 @@
 """`task=list`: every registered component, or only those that the command names."""
 
 from sactfw.cli import console
+from sactfw.cli.composing import schema_of
 from sactfw.cli.config import Config
 from sactfw.cli.options import options_of, summary_of
 from sactfw.cli.tasks import Closing, Progress
@@ -23,8 +24,9 @@ def _show(entry: Entry) -> None:
     console.say(f"{entry.group}={entry.name}  ({entry.provider} {entry.version})")
     try:
         kind = entry.load()
+        schema_of(entry.group, entry.name)
     except SactError as error:
-        console.section("", [str(error)], indent=4)
+        console.warn(str(error))
         return
     parts = " ".join(f"{group}={name}" for group, name in getattr(kind, "parts", {}).items())
     console.section("", [summary_of(kind), parts and f"Uses {parts}."], indent=4)

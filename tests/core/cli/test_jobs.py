@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from sactfw.cli.arguments import parse
-from sactfw.cli.composing import build, components_stored, hydra_session
+from sactfw.cli.composing import build, hydra_session
 from sactfw.cli.config import Config, Tracking, as_yaml, fingerprint, settings_of
 from sactfw.cli.jobs import plan
 from sactfw.framework.registry import GROUPS, registry
@@ -15,7 +15,7 @@ from tests.programs import install_plugin
 
 
 def configs(line):
-    with hydra_session(), components_stored():
+    with hydra_session():
         return [job.config for job in plan(parse(shlex.split(line))).jobs]
 
 
@@ -37,8 +37,6 @@ def test_the_keys_are_those_released():
 
 
 def test_every_built_in_component_is_rebuilt_from_its_config():
-    with components_stored() as problems:
-        assert problems == []
     for group in GROUPS:
         for name, entry in registry().entries[group].items():
             assert build(group, {"name": name}) == entry.load()()
@@ -88,6 +86,7 @@ def test_lists_need_no_brackets_and_known_keys_interpolate():
         ("task=decide", "needs policy=DIR"),
         ("config=absent.yaml", "Cannot read config='absent.yaml'"),
         ("experiment=suport", "Did you mean 'support'?"),
+        ("+hydra.run.dirr=x", "hydra.run.dirr"),
         ("hydra/sweeper=nope", "Could not find 'hydra/sweeper/nope'"),
     ],
 )
@@ -164,7 +163,7 @@ def test_a_broken_plugin_is_named_and_stops_only_runs_that_use_it(cli, tmp_path,
     try:
         warnings = cli("task=simulate n=50").err
         assert "'crashing' failed to load (RuntimeError: no licence)" in warnings
-        assert "kernel=lost from the package 'partial' failed to import" in warnings
+        assert "kernel=lost from the package 'partial' failed to import" in cli("task=list").err
         assert "Error: kernel=lost from the package 'partial'" in cli("kernel=lost", 1).err
         assert "lost" in cli("--help").out
     finally:

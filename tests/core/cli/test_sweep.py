@@ -11,7 +11,7 @@ def test_a_sweep_survives_a_failure_resumes_and_is_compared(cli):
     assert "2 of 4 jobs failed" in said.err
     assert "logged mm1 n=-1 seed=0: n must be from 1" in said.err
     client, runs = tracked()
-    assert [run.info.status for run in runs] == ["FAILED", "FINISHED"] * 2
+    assert [run.info.status for run in runs] == ["FAILED"] * 2 + ["FINISHED"] * 2
     assert len({run.data.tags["sweep"] for run in runs}) == 1
     assert {run.data.params["intervals"] for run in runs} == {"false"}
     assert [len(list(job.glob("summary.json"))) for job in Path("runs").iterdir()] == [1, 1]
@@ -25,7 +25,7 @@ def test_a_sweep_survives_a_failure_resumes_and_is_compared(cli):
     assert "left out: 2" in said
     table = pd.read_csv("compared/table.csv").set_index("method")
     assert list(table["runs"]) == [1, 1]
-    assert table.loc["treat_all", "regret"] == pytest.approx(runs[1].data.metrics["regret"])
+    assert table.loc["treat_all", "regret"] == pytest.approx(runs[2].data.metrics["regret"])
     assert {path.stem for path in Path("compared").glob("*.png")} == {"value", "regret", "runtime"}
     assert "Did you mean 'sactfw'?" in cli("task=compare tracking.experiment=sactf", 1).err
     assert {p.name for p in Path().iterdir()} == {"compared", "mlartifacts", "mlflow.db", "runs"}

@@ -39,6 +39,7 @@ def test_a_failed_run_is_marked_and_keeps_nothing_of_the_log(cli):
     assert b"Secret" not in Path("mlflow.db").read_bytes()
 
 
+@pytest.mark.filterwarnings("ignore")
 def test_a_policy_that_holds_rows_stays_out_of_the_store(cli):
     nearest = "learner=estimator learner.estimator=sklearn.neighbors.KNeighborsRegressor"
     said = cli(f"{QUICK} method=direct {nearest} out=fit")

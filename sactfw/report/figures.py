@@ -8,7 +8,7 @@ from sactfw.arrays import Floats, Ints
 from sactfw.data.schema import Column
 from sactfw.report.drawing import canvas
 from sactfw.report.drawing.effects import Effects, draw_effects
-from sactfw.report.drawing.grids import widest_first
+from sactfw.report.drawing.grids import MOST_CELLS, widest_first
 from sactfw.report.drawing.occupancy import draw_occupancy
 from sactfw.report.drawing.thresholds import draw_thresholds
 from sactfw.report.labels import label
@@ -40,7 +40,7 @@ def draw_figures(subject: Subject) -> dict[str, Picture]:
         shares = {RULES[rule]: subject.assessment.stationary[rule] for rule in RULES}
         figure = draw_occupancy(shares, subject.sample.space.values, names.columns)
         summed = ["Shares are summed over the other state columns."] * (len(names.columns) > 2)
-        pictures["occupancy"] = Picture(canvas.png(figure), summed + names.key)
+        pictures["occupancy"] = Picture(canvas.png(figure), summed + _pooled(subject) + names.key)
     return pictures
 
 
@@ -85,8 +85,13 @@ def _thresholds(subject: Subject, names: _Names) -> Picture:
         panels = dict(list(panels.items())[: 2 * MOST_PANELS])
     figure = draw_thresholds(panels, states[:, drawn], [names.columns[j] for j in drawn])
     left_out = len(panels) < len(contexts) * len(names.actions)
-    notes = ["Only the commonest panels are drawn."] * left_out
+    notes = ["Only the commonest panels are drawn."] * left_out + _pooled(subject)
     return Picture(canvas.png(figure), notes + names.key)
+
+
+def _pooled(subject: Subject) -> list[str]:
+    wide = any(len(np.unique(column)) > MOST_CELLS for column in subject.sample.space.values.T)
+    return [f"Where over {MOST_CELLS} values are drawn, neighbours are taken together."] * wide
 
 
 def _contexts(others: Floats, shares: Floats) -> list[Ints]:

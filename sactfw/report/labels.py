@@ -35,7 +35,8 @@ def percent(share: float) -> str:
         return "<0.1%"
     if 0.999 < share < 1 - 1e-9:
         return ">99.9%"
-    return f"{share:.1%}" if 1e-9 < min(share, 1 - share) < 0.0995 else f"{abs(share):.0%}"
+    near_an_end = 1e-9 < share < 0.0995 or 0.99 < share <= 0.999
+    return f"{share:.1%}" if near_an_end else f"{abs(share):.0%}"
 
 
 def label(column: Column, value: float) -> str:

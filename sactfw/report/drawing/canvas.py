@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib import font_manager, rc_context
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 WIDTH = 8.6
+DOTS_AN_INCH = 170
 INK, MUTED, FAINT = "#1d2733", "#5d6977", "#e4e8ec"
 BLUE, ORANGE, GREY = "#17609c", "#d2622a", "#8c97a3"
 SERIES = (BLUE, ORANGE, GREY, "#2c8a64", "#8458a8", "#b08a1e")
@@ -64,9 +66,9 @@ def panels(count: int, across: int, height: float, **options: Any) -> tuple[Figu
 @styled
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(
-        buffer, format="png", dpi=170, facecolor="white", pil_kwargs={"compress_level": 3}
-    )
+    figure.set(dpi=DOTS_AN_INCH, facecolor="white")
+    # Unlike savefig, this draws the figure only once.
+    FigureCanvasAgg(figure).print_png(buffer, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
 
 
@@ -86,7 +88,7 @@ def plain_numbers() -> FuncFormatter:
     """Tick labels with no offset or power of ten in the corner."""
 
     def written(value: float, _: int) -> str:
-        text = f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{np.round(value, 12) + 0:.4g}"
+        text = f"{value:,.0f}" if 1000 <= abs(value) < 1e13 else f"{np.round(value, 12) + 0:.4g}"
         return text.replace("-", "\N{MINUS SIGN}")
 
     return FuncFormatter(written)

@@ -52,7 +52,8 @@ def draw_effects(
         _squeeze(axes[0], max(typical, np.abs(shown).max() / 1e3), shown)
     scale = axes[0].yaxis.get_transform()
     low, high = scale.transform(np.array([shown.min(), shown.max()]))
-    span = (high - low) or 1.0
+    low, high = (low, high) if low < high else (-1.0, 1.0)
+    span = high - low
     axes[0].set_ylim(*scale.inverted().transform(np.array([low - span / 16, high + span / 16])))
     for ax, (title, panel) in zip(axes, panels.items(), strict=True):
         _violins(ax, panel, span)

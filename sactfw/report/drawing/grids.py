@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from matplotlib.axis import Axis
@@ -30,8 +31,12 @@ class Side:
     @staticmethod
     def of(values: Floats, column: Column) -> "Side":
         distinct, rank = np.unique(values, return_inverse=True)
-        step = -(-len(distinct) // MOST_CELLS)
+        step = _round_step(len(distinct) / MOST_CELLS)
         return Side(column.name, [label(column, v) for v in distinct[::step]], rank // step)
+
+
+def _round_step(least: float) -> int:
+    return next(m * 10**power for power in count() for m in (1, 2, 5) if m * 10**power >= least)
 
 
 def widest_first(states: Floats) -> Ints:
@@ -55,8 +60,7 @@ def label_ticks(axis: Axis, labels: Sequence[str], inches: float, every: bool = 
     room = int(inches * LETTERS_AN_INCH / (longest + 1.5) if sideways else inches * 6)
     slant = sideways and len(labels) > room and (every or longest > 5)
     room = len(labels) if every else int(inches * 3.5) if slant else min(room, 25)
-    needed = len(labels) / max(room, 1)
-    step = next(step for step in (1, 2, 5, 10, 20, 50, len(labels)) if step >= needed)
+    step = _round_step(len(labels) / max(room, 1))
     style = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slant else {}
     axis.set_ticks(range(0, len(labels), step), labels[::step], **style)
 

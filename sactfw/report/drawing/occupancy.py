@@ -7,7 +7,7 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from sactfw.arrays import Floats
+from sactfw.arrays import Bools, Floats
 from sactfw.data.schema import Column
 from sactfw.report.drawing import canvas
 from sactfw.report.drawing.grids import Side, draw_heat_maps, label_ticks, totals, widest_first
@@ -31,7 +31,7 @@ def draw_occupancy(
     kept = np.logical_and.reduce([_visited(states[:, j], list(shares.values())) for j in order])
     sides = [Side.of(states[kept, j], columns[j]) for j in order]
     grids = {name: totals(sides, share[kept]) for name, share in shares.items()}
-    percent = FuncFormatter(lambda value, _: f"{100 * value:.3g}%" if value >= 1e-3 else "0%")
+    percent = FuncFormatter(lambda value, _: f"{round(100 * value, 3):.3g}%")
     if len(sides) == 2:
         norm = PowerNorm(0.6, 0, max(np.nanmax(grid) for grid in grids.values()))
         return draw_heat_maps(grids, sides, _BLUES, norm, KEY, percent, across=3)
@@ -52,10 +52,11 @@ def draw_occupancy(
     return figure
 
 
-def _visited(values: Floats, shares: Sequence[Floats]) -> np.ndarray:
+def _visited(values: Floats, shares: Sequence[Floats]) -> Bools:
     distinct, rank = np.unique(values, return_inverse=True)
     if len(distinct) <= MOST_BARS:
         return np.ones(len(values), dtype=bool)
     below = np.array([np.bincount(rank, share).cumsum() / share.sum() for share in shares])
     first, last = (below > CUT_OFF).argmax(axis=1), (below >= 1 - CUT_OFF).argmax(axis=1)
-    return (rank >= first.min()) & (rank <= max(last.max(), first.min() + 10))
+    start = first.min() if first.min() > MOST_BARS else 0
+    return (rank >= start) & (rank <= max(last.max(), start + 10))

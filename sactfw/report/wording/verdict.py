@@ -12,7 +12,7 @@ from sactfw.report.wording.estimates import figures
 
 HEADLINES = {
     "better": "The learned rule should do better than today's practice.",
-    "doubtful": "The learned rule appears to beat today's practice, but there is reason for doubt.",
+    "doubtful": "The learned rule appears to beat today's practice, with doubts.",
     "unclear": "The log shows no clear gain over today's practice.",
     "worse": "The learned rule appears to do worse than today's practice.",
     "unreliable": "This log cannot tell whether the learned rule beats today's practice.",

@@ -50,12 +50,14 @@ def test_a_heat_map_puts_each_threshold_in_its_state_s_cell():
     np.testing.assert_array_equal(drawn, thresholds.reshape(2, 5))
 
 
-@pytest.mark.parametrize("sizes", [(6, 4, 3), (1000, 10)])
+@pytest.mark.parametrize("sizes", [(6, 4, 3), (1000, 10), (100, 100)])
 def test_occupancy_keeps_the_whole_share_in_a_grid_of_bounded_size(sizes):
     states = grid(*sizes)
     shares = np.full(len(states), 1 / len(states))
     columns = [Column(name) for name in "abc"[: len(sizes)]]
-    drawn = draw_occupancy({"rule": shares}, states, columns).axes[0].collections[0].get_array()
+    ax, key = draw_occupancy({"rule": shares}, states, columns).axes
+    drawn, marks = ax.collections[0].get_array(), [t.get_text() for t in key.get_yticklabels()]
+    assert len(set(marks)) == len(marks) > 2
     assert drawn.sum() == pytest.approx(1, abs=0.003) and max(drawn.shape) <= 120
 
 

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import sactfw
+from sactfw.data.schema import Column
+from sactfw.data.states import StateSpace
+from sactfw.models.rule import Rule
 from sactfw.report.labels import MINUS
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -142,6 +145,7 @@ def test_baselines_are_described_for_what_they_are(desk, page_of, method, words,
     assert (len(page.figures), "tree" in page.sections) == (figures, tree)
 
 
+@pytest.mark.slow
 def test_the_help_desk_s_report_warns_of_poor_overlap_and_claims_nothing(shared_data, page_of):
     log = sactfw.read_log(
         shared_data / "helpdesk_tickets.csv",
@@ -156,6 +160,7 @@ def test_the_help_desk_s_report_warns_of_poor_overlap_and_claims_nothing(shared_
     assert "is no advice" in page.text("thresholds")
 
 
+@pytest.mark.slow
 def test_the_school_trial_s_report_finds_the_effect_and_no_gain_from_targeting(
     shared_data, page_of
 ):
@@ -170,3 +175,32 @@ def test_the_school_trial_s_report_finds_the_effect_and_no_gain_from_targeting(
     page = page_of(sactfw.fit(log))
     assert "no clear gain" in page.text("verdict")
     assert 3 < numbers_in(page.text("thresholds").split("averages")[1])[0] < 5
+
+
+@pytest.mark.parametrize("sizes", [(10_000,), (100, 100)])
+def test_ten_thousand_states_make_a_page_of_ordinary_size(result, formula, page_of, sizes):
+    values = np.indices(sizes).reshape(len(sizes), -1).T.astype(float)
+    columns = tuple(Column(name) for name in ("busy", "other")[: len(sizes)])
+    limits = np.full(len(sizes), np.inf)
+    space = StateSpace(values, np.zeros(len(sizes), int), np.array([-1, 0]), limits)
+    load, predicted = values.sum(axis=1) / values.sum(axis=1).max(), []
+
+    def effect(x, s):
+        predicted.append(len(x))
+        return x[:, 0] / 100
+
+    rule = Rule(formula(effect), space, np.c_[0 * load, load])
+    shares = np.exp(-4 * load) / np.exp(-4 * load).sum()
+    assessment = replace(
+        result.assessment,
+        stationary=dict.fromkeys(result.assessment.stationary, shares),
+        value_given_up=lambda _: result.assessment.gain["over_direct"],
+    )
+    policy = replace(result.policy, rule=rule, schema=replace(result.policy.schema, state=columns))
+    sample, summary = replace(result.sample, space=space), result.summary | {"states": 10_000}
+    page = page_of(
+        replace(result, policy=policy, sample=sample, summary=summary, assessment=assessment)
+    )
+    assert "all 10,000 are in thresholds.csv" in page.text("thresholds")
+    assert page.tags.count("tr") < 100 and len(page.html) < 1_000_000
+    assert sum(predicted) < 20_000

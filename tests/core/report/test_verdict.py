@@ -28,7 +28,7 @@ def subject_with(result):
     ("gain", "warnings", "words"),
     [
         ((1, 2), [], "should do better"),
-        ((1, 2), ["Drift."], "reason for doubt"),
+        ((1, 2), ["Drift."], "with doubts"),
         ((-0.01, 2), [], "no clear gain"),
         ((0, 0), [], "no clear gain"),
         ((-2, -1), [], "do worse"),

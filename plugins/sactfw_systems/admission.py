@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from sactfw.plugin import ByAction, Floats, Queue, State, System, require
+from sactfw.plugin import ByAction, Floats, Queue, State, System
+from sactfw_systems.options import check_positive, check_range
 
 
 @dataclass
@@ -19,7 +20,8 @@ class Admission(System):
     """The logging policy's chance of treating a typical unit while there is room."""
 
     def __post_init__(self) -> None:
-        check_traffic(self.arrival_rate, self.treat_share)
+        check_positive(self, "arrival_rate", "service_rate", "capacity")
+        check_range(self, "treat_share", 0, 1)
         super().__post_init__()
 
     def queues(self) -> list[Queue]:
@@ -30,8 +32,3 @@ class Admission(System):
 
     def logging(self, x: Floats, s: State) -> ByAction:
         return 1 - self.treat_share, self.treat_share
-
-
-def check_traffic(arrival_rate: float, treat_share: float) -> None:
-    require(0 < arrival_rate < float("inf"), "system.arrival_rate", "positive", arrival_rate)
-    require(0 <= treat_share <= 1, "system.treat_share", "from 0 to 1", treat_share)

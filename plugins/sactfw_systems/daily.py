@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import i0
 
 from sactfw.plugin import Floats, State, require
+from sactfw_systems.options import check_range
 from sactfw_systems.service import Pool
 
 HOURS = 24.0
@@ -34,9 +35,9 @@ class Daily(Pool):
     """The phases of the day that the log's settings add to the state. 0 ignores the cycle."""
 
     def __post_init__(self) -> None:
-        require(1 <= self.swing <= 1000, "system.swing", "from 1 to 1,000", self.swing)
-        require(0 <= self.peak_hour <= HOURS, "system.peak_hour", "from 0 to 24", self.peak_hour)
-        require(abs(self.case_mix) <= 5, "system.case_mix", "from -5 to 5", self.case_mix)
+        check_range(self, "swing", 1, 1000)
+        check_range(self, "peak_hour", 0, HOURS)
+        check_range(self, "case_mix", -5, 5)
         # Values are exact only for rules that change at the borders of slots.
         allowed = [0, *(count for count in range(2, self.slots + 1) if self.slots % count == 0)]
         require(self.phases in allowed, "system.phases", f"one of {allowed}", self.phases)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from sactfw.plugin import ByAction, Floats, State, Visits, require
+from sactfw.plugin import ByAction, Floats, State, Visits
 from sactfw_systems.admission import Admission
+from sactfw_systems.options import check_range
 
 
 @dataclass
@@ -18,7 +19,7 @@ class Shaped(Admission):
     """The standard deviation of an outcome about its mean."""
 
     def __post_init__(self) -> None:
-        require(0 <= self.noise < np.inf, "system.noise", "zero or more", self.noise)
+        check_range(self, "noise", 0)
         super().__post_init__()
 
     @abstractmethod
@@ -70,7 +71,7 @@ class Useless(Shaped):
     """The number of covariates."""
 
     def __post_init__(self) -> None:
-        require(10 <= self.width <= 1000, "system.width", "from 10 to 1,000", self.width)
+        check_range(self, "width", 10, 1000)
         super().__post_init__()
 
     @property
@@ -113,7 +114,7 @@ class Finite(Shaped):
     """How many equally likely values the covariate has."""
 
     def __post_init__(self) -> None:
-        require(1 <= self.values <= 4096, "system.values", "from 1 to 4,096", self.values)
+        check_range(self, "values", 1, 4096)
         super().__post_init__()
 
     @property

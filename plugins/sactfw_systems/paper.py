@@ -7,8 +7,9 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import digamma, ndtri
 
-from sactfw.plugin import ByAction, Floats, Queue, State, System, Visits, require
-from sactfw_systems.admission import Admission, check_traffic
+from sactfw.plugin import ByAction, Floats, Queue, State, System, Visits
+from sactfw_systems.admission import Admission
+from sactfw_systems.options import check_positive, check_range
 
 
 @dataclass
@@ -32,9 +33,10 @@ class Emergency(System):
     """The share of patients, those highest in x1, whose loss is quadratic in their stay."""
 
     def __post_init__(self) -> None:
-        check_traffic(self.arrival_rate, self.treat_share)
-        share = self.sensitive_share
-        require(0 <= share <= 1, "system.sensitive_share", "from 0 to 1", share)
+        check_positive(self, "arrival_rate", "regular_rate", "fast_rate")
+        check_positive(self, "regular_capacity", "fast_capacity")
+        check_range(self, "treat_share", 0, 1)
+        check_range(self, "sensitive_share", 0, 1)
         super().__post_init__()
 
     def queues(self) -> list[Queue]:
@@ -80,8 +82,7 @@ class Support(Admission):
     """The arrival rate is divided by k + 1 to this power."""
 
     def __post_init__(self) -> None:
-        power = self.discouragement
-        require(0 <= power <= 10, "system.discouragement", "from 0 to 10", power)
+        check_range(self, "discouragement", 0, 10)
         super().__post_init__()
 
     def arrivals(self, s: State) -> Floats:
@@ -108,8 +109,7 @@ class MM1(Admission):
     """What an admitted unit loses for each unit of time that it stays."""
 
     def __post_init__(self) -> None:
-        cost = self.waiting_cost
-        require(0 <= cost < np.inf, "system.waiting_cost", "zero or more", cost)
+        check_range(self, "waiting_cost", 0)
         super().__post_init__()
 
     def mean_outcomes(self, x: Floats, s: State) -> ByAction:

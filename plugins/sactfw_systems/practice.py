@@ -6,8 +6,9 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit, logit
 
-from sactfw.plugin import ByAction, Floats, State, require
+from sactfw.plugin import ByAction, Floats, State
 from sactfw_systems.effects import Shaped
+from sactfw_systems.options import check_range
 
 LEAST_CHANCE = 0.05
 
@@ -20,8 +21,7 @@ class Confounded(Shaped):
     """How strongly severity and the queue drive the log odds of treatment. 0 is a trial."""
 
     def __post_init__(self) -> None:
-        strength = self.confounding
-        require(0 <= strength < np.inf, "system.confounding", "zero or more", strength)
+        check_range(self, "confounding", 0)
         super().__post_init__()
 
     def severity(self, x: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sactfw.plugin import ByAction, Floats, Queue, State
 from sactfw_systems.effects import Shaped
+from sactfw_systems.options import check_range
 
 
 @dataclass
@@ -34,6 +35,10 @@ class NonExponential(Shaped):
 
     variability: float = 6.0
     """A service time's variance over its squared mean. 1 is exponential, 0.02 nearly fixed."""
+
+    def __post_init__(self) -> None:
+        check_range(self, "variability", 0.02, 100)
+        super().__post_init__()
 
     def queues(self) -> list[Queue]:
         return [Queue("k", self.capacity, self.service_rate, variability=self.variability)]

@@ -6,7 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from sactfw.plugin import ByAction, Floats, Queue, State, System, Visits, require
+from sactfw.plugin import ByAction, Floats, Queue, State, System, Visits
+from sactfw_systems.options import check_positive
 
 WAITING_COST = 0.3
 
@@ -28,8 +29,8 @@ class Triage(System):
     """The most units in the specialist's queue."""
 
     def __post_init__(self) -> None:
-        rate = self.arrival_rate
-        require(0 < rate < np.inf, "system.arrival_rate", "positive", rate)
+        check_positive(self, "arrival_rate", "generalist_rate", "specialist_rate")
+        check_positive(self, "generalist_capacity", "specialist_capacity")
         super().__post_init__()
 
     def queues(self) -> list[Queue]:

@@ -22,7 +22,9 @@ def always(label):
 
 @pytest.fixture(scope="module")
 def policy():
-    return sactfw.fit(sactfw.simulate("mm1", 1000), intervals=False).policy
+    return sactfw.fit(
+        sactfw.simulate("mm1", 1000), learner="varying_coefficient", intervals=False
+    ).policy
 
 
 def test_a_log_holds_only_what_a_user_could_say():
@@ -61,8 +63,8 @@ def test_the_optimal_rule_has_no_regret():
     }
 
 
-@pytest.mark.parametrize("name", ["support", "non_exponential", "triage", "daily"])
 @pytest.mark.parametrize("scale", [0.0, 0.8])
+@pytest.mark.parametrize("name", ["support", "non_exponential", "triage", "daily"])
 def test_regret_from_few_points_is_that_from_all(name, scale):
     known = truth(name)
     worse = known.with_prices(scale * known.optimal.prices)
@@ -86,7 +88,7 @@ def test_a_policy_is_read_by_its_own_columns_and_labels():
     own = {"actions": [1, 0], "state": ["k1", "k0"], "joins": ["k1", "k0"], "capacity": [3, 10]}
     own["covariates"] = ["x2", "x1"]
     log = sactfw.read_log(system.simulate(1500), **system.log_settings() | own)
-    policy = sactfw.fit(log, intervals=False).policy
+    policy = sactfw.fit(log, learner="varying_coefficient", intervals=False).policy
     assert exact(system, policy) == pytest.approx(exact(system, rule(policy.decide)))
     assert exact(system, policy)["regret"] < truth(system).direct.regret
 

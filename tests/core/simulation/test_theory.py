@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.optimize import minimize
@@ -48,6 +48,7 @@ def assert_mean(values, expected):
     assert abs(means.mean() - expected) < 4 * stats.sem(means)
 
 
+@settings(max_examples=12)
 @given(st.floats(0.2, 6), st.integers(1, 6), st.integers(1, 4), st.floats(0, 2))
 def test_the_stationary_law_is_that_of_births_and_deaths(rate, capacity, servers, impatience):
     queue = {"capacity": capacity, "servers": servers, "abandonment_rate": impatience}

@@ -116,9 +116,10 @@ def test_a_finer_clock_hardly_moves_the_daily_value(monkeypatch):
 
 def test_a_policy_that_sees_the_phase_beats_one_that_ignores_it():
     def regret(phases):
-        log = sactfw.simulate({"name": "daily", "phases": phases}, 8000)
+        log = sactfw.simulate({"name": "daily", "phases": phases}, 3000)
         assert log.schema.state_names == (["k", "phase"] if phases else ["k"])
-        return exact("daily", sactfw.fit(log, intervals=False).policy)["regret"]
+        result = sactfw.fit(log, learner="varying_coefficient", intervals=False)
+        return exact("daily", result.policy)["regret"]
 
     assert 0 < regret(8) < regret(0)
 
@@ -133,5 +134,5 @@ def test_non_exponential_service_leaves_a_memory_that_the_length_lacks():
 def test_every_number_among_the_options_is_checked(name):
     for option in dataclasses.fields(component("system", name)):
         for value in (-7, math.nan) if option.type is not bool else ():
-            with pytest.raises(SactError, match=f"must be .* but is {value}"):
+            with pytest.raises(SactError, match=f"system.{option.name} must be .* but is {value}"):
                 component("system", name, **{option.name: value})

@@ -27,7 +27,7 @@ _ADVICE = {
     "worse": "The whole interval is below zero. Do not adopt this rule.",
     "unreliable": "The log cannot support this estimate, so the truth may lie well "
     "outside the interval. Do not change practice on the strength of it.",
-    "unassessed": "It was fitted with intervals=false, which skips the value and the checks. "
+    "unassessed": "It was fitted with intervals=false, which skips the value and most checks. "
     "Fit it again without that before you rely on it.",
 }
 

@@ -19,6 +19,8 @@ TREES = "boosted trees"
 # The weights to expect before any evidence: trees do not extrapolate to rarely visited states.
 PRIOR = {PLAIN: 1.0, LOGISTIC: 2.0, ON_SCORES: 0.5, MENDED: 0.2, TREES: 0.0}
 
+WORTH_TREES = 8.0
+
 Candidates = dict[str, Model]
 
 
@@ -69,7 +71,9 @@ def _candidates(
     booster.boost_effects()
     booster.boost_rewards()
     found[MENDED] = summed([plain.model, *booster.models])
-    found[TREES] = Boosting(learning_rate=0.25, rounds=80).fit_weighted(rows, weight, seed)
+    # Trees from scratch cost the most, and rarely help unless trees could mend the terms.
+    if booster.explained > WORTH_TREES:
+        found[TREES] = Boosting(learning_rate=0.25, rounds=80).fit_weighted(rows, weight, seed)
     judges = thinned(sample.take(held_out))
     return found, judges, plain.weights(judges, judges.reward - taken(plain.model, judges))
 

@@ -47,6 +47,12 @@ class Booster:
 
     def __post_init__(self) -> None:
         self._holdout = self.sample.folds(4, self.seed) == 0
+        self._first_loss = self._loss()
+
+    @property
+    def explained(self) -> float:
+        """What the trees have gained on the held-out blocks, in noise variances."""
+        return (self._first_loss - self._loss()) / (self._loss() + 1e-300) * self._holdout.sum()
 
     def boost_rewards(self) -> None:
         sample = self.sample
@@ -74,6 +80,9 @@ class Booster:
             contrast = (np.arange(sample.n_actions) == action) - np.mean(sample.action == action)
             if trees.text:
                 self._add(EffectTrees(trees, contrast))
+
+    def _loss(self) -> float:
+        return float((self.weight * self.residual**2)[self._holdout].sum())
 
     def _add(self, model: Model) -> None:
         self.models.append(model)

@@ -9,7 +9,7 @@ import numpy as np
 from sactfw.arrays import Bools, Floats, Ints
 from sactfw.models.base import Saved
 
-PATIENCE = 10
+PATIENCE = 8
 _SETTINGS = {
     "objective": "l2",
     "learning_rate": 0.15,

@@ -11,7 +11,7 @@ import numpy as np
 from sactfw.plugin import Floats, Ints
 from sactfw_kernels.rates.lattice import Lattice
 
-STEP_BUDGET = 60_000
+STEP_BUDGET = 25_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """Every piece that the search may try, scored against many parents at once from histograms."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -10,7 +12,7 @@ BINS = 16
 MOST_LEVELS = 24
 FEWEST_ROWS = 8
 # How many effectively different pieces a shape has in one column.
-_VARIANTS = {Shape.LINE: 1, Shape.SQUARE: 2, Shape.MISSING: 1}
+_VARIANTS: dict[int, int] = {Shape.LINE: 1, Shape.SQUARE: 2, Shape.MISSING: 1}
 _KNOTTED_VARIANTS = 8
 _HINGES = (Shape.RISE, Shape.FALL, Shape.VEE)
 
@@ -21,9 +23,9 @@ def novelty(piece: Piece, table: Table) -> float:
         return 0.0
     is_covariate = piece.column < table.n_covariates
     rivals = table.n_covariates if is_covariate else table.action - table.n_covariates
-    variants = _VARIANTS.get(Shape(piece.shape), _KNOTTED_VARIANTS)
+    variants = _VARIANTS.get(piece.shape, _KNOTTED_VARIANTS)
     # A bend in the state must be clearer still, for policies lead to states that the log lacks.
-    return 2 * float(np.log(rivals * variants ** (1 if is_covariate else 2)))
+    return 2 * math.log(rivals * variants ** (1 if is_covariate else 2))
 
 
 class Catalogue:
@@ -40,6 +42,9 @@ class Catalogue:
         self.pieces = [piece for pieces in self.by_column for piece in pieces]
         if not self.pieces:
             return
+        lines = [table.line(j) for j in table.numeric(range(table.action))]
+        centred = table.design([(line,) for line in lines], np.float32)
+        self.lines = lines, centred - centred.mean(axis=1, keepdims=True)
         self.starts = np.cumsum([0, *map(len, self.by_column)])
         self.novelty = np.array([novelty(piece, table) for piece in self.pieces])
         self._values = sparse.csr_array(sparse.block_diag(blocks))
@@ -84,7 +89,7 @@ def _binned(table: Table, column: int) -> tuple[Ints, Floats, list[Piece], Float
     else:
         values = np.clip(np.nan_to_num(raw), ranges.low[column], ranges.high[column])
         knots = _knots(values[~missing], 2 * BINS if column >= table.n_covariates else BINS)
-        bins = np.searchsorted(knots, values)
+        bins = (values > knots[:, None]).sum(axis=0, dtype=np.int8).astype(int)
         sizes = np.bincount(bins[~missing], minlength=len(knots) + 1)
         sums = np.bincount(bins[~missing], values[~missing], len(sizes))
         centres = np.append(sums / np.maximum(sizes, 1), np.nan)
@@ -106,11 +111,11 @@ def _binned(table: Table, column: int) -> tuple[Ints, Floats, list[Piece], Float
 
 def _knots(values: Floats, bins: int) -> Floats:
     ordered = np.sort(values)
-    distinct = np.unique(ordered)
+    distinct = ordered[np.diff(ordered, prepend=-np.inf) > 0]
     if len(distinct) > bins:
         shares = np.concatenate([[0.025], np.arange(1, bins) / bins, [0.975]])
         # Rounded, so that a saved knot is no single row's value.
         digits = 3 - int(np.floor(np.log10(np.ptp(ordered))))
-        distinct = np.unique(np.quantile(ordered, shares).round(digits))
+        distinct = np.unique(ordered[(shares * len(ordered)).astype(int)].round(digits))
     below = np.searchsorted(ordered, distinct, side="right")
     return distinct[(below >= FEWEST_ROWS) & (len(values) - below >= FEWEST_ROWS)]

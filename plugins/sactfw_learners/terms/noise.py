@@ -45,7 +45,8 @@ def fit_noise(table: Table, catalogue: Catalogue, residual: Floats, earlier: Noi
     if mean <= 0:
         return EVEN
     squares, even = residual**2 / mean + FLOOR / 10, np.ones(table.rows)
-    terms, linear = search(table, catalogue, np.log(squares), even, earlier.terms, ROUNDS)
+    rounds = ROUNDS if earlier.is_even else 1
+    terms, linear = search(table, catalogue, np.log(squares), even, earlier.terms, rounds)
     if linear.std() < 0.2:
         return EVEN
     design = table.design(terms)

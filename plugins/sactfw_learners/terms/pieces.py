@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -137,7 +138,5 @@ class Table:
         """Terms by rows."""
         design: Floats = np.empty((len(terms), self.rows), dtype=dtype)
         for values, term in zip(design, terms, strict=True):
-            values[:] = self.piece(term[0]) if term else 1
-            for piece in term[1:]:
-                values *= self.piece(piece)
+            values[:] = reduce(np.multiply, map(self.piece, term)) if term else 1
         return design

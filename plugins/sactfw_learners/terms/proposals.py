@@ -1,6 +1,7 @@
 """Terms worth trying next: a parent, made from a chosen term, times one or two more pieces."""
 
-from itertools import pairwise
+from functools import cache, partial
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from sactfw.plugin import Floats
 from sactfw_learners.terms.catalogue import Catalogue
 from sactfw_learners.terms.pieces import STEPS, Piece, Shape, Table, Term, times
 
-MOST_PARENTS = 48
+MOST_PARENTS = 36
 MOST_CHILDREN = 14
 MOST_PAIRS = 4
 MOST_COVARIATE_PIECES, MOST_STATE_PIECES = 3, 2
@@ -22,6 +23,7 @@ class Proposer:
     def __init__(self, table: Table, catalogue: Catalogue, weight: Floats) -> None:
         self.table, self.catalogue, self.weight = table, catalogue, weight.astype(np.float32)
         self._spreads: dict[Term, tuple[Floats, Floats]] = {}
+        self._allowed = cache(partial(_allowed, table.n_covariates, table.action))
         self._roots: list[Term] = [(), *((piece,) for piece in table.action_pieces)]
 
     def propose(self, chosen: list[Term], residual: Floats) -> list[Term]:
@@ -63,9 +65,11 @@ class Proposer:
         best = np.maximum.reduceat(net, catalogue.starts[:-1], axis=0)
         found: list[Term] = []
         for column, parent in _largest(best, 3 * MOST_CHILDREN, 0.0):
+            if len(found) >= 3 * MOST_CHILDREN:
+                break
             pieces, start = catalogue.by_column[column], catalogue.starts[column]
             piece = pieces[int(net[start : start + len(pieces), parent].argmax())]
-            if self._allowed(times(parents[parent], piece)) and len(found) < 3 * MOST_CHILDREN:
+            if self._allowed(times(parents[parent], piece)):
                 base = parents[parent]
                 found += [times(base, piece), times(base, pieces[0]), base]
         return found
@@ -80,16 +84,13 @@ class Proposer:
         values = table.design([(piece,) for piece in used], np.float32)
         gain = _centred_gain(values, pulls, masses)
         found = (times(parents[j], used[i]) for i, j in _largest(gain, 4 * MOST_CHILDREN, 0.5))
-        return [term for term in found if self._allowed(term)][:MOST_CHILDREN]
+        return list(islice(filter(self._allowed, found), MOST_CHILDREN))
 
     def _with_pair(self, parents: list[Term], pulls: Floats, masses: Floats) -> list[Term]:
         """A product of two covariates can matter though neither does alone."""
-        table = self.table
-        lines = [table.line(j) for j in table.numeric(range(table.action))]
+        table, (lines, values) = self.table, self.catalogue.lines
         if len(lines) < 2:
             return []
-        values = table.design([(piece,) for piece in lines], np.float32)
-        values -= values.mean(axis=1, keepdims=True)
         bar = 2 * np.log(len(lines) ** 2 / 2) + SCREEN
         plain = [i for i, p in enumerate(parents) if not p or p[0].column >= table.n_covariates]
         found = []
@@ -99,16 +100,16 @@ class Proposer:
                 found.append(times(parents[i], lines[j], lines[k]))
         return found
 
-    def _allowed(self, term: Term) -> bool:
-        table, columns = self.table, [piece.column for piece in term]
-        covariates = sum(column < table.n_covariates for column in columns)
-        actions = columns.count(table.action)
-        return (
-            covariates <= MOST_COVARIATE_PIECES
-            and actions <= 1
-            and len(term) - covariates - actions <= MOST_STATE_PIECES
-            and not any(_redundant(a, b) for a, b in pairwise(term))
-        )
+
+def _allowed(n_covariates: int, action: int, term: Term) -> bool:
+    covariates = sum(piece.column < n_covariates for piece in term)
+    actions = sum(piece.column == action for piece in term)
+    return (
+        covariates <= MOST_COVARIATE_PIECES
+        and actions <= 1
+        and len(term) - covariates - actions <= MOST_STATE_PIECES
+        and not any(_redundant(a, b) for a, b in pairwise(term))
+    )
 
 
 def _redundant(a: Piece, b: Piece) -> bool:

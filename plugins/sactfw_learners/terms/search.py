@@ -82,7 +82,7 @@ def _costs(table: Table, pool: list[Term], n_chosen: int) -> Floats:
     """A piece is paid for once: by the only term that has it, or by the first to bring it."""
 
     def family(piece: Piece) -> Piece:
-        return piece._replace(shape=STEPS[0]) if piece.shape in STEPS else piece
+        return Piece(piece.column, STEPS[0], piece.knot) if piece.shape in STEPS else piece
 
     uses = Counter(family(piece) for term in pool[:n_chosen] for piece in term)
     costs = np.zeros(len(pool))
@@ -110,7 +110,8 @@ def _with_exact_steps(
         low = target - fitted + jump * before
         best = _best_knot(table, column, knot, weight * jump * (jump - 2 * low))
         fitted = fitted + jump * (table.piece(Piece(column, STEPS[0], best)) - before)
-        terms = [times((), *(p._replace(knot=best) if p in sides else p for p in t)) for t in terms]
+        moved = {piece: piece._replace(knot=best) for piece in sides}
+        terms = [times((), *(moved.get(piece, piece) for piece in term)) for term in terms]
     return list(dict.fromkeys(terms)), fitted
 
 

@@ -23,6 +23,9 @@ class Component(ABC):
     max_actions: ClassVar[int | None] = None
     """Set to 2 in a component that handles only treat-or-not."""
 
+    def warm_up(self) -> None:  # noqa: B027
+        """Import slow libraries here: it runs before any work, and outside `fit_seconds`."""
+
 
 @dataclass(frozen=True)
 class CrossFit:

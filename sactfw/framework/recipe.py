@@ -44,4 +44,6 @@ def make_recipe(
                 f"{part.group}={registry().entry_of(part).name} handles only {part.max_actions} "
                 f"actions, but the log has {len(log.schema.actions)}. Choose another {part.group}."
             )
+    for part in (chosen, *built.values()):
+        part.warm_up()
     return chosen, Recipe(objective, seed, progress=progress, **built)

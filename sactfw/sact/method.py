@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import ClassVar
 
 import numpy as np
@@ -52,6 +53,9 @@ class Sact(Method):
             f"one of {', '.join(ESTIMATORS)}",
             self.baseline_reward,
         )
+
+    def warm_up(self) -> None:
+        import_module("lightgbm")
 
     def learn(self, sample: Sample, recipe: Recipe) -> Learned:
         assert recipe.learner and recipe.kernel

@@ -1,5 +1,7 @@
 """Runs the checks, in the order in which they are shown."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -17,10 +19,9 @@ UNSEEN_CONFOUNDING = (
     "Unmeasured confounding cannot be seen in the log. If decisions rested on something that it "
     "does not record and that bears on the outcome, every effect and value here is biased."
 )
-_UNDERMINING = {
+_UNSTEADY = {
     exposure.REGENERATION.name: "the system hardly ever starts afresh in the log",
     independence.DRIFT.name: "the system changes over the log",
-    leakage.LEAKAGE.name: "a covariate seems to be recorded after the decision",
 }
 
 
@@ -59,13 +60,17 @@ def check_effects(prepared: Prepared, predictions: Floats, fold: Ints) -> list[D
     ]
 
 
-def undermining(diagnostics: list[Diagnostic]) -> tuple[str, ...]:
-    """The findings that leave no long-run value to be relied on, each as a clause."""
-    return tuple(
-        _UNDERMINING[found.name]
-        for found in diagnostics
-        if found.status == WARNING and found.name in _UNDERMINING
-    )
+def undermining(diagnostics: Sequence[Diagnostic], uses_covariates: bool) -> list[str]:
+    """The findings that leave a rule no long-run value to be relied on, as sentences."""
+    warned = [found.name for found in diagnostics if found.status == WARNING]
+    unsteady = [_UNSTEADY[name] for name in warned if name in _UNSTEADY]
+    reasons = [f"All values and gains are unreliable: {'; '.join(unsteady)}."] if unsteady else []
+    if uses_covariates and leakage.LEAKAGE.name in warned:
+        reasons.append(
+            "All gains are unreliable, and all values but the logged one: a covariate seems to be "
+            "recorded after the decision."
+        )
+    return reasons
 
 
 def _positions(log: Log) -> Floats:

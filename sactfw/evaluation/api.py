@@ -57,7 +57,7 @@ def evaluate(policy: Any, log: Log, objective: str | None = None, seed: int = 0)
             *suite.check_assumptions(log, prepared, evidence.predictions),
         ]
         estimator = Estimator(evidence, log.schema.minimize)
-        verdicts = Verdicts(estimator, scores, suite.undermining(diagnostics))
+        verdicts = Verdicts(estimator, scores, diagnostics)
         gain = verdicts.gain("policy", "logged")
         return Evaluation(
             **vars(verdicts.value("policy")),

@@ -48,7 +48,7 @@ def assess(
     verdicts = Verdicts(
         Estimator(evidence, log.schema.minimize),
         scores,
-        suite.undermining(diagnostics),
+        diagnostics,
         headroom(evidence, learned, rules, policy.law),
     )
     return Assessment(

@@ -7,6 +7,7 @@ import numpy as np
 from sactfw.arrays import Floats
 from sactfw.data.sample import Sample
 from sactfw.diagnostics.exposure import cell_counts
+from sactfw.evaluation.sites import weighted_as_logged
 from sactfw.framework.components import CrossFit
 from sactfw.framework.registry import component
 from sactfw.planning.chain import Chain
@@ -62,6 +63,7 @@ def gather(
         outcomes = with_levels(cross_fit_learner(learner, sample, fold, seed), sample, seed)
     if dynamics is None:
         dynamics = fit_dynamics(component("kernel", Sact.parts["kernel"]), sample, objective, seed)
+    dynamics = weighted_as_logged(dynamics, sample)
     predictions = out_of_fold(outcomes, sample)
     predicted = predictions[np.arange(len(sample)), sample.action]
     residual = sample.reward - predicted

@@ -74,10 +74,13 @@ class OutsideDecider:
         plain = frame.astype(dict.fromkeys(frame.select_dtypes("category"), object))
         try:
             decisions = np.asarray(getattr(policy, "decide", policy)(plain))
-        except KeyError as error:
-            hint = suggest(str(error.args[0] if error.args else ""), frame.columns)
+        except (KeyError, AttributeError) as error:
+            if isinstance(error, AttributeError) and error.obj is not plain:
+                raise
+            name = str(error.name if isinstance(error, AttributeError) else error).strip("'")
+            hint = suggest(name, frame.columns)
             raise SactError(
-                f"The policy asked for {error}, which is no covariate or state column of the log. "
+                f"The policy asked for '{name}', which is no covariate or state column of the log. "
                 f"{hint} A column that it needs must be in log.covariates or log.state."
             ) from error
         if decisions.shape not in ((), (len(frame),), (len(frame), 1)):

@@ -60,7 +60,8 @@ def score_logged(evidence: Evidence) -> Score:
     predicted = evidence.predictions[np.arange(size), sample.action]
     rewards = predicted / (size * mean_gap) + weights * evidence.residual
     value, gaps = rewards.sum(), np.where(moved, evidence.elapsed, mean_gap)
-    steps = moved * (values[sample.next_state] - values[sample.state])
+    expected = (evidence.logged.transitions @ values)[sample.state]
+    steps = np.where(moved, values[sample.next_state], expected) - values[sample.state]
     terms = rewards + (steps - value * gaps) / (size * mean_gap)
     if (~moved).sum() > 1:
         # Many runs that each start empty average to something else than the long run.

@@ -1,8 +1,10 @@
 """Values and gains, each marked with the reasons, if any, not to rely on it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from sactfw.diagnostics.finding import Diagnostic
+from sactfw.diagnostics.suite import undermining
 from sactfw.evaluation.intervals import Estimator
 from sactfw.evaluation.results import Estimate
 from sactfw.evaluation.scores import Score
@@ -21,8 +23,7 @@ class Verdicts:
     estimator: Estimator
     scores: Mapping[str, Score]
     """By rule."""
-    flaws: tuple[str, ...]
-    """What undermines the value of any rule on this log, each as a clause."""
+    diagnostics: Sequence[Diagnostic]
     headroom: float = 0.0
     """How much better than its score the deployed policy may be."""
 
@@ -43,9 +44,7 @@ class Verdicts:
             for rule in rules
             if (clauses := self.scores[rule].support.reasons)
         ]
-        if self.flaws:
-            reasons.append(f"All values and gains are unreliable: {'; '.join(self.flaws)}.")
-        return tuple(reasons)
+        return (*reasons, *undermining(self.diagnostics, uses_covariates=rules != ("logged",)))
 
 
 def reasons_in(estimates: Iterable[Estimate]) -> list[str]:

@@ -20,7 +20,7 @@ from sactfw.report.portrait.portrait import Portrait, portray
 from sactfw.report.subject import RULES, Subject
 from sactfw.report.wording import rule
 from sactfw.report.wording.estimates import bars
-from sactfw.report.wording.tables import operation_rows, state_table
+from sactfw.report.wording.tables import operation_rows, outgrown_queues, state_table
 from sactfw.report.wording.verdict import verdict_on
 
 GAINS = {"over_logged": "Over today's practice", "over_direct": "Over the direct rule"}
@@ -78,6 +78,7 @@ def _assessed(subject: Subject) -> dict[str, Any]:
         "values": bars({name: found.value[key] for key, name in RULES.items()}, gains=False),
         "gains": bars({name: found.gain[key] for key, name in GAINS.items()}, gains=True),
         "unranked": any(d.name == RANKING.name and d.status != OK for d in found.diagnostics),
+        "outgrown": outgrown_queues(subject),
         "operations": operation_rows(subject, found.operations),
     }
 

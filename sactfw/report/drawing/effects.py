@@ -113,7 +113,7 @@ def _outline(draws: Floats, span: float) -> tuple[Floats, Floats]:
     low, high = np.quantile(draws, [TAIL, 1 - TAIL])
     # The spacing of nearby quantiles ignores a gap between two groups, which so stay apart.
     spacing = np.median(np.diff(np.quantile(draws, np.linspace(0.1, 0.9, 9))))
-    smoothing = max(1.2 * spacing, span / 100)
+    smoothing = max(1.2 * float(spacing), span / 100)
     heights = np.linspace(low - span / 80, high + span / 80, 120)
     density = np.exp(-0.5 * ((heights[:, None] - draws) / smoothing) ** 2).sum(axis=1)
     return heights, HALF_WIDTH * density / density.max()

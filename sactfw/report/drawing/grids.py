@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
 from matplotlib.axis import Axis
@@ -61,7 +62,9 @@ def label_ticks(axis: Axis, labels: Sequence[str], inches: float, every: bool = 
     slant = sideways and len(labels) > room and (every or longest > 5)
     room = len(labels) if every else int(inches * 3.5) if slant else min(room, 25)
     step = _round_step(len(labels) / max(room, 1))
-    style = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slant else {}
+    style: dict[str, Any] = (
+        {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slant else {}
+    )
     axis.set_ticks(range(0, len(labels), step), labels[::step], **style)
 
 

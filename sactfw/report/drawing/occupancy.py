@@ -33,7 +33,7 @@ def draw_occupancy(
     grids = {name: totals(sides, share[kept]) for name, share in shares.items()}
     percent = FuncFormatter(lambda value, _: f"{round(100 * value, 3):.3g}%")
     if len(sides) == 2:
-        norm = PowerNorm(0.6, 0, max(np.nanmax(grid) for grid in grids.values()))
+        norm = PowerNorm(0.6, 0, float(np.nanmax(list(grids.values()))))
         return draw_heat_maps(grids, sides, _BLUES, norm, KEY, percent, across=3)
     figure, (ax,) = canvas.panels(1, 1, 2.6)
     places, width = np.arange(len(sides[0].labels)), 0.8 / len(grids)
@@ -42,7 +42,8 @@ def draw_occupancy(
         if len(places) <= MOST_BARS:
             ax.bar(places - 0.4 + (turn + 0.5) * width, grid, width, color=colour, label=label)
         else:
-            ax.plot(places, grid, color=colour, label=label, linewidth=1.8, zorder=9 - turn)
+            # Lines further back are wider, so that one still shows behind its equal.
+            ax.plot(grid, color=colour, label=label, linewidth=1.2 + 1.1 * turn, zorder=9 - turn)
     ax.set(xlabel=canvas.fitted(sides[0].name, 100), ylabel=KEY, ylim=(0, None))
     ax.margins(x=0.01)
     ax.yaxis.set_major_formatter(percent)

@@ -28,7 +28,7 @@ class Driver:
 
 def find_drivers(rule: Rule, cases: Cases, levels: Ints, seed: int) -> list[Driver]:
     """The covariates that change any decision, strongest first."""
-    covariates = np.arange(len(levels))
+    covariates: Ints = np.arange(len(levels))
     if not len(covariates):
         return []
     donors = cases.x[np.random.default_rng(seed).permutation(len(cases.x))]

@@ -14,6 +14,7 @@ MOST_STATES = 30
 # A table with few columns is set in two halves, side by side.
 NARROW = 5
 LONG_LABEL = 16
+PILED_UP = 0.05
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,17 @@ def _forced(subject: Subject, state: int) -> str:
     if room.sum() > 1:
         return ""
     return f"only {subject.actions[room.argmax()]}" if room.any() else "all full"
+
+
+def outgrown_queues(subject: Subject) -> list[str]:
+    """Queues with no limit whose forecast piles up where the log's experience ends."""
+    space, outgrown = subject.sample.space, []
+    for queue in space.queues[np.isinf(space.capacity[space.queues])]:
+        at_top = space.values[:, queue] == space.values[:, queue].max()
+        logged = subject.visits[at_top].sum() / subject.visits.sum()
+        if subject.shares[at_top].sum() > logged + PILED_UP:
+            outgrown.append(subject.columns[queue].name)
+    return outgrown
 
 
 def operation_rows(subject: Subject, by_rule: Mapping[str, Operations]) -> list[list[str]]:

@@ -10,6 +10,8 @@ from sactfw.data.schema import Column
 from sactfw.data.states import StateSpace
 from sactfw.models.rule import Rule
 from sactfw.report.labels import MINUS
+from sactfw.report.subject import Subject
+from sactfw.report.wording.tables import outgrown_queues
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 MARKUP = "<script>alert(1)</script>"
@@ -65,6 +67,15 @@ def test_a_rule_that_treats_everyone_has_no_drivers_and_no_questions(with_effect
     page = page_of(with_effect(lambda x, s: np.ones(len(x))))
     assert "Neither the state nor any one covariate" in page.text("drivers")
     assert "give everyone expert while there is room" in page.text("tree")
+
+
+@pytest.mark.parametrize(("limit", "warned"), [(4.0, False), (np.inf, True)])
+def test_a_forecast_that_piles_up_at_the_end_of_an_open_queue_is_flagged(result, limit, warned):
+    space = replace(result.sample.space, capacity=np.array([limit]))
+    assessment = replace(result.assessment, stationary={"policy": np.array([0, 0, 0, 0.1, 0.9])})
+    sample = replace(result.sample, space=space)
+    subject = Subject(result.policy, result.summary, sample, assessment)
+    assert outgrown_queues(subject) == ["busy"] * warned
 
 
 def test_no_value_of_a_row_appears_and_the_page_is_reproducible(desk, result, page_of):

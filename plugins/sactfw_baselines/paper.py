@@ -26,6 +26,8 @@ class SactPaper(Sact):
     """The most evaluation rows to score at each state. By default all that memory allows."""
     gap_effect: bool = True
     """For the rate objective, fit a second forest for the effect on the time to the next unit."""
+    detrend: bool = False
+    """Take a drifting level out of the outcome. The paper does not."""
 
 
 @dataclass

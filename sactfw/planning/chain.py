@@ -47,4 +47,7 @@ class Chain:
         size, anchor = len(self.gaps), self.anchor
         system = (sparse.eye_array(size) - (1 - RESTART) * self.transitions).tocsc()
         gaps = sparse.csc_array(np.maximum(self.gaps, 1e-9 * self.gaps.mean())[:, None])
-        return splu(sparse.hstack([system[:, :anchor], gaps, system[:, anchor + 1 :]], "csc"))
+        system = sparse.hstack([system[:, :anchor], gaps, system[:, anchor + 1 :]], "csc")
+        # The diagonal dominates, and pivoting freely would fill the factors of a wide kernel.
+        options = {"SymmetricMode": True}
+        return splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)

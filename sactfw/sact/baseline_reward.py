@@ -42,7 +42,11 @@ def pooled(sample: Sample, modelled: Floats, predictions: Floats, clip: float) -
     if not known.any():
         return modelled
     correction = np.bincount(sample.state, weight * residual, size)[known] / total[known]
-    noise = np.bincount(sample.state, (weight * residual) ** 2, size)[known] / total[known] ** 2
+    # Rows of one block share their luck, so their errors add up before they are squared.
+    cells, cell = np.unique(sample.block * size + sample.state, return_inverse=True)
+    by_block = np.bincount(cells % size, np.bincount(cell, weight * residual) ** 2, size)
+    by_row = np.bincount(sample.state, (weight * residual) ** 2, size)
+    noise = np.maximum(by_block, by_row)[known] / total[known] ** 2
     if not (noise > 0).all():
         return modelled
     # The corrections' spread beyond noise, less two of its standard errors under a perfect model.

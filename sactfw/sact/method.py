@@ -17,6 +17,7 @@ from sactfw.planning.edge import without_edge_discount
 from sactfw.planning.problem import Dynamics, Problem, Solution
 from sactfw.sact.baseline_reward import ESTIMATORS
 from sactfw.sact.draws import draw_count, on_draws
+from sactfw.sact.drift import drift
 from sactfw.sact.dynamics import anchor_of, fit_dynamics, logged_gain
 from sactfw.sact.outcomes import cross_fit_learner, out_of_fold, with_levels
 from sactfw.sact.propensity import propensities
@@ -42,6 +43,8 @@ class Sact(Method):
     """Rows that stand for the covariates' law at each state. Fewer with many states."""
     gap_effect: bool = False
     """For the rate objective, fit the learner to the gap too, instead of using the kernel's."""
+    detrend: bool = True
+    """If the outcome's level drifts over the log, take that out and learn again."""
 
     def __post_init__(self) -> None:
         require(self.folds >= 1, "method.folds", "at least 1", self.folds)
@@ -66,13 +69,21 @@ class Sact(Method):
         recipe.progress("Learning effects")
         effects = cross_fit_learner(recipe.learner, sample, fold, seed)
         fitted = with_levels(effects, sample, seed)
+        predictions = out_of_fold(fitted, sample)
+        trend = drift(sample, predictions) if self.detrend else None
+        if trend is not None:
+            recipe.progress("Learning effects again, without the drift")
+            sample = replace(sample, reward=sample.reward - trend)
+            effects = cross_fit_learner(recipe.learner, sample, fold, seed)
+            fitted = with_levels(effects, sample, seed)
+            predictions = out_of_fold(fitted, sample)
         gap_models = self._gap_models(sample, fold, recipe)
         recipe.progress("Learning the dynamics")
         training = sample if self.folds > 1 else sample.take(fold < 0)
         dynamics = fit_dynamics(recipe.kernel, training, recipe.objective, seed)
         recipe.progress("Solving for the thresholds")
         rewards = self._on_held_out_draws(fitted, sample, seed)
-        rewards = self._with_baseline(rewards, sample, out_of_fold(fitted, sample))
+        rewards = self._with_baseline(rewards, sample, predictions)
         delays = gap_models and self._on_held_out_draws(gap_models, sample, seed)
         solution = _solve(rewards, delays, dynamics, training, recipe)
 
@@ -91,6 +102,10 @@ class Sact(Method):
             return in_parallel(rule_without, range(len(fitted.models)))
 
         notes = {"learner": effects.note, "kernel": dynamics.note}
+        if trend is not None:
+            notes["drift"] = (
+                f"the outcome's level moved by {np.ptp(trend):.2g}, which was taken out"
+            )
         return Learned(
             rule=_rule(effects.model, gap_models and gap_models.model, solution, sample),
             notes={topic: note for topic, note in notes.items() if note},

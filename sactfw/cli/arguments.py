@@ -106,7 +106,7 @@ def read_settings(path: Path) -> dict[str, Any]:
     if not isinstance(settings, dict):
         raise SactError(f"config='{path}' must hold lines of the form 'key: value'.")
     only_in_log = {f.name for f in fields(LogSettings)} - {f.name for f in fields(Config)}
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in settings.items():
         if key in SECTIONS and isinstance(value, dict):
             flat |= {_chosen(f"{key}.{option}"): item for option, item in value.items()}

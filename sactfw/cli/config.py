@@ -75,8 +75,9 @@ class Config:
 
 def config_from(settings: dict[str, Any]) -> Config:
     """The inverse of `dataclasses.asdict`. A group holds its component's name and options."""
-    sections = {"log": LogSettings(**settings["log"]), "tracking": Tracking(**settings["tracking"])}
-    return Config(**settings | sections)
+    config = Config(**settings)
+    config.log, config.tracking = LogSettings(**settings["log"]), Tracking(**settings["tracking"])
+    return config
 
 
 def settings_of(config: Config) -> dict[str, Any]:

@@ -25,8 +25,8 @@ Usage: sactfw [task=NAME] [key=value ...] [config=FILE.yaml] [-m] [--cfg]
 
   -m runs every combination of the listed values. --cfg prints the config and runs nothing.
 """
-MAIN_LOG_KEYS = ("path", "treatment", "outcome", "state", "covariates", "time", "actions", "joins")
-MAIN_LOG_KEYS += ("capacity", "departure")
+MAIN_LOG_KEYS = ["path", "treatment", "outcome", "state", "covariates", "time", "actions", "joins"]
+MAIN_LOG_KEYS += ["capacity", "departure"]
 
 
 def show_help() -> None:

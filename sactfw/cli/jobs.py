@@ -134,7 +134,8 @@ def _choices(settings: Mapping[str, Any], task: str) -> dict[str, str]:
     defaults = {}
     if task == "fit":
         method = asked.get("method", "sact")
-        defaults = {"method": method, **registry().find("method", method).load().parts}
+        kind: Any = registry().find("method", method).load()
+        defaults = {"method": method, **kind.parts}
     from_file = any(key.startswith("log.") and value for key, value in settings.items())
     if "system" in asked or task == "simulate" or (task == "fit" and not from_file):
         defaults["system"] = "emergency"

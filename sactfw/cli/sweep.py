@@ -34,8 +34,9 @@ def run_sweep(jobs: Sequence[Job], master: DictConfig) -> None:
     except SactError as error:
         console.warn(f"This sweep is not tracked in MLflow. {error}")
         store, pending = None, _unfinished(configs, None, first.resume)
+    uri = store.uri if store else None
     for config in configs:
-        config.tracking = replace(config.tracking, enabled=bool(store), uri=store and store.uri)
+        config.tracking = replace(config.tracking, enabled=bool(store), uri=uri)
     skipped = len(configs) - len(pending)
     note = f", and skipping {skipped:,} finished earlier (resume=false runs them again)"
     console.say(f"Running {len(pending):,} of {len(configs):,} jobs{note * bool(skipped)}.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 from sactfw.compare.table import summarise
 from sactfw.report.drawing import canvas
 
-Colours = dict[str, object]
+Colours = dict[str, Any]
 Painter = Callable[[Axes, pd.DataFrame, Colours], None]
 # A log axis has no place for a regret of zero.
 LEAST_REGRET = 1e-4

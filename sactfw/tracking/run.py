@@ -17,8 +17,8 @@ from sactfw.result import Result
 from sactfw.tracking.model import save_model
 from sactfw.tracking.store import Store
 
-LIBRARIES = ("sactfw", "econml", "hydra-core", "lightgbm", "mlflow", "numpy", "pandas")
-LIBRARIES += ("scikit-learn", "scipy", "d3rlpy", "mushroom-rl", "torch")
+LIBRARIES = ["sactfw", "econml", "hydra-core", "lightgbm", "mlflow", "numpy", "pandas"]
+LIBRARIES += ["scikit-learn", "scipy", "d3rlpy", "mushroom-rl", "torch"]
 LONGEST_PARAM = 6000
 
 

@@ -103,9 +103,7 @@ class Store:
         if found or not create:
             return found and found.experiment_id
         artifacts = self.file and (self.file.parent / "mlartifacts").as_uri()
-        # Without the tag, the UI opens on its pages for language models.
-        tags = {"mlflow.experimentKind": "custom_model_development"}
-        return client.create_experiment(name, artifacts, tags)
+        return client.create_experiment(name, artifacts)
 
 
 def without_password(text: str) -> str:

@@ -14,10 +14,13 @@ def test_the_printed_command_opens_a_ui_with_the_run_its_regret_and_its_report(c
     (run,) = tracked()[1]
     with server(re.search(r"mlflow ui .*", said)[0], tmp_path) as address:
         page.set_default_timeout(120_000)
+        # The UI's assistant panel would have the server look for language models on this machine.
+        page.route("**/ajax-api/**/assistant/**", lambda route: route.abort())
         page.goto(f"{address}/#/experiments/{run.info.experiment_id}/runs")
         page.get_by_role("link", name="sact emergency n=1500 seed=0").click()
         regret = page.get_by_role("row").filter(has=page.get_by_text("regret", exact=True))
         expect(regret).to_contain_text(str(run.data.metrics["regret"])[:6], timeout=120_000)
+        regret.scroll_into_view_if_needed()
         page.screenshot(path="run.png")
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("report.html", exact=True).click()

@@ -1,6 +1,7 @@
 """Rules that learn no effects: today's practice, and treating everyone while there is room."""
 
 from dataclasses import dataclass
+from importlib import import_module
 
 import numpy as np
 from scipy.special import expit, logit
@@ -36,6 +37,9 @@ class Habit(Model):
 @dataclass
 class Logged(Method):
     """Today's practice: draws each action with the chance that the log gave it."""
+
+    def warm_up(self) -> None:
+        import_module("lightgbm")
 
     def learn(self, sample: Sample, recipe: Recipe) -> Learned:
         recipe.progress("Estimating the logging policy")

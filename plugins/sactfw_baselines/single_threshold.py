@@ -30,6 +30,9 @@ class SingleThreshold(Method):
 
     parts: ClassVar[Mapping[str, str]] = {"learner": "auto", "kernel": "auto"}
 
+    def warm_up(self) -> None:
+        Sact().warm_up()
+
     def learn(self, sample: Sample, recipe: Recipe) -> Learned:
         return Sact().learn(sample, replace(recipe, solver=OnePrice()))
 

@@ -102,6 +102,7 @@ def _paired(x: Floats, s: Floats) -> Floats:
 def _collapse(sample: Sample) -> Sample:
     """The same rows, with the covariates moved into the state as columns of text."""
     space, moves, width = sample.space, sample.next_state >= 0, sample.x.shape[1]
+    columns = space.values.shape[1]
     before = _paired(sample.x, sample.s)
     after = _paired(next_covariates(sample), space.values[sample.next_state])[moves]
     values, position = np.unique(np.vstack([before, after]), axis=0, return_inverse=True)
@@ -112,6 +113,7 @@ def _collapse(sample: Sample) -> Sample:
         values=values,
         levels=np.append(space.levels, np.full(width, len(values))),
         capacity=np.append(space.capacity, np.full(width, np.inf)),
+        barred=None if space.barred is None else space.barred[space.locate(values[:, :columns])],
     )
     no_x = {"x": sample.x[:, :0], "levels": sample.levels[:0]}
     return replace(sample, space=pairs, state=state, next_state=next_state, **no_x)

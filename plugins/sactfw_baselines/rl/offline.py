@@ -88,6 +88,9 @@ class OfflineRL(Method):
     def backend(self) -> ModuleType:
         """The module that calls the library."""
 
+    def warm_up(self) -> None:
+        self.backend()
+
     def learn(self, sample: Sample, recipe: Recipe) -> Learned:
         fit_q = self.backend().fit_q
         default = self.paper_discounts[recipe.objective]

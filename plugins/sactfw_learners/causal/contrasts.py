@@ -107,7 +107,7 @@ def _between(sample: Sample, reference: int, other: int) -> Sample:
     chances = np.maximum(rows.propensity[:, pair], 1e-12)
     return replace(
         rows,
-        space=replace(sample.space, joins=sample.space.joins[pair]),
+        space=replace(sample.space, joins=sample.space.joins[pair], barred=None),
         action=(rows.action == other).astype(int),
         propensity=chances / chances.sum(axis=1, keepdims=True),
     )

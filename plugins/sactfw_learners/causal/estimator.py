@@ -81,6 +81,9 @@ class Estimator(Learner):
         if self.params and not isinstance(self.estimator, str):
             raise SactError("learner.params goes with an import path. Set them on the estimator.")
 
+    def warm_up(self) -> None:
+        _build(self.estimator, self.params)
+
     def fit(self, sample: Sample, seed: int) -> Model:
         template = _build(self.estimator, self.params)
         _make_repeatable(template, seed)

@@ -1,6 +1,7 @@
 """EconML's causal forest, on centred rewards and actions."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,10 @@ class CausalForest(Learner):
             require(value is None or value >= 1, f"learner.{option}", "at least 1", value)
         valid = 0 < self.max_samples <= 1
         require(valid, "learner.max_samples", "above 0 and at most 1", self.max_samples)
+
+    def warm_up(self) -> None:
+        import_module("econml.grf")
+        import_module("lightgbm")
 
     def fit(self, sample: Sample, seed: int) -> Model:
         from econml import grf

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,11 @@ class MetaLearner(Learner):
         require(self.rounds >= 1, "learner.rounds", "at least 1", self.rounds)
         require(self.learning_rate > 0, "learner.learning_rate", "positive", self.learning_rate)
         require(self.leaves >= 2, "learner.leaves", "at least 2", self.leaves)
+
+    def warm_up(self) -> None:
+        import_module("econml.dr")
+        import_module("econml.metalearners")
+        import_module("lightgbm")
 
     def fit(self, sample: Sample, seed: int) -> Model:
         from sactfw_learners.causal.adapters import Booster, LastColumnClassifier, annotated

@@ -24,13 +24,13 @@ METHODS = {
 FRAMES = {actions: clinic_frame(600, actions=actions) for actions in (2, 3)}
 
 
-def fit(name, frame, objective, seed=0):
+def fit(name, frame, objective, **keys):
     if name in ("fqi", "cql") and not (find_spec("mushroom_rl") and find_spec("d3rlpy")):
         pytest.skip("needs the extra rl")
     options, parts = METHODS[name]
-    keys = {"covariates": ["ward"]} if name in ("sact_tabular", "collapsed") else {}
+    keys |= {"covariates": ["ward"]} if name in ("sact_tabular", "collapsed") else {}
     method, log = {"name": name, **options}, read(frame, **keys)
-    return sactfw.fit(log, method, objective=objective, seed=seed, intervals=False, **parts).policy
+    return sactfw.fit(log, method, objective=objective, intervals=False, **parts).policy
 
 
 def scores(policy, frame):
@@ -68,3 +68,11 @@ def test_the_seed_alone_settles_the_policy_and_nothing_is_left_behind(
     assert repr((random.getstate(), np.random.get_state())) == before  # noqa: NPY002
     assert not list(tmp_path.iterdir())
     assert tuple(capfd.readouterr()) == ("", "")
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_a_treatment_that_a_state_never_offers_is_not_given_there(name):
+    frame = FRAMES[2].assign(k0=0, k1=np.random.default_rng(0).choice([0, 5], 600))
+    frame.loc[frame["k1"] == 5, "route"] = "nurse"
+    decided = fit(name, frame, "average", joins=None, capacity=None).decide(frame)
+    assert set(decided[frame["k1"] == 5]) == {"nurse"}

@@ -92,8 +92,11 @@ def _columns(columns: Mapping[str, Any]) -> list[str]:
         f"state {listed(columns['state'])}",
         f"covariates {listed(columns['covariates'])}",
     ]
-    reasons = [f"{name} ({why})" for name, why in columns["left_out"].items()]
-    return [*lines, f"left out {listed(reasons)}"] if reasons else lines
+    by_reason: dict[str, list[str]] = {}
+    for name, why in columns["left_out"].items():
+        by_reason.setdefault(why, []).append(name)
+    reasons = [f"{listed(names)} ({why})" for why, names in by_reason.items()]
+    return [*lines, f"left out {'; '.join(reasons)}"] if reasons else lines
 
 
 def _rule(summary: Mapping[str, Any], priced: bool) -> str:

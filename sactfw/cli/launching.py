@@ -34,6 +34,13 @@ def require_installed(launcher: str) -> None:
         )
 
 
+def batches(master: DictConfig, configs: Sequence[Config]) -> list[Sequence[Config]]:
+    """submitit starts all local jobs at once, and SLURM commonly refuses arrays over 1,000."""
+    launcher = master.hydra.runtime.choices["hydra/launcher"]
+    size = {"submitit_local": os.cpu_count(), "submitit_slurm": 1000}.get(launcher) or len(configs)
+    return [configs[start : start + size] for start in range(0, len(configs), size or 1)]
+
+
 def launch(
     master: DictConfig, work: Callable[[Config], Any], configs: Sequence[Config]
 ) -> list[Any]:

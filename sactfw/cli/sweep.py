@@ -12,7 +12,7 @@ from sactfw.cli import console
 from sactfw.cli.composing import first_line, literal
 from sactfw.cli.config import JOB_MARK, SETTINGS_FILE, Config, fingerprint
 from sactfw.cli.jobs import Job
-from sactfw.cli.launching import launch
+from sactfw.cli.launching import batches, launch
 from sactfw.cli.sweep_places import placed
 from sactfw.cli.tasks import run_task
 from sactfw.cli.values import argument
@@ -45,7 +45,9 @@ def run_sweep(jobs: Sequence[Job], master: DictConfig) -> None:
     except OSError as error:
         raise SactError(f"Cannot write to '{folder}': {error.strerror}. Set out.") from error
     master.hydra.sweep.dir = literal(str(folder))
-    failures = _launch(master, pending, lambda some: _unfinished(some, store, resume=True))
+    failures = []
+    for batch in batches(master, pending):
+        failures += _launch(master, batch, lambda some: _unfinished(some, store, resume=True))
     console.say()
     counts = f"{len(pending) - len(failures):,} finished, {skipped:,} skipped"
     console.section("Jobs", [f"{counts}, {len(failures):,} failed"])
@@ -93,10 +95,9 @@ def _launch(
         return [failure for failure in launch(master, run_job, configs) if failure]
     except Exception as error:
         if type(error).__name__ not in WORKER_DEATHS:
-            raise SactError(
-                f"The launcher stopped ({type(error).__name__}: {first_line(error)}). Finished "
-                "jobs are kept, and the same command runs the rest."
-            ) from error
+            why = f"{type(error).__name__}: {first_line(error)}"
+            left = unfinished(configs) or configs
+            return [f"{c.tracking.run_name}: the launcher stopped ({why})." for c in left]
     if len(configs) == 1:
         return [f"{configs[0].tracking.run_name}: its process died, perhaps for lack of memory."]
     left = unfinished(configs)

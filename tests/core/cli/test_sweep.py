@@ -2,7 +2,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from omegaconf import OmegaConf
 
+from sactfw.cli.launching import batches
 from tests.programs import QUICK, tracked
 
 
@@ -42,3 +44,13 @@ def test_each_job_of_a_sweep_has_a_file_of_its_own(cli):
     assert len({file.read_text() for file in Path("logs").glob("seed-*/a.csv")}) == 2
     cli("-m task=simulate n=20 seed=0,1 'out=named/${seed}.csv'")
     assert sorted(file.name for file in Path("named").iterdir()) == ["0.csv", "1.csv"]
+
+
+@pytest.mark.parametrize(
+    ("launcher", "sizes"),
+    [("joblib", [1001]), ("submitit_slurm", [1000, 1]), ("submitit_local", [500, 500, 1])],
+)
+def test_submitit_gets_no_more_jobs_at_once_than_it_can_take(monkeypatch, launcher, sizes):
+    monkeypatch.setattr("os.cpu_count", lambda: 500)
+    master = OmegaConf.create({"hydra": {"runtime": {"choices": {"hydra/launcher": launcher}}}})
+    assert [len(batch) for batch in batches(master, range(1001))] == sizes

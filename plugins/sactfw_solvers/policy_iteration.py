@@ -22,6 +22,8 @@ class PolicyIteration(Solver):
 
     def solve(self, problem: Problem) -> Solution:
         gain, values = problem.logged_gain, np.zeros(len(problem.feasible))
+        if problem.guess is not None:
+            gain, values = problem.guess.gain, problem.guess.values
         spread, converged, iterations = float(problem.rewards.std()), False, 0
         while not converged and iterations < self.max_iterations:
             chain = problem.follow(problem.prices(values, gain), gain)

@@ -62,6 +62,8 @@ class Problem:
     """S by M by A, added to the mean gaps where the gap may depend on the covariates."""
     logged_gain: float = 0.0
     """The log's own gain, as a starting point."""
+    guess: Solution | None = None
+    """The solution of a similar problem, from which a solver may start instead."""
 
     def prices(self, values: Floats, gain: float) -> Floats:
         continuation = self.dynamics.continuation(values, gain)

@@ -10,7 +10,7 @@ from sactfw.arrays import Floats, Ints
 from sactfw.data.sample import Sample
 
 MOST_PERIODS, FEWEST_PERIODS, FEWEST_ROWS = 100, 10, 120
-PARTS = 4
+PARTS, SWEEPS = 4, 30
 # Periods must differ this many times more than their parts do, and by this share of the variance.
 CLEAR_RATIO, SMALLEST_SHARE = 4.0, 0.01
 # A state's own level counts in full only once it has many more rows than this.
@@ -26,18 +26,32 @@ def drift(sample: Sample, predictions: Floats) -> Floats | None:
         return None
     residual, state = (sample.reward - predicted)[known], sample.state[known]
     part = np.arange(len(known)) * periods * PARTS // len(known)
-    means = _means(part, residual - _means(state, residual)[state]).reshape(periods, PARTS)
-    between, within = means.mean(axis=1).var(ddof=1), means.var(axis=1, ddof=1).mean() / PARTS
-    if between <= CLEAR_RATIO * within or between - within <= SMALLEST_SHARE * residual.var():
+    period = part // PARTS
+    left = _two_way(residual, period, state, 0)[1]
+    steady = residual - _means(state, residual)[state]
+    explained = steady @ steady - left @ left
+    between = explained / (periods - 1)
+    within = (_means(part, left)[part] ** 2).sum() / (periods * (PARTS - 1))
+    rounding = 1e-18 * (predicted[known] @ predicted[known])
+    if between <= rounding + CLEAR_RATIO * within or explained <= SMALLEST_SHARE * (
+        residual @ residual
+    ):
         return None
     # What the model credits to the state is put back, and shared out again between the two.
-    target, period = residual + _means(state, predicted[known])[state], part // PARTS
-    level = np.zeros(len(known))
-    for _ in range(50):
-        effects = _means(period, target - level)
-        level = _means(state, target - effects[period], PRIOR_ROWS)[state]
-    return np.interp(np.arange(len(sample)), known, effects[period] - effects[period].mean())
+    effects = _two_way(
+        residual + _means(state, predicted[known])[state], period, state, PRIOR_ROWS
+    )[0]
+    return np.interp(np.arange(len(sample)), known, effects - effects.mean())
 
 
-def _means(group: Ints, values: Floats, prior_rows: float = 1e-12) -> Floats:
-    return np.bincount(group, values) / (np.bincount(group) + prior_rows)
+def _two_way(values: Floats, period: Ints, state: Ints, prior_rows: float) -> tuple[Floats, Floats]:
+    """Each row's period effect and residual, with an effect for each period and each state."""
+    level = np.zeros(len(values))
+    for _ in range(SWEEPS):
+        effects = _means(period, values - level)[period]
+        level = _means(state, values - effects, prior_rows)[state]
+    return effects, values - effects - level
+
+
+def _means(group: Ints, values: Floats, prior_rows: float = 0) -> Floats:
+    return np.bincount(group, values) / np.maximum(np.bincount(group) + prior_rows, 1)

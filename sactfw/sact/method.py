@@ -96,7 +96,7 @@ class Sact(Method):
             gap_model = gap_models and gap_models.models[k]
             delays = gap_model and on_draws(gap_model.predict_grid, rows, count, seed)
             moves = fit_dynamics(recipe.kernel, rows, recipe.objective, seed)
-            return _rule(model, gap_model, _solve(own, delays, moves, rows, recipe), rows)
+            return _rule(model, gap_model, _solve(own, delays, moves, rows, recipe, solution), rows)
 
         def fold_rules() -> list[Rule]:
             return in_parallel(rule_without, range(len(fitted.models)))
@@ -146,7 +146,12 @@ class Sact(Method):
 
 
 def _solve(
-    rewards: Floats, delays: Floats | None, dynamics: Dynamics, sample: Sample, recipe: Recipe
+    rewards: Floats,
+    delays: Floats | None,
+    dynamics: Dynamics,
+    sample: Sample,
+    recipe: Recipe,
+    guess: Solution | None = None,
 ) -> Solution:
     assert recipe.solver
     space = sample.space
@@ -156,9 +161,9 @@ def _solve(
         delays = delays - np.take_along_axis(delays, control[:, None, None], axis=2)
         gaps = np.take_along_axis(dynamics.gaps, control[:, None], axis=1)
         dynamics = replace(dynamics, gaps=np.repeat(gaps, space.n_actions, axis=1))
-    start = logged_gain(sample, recipe.objective)
+    anchor, start = anchor_of(sample), logged_gain(sample, recipe.objective)
     return recipe.solver.solve(
-        Problem(rewards, space.feasible, dynamics, space.values, anchor_of(sample), delays, start)
+        Problem(rewards, space.feasible, dynamics, space.values, anchor, delays, start, guess)
     )
 
 

@@ -96,6 +96,7 @@ def _with_exact_steps(
     table: Table, terms: list[Term], beta: Floats, fitted: Floats, target: Floats, weight: Floats
 ) -> tuple[list[Term], Floats]:
     """Move each covariate's step from the edge of a bin to where it fits best."""
+    weight = weight / max(np.mean(weight * (target - fitted) ** 2), 1e-12)
     steps = {(p.column, p.knot) for t in terms for p in t if p.shape in STEPS}
     for column, knot in sorted(step for step in steps if step[0] < table.n_covariates):
         jump = np.zeros(table.rows)
@@ -116,11 +117,15 @@ def _with_exact_steps(
 
 
 def _best_knot(table: Table, column: int, knot: float, loss_if_above: Floats) -> float:
+    """The posterior median, given each row's loss in noise variances, unless `knot` is near it."""
     values, order = table.ordered(column)
     loss = -np.cumsum(loss_if_above[order])[:-1]
     loss[values[1:] == values[:-1]] = np.inf
     loss[: FEWEST_ROWS - 1] = loss[len(loss) - FEWEST_ROWS + 1 :] = np.inf
-    best = int(loss.argmin())
-    if not np.isfinite(loss[best]) or values[best] <= knot < values[best + 1]:
+    if np.isinf(loss).all():
         return knot
-    return float(values[best] + values[best + 1]) / 2
+    belief = np.cumsum(np.exp((loss.min() - loss) / 2))
+    low, middle, high = np.searchsorted(belief, belief[-1] * np.array([0.25, 0.5, 0.75]))
+    if values[low] <= knot < values[high + 1]:
+        return knot
+    return float(values[middle] + values[middle + 1]) / 2

@@ -33,7 +33,7 @@ SIZES = (2_000, 10_000)
 
 
 def measure(method, system, size, seed):
-    log = sactfw.simulate(system, seed=seed, **{SIZE_KEYS[system]: size})
+    log = sactfw.simulate(system, seed=seed, **{SIZE_KEYS.get(system, "n"): size})
     objective = sactfw.component("system", system).objective
     result = sactfw.fit(log, method, objective=objective, seed=seed, intervals=False)
     seconds = result.summary["fit_cpu_seconds"]

@@ -80,6 +80,8 @@ def _local_ray(launcher: DictConfig) -> Iterator[None]:
         if launcher.ray.init.address == "local":
             # With this, Ray binds to loopback on any system. It is read on import.
             os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+            # Ray lowers its workers' priority, which inflates training times on a busy machine.
+            os.environ.setdefault("RAY_worker_niceness", "0")
         import ray
 
         if not launcher.ray.init.include_dashboard:

@@ -46,7 +46,7 @@ def test_the_base_install_works_from_any_folder(source, wheel, tmp_path):
     shell(f"{sys.executable} -m venv env && {pip} {wheel}", tmp_path)
     assert "torch" not in shell("env/bin/pip list", tmp_path).stdout
     assert "regret" in shell("env/bin/python -m sactfw n=1500", tmp_path).stdout
-    assert "extra" in shell(f"env/bin/sactfw {QUICK} method=fqi", tmp_path, status=1).stderr
+    assert "[rl]" in shell(f"env/bin/sactfw {QUICK} method=fqi", tmp_path, status=1).stderr
     hint = shell("env/bin/sactfw -m launcher=ray", tmp_path, status=1).stderr
     assert "pip install hydra-ray-launcher" in hint
 

@@ -45,6 +45,18 @@ class Probe(Method):
 def sactfw_baselines():
     return {"probe": Probe}
 '''
+# Runs its arguments beside a cluster. Ray's API server would query cloud metadata addresses.
+CLUSTER = """
+import os, subprocess, sys
+from unittest.mock import patch
+
+import ray
+
+with patch("ray._private.node.Node.start_api_server"):
+    address = ray.init("local", num_cpus=1, include_dashboard=False).address_info["address"]
+subprocess.run(sys.argv[1:], env=os.environ | {"RAY_ADDRESS": address}, check=True)
+print("drivers:", len(ray._private.state.jobs()))
+"""
 # The variable asks for more threads than a job may have.
 GREEDY = {"OMP_NUM_THREADS": 4, "OPENBLAS_NUM_THREADS": 4, "RAY_ADDRESS": "local"}
 
@@ -92,6 +104,15 @@ def test_a_worker_that_dies_costs_only_its_own_job(launcher, site, tmp_path):
     assert "method.fault=die: its process died" in done.stderr
     finished = [run for run in tracked(tmp_path)[1] if run.info.status == "FINISHED"]
     assert [run.data.params["method.fault"] for run in finished] == ["none"]
+
+
+def test_ray_joins_a_running_cluster(tmp_path):
+    (tmp_path / "cluster.py").write_text(CLUSTER)
+    line = f"python cluster.py sactfw -m launcher=ray {QUICK} tracking.enabled=false"
+    private = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": 0, "RAY_USAGE_STATS_ENABLED": 0}
+    done = shell(line, tmp_path, RAY_worker_niceness=0, **private)
+    assert "1 finished" in done.stdout
+    assert "drivers: 2" in done.stdout
 
 
 def test_runs_that_start_together_share_a_new_store(tmp_path):

@@ -6,7 +6,7 @@ OMP_NUM_THREADS=1 python benchmarks/actions.py
 import numpy as np
 
 import sactfw
-from sactfw.simulation.api import exact, truth
+from sactfw import exact, truth
 
 SIZES = (2000, 8000)
 SEEDS = 10

@@ -12,7 +12,7 @@ import pandas as pd
 import paper
 import speed
 
-from sactfw.simulation.api import truth
+from sactfw import truth
 
 HARD_SYSTEMS = (
     *("pool", "binary", "rare_binary", "confounded", "confounded_rate", "products", "jump"),

@@ -14,8 +14,8 @@ from reading import measure
 from scipy import sparse
 
 import sactfw
+from sactfw import exact
 from sactfw.plugin import Dynamics, Problem
-from sactfw.simulation.api import exact
 
 
 def long_log(rows):

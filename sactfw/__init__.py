@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from sactfw.policy.policy import load_policy as load_policy
     from sactfw.reading.api import read_log as read_log
     from sactfw.result import Result as Result
+    from sactfw.simulation.api import exact as exact
+    from sactfw.simulation.api import long_run as long_run
     from sactfw.simulation.api import simulate as simulate
+    from sactfw.simulation.api import truth as truth
 
 __version__ = "0.1.0"
 
@@ -26,11 +29,14 @@ _HOMES = {
     "SactError": "sactfw.errors",
     "component": "sactfw.framework.registry",
     "evaluate": "sactfw.evaluation.api",
+    "exact": "sactfw.simulation.api",
     "fit": "sactfw.fitting",
     "load_policy": "sactfw.policy.policy",
+    "long_run": "sactfw.simulation.api",
     "read_log": "sactfw.reading.api",
     "register": "sactfw.framework.registry",
     "simulate": "sactfw.simulation.api",
+    "truth": "sactfw.simulation.api",
 }
 __all__ = list(_HOMES)
 __getattr__ = lazy_names(__name__, _HOMES)

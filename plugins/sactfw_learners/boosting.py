@@ -17,6 +17,8 @@ class RewardTrees(Model):
     n_actions: int
 
     def predict(self, x: Floats, s: Floats) -> Floats:
+        if not self.trees.text:
+            return np.full((len(x), self.n_actions), self.trees.constant)
         features = np.repeat(np.column_stack([x, s, np.zeros(len(x))]), self.n_actions, axis=0)
         features[:, -1] = np.arange(len(features)) % self.n_actions
         return self.trees.predict(features).reshape(len(x), self.n_actions)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import expit
 
 from sactfw.plugin import Floats, Ints, Model
-from sactfw_learners.terms.pieces import Ranges, Term
+from sactfw_learners.terms.pieces import Ranges, Term, shaped
 
-ROWS_AT_ONCE = 2048
+ROWS_AT_ONCE = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Terms(Model):
         return Terms(ranges, table, factors, np.array(list(products.values())))
 
     def predict(self, x: Floats, s: Floats) -> Floats:
-        columns = np.hstack([x, s]).T
+        columns = np.concatenate([x, s], axis=1).T
         parts = [
             self._products(self._pieces(columns[:, i : i + ROWS_AT_ONCE])).T @ self.coefficients
             for i in range(0, max(len(x), 1), ROWS_AT_ONCE)
@@ -63,9 +63,12 @@ class Terms(Model):
 
     def _pieces(self, columns: Floats) -> Floats:
         """Pieces by rows, and a last row of ones for the padding."""
+        column, knot = self._columns, self.pieces[:, 2:]
+        raw = columns[column]
+        distance = self.ranges.distance(column[:, None], knot, raw)
         values = np.ones((len(self.pieces) + 1, columns.shape[1]))
-        for shape, rows, column, knot in self._by_shape:
-            values[rows] = self.ranges.evaluate(shape, column[:, None], knot, columns[column])
+        for shape, rows in self._shapes:
+            values[rows] = shaped(shape, distance[rows], knot[rows], raw[rows])
         return values
 
     def _products(self, pieces: Floats) -> Floats:
@@ -81,10 +84,10 @@ class Terms(Model):
         return low + (high - low) * expit(linear)
 
     @cached_property
-    def _by_shape(self) -> list[tuple[int, slice, Ints, Floats]]:
-        shapes, starts, counts = np.unique(self.pieces[:, 1], return_index=True, return_counts=True)
-        spans = [slice(start, start + count) for start, count in zip(starts, counts, strict=True)]
-        return [
-            (int(shape), rows, self.pieces[rows, 0].astype(int), self.pieces[rows, 2:])
-            for shape, rows in zip(shapes, spans, strict=True)
-        ]
+    def _columns(self) -> Ints:
+        return self.pieces[:, 0].astype(int)
+
+    @cached_property
+    def _shapes(self) -> list[tuple[int, slice]]:
+        found = np.unique(self.pieces[:, 1], return_index=True, return_counts=True)
+        return [(int(shape), slice(i, i + count)) for shape, i, count in zip(*found, strict=True)]

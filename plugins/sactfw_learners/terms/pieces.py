@@ -37,6 +37,12 @@ _OF_DISTANCE: dict[int, Callable[[Floats], np.ndarray]] = {
 }
 
 
+def shaped(shape: int, distance: Floats, knot: float | Floats, raw: Floats) -> np.ndarray:
+    if shape in _OF_DISTANCE:
+        return _OF_DISTANCE[shape](distance)
+    return raw == knot if shape == Shape.LEVEL else np.isnan(raw)
+
+
 class Piece(NamedTuple):
     column: int
     shape: int
@@ -64,11 +70,10 @@ class Ranges(Saved):
         self, shape: int, column: int | np.ndarray, knot: float | Floats, raw: Floats
     ) -> np.ndarray:
         """Pieces of one shape on the raw values of their columns. The arguments broadcast."""
-        if shape == Shape.MISSING:
-            return np.isnan(raw)
-        if shape == Shape.LEVEL:
-            return raw == knot
-        return _OF_DISTANCE[shape]((self.tidy(column, raw) - knot) / self.scale[column])
+        return shaped(shape, self.distance(column, knot, raw), knot, raw)
+
+    def distance(self, column: int | np.ndarray, knot: float | Floats, raw: Floats) -> Floats:
+        return (self.tidy(column, raw) - knot) / self.scale[column]
 
     def tidy(self, column: int | np.ndarray, raw: Floats) -> Floats:
         values = np.where(np.isnan(raw), self.fill[column], raw)

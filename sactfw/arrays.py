@@ -1,8 +1,11 @@
 """Array types."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating]
+# Any, because NumPy's stubs give weighted counts an integer type and keep precisions apart.
+Floats = NDArray[Any]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]

@@ -10,7 +10,7 @@ from sactfw.arrays import Bools, Floats, Ints
 from sactfw.models.base import Saved
 
 PATIENCE = 8
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     "objective": "l2",
     "learning_rate": 0.15,
     "num_leaves": 8,
@@ -83,7 +83,7 @@ def fit_trees(
     booster = lightgbm.Booster(settings, training)
     booster.add_valid(dataset(holdout, reference=training), "holdout")
     losses = [booster.eval_valid()[0][2]]
-    while len(losses) <= min(rounds, np.argmin(losses) + PATIENCE) and not booster.update():
+    while len(losses) <= min(rounds, int(np.argmin(losses)) + PATIENCE) and not booster.update():
         losses.append(booster.eval_valid()[0][2])
     best = int(np.argmin(losses))
     return Trees(booster.model_to_string(num_iteration=best) if best else "", constant)

@@ -27,7 +27,8 @@ def strata(sample: Sample) -> list[tuple[Ints, Ints]]:
     if space.phase < 0:
         return [(np.arange(len(space)), np.arange(len(sample)))]
     phase = space.values[:, space.phase]
-    period, found = phase.max() + 1, []
+    period = phase.max() + 1
+    found: list[tuple[Ints, Ints]] = []
     for own in np.unique(phase):
         apart = np.abs(phase[sample.state] - own)
         apart = np.minimum(apart, period - apart)

@@ -33,8 +33,8 @@ class Rates(Kernel):
         dynamics = fit_rates(sample, seed)
         if dynamics is not None:
             return dynamics
-        dynamics = Neighbours().fit(sample, seed)
-        return replace(dynamics, note=f"{dynamics.note}, as the state does not move like a queue")
+        general = Neighbours().fit(sample, seed)
+        return replace(general, note=f"{general.note}, as the state does not move like a queue")
 
 
 def fit_rates(sample: Sample, seed: int) -> QueueDynamics | None:

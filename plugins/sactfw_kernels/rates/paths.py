@@ -11,7 +11,7 @@ import numpy as np
 from sactfw.plugin import Floats, Ints
 from sactfw_kernels.rates.lattice import Lattice
 
-STEP_BUDGET = 25_000
+FEWEST_STEPS, MOST_STEPS = 25_000, 600_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,9 @@ class Paths:
         start, end = np.divmod(pairs, size)
         leaving = (lattice.points[1:, start] - lattice.points[1:, end]).T
         events = np.column_stack([np.ones(len(pairs), dtype=int), leaving])
-        orders = 1 if queues == 1 else int(np.clip(STEP_BUDGET // events.sum(), 2, 32))
+        # A longer log needs more orders, or their sampling error would pass for a real curve.
+        steps = np.clip(2 * rows.sum(), FEWEST_STEPS, MOST_STEPS)
+        orders = 1 if queues == 1 else int(np.clip(steps // events.sum(), 2, 128))
         events = np.repeat(events, orders, axis=0)
         path, event = np.divmod(np.repeat(np.arange(events.size), events.ravel()), queues + 1)
         lot = np.where(event == 0, 0.75, np.random.default_rng(seed).random(len(event)) / 2)

@@ -32,8 +32,8 @@ def groups_for(
     actions = table.action_pieces
     treated = actions[1:]
     counts = table.numeric(range(table.n_covariates, table.action))
-    lines = [(table.line(j),) for j in counts]
-    curves = [[(table.line(j),), (table.line(j, Shape.SQUARE),)] for j in counts]
+    lines: list[Term] = [(table.line(j),) for j in counts]
+    curves: list[list[Term]] = [[(table.line(j),), (table.line(j, Shape.SQUARE),)] for j in counts]
     polynomials: list[list[Term]] = [[()], *curves, _pairs(lines[:4])]
     groups = [Group([term]) for term in chosen[1:]]
     groups += [Group([(a,)], 0.5) for a in treated if (a,) not in chosen]
@@ -43,7 +43,7 @@ def groups_for(
             terms = [times(factor, *b) for b in polynomial if factor or b]
             groups += [Group(_under(terms, [a])) for a in actions]
             groups.append(Group(terms))
-    covariates = [(table.line(j),) for j in table.numeric(range(table.n_covariates))]
+    covariates: list[Term] = [(table.line(j),) for j in table.numeric(range(table.n_covariates))]
     # Even faint evidence ranks units better than none when places are scarce.
     groups.append(Group(_under(covariates, treated), 0.05))
     groups.append(Group(covariates, 0.05))
@@ -58,7 +58,7 @@ def _families(
     used = {piece.column for term in chosen for piece in term}
     leading = sorted(numeric, key=lambda column: column not in used)[:MOST_PAIRED]
     covariates: list[Term] = [(table.line(j),) for j in leading]
-    bends = [
+    bends: list[Term] = [
         (Piece(j, Shape.VEE, float(table.ranges.fill[j] + side * table.ranges.scale[j])),)
         for j in leading
         for side in (-1, 0, 1)
@@ -80,7 +80,7 @@ def _admitted(
     table: Table, families: list[list[Term]], residual: Floats, weight: Floats, fitted: list[Group]
 ) -> list[Group]:
     pull, scored = (weight * residual).astype(np.float32), []
-    parts = [([], pull - pull.mean())]
+    parts: list[tuple[list[Piece], Floats]] = [([], pull - pull.mean())]
     for action in table.action_pieces[1:]:
         taken = table.piece(action)
         parts.append(([action], pull * (taken - np.float32(np.average(taken, weights=weight)))))
@@ -88,10 +88,10 @@ def _admitted(
         design = table.design(family, np.float32)
         design -= (design @ weight.astype(np.float32))[:, None] / np.float32(weight.sum())
         squares = design**2
-        for action, part in parts:
+        for under, part in parts:
             scores = (design @ part) ** 2 / np.maximum(squares @ part**2, 1e-30)
             evidence = (scores.sum() - len(family)) / np.sqrt(2 * len(family))
-            scored.append((evidence, _under(family, action) if action else family))
+            scored.append((evidence, _under(family, under) if under else family))
     room, admitted = MOST_TERMS - sum(len(group.terms) for group in fitted), []
     for evidence, terms in sorted(scored, key=lambda pair: -pair[0]):
         if evidence > ADMISSION and len(terms) <= room:

@@ -60,7 +60,7 @@ def _select(
     if proposed:
         costs *= _noise_ratio(design, np.diag(gram), root * residual)
     chosen, beta = stepwise(
-        gram, design @ scaled, scaled @ scaled, table.rows, costs, list(range(len(terms)))
+        gram, design @ scaled, float(scaled @ scaled), table.rows, costs, list(range(len(terms)))
     )
     fitted = beta @ design[chosen] / root
     return _with_exact_steps(table, [pool[i] for i in chosen], beta, fitted, target, root**2)
@@ -96,7 +96,7 @@ def _with_exact_steps(
     table: Table, terms: list[Term], beta: Floats, fitted: Floats, target: Floats, weight: Floats
 ) -> tuple[list[Term], Floats]:
     """Move each covariate's step from the edge of a bin to where it fits best."""
-    weight = weight / max(np.mean(weight * (target - fitted) ** 2), 1e-12)
+    weight = weight / max(float(np.mean(weight * (target - fitted) ** 2)), 1e-12)
     steps = {(p.column, p.knot) for t in terms for p in t if p.shape in STEPS}
     for column, knot in sorted(step for step in steps if step[0] < table.n_covariates):
         jump = np.zeros(table.rows)

@@ -24,7 +24,9 @@ def stepwise(
         beta, loadings = inverse @ moments[chosen], inverse @ gram[chosen]
         if move == MOST_MOVES:
             break
-        noise = max(total - beta @ moments[chosen], 1e-7 * total) / max(rows - len(chosen), 1)
+        noise = max(total - float(beta @ moments[chosen]), 1e-7 * total) / max(
+            rows - len(chosen), 1
+        )
         overlap = moments - beta @ gram[chosen]
         fresh = np.diag(gram) - (loadings * gram[chosen]).sum(axis=0)
         precision = np.diag(inverse)

@@ -94,7 +94,7 @@ def ranking(sample: Sample, predictions: Floats, fold: Ints) -> Diagnostic:
     return RANKING.warning(
         area,
         "The effects do not rank units clearly better than chance: within a state, serving them "
-        f"in order of effect {figure}. Any gain comes from how many are treated, not from whom.",
+        f"in order of effect {figure}. Any gain may come from how many are treated alone.",
         "Expect little from targeting, unless log.covariates can be given better predictors.",
     )
 

@@ -67,7 +67,7 @@ def overlap(sample: Sample, schema: Schema) -> Diagnostic:
         )
     return OVERLAP.warning(
         share,
-        f"{finding} Most such rows are at {_named(poor_by_state, sample, schema)}.",
+        f"{finding} Such rows are most numerous at {_named(poor_by_state, sample, schema)}.",
         f"Give {label} at random to some of those units for a while, or keep to units that could "
         "get any action. If a full queue ruled it out, set log.joins and log.capacity.",
     )
@@ -82,11 +82,11 @@ def thin_states(sample: Sample, schema: Schema, policy_law: Floats | None = None
         f"{count:,} of the {seen.sum():,} states visited {'has' if count == 1 else 'have'} fewer "
         f"than {FEWEST_VISITS} rows, with {law[thin].sum():.1%} of the log's arrivals."
     )
-    weight = law * thin
+    weight: Floats = law * thin
     if policy_law is not None:
         leaned_on = policy_law * (thin | ((policy_law > MOST_MAGNIFIED * law) & (visits < 100)))
         finding += f" Under the policy, {leaned_on.sum():.1%} would find a state hardly seen."
-        weight = max(weight, leaned_on, key=np.sum)
+        weight = leaned_on if leaned_on.sum() > weight.sum() else weight
     if weight.sum() <= MOST_IN_THIN_STATES and count <= max(seen.sum() / 2, STATES_NAMED):
         return THIN.ok(weight.sum(), finding)
     return THIN.warning(

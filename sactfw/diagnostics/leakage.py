@@ -67,12 +67,13 @@ def recorded_after_decision(signals: LogSignals) -> Diagnostic:
 def _groups(values: Floats, levels: int) -> Ints:
     """A category's levels or a number's quantile bins, with 0 for what is missing."""
     seen = np.isfinite(values)
-    if not levels and seen.any():
-        bins = int(np.clip(seen.sum() // 20, 2, MOST_BINS))
-        edges = np.unique(np.quantile(values[seen], np.linspace(0, 1, bins + 1)))
-        # A value at an edge has a bin of its own, which keeps rare and tied values apart.
-        values = np.searchsorted(edges, values) + np.searchsorted(edges, values, side="right")
-    return np.where(seen, values + 1, 0).astype(int)
+    if levels or not seen.any():
+        return np.where(seen, values + 1, 0).astype(int)
+    bins = int(np.clip(seen.sum() // 20, 2, MOST_BINS))
+    edges = np.unique(np.quantile(values[seen], np.linspace(0, 1, bins + 1)))
+    # A value at an edge has a bin of its own, which keeps rare and tied values apart.
+    above = np.searchsorted(edges, values, side="right")
+    return seen * (2 * above - (edges[above - 1] == values))
 
 
 def _explained(values: np.ndarray, group: Ints) -> float:

@@ -39,9 +39,8 @@ class Estimator:
         unchecked = max(score.support.unchecked, other.support.unchecked, 1e-300)
         unseen = max(score.unseen_error, other.unseen_error) * min(1.0, apart / unchecked)
         weights = score.weights - other.weights
-        between_folds = min(
-            max(score.between_folds, other.between_folds), weights**2 @ self.evidence.noise
-        )
+        within_folds = float(weights**2 @ self.evidence.noise)
+        between_folds = min(max(score.between_folds, other.between_folds), within_folds)
         error, below, above = margins(
             self.evidence, score.terms - other.terms, weights, unseen**2 + between_folds
         )

@@ -24,9 +24,12 @@ FEWEST_SECOND_ROUND_PAIRS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """One policy on one fold."""
+    """One policy on one fold. The chain itself is let go, as its factors can be large."""
 
-    chain: Chain
+    gain: float
+    values: Floats
+    stationary: Floats
+    mean_gap: float
     shares: Floats
     """States by actions: p(a | s)."""
     continuation: Floats
@@ -43,7 +46,7 @@ class _Pairs:
     rows: Ints
     states: Ints
     predictions: Floats
-    chances: list[Floats]
+    chances: Sequence[Floats]
     """For each policy."""
 
     def __add__(self, other: "_Pairs") -> "_Pairs":
@@ -72,10 +75,22 @@ def project(evidence: Evidence, fold: int, deciders: Sequence[Decider]) -> list[
     projections = []
     for chances, own_chances in zip(pairs.chances, met.chances, strict=True):
         chain, shares, continuation, advantage = _follow(evidence, pairs, chances)
-        terms = np.bincount(
+        terms: np.ndarray = np.bincount(
             pairs.rows, (chain.stationary / draws)[pairs.states] * advantage, len(sample)
         )
-        projections.append(Projection(chain, shares, continuation, rows, own_chances, terms[rows]))
+        projections.append(
+            Projection(
+                gain=chain.gain,
+                values=chain.values,
+                stationary=chain.stationary,
+                mean_gap=float(chain.stationary @ chain.gaps),
+                shares=shares,
+                continuation=continuation,
+                rows=rows,
+                chances=own_chances,
+                covariate_terms=terms[rows],
+            )
+        )
     return projections
 
 

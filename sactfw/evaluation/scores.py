@@ -20,7 +20,7 @@ from sactfw.diagnostics.exposure import cell_counts
 from sactfw.evaluation.deciders import Decider
 from sactfw.evaluation.evidence import Evidence
 from sactfw.evaluation.projection import Projection, project
-from sactfw.evaluation.support import Support, effective_count, support_of
+from sactfw.evaluation.support import FEWEST_EFFECTIVE_ROWS, Support, effective_count, support_of
 from sactfw.threads import in_parallel
 
 SMALLEST_PROPENSITY = 0.01
@@ -73,33 +73,32 @@ def score_logged(evidence: Evidence) -> Score:
 def _score(evidence: Evidence, projections: Sequence[Projection]) -> Score:
     sample, size = evidence.sample, len(evidence.sample)
     terms, time, presence = np.zeros(size), np.zeros(size), np.zeros(size)
-    chances, law, modelled = (
-        np.zeros(evidence.propensity.shape),
-        np.zeros(evidence.visits.shape),
-        0.0,
-    )
-    visits = evidence.visits.sum(axis=1)
+    chances, law = np.zeros(evidence.propensity.shape), np.zeros(evidence.visits.shape)
+    visits, modelled = evidence.visits.sum(axis=1), 0.0
     for fold in projections:
-        rows, chain, share = fold.rows, fold.chain, len(fold.rows) / size
-        time[rows] = max(chain.stationary @ chain.gaps, 1e-300)
-        presence[rows] = chain.stationary[sample.state[rows]] / visits[sample.state[rows]]
+        rows, share = fold.rows, len(fold.rows) / size
+        time[rows] = max(fold.mean_gap, 1e-300)
+        presence[rows] = fold.stationary[sample.state[rows]] / visits[sample.state[rows]]
         chances[rows] = fold.chances
         terms[rows] = share * fold.covariate_terms + _transition_terms(evidence, fold)
-        law += share * chain.stationary[:, None] * fold.shares
-        modelled += share * chain.gain
+        law += share * fold.stationary[:, None] * fold.shares
+        modelled += share * fold.gain
     weights = _outcome_weights(evidence, presence, chances, law)
     support = support_of(evidence, law, presence[:, None] * chances, weights)
     terms = (terms + weights * evidence.residual) / time
     noise = np.average(evidence.noise, weights=weights + 1e-12 / size)
-    unseen_error = float(support.unchecked * np.sqrt(noise) / time.mean())
-    return Score(modelled + float(terms.sum()), terms, weights / time, law, support, unseen_error)
+    # A correction that rests on a handful of rows is mostly noise: apply part, and doubt the rest.
+    correction, applied = terms.sum(), min(1.0, support.effective_rows / FEWEST_EFFECTIVE_ROWS)
+    doubts = support.unchecked * np.sqrt(noise) / time.mean(), (1 - applied) * correction
+    value = float(modelled + applied * correction)
+    return Score(value, terms, weights / time, law, support, float(np.hypot(*doubts)))
 
 
 def _transition_terms(evidence: Evidence, fold: Projection) -> Floats:
-    sample, rows, chain = evidence.sample, fold.rows, fold.chain
+    sample, rows = evidence.sample, fold.rows
     cell, after = (sample.state[rows], sample.action[rows]), sample.next_state[rows]
-    surprise = chain.values[after] - chain.gain * evidence.elapsed[rows] - fold.continuation[cell]
-    weights = chain.stationary[cell[0]] * fold.shares[cell] / evidence.visits[cell]
+    surprise = fold.values[after] - fold.gain * evidence.elapsed[rows] - fold.continuation[cell]
+    weights = fold.stationary[cell[0]] * fold.shares[cell] / evidence.visits[cell]
     return np.where(after >= 0, weights * surprise, 0.0) / (sample.next_state >= 0).mean()
 
 

@@ -101,7 +101,7 @@ def splits(sample: Sample, seed: int) -> list[tuple[Ints, Ints]]:
 def _between(sample: Sample, reference: int, other: int) -> Sample:
     """The rows that could have had either action and had one, with the chances given that."""
     pair = [reference, other]
-    both = sample.space.feasible[:, pair].all(axis=1)[sample.state]
+    both = sample.space.feasible[sample.state][:, pair].all(axis=1)
     rows = sample.take(both & np.isin(sample.action, pair))
     assert rows.propensity is not None
     chances = np.maximum(rows.propensity[:, pair], 1e-12)

@@ -37,9 +37,13 @@ def frequencies(sample: Sample, cell_of_pair: Ints, position_of_pair: Floats) ->
     seen, donor = np.flatnonzero(rows), np.arange(len(rows))
     unseen = np.flatnonzero(rows == 0)
     donor[unseen] = seen[KDTree(position_of_pair[seen]).query(position_of_pair[unseen])[1]]
-    return Dynamics(
-        normalised(counts[donor]), (time[donor] / rows[donor]).reshape(-1, sample.n_actions)
-    )
+    moves, space, after = counts[donor].tocoo(), sample.space, after_decision(sample)
+    pair, target = moves.coords
+    # Past the longest queue in the log, the donor's moves start from this longer queue.
+    beyond = (after > sample.s.max(axis=0)) & space.steps.any(axis=0)
+    target = space.locate(space.values[target] + (beyond * (after - after[donor]))[pair])
+    transitions = normalised(sparse.csr_array((moves.data, (pair, target)), shape=moves.shape))
+    return Dynamics(transitions, (time[donor] / rows[donor]).reshape(-1, sample.n_actions))
 
 
 def after_decision(sample: Sample) -> Floats:

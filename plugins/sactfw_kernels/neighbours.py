@@ -16,6 +16,7 @@ POOLINGS = {
     "action": "for each action",
 }
 BANDWIDTHS = (0.1, 0.35, 1.0, 3.0, 10.0)
+FEWEST_ROWS = 15
 MOST_NEIGHBOURS, MOST_LOANS = 32, 2_000_000
 
 
@@ -104,8 +105,13 @@ class _Loans:
         return float(1 - chance / between) if between > chance > 0 else 0.0
 
     def _weights(self, reach: Floats) -> Floats:
+        """Full weight as far out as it takes to gather a few rows, and less beyond."""
         distance = self.apart @ (1 / reach)
-        return np.exp(distance.min(axis=1, keepdims=True) - distance)
+        order = distance.argsort(axis=1, kind="stable")
+        gathered = np.take_along_axis(self.rows[self.lenders], order, axis=1).cumsum(axis=1)
+        enough = (gathered >= np.minimum(FEWEST_ROWS, gathered[:, -1:])).argmax(axis=1)
+        radius = np.take_along_axis(distance, order, axis=1)[np.arange(len(order)), enough]
+        return np.exp(-np.maximum(distance - radius[:, None], 0))
 
     def _mass(self, weights: Floats) -> Floats:
         return np.bincount(self.outcome, weights.ravel()[self.link] * self.amount)

@@ -50,3 +50,14 @@ def infer_barred(state: Ints, action: Ints, joins: Ints, n_states: int) -> Bools
     barred = (taken == 0) & (visits * share >= FEWEST_REFUSALS) & (joins < 0)
     barred[:, 0] = False
     return barred
+
+
+def turns_arrivals_away(
+    before: Floats, action: Ints, after: Floats, joins: Ints, queue: int
+) -> bool:
+    """Whether many joined a queue at its longest, and yet no arrival ever found it longer."""
+    length, joined = before[:, queue], joins[action] == queue
+    top = max(length.max(initial=0), after[:, queue].max(initial=0))
+    near_top = joined & (length < top) & (length >= top - 2)
+    rises = (after[:, queue] > length)[near_top].sum() / max(near_top.sum(), 1)
+    return bool(rises * (joined & (length == top)).sum() >= FEWEST_REFUSALS)

@@ -1,28 +1,21 @@
-"""Prices near the longest length of a queue that the log never saw fill."""
+"""Caution about queues longer than any in the log."""
 
 import numpy as np
 
 from sactfw.arrays import Floats
-from sactfw.data.states import StateSpace
-
-EDGE_SHARE = 0.25
+from sactfw.data.sample import Sample
 
 
-def without_edge_discount(prices: Floats, space: StateSpace) -> Floats:
-    """Prices that do not fall as such a queue nears the end of the states planned for.
+def no_better_beyond(rewards: Floats, sample: Sample) -> Floats:
+    """Rewards (states first) that do not rise as a queue grows past the longest in the log.
 
-    The plan stops at the longest queue seen, so joining there seems to harm no one. A policy that
-    believed this would let the real queue run away.
+    They are extrapolated there, and a plan would chase any curve that happened to turn upward.
     """
-    prices = prices.copy()
+    space, rewards = sample.space, rewards.copy()
     for queue in space.queues:
         length = space.values[:, queue]
-        if length.max() + 1 >= space.capacity[queue]:
-            continue
         shorter = space.locate(space.values - (np.arange(space.values.shape[1]) == queue))
-        crowds = space.steps[:, queue] - space.steps[0, queue]
-        for edge in np.unique(length[length > (1 - EDGE_SHARE) * length.max()]):
-            states = np.flatnonzero(length == edge)
-            discount = crowds * (prices[shorter[states]] - prices[states])
-            prices[states] += crowds * np.maximum(discount, 0)
-    return prices
+        for unseen in np.unique(length[length > length[sample.state].max()]):
+            states = length == unseen
+            rewards[states] = np.minimum(rewards[states], rewards[shorter[states]])
+    return rewards

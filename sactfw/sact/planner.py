@@ -9,7 +9,7 @@ from sactfw.data.sample import Sample
 from sactfw.framework.components import CrossFit, Recipe
 from sactfw.models.base import Blend, Model
 from sactfw.models.rule import Rule
-from sactfw.planning.edge import without_edge_discount
+from sactfw.planning.edge import no_better_beyond
 from sactfw.planning.problem import Dynamics, Problem, Solution
 from sactfw.sact.baseline_reward import Estimator
 from sactfw.sact.draws import draw_count, on_draws
@@ -78,7 +78,7 @@ class Planner:
         guess: Solution | None,
     ) -> Solution:
         assert self.recipe.solver
-        space = sample.space
+        space, rewards = sample.space, no_better_beyond(rewards, sample)
         if delays is not None:
             # The learned effect on the gap takes the place of the kernel's.
             control = space.feasible.argmax(axis=1)
@@ -93,5 +93,4 @@ class Planner:
     def _rule(self, model: Model, gap_model: Model | None, solution: Solution) -> Rule:
         if gap_model is not None:
             model = Blend((model, gap_model), (1.0, -solution.gain))
-        space = self.sample.space
-        return Rule(model, space, without_edge_discount(solution.prices, space))
+        return Rule(model, self.sample.space, solution.prices)

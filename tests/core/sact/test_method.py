@@ -69,10 +69,23 @@ def test_thresholds_are_zero_where_everyone_joins_the_same_line():
     assert np.abs(prices(sactfw.simulate("same_line", n=1500, seed=0))).max() < 1e-9
 
 
-def test_a_queue_that_never_filled_is_no_cheaper_at_its_longest():
-    log = sactfw.simulate("crowding", n=3000, seed=0)
-    found = prices(replace(log, schema=replace(log.schema, capacity=(None,))))
-    assert found[-1] >= found[-2] >= found[-3] > 0
+@pytest.mark.parametrize("kernel", ["auto", "neighbours"])
+@pytest.mark.parametrize("capacity", [None, 60])
+def test_a_policy_busier_than_its_log_does_not_let_the_queue_run_away(capacity, kernel):
+    timid = {"arrival_rate": 3.0, "service_rate": 1.0, "treat_share": 0.12, "capacity": 60}
+    system = sactfw.component("system", "products", **timid)
+    log = sactfw.simulate(system, n=3000, seed=0)
+    log = replace(log, schema=replace(log.schema, capacity=(capacity,)))
+    result = sactfw.fit(log, kernel=kernel, intervals=False, system=system)
+    assert result.summary["exact"]["regret"] < truth(system).direct.regret / 5
+    assert "the policy holds k to" in result.summary["choices"]["limit"]
+    far = pd.concat([log.covariates, log.state], axis=1).assign(k=40)
+    assert not result.policy.decide(far).any()
+
+
+def test_no_state_is_added_where_a_full_queue_turns_arrivals_away():
+    space = prepare(sactfw.simulate("support", n=3000, seed=0)).sample.space
+    assert (len(space), space.barred) == (20, None)
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)

@@ -105,11 +105,16 @@ class _Loans:
         return float(1 - chance / between) if between > chance > 0 else 0.0
 
     def _weights(self, reach: Floats) -> Floats:
-        """Full weight as far out as it takes to gather a few rows, and less beyond."""
+        """Full weight as far out as it takes to gather enough rows, and less beyond.
+
+        The few rows at a queue's longest never rose, which is why it is the longest. Alone, they
+        would show a queue that cannot grow.
+        """
+        fewest = FEWEST_ROWS if len(self.sample.space.queues) else 1
         distance = self.apart @ (1 / reach)
         order = distance.argsort(axis=1, kind="stable")
         gathered = np.take_along_axis(self.rows[self.lenders], order, axis=1).cumsum(axis=1)
-        enough = (gathered >= np.minimum(FEWEST_ROWS, gathered[:, -1:])).argmax(axis=1)
+        enough = (gathered >= np.minimum(fewest, gathered[:, -1:])).argmax(axis=1)
         radius = np.take_along_axis(distance, order, axis=1)[np.arange(len(order)), enough]
         return np.exp(-np.maximum(distance - radius[:, None], 0))
 

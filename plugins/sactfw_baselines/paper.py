@@ -28,6 +28,8 @@ class SactPaper(Sact):
     """For the rate objective, fit a second forest for the effect on the time to the next unit."""
     detrend: bool = False
     """Take a drifting level out of the outcome. The paper does not."""
+    fence: bool = False
+    """Pull in wild outcomes. The paper does not."""
 
 
 @dataclass

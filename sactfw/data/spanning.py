@@ -10,6 +10,7 @@ from sactfw.data.layout import infer_barred, infer_capacity, infer_joins, turns_
 from sactfw.data.log import Log
 from sactfw.data.schema import Column
 from sactfw.data.states import StateSpace
+from sactfw.errors import SactError
 
 # Unvisited combinations of queue lengths are planned for too, up to this many states.
 FILLED_STATES = 20_000
@@ -46,6 +47,8 @@ def state_space(
     seen = np.unique(pd.DataFrame(values[usable]).drop_duplicates().to_numpy(), axis=0)
     space = StateSpace(seen, level_counts(schema.state), joins, capacity.astype(float), phase)
     queues = space.queues[counts[space.queues]]
+    for queue in queues:
+        _check_no_stray_length(values[usable, queue], names[queue])
     can_grow = np.array([not turns_arrivals_away(*steps, joins, q) for q in queues], dtype=bool)
     space, ends = _filled(space, queues, can_grow)
 
@@ -68,10 +71,23 @@ def state_space(
     return replace(space, barred=barred if barred.any() else None), notes
 
 
+def _check_no_stray_length(lengths: Floats, name: str) -> None:
+    usual = np.quantile(lengths, 0.99, method="lower")
+    rare = np.unique(lengths[lengths >= usual])
+    leaps = np.flatnonzero(np.diff(rare) > 50 + rare[:-1])
+    if len(leaps):
+        last, stray = rare[leaps[0] : leaps[0] + 2]
+        raise SactError(
+            f"The queue '{name}' is {stray:.0f} or more in {(lengths >= stray).sum():,} rows and at "
+            f"most {last:.0f} in all others, but a queue grows by one at a time. If that value "
+            "marks a missing one, name it in log.missing; otherwise correct those rows."
+        )
+
+
 def _filled(
     space: StateSpace, queues: Ints, can_grow: Bools
 ) -> tuple[StateSpace, dict[int, float]]:
-    """With every shorter queue in each context seen, and somewhat longer ones that have room.
+    """With all queue lengths near those seen, in each context seen, as far as there is room.
 
     Also gives the last length of each queue that was lengthened and is still not full there.
     """
@@ -79,15 +95,17 @@ def _filled(
     contexts[:, queues] = 0
     grid, longest = np.unique(contexts, axis=0), space.values[:, queues].max(axis=0, initial=0)
     capacity = space.capacity[queues]
+    shortest = space.values[:, queues].min(axis=0, initial=np.inf)
+    starts = np.maximum(shortest - np.maximum(longest - shortest, LONGEST_MARGIN), 0)
     for margin in (np.minimum(longest // 2 + 2, LONGEST_MARGIN), 1):
         ends = np.maximum(np.minimum(longest + margin * can_grow, capacity), longest)
-        if len(grid) * np.prod(ends + 1) <= FILLED_STATES:
+        if len(grid) * np.prod(ends - starts + 1) <= FILLED_STATES:
             break
     else:
         return space, {}
-    for queue, size in zip(queues, ends.astype(int) + 1, strict=True):
+    for queue, start, size in zip(queues, starts, (ends - starts + 1).astype(int), strict=True):
         grid = np.repeat(grid, size, axis=0)
-        grid[:, queue] = np.arange(len(grid)) % size
+        grid[:, queue] = start + np.arange(len(grid)) % size
     values = np.unique(np.vstack([space.values, grid[space.room_at(grid).any(axis=1)]]), axis=0)
     short = (longest < ends) & (ends < capacity)
     return replace(space, values=values), dict(

@@ -14,6 +14,7 @@ from sactfw.sact.baseline_reward import ESTIMATORS
 from sactfw.sact.drift import drift
 from sactfw.sact.dynamics import fit_dynamics
 from sactfw.sact.outcomes import cross_fit_learner, out_of_fold, with_levels
+from sactfw.sact.outliers import fenced
 from sactfw.sact.planner import Planner
 from sactfw.sact.propensity import propensities
 from sactfw.threads import in_parallel
@@ -40,6 +41,8 @@ class Sact(Method):
     """For the rate objective, fit the learner to the gap too, instead of using the kernel's."""
     detrend: bool = True
     """If the outcome's level drifts over the log, take that out and learn again."""
+    fence: bool = True
+    """Pull in the few outcomes, if any, that lie far beyond all the others."""
 
     def __post_init__(self) -> None:
         require(self.folds >= 1, "method.folds", "at least 1", self.folds)
@@ -58,8 +61,10 @@ class Sact(Method):
     def learn(self, sample: Sample, recipe: Recipe) -> Learned:
         assert recipe.kernel
         seed, crossed, notes = recipe.seed, self.folds > 1, {}
+        reward = fenced(sample.reward) if self.fence else sample.reward
+        warnings = _wild_warnings(int((abs(reward - sample.reward) > 0).sum()))
         recipe.progress("Estimating the logging policy")
-        sample = replace(sample, propensity=propensities(sample, seed))
+        sample = replace(sample, reward=reward, propensity=propensities(sample, seed))
         fold = sample.folds(self.folds, seed) if crossed else sample.folds(2, seed) - 1
         recipe.progress("Learning effects")
         effects, fitted, predictions = _outcomes(sample, fold, recipe)
@@ -84,10 +89,19 @@ class Sact(Method):
 
         notes = {"learner": effects.note, "kernel": dynamics.note, **notes}
         notes = {topic: note for topic, note in notes.items() if note}
-        learned = Learned(rule, notes, solution=solution, propensity=sample.propensity)
+        learned = Learned(rule, notes, warnings, solution=solution, propensity=sample.propensity)
         if not crossed:
             return learned
         return replace(learned, cross_fit=fitted, fold_rules=fold_rules, dynamics=dynamics)
+
+
+def _wild_warnings(count: int) -> tuple[str, ...]:
+    text = (
+        f"{count:,} of the outcomes lie far beyond all the others, and were pulled in for learning "
+        "the policy, though not for valuing it. If they are marks for a missing value, name them "
+        "in log.missing. If they are real and should count in full, set method.fence=false."
+    )
+    return (text,) if count else ()
 
 
 def _outcomes(sample: Sample, fold: Ints, recipe: Recipe) -> tuple[CrossFit, CrossFit, Floats]:

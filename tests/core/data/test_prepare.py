@@ -77,3 +77,15 @@ def test_rows_that_joined_a_full_queue_are_counted_in_a_warning():
     tighter = replace(LOG, schema=replace(LOG.schema, capacity=(10, 2)))
     count = ((LOG.state.k1 == 2) & (LOG.action == 1)).sum()
     assert prepare(tighter).warnings[0].startswith(f"{count:,} rows joined a queue")
+
+
+def test_a_stray_queue_length_is_refused_by_name():
+    state = LOG.state.copy()
+    state.loc[5, "k0"] = 9999
+    with pytest.raises(sactfw.SactError, match="'k0' is 9999 or more in 1 rows and at most 10"):
+        prepare(replace(LOG, state=state))
+
+
+def test_a_standing_backlog_is_not_planned_down_to_zero():
+    backlog = replace(unstated(LOG), state=LOG.state + np.array([1000, 0]))
+    assert prepare(backlog).sample.space.values[:, 0].min() == 980

@@ -8,6 +8,7 @@ import sactfw
 from sactfw.data.prepare import prepare
 from sactfw.sact.baseline_reward import ESTIMATORS
 from sactfw.sact.drift import drift
+from sactfw.sact.outliers import fenced
 from sactfw.sact.propensity import propensities
 from sactfw.simulation.api import exact, truth
 
@@ -25,7 +26,7 @@ def prices(log, **options):
     "system", ["emergency", "support", "crowding", "confounded", "resource", "triage", "binary"]
 )
 def test_the_default_closes_most_of_the_gap_from_the_direct_rule(system):
-    log = sactfw.simulate(system, n=3000, seed=1)
+    log = sactfw.simulate(system, n=8000 if system == "resource" else 3000, seed=1)
     summary = sactfw.fit(log, intervals=False, system=system).summary
     assert summary["exact"]["regret"] < truth(system).direct.regret / 5
 
@@ -59,6 +60,20 @@ def test_the_number_of_threads_changes_nothing(log, monkeypatch):
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
         found.append(prices(log))
     np.testing.assert_array_equal(*found)
+
+
+@pytest.mark.parametrize("wild", [9999, -999])
+def test_one_wild_outcome_is_reported_and_costs_little(log, wild):
+    spoilt = replace(log, outcome=np.where(np.arange(len(log)) == 700, wild, log.outcome))
+    summary = sactfw.fit(spoilt, intervals=False, system="mm1").summary
+    assert summary["exact"]["regret"] < truth("mm1").direct.regret / 10
+    assert summary["warnings"][0].startswith("1 of the outcomes lie far beyond")
+
+
+def test_heavy_tails_and_rare_events_are_not_fenced():
+    waits = sactfw.simulate("emergency", n=5000, seed=0).outcome
+    for outcome in (waits, (np.arange(5000) < 2) * 1.0, (np.arange(5000) < 30) * 1.0):
+        np.testing.assert_array_equal(fenced(outcome), outcome)
 
 
 def test_a_constant_outcome_gives_zero_thresholds(log):

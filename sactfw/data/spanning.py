@@ -78,8 +78,8 @@ def _check_no_stray_length(lengths: Floats, name: str) -> None:
     if len(leaps):
         last, stray = rare[leaps[0] : leaps[0] + 2]
         raise SactError(
-            f"The queue '{name}' is {stray:.0f} or more in {(lengths >= stray).sum():,} rows and at "
-            f"most {last:.0f} in all others, but a queue grows by one at a time. If that value "
+            f"The queue '{name}' is {stray:.0f} or more in {(lengths >= stray).sum():,} rows and "
+            f"at most {last:.0f} in all others, but a queue grows by one at a time. If that value "
             "marks a missing one, name it in log.missing; otherwise correct those rows."
         )
 

@@ -1,13 +1,14 @@
 """A system's visible states, numbered, and what its functions say at each of them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
 from sactfw.arrays import Floats, Ints
 from sactfw.errors import SactError, require, suggest
 from sactfw.simulation.description import ByAction, Description, State
+from sactfw.simulation.queue import Queue
 
 MOST_STATES = 200_000
 
@@ -16,7 +17,7 @@ class Grid:
     """Every combination of slot, demand and queue lengths, the last varying fastest."""
 
     def __init__(self, system: Description) -> None:
-        self.system, self.queues = system, tuple(system.queues())
+        self.system, self.queues = system, _queues_of(system)
         names = [queue.name for queue in self.queues]
         _check_layout(system, names)
         self.joins = [-1 if name is None else names.index(name) for name in system.routes.values()]
@@ -79,8 +80,16 @@ class Grid:
     ) -> Floats:
         parts, name = function(x, self.at(state, len(x))), function.__name__
         count = len(self.joins)
-        require(len(parts) == count, f"The length of {name}", f"{count}, as in routes", len(parts))
-        table = np.column_stack([np.broadcast_to(part, len(x)) for part in parts]).astype(float)
+        try:
+            table = np.column_stack([np.broadcast_to(p, len(x)) for p in parts]).astype(float)
+        except (TypeError, ValueError):
+            table = np.empty(0)
+        if table.shape != (len(x), count):
+            raise SactError(
+                f"{name} must return {count} items, one for each action in routes, as in `return "
+                f"control, treated`. Each is one number, or one for each row of x. For {len(x)} "
+                f"rows it returned {_shapes(parts)}."
+            )
         if not np.isfinite(table).all():
             where = {column: values[state].item() for column, values in self.columns.items()}
             raise SactError(
@@ -89,7 +98,26 @@ class Grid:
         return table
 
 
+def _shapes(returned: object) -> str:
+    if isinstance(returned, tuple | list):
+        return f"items of the shapes {[np.shape(item) for item in returned[:5]]}"
+    if isinstance(returned, np.ndarray):
+        return f"an array of the shape {returned.shape}"
+    return f"one {type(returned).__name__}"
+
+
+def _queues_of(system: Description) -> tuple[Queue, ...]:
+    given = system.queues()
+    queues = tuple(given) if isinstance(given, Iterable) else ()
+    valid = bool(queues) and all(isinstance(queue, Queue) for queue in queues)
+    require(valid, "queues()", "a list of one Queue or more", given)
+    return queues
+
+
 def _check_layout(system: Description, queues: list[str]) -> None:
+    require(len(set(queues)) == len(queues), "The queues' names", "different", queues)
+    mapping = "a mapping from each action's label to its queue, such as {0: None, 1: 'k'}"
+    require(isinstance(system.routes, Mapping), "routes", mapping, system.routes)
     require(len(system.routes) >= 2, "routes", "at least two actions", system.routes)
     for name in system.routes.values():
         if name is not None and name not in queues:

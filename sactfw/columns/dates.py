@@ -1,16 +1,15 @@
-"""Dates in their usual spellings. Whether the day or the month is first is never a guess."""
+"""Dates and times of day in their usual spellings."""
 
 import re
 from contextlib import suppress
-from datetime import date, datetime
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from dateutil import parser
 
 from sactfw.arrays import Bools, Floats
+from sactfw.columns.days import MONTH, read_days
 from sactfw.columns.table import Cells, flags, matches
 from sactfw.columns.units import DAY
 from sactfw.errors import SactError
@@ -21,11 +20,20 @@ _CLOCK = (
     r"(?P<zone>(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|[a-z]{1,4})?(?P<year>\s+\d{4})?$"
 )
 _COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[t ]?([0-2]\d)([0-5]\d)([0-5]\d)?"
-_TRIPLE = re.compile(r"(?:[a-z]{2,9}[.,]? )?(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)\.?")
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = r"(?:\d+[./-]\w+[./-]\d+|\d{8})"
+# Rarer ways to write the clock, each with the usual way.
+_OTHER_CLOCKS = {
+    r" ?(?:uhr|hrs?)$": "",
+    r"([+-]\d\d:?\d\d)(?: ?\[.*\]| \(.*\)| [a-z]+)$": r"\1",
+    r"^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?),? (.*\d.*\d\d)$": r"\2 \1",
+    rf"^({_DATE},?[ -])(\d\d?)\.(\d\d)\.(\d\d)": r"\1\2:\3:\4",
+    rf"^({_DATE},? |)(\d\d?)\.(\d\d)( ?[ap]m|)$": r"\1\2:\3\4",
+    rf"^({_DATE} |)(\d\d)(\d\d)$": r"\1\2:\3",
+    r"(\d:\d\d:\d\d):(\d{3})": r"\1.\2",
+}
 _LOOKS_DATED = (
     r"(?:.*\D)?(?:\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[./-]\d\d?[./-](?:\d{4}|\d\d)"
-    rf"|\d\d?[ ./-]*{_MONTH}[ .,/-]*\d\d+|{_MONTH}\.? \d\d?,? \d{{4}}|\d\d?:\d\d)(?:\D.*)?"
+    rf"|\d\d?[ ./-]*{MONTH}[ .,/-]*\d\d+|{MONTH}\.? \d\d?,? \d{{4}}|\d\d?:\d\d)(?:\D.*)?"
 )
 _ZONE_HOURS = {
     **{"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3},
@@ -44,7 +52,7 @@ def look_like_dates(text: pa.ChunkedArray) -> Bools:
 
 def are_compact_dates(text: pa.ChunkedArray) -> Bools:
     """Such as 20240131T0930, or 202401310930, which would pass for a number."""
-    return matches(text, _COMPACT + "z?")
+    return matches(text, _COMPACT + r"(?:z|[+-]\d\d:?\d\d)?")
 
 
 def read_dates(cells: Cells) -> tuple[Floats, Floats, bool]:
@@ -62,14 +70,15 @@ def read_dates(cells: Cells) -> tuple[Floats, Floats, bool]:
         return clock, np.full(len(clock), np.nan), False
     if are_compact_dates(cells.sample).any():
         text = pc.replace_substring_regex(text, _COMPACT, r"\1-\2-\3 \4:\5:\6")
-        text = pc.replace_substring_regex(text, r":(z?)$", r"\1")
-    parts = pc.extract_regex(pc.replace_substring_regex(text, r"[\s\p{Zs}]+", " "), _CLOCK)
+        text = pc.replace_substring_regex(text, r":([z+-]|$)", r"\1")
+    text = _with_usual_clocks(pc.replace_substring_regex(text, r"[\s\p{Zs}]+", " "), cells)
+    parts = pc.extract_regex(text, _CLOCK)
     days = pc.binary_join_element_wise(
         pc.struct_field(parts, "day"), pc.struct_field(parts, "year"), ""
     )
     days = pc.coalesce(days, text)
     dateless = pc.all(pc.equal(days, "")).as_py() is True
-    clock = _time_of_day(parts) + (0 if dateless else _midnights(cells, days))
+    clock = _time_of_day(parts) + (0 if dateless else read_days(cells, days))
     zones = pc.struct_field(parts, "zone").fill_null("")
     distinct = pc.unique(zones)
     offsets = np.array([_offset(zone) for zone in distinct.to_pylist()], dtype=float)
@@ -98,6 +107,13 @@ def _respell(cells: Cells, pattern: str) -> pa.ChunkedArray:
     return pc.coalesce(pc.utf8_lower(pa.array(moments).cast(pa.string())), cells.text)
 
 
+def _with_usual_clocks(text: pa.ChunkedArray, cells: Cells) -> pa.ChunkedArray:
+    for other, usual in _OTHER_CLOCKS.items():
+        if pc.any(pc.match_substring_regex(cells.sample, other)).as_py():
+            text = pc.replace_substring_regex(text, other, usual)
+    return text
+
+
 def _time_of_day(parts: pa.ChunkedArray) -> Floats:
     def number(name: str) -> Floats:
         digits = pc.replace_substring(pc.struct_field(parts, name).fill_null(""), ",", ".")
@@ -117,71 +133,3 @@ def _offset(zone: str) -> float:
     if signed:
         return float(f"{signed[1]}1") * (3600 * int(signed[2]) + 60 * int(signed[3] or 0))
     return 3600 * _ZONE_HOURS.get(zone, np.inf) if zone else np.nan
-
-
-def _midnights(cells: Cells, days: pa.ChunkedArray) -> Floats:
-    """A log has few distinct days, so each can be parsed with care."""
-    distinct = pc.unique(days)
-    codes = np.asarray(pc.index_in(days, distinct))
-    spelt = [day or "" for day in distinct.to_pylist()]
-    triples = [_TRIPLE.fullmatch(day) for day in spelt]
-    dayfirst = any(triples) and _dayfirst(cells, triples, codes)
-    parsed = [_midnight(day, triple, dayfirst) for day, triple in zip(spelt, triples, strict=True)]
-    return np.array(parsed, dtype=float)[codes]
-
-
-def _midnight(day: str, triple: re.Match[str] | None, dayfirst: bool) -> float:
-    try:
-        if triple:
-            first, second, year = int(triple[1]), int(triple[3]), int(triple[4])
-            year += 0 if year > 99 else 2000 if year < 69 else 1900
-            found = date(year, second, first) if dayfirst else date(year, first, second)
-        else:
-            # dateutil fills what is absent from its default: two defaults expose that.
-            found, again = (
-                parser.parse(day, default=default, yearfirst=False, ignoretz=True)
-                for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
-            )
-            if found != again or found != datetime(found.year, found.month, found.day):
-                return np.nan
-    except (ValueError, OverflowError):
-        return np.nan
-    return DAY * (found.toordinal() - date(1970, 1, 1).toordinal())
-
-
-def _dayfirst(cells: Cells, triples: list[re.Match[str] | None], codes: np.ndarray) -> bool:
-    table, remarks = cells.table, cells.table.remarks
-    dayfirst = table.notation.dayfirst
-    if dayfirst is None:
-        dayfirst = _shown_order(triples)
-    if dayfirst is None:
-        others = (other.text for other in table.columns() if _has_triples(other))
-        days = (pc.unique(pc.replace_substring_regex(text, r"[ ,t].*", "")) for text in others)
-        found = [_TRIPLE.fullmatch(day or "") for some in days for day in some.to_pylist()]
-        dayfirst = _shown_order(found)
-    if dayfirst is None:
-        dotted = all(triple[2] == "." for triple in triples if triple)  # No one writes 12.31.2024.
-        dayfirst = True if dotted else table.notation.earlier.get("dayfirst")
-    if dayfirst is None:
-        open_days = np.array([bool(t and int(t[1]) != int(t[3])) for t in triples])
-        if not open_days.any():
-            return True
-        cells.refuse(
-            open_days[codes],
-            "the day or the month may be first, and no date in the log settles it",
-            "Set log.dayfirst=true if 01/02 is 1 February, or log.dayfirst=false for January 2.",
-        )
-    remarks.note(f"Dates have the {'day' if dayfirst else 'month'} first (log.dayfirst).")
-    remarks.settled["dayfirst"] = dayfirst
-    return dayfirst
-
-
-def _has_triples(cells: Cells) -> bool:
-    return cells.is_text and bool(
-        matches(cells.sample, _TRIPLE.pattern.replace(r"\2", "[./-]") + ".*").any()
-    )
-
-
-def _shown_order(triples: list[re.Match[str] | None]) -> bool | None:
-    lead = sum((int(t[1]) > 12) - (int(t[3]) > 12) for t in triples if t)
-    return None if lead == 0 else lead > 0

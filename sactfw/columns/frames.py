@@ -39,6 +39,8 @@ def from_arrow(table: Any, notation: Notation, first_row: int = 1) -> Table:
 
 def to_array(values: Any, to_text: Callable[[Any], str] = spell) -> pa.ChunkedArray:
     """One type for the column: its own, or text where its cells are of several types."""
+    if isinstance(getattr(values, "dtype", None), pd.PeriodDtype):
+        values = pd.PeriodIndex(values).to_timestamp()
     # Arrow would give every datetime the zone of the first, and lose the others' local clock.
     untyped = getattr(values, "dtype", object) == np.dtype(object)
     first = next((value for value in values if value is not None), None) if untyped else None

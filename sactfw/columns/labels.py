@@ -16,6 +16,8 @@ from sactfw.columns.text import NO_LABEL, NO_VALUE, YES_NO, clean, fold, spell
 
 MISSING, UNKNOWN = -1, -2
 _NUMERAL = re.compile(r"[+-]?\d{1,15}(?:[.,]0+)?")
+# How exports keep a spreadsheet from changing a cell: ="007", and '=x as `decide` writes it.
+_SHIELDED = re.compile(r"""^(?:="(.*)"|'([=+@-].*))$""")
 _WHOLE_DECIMAL = re.compile(r"^(-?\d+)[.,]0$")
 
 
@@ -72,7 +74,7 @@ def read_labels(cells: Cells, known: Sequence[object] = ()) -> Labels:
 
 
 def _spelling(value: object) -> str:
-    return _WHOLE_DECIMAL.sub(r"\1", clean(spell(value)))
+    return _WHOLE_DECIMAL.sub(r"\1", _SHIELDED.sub(r"\1\2", clean(spell(value))))
 
 
 def _sort_key(key: str) -> tuple[float, str]:

@@ -12,7 +12,7 @@ from sactfw.columns.text import YES_NO, plain
 
 _GROUP_MARKS = {"point": ", '", "comma": ". '"}
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
-_CURRENCY = r"\s*[$€£¥₹]\s*"
+_CURRENCY = r"\s*(?:(?:us|r)?[$€£¥₹]|\b(?:usd|eur|gbp|chf|cad|aud)\b)\s*|^'"
 MEND_NUMBER = "Correct it, or if it means 'missing', add it to log.missing."
 
 
@@ -80,7 +80,7 @@ def _parse(cells: Cells) -> Floats:
 
 
 def _bare(text: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Without currency signs, and with the accountants' (5) and 5- as -5."""
+    """Without currency or a leading apostrophe, and with the accountants' (5) and 5- as -5."""
     if not is_ascii(text):
         text = pa.chunked_array([[cell and plain(cell) for cell in text.to_pylist()]], pa.string())
     text = pc.replace_substring_regex(text, _CURRENCY, "")

@@ -129,7 +129,14 @@ def _moments(table: Table, names: Sequence[str], arrival: Times, time: Sequence[
     left = read_times(table, own, "log.departure")
     if left.dateless:
         table.remarks.note(f"'{own[0]}' has no date: each unit left within a day of arriving.")
-        clock = arrival.clock + (left.clock - arrival.clock) % DAY
+        stay = (left.clock - arrival.clock) % DAY
+        clock = arrival.clock + stay
+        # Lengths of stay are short beside the stays that they would imply as times of day.
+        if np.nansum(left.clock) < np.nansum(stay) / 2:
+            table.remarks.warn(
+                f"'{own[0]}' is read as the time of day at which each unit left, but it looks like "
+                "how long each stayed. If so, name it in log.duration instead of log.departure."
+            )
         if table.notation.timezone and not arrival.dateless:
             left = place_in_zone(table.column(own[0]), clock, np.full(len(clock), np.nan))
         else:

@@ -101,6 +101,12 @@ class Table:
         """The column of exactly this name, or else the one that differs only in case or spaces."""
         near = self._positions.get(name_key(name), [])
         found = [position for position in near if clean(self.names[position]) == name] or near
+        if not found and len(self.names) == 1:
+            raise SactError(
+                f"{wanted_by} needs the column '{name}', but the table has only one column, "
+                f"{shown(self.names[0])}. If that should be several, set log.separator, or split "
+                "it in the spreadsheet."
+            )
         if not found:
             known = filter(None, map(clean, self.names))
             raise SactError(

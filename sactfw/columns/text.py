@@ -2,12 +2,15 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from functools import lru_cache
 
 # In a column of labels only these are missing: NA may be North America, and None an answer.
 NO_LABEL = frozenset({"", "?", "n/a", "#n/a", "nan", "null", "(null)", "<na>", "\\n", "(blank)"})
 NO_VALUE = NO_LABEL | {
     *("na", "n.a.", "n.a", "#na", "none", "nil", "nat", "missing", "unknown", "k.a.", "n/d"),
+    *("n.d.", "not available", "not recorded", "not applicable"),
+    *("0000-00-00", "0000-00-00 00:00:00"),
     *("-", "--", "---", "\u2013", "\u2014", ".", "..", "??"),
     *("#value!", "#div/0!", "#ref!", "#name?", "#num!", "#null!", "#nv"),
 }
@@ -63,3 +66,7 @@ def shown(value: object) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def left_out_lines(rows_left_out: Mapping[str, int]) -> list[str]:
+    return [f"Left out {counted(count, 'row')}: {why}." for why, count in rows_left_out.items()]

@@ -14,10 +14,11 @@ from sactfw.columns import dates
 from sactfw.columns.dates import seconds_of
 from sactfw.columns.numbers import is_numeric, look_like_numbers, read_numbers
 from sactfw.columns.table import Cells, Table, flags
-from sactfw.columns.units import DAY, SECONDS, UNIT_OF_DATES
+from sactfw.columns.units import DAY, SECONDS, UNIT_OF_DATES, unit_named
 from sactfw.errors import SactError
 
 FIRST_MONDAY = 4 * DAY
+CLOCK_SPAN = r"(?:(\d+)(?: ?d(?:ays?)?,? |[.:]))??(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?"
 # The count at 1970, the seconds in one step, and the clock's offset from UTC if it is known.
 _COUNTED_DATES = {"excel": (25_569, DAY, np.nan), "unix": (0, 1, 0), "unix_ms": (0, 1e-3, 0)}
 _NAME_THE_ZONE = "Set log.timezone to the zone of the log's clock, such as Europe/Paris."
@@ -153,16 +154,17 @@ def phase_of(times: Times, period: float, phases: int, unit: str | None) -> Floa
 
 
 def _span(text: str | None) -> float:
-    clock = re.fullmatch(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?", text or "")
-    if clock:
+    """Seconds in 1:30:00, 2 days 1:30, 1h30, '1 hr 30 mins' or PT90M."""
+    text = re.sub(r"(?<=\d),(?=\d\d?\b)", ".", text or "")
+    if clock := re.fullmatch(CLOCK_SPAN, text) or re.fullmatch(r"()(\d+) ?h ?(\d\d)()", text):
         return float(np.dot([float(part or 0) for part in clock.groups()], [DAY, 3600, 60, 1]))
-    if not text or not re.search("[a-z]", text):  # pandas would take it for nanoseconds.
+    if re.fullmatch(r"p(?:[\d.]+[wd])*(?:t(?:[\d.]+[hms])+)?", text):
+        text = re.sub("[pt]", "", text)
+    piece = r"(\d+(?:\.\d+)?) ?([a-z]+)[., ]*"
+    parts = [(float(amount), unit_named(word)) for amount, word in re.findall(piece, text)]
+    if not re.fullmatch(f"(?:{piece})+", text):
         return np.nan
-    try:
-        spelt = text.upper() if text.startswith("p") else re.sub(r"(?<=\d)d\b", "D", text)
-        return pd.Timedelta(spelt).total_seconds()
-    except ValueError:
-        return np.nan
+    return sum(amount * SECONDS[unit] if unit else np.nan for amount, unit in parts)
 
 
 def _mostly(found: np.ndarray) -> bool:

@@ -1,6 +1,7 @@
 """Between a user's frame and the matrices that models take."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ from sactfw.data.schema import Column, Schema
 
 # Up to this many rows, plain Python is quicker than setting up column operations.
 FEW_ROWS = 50
+_LOST_TO_PANDAS = ("NA", "None")
 _PLAIN_NUMBERS = (int, float, np.integer, np.floating, np.bool_)
 
 
@@ -30,6 +32,8 @@ def encode(frame: Any, schema: Schema) -> tuple[Floats, Floats]:
     matrix = _encode_clean(frame, columns, schema)
     if matrix is None:
         matrix = _encode_any(frame, columns, schema)
+    if isinstance(frame, pd.DataFrame):
+        _warn_of_lost_labels(frame, matrix, columns)
     x, s = matrix[:, : len(schema.covariates)], matrix[:, len(schema.covariates) :].copy()
     for position, column in enumerate(schema.state):
         s[:, position] = column.binned(s[:, position])
@@ -47,6 +51,20 @@ def decode(values: Floats, columns: Sequence[Column]) -> pd.DataFrame:
             whole = bool((numbers == np.round(numbers)).all())
             decoded[column.name] = numbers.astype(int) if whole else numbers
     return pd.DataFrame(decoded, index=range(len(values)))
+
+
+def _warn_of_lost_labels(frame: pd.DataFrame, matrix: Floats, columns: Sequence[Column]) -> None:
+    for column, codes in zip(columns, matrix.T, strict=True):
+        for label in _LOST_TO_PANDAS if column.levels else ():
+            code = column.lookup.get(label.lower())
+            lacking = code is not None and code not in codes and np.isnan(codes).any()
+            if lacking and np.any(pd.isna(frame.get(column.name, ""))):
+                warnings.warn(
+                    f"'{column.name}' has missing values, and never the policy's label '{label}', "
+                    "which pandas reads as missing. If this frame came from a file, read it with "
+                    "keep_default_na=False.",
+                    stacklevel=4,
+                )
 
 
 def _encode_any(frame: Any, columns: Sequence[Column], schema: Schema) -> Floats:

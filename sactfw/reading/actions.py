@@ -1,5 +1,6 @@
 """The action that each unit was given, the chance that it had of each, and its outcome."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,13 +11,15 @@ from sactfw.columns.labels import MISSING, UNKNOWN, Labels, read_labels
 from sactfw.columns.numbers import MEND_NUMBER, read_numbers
 from sactfw.columns.table import Cells, Table, matches
 from sactfw.columns.text import NO_VALUE, YES_NO, fold, shown, spell
-from sactfw.columns.times import read_spans
+from sactfw.columns.times import CLOCK_SPAN, read_spans
 from sactfw.columns.units import UNIT_OF_DATES
 from sactfw.data.schema import Label
 from sactfw.errors import SactError, suggest
 from sactfw.reading.keys import Keys
 
 ROUNDING = 0.02
+MOST_LISTED = 8
+_CONTROL = re.compile(r"control|none|standard|usual|regular|general|placebo|untreated|self|^not?\b")
 
 
 def find_actions(cells: Cells, given: Sequence[Label] | None) -> tuple[Label, ...]:
@@ -46,15 +49,25 @@ def find_actions(cells: Cells, given: Sequence[Label] | None) -> tuple[Label, ..
     return _typed(actions, cells)
 
 
+def likely_order(labels: Labels) -> list[str]:
+    """To suggest, never to assume: control is what sounds like it, or else the commonest."""
+    counts = dict(zip(labels.names, labels.counts.tolist(), strict=True))
+    if len(counts) <= MOST_LISTED and all(name.isdecimal() for name in counts):
+        return labels.names
+    return sorted(counts, key=lambda name: (not _CONTROL.search(fold(name)), -counts[name]))
+
+
 def _ask_for_actions(cells: Cells, labels: Labels, position: Ints) -> str:
-    commonest = [labels.names[at] for at in np.argsort(-labels.counts, kind="stable")]
-    listed = ", ".join(map(shown, commonest[:8])) + (", ..." if len(commonest) > 8 else "")
+    names = likely_order(labels)
+    listed = ", ".join(map(shown, names[:MOST_LISTED])) + (
+        ", ..." if len(names) > MOST_LISTED else ""
+    )
     odd = position == UNKNOWN
     where = f" (see {cells.table.name_rows(odd)})" if odd.mean() < 0.05 else ""
-    example = f", as in 'log.actions=[{','.join(commonest)}]'" if len(commonest) <= 8 else ""
+    example = f", as in 'log.actions=[{','.join(names)}]'" if len(names) <= MOST_LISTED else ""
     return (
-        f"'{cells.name}' has {len(commonest):,} labels: {listed}{where}. They do not show which "
-        f"is control. List the actions in log.actions, control first{example}, or check "
+        f"'{cells.name}' has {len(names):,} labels: {listed}{where}. Which is control is never "
+        f"guessed. List the actions in log.actions, control first{example}, or check "
         "log.treatment."
     )
 
@@ -116,8 +129,7 @@ def read_outcome(table: Table, keys: Keys, unit: str | None) -> Floats:
 
 
 def _are_spans(cells: Cells) -> bool:
-    pattern = r"(?:\d+ days?,? )?\d+:\d\d(?::[\d.]+)?"
-    return cells.is_text and len(cells.sample) > 0 and bool(matches(cells.sample, pattern).all())
+    return cells.is_text and len(cells.sample) > 0 and bool(matches(cells.sample, CLOCK_SPAN).all())
 
 
 def read_propensity(table: Table, names: Sequence[str], action: Ints, count: int) -> Floats:

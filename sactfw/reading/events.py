@@ -6,17 +6,19 @@ import numpy as np
 import pyarrow.compute as pc
 
 from sactfw.arrays import Bools
-from sactfw.columns.labels import MISSING, read_labels
+from sactfw.columns.labels import UNKNOWN, read_labels
 from sactfw.columns.numbers import try_numbers
 from sactfw.columns.queues import read_arrivals
-from sactfw.columns.table import Cells, Table
+from sactfw.columns.table import Cells, Table, flags
 from sactfw.columns.text import name_key, shown, spell
 from sactfw.reading.keys import ROLE_KEYS, Keys, named_columns
+from sactfw.reading.kinds import FEWEST_TO_JUDGE
 
 # Every unit that joins a queue leaves it, so service rows are never a rarity.
 LEAST_SHARE = 0.02
-# The paper's mark, in the treatment column, for a row with no decision.
-NO_DECISION = "2"
+# Marks, in the treatment column, for a row with no decision. The first is the paper's.
+NO_DECISION = ("2", "-1")
+ROWS_SEEN = 1_000
 SERVICE_WORDS = {"service", "departure", "completion"}
 
 
@@ -32,16 +34,18 @@ def find_service_rows(table: Table, keys: Keys) -> tuple[Bools, Keys]:
     treatment = read_labels(
         table.column(keys["treatment"], "log.treatment"), keys.get("actions", ())
     )
-    idle = treatment.among([NO_DECISION])
-    is_action = NO_DECISION in map(spell, keys.get("actions", ()))
-    idle = (idle == MISSING) | ((idle == 0) & (not is_action))
+    taken = {table.position(n) for n in named_columns(keys, (*ROLE_KEYS, "state")) if n in table}
+    free = [at for at in range(len(table.names)) if at not in taken]
+    others = list(map(table.at, free))
+    actions = set(map(spell, keys.get("actions", ())))
+    idle = treatment.among([mark for mark in NO_DECISION if mark not in actions]) != UNKNOWN
     if not LEAST_SHARE < idle.mean() < 1:
-        return none
+        idle = _flagged_rows(table, free)
+        if len(np.unique(treatment.codes[idle])) != 1:
+            return none
     outcome, unreadable = try_numbers(table.column(keys["outcome"], "log.outcome"))
     if (np.nan_to_num(outcome) != 0)[idle].any() or unreadable[idle].any():
         return none
-    taken = {table.position(n) for n in named_columns(keys, (*ROLE_KEYS, "state")) if n in table}
-    others = [table.at(at) for at in range(len(table.names)) if at not in taken]
     # A unit that is merely undecided still has its covariates.
     kinds = [pc.count_distinct(cells.text.filter(idle)).as_py() for cells in others]
     if 2 * sum(count > 1 for count in kinds) > len(others):
@@ -54,6 +58,22 @@ def find_service_rows(table: Table, keys: Keys) -> tuple[Bools, Keys]:
         return none
     table.remarks.note("Rows with no action, outcome or covariates are service events (log.event).")
     return idle, {}
+
+
+def _flagged_rows(table: Table, free: list[int]) -> Bools:
+    """The rows that a two-valued column sets apart, and in which no other free column varies."""
+    head = table.take(np.arange(min(len(table), ROWS_SEEN)))
+    texts = {at: head.at(at).text for at in free}
+    counts = {at: pc.count_distinct(text).as_py() for at, text in texts.items()}
+    varied = sorted(free, key=counts.__getitem__, reverse=True)
+    two_valued = [at for at in free if counts[at] == 2 and not texts[at].null_count]
+    for at in two_valued if max(counts.values(), default=0) > 2 else ():
+        for label in pc.unique(texts[at]):
+            rows = flags(pc.equal(texts[at], label))
+            alike = (pc.count_distinct(texts[other].filter(rows)).as_py() <= 1 for other in varied)
+            if rows.sum() >= FEWEST_TO_JUDGE and all(alike):
+                return flags(pc.equal(table.at(at).text, label))
+    return np.zeros(len(table), dtype=bool)
 
 
 def _names_events(cells: Cells) -> bool:

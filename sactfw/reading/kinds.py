@@ -66,7 +66,8 @@ def why_not_text(cells: Cells) -> str | None:
     words = pc.mean(pc.count_substring(cells.sample, " ")).as_py() + 1
     if words >= 4 and distinct > max(FEWEST_TO_JUDGE, 0.2 * filled):
         return "free text"
-    share = 0.2 if is_named_as_id(cells.name) else NEARLY_ALL
+    addresses = matches(cells.sample, r"\S+@\S+\.\w+").mean() >= NEARLY_ALL
+    share = 0.2 if addresses or is_named_as_id(cells.name) else NEARLY_ALL
     if distinct >= FEWEST_TO_JUDGE and distinct > share * filled:
         return "an identifier"
     return None

@@ -13,10 +13,12 @@ from sactfw.arrays import Floats
 from sactfw.columns.labels import Labels, read_labels
 from sactfw.columns.numbers import try_numbers
 from sactfw.columns.table import Cells
-from sactfw.columns.text import YES_NO, fold, shown
+from sactfw.columns.text import YES_NO, fold, left_out_lines, shown
+from sactfw.columns.times import read_times
 from sactfw.errors import SactError
+from sactfw.reading.actions import likely_order
 from sactfw.reading.files.source import open_table, request_for
-from sactfw.reading.keys import Keys, check_keys, named_columns
+from sactfw.reading.keys import Keys, check_keys, listed, named_columns
 from sactfw.reading.kinds import kind_of, why_not_numbers, why_not_text
 
 ROWS_SEEN = 50_000
@@ -30,7 +32,6 @@ _NAMES = {
     "propensity": r"propensity|\bprob|^pi?$",
     "trajectory": r"^(trajectory|run|episode|replication)( id)?$",
 }
-_CONTROL = re.compile(r"control|none|standard|usual|regular|general|placebo|untreated|self")
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,13 @@ def survey(source: Any, /, **keys: Any) -> Survey:
     roles = named_columns(settings, (*_NAMES, "duration", "event"))
     surveyed = tuple(_describe(column, roles.get(column.cells.name)) for column in columns)
     remarks = table.remarks
-    return Survey(len(table), surveyed, settings, (*remarks.notes, *remarks.warnings))
+    if "time" in settings:
+        try:
+            read_times(table, listed(settings["time"]), "log.time")
+        except SactError as error:
+            remarks.warn(f"Settle this first. {error}")
+    notes = (*remarks.notes, *left_out_lines(remarks.rows_left_out), *remarks.warnings)
+    return Survey(len(table), surveyed, settings, notes)
 
 
 def _guess_roles(columns: list[_Column], settings: Keys) -> None:
@@ -139,12 +146,8 @@ def _guess_roles(columns: list[_Column], settings: Keys) -> None:
 
 
 def _guess_actions(labels: Labels, settings: Keys) -> None:
-    """Control is what sounds like it, or else the commonest."""
-    counts = dict(zip(labels.names, labels.counts.tolist(), strict=True))
-    if len(counts) > 2 or not all(fold(name) in YES_NO for name in counts):
-        order = sorted(counts, key=lambda name: (not _CONTROL.search(fold(name)), -counts[name]))
-        numbered = all(name.isdecimal() for name in counts)
-        settings.setdefault("actions", list(counts) if numbered else order)
+    if len(labels.names) > 2 or not all(fold(name) in YES_NO for name in labels.names):
+        settings.setdefault("actions", likely_order(labels))
     if "departure" in settings and "state" not in settings:
         treated = len(settings.get("actions", (0, 1))) - 1
         queues = ["in_queue"] if treated == 1 else [f"in_queue{at + 1}" for at in range(treated)]
@@ -155,12 +158,18 @@ def _describe(column: _Column, role: str | None) -> Surveyed:
     cells, numbers = column.cells, column.numbers
     if column.unusable and not role:
         return Surveyed(cells.name, column.kind, "left out", column.unusable)
+    absent, detail = cells.text.null_count, f"{column.distinct:,} different values"
     if column.kind == "number" and numbers is not None and np.isfinite(numbers).any():
-        detail = f"{np.nanmin(numbers):.4g} to {np.nanmax(numbers):.4g}"
-    elif column.distinct <= MOST_ACTIONS:
-        detail = ", ".join(map(shown, read_labels(cells).names))
-    else:
-        detail = f"{column.distinct:,} different values"
-    if absent := cells.text.null_count:
+        detail = f"{np.nanmin(numbers):,.6g} to {np.nanmax(numbers):,.6g}"
+    elif column.kind in ("text", "code", "yes/no"):
+        labels = read_labels(cells)
+        names = labels.names
+        if column.kind == "yes/no":
+            names = [name for name in names if fold(name) in YES_NO]
+        else:
+            absent = int((labels.codes < 0).sum())
+        if len(names) <= MOST_ACTIONS:
+            detail = ", ".join(map(shown, names))
+    if absent:
         detail += f"; {max(absent / len(cells.text), 0.01):.0%} missing"
     return Surveyed(cells.name, column.kind, role or "covariate", detail)

@@ -13,7 +13,7 @@ import pyarrow as pa
 from sactfw.columns.frames import to_array
 from sactfw.columns.labels import UNKNOWN, read_labels
 from sactfw.columns.table import Remarks, Table
-from sactfw.columns.text import name_key
+from sactfw.columns.text import left_out_lines, name_key
 from sactfw.data.schema import Label, Schema
 from sactfw.errors import SactError
 from sactfw.policy.policy import Policy
@@ -77,8 +77,7 @@ class _Tally:
                 self.unseen[column.name] += int((labels.among(column.levels) == UNKNOWN).sum())
 
     def remark(self, remarks: Remarks) -> None:
-        for reason, count in remarks.rows_left_out.items():
-            remarks.note(f"Rows left out, {reason}: {count:,}.")
+        remarks.notes += left_out_lines(remarks.rows_left_out)
         for name, count in (+self.unseen).items():
             text = (
                 f"In {count:,} of {self.rows:,} rows '{name}' has a label that the policy does "

@@ -20,12 +20,19 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Each with what gives it away: letters that in cp1252 are rare, or are signs inside a word.
+_LATIN_PAGES = {
+    "cp1250": rb"[\x8d\x8f\x9d\x9f]|[\xa3\xa5\xb3\xb9\xbf][a-z]|\xf8\xed|\xec[a-z]",
+    "cp1254": rb"[\xdd\xde\xfe]",
+    "cp1252": rb"",
+}
 # Where several read equally well, the earliest wins.
-_CODE_PAGES = (
-    *("cp1252", "cp1250", "cp1251", "cp932", "cp949", "gb18030", "cp950"),
-    *("cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+_OTHER_PAGES = (
+    *("cp1251", "cp932", "cp949", "gb18030", "cp950"),
+    *("cp1253", "cp1255", "cp1256", "cp874"),
 )
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]{0,80}")
+_LATIN_WORD = re.compile(rb"^[A-Za-z]|[A-Za-z]{2}|^.$|^[\xa3\xb0-\xff].?[A-Za-z].?$")
 _FORMATS = "Give a CSV, TSV, xlsx, Parquet or JSON Lines file."
 
 
@@ -48,7 +55,7 @@ def scan_text(stored: Stored, request: Request) -> Scan:
         for guess in [*filter(None, [earlier]), *_likely_code_pages(scan.fault)]:
             if (other := _scan(stored, guess)).fault is None:
                 if guess != earlier:
-                    request.remarks.warn(
+                    request.remarks.note(
                         f"'{stored.name}' is not UTF-8, and was read as {guess}. If its letters "
                         "look wrong, set log.encoding."
                     )
@@ -112,12 +119,19 @@ def _likely_code_pages(block: bytes) -> list[str]:
     from charset_normalizer import from_bytes
 
     words = list(dict.fromkeys(_FOREIGN_WORD.findall(block)))[:2000]
-    sample = b" ".join(words)
+    sample = b" ".join(words * (1 + 16 // (len(words) + 1)))
+    if _are_latin(words):
+        return [page for page, telltale in _LATIN_PAGES.items() if re.search(telltale, sample)]
     scores = {}
-    for rank, page in enumerate(_CODE_PAGES):
-        found = from_bytes(
-            sample * (1 + 64 // (len(sample) + 1)), cp_isolation=[page], threshold=1.0
-        )
+    for rank, page in enumerate(_OTHER_PAGES):
+        found = from_bytes(sample, cp_isolation=[page], threshold=1.0)
         if best := found.best():
             scores[page] = (round(best.chaos, 1), rank)
-    return sorted(scores, key=scores.__getitem__)[:3] or ["cp1252"]
+    return [*sorted(scores, key=scores.__getitem__)[:3], "cp1252"]
+
+
+def _are_latin(words: list[bytes]) -> bool:
+    """Accents stand alone among plain letters. An Asian page would take 'éd' for one character."""
+    runs = sum(bool(re.search(rb"[\x80-\xff]{3}", word)) for word in words)
+    latin = sum(bool(_LATIN_WORD.search(word)) for word in words)
+    return runs <= len(words) / 3 and latin >= len(words) / 2

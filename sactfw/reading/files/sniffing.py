@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
+from sactfw.columns.text import counted
 from sactfw.errors import SactError
 from sactfw.reading.files.request import Request
 
@@ -66,7 +67,7 @@ def find_header(rows: Rows, request: Request, holder: str) -> int:
         header = next((at for at in wide[:3] if not any(map(_VALUE.fullmatch, rows[at]))), wide[0])
     if above := sum(map(bool, filled[:header])):
         request.remarks.note(
-            f"The column names are on line {header + 1}, and {above} above them "
-            f"{'was' if above == 1 else 'were'} skipped (log.header)."
+            f"The column names are on line {header + 1}, below "
+            f"{counted(above, 'line')} of titles (log.header)."
         )
     return header

@@ -1,19 +1,29 @@
 """Leaves out the rows that are layout and not data: blanks, units, repeated headers and totals."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sactfw.arrays import Bools
 from sactfw.columns.dates import look_like_dates
-from sactfw.columns.numbers import look_like_numbers
-from sactfw.columns.table import Cells, Table, as_text, flags, matches
+from sactfw.columns.numbers import look_like_numbers, try_numbers
+from sactfw.columns.table import Cells, Remarks, Table, as_text, flags, matches
+from sactfw.errors import SactError
 
 FOOT_ROWS = 10
+FEWEST_SUMMED = 20
+COLUMNS_SUMMED = 6
 _TOTAL = (
     r"(?:grand |sub-?)?(?:totals?|sum|summe|gesamt\w*|totale|totaal|suma|average|mean|итого|合计)"
-    r"(?: général| general)? ?:?|total\b.*\d.*"
+    r"(?: général| general)? ?:?"
 )
+_TOTAL_WITH_MORE = rf"{_TOTAL}|(?:grand )?totals?\b.*[\d)].*"
+_REMARK = r"(?s).*\pL\pL.*(?:\s.*|:)|\W+"
+Filled = dict[int, pa.ChunkedArray]
+"""A row's cells that are not blank, by column."""
 
 
 def tidy(table: Table, first: bool, last: bool) -> Table:
@@ -73,25 +83,51 @@ def _holds_units(table: Table) -> bool:
 
 
 def _foot(table: Table) -> Bools:
-    """The last rows, as far as each is a total or a lone remark."""
-    count = min(FOOT_ROWS, len(table) - 1)
-    tail = table.take(np.arange(len(table) - count, len(table)))
-    texts = [cells.text for cells in tail.columns()]
-    filled = np.column_stack([~is_blank(cells) for cells in tail.columns()])
+    """The last rows, as far as each is a total or a short remark."""
     foot = np.zeros(len(table), dtype=bool)
-    for row in reversed(range(count)):
-        column = int(filled[row].argmax())
-        cell = texts[column].slice(row, 1)
-        lone = filled[row].sum() == 1 and len(table.names) > 3 and _is_remark(cell)
-        if not (lone or matches(cell, _TOTAL)[0]):
+    body = table.take(np.arange(max(len(table) - FOOT_ROWS, 1)))
+    for row in reversed(range(len(body), len(table))):
+        filled = {
+            at: cells.text
+            for at, cells in enumerate(table.take(np.array([row])).columns())
+            if not is_blank(cells)[0]
+        }
+        if not (_is_total(filled, body, table, row) or _is_remark(filled, body)):
             break
-        # A label that the rows above use too is data, whatever it says.
-        above = table.at(column).text.slice(0, len(table) - count)
-        if pc.any(pc.equal(above, cell[0])).as_py():
-            break
-        foot[len(table) - count + row] = True
+        foot[row] = True
     return foot
 
 
-def _is_remark(cell: pa.ChunkedArray) -> bool:
-    return bool(matches(cell, r"(?s).*\pL\pL.*\s.*|\W+")[0])
+def _is_total(filled: Filled, body: Table, table: Table, row: int) -> bool:
+    first, gaps = min(filled), len(filled) < len(table.names)
+    if matches(filled[first], _TOTAL_WITH_MORE if gaps else _TOTAL)[0]:
+        return _is_new(filled[first], body.at(first))
+    hinted = gaps or any(matches(cell, _TOTAL)[0] for cell in filled.values())
+    return hinted and row >= FEWEST_SUMMED and _holds_sums(filled, table, row)
+
+
+def _holds_sums(filled: Filled, table: Table, row: int) -> bool:
+    """Whether several cells of the row are the sums of their columns."""
+    numeric = [at for at, cell in filled.items() if look_like_numbers(cell)[0]]
+    quiet, sums = replace(table, remarks=Remarks()), 0
+    for at in numeric[-COLUMNS_SUMMED:]:
+        with suppress(SactError):  # An open decimal mark is for whoever needs the column to raise.
+            values = np.nan_to_num(try_numbers(quiet.at(at))[0], posinf=0, neginf=0)
+            above, last = values[:row], values[row]
+            is_sum = np.isclose(above.sum(), last, rtol=1e-3) and abs(last) > np.abs(above).max()
+            sums += bool(is_sum)
+    return sums > 1
+
+
+def _is_remark(filled: Filled, body: Table) -> bool:
+    """Some words in a nearly empty row. Under a column of such words, they must stand alone."""
+    cell, width = filled[min(filled)], len(body.names)
+    if width <= 3 or len(filled) > min(3, width // 2) or not matches(cell, _REMARK)[0]:
+        return False
+    above = body.at(min(filled))
+    return (len(filled) == 1 or not matches(above.sample, _REMARK).any()) and _is_new(cell, above)
+
+
+def _is_new(cell: pa.ChunkedArray, above: Cells) -> bool:
+    """A label that the rows above use too is data, whatever it says."""
+    return not pc.any(pc.equal(above.text, cell[0])).as_py()

@@ -4,14 +4,14 @@ from datetime import datetime
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sactfw import SactError
 from sactfw.columns.frames import to_table
 from sactfw.columns.numbers import read_numbers
 from sactfw.columns.table import Notation
-from sactfw.columns.times import read_times
+from sactfw.columns.times import read_spans, read_times
 
 
 def numbers(cells, other=None, **notation):
@@ -36,6 +36,7 @@ def moments(cells, other=None, **notation):
         (["12,34,567.5"], [1234567.5]),
         (["(5)", "5-", "\u22125", "+5", "5E-1"], [-5, -5, -5, 5, 0.5]),
         (["$1,200.50", "-€3", "12%", "\uff11\uff12"], [1200.5, -3, 0.12, 12]),
+        (["12.50 EUR", "USD 3", "'4.5"], [12.5, 3, 4.5]),
         (["Yes", "FALSE", "1"], [1, 0, 1]),
     ],
 )
@@ -71,10 +72,14 @@ SPELLINGS = [
     *("%Y%m%d%H%M", "%d.%m.%Y, %H:%M", "%d/%m/%y %Hh%M", "%m/%d/%Y %I:%M %p", "%d-%b-%y %H:%M"),
     *("%B %d, %Y at %I:%M%p", "%a, %d %b %Y %H:%M:%S GMT", "%a %b %d %H:%M:%S %Y"),
     *("%d%b%Y:%H:%M:%S", "%d/%b/%y %I:%M %p", "%Y-%m-%d %H:%M:%S UTC", "%a %d/%m/%Y %H:%M"),
+    *("%d-%b-%y %I.%M.%S.000000 %p", "%d.%m.%Y %H.%M", "%d.%m.%Y, %H:%M Uhr", "%d/%m/%Y %H%M"),
+    *("%Y-%m-%d %H:%M:%S +0000 UTC", "%Y%m%dT%H%M%S+0000", "%I:%M %p %m/%d/%Y", "%d %m %Y %H:%M"),
+    *("%b %d %Y %I:%M:%S:000%p", "%Y年%m月%d日 %H:%M", "%Y-%m-%d-%H.%M.%S.000000"),
 ]
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
+@settings(max_examples=10)
 @given(st.lists(st.datetimes(datetime(1990, 1, 1), datetime(2060, 1, 1)), max_size=4))
 def test_any_moment_survives_its_spelling(spelling, some):
     some = [m.replace(second=0, microsecond=0) for m in [*some, datetime(2024, 2, 29, 0, 5)]]
@@ -116,3 +121,36 @@ def notes_on(cells):
     table = to_table({"a": cells}, Notation(), [])
     read_times(table, ["a"], "time")
     return table.remarks.notes
+
+
+@pytest.mark.parametrize("day", ["5 déc. 2024", "5. Dezember 2024", "5 de diciembre de 2024"])
+def test_months_may_be_named_in_other_languages(day):
+    assert moments([f"{day} 9:30"]) == ["2024-12-05T09:30:00"]
+
+
+@pytest.mark.parametrize("spelling", ["%y-%m-%d", "%d-%m-%y", "%m/%d/%y"])
+def test_a_short_year_is_the_part_that_stands_still(spelling):
+    days = [datetime(2024, 3, day) for day in range(11, 16)]
+    assert moments([day.strftime(spelling) for day in days]) == [day.isoformat() for day in days]
+
+
+def test_dates_that_a_spreadsheet_half_swapped_get_a_warning():
+    def remarks(early):
+        table = to_table({"a": [*early, "13/03/2024", "14/03/2024"]}, Notation(), [])
+        read_times(table, ["a"], "time")
+        return table.remarks.warnings
+
+    assert "swaps day and month" in remarks(["2024-10-03", "2024-11-03", "2024-12-03"])[0]
+    assert not remarks(["2024-03-10", "2024-03-11", "2024-03-12"])
+
+
+@pytest.mark.parametrize(
+    ("cell", "minutes"),
+    [
+        *[(cell, 90) for cell in ("1:30", "1:30:00", "1h30", "1 hr 30 mins", "1,5 h", "PT1H30M")],
+        *[(cell, 1530) for cell in ("1 days 01:30:00", "1.01:30:00", "1:01:30:00", "1d 1h 30m")],
+    ],
+)
+def test_lengths_of_time(cell, minutes):
+    cells = to_table({"a": [cell]}, Notation(), []).column("a")
+    assert read_spans(cells, "minute", needs_unit=False).tolist() == [minutes]

@@ -78,3 +78,10 @@ def test_no_rows_encode_to_no_rows():
 def test_a_frame_that_cannot_be_encoded_is_told_why(frame, message):
     with pytest.raises(SactError, match=message):
         encoded(frame)
+
+
+def test_a_label_that_pandas_took_for_missing_gets_a_warning():
+    text = "age,ward,urgent,load\n41.5,NA,TRUE,3.2"
+    with pytest.warns(UserWarning, match="'ward' .* 'NA'.* keep_default_na=False"):
+        encoded(pd.read_csv(io.StringIO(text)))
+    assert encoded(pd.read_csv(io.StringIO(text), keep_default_na=False))[0, 1] == 2

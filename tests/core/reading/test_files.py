@@ -153,6 +153,9 @@ def test_forms_combine(
     ("page", "wards"),
     [
         ("cp1252", ["Süd", "Crèche", "Niño"]),
+        *[("cp1252", [word]) for word in ("Médecine", "São Paulo", "°C", "Öl", "à", "Straße")],
+        ("cp1254", ["İstanbul", "Şişli", "Muğla"]),
+        ("cp1251", ["Москва"]),
         ("cp1250", ["Łódź", "Gdańsk", "Białystok"]),
         ("cp1251", ["Хирургия", "Терапия", "Приёмное"]),
         ("cp932", ["外科びょうとう", "内科", "救急センター"]),
@@ -164,8 +167,8 @@ def test_a_code_page_is_found_and_the_guess_is_told(tmp_path, page, wards):
     path = saved(tmp_path, csv(FRAME.assign(ward=np.resize(wards, len(FRAME)))).encode(page))
     log = read(path, warmup=0)
     assert set(log.schema.covariates[0].levels) == set(wards)
-    assert "log.encoding" in log.reading.warnings[0]
-    assert not read(path, warmup=0, encoding=page).reading.warnings
+    assert "log.encoding" in log.reading.notes[0]
+    assert "log.encoding" not in read(path, warmup=0, encoding=page).reading.notes[0]
 
 
 def test_the_reading_is_told_and_every_row_left_out_is_counted(tmp_path):
@@ -247,3 +250,31 @@ def test_one_far_off_cell_is_refused_before_the_sheet_is_loaded(tmp_path):
     book.save(tmp_path / "log.xlsx")
     with pytest.raises(SactError, match="65,536,000 cells in a sheet"):
         read(tmp_path / "log.xlsx")
+
+
+def test_labels_shielded_from_a_spreadsheet_are_themselves(tmp_path):
+    assert_same(read(saved(tmp_path, FRAME.assign(ward='="' + FRAME["ward"] + '"'))), CLEAN)
+
+
+SUMS = f"{FRAME['age'].sum()},{FRAME['income'].sum()}"
+
+
+@pytest.mark.parametrize(
+    "foot", [f",,,{SUMS},,,,", f"80,80,Total,{SUMS},1,40,80,1", "Total,,,1,2\nMade by Desk, page 1"]
+)
+def test_totals_and_remarks_at_the_foot_need_no_label_in_front(tmp_path, foot):
+    log = read(saved(tmp_path, f"{TEXT}{foot}\n"))
+    assert_same(log, CLEAN)
+    assert list(log.reading.rows_left_out) == ["totals or a note below the table"]
+
+
+@pytest.mark.parametrize(("column", "cell"), [("ticket", "Total knee 2"), ("ward", "average")])
+def test_a_last_row_that_only_sounds_like_a_total_is_kept(tmp_path, column, cell):
+    frame = FRAME.fillna({"age": 50, "left": FRAME["arrived"]})
+    frame.loc[frame.index[-1], column] = cell
+    assert not read(saved(tmp_path, frame)).reading.rows_left_out
+
+
+def test_a_table_that_was_never_split_is_called_so(tmp_path):
+    with pytest.raises(SactError, match=r"only one column, .* log\.separator"):
+        read(saved(tmp_path, "".join(f'"{line}"\n' for line in TEXT.splitlines())))

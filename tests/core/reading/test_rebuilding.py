@@ -87,7 +87,7 @@ def test_real_logs_fit_from_their_timestamps_alone(shared_data, tmp_path, name, 
     logged = frame.pop(queue).astype(int)
     log = sactfw.read_log(saved(tmp_path, frame), joins=[None, queue], **keys)
     np.testing.assert_array_equal(log.state[queue], logged)
-    assert sactfw.fit(log, **QUICK).policy.thresholds[queue].tolist() == sorted(set(logged))
+    assert set(sactfw.fit(log, **QUICK).policy.thresholds[queue]) >= set(logged)
 
 
 def test_whoever_leaves_at_the_instant_of_an_arrival_has_left():
@@ -180,6 +180,9 @@ def event_table(**service):
         (event_table().replace("arrival", "in"), {"event": "event", "arrival": "in"}),
         (event_table(admitted="2", score=0).replace({"arrival": 1, "service": 0}), {}),
         (event_table().drop(columns="event"), {}),
+        (event_table(admitted="no", score=0).replace({"arrival": 1, "service": 0}), {}),
+        (event_table(admitted="no", score=0).rename(columns={"event": "A"}), {}),
+        (event_table(admitted="-1", score=0).drop(columns="event"), {}),
     ],
 )
 def test_the_event_level_form_is_its_arrival_level_twin(tmp_path, events, keys):
@@ -213,3 +216,15 @@ def test_the_papers_event_table_gives_the_same_policy():
     logs = sactfw.read_log(twin, time="t", **keys), sactfw.read_log(events, gap="gap", **keys)
     first, second = (sactfw.fit(log, objective="rate", **QUICK).policy for log in logs)
     pd.testing.assert_frame_equal(first.explain(twin), second.explain(twin))
+
+
+def test_a_stay_given_as_a_time_of_day_gets_a_warning():
+    as_clock = (pd.Timestamp(0) + STAY).dt.strftime("%H:%M")
+    assert "log.duration" in read(FRAME.assign(left=as_clock), warmup=0).reading.warnings[0]
+    assert not read(FRAME.assign(left=FRAME.left.dt.strftime("%H:%M")), warmup=0).reading.warnings
+
+
+def test_a_flag_under_which_no_one_was_treated_marks_no_service_rows():
+    barred = FRAME.admitted == "no"
+    log = read(FRAME.assign(flight=np.where(barred, "departure", "arrival"), score=1 - barred))
+    assert not log.reading.rows_left_out

@@ -218,7 +218,8 @@ def test_a_survey_gives_keys_that_read_the_log(tmp_path):
         (FRAME, {"propensity": "income"}, "a probability must be from 0 to 1"),
         (FRAME[:0], {}, "no rows"),
         (FRAME.assign(admitted="no"), {}, "'admitted' is 'no' in every row"),
-        (FRAME.assign(admitted=FRAME.ward), {}, "which is control.* log.actions"),
+        (FRAME.assign(admitted=FRAME.ward), {}, "Which is control.* log.actions"),
+        (FRAME.replace({"no": "treated", "yes": "untreated"}), {}, r"=\[untreated,treated\]"),
         (FRAME.assign(left=3), {}, "log.duration instead"),
         (FRAME.assign(left=3), {"departure": None, "duration": "left"}, "log.time_unit"),
         (FRAME.assign(arrived=ROWS, left=ROWS), {"cycle": "day"}, "log.time_unit"),
@@ -239,3 +240,16 @@ def test_a_mistake_is_named_with_its_remedy(frame, keys, message):
 def test_every_key_is_in_the_manual():
     manual = (Path(__file__).parents[3] / "docs" / "logs.md").read_text(encoding="utf-8")
     assert [key.name for key in fields(LogSettings) if f"`{key.name}`" not in manual] == []
+
+
+def test_a_survey_tells_what_the_fit_will_ask_and_counts_no_label_as_missing(tmp_path):
+    path = saved(tmp_path, FRAME[:20], date_format="%d/%m/%Y %H:%M")
+    found = survey(path)
+    assert "log.dayfirst=true" in found.notes[-1]
+    ward = next(column for column in found.columns if column.name == "ward")
+    assert "'NA'" in ward.detail and "missing" not in ward.detail
+
+
+def test_addresses_are_identifiers_whatever_their_column_is_called():
+    log = read(FRAME.assign(caller=[f"user{row % 60}@example.org" for row in range(len(FRAME))]))
+    assert log.reading.columns_left_out["caller"] == "an identifier"

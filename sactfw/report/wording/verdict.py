@@ -19,7 +19,7 @@ HEADLINES = {
     "unassessed": "This rule's value was not estimated from the log.",
 }
 _ADVICE = {
-    "better": "The whole interval is above zero, and no check raised a doubt.",
+    "better": "The whole interval is above zero, and no check raised a doubt about it.",
     "doubtful": "The whole interval is above zero, but it holds only if the doubts below do not "
     "matter. Settle them, or try the rule on a small scale first.",
     "unclear": "The interval includes zero, so the rule may be no better than what is done now. "
@@ -39,6 +39,8 @@ class Verdict:
     headline: str
     sentences: list[str]
     doubts: list[str]
+    asides: list[str]
+    """Warnings that bear only on the direct rule, and so not on the verdict."""
 
 
 def judge(gain: Estimate, doubts: bool) -> str:
@@ -52,15 +54,19 @@ def judge(gain: Estimate, doubts: bool) -> str:
 def verdict_on(subject: Subject, portrait: Portrait | None) -> Verdict:
     assessment, doubts = subject.assessment, list(subject.summary["warnings"])
     if assessment is None:
-        return Verdict("unassessed", HEADLINES["unassessed"], [_ADVICE["unassessed"]], doubts)
+        return Verdict("unassessed", HEADLINES["unassessed"], [_ADVICE["unassessed"]], doubts, [])
     gain = assessment.gain["over_logged"]
+    asides = [
+        d for d in doubts if d in assessment.value["direct"].reasons and d not in gain.reasons
+    ]
+    doubts = [doubt for doubt in doubts if doubt not in asides]
     doubts = [r for r in gain.reasons if not any(r in doubt for doubt in doubts)] + doubts
     doubts.sort(key=lambda doubt: not any(reason in doubt for reason in gain.reasons))
     kind = judge(gain, bool(doubts))
     sentences = [_ADVICE[kind]]
     if kind in ("better", "doubtful"):
         sentences = [*_in_cases(subject, gain), *sentences, *_source(subject, assessment, portrait)]
-    return Verdict(kind, HEADLINES[kind], sentences, doubts)
+    return Verdict(kind, HEADLINES[kind], sentences, doubts, asides)
 
 
 def _in_cases(subject: Subject, gain: Estimate) -> list[str]:

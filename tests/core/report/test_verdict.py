@@ -84,3 +84,12 @@ def test_an_interval_above_zero_is_never_written_as_touching_it(estimate, low, w
 def test_bars_share_one_scale_with_zero_on_it(estimate):
     first, second = bars({"a": estimate(2, 4), "b": estimate(1, 2)}, gains=True)
     assert (first.zero, first.low, first.high, second.high) == (3, 50, 97, 50)
+
+
+def test_a_doubt_about_the_direct_rule_alone_does_not_cloud_the_verdict(subject_with, estimate):
+    subject = subject_with(estimate(1, 2), ["Direct."])
+    values = subject.assessment.value | {"direct": estimate(0, 1, "Direct.")}
+    verdict = verdict_on(
+        replace(subject, assessment=replace(subject.assessment, value=values)), None
+    )
+    assert (verdict.kind, verdict.doubts, verdict.asides) == ("better", [], ["Direct."])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from sactfw.reading.settings import LogSettings
 SWEEP_FLAGS = ("-m", "--multirun")
 SHOW_FLAGS = ("--cfg", "-c")
 FLAGS = (*SWEEP_FLAGS, *SHOW_FLAGS, "--config", "--help", "--version")
+# Hydra users type these, and they ask for what happens anyway.
+NEEDLESS_FLAGS = ("--resolve", "--run")
 SECTIONS = (*GROUPS, "log", "tracking")
 # Hydra's mappings that take any key. Everywhere else an unknown key is a mistake.
 FREE_FORM = (".init.", ".remote.", ".additional_parameters", ".env_set.", ".params.")
@@ -34,6 +37,12 @@ class Command:
 
 
 def parse(words: Sequence[str]) -> Command:
+    words = [
+        part
+        for word in words
+        if word not in NEEDLESS_FLAGS
+        for part in (word.split("=", 1) if word.startswith("--cfg=") else [word])
+    ]
     typed: dict[str, Any] = {}
     filed: dict[str, Any] = {}
     hydra = []
@@ -66,7 +75,7 @@ def _assignments(words: Sequence[str]) -> Iterator[tuple[str, str]]:
             yield "config", word
         elif (
             word in (*SWEEP_FLAGS, *SHOW_FLAGS)
-            or (before in SHOW_FLAGS and word == "job")
+            or (before in SHOW_FLAGS and word in ("job", "all"))
             or (word == "--config" and place + 1 < len(words))
         ):
             continue
@@ -78,17 +87,19 @@ def _assignments(words: Sequence[str]) -> Iterator[tuple[str, str]]:
         elif equals:
             yield key.lstrip("+-"), value
         else:
-            raise SactError(f"'{word}' is not of the form key=value. {_remedy(before, word)}")
+            raise SactError(f"'{word}' is not of the form key=value. {_remedy(words, place)}")
 
 
-def _remedy(before: str, word: str) -> str:
+def _remedy(words: Sequence[str], place: int) -> str:
+    before, word = words[place - 1] if place else "", words[place]
     if word in TASKS:
         return f"Write task={word}."
     if Path(word).is_file() and not before.startswith("log.path="):
         key = "config" if Path(word).suffix in (".yaml", ".yml") else "log.path"
         return f"Write {argument(key, word)}."
     if "=" in before:
-        whole = f"{before} {word}".replace("'", "'\\''")
+        rest = takewhile(lambda later: "=" not in later and later not in FLAGS, words[place:])
+        whole = " ".join([before, *rest]).replace("'", "'\\''")
         return f"Put quotes around an argument that holds spaces, as in '{whole}'."
     return "See sactfw --help."
 

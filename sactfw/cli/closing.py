@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sactfw.cli.console import aligned, cell, listed, section, table
+from sactfw.columns.text import left_out_lines
 from sactfw.result import Result
 
 MOST_STATES = 22
@@ -48,8 +49,7 @@ def one_line(summary: Mapping[str, Any]) -> str:
 
 
 def reading_lines(reading: Mapping[str, Any]) -> list[str]:
-    left_out = reading["rows_left_out"].items()
-    return [*reading["notes"], *(f"Left out {count:,} rows: {why}" for why, count in left_out)]
+    return [*reading["notes"], *left_out_lines(reading["rows_left_out"])]
 
 
 def exact_line(exact: Mapping[str, float]) -> str:

@@ -62,7 +62,7 @@ def cell(value: Any) -> str:
 
 
 def listed(names: Iterable[Any], most: int = 20) -> str:
-    names = [str(name) for name in names]
+    names = [f"'{name}'" if "," in str(name) else str(name) for name in names]
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more or "none"
 

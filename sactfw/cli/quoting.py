@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from sactfw.cli.config import Config
-from sactfw.cli.values import Unquoted, spelt
+from sactfw.cli.values import Unquoted, spelt, split
 from sactfw.errors import SactError
 
 
@@ -23,7 +23,7 @@ def quoting_advice(given: Mapping[str, Any], config: Config, error: SactError) -
     }
     if not listed or not config.log.path:
         return []
-    names = [name for name in _names(config, error) if "," in name]
+    names = [name for name in _names(config, error) if len(split(name)) > 1]
     advice = []
     for key, value in listed.items():
         mended = str(value)

@@ -95,7 +95,15 @@ def test_a_name_split_by_its_comma_gets_the_quoting_that_works(cli, awkward):
     line = f"log.path=log.csv log.treatment=treated log.outcome=outcome log.state=k {UNTRACKED}"
     error = cli(f"{line} 'log.covariates=[x3, Name, first]'", status=1).err
     mended = error.rpartition("write ")[2]
-    assert "covariates x3, Name, first" in cli(f"{line} method=logged intervals=false {mended}").out
+    said = cli(f"{line} method=logged intervals=false {mended}").out
+    assert "covariates x3, 'Name, first'" in said
+
+
+def test_quoting_is_advised_only_where_it_helps_and_then_in_full(cli):
+    Path("log.csv").write_text('w,y,"At (date, time)"\n0,1,soon\n1,0,later\n')
+    line = "log.path=log.csv log.treatment=w log.outcome=y 'log.time=At (date, time)'"
+    assert "needs quotes" not in cli(f"{line} {UNTRACKED}", status=1).err
+    assert "'log.path=My big log.csv'" in cli("log.path=My big log.csv n=3", status=1).err
 
 
 def test_a_place_that_cannot_be_written_is_refused_before_the_work(cli):
@@ -103,3 +111,8 @@ def test_a_place_that_cannot_be_written_is_refused_before_the_work(cli):
     refused = cli("out=taken/fit", status=1)
     assert "needs a folder where the file 'taken' is" in refused.err
     assert (refused.out, Path("taken").read_text()) == ("", "mine")
+
+
+@pytest.mark.parametrize("flags", ["--cfg job --resolve", "--cfg=job", "--cfg all"])
+def test_hydras_ways_to_show_the_config_work(cli, flags):
+    assert cli(f"n=7 {flags}").out == cli("n=7 --cfg").out

@@ -43,6 +43,7 @@ def test_any_frame_encodes_alike(frame):
     assert np.unique(encoded(frame), axis=0).tolist() == [ENCODED]
 
 
+@pytest.mark.filterwarnings("ignore:.*keep_default_na")
 def test_labels_match_loosely_and_the_unseen_is_missing():
     wards = [" NORTH", "NA", 12.0, "South", "?", None]
     frame = pd.DataFrame(ROW | {"ward": wards, "age": "?"})

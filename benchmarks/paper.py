@@ -77,7 +77,7 @@ def show(results):
     cells = summarise(runs).sort_values(["system", "size"])
     cells["column"] = [f"{cell.system} {cell.size:,}" for cell in cells.itertuples()]
     cells["text"] = [
-        f"{cell.regret:.2f} ({cell.fit_seconds:,.1f} s, {cell.runs})" for cell in cells.itertuples()
+        f"{cell.regret:.3f} ({cell.fit_seconds:,.1f} s, {cell.runs})" for cell in cells.itertuples()
     ]
     table = cells.pivot(index="method", columns="column", values="text")
     table = table.reindex(runs["method"].unique(), columns=cells["column"].unique())

@@ -49,7 +49,8 @@ def fit_rates(sample: Sample, seed: int) -> QueueDynamics | None:
     drains = (lattice.points[1:, end] <= lattice.points[1:, start]).all(axis=0)
     if drains.mean() < 0.5:
         return None
-    timed = sample.gap is not None and sample.gap[drains].sum() > 0
+    # Where most arrivals share a timestamp, the gaps tell only their mean.
+    timed = sample.gap is not None and np.median(sample.gap[drains]) > 0
     start, end, gap = start[drains], end[drains], gaps_of(sample)[drains]
     departures = (lattice.points[1:, start] - lattice.points[1:, end]).astype(float)
     bursty = [bool(drains.mean() > 0.99) and comes_in_bursts(d, start, gap) for d in departures]
@@ -57,7 +58,10 @@ def fit_rates(sample: Sample, seed: int) -> QueueDynamics | None:
     rates, note = _estimate(lattice, paths, bursty)
     arrivals, gaps = _until_arrival(lattice, rates, after)
     transitions = arrivals @ _context_moves(lattice, sample)
-    gaps = gaps if timed else np.ones(len(gaps))
+    if sample.gap is None:
+        gaps = np.ones(len(gaps))
+    elif not timed:
+        gaps *= sample.gap.mean() / gaps[pairs_of(sample)].mean()
     return QueueDynamics(
         normalised(transitions), gaps.reshape(-1, space.n_actions), note, any(bursty)
     )

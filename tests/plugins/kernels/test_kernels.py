@@ -49,6 +49,14 @@ def test_rates_need_no_times():
     assert error(dynamics, sample, "mm1") < 2 / np.sqrt(len(sample))
 
 
+def test_coarse_timestamps_give_only_the_mean_gap():
+    log = sactfw.simulate("mm1", n=6000, seed=3)
+    sample = prepare(replace(log, time=log.time // 30 * 30)).sample
+    dynamics = fit("auto", sample)
+    np.testing.assert_allclose(dynamics.gaps, np.nanmean(sample.gap), rtol=0.1)
+    assert error(dynamics, sample, "mm1") < 2 / np.sqrt(len(sample))
+
+
 def test_gaps_lengthen_where_a_full_queue_turns_arrivals_away():
     sample = sample_of("support")
     expected = truth("support").problem.dynamics.gaps

@@ -12,7 +12,7 @@ def label_runs(tracked: pd.DataFrame) -> pd.DataFrame:
     """Runs that differ in more than size and seed get different names, so none are pooled."""
     needed = [*MEASURES, *PARTS, "system", "objective", "log.path", "horizon", "n", "rows"]
     runs = tracked.reindex(columns=list(dict.fromkeys([*tracked.columns, *needed])))
-    source = runs["system"].astype(object).fillna(runs["log.path"].dropna().map(_file_name))
+    source = runs["system"].astype(object).fillna(_file_names(runs["log.path"].dropna()))
     settings = [key for key in runs if key.startswith("log.") and key != "log.path"]
     system = source + _differences(runs, [source], ["objective", *_options(runs, "system")])
     system += _differences(runs, [system], settings)
@@ -38,8 +38,17 @@ def label_runs(tracked: pd.DataFrame) -> pd.DataFrame:
     return labelled.sort_values(["system", "method", "size", "seed"], ignore_index=True)
 
 
-def _file_name(path: str) -> str:
-    return Path(path).name
+def _file_names(paths: pd.Series) -> pd.Series:
+    """Each file's name, with as many of its folders as tell it from the others."""
+    parts = {path: Path(path).parts for path in paths.unique()}
+
+    def name(path: str) -> str:
+        own, kept = parts[path], 1
+        while any(other != own and other[-kept:] == own[-kept:] for other in parts.values()):
+            kept += 1
+        return str(Path(*own[-kept:]))
+
+    return paths.map({path: name(path) for path in parts})
 
 
 def _options(runs: pd.DataFrame, group: str) -> list[str]:

@@ -61,6 +61,13 @@ def test_only_replications_are_pooled():
     assert list(runs["regret"].dropna()) == [1.0]
 
 
+def test_logs_with_one_name_in_different_folders_stay_apart():
+    base = {"method": "sact", "objective": "average", "seed": "0", "rows": 50.0, "run_id": "r"}
+    paths = ["/data/north/log.csv", "/data/south/log.csv", "/data/south/visits.csv"]
+    runs = label_runs(pd.DataFrame([base | {"log.path": path} for path in paths]))
+    assert list(runs["system"]) == ["north/log.csv", "south/log.csv", "visits.csv"]
+
+
 @pytest.mark.parametrize(("system", "regret"), [("emergency", 7.00), ("support", 3.34)])
 def test_the_oracle_presets_draw_the_papers_comparisons(cli, system, regret):
     cli(f"experiment={system}_oracle out=drawn")

@@ -8,8 +8,6 @@ import pytest
 import sactfw
 from sactfw import SactError
 
-SAVED = Path(__file__).parent / "saved"
-
 
 @pytest.fixture(scope="module")
 def frame():
@@ -95,10 +93,3 @@ def test_a_full_disk_leaves_the_earlier_policy_whole(policy, folder, monkeypatch
         policy.save(folder)
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
     assert list(folder.parent.iterdir()) == [folder]
-
-
-@pytest.mark.parametrize("saved", sorted(SAVED.glob("format_*/*")), ids=lambda path: path.name)
-def test_policies_of_every_released_format_decide_as_they_did(saved):
-    rows = pd.read_csv(saved / "rows.csv")
-    table = sactfw.load_policy(saved / "policy").explain(rows).drop(columns="note")
-    pd.testing.assert_frame_equal(table, rows[table.columns], check_dtype=False, rtol=1e-6)

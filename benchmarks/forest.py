@@ -9,8 +9,8 @@ import numpy as np
 from econml.grf import CausalForest
 
 import sactfw
-from sactfw.data.prepare import prepare
 from sactfw.plugin import Features
+from sactfw.preparation.sample import prepare
 from sactfw_learners.causal.forest import ForestEffects
 
 

@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 import sactfw
-from sactfw.writing.decisions import decide_file
-from sactfw.writing.tables import write_table
+from sactfw.io.files.writers import write_table
+from sactfw.policy.decisions import decide_file
 
 KEYS = {"treatment": "w", "outcome": "y", "time": "time"}
 STATED = {"state": "k"}

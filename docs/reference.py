@@ -4,8 +4,8 @@ from pathlib import Path
 
 from sactfw.cli.config import Config, Tracking
 from sactfw.cli.options import Option, options_of, summary_of
-from sactfw.framework.registry import GROUPS, registry
-from sactfw.reading.settings import LogSettings
+from sactfw.io.settings import LogSettings
+from sactfw.registry.discovery import GROUPS, registry
 
 PAGE = Path(__file__).with_name("configuration.md")
 MARK = "<!-- The rest of this page is written by docs/reference.py. -->\n"

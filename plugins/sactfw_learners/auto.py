@@ -6,7 +6,7 @@ import numpy as np
 
 from sactfw.plugin import Blend, CrossFit, Floats, Ints, Learner, Model, Sample, in_parallel
 from sactfw_learners.boosting import Booster, Boosting, summed, taken, thinned
-from sactfw_learners.scores import Scored, find_scores
+from sactfw_learners.single_index import Scored, find_scores
 from sactfw_learners.stacking import Evidence, stack
 from sactfw_learners.terms.fitting import TermFitter
 from sactfw_learners.varying_coefficient import VaryingCoefficient, is_binary

@@ -11,9 +11,9 @@ import yaml
 from sactfw.cli.config import Config
 from sactfw.cli.tasks import TASKS
 from sactfw.cli.values import Unquoted, argument, as_text
-from sactfw.errors import SactError, suggest
-from sactfw.framework.registry import GROUPS
-from sactfw.reading.settings import LogSettings
+from sactfw.core.errors import SactError, suggest
+from sactfw.io.settings import LogSettings
+from sactfw.registry.discovery import GROUPS
 
 SWEEP_FLAGS = ("-m", "--multirun")
 SHOW_FLAGS = ("--cfg", "-c")

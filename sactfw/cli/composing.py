@@ -14,8 +14,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sactfw.cli.config import Config
 from sactfw.cli.presets import CONF
-from sactfw.errors import SactError
-from sactfw.framework.registry import GROUPS, registry
+from sactfw.core.errors import SactError
+from sactfw.registry.discovery import GROUPS, registry
 
 
 @contextmanager

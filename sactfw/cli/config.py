@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sactfw import __version__
-from sactfw.reading.settings import LogSettings
+from sactfw.io.settings import LogSettings
 
 SETTINGS_FILE = "resolved_config.yaml"
 JOB_MARK = "# job "

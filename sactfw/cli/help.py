@@ -7,8 +7,8 @@ from sactfw.cli.config import Config, Tracking
 from sactfw.cli.options import options_of
 from sactfw.cli.presets import PRESETS, preset_names
 from sactfw.cli.tasks import TASKS
-from sactfw.framework.registry import GROUPS, registry
-from sactfw.reading.settings import LogSettings
+from sactfw.io.settings import LogSettings
+from sactfw.registry.discovery import GROUPS, registry
 
 INTRODUCTION = """\
 sactfw learns from one log who should get a scarce service, and what that rule is worth.

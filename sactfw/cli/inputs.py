@@ -7,7 +7,7 @@ from typing import Any
 from sactfw.cli import console
 from sactfw.cli.composing import build
 from sactfw.cli.config import Config
-from sactfw.errors import SactError
+from sactfw.core.errors import SactError
 from sactfw.policy.policy import Policy, load_policy
 
 

@@ -24,8 +24,8 @@ from sactfw.cli.launching import require_installed
 from sactfw.cli.presets import PRESETS, preset_names
 from sactfw.cli.tasks import TASKS
 from sactfw.cli.values import Unquoted, as_text, split
-from sactfw.errors import SactError, suggest
-from sactfw.framework.registry import GROUPS, registry
+from sactfw.core.errors import SactError, suggest
+from sactfw.registry.discovery import GROUPS, registry
 
 NEVER_SWEPT = ("task", "out", "tracking.", *PRESETS)
 

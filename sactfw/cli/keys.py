@@ -14,8 +14,8 @@ from sactfw.cli.composing import first_line, literal, schema_of
 from sactfw.cli.config import Config
 from sactfw.cli.presets import PRESETS
 from sactfw.cli.values import Unquoted, as_data, as_text, split
-from sactfw.errors import SactError, suggest
-from sactfw.framework.registry import GROUPS, registry
+from sactfw.core.errors import SactError, suggest
+from sactfw.registry.discovery import GROUPS, registry
 
 # Only these make a `${` an interpolation. Any other is part of a name.
 _TOP_KEYS = "|".join(field.name for field in fields(Config))

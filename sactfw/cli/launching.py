@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from sactfw.cli.composing import config_loader
 from sactfw.cli.config import Config, config_from
-from sactfw.errors import SactError
+from sactfw.core.errors import SactError
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit": "slurm"}

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from sactfw import __version__
 from sactfw.cli import console
-from sactfw.errors import SactError
+from sactfw.core.errors import SactError
 
 
 def main(words: Sequence[str] | None = None) -> int:

@@ -7,7 +7,7 @@ from pathlib import Path
 from secrets import token_hex
 
 from sactfw.cli.config import Config
-from sactfw.errors import SactError
+from sactfw.core.errors import SactError
 
 OUTPUTS = Path("outputs")
 

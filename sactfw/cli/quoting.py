@@ -8,7 +8,7 @@ from typing import Any
 
 from sactfw.cli.config import Config
 from sactfw.cli.values import Unquoted, spelt, split
-from sactfw.errors import SactError
+from sactfw.core.errors import SactError
 
 
 def quoting_advice(given: Mapping[str, Any], config: Config, error: SactError) -> list[str]:
@@ -39,7 +39,7 @@ def quoting_advice(given: Mapping[str, Any], config: Config, error: SactError) -
 
 def _names(config: Config, error: SactError) -> set[str]:
     """The file's columns, and the labels that the error lists."""
-    from sactfw.reading.survey import survey
+    from sactfw.io.logs.survey import survey
 
     names = set(re.findall(r"(?<!\w)'([^']+)'(?!\w)", str(error)))
     with suppress(SactError):

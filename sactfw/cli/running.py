@@ -11,8 +11,8 @@ from sactfw.cli.jobs import plan
 from sactfw.cli.quoting import quoting_advice
 from sactfw.cli.sweep import run_sweep
 from sactfw.cli.tasks import run_task
-from sactfw.errors import SactError
-from sactfw.framework.registry import registry
+from sactfw.core.errors import SactError
+from sactfw.registry.discovery import registry
 
 
 def run_command(words: Sequence[str]) -> None:

@@ -17,7 +17,7 @@ def fit_command(path: object, keys: Mapping[str, Any], **others: Any) -> str:
 
 
 def starting_advice(config: Config) -> Closing:
-    from sactfw.reading.survey import survey
+    from sactfw.io.logs.survey import survey
 
     found = survey(config.log.path, **config.log_keys)
     keys = dict.fromkeys(NEEDED, "COLUMN") | dict(found.settings) | config.log_keys

@@ -16,7 +16,7 @@ from sactfw.cli.launching import batches, launch
 from sactfw.cli.sweep_places import placed
 from sactfw.cli.tasks import run_task
 from sactfw.cli.values import argument
-from sactfw.errors import SactError
+from sactfw.core.errors import SactError
 from sactfw.tracking.history import finished_jobs
 from sactfw.tracking.store import Store
 

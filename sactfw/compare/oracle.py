@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sactfw.compare.output import write_all
-from sactfw.data.schema import Column
+from sactfw.core.schema import Column
 from sactfw.report.drawing.effects import Effects, draw_effects
 from sactfw.report.drawing.occupancy import draw_occupancy
 from sactfw.simulation.api import truth

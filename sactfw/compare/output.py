@@ -6,11 +6,11 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sactfw.atomic import staged_into
 from sactfw.compare.figures import draw_figures
 from sactfw.compare.table import summarise
+from sactfw.io.atomic import staged_into
+from sactfw.io.files.writers import write_table
 from sactfw.report.drawing import canvas
-from sactfw.writing.tables import write_table
 
 
 def write_comparison(runs: pd.DataFrame, folder: Path) -> list[str]:

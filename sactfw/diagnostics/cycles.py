@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from sactfw.arrays import Floats
-from sactfw.data.log import Log
-from sactfw.data.schema import SECONDS, Schema
+from sactfw.core.arrays import Floats
+from sactfw.core.log import Log
+from sactfw.core.schema import SECONDS, Schema
 from sactfw.diagnostics.finding import Check, Diagnostic
 
 MOST_ARRIVALS = 100_000

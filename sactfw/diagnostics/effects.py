@@ -6,8 +6,8 @@ These follow grf's calibration test and its rank-weighted average treatment effe
 import numpy as np
 import pandas as pd
 
-from sactfw.arrays import Floats, Ints
-from sactfw.data.sample import Sample
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.sample import Sample
 from sactfw.diagnostics.association import centred
 from sactfw.diagnostics.finding import Check, Diagnostic
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from sactfw.arrays import Floats, Ints
-from sactfw.data.blocks import FEWEST_BLOCKS
-from sactfw.data.encoding import decode
-from sactfw.data.prepare import Prepared
-from sactfw.data.sample import Sample
-from sactfw.data.schema import Schema
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.log import decode
+from sactfw.core.sample import Sample
+from sactfw.core.schema import Schema
 from sactfw.diagnostics.finding import Check, Diagnostic
+from sactfw.preparation.blocks import FEWEST_BLOCKS
+from sactfw.preparation.sample import Prepared
 
 # Of an even split between the actions: 5% with two.
 SMALLEST_CHANCE = 0.1

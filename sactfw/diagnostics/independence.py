@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sactfw.arrays import Floats
+from sactfw.core.arrays import Floats
 from sactfw.diagnostics.association import Link, strongest_link, tamed
 from sactfw.diagnostics.finding import Check, Diagnostic
 from sactfw.diagnostics.signals import STEPS_AHEAD, LogSignals, running_sum

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import rankdata
 
-from sactfw.arrays import Floats, Ints
+from sactfw.core.arrays import Floats, Ints
 from sactfw.diagnostics.association import strongest_link
 from sactfw.diagnostics.finding import Check, Diagnostic
 from sactfw.diagnostics.signals import LogSignals

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sactfw.arrays import Floats, Ints
-from sactfw.data.sample import Sample
-from sactfw.data.schema import Column, Schema
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.sample import Sample
+from sactfw.core.schema import Column, Schema
 from sactfw.diagnostics.association import Signals, centred, tamed
 
 # Enough to find any link that is large enough to report.

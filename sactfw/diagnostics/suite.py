@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sactfw.arrays import Floats, Ints
-from sactfw.data.log import Log
-from sactfw.data.prepare import Prepared
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.log import Log
 from sactfw.diagnostics import effects, exposure, independence, leakage
 from sactfw.diagnostics.cycles import cycle
 from sactfw.diagnostics.finding import WARNING, Diagnostic
 from sactfw.diagnostics.signals import LogSignals
+from sactfw.preparation.sample import Prepared
 
 MOST_ROWS_FOR_EFFECTS = 200_000
 

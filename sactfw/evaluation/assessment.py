@@ -4,20 +4,20 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from sactfw.data.log import Log
-from sactfw.data.prepare import Prepared
+from sactfw.core.components import Learned, Method, Recipe
+from sactfw.core.log import Log
+from sactfw.core.rule import Rule
 from sactfw.diagnostics import suite
 from sactfw.diagnostics.exposure import effective_sample_size
 from sactfw.evaluation.deciders import following
-from sactfw.evaluation.evidence import gather
 from sactfw.evaluation.folds import fold_rules, headroom, with_instability
 from sactfw.evaluation.intervals import Estimator
 from sactfw.evaluation.operations import operations_of
+from sactfw.evaluation.reference import gather
 from sactfw.evaluation.results import Assessment, Estimate
 from sactfw.evaluation.scores import score_logged, score_policies
 from sactfw.evaluation.verdicts import Verdicts
-from sactfw.framework.components import Learned, Method, Recipe
-from sactfw.models.rule import Rule
+from sactfw.preparation.sample import Prepared
 
 
 def assess(

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sactfw.arrays import Floats, Ints
-from sactfw.models.base import Model
-from sactfw.models.rule import Rule
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.model import Model
+from sactfw.core.rule import Rule
 
 
 @dataclass(frozen=True, eq=False)

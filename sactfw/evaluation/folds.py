@@ -6,13 +6,13 @@ from itertools import combinations
 
 import numpy as np
 
-from sactfw.arrays import Floats, Ints
-from sactfw.data.sample import Sample
-from sactfw.evaluation.evidence import Evidence
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.components import Learned, Method, Recipe
+from sactfw.core.rule import Rule
+from sactfw.core.sample import Sample
 from sactfw.evaluation.projection import draw_pairs
+from sactfw.evaluation.reference import Evidence
 from sactfw.evaluation.scores import Score
-from sactfw.framework.components import Learned, Method, Recipe
-from sactfw.models.rule import Rule
 
 TYPICAL_CASES = 1_000
 # Rules that are the signs of pure noise, on four folds, need 1.2. Their error is skewed too.

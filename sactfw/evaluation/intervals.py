@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from sactfw.arrays import Floats
-from sactfw.evaluation.evidence import Evidence
+from sactfw.core.arrays import Floats
+from sactfw.evaluation.reference import Evidence
 from sactfw.evaluation.results import Estimate
 from sactfw.evaluation.scores import Score
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sactfw.arrays import Floats
-from sactfw.data.schema import Schema
-from sactfw.data.states import StateSpace
+from sactfw.core.arrays import Floats
+from sactfw.core.schema import Schema
+from sactfw.core.state_space import StateSpace
 from sactfw.evaluation.results import Operations
 
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sactfw.arrays import Floats, Ints
-from sactfw.data.sample import Sample
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.chain import Chain
+from sactfw.core.sample import Sample
 from sactfw.evaluation.deciders import Cases, Decider
-from sactfw.evaluation.evidence import Evidence
-from sactfw.planning.chain import Chain
+from sactfw.evaluation.reference import Evidence
 
 CASES_AT_ONCE = 50_000
 FIRST_ROUND_PAIRS = 2_000

@@ -7,9 +7,9 @@ always an improvement, also where lower outcomes are better.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from sactfw.arrays import Floats
+from sactfw.core.arrays import Floats
+from sactfw.core.rule import Rule
 from sactfw.diagnostics.finding import Diagnostic
-from sactfw.models.rule import Rule
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sactfw.arrays import Floats
+from sactfw.core.arrays import Floats
+from sactfw.core.threads import in_parallel
 from sactfw.diagnostics.exposure import cell_counts
 from sactfw.evaluation.deciders import Decider
-from sactfw.evaluation.evidence import Evidence
+from sactfw.evaluation.overlap import FEWEST_EFFECTIVE_ROWS, Support, effective_count, support_of
 from sactfw.evaluation.projection import Projection, project
-from sactfw.evaluation.support import FEWEST_EFFECTIVE_ROWS, Support, effective_count, support_of
-from sactfw.threads import in_parallel
+from sactfw.evaluation.reference import Evidence
 
 SMALLEST_PROPENSITY = 0.01
 # Weights that fall further short of the policy's decisions are not stretched to cover them.

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sactfw.data.sample import Sample
-from sactfw.planning.problem import Dynamics
+from sactfw.core.problem import Dynamics
+from sactfw.core.sample import Sample
 
 # Far too rare to disturb the law within a part.
 HANDOVER = 1e-7

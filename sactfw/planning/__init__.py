@@ -1,1 +1,1 @@
-"""The state-level decision problem."""
+"""What the state-level problem needs before a solver can be trusted with it."""

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from sactfw.data.schema import Column, Cycle, Schema
-from sactfw.data.states import StateSpace
-from sactfw.errors import SactError
-from sactfw.models.base import SAVED_KINDS, Pickled, Saved
-from sactfw.models.rule import Rule
+from sactfw.core.errors import SactError
+from sactfw.core.model import SAVED_KINDS, Pickled, Saved
+from sactfw.core.rule import Rule
+from sactfw.core.schema import Column, Cycle, Schema
+from sactfw.core.state_space import StateSpace
 
 CORE_KINDS: dict[str, type] = {
     "column": Column,

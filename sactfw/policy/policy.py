@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sactfw.arrays import Floats, Ints
-from sactfw.data.encoding import decode, encode
-from sactfw.data.schema import Schema
-from sactfw.models.rule import Rule
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.log import decode
+from sactfw.core.rule import Rule
+from sactfw.core.schema import Schema
+from sactfw.io.logs.encoding import encode
 from sactfw.policy import storage
 
 ROWS_AT_ONCE = 50_000

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from sactfw import __version__
-from sactfw.atomic import staged
-from sactfw.data.schema import Schema
-from sactfw.errors import SactError
-from sactfw.framework.registry import Entry, registry
-from sactfw.models.base import SAVED_KINDS
-from sactfw.models.rule import Rule
+from sactfw.core.errors import SactError
+from sactfw.core.model import SAVED_KINDS
+from sactfw.core.rule import Rule
+from sactfw.core.schema import Schema
+from sactfw.io.atomic import staged
 from sactfw.policy.codec import Encoder, decode
+from sactfw.registry.discovery import Entry, registry
 
 FORMAT_VERSION = 1
 MANIFEST, ARRAYS = "policy.json", "arrays.npz"
@@ -101,7 +101,7 @@ def _provider(kind: type) -> str:
 
 def _import_models(providers: dict[str, str]) -> None:
     """Import registered components, never a module that the folder names, to find each kind."""
-    import_module("sactfw.models.trees")
+    import_module("sactfw.core.models.trees")
     for entry in _fitters():
         if providers.keys() <= SAVED_KINDS.keys():
             return

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sactfw.arrays import Floats, Ints
-from sactfw.data.schema import Column
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.schema import Column
+from sactfw.explain.cases import effects_at
 from sactfw.report.drawing import canvas
 from sactfw.report.drawing.effects import Effects, draw_effects
 from sactfw.report.drawing.grids import MOST_CELLS, widest_first
 from sactfw.report.drawing.occupancy import draw_occupancy
 from sactfw.report.drawing.thresholds import draw_thresholds
 from sactfw.report.labels import label
-from sactfw.report.portrait.cases import effects_at
 from sactfw.report.states import typical
 from sactfw.report.subject import RULES, Subject
 

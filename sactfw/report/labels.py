@@ -2,7 +2,7 @@
 
 import math
 
-from sactfw.data.schema import Column
+from sactfw.core.schema import Column
 
 MINUS = "\N{MINUS SIGN}"
 DASH = "\N{EN DASH}"

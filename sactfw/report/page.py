@@ -8,15 +8,15 @@ from typing import Any, Protocol
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from threadpoolctl import threadpool_limits
 
-from sactfw.atomic import staged_into
-from sactfw.data.sample import Sample
+from sactfw.core.sample import Sample
 from sactfw.diagnostics.effects import RANKING
 from sactfw.diagnostics.finding import OK
 from sactfw.evaluation.results import Assessment
+from sactfw.explain.explanation import Explanation, explain
+from sactfw.io.atomic import staged_into
 from sactfw.policy.policy import Policy
 from sactfw.report.figures import draw_figures
 from sactfw.report.labels import number, percent
-from sactfw.report.portrait.portrait import Portrait, portray
 from sactfw.report.subject import RULES, Subject
 from sactfw.report.wording import rule
 from sactfw.report.wording.estimates import bars
@@ -43,19 +43,19 @@ def write_report(folder: str | Path, result: Fitted) -> None:
     """Write report.html, which needs no other file, and its figures again as figures/*.png."""
     subject = Subject(result.policy, result.summary, result.sample, result.assessment)
     with threadpool_limits(1, "blas"):
-        pictures, portrait = draw_figures(subject), _portrait(subject)
+        pictures, explanation = draw_figures(subject), _explanation(subject)
     page = _template().render(
         subject=subject,
         schema=subject.schema,
         summary=subject.summary,
         assessment=subject.assessment,
         rules=RULES,
-        verdict=verdict_on(subject, portrait),
+        verdict=verdict_on(subject, explanation),
         pictures=pictures,
         states=state_table(subject) if subject.has_thresholds else None,
-        portrait=portrait,
+        explanation=explanation,
         **_assessed(subject),
-        **_portrayed(subject, portrait),
+        **_explained(subject, explanation),
     )
     with staged_into(Path(folder)) as stage:
         (stage / "report.html").write_text(page, "utf-8", errors="replace")
@@ -64,10 +64,10 @@ def write_report(folder: str | Path, result: Fitted) -> None:
             (stage / "figures" / f"{name}.png").write_bytes(picture.png)
 
 
-def _portrait(subject: Subject) -> Portrait | None:
+def _explanation(subject: Subject) -> Explanation | None:
     if subject.assessment is None or subject.policy.rule.randomized:
         return None
-    return portray(subject.policy.rule, subject.sample, subject.assessment, subject.summary["seed"])
+    return explain(subject.policy.rule, subject.sample, subject.assessment, subject.summary["seed"])
 
 
 def _assessed(subject: Subject) -> dict[str, Any]:
@@ -83,14 +83,14 @@ def _assessed(subject: Subject) -> dict[str, Any]:
     }
 
 
-def _portrayed(subject: Subject, portrait: Portrait | None) -> dict[str, Any]:
-    if portrait is None:
+def _explained(subject: Subject, explanation: Explanation | None) -> dict[str, Any]:
+    if explanation is None:
         return {}
     return {
-        "effect_sizes": rule.effect_sizes(subject, portrait),
-        "drivers": rule.driver_rows(subject, portrait),
-        "tree": rule.steps(subject, portrait.tree),
-        "tree_cost": rule.cost(portrait.tree_gives_up, subject),
+        "effect_sizes": rule.effect_sizes(subject, explanation),
+        "drivers": rule.driver_rows(subject, explanation),
+        "tree": rule.steps(subject, explanation.tree),
+        "tree_cost": rule.cost(explanation.tree_gives_up, subject),
     }
 
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from sactfw.arrays import Bools, Floats, Ints
-from sactfw.data.schema import SECONDS, Column, Cycle, Schema
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.schema import SECONDS, Column, Cycle, Schema
 from sactfw.report.labels import DASH, exactly
 
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sactfw.arrays import Floats
-from sactfw.data.sample import Sample
-from sactfw.data.schema import Column, Schema
+from sactfw.core.arrays import Floats
+from sactfw.core.sample import Sample
+from sactfw.core.schema import Column, Schema
 from sactfw.evaluation.results import Assessment
 from sactfw.policy.policy import Policy
 from sactfw.report.states import state_columns

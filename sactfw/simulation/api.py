@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from sactfw.data.log import Log
-from sactfw.framework.registry import resolve
-from sactfw.reading.api import read_log
+from sactfw.core.log import Log
+from sactfw.io.logs.api import read_log
+from sactfw.registry.discovery import resolve
 from sactfw.simulation.regret import follow
 from sactfw.simulation.system import System
 from sactfw.simulation.truth import LongRun, Truth

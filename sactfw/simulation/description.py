@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sactfw.arrays import Bools, Floats, Ints
-from sactfw.data.schema import Label
-from sactfw.framework.components import Component
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.components import Component
+from sactfw.core.schema import Label
 from sactfw.simulation.queue import Queue
 
 State = Mapping[str, Any]

@@ -9,7 +9,7 @@ from itertools import count
 
 import numpy as np
 
-from sactfw.arrays import Floats, Ints
+from sactfw.core.arrays import Floats, Ints
 from sactfw.simulation.grid import Grid
 from sactfw.simulation.queue import Queue
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from sactfw.arrays import Floats, Ints
-from sactfw.errors import SactError, require, suggest
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.errors import SactError, require, suggest
 from sactfw.simulation.description import ByAction, Description, State
 from sactfw.simulation.queue import Queue
 

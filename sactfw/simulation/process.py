@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sactfw.arrays import Floats
-from sactfw.errors import SactError
-from sactfw.planning.chain import Chain
-from sactfw.planning.problem import Dynamics
+from sactfw.core.arrays import Floats
+from sactfw.core.chain import Chain
+from sactfw.core.errors import SactError
+from sactfw.core.problem import Dynamics
 from sactfw.simulation.grid import Grid
 
 # The clock moves in exponential ticks, so values are off by a term in 1 / TICKS.

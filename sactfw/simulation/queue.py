@@ -7,8 +7,8 @@ from numbers import Integral
 import numpy as np
 from scipy import sparse
 
-from sactfw.arrays import Floats, Ints
-from sactfw.errors import require
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.errors import require
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sactfw.arrays import Floats, Ints
-from sactfw.data.encoding import encode
-from sactfw.errors import SactError
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.errors import SactError
+from sactfw.io.logs.encoding import encode
 from sactfw.policy.policy import Policy
 from sactfw.simulation.truth import LongRun, Truth
 

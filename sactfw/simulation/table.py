@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sactfw.errors import SactError, require
+from sactfw.core.errors import SactError, require
 from sactfw.simulation.description import Description, Visits
 from sactfw.simulation.events import Units, run_events
 from sactfw.simulation.grid import Grid, covariate_names

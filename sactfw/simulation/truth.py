@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from sactfw.arrays import Floats, Ints
-from sactfw.errors import SactError, require
-from sactfw.framework.registry import component
-from sactfw.planning.chain import Chain
-from sactfw.planning.problem import Problem
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.chain import Chain
+from sactfw.core.errors import SactError, require
+from sactfw.core.problem import Problem
+from sactfw.registry.discovery import component
 from sactfw.simulation.description import Description
 from sactfw.simulation.grid import Grid, covariate_names
 from sactfw.simulation.process import Process

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from sactfw.errors import SactError
+from sactfw.core.errors import SactError
 from sactfw.testing.base import CheckFailed, Checks
 from sactfw.testing.kernels import KernelChecks
 from sactfw.testing.learners import LearnerChecks

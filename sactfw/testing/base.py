@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from omegaconf import OmegaConf
 
-from sactfw.data.sample import Sample
-from sactfw.framework.registry import Entry
+from sactfw.core.sample import Sample
 from sactfw.policy.policy import Policy, load_policy
+from sactfw.registry.discovery import Entry
 
 
 class CheckFailed(AssertionError):

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import ndtr
 
-from sactfw.arrays import Floats
-from sactfw.data.log import Log
-from sactfw.data.prepare import prepare
-from sactfw.data.sample import Sample
-from sactfw.reading.api import read_log
+from sactfw.core.arrays import Floats
+from sactfw.core.log import Log
+from sactfw.core.sample import Sample
+from sactfw.io.logs.api import read_log
+from sactfw.preparation.sample import prepare
 from sactfw.simulation.description import ByAction, State
 from sactfw.simulation.queue import Queue
 from sactfw.simulation.system import System

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sactfw.data.sample import Sample
-from sactfw.planning.problem import Dynamics
+from sactfw.core.problem import Dynamics
+from sactfw.core.sample import Sample
 from sactfw.simulation.api import truth
 from sactfw.testing.base import Checks, expect, expect_same, leaving_unchanged
 from sactfw.testing.examples import OneQueue, TwoQueues, example_sample

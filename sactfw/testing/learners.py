@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from sactfw.data.sample import Sample
-from sactfw.models.base import Model
-from sactfw.models.rule import Rule
+from sactfw.core.model import Model
+from sactfw.core.rule import Rule
+from sactfw.core.sample import Sample
+from sactfw.estimation.outcomes import out_of_fold
 from sactfw.policy.policy import Policy
-from sactfw.sact.outcomes import out_of_fold
 from sactfw.testing.base import Checks, expect, expect_same, leaving_unchanged, reloaded
 from sactfw.testing.examples import TwoQueues, example_log, example_sample, strange_rows
 

@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sactfw.arrays import Floats
-from sactfw.data.log import Log
-from sactfw.data.prepare import prepare
-from sactfw.framework.components import Learned
-from sactfw.framework.recipe import make_recipe
-from sactfw.models.rule import Rule
+from sactfw.core.arrays import Floats
+from sactfw.core.components import Learned
+from sactfw.core.log import Log
+from sactfw.core.rule import Rule
 from sactfw.policy.policy import Policy
+from sactfw.preparation.sample import prepare
+from sactfw.registry.recipe import make_recipe
 from sactfw.testing.base import Checks, expect, expect_same, leaving_unchanged, reloaded
 from sactfw.testing.examples import TwoQueues, example_log, strange_rows
 

@@ -6,7 +6,7 @@ from copy import deepcopy
 import numpy as np
 from scipy import sparse
 
-from sactfw.planning.problem import Dynamics, Problem, Solution
+from sactfw.core.problem import Dynamics, Problem, Solution
 from sactfw.simulation.api import truth
 from sactfw.testing.base import Checks, expect, expect_same
 from sactfw.testing.examples import TwoQueues

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sactfw.arrays import Floats
-from sactfw.data.prepare import prepare
-from sactfw.reading.api import read_log
+from sactfw.core.arrays import Floats
+from sactfw.io.logs.api import read_log
+from sactfw.preparation.sample import prepare
 from sactfw.simulation.api import exact, truth
 from sactfw.testing.base import Checks, expect
 

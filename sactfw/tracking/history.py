@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sactfw.errors import SactError, suggest
+from sactfw.core.errors import SactError, suggest
 from sactfw.tracking.store import Store
 
 JOB_TAG, SWEEP_TAG = "job", "sweep"

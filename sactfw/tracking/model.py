@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sactfw.data.derived import source_columns
-from sactfw.data.schema import Schema
-from sactfw.framework.registry import registry
+from sactfw.core.schema import Schema
+from sactfw.io.logs.derived import source_columns
 from sactfw.policy.policy import Policy, load_policy
 from sactfw.policy.storage import MANIFEST
+from sactfw.registry.discovery import registry
 
 LIBRARIES = ("sactfw", "lightgbm", "numpy", "pandas", "scipy")
 

@@ -11,9 +11,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from sactfw.errors import SactError
-from sactfw.framework.registry import GROUPS, registry
-from sactfw.result import Result
+from sactfw.api.result import Result
+from sactfw.core.errors import SactError
+from sactfw.registry.discovery import GROUPS, registry
 from sactfw.tracking.model import save_model
 from sactfw.tracking.store import Store
 

@@ -17,8 +17,8 @@ from urllib.parse import unquote, urlsplit
 
 from filelock import FileLock
 
-from sactfw.atomic import staged
-from sactfw.errors import SactError
+from sactfw.core.errors import SactError
+from sactfw.io.atomic import staged
 
 DATABASE = "mlflow.db"
 SQL_DIALECTS = ("sqlite", "postgresql", "mysql", "mssql")

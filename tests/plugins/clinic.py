@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import sactfw
-from sactfw.data.prepare import prepare
 from sactfw.plugin import propensities
+from sactfw.preparation.sample import prepare
 
 LABELS = ["nurse", "doctor", "surgeon"]
 CAPACITY = 2

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from sactfw.framework import hooks
-from sactfw.framework.registry import HOOKS, registry
+from sactfw.registry import hooks
+from sactfw.registry.discovery import HOOKS, registry
 from sactfw.simulation.description import Description
 
 DOCS = Path(__file__).parents[2] / "docs"

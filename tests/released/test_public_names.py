@@ -10,7 +10,7 @@ import pytest
 import sactfw
 import sactfw.plugin
 import sactfw.testing
-from sactfw.framework.registry import HOOKS
+from sactfw.registry.discovery import HOOKS
 
 NAMES = {
     sactfw: """Log Policy Result SactError component evaluate exact fit load_policy long_run

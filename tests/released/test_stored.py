@@ -10,8 +10,8 @@ import pytest
 
 import sactfw
 import sactfw.plugin
-from sactfw.framework.registry import registry
-from sactfw.models.base import SAVED_KINDS
+from sactfw.core.model import SAVED_KINDS
+from sactfw.registry.discovery import registry
 from tests.programs import install_plugin, shell
 
 HERE = Path(__file__).parent

@@ -13,7 +13,7 @@ from sactfw.compare.labels import label_runs
 from sactfw.compare.oracle import write_oracle
 from sactfw.compare.output import write_comparison
 from sactfw.compare.table import summarise
-from sactfw.errors import SactError, suggest
+from sactfw.core.errors import SactError, suggest
 from sactfw.tracking.history import JOB_TAG, SWEEP_TAG, read_runs
 from sactfw.tracking.store import Store
 

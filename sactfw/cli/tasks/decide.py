@@ -7,8 +7,8 @@ from sactfw.cli.config import Config
 from sactfw.cli.inputs import saved_policy
 from sactfw.cli.places import place
 from sactfw.cli.tasks import Closing, Progress
-from sactfw.errors import SactError
-from sactfw.writing.decisions import decide_file
+from sactfw.core.errors import SactError
+from sactfw.policy.decisions import decide_file
 
 
 def run(config: Config, progress: Progress) -> Closing:

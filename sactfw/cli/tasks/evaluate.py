@@ -3,17 +3,17 @@
 import json
 from dataclasses import asdict
 
-from sactfw.atomic import staged
+from sactfw.api.evaluation import evaluate
+from sactfw.api.summary import plain
 from sactfw.cli import console
-from sactfw.cli.closing import GAINS, RULES, exact_line, reading_lines, show_operations, show_values
 from sactfw.cli.config import Config
 from sactfw.cli.inputs import one_source, saved_policy, simulated
 from sactfw.cli.places import place
+from sactfw.cli.summary import GAINS, RULES, exact_line, reading_lines, show_operations, show_values
 from sactfw.cli.tasks import Closing, Progress
-from sactfw.evaluation.api import evaluate
-from sactfw.reading.api import read_log, read_log_for
+from sactfw.io.atomic import staged
+from sactfw.io.logs.api import read_log, read_log_for
 from sactfw.simulation.api import exact
-from sactfw.summary import plain
 
 SAME_LOG = "On the log that taught the policy this is optimistic: use the value that the fit gave."
 

@@ -4,19 +4,19 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
-from sactfw.atomic import staged
+from sactfw.api.fitting import fit
+from sactfw.api.result import Result
 from sactfw.cli import console
-from sactfw.cli.closing import one_line, show_fit
 from sactfw.cli.composing import build
 from sactfw.cli.config import JOB_MARK, SETTINGS_FILE, Config, as_yaml, fingerprint, settings_of
 from sactfw.cli.inputs import one_source, simulated
 from sactfw.cli.places import place, run_name
 from sactfw.cli.starting import starting_advice
+from sactfw.cli.summary import one_line, show_fit
 from sactfw.cli.tasks import Closing, Progress
-from sactfw.errors import RowsKeptWarning
-from sactfw.fitting import fit
-from sactfw.reading.api import read_log
-from sactfw.result import Result
+from sactfw.core.errors import RowsKeptWarning
+from sactfw.io.atomic import staged
+from sactfw.io.logs.api import read_log
 from sactfw.tracking.history import JOB_TAG, SWEEP_TAG
 from sactfw.tracking.run import Run
 from sactfw.tracking.store import Store

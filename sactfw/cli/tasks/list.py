@@ -5,8 +5,8 @@ from sactfw.cli.composing import schema_of
 from sactfw.cli.config import Config
 from sactfw.cli.options import options_of, summary_of
 from sactfw.cli.tasks import Closing, Progress
-from sactfw.errors import SactError
-from sactfw.framework.registry import GROUPS, Entry, registry
+from sactfw.core.errors import SactError
+from sactfw.registry.discovery import GROUPS, Entry, registry
 
 
 def run(config: Config, progress: Progress) -> Closing:

@@ -6,8 +6,8 @@ from sactfw.cli.inputs import simulated
 from sactfw.cli.places import place
 from sactfw.cli.starting import fit_command
 from sactfw.cli.tasks import Closing, Progress
-from sactfw.errors import SactError
-from sactfw.writing.tables import write_table, writer_for
+from sactfw.core.errors import SactError
+from sactfw.io.files.writers import write_table, writer_for
 
 
 def run(config: Config, progress: Progress) -> Closing:

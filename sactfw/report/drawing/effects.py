@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FixedLocator, NullLocator
 
-from sactfw.arrays import Floats
+from sactfw.core.arrays import Floats
 from sactfw.report.drawing import canvas
 from sactfw.report.drawing.grids import label_ticks
 

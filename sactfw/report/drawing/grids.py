@@ -11,8 +11,8 @@ from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
 
-from sactfw.arrays import Floats, Ints
-from sactfw.data.schema import Column
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.schema import Column
 from sactfw.report.drawing import canvas
 from sactfw.report.labels import label
 

@@ -7,8 +7,8 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from sactfw.arrays import Bools, Floats
-from sactfw.data.schema import Column
+from sactfw.core.arrays import Bools, Floats
+from sactfw.core.schema import Column
 from sactfw.report.drawing import canvas
 from sactfw.report.drawing.grids import Side, draw_heat_maps, label_ticks, totals, widest_first
 

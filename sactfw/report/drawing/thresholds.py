@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from sactfw.arrays import Floats
-from sactfw.data.schema import Column
+from sactfw.core.arrays import Floats
+from sactfw.core.schema import Column
 from sactfw.report.drawing import canvas
 from sactfw.report.drawing.grids import Side, draw_heat_maps, label_ticks, totals, widest_first
 

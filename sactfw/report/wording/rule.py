@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from sactfw.data.schema import Column
+from sactfw.core.schema import Column
 from sactfw.evaluation.results import Estimate
+from sactfw.explain.explanation import Explanation
+from sactfw.explain.questions import Question
+from sactfw.explain.tree import Tree
 from sactfw.report.labels import exactly, label, number, percent
-from sactfw.report.portrait.portrait import Portrait
-from sactfw.report.portrait.questions import Question
-from sactfw.report.portrait.tree import Tree
 from sactfw.report.subject import Subject
 from sactfw.report.wording.estimates import figures
 
@@ -34,9 +34,9 @@ class Step:
     action: int = 0
 
 
-def effect_sizes(subject: Subject, portrait: Portrait) -> list[str]:
+def effect_sizes(subject: Subject, explanation: Explanation) -> list[str]:
     sentences = []
-    for action, sizes in zip(subject.actions[1:], portrait.effects, strict=True):
+    for action, sizes in zip(subject.actions[1:], explanation.effects, strict=True):
         low, mean, high = (number(size, abs(sizes).max(), signed=True) for size in sizes)
         sentences.append(
             f"The estimated effect of “{action}” averages {mean}, and for eight arrivals in ten "
@@ -45,9 +45,9 @@ def effect_sizes(subject: Subject, portrait: Portrait) -> list[str]:
     return sentences
 
 
-def driver_rows(subject: Subject, portrait: Portrait) -> list[DriverRow]:
-    found = [("The state of the system", portrait.changed_by_state, "", True)]
-    for driver in portrait.drivers:
+def driver_rows(subject: Subject, explanation: Explanation) -> list[DriverRow]:
+    found = [("The state of the system", explanation.changed_by_state, "", True)]
+    for driver in explanation.drivers:
         favoured = driver.higher_favours
         direction = "" if favoured is None else f"higher favours “{subject.actions[favoured]}”"
         found.append(

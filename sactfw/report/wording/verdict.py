@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sactfw.evaluation.results import Assessment, Estimate
+from sactfw.explain.explanation import Explanation
 from sactfw.report.labels import number
-from sactfw.report.portrait.portrait import Portrait
 from sactfw.report.subject import Subject
 from sactfw.report.wording.estimates import figures
 
@@ -51,7 +51,7 @@ def judge(gain: Estimate, doubts: bool) -> str:
     return "worse" if gain.high < 0 else "unclear"
 
 
-def verdict_on(subject: Subject, portrait: Portrait | None) -> Verdict:
+def verdict_on(subject: Subject, explanation: Explanation | None) -> Verdict:
     assessment, doubts = subject.assessment, list(subject.summary["warnings"])
     if assessment is None:
         return Verdict("unassessed", HEADLINES["unassessed"], [_ADVICE["unassessed"]], doubts, [])
@@ -65,7 +65,11 @@ def verdict_on(subject: Subject, portrait: Portrait | None) -> Verdict:
     kind = judge(gain, bool(doubts))
     sentences = [_ADVICE[kind]]
     if kind in ("better", "doubtful"):
-        sentences = [*_in_cases(subject, gain), *sentences, *_source(subject, assessment, portrait)]
+        sentences = [
+            *_in_cases(subject, gain),
+            *sentences,
+            *_source(subject, assessment, explanation),
+        ]
     return Verdict(kind, HEADLINES[kind], sentences, doubts, asides)
 
 
@@ -79,14 +83,14 @@ def _in_cases(subject: Subject, gain: Estimate) -> list[str]:
     return [f"That is about {count} {way} with “{subject.schema.outcome}” in every 1,000 arrivals."]
 
 
-def _source(subject: Subject, assessment: Assessment, portrait: Portrait | None) -> list[str]:
+def _source(subject: Subject, assessment: Assessment, explanation: Explanation | None) -> list[str]:
     """Whether the gain needs the learned rule, or a plainer one might do."""
-    if portrait is not None:
-        loss = portrait.no_targeting_gives_up
+    if explanation is not None:
+        loss = explanation.no_targeting_gives_up
         if loss.reliable and loss.low <= 0:
             return [
                 f"The log shows no clear gain from choosing between arrivals: simply giving "
-                f"everyone “{subject.actions[portrait.tree.action]}” while there is room "
+                f"everyone “{subject.actions[explanation.tree.action]}” while there is room "
                 "may do as well."
             ]
     gain = assessment.gain["over_direct"]

@@ -1,6 +1,6 @@
 import numpy as np
 
-from sactfw.models.design import MOST_LEVELS, Design
+from sactfw.core.models.design import MOST_LEVELS, Design
 
 nan = np.nan
 

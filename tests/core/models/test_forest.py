@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.ensemble import ExtraTreesRegressor
 
-from sactfw.models.forest import Forest
+from sactfw.core.models.forest import Forest
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import sactfw
-from sactfw.data.prepare import prepare
 from sactfw.plugin import Learner, Model, propensities
+from sactfw.preparation.sample import prepare
 from sactfw.simulation.api import exact, truth
 
 FOREST = {"name": "causal_forest", "trees": 24}

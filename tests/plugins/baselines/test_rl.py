@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import sactfw
-from sactfw.data.prepare import prepare
 from sactfw.plugin import Rule
+from sactfw.preparation.sample import prepare
 from sactfw_baselines.rl.offline import Transitions, weighted_rate
 from sactfw_baselines.simple import Ranking
 from tests.plugins.clinic import clinic_frame, read

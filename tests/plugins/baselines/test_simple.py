@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sactfw
-from sactfw.data.encoding import encode
+from sactfw.io.logs.encoding import encode
 from sactfw.simulation.api import truth
 from sactfw_baselines.single_threshold import OnePrice
 from tests.plugins.clinic import CAPACITY, clinic_frame, read

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sactfw
-from sactfw.data.prepare import prepare
+from sactfw.preparation.sample import prepare
 from sactfw.simulation.api import truth
 
 

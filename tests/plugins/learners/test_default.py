@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 import sactfw
-from sactfw.data.prepare import prepare
 from sactfw.plugin import propensities
+from sactfw.preparation.sample import prepare
 from sactfw_learners.terms import stepwise
 from sactfw_learners.terms.shrinkage import Moments, shrunk_fit
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sactfw
-from sactfw.data.encoding import encode
+from sactfw.io.logs.encoding import encode
 from tests.plugins.clinic import CAPACITY, clinic_frame, learner_sample, read, true_effects
 
 OPTIONS = {

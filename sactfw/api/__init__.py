@@ -1,0 +1,1 @@
+"""`fit` and `evaluate`: the stages in order, and what they return."""

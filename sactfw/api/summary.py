@@ -1,0 +1,86 @@
+"""The contents of summary.json: plain values, and strict JSON."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, is_dataclass
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from sactfw.core.components import Learned, Method, Recipe
+from sactfw.core.log import Log
+from sactfw.diagnostics.finding import Diagnostic, warnings_of
+from sactfw.diagnostics.suite import UNSEEN_CONFOUNDING
+from sactfw.evaluation.results import Assessment
+from sactfw.evaluation.verdicts import reasons_in
+from sactfw.preparation.sample import Prepared
+from sactfw.registry.discovery import registry
+
+
+def describe_fit(
+    log: Log, prepared: Prepared, method: Method, recipe: Recipe, learned: Learned
+) -> dict[str, Any]:
+    """What was read, what was chosen, and any doubts that arose on the way."""
+    schema, reading, solution = log.schema, log.reading, learned.solution
+    used = [method, recipe.learner, recipe.kernel, recipe.solver]
+    entries = [registry().entry_of(part) for part in used if part is not None]
+    summary: dict[str, Any] = {
+        "rows": len(log),
+        "objective": recipe.objective,
+        "time_unit": schema.time_unit,
+        "minimize": schema.minimize,
+        "seed": recipe.seed,
+        "actions": list(schema.actions),
+        "states": len(prepared.sample.space),
+        "components": {
+            e.group: {"name": e.name, "provider": e.provider, "version": e.version} for e in entries
+        },
+        "choices": {**prepared.notes, **learned.notes},
+        "columns": {
+            "treatment": schema.treatment,
+            "outcome": schema.outcome,
+            "state": schema.state_names,
+            "covariates": schema.covariate_names,
+            "left_out": dict(reading.columns_left_out),
+        },
+        "reading": {"notes": list(reading.notes), "rows_left_out": dict(reading.rows_left_out)},
+        "caveat": UNSEEN_CONFOUNDING,
+        "warnings": [*reading.warnings, *prepared.warnings, *learned.warnings],
+    }
+    if solution is not None:
+        summary["solver"] = {"converged": solution.converged, "iterations": solution.iterations}
+        if not solution.converged:
+            summary["warnings"].append(
+                f"The solver stopped after {solution.iterations:,} iterations without converging, "
+                "so the thresholds may be off. Raise solver.max_iterations, or use "
+                "solver=policy_iteration."
+            )
+    return summary
+
+
+def with_findings(
+    summary: dict[str, Any], assessment: Assessment | None, diagnostics: Sequence[Diagnostic]
+) -> dict[str, Any]:
+    """Adds values, gains and checks. Reasons not to rely on a value come first in the warnings."""
+    found: dict[str, Any] = {}
+    reasons = []
+    if assessment is not None:
+        found = {key: getattr(assessment, key) for key in ("value", "gain", "operations")}
+        reasons = reasons_in(assessment.value.values())
+    warnings = [*reasons, *summary["warnings"], *warnings_of(diagnostics)]
+    return summary | found | {"diagnostics": diagnostics, "warnings": warnings}
+
+
+def plain(value: Any) -> Any:
+    """What JSON would give back. A number that is not finite becomes None."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)

@@ -1,0 +1,125 @@
+"""The short account that a fit or an evaluation ends with."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from sactfw.api.result import Result
+from sactfw.cli.console import aligned, cell, listed, section, table
+from sactfw.io.cells.text import left_out_lines
+
+MOST_STATES = 22
+MOST_ACROSS = 10
+RULES = {"policy": "this policy", "direct": "direct rule", "logged": "logged practice"}
+GAINS = {"over_logged": "gain over logged", "over_direct": "gain over direct"}
+
+
+def show_fit(result: Result) -> None:
+    summary, policy = result.summary, result.policy
+    columns = summary["columns"]
+    size = f"{summary['rows']:,} rows, {summary['states']:,} states"
+    section("Log", [size, *reading_lines(summary["reading"])])
+    section("Columns", _columns(columns))
+    parts = " ".join(f"{group}={used['name']}" for group, used in summary["components"].items())
+    choices = [f"{topic}: {note}" for topic, note in summary["choices"].items()]
+    section("Method", [f"{parts}, learned in {summary['fit_seconds']:.1f} s", *choices])
+    section("Rule", [_rule(summary, priced=policy.rule.prices is not None)])
+    if policy.rule.prices is not None:
+        section("Thresholds", _thresholds(policy.thresholds, len(columns["state"])), wrap=False)
+    if "value" in summary:
+        estimates = {name: summary["value"][key] for key, name in RULES.items()}
+        estimates |= {name: summary["gain"][key] for key, name in GAINS.items()}
+        show_values(estimates, columns["outcome"], summary)
+        show_operations(summary["operations"])
+    if "exact" in summary:
+        section("Exact", [exact_line(summary["exact"])])
+    section("Warnings", summary["warnings"])
+
+
+def one_line(summary: Mapping[str, Any]) -> str:
+    facts = [f"learned in {summary['fit_seconds']:.1f} s"]
+    if "exact" in summary:
+        facts.insert(0, exact_line(summary["exact"]))
+    elif "value" in summary:
+        facts.insert(0, f"estimated value {cell(summary['value']['policy']['estimate'])}")
+    if summary["warnings"]:
+        facts.append(f"warnings in its report: {len(summary['warnings'])}")
+    return ", ".join(facts)
+
+
+def reading_lines(reading: Mapping[str, Any]) -> list[str]:
+    return [*reading["notes"], *left_out_lines(reading["rows_left_out"])]
+
+
+def exact_line(exact: Mapping[str, float]) -> str:
+    return ", ".join(f"{key} {cell(exact[key])}" for key in ("value", "optimal", "regret"))
+
+
+def show_values(
+    estimates: Mapping[str, Mapping[str, Any]], outcome: str, about: Mapping[str, Any]
+) -> None:
+    """`about` holds the objective, the time unit and whether lower is better."""
+    per = "arrival" if about["objective"] == "average" else about["time_unit"] or "unit of time"
+    better = ". Lower is better, and a gain is a fall" if about["minimize"] else ""
+    rows = [
+        [
+            name,
+            cell(found["estimate"]),
+            f"({cell(found['low'])} to {cell(found['high'])})",
+            "" if found["reliable"] else "unreliable: see the warnings",
+        ]
+        for name, found in estimates.items()
+    ]
+    heading = f"Long-run {outcome} per {per}, with 95% intervals{better}"
+    section("Value", [heading, *aligned(rows, right=[1])], wrap=False)
+
+
+def show_operations(operations: Mapping[str, Any]) -> None:
+    lines = []
+    for rule in ("policy", "logged"):
+        found = operations[rule]
+        queues = [f"mean {name} {mean:.3g}" for name, mean in found["mean_queues"].items()]
+        full = [f"{found['share_any_full']:.0%} find a queue full"] if found["share_full"] else []
+        facts = [f"{found['share_treated']:.0%} treated", *queues, *full]
+        lines.append(f"{RULES[rule]}: {', '.join(facts)}")
+    section("Operation", lines)
+
+
+def _columns(columns: Mapping[str, Any]) -> list[str]:
+    lines = [
+        f"treatment {columns['treatment']}; outcome {columns['outcome']}; "
+        f"state {listed(columns['state'])}",
+        f"covariates {listed(columns['covariates'])}",
+    ]
+    by_reason: dict[str, list[str]] = {}
+    for name, why in columns["left_out"].items():
+        by_reason.setdefault(why, []).append(name)
+    reasons = [f"{listed(names)} ({why})" for why, names in by_reason.items()]
+    return [*lines, f"left out {'; '.join(reasons)}"] if reasons else lines
+
+
+def _rule(summary: Mapping[str, Any], priced: bool) -> str:
+    control, *others = (f"{summary['columns']['treatment']}={a}" for a in summary["actions"])
+    if not priced:
+        return "Take the action that the method scores highest, among those with room."
+    taken = (
+        f"Choose {others[0]} when the unit's effect exceeds its state's threshold"
+        if len(others) == 1
+        else "Choose the action whose effect most exceeds its threshold in the unit's state"
+    )
+    return (
+        f"{taken}, and otherwise {control}. A threshold is the cost to later arrivals of treating "
+        "one more unit; '-' marks a state with no choice."
+    )
+
+
+def _thresholds(thresholds: pd.DataFrame, state_columns: int) -> list[str]:
+    thresholds = thresholds.iloc[:, :-1]
+    names = list(thresholds.columns)
+    if len(names) == 3 and state_columns == 2 and thresholds[names[1]].nunique() <= MOST_ACROSS:
+        thresholds = thresholds.pivot(index=names[0], columns=names[1], values=names[2])
+        thresholds = thresholds.rename(columns=lambda value: f"{names[1]}={value}").reset_index()
+    more = len(thresholds) - MOST_STATES
+    rest = [f"and {more:,} more rows in thresholds.csv"] if more > 0 else []
+    return table(thresholds.head(MOST_STATES)) + rest

@@ -1,0 +1,1 @@
+"""The values that stages hand on, and the interfaces of components. Imports no other part."""

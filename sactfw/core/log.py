@@ -1,0 +1,68 @@
+"""A log of decisions: only what a user could say of their own file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.schema import Column, Schema
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a file was read, for the summary and the report."""
+
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    rows_left_out: Mapping[str, int] = field(default_factory=dict)
+    """Reason -> count."""
+    columns_left_out: Mapping[str, str] = field(default_factory=dict)
+    """Column -> reason."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Log:
+    """One row an arrival, in time order within each trajectory."""
+
+    schema: Schema
+    covariates: pd.DataFrame
+    state: pd.DataFrame
+    action: Ints
+    """Positions in `schema.actions`."""
+    outcome: Floats
+    """As logged, and NaN where missing."""
+    time: Floats | None = None
+    trajectory: Ints | None = None
+    propensity: Floats | None = None
+    """Known logging probabilities, rows by actions."""
+    usable: Bools | None = None
+    """False for rows, such as a warm-up, that teach nothing."""
+    follows: Bools | None = None
+    """False for a row whose predecessor was left out, so that no transition leads to it."""
+    reading: Reading = field(default_factory=Reading)
+
+    def __len__(self) -> int:
+        return len(self.action)
+
+    def __repr__(self) -> str:
+        schema = self.schema
+        return (
+            f"Log({len(self):,} rows, actions={list(schema.actions)}, "
+            f"state={schema.state_names}, {len(schema.covariates)} covariates)"
+        )
+
+
+def decode(values: Floats, columns: Sequence[Column]) -> pd.DataFrame:
+    """Encoded `values` as a frame with the log's own labels."""
+    decoded: dict[str, Any] = {}
+    for column, numbers in zip(columns, values.T, strict=True):
+        if column.levels is not None:
+            codes = np.nan_to_num(numbers, nan=-1).astype(int)
+            decoded[column.name] = np.array([*column.levels, None], dtype=object)[codes]
+        else:
+            whole = bool((numbers == np.round(numbers)).all())
+            decoded[column.name] = numbers.astype(int) if whole else numbers
+    return pd.DataFrame(decoded, index=range(len(values)))

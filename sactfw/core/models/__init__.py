@@ -1,0 +1,1 @@
+"""Parts from which plugins build their models, all of them plain data."""

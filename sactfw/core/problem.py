@@ -1,0 +1,102 @@
+"""The state-level problem that a solver gets, and its solution.
+
+With S states, A actions and M draws of the covariates, the gain g and relative values V solve
+
+    V(s) = E_x max_a [ reward(s, x, a) - g gap(s, a) + sum_t P(t | s, a) V(t) ],  V(anchor) = 0.
+
+Every gap is 1 for the average per arrival. An action's price is what it costs later arrivals
+compared with control, so the best action has the most reward less its price.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sactfw.core.arrays import Bools, Floats
+from sactfw.core.chain import Chain
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    transitions: sparse.csr_array
+    """(S * A) by S. Row `s * A + a` is the law of the next state after action `a` in state `s`."""
+    gaps: Floats
+    """S by A: the mean time until the next decision. All 1 for a log without times."""
+    note: str = ""
+
+    def continuation(self, values: Floats, gain: float) -> Floats:
+        """S by A: the next state's expected value, less the gain forgone while waiting for it."""
+        return (self.transitions @ values).reshape(self.gaps.shape) - gain * self.gaps
+
+    def chain(self, shares: Floats, rewards: Floats, anchor: int = 0) -> Chain:
+        """The chain of a policy with these S by A action shares and S mean rewards."""
+        states, actions = shares.shape
+        mixer = sparse.csr_array(
+            (shares.ravel(), np.arange(shares.size), np.arange(states + 1) * actions)
+        )
+        return Chain(mixer @ self.transitions, rewards, (shares * self.gaps).sum(axis=1), anchor)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    prices: Floats
+    """S by A, and zero for control."""
+    gain: float
+    values: Floats
+    converged: bool
+    iterations: int
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    rewards: Floats
+    """S by M by A. The draws are equally likely."""
+    feasible: Bools
+    """S by A, with at least one action in each state."""
+    dynamics: Dynamics
+    states: Floats
+    """S by state columns."""
+    anchor: int = 0
+    gap_effects: Floats | None = None
+    """S by M by A, added to the mean gaps where the gap may depend on the covariates."""
+    logged_gain: float = 0.0
+    """The log's own gain, as a starting point."""
+    guess: Solution | None = None
+    """The solution of a similar problem, from which a solver may start instead."""
+
+    def prices(self, values: Floats, gain: float) -> Floats:
+        continuation = self.dynamics.continuation(values, gain)
+        return continuation[:, :1] - continuation
+
+    def bellman(self, values: Floats, gain: float) -> Floats:
+        """The right side of the equation above."""
+        net = self._net_rewards(-self.dynamics.continuation(values, gain), gain)
+        return np.maximum.reduce(net).mean(axis=1)
+
+    def follow(self, prices: Floats, gain: float = 0.0) -> Chain:
+        """The chain under the rule with these prices. `gain` matters only with `gap_effects`."""
+        net = self._net_rewards(prices, gain)
+        best, open_draws = np.maximum.reduce(net), np.ones(net[0].shape, dtype=bool)
+        shares, rewards, delays = (
+            np.zeros(prices.shape),
+            np.zeros(len(prices)),
+            np.zeros(len(prices)),
+        )
+        for action, net_reward in enumerate(net):
+            chosen = open_draws & (net_reward == best)
+            open_draws &= ~chosen
+            shares[:, action] = chosen.mean(axis=1)
+            rewards += (self.rewards[:, :, action] * chosen).mean(axis=1)
+            if self.gap_effects is not None:
+                delays += (self.gap_effects[:, :, action] * chosen).mean(axis=1)
+        chain = self.dynamics.chain(shares, rewards, self.anchor)
+        return Chain(chain.transitions, rewards, np.maximum(chain.gaps + delays, 0), self.anchor)
+
+    def _net_rewards(self, prices: Floats, gain: float) -> list[Floats]:
+        """An S by M array for each action: NumPy reduces slowly along a short last axis."""
+        prices = np.where(self.feasible, prices, np.inf)
+        net = [self.rewards[:, :, a] - prices[:, a, None] for a in range(prices.shape[1])]
+        if self.gap_effects is not None:
+            net = [part - gain * self.gap_effects[:, :, a] for a, part in enumerate(net)]
+        return net

@@ -1,0 +1,80 @@
+"""A log as plain arrays: all that a learner, kernel estimator or method sees."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.state_space import StateSpace
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Each row carries its own transition, so any subset of the rows is a sample too."""
+
+    space: StateSpace
+    x: Floats
+    """Rows by covariates. A category is its level's position; what is missing is NaN."""
+    levels: Ints
+    """For each covariate, its number of levels, or 0 for a number."""
+    state: Ints
+    """Positions in `space`."""
+    action: Ints
+    reward: Floats
+    """The outcome, negated where lower is better, and NaN where missing."""
+    next_state: Ints
+    """The state at the next decision, or -1 where the log does not show it."""
+    gap: Floats | None
+    """The time until the next decision, NaN where `next_state` is -1. None without times."""
+    block: Ints
+    """Rows of different blocks are independent, or nearly so. Never split one."""
+    propensity: Floats | None = None
+    """Rows by actions: the logging policy's probabilities, given or estimated out of fold."""
+
+    def __len__(self) -> int:
+        return len(self.action)
+
+    @property
+    def n_actions(self) -> int:
+        return self.space.n_actions
+
+    @property
+    def s(self) -> Floats:
+        """Rows by state columns."""
+        return self.space.values[self.state]
+
+    @property
+    def free(self) -> Bools:
+        """The rows where there was a choice, which alone show an effect."""
+        return ~self.space.forced[self.state]
+
+    @property
+    def features(self) -> Floats:
+        """Covariates, then state columns."""
+        return np.hstack([self.x, self.s])
+
+    @property
+    def feature_levels(self) -> Ints:
+        return np.concatenate([self.levels, self.space.levels])
+
+    def take(self, rows: Bools | Ints) -> "Sample":
+        return replace(
+            self,
+            x=self.x[rows],
+            state=self.state[rows],
+            action=self.action[rows],
+            reward=self.reward[rows],
+            next_state=self.next_state[rows],
+            gap=None if self.gap is None else self.gap[rows],
+            block=self.block[rows],
+            propensity=None if self.propensity is None else self.propensity[rows],
+        )
+
+    def folds(self, count: int, seed: int) -> Ints:
+        """A fold for each row: whole blocks, dealt at random into folds of about equal size."""
+        _, block, sizes = np.unique(self.block, return_inverse=True, return_counts=True)
+        order = np.random.default_rng(seed).permutation(len(sizes))
+        middles = np.cumsum(sizes[order]) - sizes[order] / 2
+        fold_of_block = np.empty(len(sizes), dtype=int)
+        fold_of_block[order] = np.unique(middles * count // len(self), return_inverse=True)[1]
+        return fold_of_block[block]

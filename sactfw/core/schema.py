@@ -1,0 +1,74 @@
+"""What a log's columns mean. A policy keeps this, so it holds nothing of any single row."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+
+Label = str | int | float | bool
+SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86_400.0, "week": 604_800.0}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A number, or with `levels` a category. A state column with `edges` is a binned number.
+
+    Each edge is the low end of a bin, and stands for it. The outer bins are open.
+    """
+
+    name: str
+    levels: tuple[str, ...] | None = None
+    edges: tuple[float, ...] | None = None
+
+    def binned(self, values: Floats) -> Floats:
+        if self.edges is None:
+            return values
+        bins = np.maximum(np.searchsorted(self.edges, values, side="right") - 1, 0)
+        return np.where(np.isnan(values), np.nan, np.array(self.edges)[bins])
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """The state column `name` is the phase, 0 to `phases` - 1, of the column `time`.
+
+    `period` is in the log's unit of time.
+    """
+
+    name: str
+    time: str
+    period: float
+    phases: int
+
+
+@dataclass(frozen=True)
+class Schema:
+    treatment: str
+    outcome: str
+    actions: tuple[Label, ...]
+    """The log's own labels, control first."""
+    covariates: tuple[Column, ...]
+    state: tuple[Column, ...]
+    joins: tuple[str | None, ...] | None = None
+    """For each action, the state column it adds one to. None where the user did not say."""
+    capacity: tuple[int | None, ...] | None = None
+    """For each state column, its limit. None where the user did not say."""
+    minimize: bool = False
+    time_unit: str | None = None
+    cycle: Cycle | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """The `log.*` settings, as JSON values, with which later files are read the same way."""
+    dated: bool = False
+    """Whether the times were dates. `Log.time` then counts from a Monday at 00:00."""
+    rebuilt: tuple[str, ...] = ()
+    """The queues that were no columns of the log, but rebuilt from its times."""
+
+    @property
+    def state_names(self) -> list[str]:
+        return [column.name for column in self.state]
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return [column.name for column in self.covariates]

@@ -1,0 +1,75 @@
+"""The finite set of states on which thresholds are planned."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from sactfw.core.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    values: Floats
+    """States by columns. Text is its level's position."""
+    levels: Ints
+    """For each column, its number of text levels, or 0 for a number."""
+    joins: Ints
+    """For each action, the column that it adds one to, or -1."""
+    capacity: Floats
+    """For each column, its limit, or infinity."""
+    phase: int = -1
+    """The column that is the phase of a cycle, or -1."""
+    barred: Bools | None = None
+    """States by actions: what the log shows to be unavailable, though no capacity says so."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def n_actions(self) -> int:
+        return len(self.joins)
+
+    @cached_property
+    def queues(self) -> Ints:
+        """The columns that some action joins."""
+        return np.unique(self.joins[self.joins >= 0])
+
+    @cached_property
+    def steps(self) -> Floats:
+        """Actions by columns: what each action adds to the state."""
+        return (self.joins[:, None] == np.arange(self.values.shape[1])).astype(float)
+
+    @cached_property
+    def feasible(self) -> Bools:
+        """States by actions. Where no action has room, control stands in."""
+        return self.feasible_at(self.values)
+
+    @cached_property
+    def forced(self) -> Bools:
+        """The states with no choice to make."""
+        return self.feasible.sum(axis=1) == 1
+
+    def room_at(self, values: Floats) -> Bools:
+        """Rows by actions: whether the queue that the action joins has room."""
+        room = (self.joins < 0) | ~(values >= self.capacity)[:, self.joins]
+        return room if self.barred is None else room & ~self.barred[self.locate(values)]
+
+    def feasible_at(self, values: Floats) -> Bools:
+        room = self.room_at(values)
+        room[:, 0] |= ~room.any(axis=1)
+        return room
+
+    def locate(self, values: Floats) -> Ints:
+        """The position of each row's state, or of the nearest one."""
+        values = np.where(np.isnan(values), self.values[0], values)
+        return self._tree.query(self.coordinates(values))[1]
+
+    def coordinates(self, values: Floats) -> Floats:
+        """Points whose distances compare states: text matters more than any count."""
+        return values * np.where(self.levels > 0, 1e6, 1.0)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.coordinates(self.values))

@@ -1,1 +1,0 @@
-"""The log, and the numbers that methods see of it."""

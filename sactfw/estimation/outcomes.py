@@ -1,0 +1,75 @@
+"""Cross-fitted outcome models, from any learner."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.components import CrossFit, Learner
+from sactfw.core.model import Blend, Model
+from sactfw.core.models.trees import Trees, fit_trees
+from sactfw.core.sample import Sample
+from sactfw.core.threads import in_parallel
+
+
+@dataclass(frozen=True)
+class Levelled(Model):
+    """A model of effects, with a regression for the reward of control."""
+
+    kind = "levelled"
+    effects: Model
+    control: Trees
+
+    def predict(self, x: Floats, s: Floats) -> Floats:
+        effects = self.effects.predict(x, s)
+        return effects - effects[:, :1] + self.control.predict(np.hstack([x, s]))[:, None]
+
+    def predict_grid(self, x: Floats, s: Floats) -> Floats:
+        effects = self.effects.predict_grid(x, s)
+        control = [self.control.predict(np.hstack([x, np.tile(state, (len(x), 1))])) for state in s]
+        return effects - effects[:, :, :1] + np.array(control)[:, :, None]
+
+
+def cross_fit_learner(learner: Learner, sample: Sample, fold: Ints, seed: int) -> CrossFit:
+    """The learner's own models, fitted on the rows with an outcome. `fold` stays whole."""
+    scored = np.isfinite(sample.reward)
+    if scored.all():
+        return learner.cross_fit(sample, fold, seed)
+    return replace(learner.cross_fit(sample.take(scored), fold[scored], seed), fold=fold)
+
+
+def with_levels(fitted: CrossFit, sample: Sample, seed: int) -> CrossFit:
+    """The same models, made to predict rewards where they gave only effects."""
+    if not fitted.model.effects_only:
+        return fitted
+
+    def level(k: int) -> Model:
+        rows = sample.take((fitted.fold != k) & np.isfinite(sample.reward))
+        # Control's own rows need no effect model. Where control was barred, the effect is removed.
+        rows = rows.take((rows.action == 0) | ~rows.space.feasible[rows.state, 0])
+        if not len(rows):
+            return Levelled(fitted.models[k], Trees("", float(np.nanmean(sample.reward))))
+        target, barred = rows.reward.copy(), np.flatnonzero(rows.action != 0)
+        if len(barred):
+            effects = fitted.models[k].predict(rows.x[barred], rows.s[barred])
+            target[barred] -= effects[np.arange(len(barred)), rows.action[barred]] - effects[:, 0]
+        holdout = rows.folds(5, seed) == 0
+        trees = fit_trees(rows.features, target, levels=rows.feature_levels, holdout=holdout)
+        return Levelled(fitted.models[k], trees)
+
+    models = in_parallel(level, range(len(fitted.models)))
+    return replace(fitted, models=tuple(models), model=Blend.mean(models))
+
+
+def out_of_fold(fitted: CrossFit, sample: Sample) -> Floats:
+    """Rows by actions, each from the model that never saw the row; NaN where there is none."""
+    predictions = np.full((len(sample), sample.n_actions), np.nan)
+
+    def predict(k: int) -> None:
+        rows = np.flatnonzero(fitted.fold == k)
+        for part in np.array_split(rows, len(rows) // 100_000 + 1) if len(rows) else ():
+            states = sample.space.values[sample.state[part]]
+            predictions[part] = fitted.models[k].predict(sample.x[part], states)
+
+    in_parallel(predict, range(len(fitted.models)))
+    return predictions

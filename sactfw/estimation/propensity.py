@@ -1,0 +1,55 @@
+"""The logging policy's probabilities."""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from sactfw.core.arrays import Floats
+from sactfw.core.models.trees import fit_trees
+from sactfw.core.sample import Sample
+from sactfw.core.threads import in_parallel
+
+FOLDS = 3
+MOST_TRAINING_ROWS = 60_000
+
+
+def propensities(sample: Sample, seed: int) -> Floats:
+    """Rows by actions: those that the log gave, or else boosted trees' out-of-fold estimates."""
+    if sample.propensity is not None:
+        return sample.propensity
+    feasible = sample.space.feasible[sample.state]
+    features, fold = sample.features, sample.folds(FOLDS, seed)
+    estimates = np.zeros(feasible.shape)
+    # Each action against the later ones, in turn, so that the chances add up to one.
+    remaining = np.ones(len(sample))
+    for action in range(sample.n_actions - 1):
+        contested = feasible[:, action] & feasible[:, action + 1 :].any(axis=1)
+        chance = _chance_of(action, sample, features, contested & (sample.action >= action), fold)
+        estimates[:, action] = remaining * np.where(contested, chance, feasible[:, action])
+        remaining -= estimates[:, action]
+    estimates[:, -1] = remaining
+    return estimates
+
+
+def _chance_of(
+    action: int, sample: Sample, features: Floats, eligible: np.ndarray, fold: np.ndarray
+) -> Floats:
+    taken = (sample.action == action).astype(float)
+    chance = np.empty(len(sample))
+
+    def fit_without(k: int) -> None:
+        rows = np.flatnonzero(eligible & (fold != k))
+        rows = rows[:: len(rows) // MOST_TRAINING_ROWS + 1]
+        base = logit((taken[rows].sum() + 0.5) / (len(rows) + 1))
+        correction: Floats | float = 0.0
+        if len(rows):
+            # Given the state and covariates the decisions are independent, so rows may be split.
+            trees = fit_trees(
+                features[rows], taken[rows], levels=sample.feature_levels,
+                holdout=np.arange(len(rows)) % 5 == 0, offset=np.full(len(rows), base),
+                objective="binary", num_leaves=4, learning_rate=0.25, max_bin=31, rounds=150,
+            )  # fmt: skip
+            correction = trees.predict(features[fold == k])
+        chance[fold == k] = expit(base + correction)
+
+    in_parallel(fit_without, range(fold.max() + 1))
+    return chance

@@ -1,0 +1,124 @@
+"""What a log says whichever policy is being valued: outcomes, dynamics and where it has rows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+from sactfw.core.chain import Chain
+from sactfw.core.components import CrossFit
+from sactfw.core.problem import Dynamics
+from sactfw.core.sample import Sample
+from sactfw.diagnostics.exposure import cell_counts
+from sactfw.estimation.dynamics import anchor_of, fit_dynamics
+from sactfw.estimation.outcomes import cross_fit_learner, out_of_fold, with_levels
+from sactfw.estimation.sact import Sact
+from sactfw.evaluation.sites import weighted_as_logged
+from sactfw.registry.discovery import component
+
+# A count this large is trusted as much as the fitted dynamics' expectation of it.
+PRIOR_VISITS = 10
+ROWS_A_NOISE_BIN = 50
+MOST_NOISE_BINS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    sample: Sample
+    objective: str
+    seed: int
+    outcomes: CrossFit
+    dynamics: Dynamics
+    propensity: Floats
+    """Rows by actions."""
+    predictions: Floats
+    """Rows by actions, out of fold."""
+    residual: Floats
+    """Each row's reward less its prediction, and 0 where the outcome is missing."""
+    noise: Floats
+    """Each row's residual variance, smoothed over the rows with a like prediction."""
+    elapsed: Floats
+    """Each row's gap, 1 for the average objective, and 0 where no next state is seen."""
+    logged: Chain
+    """The chain of the logged practice."""
+    visits: Floats
+    """States by actions: the log's rows, smoothed toward `logged` where they are few."""
+
+    @property
+    def anchor(self) -> int:
+        return self.logged.anchor
+
+
+def gather(
+    sample: Sample,
+    objective: str,
+    seed: int,
+    outcomes: CrossFit | None = None,
+    dynamics: Dynamics | None = None,
+) -> Evidence:
+    """`sample` has propensities. The default learner and kernel fit what is not given."""
+    assert sample.propensity is not None
+    if outcomes is None:
+        learner, fold = component("learner", Sact.parts["learner"]), sample.folds(Sact.folds, seed)
+        outcomes = with_levels(cross_fit_learner(learner, sample, fold, seed), sample, seed)
+    if dynamics is None:
+        dynamics = fit_dynamics(component("kernel", Sact.parts["kernel"]), sample, objective, seed)
+    dynamics = weighted_as_logged(dynamics, sample)
+    predictions = out_of_fold(outcomes, sample)
+    predicted = predictions[np.arange(len(sample)), sample.action]
+    residual = sample.reward - predicted
+    gap = sample.gap if objective == "rate" and sample.gap is not None else 1.0
+    shares = _logged_shares(sample, sample.propensity)
+    rewards = _state_means(sample, predicted + np.nan_to_num(residual))
+    logged = dynamics.chain(shares, rewards, anchor_of(sample))
+    expected = len(sample) * logged.stationary[:, None] * shares
+    return Evidence(
+        sample=sample,
+        objective=objective,
+        seed=seed,
+        outcomes=outcomes,
+        dynamics=dynamics,
+        propensity=sample.propensity,
+        predictions=predictions,
+        residual=np.nan_to_num(residual),
+        noise=_smoothed_variance(residual, predicted),
+        elapsed=np.where(sample.next_state >= 0, gap, 0.0),
+        logged=logged,
+        visits=_smoothed_counts(cell_counts(sample), expected),
+    )
+
+
+def _state_means(sample: Sample, values: Floats) -> Floats:
+    """A state that the log never saw has the mean of the nearest that it did."""
+    space = sample.space
+    rows = np.bincount(sample.state, minlength=len(space))
+    seen = np.flatnonzero(rows)
+    means = np.bincount(sample.state, values)[seen] / rows[seen]
+    return means[replace(space, values=space.values[seen]).locate(space.values)]
+
+
+def _logged_shares(sample: Sample, propensity: Floats) -> Floats:
+    """States by actions: the observed shares, with one row's worth of the propensities."""
+    smooth = np.column_stack([_state_means(sample, column) for column in propensity.T])
+    shares = cell_counts(sample) + (smooth + 1e-6) * sample.space.feasible
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
+def _smoothed_counts(counts: Floats, expected: Floats) -> Floats:
+    """Large counts stand, so that a state's corrections average over exactly its own rows.
+
+    Small ones move toward their expectation, so that the few rows seen stand in for the like
+    cells that were not.
+    """
+    trust = np.maximum(counts, expected)
+    trust /= trust + PRIOR_VISITS
+    return trust * counts + (1 - trust) * expected
+
+
+def _smoothed_variance(residual: Floats, predicted: Floats) -> Floats:
+    seen = np.isfinite(residual)
+    count = int(np.clip(seen.sum() // ROWS_A_NOISE_BIN, 1, MOST_NOISE_BINS))
+    edges = np.quantile(predicted[seen], np.arange(1, count) / count)
+    bin_of = np.searchsorted(edges, predicted)
+    totals = np.bincount(bin_of[seen], residual[seen] ** 2, count)
+    return (totals / np.maximum(np.bincount(bin_of[seen], minlength=count), 1))[bin_of]

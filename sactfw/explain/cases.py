@@ -1,0 +1,58 @@
+"""Arrivals as a rule would meet them: the log's units, at the states that the rule leads to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.rule import Rule
+from sactfw.core.sample import Sample
+from sactfw.estimation.draws import strata
+
+CASES = 4000
+DRAWS_A_STATE = 250
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    x: Floats
+    s: Floats
+    effects: Floats
+    """Cases by actions: the gain over control."""
+    net: Floats
+    """The effect less the threshold, and minus infinity without room."""
+
+    @property
+    def action(self) -> Ints:
+        return self.net.argmax(axis=1)
+
+
+def decide(rule: Rule, x: Floats, s: Floats) -> Cases:
+    predictions = rule.model.predict(x, s)
+    effects = predictions - predictions[:, :1]
+    net = np.where(rule.space.feasible_at(s), effects - rule.prices_at(s), -np.inf)
+    return Cases(x, s, effects, net)
+
+
+def draw_cases(rule: Rule, sample: Sample, shares: Floats, seed: int) -> Cases:
+    """Only states with a choice are drawn, in proportion to their `shares`."""
+    generator = np.random.default_rng(seed)
+    weights = (shares + 1e-12) * ~sample.space.forced
+    state = generator.choice(len(weights), CASES, p=weights / weights.sum())
+    unit = np.empty(CASES, dtype=int)
+    for states, rows in strata(sample):
+        inside = np.isin(state, states)
+        unit[inside] = np.resize(generator.permutation(rows), inside.sum())
+    return decide(rule, sample.x[unit], sample.space.values[state])
+
+
+def effects_at(rule: Rule, sample: Sample, shown: Ints, seed: int) -> Floats:
+    """The `shown` states by units by actions: each action's effect over control."""
+    generator = np.random.default_rng(seed)
+    rewards = np.empty((len(shown), DRAWS_A_STATE, sample.n_actions))
+    for states, rows in strata(sample):
+        inside = np.isin(shown, states)
+        if inside.any():
+            x = sample.x[np.resize(generator.permutation(rows), DRAWS_A_STATE)]
+            rewards[inside] = rule.model.predict_grid(x, sample.space.values[shown[inside]])
+    return rewards - rewards[:, :, :1]

@@ -1,0 +1,77 @@
+"""Which covariates drive a rule: how many decisions change when one is swapped between units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.rule import Rule
+from sactfw.explain.cases import Cases, decide
+
+MOST_DRIVERS = 8
+MEASURED_CASES = 800
+SCREENED_CELLS = 4000
+FEWEST_SCREENED_CASES = 16
+# Of the changed decisions, this share must go one way for a covariate to have a direction.
+ONE_WAY = 0.85
+FEWEST_CHANGES = 10
+
+
+@dataclass(frozen=True)
+class Driver:
+    covariate: int
+    changed: float
+    """The share of decisions that change."""
+    higher_favours: int | None
+    """The action that higher values lead to, if there is a clear one."""
+
+
+def find_drivers(rule: Rule, cases: Cases, levels: Ints, seed: int) -> list[Driver]:
+    """The covariates that change any decision, strongest first."""
+    covariates: Ints = np.arange(len(levels))
+    if not len(covariates):
+        return []
+    donors = cases.x[np.random.default_rng(seed).permutation(len(cases.x))]
+    if len(covariates) > MOST_DRIVERS:
+        covariates = _screened(rule, cases, donors)
+    own = cases.action[:MEASURED_CASES]
+    swapped = _swapped(rule, cases, donors, covariates, len(own)).argmax(axis=2)
+    drivers = []
+    for j, other in zip(covariates, swapped, strict=True):
+        rise = np.nan_to_num(np.sign(donors[: len(own), j] - cases.x[: len(own), j]))
+        favoured = None if levels[j] else _favoured(own, other, rise)
+        drivers.append(Driver(int(j), float(np.mean(own != other)), favoured))
+    return sorted((d for d in drivers if d.changed), key=lambda driver: -driver.changed)
+
+
+def changed_by_state(rule: Rule, cases: Cases) -> float:
+    """The share of decisions that change when the unit meets another case's state."""
+    own, s = cases.action[:MEASURED_CASES], cases.s[-MEASURED_CASES:]
+    return float(np.mean(decide(rule, cases.x[:MEASURED_CASES], s).action != own))
+
+
+def _screened(rule: Rule, cases: Cases, donors: Floats) -> Ints:
+    """Effects move with every swap, unlike decisions, so a few cases rank the covariates."""
+    width = cases.x.shape[1]
+    count = max(SCREENED_CELLS // width, FEWEST_SCREENED_CASES)
+    swapped = _swapped(rule, cases, donors, np.arange(width), count)
+    room = np.isfinite(cases.net[:count])
+    moved = np.abs(swapped[:, room] - cases.net[:count][room]).mean(axis=1)
+    return np.argsort(-moved, kind="stable")[:MOST_DRIVERS]
+
+
+def _swapped(rule: Rule, cases: Cases, donors: Floats, covariates: Ints, count: int) -> Floats:
+    """Covariates by the first `count` cases by actions: net effects with the donors' value."""
+    x = np.tile(cases.x[:count], (len(covariates), 1, 1))
+    for turn, j in enumerate(covariates):
+        x[turn, :, j] = donors[:count, j]
+    s = np.tile(cases.s[:count], (len(covariates), 1))
+    return decide(rule, x.reshape(len(s), -1), s).net.reshape(len(covariates), count, -1)
+
+
+def _favoured(own: Ints, other: Ints, rise: Floats) -> int | None:
+    changed = (own != other) & (rise != 0)
+    if changed.sum() < FEWEST_CHANGES:
+        return None
+    wins = np.bincount(np.where(rise > 0, other, own)[changed])
+    return int(wins.argmax()) if wins.max() >= ONE_WAY * changed.sum() else None

@@ -1,0 +1,52 @@
+"""The drivers and the tree of one policy, with what simpler rules would give up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+from sactfw.core.rule import Rule
+from sactfw.core.sample import Sample
+from sactfw.evaluation.results import Assessment, Estimate
+from sactfw.explain.cases import decide, draw_cases
+from sactfw.explain.drivers import Driver, changed_by_state, find_drivers
+from sactfw.explain.tree import Tree, agreement, askable, fit_tree
+
+MOST_TREE_COVARIATES = 6
+
+
+@dataclass(frozen=True)
+class Explanation:
+    effects: Floats
+    """For each action but control: its effect's 10th percentile, mean and 90th percentile."""
+    drivers: list[Driver]
+    changed_by_state: float
+    tree: Tree
+    agreement: float
+    tree_gives_up: Estimate
+    no_targeting_gives_up: Estimate
+    """By giving everyone `tree.action` while it has room."""
+
+
+def explain(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Explanation:
+    cases = draw_cases(rule, sample, assessment.stationary["policy"], seed)
+    drivers = find_drivers(rule, cases, sample.levels, seed)
+    columns = askable(sample, [driver.covariate for driver in drivers[:MOST_TREE_COVARIATES]])
+    tree = fit_tree(cases, columns)
+
+    def regrown(fold_rule: Rule) -> Rule:
+        """The tree itself has seen every row through the rule, so each fold's rule gets its own."""
+        return Rule(fit_tree(decide(fold_rule, cases.x, cases.s), columns), rule.space)
+
+    one_action = Rule(Tree(tree.action, tree.n_actions), rule.space)
+    untargeted = assessment.value_given_up(lambda _: one_action)
+    effects = cases.effects.T[1:]
+    return Explanation(
+        effects=np.array([[np.quantile(e, 0.1), e.mean(), np.quantile(e, 0.9)] for e in effects]),
+        drivers=drivers,
+        changed_by_state=changed_by_state(rule, cases),
+        tree=tree,
+        agreement=agreement(tree, cases),
+        tree_gives_up=assessment.value_given_up(regrown) if tree.branches else untargeted,
+        no_targeting_gives_up=untargeted,
+    )

@@ -1,0 +1,100 @@
+"""Yes-or-no questions that a person could ask of one column, none of which singles out a unit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Floats
+from sactfw.core.sample import Sample
+
+CUTS = np.linspace(0.05, 0.95, 19)
+FINE_CUTS = np.linspace(0.02, 0.98, 193)
+MOST_LEVELS_NAMED = 5
+MOST_PHASE_BOUNDS = 12
+# A level is named only if this many rows of the log have it.
+FEWEST_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Question:
+    """Is the feature at most `limit`, or one of `among`, or (with `missing`) not recorded?"""
+
+    feature: int
+    """A position among the covariates followed by the state columns."""
+    limit: float | None = None
+    among: tuple[float, ...] = ()
+    missing: bool = False
+
+    def answers(self, features: Floats) -> Bools:
+        values = features[:, self.feature]
+        yes = np.isin(values, self.among) if self.limit is None else values <= self.limit
+        return yes | np.isnan(values) if self.missing else yes
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """A column that can be asked about."""
+
+    position: int
+    kind: Literal["amount", "category", "phase"]
+    common: Floats
+    """The values that enough rows of the log share to be named."""
+
+    @staticmethod
+    def of(sample: Sample, position: int) -> "Feature":
+        state = position - sample.x.shape[1]
+        logged = sample.x[:, position] if state < 0 else sample.space.values[sample.state, state]
+        distinct, counts = np.unique(logged[np.isfinite(logged)], return_counts=True)
+        if 0 <= state == sample.space.phase:
+            return Feature(position, "phase", distinct)
+        amount = not sample.feature_levels[position] and len(distinct) > 2
+        return Feature(
+            position, "amount" if amount else "category", distinct[counts >= FEWEST_ROWS]
+        )
+
+    def questions(self, features: Floats, losses: Floats) -> list[Question]:
+        """Those worth trying on these cases, which lose `losses` by each action."""
+        at, values = self.position, features[:, self.position]
+        gaps = bool(np.isnan(values).any())
+        asked = [Question(at, missing=True)] if gaps else []
+        if self.kind == "amount":
+            limits = round_cuts(values, CUTS)
+            return asked + [Question(at, cut, (), gap) for cut in limits for gap in {False, gaps}]
+        if self.kind == "phase":
+            return [Question(at, among=span) for span in _spans(self.common)]
+        groups = dict.fromkeys(_groups(values, self.common, losses))
+        return asked + [Question(at, among=group) for group in groups]
+
+
+def round_cuts(values: Floats, quantiles: Floats) -> list[float]:
+    """Each is rounded to about its distance from its neighbours, which suits skewed columns too."""
+    values = values[np.isfinite(values)]
+    cuts = np.unique(np.quantile(values, quantiles, method="lower")) if len(values) else values
+    if len(cuts) < 2:
+        return [float(f"{cut:.2g}") for cut in cuts]
+    spacing = np.maximum(np.gradient(cuts), np.abs(cuts).max() * 1e-9)
+    decimals = -np.floor(np.log10(np.maximum(spacing, np.median(spacing))))
+    # Upwards, so that a column with few values can still be cut just after each.
+    rounded = np.ceil(cuts * 10**decimals - 1e-6) / 10**decimals
+    return sorted({float(f"{cut:.12g}") for cut in rounded})
+
+
+def _spans(phases: Floats) -> Iterator[tuple[float, ...]]:
+    """Runs of phases. One that wraps round is the "no" of one that does not."""
+    bounds = range(0, len(phases), -(-len(phases) // MOST_PHASE_BOUNDS))
+    for start, end in combinations(bounds, 2):
+        yield tuple(phases[start:end].tolist())
+
+
+def _groups(values: Floats, common: Floats, losses: Floats) -> Iterator[tuple[float, ...]]:
+    """For each action, the one, two, ... levels that gain the most from it, and that lose most."""
+    inside = np.isin(values, common)
+    levels, level = np.unique(values[inside], return_inverse=True)
+    for loss in (losses - losses.mean(axis=1, keepdims=True))[inside].T if len(levels) else ():
+        for totals in (np.bincount(level, loss), np.bincount(level, loss - loss.mean())):
+            for ranked in (levels[np.argsort(totals)], levels[np.argsort(-totals)]):
+                for size in range(1, min(MOST_LEVELS_NAMED, max(len(levels) // 2, 1)) + 1):
+                    yield tuple(sorted(ranked[:size].tolist()))

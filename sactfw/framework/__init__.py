@@ -1,1 +1,0 @@
-"""Hooks, the registry, and the interfaces of components."""

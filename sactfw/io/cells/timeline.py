@@ -1,0 +1,124 @@
+"""The order of a table's rows: by trajectory, then by time, and then as they came."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.io.cells.labels import read_labels
+from sactfw.io.cells.numbers import read_numbers
+from sactfw.io.cells.table import Table
+from sactfw.io.cells.text import counted
+from sactfw.io.cells.times import Times, read_times, second_pass
+from sactfw.io.cells.units import SECONDS, UNIT_OF_DATES
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """All but `order` are in the table's own order."""
+
+    times: Times | None
+    unit: str | None
+    run: Ints
+    """Each row's trajectory, or -1 where that is missing."""
+    order: Ints
+    """The rows in time order. One without a time stays behind the row above it."""
+
+    @property
+    def instant(self) -> Floats:
+        """Without times, a row's position stands in."""
+        return np.arange(len(self.run), dtype=float) if self.times is None else self.times.instant
+
+    @property
+    def placed(self) -> Bools:
+        return (self.run >= 0) & ~np.isnan(self.instant)
+
+    @property
+    def ticks(self) -> float:
+        """How much `instant` grows in one `unit`."""
+        return SECONDS[self.unit] if self.unit and self.times and self.times.dated else 1.0
+
+    def runs(self) -> list[Ints]:
+        """The placed rows of each trajectory, in time order."""
+        rows = self.order[self.placed[self.order]]
+        return np.split(rows, np.flatnonzero(np.diff(self.run[rows])) + 1)
+
+
+def read_timeline(table: Table, settings: Mapping[str, Any]) -> Timeline:
+    run = _runs(table, settings.get("trajectory") or [])
+    times, unit = None, table.notation.time_unit
+    if settings.get("time"):
+        times = _arrivals(table, settings["time"], run)
+        unit = unit or (UNIT_OF_DATES if times.dated else None)
+    elif settings.get("gap"):
+        times = _from_gaps(table, settings["gap"], run)
+    if times is None:
+        return Timeline(None, unit, run, np.argsort(run, kind="stable"))
+    filled = pd.Series(times.instant).ffill().fillna(-np.inf).to_numpy()
+    order = np.lexsort((filled, run))
+    if (np.diff(order)[np.diff(run[order]) == 0] < 0).any():
+        table.remarks.note("The rows were not in time order, and were sorted.")
+    return Timeline(times, unit, run, order)
+
+
+def _runs(table: Table, names: list[str]) -> Ints:
+    if not names:
+        return np.zeros(len(table), dtype=int)
+    run, absent = np.zeros(len(table), dtype=int), np.zeros(len(table), dtype=bool)
+    for name in names:
+        labels = read_labels(table.column(name, "log.trajectory"))
+        run = pd.factorize(run * (len(labels.names) + 1) + labels.codes + 1, sort=True)[0]
+        absent |= labels.codes < 0
+    return np.where(absent, -1, run)
+
+
+def _from_gaps(table: Table, name: str, run: Ints) -> Times:
+    cells = table.column(name, "log.gap")
+    gaps = read_numbers(cells)
+    wrong = (gaps < 0) | (np.isnan(gaps) & pd.Series(run).duplicated().to_numpy())
+    if wrong.any():
+        cells.refuse(wrong, "the time since the row above must be 0 or more", "Correct it.")
+    instant = pd.Series(np.nan_to_num(gaps)).groupby(run).cumsum().to_numpy()
+    return Times(instant, instant)
+
+
+def _arrivals(table: Table, names: list[str], run: Ints) -> Times:
+    times = read_times(table, names, "log.time")
+    steps = pd.Series(times.clock).groupby(run).diff().to_numpy()
+    back = steps < 0
+    if times.dateless and back.any():
+        table.column(names[0]).refuse(
+            back,
+            "it is earlier than the row above, and there is no date to place it by",
+            f"Name the date's column too, as in log.time=[date,{names[0]}].",
+        )
+    if times.repeat is not None and times.repeat.any():
+        return _through_repeated_hours(table, times, run, back)
+    if times.dated and not times.zoned and 0 < back.sum() <= 3 * len(np.unique(run)):
+        at_night = back & (steps >= -3600) & (times.clock % SECONDS["day"] < 4 * 3600)
+        if at_night.sum() == back.sum():
+            table.remarks.warn(
+                f"The time steps back during the night, in {table.name_rows(back)}, as when "
+                "summer time ends. If that is why, set log.timezone, such as Europe/Paris."
+            )
+    return times
+
+
+def _through_repeated_hours(table: Table, times: Times, run: Ints, back: Bools) -> Times:
+    """In a log kept in order, the second pass of an hour begins where the clock steps back."""
+    assert times.repeat is not None
+    twice = times.repeat > 0
+    night = [run, np.nan_to_num(times.clock) // SECONDS["day"]]
+    in_order = not (back & ~twice).any()
+    later = pd.Series(back & twice & in_order).groupby(night).cummax().to_numpy()
+    placed = pd.Series(later).groupby(night).transform("any").to_numpy()
+    if (twice & ~placed).any():
+        table.remarks.warn(
+            f"{counted(int((twice & ~placed).sum()), 'arrival')} fell in an hour that the clocks "
+            f"showed twice ({table.name_rows(twice & ~placed)}), and the first is assumed. Times "
+            "with an offset from UTC would settle it."
+        )
+    return second_pass(times, later)

@@ -1,0 +1,208 @@
+"""Checks the `log.*` keys, and brings each to one form."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+
+from sactfw.core.errors import SactError, require, suggest
+from sactfw.io.cells.text import YES_NO, clean, fold, spell
+from sactfw.io.cells.units import SECONDS, unit_named
+from sactfw.io.settings import LogSettings
+
+Keys = dict[str, Any]
+"""The keys that are set, as JSON values. A key that can name several columns is a list."""
+
+ROLE_KEYS = (
+    *("treatment", "outcome", "time", "gap", "departure", "duration"),
+    *("propensity", "trajectory", "event"),
+)
+SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
+_DECIMALS = {".": "point", "point": "point", "dot": "point", ",": "comma", "comma": "comma"}
+_SPAN = re.compile(r"(\d+\.?\d*(?:e[+-]?\d+)?)\s*([a-z]*)")
+
+
+def check_keys(given: Mapping[str, Any]) -> Keys:
+    known = [field.name for field in fields(LogSettings)]
+    for key in given.keys() - known:
+        raise SactError(f"There is no key log.{key}. {suggest(key, known, most=len(known))}")
+    return {
+        key: _CHECKS.get(key, _name)(value, f"log.{key}")
+        for key, value in given.items()
+        if value is not None
+    }
+
+
+def named_columns(keys: Mapping[str, Any], which: Iterable[str] = ROLE_KEYS) -> dict[str, str]:
+    """Each column that these keys name, with its key."""
+    return {name: key for key in which for name in listed(keys.get(key)) if name is not None}
+
+
+def listed(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    several = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+    return [v.item() if isinstance(v, np.generic) else v for v in (value if several else [value])]
+
+
+def span_in(value: Any, unit: str | None, key: str) -> float:
+    """A length of time such as 3d, week or 2.5, as a number of `unit`."""
+    amount, own = _split_span(value, key)
+    if own is None:
+        return amount
+    if unit is None:
+        raise SactError(
+            f"{key}={value} needs dates, and the log's times are plain numbers. Say what they "
+            f"count with log.time_unit (second, minute, hour or day), or give {key} as a number."
+        )
+    return amount * SECONDS[own] / SECONDS[unit]
+
+
+def _split_span(value: Any, key: str) -> tuple[float, str | None]:
+    text = spell(value).strip().lower()
+    text = {"daily": "day", "weekly": "week"}.get(text, text)
+    match = _SPAN.fullmatch(f"1 {text}" if text in SECONDS else text)
+    if not match or (match[2] and not unit_named(match[2])):
+        raise SactError(
+            f"{key} must be a length of time such as day, 12h or 2.5, but is {value!r}."
+        )
+    return float(match[1]), unit_named(match[2])
+
+
+def _span(value: Any, key: str) -> Any:
+    amount, unit = _split_span(value, key)
+    require(amount > 0 or key == "log.warmup", key, "longer than 0", value)
+    return amount if unit is None else unit if amount == 1 else f"{spell(amount)} {unit}"
+
+
+def _name(value: Any, key: str) -> str:
+    values = listed(value)
+    require(len(values) == 1 and isinstance(values[0], str | int | float), key, "one name", value)
+    return clean(str(values[0]))
+
+
+def _names(value: Any, key: str) -> list[str]:
+    return list(dict.fromkeys(_name(item, key) for item in listed(value)))
+
+
+def _moment(value: Any, key: str) -> list[str]:
+    require(len(listed(value)) <= 2, key, "one column, or two as in [date,time]", value)
+    return _names(value, key)
+
+
+def _flag(value: Any, key: str) -> bool:
+    require(fold(spell(value)) in YES_NO, key, "true or false", value)
+    return bool(YES_NO[fold(spell(value))])
+
+
+def _count(value: Any, key: str, least: int = 1) -> int:
+    whole = spell(value).isdecimal() and int(spell(value)) >= least
+    require(whole, key, f"a whole number from {least}", value)
+    return int(spell(value))
+
+
+def _is_null(value: Any) -> bool:
+    return value is None or spell(value).lower() in ("null", "none", "", "inf")
+
+
+def _actions(value: Any, key: str) -> list[Any]:
+    actions = listed(value)
+    labels = {fold(spell(a)) for a in actions if isinstance(a, str | int | float)}
+    allowed = "two or more different labels, control first, as in [general,specialist]"
+    require(len(labels) == len(actions) >= 2, key, allowed, value)
+    return actions
+
+
+def _joins(value: Any, key: str) -> list[str | None]:
+    queues = [None, value] if isinstance(value, str) else listed(value)
+    return [None if _is_null(queue) else _name(queue, key) for queue in queues]
+
+
+def _capacity(value: Any, key: str) -> Any:
+    def limit(item: Any) -> int | None:
+        return None if _is_null(item) else _count(item, f"Each limit in {key}")
+
+    if isinstance(value, Mapping):
+        return {_name(name, key): limit(item) for name, item in value.items()}
+    return [limit(item) for item in listed(value)]
+
+
+def _bins(value: Any, key: str) -> Any:
+    def one(bins: Any) -> int | list[float]:
+        if isinstance(bins, str | int | float | np.number):
+            return _count(bins, key, least=2)
+        edges = listed(bins)
+        numbers = all(isinstance(edge, int | float) and np.isfinite(edge) for edge in edges)
+        rising = bool(edges) and numbers and bool((np.diff(edges) > 0).all())
+        require(rising, key, "a count, or rising edges such as [5,10,20]", bins)
+        return [float(edge) for edge in edges]
+
+    if isinstance(value, Mapping):
+        return {_name(name, key): one(bins) for name, bins in value.items()}
+    return one(value)
+
+
+def _unit(value: Any, key: str) -> str | None:
+    require(unit_named(str(value)) is not None, key, f"one of {', '.join(SECONDS)}", value)
+    return unit_named(str(value))
+
+
+def _zone(value: Any, key: str) -> str:
+    try:
+        return ZoneInfo(str(value)).key
+    except (KeyError, ValueError, OSError):
+        zones = sorted(available_timezones())
+        by_city = [zone for zone in zones if zone.lower().endswith(f"/{str(value).lower()}")]
+        hint = suggest(by_city[0] if by_city else str(value), zones, most=5)
+        raise SactError(f"{key}={value} is no time zone such as Europe/Paris. {hint}") from None
+
+
+def _decimal(value: Any, key: str) -> str:
+    require(str(value).lower() in _DECIMALS, key, "point or comma", value)
+    return _DECIMALS[str(value).lower()]
+
+
+def _date_format(value: Any, key: str) -> str:
+    usable = "%" in str(value) or value in ("excel", "unix", "unix_ms")
+    require(usable, key, "a pattern such as '%d %m %Y %H.%M', or excel, unix or unix_ms", value)
+    return str(value)
+
+
+def _separator(value: Any, key: str) -> str:
+    mark = SEPARATORS.get(str(value).lower(), str(value).replace("\\t", "\t"))
+    usable = len(mark) == 1 and mark.isascii() and mark not in '"\r\n'
+    require(usable, key, f"{', '.join(SEPARATORS)} or one character", value)
+    return mark
+
+
+def _encoding(value: Any, key: str) -> str:
+    try:
+        "a".encode(str(value))
+    except (LookupError, UnicodeError):
+        require(False, key, "an encoding such as utf-8, cp1252 or cp1251", value)
+    return str(value)
+
+
+_CHECKS: dict[str, Callable[[Any, str], Any]] = {
+    **dict.fromkeys(["state", "covariates", "ignore", "categorical"], _names),
+    **dict.fromkeys(["propensity", "trajectory"], _names),
+    **dict.fromkeys(["time", "departure"], _moment),
+    **dict.fromkeys(["minimize", "dayfirst"], _flag),
+    **dict.fromkeys(["warmup", "cycle"], _span),
+    "date_format": _date_format,
+    "actions": _actions,
+    "bins": _bins,
+    "capacity": _capacity,
+    "decimal": _decimal,
+    "encoding": _encoding,
+    "header": _count,
+    "joins": _joins,
+    "missing": lambda value, _: [spell(mark).strip() for mark in listed(value)],
+    "phases": lambda value, key: _count(value, key, least=2),
+    "separator": _separator,
+    "time_unit": _unit,
+    "timezone": _zone,
+}

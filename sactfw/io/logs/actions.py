@@ -1,0 +1,172 @@
+"""The action that each unit was given, the chance that it had of each, and its outcome."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.errors import SactError, suggest
+from sactfw.core.schema import Label
+from sactfw.io.cells.labels import MISSING, UNKNOWN, Labels, read_labels
+from sactfw.io.cells.numbers import MEND_NUMBER, read_numbers
+from sactfw.io.cells.table import Cells, Table, matches
+from sactfw.io.cells.text import NO_VALUE, YES_NO, fold, shown, spell
+from sactfw.io.cells.times import CLOCK_SPAN, read_spans
+from sactfw.io.cells.units import UNIT_OF_DATES
+from sactfw.io.keys import Keys
+
+ROUNDING = 0.02
+MOST_LISTED = 8
+_CONTROL = re.compile(r"control|none|standard|usual|regular|general|placebo|untreated|self|^not?\b")
+
+
+def find_actions(cells: Cells, given: Sequence[Label] | None) -> tuple[Label, ...]:
+    """The log's own labels, control first. Each must occur."""
+    labels = read_labels(cells, given or ())
+    names = np.array(labels.names, dtype=object)
+    present = [name for name in labels.names if given or fold(name) not in NO_VALUE]
+    if len({YES_NO.get(fold(name), name) for name in present}) < 2:
+        raise SactError(
+            f"'{cells.name}' is {shown(present[0]) if present else 'empty'} in every row, so no "
+            "effect can be learned. Give a log with both treated and control units, or check "
+            "log.treatment."
+        )
+    position = labels.among(given or (0, 1))
+    if not given and (position == UNKNOWN).any():
+        raise SactError(_ask_for_actions(cells, labels, position))
+    actions = []
+    for at, wanted in enumerate(given or (0, 1)):
+        if not (position == at).any():
+            raise SactError(
+                f"log.actions names {shown(wanted)}, which '{cells.name}' never is. "
+                f"{suggest(spell(wanted), present)}"
+            )
+        spelt = names[np.bincount(labels.codes[position == at]).argmax()]
+        same = isinstance(wanted, str) and fold(wanted) == fold(spelt)
+        actions.append(str(wanted) if same else spelt)
+    return _typed(actions, cells)
+
+
+def likely_order(labels: Labels) -> list[str]:
+    """To suggest, never to assume: control is what sounds like it, or else the commonest."""
+    counts = dict(zip(labels.names, labels.counts.tolist(), strict=True))
+    if len(counts) <= MOST_LISTED and all(name.isdecimal() for name in counts):
+        return labels.names
+    return sorted(counts, key=lambda name: (not _CONTROL.search(fold(name)), -counts[name]))
+
+
+def _ask_for_actions(cells: Cells, labels: Labels, position: Ints) -> str:
+    names = likely_order(labels)
+    listed = ", ".join(map(shown, names[:MOST_LISTED])) + (
+        ", ..." if len(names) > MOST_LISTED else ""
+    )
+    odd = position == UNKNOWN
+    where = f" (see {cells.table.name_rows(odd)})" if odd.mean() < 0.05 else ""
+    example = f", as in 'log.actions=[{','.join(names)}]'" if len(names) <= MOST_LISTED else ""
+    return (
+        f"'{cells.name}' has {len(names):,} labels: {listed}{where}. Which is control is never "
+        f"guessed. List the actions in log.actions, control first{example}, or check "
+        "log.treatment."
+    )
+
+
+def _typed(names: list[str], cells: Cells) -> tuple[Label, ...]:
+    """Numbers and booleans stay so. In delimited text they are what pandas would make of them."""
+    if cells.is_text and cells.table.typed:
+        return tuple(names)
+    if {name.lower() for name in names} == {"true", "false"}:
+        return tuple(name.lower() == "true" for name in names)
+    for number in (int, float):
+        try:
+            if all(spell(number(name)) == name for name in names):
+                return tuple(map(number, names))
+        except ValueError:
+            continue
+    return tuple(names)
+
+
+def read_action(cells: Cells, actions: Sequence[Label], strict: np.ndarray) -> Ints:
+    """Positions in `actions`, and negative for any other. In `strict` rows that must be a blank."""
+    position = read_labels(cells, actions).among(actions)
+    if (unknown := strict & (position == UNKNOWN)).any():
+        cells.refuse(
+            unknown,
+            f"log.actions has only {', '.join(map(shown, actions))}",
+            "Correct it, add it to log.actions, or add it to log.missing to leave such rows out.",
+        )
+    return position
+
+
+def read_outcome(table: Table, keys: Keys, unit: str | None) -> Floats:
+    cells = table.column(keys["outcome"], "log.outcome")
+    if "success" in keys:
+        labels = read_labels(cells)
+        position = labels.among([keys["success"]])
+        if not (position == 0).any():
+            raise SactError(
+                f"log.success={keys['success']}, which '{cells.name}' never is. "
+                f"{suggest(keys['success'], labels.names)}"
+            )
+        outcome = np.where(position == MISSING, np.nan, position == 0)
+    elif pa.types.is_duration(cells.values.type) or _are_spans(cells):
+        outcome = read_spans(cells, unit or UNIT_OF_DATES, needs_unit=False)
+        table.remarks.note(f"The outcome is in {unit or UNIT_OF_DATES}s.")
+    elif pa.types.is_temporal(cells.values.type):
+        raise SactError(f"The outcome '{cells.name}' holds dates. It must be a number, or yes/no.")
+    else:
+        remedy = f"{MEND_NUMBER} For an outcome of labels, name the good one in log.success."
+        outcome = read_numbers(cells, remedy)
+    if np.isnan(outcome).all():
+        raise SactError(f"The outcome '{cells.name}' has no value in any row. Check log.outcome.")
+    if absent := int(np.isnan(outcome).sum()):
+        table.remarks.note(
+            f"'{cells.name}' is missing in {absent:,} of the rows. They count for the queues, "
+            "but not for the effects."
+        )
+    return outcome
+
+
+def _are_spans(cells: Cells) -> bool:
+    return cells.is_text and len(cells.sample) > 0 and bool(matches(cells.sample, CLOCK_SPAN).all())
+
+
+def read_propensity(table: Table, names: Sequence[str], action: Ints, count: int) -> Floats:
+    """Rows by actions, from a column for each action, each but control, or the one taken."""
+    if len(names) not in (1, count - 1, count):
+        raise SactError(
+            f"log.propensity names {len(names)} columns for {count} actions. Give one for each "
+            "action, in the order of log.actions; control's may be left out."
+        )
+    columns = [table.column(name, "log.propensity") for name in names]
+    chances = np.column_stack([read_numbers(cells) for cells in columns])
+    for cells, values in zip(columns, chances.T, strict=True):
+        if (wrong := ~((values >= 0) & (values <= 1))).any():
+            remedy = "Correct it, or leave log.propensity out to have the chances estimated."
+            cells.refuse(wrong, "a probability must be from 0 to 1", remedy)
+    if len(names) == count - 1:
+        chances = np.column_stack([np.maximum(1 - chances.sum(axis=1), 0), chances])
+    elif len(names) == 1:
+        chances = _from_chance_taken(chances[:, 0], action, count)
+        table.remarks.warn(
+            f"With {count} actions, '{names[0]}' is read as the probability of the action taken, "
+            "and the others' are approximated. Give log.propensity a column for each action."
+        )
+    if (wrong := np.abs(chances.sum(axis=1) - 1) > ROUNDING).any():
+        problem = f"the probabilities in {', '.join(names)} do not add up to 1"
+        columns[0].refuse(wrong, problem, "Correct them, or check log.propensity.")
+    if (never := chances[np.arange(len(action)), action] == 0).any():
+        table.remarks.warn(
+            f"log.propensity gives no chance to the action taken in {table.name_rows(never)}. "
+            "With two actions it must be the probability of treatment, whichever was taken."
+        )
+    return chances / chances.sum(axis=1, keepdims=True)
+
+
+def _from_chance_taken(taken: Floats, action: Ints, count: int) -> Floats:
+    is_taken = action[:, None] == np.arange(count)
+    usual = (taken @ is_taken + 1e-9) / np.maximum(is_taken.sum(axis=0), 1)
+    others = np.where(is_taken, 0, usual)
+    others *= ((1 - taken) / others.sum(axis=1))[:, None]
+    return np.where(is_taken, taken[:, None], others)

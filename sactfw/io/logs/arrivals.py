@@ -1,0 +1,80 @@
+"""Reads a file to decide on, piece by piece, with the state that follows from its times."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Floats
+from sactfw.core.schema import Schema
+from sactfw.io.cells.queues import read_arrivals
+from sactfw.io.cells.table import Remarks, Table
+from sactfw.io.cells.text import name_key
+from sactfw.io.files.request import Request
+from sactfw.io.files.source import join_pieces, open_pieces, request_for
+from sactfw.io.keys import check_keys
+from sactfw.io.logs.derived import derive_state, source_columns
+from sactfw.io.logs.roles import with_defaults
+
+ROWS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    table: Table
+    derived: dict[str, Floats]
+    """The state columns that the file lacks."""
+    arrivals: Bools
+    """False for the service rows of an event-level table, which get no decision."""
+
+
+def read_pieces(
+    schema: Schema, path: Path, given: Mapping[str, Any]
+) -> tuple[Remarks, Iterator[Piece]]:
+    """The remarks are complete once the last piece has been taken."""
+    keys = with_defaults(schema, check_keys(given))
+    wanted = [*schema.covariate_names, *schema.state_names, *source_columns(schema)]
+    request = request_for(keys, wanted, schema.settings)
+    schema = replace(schema, settings=keys, treatment=keys.get("treatment", schema.treatment))
+    return request.remarks, _pieces(schema, path, request)
+
+
+def _pieces(schema: Schema, path: Path, request: Request) -> Iterator[Piece]:
+    tables = open_pieces(path, request)
+    first = next(tables)
+    events = "event" in schema.settings and schema.settings["event"] in first
+    derived, arrivals = {}, None
+    if events or any(name not in first for name in schema.state_names):
+        # A queue's length depends on rows anywhere in the file, so these few columns come first.
+        history = _history(schema, path, request)
+        derived = derive_state(history, schema)
+        arrivals = read_arrivals(history, schema.settings) if events else None
+        del history
+    done = 0
+    for table in chain([first], tables):
+        for start in range(0, max(len(table), 1), ROWS_AT_ONCE):
+            part = _slice(table, start)
+            rows = slice(done, done := done + len(part))
+            own = np.ones(len(part), dtype=bool) if arrivals is None else arrivals[rows]
+            yield Piece(part, {name: values[rows] for name, values in derived.items()}, own)
+
+
+def _slice(table: Table, start: int) -> Table:
+    rows = np.arange(len(table)) if table.picked is None else table.picked
+    rows = rows[start : start + ROWS_AT_ONCE]
+    arrays = [array.take(rows) for array in table.arrays]
+    return replace(table, arrays=arrays, row_names=table.row_names[rows], picked=None)
+
+
+def _history(schema: Schema, path: Path, request: Request) -> Table:
+    needed = set(map(name_key, [*source_columns(schema), *schema.state_names]))
+
+    def narrow(table: Table) -> Table:
+        kept = [at for at, name in enumerate(table.names) if name_key(name) in needed]
+        names, arrays = [table.names[at] for at in kept], [table.arrays[at] for at in kept]
+        return replace(table, names=names, arrays=arrays, remarks=request.remarks)
+
+    return join_pieces(map(narrow, open_pieces(path, replace(request, remarks=Remarks()))))

@@ -1,0 +1,183 @@
+"""From a tidy Table and the keys to a Log."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.errors import SactError
+from sactfw.core.log import Log, Reading
+from sactfw.core.schema import Schema
+from sactfw.io.cells.queues import read_arrivals
+from sactfw.io.cells.table import Table
+from sactfw.io.cells.text import name_key
+from sactfw.io.cells.timeline import Timeline, read_timeline
+from sactfw.io.cells.times import FIRST_MONDAY
+from sactfw.io.cells.units import SECONDS
+from sactfw.io.keys import Keys
+from sactfw.io.logs import state as states
+from sactfw.io.logs.actions import find_actions, read_action, read_outcome, read_propensity
+from sactfw.io.logs.covariates import read_covariates
+from sactfw.io.logs.cycle import read_cycle
+from sactfw.io.logs.events import find_service_rows
+from sactfw.io.logs.queues import after_warmup, rebuild_queues
+from sactfw.io.logs.roles import find_roles, saved_settings
+
+
+def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
+    """`known` is the schema of a policy whose actions, kinds of column and bins must be kept."""
+    find_roles(table, keys)
+    if not len(table):
+        raise SactError("The log has column names but no rows. Export it again.")
+    arrivals, keys = _arrivals(table, keys)
+    timeline = read_timeline(table, keys)
+    placed = _kept(table, arrivals, _gaps_in_timeline(timeline))
+    treatment = table.column(keys["treatment"])
+    actions = _actions(table.take(placed), keys, known)
+    action = read_action(treatment, actions, strict=placed)
+
+    cycle, phase = read_cycle(table, timeline, keys, known.cycle if known else None)
+    phase_name = cycle.name if cycle else None
+    names, joins = states.state_names(keys, phase_name, len(actions))
+    keys = keys | ({"joins": joins} if joins else {})
+    capacity = states.capacities(keys, names, phase_name)
+    rebuilt = rebuild_queues(table, timeline, keys, action, arrivals)
+    derived = rebuilt | phase
+
+    rows = timeline.order[placed[timeline.order]]
+    values = {
+        n: derived[n][rows] if n in derived else _state(table.take(rows), n, keys) for n in names
+    }
+    absent = {f"no value in '{name}'": pd.isna(own) for name, own in values.items()}
+    whole = _kept(
+        table,
+        np.ones(len(rows), dtype=bool),
+        {f"no value in '{treatment.name}'": action[rows] < 0, **absent},
+    )
+    rows, values = rows[whole], {name: own[whole] for name, own in values.items()}
+    _warn_of_rows_lost(table, len(rows), int(arrivals.sum()))
+
+    known_columns = {c.name: c for c in (*known.covariates, *known.state)} if known else {}
+    state_columns, state = states.settle_state(
+        values, keys, capacity or {}, known_columns, phase_name
+    )
+    view, time = table.take(rows), _time(timeline, rows)
+    roles = find_roles(table, keys) | {table.position(n): "state" for n in names if n in table}
+    progress = rows.astype(float) if time is None else time
+    covariates = read_covariates(view, keys, roles, progress, known_columns)
+    outcome = read_outcome(view, keys, timeline.unit)
+    chances = keys.get("propensity")
+    propensity = read_propensity(view, chances, action[rows], len(actions)) if chances else None
+    usable = after_warmup(timeline, keys, rows)
+    if usable is not None:
+        table.remarks.leave_out(~usable, "warm-up (left out of fitting only)")
+
+    schema = Schema(
+        treatment=keys["treatment"],
+        outcome=keys["outcome"],
+        actions=actions,
+        covariates=tuple(covariates.columns),
+        state=state_columns,
+        joins=tuple(joins) if joins else None,
+        capacity=None if capacity is None else tuple(map(capacity.get, names)),
+        minimize=keys.get("minimize", False),
+        time_unit=timeline.unit,
+        cycle=cycle,
+        dated=bool(timeline.times and timeline.times.dated),
+        rebuilt=tuple(rebuilt),
+    )
+    remarks = table.remarks
+    if time is not None:
+        unit = f"{timeline.unit}s" if timeline.unit else "the log's own unit"
+        remarks.note(f"Time is in {unit}, and so is any rate (log.time_unit).")
+    return Log(
+        schema=replace(schema, settings=saved_settings(keys, remarks.settled, schema)),
+        covariates=pd.DataFrame(covariates.values, index=state.index, copy=False),
+        state=state,
+        action=action[rows],
+        outcome=outcome,
+        time=time,
+        trajectory=pd.factorize(timeline.run[rows])[0] if keys.get("trajectory") else None,
+        propensity=propensity,
+        usable=usable,
+        follows=_follows(timeline, arrivals, rows),
+        reading=Reading(
+            tuple(remarks.notes),
+            tuple(remarks.warnings),
+            dict(remarks.rows_left_out),
+            covariates.left_out,
+        ),
+    )
+
+
+def _arrivals(table: Table, keys: Keys) -> tuple[Bools, Keys]:
+    if "event" in keys:
+        arrivals = read_arrivals(table, keys)
+    else:
+        services, found = find_service_rows(table, keys)
+        arrivals, keys = ~services, keys | found
+    table.remarks.leave_out(~arrivals, "a service event, not an arrival")
+    return arrivals, keys
+
+
+def _gaps_in_timeline(timeline: Timeline) -> dict[str, Bools]:
+    return {"no arrival time": np.isnan(timeline.instant), "no trajectory": timeline.run < 0}
+
+
+def _kept(table: Table, rows: Bools, lacks: dict[str, Any]) -> Bools:
+    """`rows` less those with a lack, each counted under its first."""
+    for reason, lacking in lacks.items():
+        table.remarks.leave_out(rows & lacking, reason)
+        rows = rows & ~lacking
+    if not rows.any():
+        raise SactError(
+            f"No rows are left: {_reasons(table.remarks.rows_left_out)}. Check the keys."
+        )
+    return rows
+
+
+def _reasons(counts: Counter[str]) -> str:
+    return "; ".join(f"{reason} ({count:,})" for reason, count in counts.most_common())
+
+
+def _warn_of_rows_lost(table: Table, kept: int, arrivals: int) -> None:
+    if kept < 0.95 * arrivals:
+        table.remarks.warn(
+            f"{arrivals - kept:,} of {arrivals:,} arrivals were left out: "
+            f"{_reasons(table.remarks.rows_left_out)}. If they differ from the rest, the results "
+            "are biased. Fill in what is missing."
+        )
+
+
+def _actions(table: Table, keys: Keys, known: Schema | None) -> tuple[Any, ...]:
+    if known and tuple(keys["actions"]) == known.actions:
+        return known.actions
+    return find_actions(table.column(keys["treatment"]), keys.get("actions"))
+
+
+def _state(table: Table, name: str, keys: Keys) -> Any:
+    is_code = name_key(name) in map(name_key, keys.get("categorical", ()))
+    return states.read_state(
+        table.column(name, "log.state"), name in keys.get("joins", ()), is_code
+    )
+
+
+def _time(timeline: Timeline, rows: Ints) -> Floats | None:
+    """Dates count from the Monday before the first arrival, at 00:00 on the local clock."""
+    times = timeline.times
+    if times is None or not times.dated:
+        return None if times is None else times.instant[rows]
+    first = rows[times.instant[rows].argmin()]
+    since_monday = (times.clock[first] - FIRST_MONDAY) % SECONDS["week"]
+    return (times.instant[rows] - times.instant[first] + since_monday) / timeline.ticks
+
+
+def _follows(timeline: Timeline, arrivals: Bools, rows: Ints) -> Bools | None:
+    """False after each arrival that was left out."""
+    rank = np.zeros(len(arrivals), dtype=int)
+    rank[timeline.order] = np.cumsum(arrivals[timeline.order])
+    follows = np.diff(rank[rows], prepend=rank[rows[0]] - 1) == 1
+    return None if follows.all() else follows

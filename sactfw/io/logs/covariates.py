@@ -1,0 +1,155 @@
+"""Chooses the covariates, and reads each as numbers or as a category."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sactfw.core.arrays import Floats
+from sactfw.core.errors import SactError
+from sactfw.core.schema import Column
+from sactfw.io.cells.labels import read_labels
+from sactfw.io.cells.numbers import look_like_numbers, read_numbers, try_numbers
+from sactfw.io.cells.table import Cells, Table
+from sactfw.io.cells.text import clean, counted, name_key
+from sactfw.io.keys import Keys, named_columns
+from sactfw.io.limits import check_limit
+from sactfw.io.logs.kinds import is_named_as_id, kind_of, why_not_numbers, why_not_text
+
+# Levels are saved in the policy, and a rarer one could point to a row. It teaches nothing anyway.
+FEWEST_PER_LEVEL = 3
+FEW_LEVELS = 12
+_UNUSABLE = {"empty": "no values", "date": "a timestamp", "nested": "lists or records"}
+
+
+@dataclass
+class Covariates:
+    columns: list[Column] = field(default_factory=list)
+    values: dict[str, Any] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)
+
+
+def read_covariates(
+    table: Table,
+    keys: Keys,
+    roles: Mapping[int, str],
+    progress: Floats,
+    known: Mapping[str, Column],
+) -> Covariates:
+    """`roles` says why columns, by position, are taken. `known` are a policy's own columns."""
+    found = Covariates()
+    codes = {table.position(name, "log.categorical") for name in keys.get("categorical", ())}
+    named = {table.position(name, "log.covariates"): name for name in keys.get("covariates", ())}
+    taken = {table.position(n, f"log.{k}"): k for n, k in named_columns(keys).items()}
+    for position, name in named.items():
+        role = taken.get(position) or ("state" if roles.get(position) == "state" else None)
+        if role in ("treatment", "outcome", "departure", "duration", "state"):
+            raise SactError(
+                f"'{name}' is in both log.covariates and log.{role}. Take it out of log.covariates."
+            )
+        _add(found, _named_covariate(table.at(position, name), position in codes, known.get(name)))
+    ignored = {table.position(name, "log.ignore") for name in keys.get("ignore", ())}
+    spelt = pd.Series(map(clean, table.names), dtype=object)
+    for position in sorted(set(range(len(table.names))) - named.keys()):
+        name = spelt[position] or f"column {position + 1}"
+        reason = None
+        if position in roles:
+            if roles[position] in ("treatment", "outcome", "state"):
+                continue
+            reason = f"used as log.{roles[position]}"
+        elif position in ignored:
+            reason = "in log.ignore"
+        elif "covariates" in keys:
+            reason = "not in log.covariates"
+        elif not spelt[position] or name_key(name).startswith("unnamed:"):
+            if kind_of(table.at(position)) == "empty":
+                continue
+            reason = "no name"
+        elif (spelt == name).sum() > 1:
+            reason = "two columns have this name"
+        else:
+            read = _default_covariate(table.at(position), position in codes, progress)
+            if isinstance(read, str):
+                reason = read
+            else:
+                _add(found, read)
+        if reason:
+            found.left_out[name] = reason
+    return found
+
+
+def _add(found: Covariates, read: tuple[Column, Any]) -> None:
+    found.columns.append(read[0])
+    found.values[read[0].name] = read[1]
+
+
+def _named_covariate(cells: Cells, is_code: bool, known: Column | None) -> tuple[Column, Any]:
+    if known is not None and known.levels is None:
+        return known, read_numbers(cells)
+    kind = "code" if is_code or known else kind_of(cells)
+    if kind in _UNUSABLE or (kind == "text" and why_not_text(cells)):
+        cells.table.remarks.warn(
+            f"The covariate '{cells.name}' holds {_UNUSABLE.get(kind) or why_not_text(cells)}, "
+            "from which little can be learned. Take it out of log.covariates."
+        )
+    return _read(cells, kind)
+
+
+def _default_covariate(cells: Cells, is_code: bool, progress: Floats) -> tuple[Column, Any] | str:
+    """The covariate, or why the column is none."""
+    kind = "code" if is_code else kind_of(cells)
+    if kind in _UNUSABLE:
+        return _UNUSABLE[kind]
+    if kind == "number":
+        values, unreadable = try_numbers(cells)
+        if reason := why_not_numbers(
+            cells.name, np.where(np.isinf(values), np.nan, values), progress
+        ):
+            return reason
+        if is_named_as_id(cells.name) and not (np.nan_to_num(values) % 1).any():
+            kind = "code"
+        elif not unreadable.any() and not np.isinf(values).any():
+            return Column(cells.name), values
+    elif kind != "yes/no" and not is_code and (reason := why_not_text(cells)):
+        return reason
+    return _read(cells, kind)
+
+
+def _read(cells: Cells, kind: str) -> tuple[Column, Any]:
+    declared = kind == "number" and pa.types.is_dictionary(cells.values.type)
+    if kind in ("number", "yes/no", "empty") and not declared and not _is_scale(cells):
+        remedy = (
+            "Correct it, add it to log.missing, or name the column in log.categorical or "
+            "log.ignore."
+        )
+        return Column(cells.name), read_numbers(cells, remedy)
+    labels, remarks = read_labels(cells), cells.table.remarks
+    common = labels.counts >= FEWEST_PER_LEVEL
+    remedy = "Group its values, or name it in log.ignore."
+    check_limit("levels", int(common.sum()), f"Column '{cells.name}'", remedy)
+    if not common.all():
+        remarks.note(
+            f"'{cells.name}' has {counted(int((~common).sum()), 'label')} in fewer than "
+            f"{FEWEST_PER_LEVEL} rows, which count as missing."
+        )
+    if kind == "text" and len(labels.names) > FEW_LEVELS:
+        share = look_like_numbers(cells.sample).mean()
+        if share > 0.5:
+            remarks.warn(
+                f"{share:.0%} of '{cells.name}' is numbers, but it was read as labels. If the rest "
+                "mean 'missing', add them to log.missing; if not, name it in log.categorical."
+            )
+    levels = tuple(name for name, kept in zip(labels.names, common, strict=True) if kept)
+    values = pd.Categorical.from_codes(labels.codes, pd.Index(labels.names, dtype=object))
+    return Column(cells.name, levels), values
+
+
+def _is_scale(cells: Cells) -> bool:
+    """Such as 0, 1, 2 and 3+, where the odd one out is a label and no slip of the hand."""
+    if not cells.is_text or len(set(cells.sample.to_pylist())) > FEW_LEVELS:
+        return False
+    odd = cells.text.filter(try_numbers(cells)[1]).to_pylist()
+    return bool(odd) and len(odd) >= FEWEST_PER_LEVEL * len(set(odd))

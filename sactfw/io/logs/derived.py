@@ -1,0 +1,104 @@
+"""State columns that a table to decide on lacks, worked out from its times as in the fit."""
+
+import math
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+from sactfw.core.errors import SactError
+from sactfw.core.schema import Schema
+from sactfw.io.cells.labels import UNKNOWN, read_labels
+from sactfw.io.cells.queues import read_arrivals, read_departures, rebuild_queue
+from sactfw.io.cells.table import Table
+from sactfw.io.cells.text import name_key
+from sactfw.io.cells.timeline import read_timeline
+from sactfw.io.cells.times import Times, phase_of, read_times
+
+_HISTORY_KEYS = ("time", "gap", "departure", "duration", "treatment", "trajectory", "event")
+
+
+def source_columns(schema: Schema) -> list[str]:
+    """The columns from which state can be derived."""
+    return [name for key in _HISTORY_KEYS for name in _names(schema, key)]
+
+
+def derive_state(table: Table, schema: Schema) -> dict[str, Floats]:
+    derived = {}
+    if schema.cycle and schema.cycle.name not in table:
+        derived[schema.cycle.name] = _phase(table, schema)
+    queues = [name for name in schema.settings.get("joins") or () if name and name not in table]
+    can_rebuild = schema.rebuilt or any(map(schema.settings.get, ("departure", "duration")))
+    if queues and can_rebuild:
+        derived |= _queues(table, schema, list(dict.fromkeys(queues)))
+    return derived
+
+
+def with_phase(row: dict[Any, Any], schema: Schema) -> dict[Any, Any]:
+    """The quick way for one row, whose time is a number or a local ISO time. Else a ValueError."""
+    cycle, settings = schema.cycle, schema.settings
+    assert cycle is not None
+    renamed = name_key(cycle.name) in (name_key(str(name)) for name in row)
+    if renamed or len(_names(schema, "time")) > 1 or "date_format" in settings:
+        raise ValueError("the phase needs a table")
+    clock = row[cycle.time]
+    if schema.dated:
+        moment = datetime.fromisoformat(clock) if isinstance(clock, str) else clock
+        if not isinstance(moment, datetime) or moment.tzinfo:
+            raise ValueError("the time is no local time")
+        clock = (moment - datetime(1970, 1, 1)).total_seconds()
+    if not isinstance(clock, int | float) or not math.isfinite(clock):
+        raise ValueError("the time is no plain number")
+    times = Times(np.array([clock]), np.array([clock]), dated=schema.dated)
+    return row | {cycle.name: phase_of(times, cycle.period, cycle.phases, schema.time_unit)[0]}
+
+
+def _names(schema: Schema, key: str) -> list[str]:
+    names = schema.settings.get(key) or []
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _phase(table: Table, schema: Schema) -> Floats:
+    cycle = schema.cycle
+    assert cycle is not None
+    names = _names(schema, "time") or [cycle.time]
+    times = read_times(table, names, f"Without a column '{cycle.name}', the policy")
+    whole_days = times.dateless and schema.settings.get("cycle") != "day"
+    if len(table) and (times.dated != schema.dated or whole_days):
+        raise SactError(
+            f"The policy takes its phase from {'dates' if schema.dated else 'numbers'} in "
+            f"'{names[0]}', and here that column holds none. Write the times as the fitted log "
+            f"did, or add the column '{cycle.name}'."
+        )
+    return phase_of(times, cycle.period, cycle.phases, schema.time_unit)
+
+
+def _queues(table: Table, schema: Schema, queues: list[str]) -> dict[str, Floats]:
+    lacking = [name for name in source_columns(schema) if name not in table]
+    if lacking:
+        raise SactError(
+            f"The policy needs the queue length '{queues[0]}', and the table has no such column. "
+            f"Add it, or give the units so far with {', '.join(map(repr, lacking))} too, from "
+            "which it is rebuilt."
+        )
+    settings = schema.settings
+    timeline = read_timeline(table, settings)
+    arrivals = read_arrivals(table, settings)
+    cells = table.column(schema.treatment)
+    action = read_labels(cells, schema.actions).among(schema.actions)
+    if (unknown := (action == UNKNOWN) & arrivals).any():
+        cells.refuse(
+            unknown,
+            f"the policy's actions are {list(schema.actions)}",
+            "Correct it, or leave it empty for a unit that is yet to be decided.",
+        )
+    departure = read_departures(table, timeline, settings)
+    table.remarks.note(
+        f"{', '.join(map(repr, queues))} was rebuilt from the logged actions and times, starting "
+        "empty. A row without an action joins no queue."
+    )
+    return {
+        queue: rebuild_queue(table, timeline, settings, queue, action, arrivals, departure)
+        for queue in queues
+    }

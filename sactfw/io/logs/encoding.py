@@ -1,0 +1,113 @@
+"""Between a user's frame and the matrices that models take."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sactfw.core.arrays import Floats
+from sactfw.core.schema import Column, Schema
+from sactfw.io.cells.frames import to_table
+from sactfw.io.cells.labels import find_label, lookup_of, read_labels
+from sactfw.io.cells.numbers import read_numbers
+from sactfw.io.cells.table import Cells, Notation, Table
+from sactfw.io.logs.derived import derive_state, source_columns, with_phase
+
+# Up to this many rows, plain Python is quicker than setting up column operations.
+FEW_ROWS = 50
+_LOST_TO_PANDAS = ("NA", "None")
+_PLAIN_NUMBERS = (int, float, np.integer, np.floating, np.bool_)
+_lookup = lru_cache(maxsize=1024)(lookup_of)
+
+
+def encode(frame: Any, schema: Schema) -> tuple[Floats, Floats]:
+    """The covariates and the state of each row, by column name.
+
+    A category becomes its position in the column's levels. What is missing or unseen is NaN.
+    A phase or a rebuilt queue that is no column is worked out from the times.
+    """
+    columns = [*schema.covariates, *schema.state]
+    matrix = _encode_clean(frame, columns, schema)
+    if matrix is None:
+        matrix = _encode_any(frame, columns, schema)
+    if isinstance(frame, pd.DataFrame):
+        _warn_of_lost_labels(frame, matrix, columns)
+    x, s = matrix[:, : len(schema.covariates)], matrix[:, len(schema.covariates) :].copy()
+    for position, column in enumerate(schema.state):
+        s[:, position] = column.binned(s[:, position])
+    return np.ascontiguousarray(x), s
+
+
+def _warn_of_lost_labels(frame: pd.DataFrame, matrix: Floats, columns: Sequence[Column]) -> None:
+    for column, codes in zip(columns, matrix.T, strict=True):
+        for label in _LOST_TO_PANDAS if column.levels else ():
+            code = _lookup(column.levels).get(label.lower())
+            lacking = code is not None and code not in codes and np.isnan(codes).any()
+            if lacking and np.any(pd.isna(frame.get(column.name, ""))):
+                warnings.warn(
+                    f"'{column.name}' has missing values, and never the policy's label '{label}', "
+                    "which pandas reads as missing. If this frame came from a file, read it with "
+                    "keep_default_na=False.",
+                    stacklevel=4,
+                )
+
+
+def _encode_any(frame: Any, columns: Sequence[Column], schema: Schema) -> Floats:
+    table = frame
+    if not isinstance(frame, Table):
+        wanted = [*(column.name for column in columns), *source_columns(schema)]
+        table = to_table(frame, Notation.of({}, schema.settings), wanted, only=True)
+    derived = derive_state(table, schema)
+    matrix = np.empty((len(table), len(columns)))
+    for position, column in enumerate(columns):
+        name = column.name
+        matrix[:, position] = (
+            derived[name] if name in derived else _encode_cells(table.column(name), column)
+        )
+    return matrix
+
+
+def _encode_cells(cells: Cells, column: Column) -> Floats:
+    if column.levels is None:
+        return read_numbers(cells, "Correct it, or leave it empty.")
+    codes = read_labels(cells).among(column.levels)
+    return np.where(codes < 0, np.nan, codes)
+
+
+def _encode_clean(frame: Any, columns: Sequence[Column], schema: Schema) -> Floats | None:
+    """The quick way, for a few rows with exact names and plain numbers."""
+    if schema.settings.get("missing"):
+        return None
+    if isinstance(frame, dict):
+        rows = [frame]
+    elif isinstance(frame, pd.DataFrame) and 0 < len(frame) <= FEW_ROWS:
+        names = frame.columns.tolist()
+        if len(set(names)) < len(names):
+            return None
+        rows = [dict(zip(names, row, strict=True)) for row in frame.to_numpy(object).tolist()]
+    elif hasattr(frame, "to_dicts") and 0 < len(frame) <= FEW_ROWS:
+        rows = frame.to_dicts()
+    else:
+        return None
+    try:
+        if schema.cycle and schema.cycle.name not in rows[0]:
+            rows = [with_phase(row, schema) for row in rows]
+        matrix = [[_encode_cell(row[column.name], column) for column in columns] for row in rows]
+    except (KeyError, TypeError, ValueError):
+        return None
+    return np.array(matrix, dtype=float)
+
+
+def _encode_cell(value: Any, column: Column) -> float:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return math.nan
+    if column.levels is not None and isinstance(value, (str, *_PLAIN_NUMBERS)):
+        code = find_label(value, _lookup(column.levels))
+        return math.nan if code < 0 else code
+    if isinstance(value, _PLAIN_NUMBERS) and not math.isinf(value):
+        return float(value)
+    raise TypeError("no plain number")

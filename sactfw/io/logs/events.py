@@ -1,0 +1,100 @@
+"""Recognises the event-level form, in which service rows stand between the arrivals."""
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from sactfw.core.arrays import Bools
+from sactfw.io.cells.labels import UNKNOWN, read_labels
+from sactfw.io.cells.numbers import try_numbers
+from sactfw.io.cells.queues import read_arrivals
+from sactfw.io.cells.table import Cells, Table, flags
+from sactfw.io.cells.text import name_key, shown, spell
+from sactfw.io.keys import ROLE_KEYS, Keys, named_columns
+from sactfw.io.logs.kinds import FEWEST_TO_JUDGE
+
+# Every unit that joins a queue leaves it, so service rows are never a rarity.
+LEAST_SHARE = 0.02
+# Marks, in the treatment column, for a row with no decision. The first is the paper's.
+NO_DECISION = ("2", "-1")
+ROWS_SEEN = 1_000
+SERVICE_WORDS = {"service", "departure", "completion"}
+
+
+def find_service_rows(table: Table, keys: Keys) -> tuple[Bools, Keys]:
+    """The rows that record no unit at all, and the keys `event` and `arrival` if a column says so.
+
+    Unless a column calls them services, such rows have no action, outcome or covariates.
+    """
+    for cells in table.columns():
+        if _names_events(cells) and cells.name != keys["treatment"]:
+            return _marked_by(cells, "arrival", read_arrivals(table, {"event": cells.name}))
+    none: tuple[Bools, Keys] = np.zeros(len(table), dtype=bool), {}
+    treatment = read_labels(
+        table.column(keys["treatment"], "log.treatment"), keys.get("actions", ())
+    )
+    taken = {table.position(n) for n in named_columns(keys, (*ROLE_KEYS, "state")) if n in table}
+    free = [at for at in range(len(table.names)) if at not in taken]
+    others = list(map(table.at, free))
+    actions = set(map(spell, keys.get("actions", ())))
+    idle = treatment.among([mark for mark in NO_DECISION if mark not in actions]) != UNKNOWN
+    if not LEAST_SHARE < idle.mean() < 1:
+        idle = _flagged_rows(table, free)
+        if len(np.unique(treatment.codes[idle])) != 1:
+            return none
+    outcome, unreadable = try_numbers(table.column(keys["outcome"], "log.outcome"))
+    if (np.nan_to_num(outcome) != 0)[idle].any() or unreadable[idle].any():
+        return none
+    # A unit that is merely undecided still has its covariates.
+    kinds = [pc.count_distinct(cells.text.filter(idle)).as_py() for cells in others]
+    if 2 * sum(count > 1 for count in kinds) > len(others):
+        return none
+    marks = (table.column(name) for name in keys.get("state", ()) if name in table)
+    for cells in [*others, *marks]:
+        if (label := _arrival_label(cells, idle)) is not None:
+            return _marked_by(cells, label, ~idle)
+    if not any(not count and len(cells.sample) for count, cells in zip(kinds, others, strict=True)):
+        return none
+    table.remarks.note("Rows with no action, outcome or covariates are service events (log.event).")
+    return idle, {}
+
+
+def _flagged_rows(table: Table, free: list[int]) -> Bools:
+    """The rows that a two-valued column sets apart, and in which no other free column varies."""
+    head = table.take(np.arange(min(len(table), ROWS_SEEN)))
+    texts = {at: head.at(at).text for at in free}
+    counts = {at: pc.count_distinct(text).as_py() for at, text in texts.items()}
+    varied = sorted(free, key=counts.__getitem__, reverse=True)
+    two_valued = [at for at in free if counts[at] == 2 and not texts[at].null_count]
+    for at in two_valued if max(counts.values(), default=0) > 2 else ():
+        for label in pc.unique(texts[at]):
+            rows = flags(pc.equal(texts[at], label))
+            alike = (pc.count_distinct(texts[other].filter(rows)).as_py() <= 1 for other in varied)
+            if rows.sum() >= FEWEST_TO_JUDGE and all(alike):
+                return flags(pc.equal(table.at(at).text, label))
+    return np.zeros(len(table), dtype=bool)
+
+
+def _names_events(cells: Cells) -> bool:
+    if not (cells.is_text and re.search("event|type|kind", name_key(cells.name))):
+        return False
+    words = set(cells.sample.to_pylist())
+    return "arrival" in words and bool(words & SERVICE_WORDS)
+
+
+def _marked_by(cells: Cells, label: str, arrivals: Bools) -> tuple[Bools, Keys]:
+    cells.table.remarks.note(
+        f"The table has a row for each event, and those where '{cells.name}' is {shown(label)} "
+        "are arrivals (log.event, log.arrival)."
+    )
+    return ~arrivals, {"event": cells.name, "arrival": label}
+
+
+def _arrival_label(cells: Cells, idle: Bools) -> str | None:
+    """The label that all other rows have and no idle row has, if the column is always filled."""
+    if cells.text.null_count or pc.count_distinct(cells.text.filter(~idle)).as_py() != 1:
+        return None
+    labels = read_labels(cells)
+    code = labels.codes[idle.argmin()]
+    return None if (labels.codes[idle] == code).any() else labels.names[code]

@@ -1,0 +1,92 @@
+"""What a column holds, judged from its cells, and whether it can serve as a covariate."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sactfw.core.arrays import Floats
+from sactfw.io.cells.dates import are_compact_dates, look_like_dates
+from sactfw.io.cells.numbers import is_numeric, look_like_numbers
+from sactfw.io.cells.table import Cells, flags, matches
+from sactfw.io.cells.text import YES_NO
+
+FEWEST_TO_JUDGE = 20
+NEARLY_ALL = 0.9
+_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|guid|mrn|ssn|e-?mail|name)$|^id[\W_])|[a-z]I[Dd]$")
+_SERIAL_NAME = re.compile(r"(?i)(^|[\W_])(no|nr|num|number|key|ref|index|row|#)\W*$")
+
+
+def kind_of(cells: Cells) -> str:
+    """One of empty, number, yes/no, date, code (digits with a leading zero), nested and text."""
+    kind, sample = cells.values.type, cells.sample
+    if pa.types.is_nested(kind) or pa.types.is_binary(kind):
+        return "nested"
+    if not len(sample):
+        return "empty"
+    if pa.types.is_boolean(kind):
+        return "yes/no"
+    if pa.types.is_temporal(kind) or are_compact_dates(sample).all():
+        return "date"
+    if is_numeric(kind):
+        return "number"
+    numbers = look_like_numbers(sample)
+    answers = flags(pc.is_in(sample, pa.array(list(YES_NO))))
+    if answers.all() and not numbers.all() and _only_answers(cells):
+        return "yes/no"
+    if numbers.mean() >= NEARLY_ALL:
+        return "code" if _has_leading_zeros(cells) else "number"
+    return "date" if look_like_dates(sample).mean() >= NEARLY_ALL else "text"
+
+
+def _only_answers(cells: Cells) -> bool:
+    words = pc.unique(cells.text).drop_null().to_pylist()
+    # Alone, F may be female and N north.
+    clear = len({YES_NO.get(word) for word in words}) > 1 or all(len(word) > 1 for word in words)
+    return clear and all(word in YES_NO for word in words)
+
+
+def _has_leading_zeros(cells: Cells) -> bool:
+    if matches(cells.sample, r".*[.,].*").any():
+        return False
+    zero_first = cells.text.filter(pc.starts_with(cells.text, "0"))
+    return bool(matches(zero_first, r"0\d+").any())
+
+
+def is_named_as_id(name: str) -> bool:
+    return bool(_ID_NAME.search(name))
+
+
+def why_not_text(cells: Cells) -> str | None:
+    """Why a column of text is no covariate."""
+    filled = len(cells.text) - cells.text.null_count
+    distinct = pc.count_distinct(cells.text).as_py()
+    words = pc.mean(pc.count_substring(cells.sample, " ")).as_py() + 1
+    if words >= 4 and distinct > max(FEWEST_TO_JUDGE, 0.2 * filled):
+        return "free text"
+    addresses = matches(cells.sample, r"\S+@\S+\.\w+").mean() >= NEARLY_ALL
+    share = 0.2 if addresses or is_named_as_id(cells.name) else NEARLY_ALL
+    if distinct >= FEWEST_TO_JUDGE and distinct > share * filled:
+        return "an identifier"
+    return None
+
+
+def why_not_numbers(name: str, values: Floats, progress: Floats) -> str | None:
+    """Why a column of numbers is no covariate. `progress` is each row's time, or its position."""
+    filled = ~np.isnan(values)
+    values, progress = values[filled], progress[filled]
+    if len(values) < FEWEST_TO_JUDGE or values.min() == values.max():
+        return None
+    if (values == np.round(values)).all():
+        distinct = len(pd.unique(values))
+        if is_named_as_id(name) and distinct > 0.2 * len(values):
+            return "an identifier"
+        dense = np.ptp(values) < 2 * len(values)
+        long = values.min() >= 10**7 and len(f"{values.min():.0f}") == len(f"{values.max():.0f}")
+        if distinct == len(values) and (dense or long or _SERIAL_NAME.search(name)):
+            return "an identifier"
+    with np.errstate(all="ignore"):
+        rises = np.corrcoef(values, progress)[0, 1] > 0.99
+    return "a timestamp or counter: it rises through the log" if rises else None

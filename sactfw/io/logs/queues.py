@@ -1,0 +1,113 @@
+"""Rebuilds the queues that are no columns, and says what that assumed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.errors import SactError, suggest
+from sactfw.io.cells.queues import read_departures, rebuild_queue
+from sactfw.io.cells.table import Table
+from sactfw.io.cells.text import clean, counted
+from sactfw.io.cells.timeline import Timeline
+from sactfw.io.keys import Keys, span_in
+
+OFTEN_EMPTY = 0.05
+
+
+def rebuild_queues(
+    table: Table, timeline: Timeline, keys: Keys, action: Ints, arrivals: Bools
+) -> dict[str, Floats]:
+    departure = read_departures(table, timeline, keys)
+    joins: Sequence[str | None] = keys.get("joins") or ()
+    queues = [queue for queue in dict.fromkeys(joins) if queue and queue not in table]
+    if queues and departure is None and arrivals.all():
+        hint = suggest(queues[0], filter(None, map(clean, table.names)))
+        raise SactError(
+            f"log.joins names the queue '{queues[0]}', which is no column. To have it rebuilt, set "
+            f"log.time and log.departure (or log.duration). Or is it a column? {hint}"
+        )
+    lengths = {}
+    for queue in queues:
+        lengths[queue] = rebuild_queue(table, timeline, keys, queue, action, arrivals, departure)
+        source = "service rows" if departure is None else "departures"
+        table.remarks.note(f"The queue '{queue}' was rebuilt from arrivals and {source}.")
+        if departure is not None:
+            members = np.isin(action, [at for at, name in enumerate(joins) if name == queue])
+            members &= arrivals & timeline.placed
+            _remark_on_stays(table, timeline, queue, members, departure)
+            if "warmup" not in keys and members.any():
+                stays = (departure - timeline.instant)[members]
+                _warn_of_empty_start(table, timeline, queue, lengths[queue], stays)
+    if queues and (unknown := arrivals & timeline.placed & (action < 0)).any():
+        table.remarks.warn(
+            f"There is no action in {table.name_rows(unknown)}. Those units are taken to have "
+            "joined no queue, so the rebuilt lengths may be too low. Fill the actions in."
+        )
+    return lengths
+
+
+def after_warmup(timeline: Timeline, keys: Keys, rows: Ints) -> Bools | None:
+    """Which of `rows` come after the warm-up of their trajectory."""
+    if not keys.get("warmup"):
+        return None
+    if timeline.times is None:
+        raise SactError("log.warmup needs the arrival times. Name their column in log.time.")
+    span = span_in(keys["warmup"], timeline.unit, "log.warmup") * timeline.ticks
+    run, instant = timeline.run[rows], timeline.instant[rows]
+    elapsed = instant - instant[np.searchsorted(run, run)]
+    if elapsed.max() < span:
+        raise SactError(
+            f"log.warmup={keys['warmup']} leaves no rows: the log lasts "
+            f"{_length(elapsed.max(), timeline)}. Choose a shorter one."
+        )
+    return elapsed >= span
+
+
+def _remark_on_stays(
+    table: Table, timeline: Timeline, queue: str, members: Bools, departure: Floats
+) -> None:
+    staying = members & np.isinf(departure)
+    if not staying.any():
+        return
+    if (staying == members).all():
+        raise SactError(
+            f"No unit that joined '{queue}' has a departure, so it would only ever grow. Check "
+            "log.departure and log.joins."
+        )
+    table.remarks.note(f"{counted(int(staying.sum()), 'unit')} had not left '{queue}' by the end.")
+    longest = (departure - timeline.instant)[members & ~staying].max()
+    ends = np.zeros(timeline.run.max() + 1)
+    for rows in timeline.runs():
+        ends[timeline.run[rows[-1]]] = timeline.instant[rows[-1]]
+    if (overdue := staying & (timeline.instant + 2 * longest < ends[timeline.run])).any():
+        table.remarks.warn(
+            f"No departure is logged in {table.name_rows(overdue)}, far longer ago than any other "
+            f"unit stayed. They count as in '{queue}' to the end. If they left, fill in when."
+        )
+
+
+def _warn_of_empty_start(
+    table: Table, timeline: Timeline, queue: str, lengths: Floats, stays: Floats
+) -> None:
+    instant = timeline.instant[timeline.placed]
+    # Time that counts from the opening, in a system that often empties, leaves little to fear.
+    from_opening = 0 <= instant.min() <= 10 * np.ptp(instant) / len(instant)
+    if from_opening and np.mean(lengths == 0) >= OFTEN_EMPTY:
+        return
+    span = float(np.quantile(stays[np.isfinite(stays)], 0.95))
+    table.remarks.warn(
+        f"The rebuilt queue '{queue}' starts empty, and later averages {np.nanmean(lengths):.1f}. "
+        "If the log was cut from a running system, its first lengths are too low. Leave a warm-up "
+        f"out of the fit with log.warmup={_length(span, timeline)}, which 95% of stays are within."
+    )
+
+
+def _length(ticks: float, timeline: Timeline) -> str:
+    """As log.warmup takes it."""
+    if timeline.times is None or not timeline.times.dated:
+        return f"{float(f'{ticks:.2g}'):g}"
+    size, unit = (
+        (86_400, "d") if ticks > 2 * 86_400 else (3600, "h") if ticks > 7200 else (60, "min")
+    )
+    return f"{np.ceil(ticks / size):.0f}{unit}"

@@ -1,0 +1,70 @@
+"""Which column plays which part, in this log and in later logs for the same policy."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sactfw.core.errors import SactError, suggest
+from sactfw.core.schema import Schema
+from sactfw.io.cells.table import Table
+from sactfw.io.cells.text import clean
+from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, listed, named_columns
+
+# These describe one file. In another they are only hints, for what it does not show itself.
+_OF_ONE_FILE = {"path", "header", "separator", "encoding", "sheet", "decimal", "dayfirst"}
+_ALTERNATIVES = [("time", "gap"), ("departure", "duration")]
+_OPTIONAL = ("propensity", "trajectory", "event", "departure", "duration", "time", "gap")
+
+
+def find_roles(table: Table, keys: Keys) -> dict[int, str]:
+    """The key that names each column, by position."""
+    for key in ("treatment", "outcome"):
+        if key not in keys:
+            columns = suggest("", filter(None, map(clean, table.names)))
+            raise SactError(f"log.{key} is not set. Name the column of the {key}. {columns}")
+    for one, other in _ALTERNATIVES:
+        if keys.get(one) and keys.get(other):
+            raise SactError(f"log.{one} and log.{other} say the same thing. Set only one.")
+    if (keys.get("departure") or "duration" in keys) and not (keys.get("time") or "gap" in keys):
+        raise SactError("A departure needs the arrival time too. Name its column in log.time.")
+    roles: dict[int, str] = {}
+    state = [name for name in keys.get("state", ()) if name in table]
+    for key in (*ROLE_KEYS, "state"):
+        for name in state if key == "state" else listed(keys.get(key)):
+            role = roles.setdefault(table.position(name, f"log.{key}"), key)
+            # A stay may well be the outcome, and a site both a trajectory and a state.
+            if role != key and role in ("treatment", "outcome") and key != "duration":
+                raise SactError(f"'{name}' is both log.{role} and log.{key}. Give each its own.")
+    return roles
+
+
+def saved_settings(keys: Keys, settled: Mapping[str, Any], schema: Schema) -> Keys:
+    """All that is needed to read another log in the same way."""
+    settings = {**settled, **keys}
+    settings |= {"actions": list(schema.actions), "covariates": schema.covariate_names}
+    if schema.cycle:
+        settings["phases"] = schema.cycle.phases
+    return {key: value for key, value in settings.items() if key not in ("path", "ignore")}
+
+
+def with_defaults(schema: Schema, given: Keys) -> Keys:
+    """The given keys over those that the policy's log was read with."""
+    saved = {key: value for key, value in schema.settings.items() if key not in _OF_ONE_FILE}
+    for pair in _ALTERNATIVES:
+        if given.keys() & pair:
+            saved = {key: value for key, value in saved.items() if key not in pair}
+    return check_keys(saved) | given
+
+
+def without_absent(keys: Keys, given: Keys, table: Table) -> Keys:
+    """Less the saved keys whose columns this table can do without, and does not have."""
+    keys = dict(keys)
+    for name, key in named_columns(keys, _OPTIONAL).items():
+        if name not in table and key not in given and keys.pop(key, None):
+            table.remarks.note(f"This log has no '{name}', which was the policy's log.{key}.")
+    if not (keys.get("time") or "gap" in keys):
+        keys = {
+            k: v
+            for k, v in keys.items()
+            if k in given or k not in ("departure", "duration", "warmup")
+        }
+    return keys

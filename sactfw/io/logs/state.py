@@ -1,0 +1,144 @@
+"""The state's columns: which they are, their limits, and their numbers, bins or labels."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sactfw.core.errors import SactError, suggest
+from sactfw.core.schema import Column
+from sactfw.io.cells.labels import read_labels
+from sactfw.io.cells.numbers import read_numbers
+from sactfw.io.cells.table import Cells
+from sactfw.io.cells.text import name_key
+from sactfw.io.keys import Keys
+from sactfw.io.limits import check_limit
+from sactfw.io.logs.bins import bin_edges, is_discrete
+from sactfw.io.logs.kinds import kind_of, why_not_text
+
+
+def state_names(keys: Keys, phase: str | None, n_actions: int) -> tuple[list[str], Any]:
+    """The state's columns, and `joins` in their spelling."""
+    joins = keys.get("joins")
+    if joins is not None and len(joins) != n_actions:
+        raise SactError(
+            f"log.joins has {len(joins)} entries, but there are {n_actions} actions. Give each "
+            "action its queue or null, control first, as in [null,k]."
+        )
+    names = list(keys.get("state", ()))
+
+    def listed(name: str) -> str:
+        near = [own for own in names if name_key(own) == name_key(name)]
+        if not near:
+            names.append(name)
+        return near[0] if near and name not in near else name
+
+    joins = joins and [queue and listed(queue) for queue in joins]
+    if phase:
+        names[names.index(listed(phase))] = phase
+    if not names:
+        raise SactError(
+            "The log needs a state. Name the columns that show how busy the system was in "
+            "log.state, or have queue lengths rebuilt with log.time, log.departure and log.joins."
+        )
+    return names, joins
+
+
+def by_column(setting: Mapping[str, Any], names: Sequence[str], key: str) -> dict[str, Any]:
+    own = {name_key(name): name for name in names}
+    for name in setting:
+        if name_key(name) not in own:
+            raise SactError(
+                f"{key} names '{name}', which is no state column. {suggest(name, names)}"
+            )
+    return {own[name_key(name)]: value for name, value in setting.items()}
+
+
+def capacities(keys: Keys, names: Sequence[str], phase: str | None) -> dict[str, Any] | None:
+    capacity = keys.get("capacity")
+    if capacity is None:
+        return None
+    if isinstance(capacity, Mapping):
+        return by_column(capacity, names, "log.capacity")
+    for those in (names, [name for name in names if name != phase]):
+        if len(capacity) == len(those):
+            return dict(zip(those, capacity, strict=True))
+    raise SactError(
+        f"log.capacity has {len(capacity)} entries, but the state has {len(names)}: "
+        f"{', '.join(names)}. Give each its limit or null."
+    )
+
+
+def read_state(cells: Cells, is_queue: bool, is_code: bool) -> Any:
+    """Numbers with NaN where missing, or else a Categorical."""
+    kind = kind_of(cells)
+    if kind == "empty":
+        raise SactError(f"The state column '{cells.name}' has no values. Check log.state.")
+    if is_queue or (kind in ("number", "yes/no") and not is_code):
+        values = read_numbers(cells)
+        if is_queue and (wrong := (values < 0) | (values % 1 > 0)).any():
+            problem = "a queue's length must be discrete: a whole number from 0"
+            cells.refuse(wrong, problem, "Correct it, or take the column out of log.joins.")
+        return values
+    if reason := "dates" if kind == "date" and why_not_text(cells) else why_not_text(cells):
+        raise SactError(
+            f"The state column '{cells.name}' holds {reason}, so hardly a state comes twice. Use "
+            "counts or a few labels in log.state; for the time of day, set log.cycle=day."
+        )
+    labels = read_labels(cells)
+    return pd.Categorical.from_codes(labels.codes, pd.Index(labels.names, dtype=object))
+
+
+def settle_state(
+    values: Mapping[str, Any],
+    keys: Keys,
+    capacity: Mapping[str, Any],
+    known: Mapping[str, Column],
+    phase: str | None,
+) -> tuple[tuple[Column, ...], pd.DataFrame]:
+    """The columns and their frame, from values of which none is missing."""
+    queues = keys.get("joins") or ()
+    wanted = _bins_by_column(values, keys.get("bins", {}), queues, phase)
+    columns, frame = [], {}
+    for name, own in values.items():
+        if isinstance(own, pd.Categorical):
+            if name in wanted or capacity.get(name):
+                key = "log.bins" if name in wanted else "log.capacity"
+                raise SactError(f"{key} needs numbers, but '{name}' holds labels. Leave it out.")
+            own = own.remove_unused_categories()
+            columns.append(Column(name, tuple(own.categories)))
+            frame[name] = np.asarray(own)
+            continue
+        if name in known and known[name].edges:
+            column = known[name]
+        elif name in wanted:
+            column = Column(name, edges=bin_edges(own, wanted[name], capacity.get(name)))
+        elif is_discrete(own, name in queues):
+            column = Column(name)
+        else:
+            raise SactError(
+                f"The state column '{name}' is not discrete: it has {len(pd.unique(own)):,} "
+                f"different values in {len(own):,} rows, such as {own[np.argmax(own % 1 > 0)]:g}. "
+                "Group them with log.bins=8, or make it a covariate."
+            )
+        own = column.binned(own)
+        columns.append(column)
+        frame[name] = own if (own % 1).any() else own.astype(int)
+    state = pd.DataFrame(frame)
+    remedy = "Use fewer columns in log.state, or group their values with log.bins."
+    check_limit("states", len(state.drop_duplicates()), "The log", remedy)
+    return tuple(columns), state
+
+
+def _bins_by_column(
+    values: Mapping[str, Any], bins: Any, queues: Sequence[str | None], phase: str | None
+) -> dict[str, Any]:
+    """Bins that name no column are for those that need them, or else for those wider than them."""
+    names = [name for name in values if name != phase]
+    if isinstance(bins, Mapping):
+        return by_column(bins, names, "log.bins")
+    names = [name for name in names if not isinstance(values[name], pd.Categorical)]
+    count = bins if isinstance(bins, int) else len(bins)
+    needy = [name for name in names if not is_discrete(values[name], name in queues)]
+    return dict.fromkeys(needy or [n for n in names if len(pd.unique(values[n])) > count], bins)

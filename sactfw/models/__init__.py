@@ -1,1 +1,0 @@
-"""Fitted models, which are plain data."""

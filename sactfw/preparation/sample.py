@@ -1,0 +1,103 @@
+"""From a Log to the Sample that methods work on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sactfw.core.arrays import Bools
+from sactfw.core.errors import SactError
+from sactfw.core.log import Log
+from sactfw.core.sample import Sample
+from sactfw.core.schema import Schema
+from sactfw.io.logs.encoding import encode
+from sactfw.preparation.blocks import cut_blocks
+from sactfw.preparation.state_space import level_counts, state_space
+
+FEWEST_ROWS = 20
+FEWEST_PER_ACTION = 3
+
+_BLOCK_NOTES = {
+    "empty": "{count:,} regenerative blocks, cut where the system was empty",
+    "state": "{count:,} regenerative blocks, cut at the most visited state",
+    "stretches": "{count:,} stretches of equal length, because the log hardly regenerates",
+}
+
+
+@dataclass(frozen=True)
+class Prepared:
+    sample: Sample
+    block_cut: str
+    """How blocks were cut: "empty", "state" or "stretches"."""
+    notes: dict[str, str]
+    warnings: tuple[str, ...]
+
+
+def prepare(log: Log) -> Prepared:
+    schema = log.schema
+    x, values = encode(pd.concat([log.covariates, log.state], axis=1), schema)
+    usable = np.ones(len(log), dtype=bool) if log.usable is None else log.usable
+    moves = _moves(log) & usable & np.roll(usable, -1)
+    space, notes = state_space(log, values, moves, usable)
+    state = space.locate(values)
+    gap = None if log.time is None else np.where(moves, np.roll(log.time, -1) - log.time, np.nan)
+    sample = Sample(
+        space=space,
+        x=x,
+        levels=level_counts(schema.covariates),
+        state=state,
+        action=log.action,
+        reward=-log.outcome if schema.minimize else log.outcome,
+        next_state=np.where(moves, np.roll(state, -1), -1),
+        gap=gap,
+        block=np.zeros(len(log), dtype=int),
+        propensity=log.propensity,
+    )
+    if not usable.all():
+        sample = sample.take(usable)
+    _check_enough_rows(sample, schema)
+    run = np.zeros(len(log)) if log.trajectory is None else log.trajectory
+    block, cut = cut_blocks(space, sample.state, np.diff(run[usable], prepend=np.nan) != 0)
+    notes["blocks"] = _BLOCK_NOTES[cut].format(count=block[-1] + 1)
+    return Prepared(replace(sample, block=block), cut, notes, _overflow_warnings(sample))
+
+
+def _moves(log: Log) -> Bools:
+    """The rows that the next row follows directly."""
+    moves = np.arange(len(log)) < len(log) - 1
+    if log.trajectory is not None:
+        moves &= np.roll(log.trajectory, -1) == log.trajectory
+    if log.follows is not None:
+        moves &= np.roll(log.follows, -1)
+    return moves
+
+
+def _check_enough_rows(sample: Sample, schema: Schema) -> None:
+    scored = np.isfinite(sample.reward)
+    if scored.sum() < FEWEST_ROWS:
+        raise SactError(
+            f"The log has {scored.sum()} usable rows with a value in '{schema.outcome}', and at "
+            f"least {FEWEST_ROWS} are needed. Give a longer log."
+        )
+    taken = np.bincount(sample.action[scored & sample.free], minlength=sample.n_actions)
+    if taken.min() < FEWEST_PER_ACTION:
+        raise SactError(
+            f"'{schema.treatment}' is '{schema.actions[taken.argmin()]}' in {taken.min()} rows "
+            f"that had a choice and an outcome, and at least {FEWEST_PER_ACTION} are needed to "
+            "learn its effect. Check log.actions and log.capacity, or give a longer log."
+        )
+    if not (sample.next_state >= 0).any():
+        raise SactError(
+            "No row of the log is followed by another of its trajectory, so it shows no "
+            "dynamics. Check that log.trajectory names runs or sites, not units."
+        )
+
+
+def _overflow_warnings(sample: Sample) -> tuple[str, ...]:
+    overflowing = int((~sample.space.feasible[sample.state, sample.action]).sum())
+    if not overflowing:
+        return ()
+    return (
+        f"{overflowing:,} rows joined a queue that log.capacity says was full. The policy never "
+        "will. If the real limit is higher, raise log.capacity.",
+    )

@@ -1,0 +1,113 @@
+"""The states to plan for: those in the log, and those to which a policy may lead."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.errors import SactError
+from sactfw.core.log import Log
+from sactfw.core.schema import Column
+from sactfw.core.state_space import StateSpace
+from sactfw.preparation.layout import infer_barred, infer_capacity, infer_joins, turns_arrivals_away
+
+# Unvisited combinations of queue lengths are planned for too, up to this many states.
+FILLED_STATES = 20_000
+LONGEST_MARGIN = 20
+
+
+def level_counts(columns: tuple[Column, ...]) -> Ints:
+    return np.array([len(column.levels or ()) for column in columns], dtype=int)
+
+
+def state_space(
+    log: Log, values: Floats, moves: Bools, usable: Bools
+) -> tuple[StateSpace, dict[str, str]]:
+    """The space, and notes on what was inferred. `moves` marks rows that the next row follows."""
+    schema, names, notes = log.schema, log.schema.state_names, {}
+    phase = names.index(schema.cycle.name) if schema.cycle else -1
+    counts = np.array([c.levels is None and c.edges is None for c in schema.state], dtype=bool)
+    counts &= (np.arange(len(names)) != phase) & (values == np.round(values)).all(axis=0)
+    steps = values[moves], log.action[moves], np.roll(values, -1, axis=0)[moves]
+    if schema.joins is None:
+        joins = infer_joins(*steps, counts, len(schema.actions))
+        if (joins >= 0).any():
+            listed = ",".join(names[j] if j >= 0 else "null" for j in joins)
+            notes["joins"] = f"[{listed}], inferred from the log (log.joins overrides it)"
+    else:
+        joins = np.array([-1 if name is None else names.index(name) for name in schema.joins])
+    if schema.capacity is None:
+        capacity = infer_capacity(values, log.action, np.where(counts[joins], joins, -1))
+        if np.isfinite(capacity).any():
+            listed = ",".join(f"{c:.0f}" if np.isfinite(c) else "null" for c in capacity)
+            notes["capacity"] = f"[{listed}], inferred from the log (log.capacity overrides it)"
+    else:
+        capacity = np.array([np.inf if limit is None else limit for limit in schema.capacity])
+    seen = np.unique(pd.DataFrame(values[usable]).drop_duplicates().to_numpy(), axis=0)
+    space = StateSpace(seen, level_counts(schema.state), joins, capacity.astype(float), phase)
+    queues = space.queues[counts[space.queues]]
+    for queue in queues:
+        _check_no_stray_length(values[usable, queue], names[queue])
+    can_grow = np.array([not turns_arrivals_away(*steps, joins, q) for q in queues], dtype=bool)
+    space, ends = _filled(space, queues, can_grow)
+
+    barred = np.zeros((len(space), space.n_actions), dtype=bool)
+    if schema.capacity is None and (joins[1:] < 0).any():
+        barred = infer_barred(space.locate(values), log.action, joins, len(space))
+    if barred.any():
+        notes["unavailable"] = (
+            f"in {barred.any(axis=1).sum():,} well-visited states a treatment was never given, "
+            "and is taken to have no room there (log.capacity overrides it)"
+        )
+    # Without a wall, joining at the last planned length would cost nothing, and a policy that
+    # believed so would let the real queue run away.
+    walls = {queue: end for queue, end in ends.items() if queue != joins[0]}
+    for queue, end in walls.items():
+        barred |= (space.values[:, queue] >= end)[:, None] & (joins == queue)
+    if walls:
+        limits = ", ".join(f"{names[queue]} to {end:.0f}" for queue, end in walls.items())
+        notes["limit"] = f"the policy holds {limits} at most, as the log shows nothing near that"
+    return replace(space, barred=barred if barred.any() else None), notes
+
+
+def _check_no_stray_length(lengths: Floats, name: str) -> None:
+    usual = np.quantile(lengths, 0.99, method="lower")
+    rare = np.unique(lengths[lengths >= usual])
+    leaps = np.flatnonzero(np.diff(rare) > 50 + rare[:-1])
+    if len(leaps):
+        last, stray = rare[leaps[0] : leaps[0] + 2]
+        raise SactError(
+            f"The queue '{name}' is {stray:.0f} or more in {(lengths >= stray).sum():,} rows and "
+            f"at most {last:.0f} in all others, but a queue grows by one at a time. If that value "
+            "marks a missing one, name it in log.missing; otherwise correct those rows."
+        )
+
+
+def _filled(
+    space: StateSpace, queues: Ints, can_grow: Bools
+) -> tuple[StateSpace, dict[int, float]]:
+    """With all queue lengths near those seen, in each context seen, as far as there is room.
+
+    Also gives the last length of each queue that was lengthened and is still not full there.
+    """
+    contexts = space.values.copy()
+    contexts[:, queues] = 0
+    grid, longest = np.unique(contexts, axis=0), space.values[:, queues].max(axis=0, initial=0)
+    capacity = space.capacity[queues]
+    shortest = space.values[:, queues].min(axis=0, initial=np.inf)
+    starts = np.maximum(shortest - np.maximum(longest - shortest, LONGEST_MARGIN), 0)
+    for margin in (np.minimum(longest // 2 + 2, LONGEST_MARGIN), 1):
+        ends = np.maximum(np.minimum(longest + margin * can_grow, capacity), longest)
+        if len(grid) * np.prod(ends - starts + 1) <= FILLED_STATES:
+            break
+    else:
+        return space, {}
+    for queue, start, size in zip(queues, starts, (ends - starts + 1).astype(int), strict=True):
+        grid = np.repeat(grid, size, axis=0)
+        grid[:, queue] = start + np.arange(len(grid)) % size
+    values = np.unique(np.vstack([space.values, grid[space.room_at(grid).any(axis=1)]]), axis=0)
+    short = (longest < ends) & (ends < capacity)
+    return replace(space, values=values), dict(
+        zip(queues[short].tolist(), ends[short], strict=True)
+    )

@@ -1,1 +1,0 @@
-"""From files and frames, as people have them, to a Log."""

@@ -1,1 +1,0 @@
-"""From a file in any usual form to a tidy Table."""

@@ -1,0 +1,1 @@
+"""Hooks, the discovery of components, and their assembly into a recipe."""

@@ -1,0 +1,188 @@
+"""Finds components by group and name. A broken package harms only the runs that ask for it."""
+
+import dataclasses
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
+from pkgutil import resolve_name
+from typing import Any
+
+import pluggy
+
+from sactfw import __version__
+from sactfw.core.errors import SactError, suggest
+from sactfw.registry import hooks
+
+HOOKS = {
+    "system": "sactfw_systems",
+    "learner": "sactfw_learners",
+    "kernel": "sactfw_kernels",
+    "solver": "sactfw_solvers",
+    "method": "sactfw_baselines",
+}
+GROUPS = tuple(HOOKS)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One registered component, which may not have been imported yet."""
+
+    group: str
+    name: str
+    target: type | str
+    provider: str
+    version: str
+
+    def load(self) -> type:
+        try:
+            found = resolve_name(self.target) if isinstance(self.target, str) else self.target
+        except (Exception, SystemExit) as error:
+            raise SactError(
+                f"{self.group}={self.name} from the package '{self.provider}' failed to import "
+                f"({type(error).__name__}: {error}). Repair or reinstall that package."
+            ) from error
+        if _group_of(found) != self.group or not _is_own_dataclass(found):
+            raise SactError(
+                f"{self.group}={self.name} from the package '{self.provider}' must be a dataclass "
+                f"that subclasses sactfw.plugin.{self.group.title()}, but is {found!r}."
+            )
+        return found
+
+
+@dataclass
+class Registry:
+    entries: dict[str, dict[str, Entry]] = field(default_factory=lambda: {g: {} for g in GROUPS})
+    problems: list[str] = field(default_factory=list)
+    clashes: dict[tuple[str, str], str] = field(default_factory=dict)
+
+    def add(self, entry: Entry) -> None:
+        earlier = self.entries[entry.group].setdefault(entry.name, entry)
+        if earlier is entry:
+            return
+        clash = (
+            f"The packages '{earlier.provider}' and '{entry.provider}' both offer "
+            f"{entry.group}={entry.name}."
+        )
+        if earlier.provider == hooks.PROJECT:
+            self.problems.append(f"{clash} The built-in one is used; rename the other.")
+        else:
+            self.clashes[entry.group, entry.name] = f"{clash} Rename one or uninstall one."
+            self.problems.append(self.clashes[entry.group, entry.name])
+
+    def add_package(self, point: metadata.EntryPoint) -> None:
+        provider, version = (point.dist.name, point.dist.version) if point.dist else ("?", "?")
+        manager = pluggy.PluginManager(hooks.PROJECT)
+        manager.add_hookspecs(hooks)
+        try:
+            plugin = point.load()
+            manager.register(plugin)
+            self.problems += _misspelt_hooks(manager, plugin, provider)
+            for group, hook in HOOKS.items():
+                for offer in getattr(manager.hook, hook)():
+                    for name, target in offer.items():
+                        self.add(Entry(group, name, target, provider, version))
+        except (Exception, SystemExit) as error:
+            self.problems.append(
+                f"The plugin package '{provider}' failed to load "
+                f"({type(error).__name__}: {error}). Repair or uninstall it."
+            )
+
+    def find(self, group: str, name: str) -> Entry:
+        if group not in GROUPS:
+            raise SactError(f"There is no group '{group}'. {suggest(group, GROUPS)}")
+        if (group, name) in self.clashes:
+            raise SactError(self.clashes[group, name])
+        if name not in self.entries[group]:
+            missing = f"There is no {group} '{name}'. {suggest(name, self.entries[group])}"
+            raise SactError("\n".join([missing, *self.problems]))
+        return self.entries[group][name]
+
+    def entry_of(self, instance: object) -> Entry:
+        """Where a component came from. One that was never registered goes by its class name."""
+        kind, group = type(instance), _group_of(type(instance)) or "?"
+        for entry in self.entries.get(group, {}).values():
+            if entry.target in (kind, f"{kind.__module__}:{kind.__qualname__}"):
+                return entry
+        return Entry(group, kind.__name__, kind, kind.__module__, "unknown")
+
+
+@cache
+def registry() -> Registry:
+    found = Registry()
+    found.add(Entry("method", "sact", "sactfw.estimation.sact:Sact", hooks.PROJECT, __version__))
+    points = metadata.entry_points(group=hooks.PROJECT)
+    for point in sorted(points, key=lambda p: not (p.dist and p.dist.name == hooks.PROJECT)):
+        found.add_package(point)
+    return found
+
+
+def register(name: str, kind: type) -> None:
+    """Add a component class without packaging it. Running the call again replaces it."""
+    group = _group_of(kind)
+    if group is None:
+        raise SactError(f"{kind!r} must subclass System, Learner, Kernel, Solver or Method.")
+    entry = Entry(group, name, kind, kind.__module__, "unpackaged")
+    entry.load()
+    earlier = registry().entries[group].get(name)
+    if earlier and earlier.version != entry.version:
+        raise SactError(
+            f"The package '{earlier.provider}' already offers {group}={name}. Pick another name."
+        )
+    registry().entries[group][name] = entry
+
+
+def component(group: str, name: str, /, **options: Any) -> Any:
+    """A registered component with its options, as in `component("kernel", "anchored")`."""
+    kind = registry().find(group, name).load()
+    known = [option.name for option in dataclasses.fields(kind)]
+    for option in options:
+        if option not in known:
+            hint = suggest(option, known) if known else "It has none."
+            raise SactError(f"{group}={name} has no option '{option}'. {hint}")
+    return kind(**options)
+
+
+def resolve(group: str, choice: Any) -> Any:
+    """A component from its name, a mapping of its name and options, its class or itself."""
+    if isinstance(choice, str):
+        return component(group, choice)
+    if isinstance(choice, Mapping) and "name" in choice:
+        return component(group, choice["name"], **{k: v for k, v in choice.items() if k != "name"})
+    if _group_of(choice) == group:
+        return choice()
+    if _group_of(type(choice)) == group:
+        return choice
+    if group == "learner" and hasattr(choice, "fit"):
+        return component(group, "estimator", estimator=choice)
+    raise SactError(
+        f"{group} must be a registered name or a sactfw.plugin.{group.title()}, "
+        f"but is {choice!r}. Choose from: {', '.join(registry().entries[group])}."
+    )
+
+
+def _group_of(kind: object) -> str | None:
+    group = getattr(kind, "group", None) if isinstance(kind, type) else None
+    return group if group in GROUPS else None
+
+
+def _is_own_dataclass(kind: type) -> bool:
+    """False also for a subclass that declares options but lacks the decorator."""
+    if not dataclasses.is_dataclass(kind):
+        return False
+    return set(inspect.get_annotations(kind)) <= set(kind.__dataclass_fields__)
+
+
+def _misspelt_hooks(manager: pluggy.PluginManager, plugin: object, provider: str) -> list[str]:
+    found = []
+    for name in dir(plugin):
+        marked = manager.parse_hookimpl_opts(plugin, name) is not None
+        if marked and name not in HOOKS.values():
+            found.append(
+                f"The plugin package '{provider}' implements '{name}', which is no hook. "
+                f"{suggest(name, HOOKS.values())}"
+            )
+        elif name in HOOKS.values() and not marked:
+            found.append(f"The plugin package '{provider}' lacks @hookimpl on '{name}'.")
+    return found

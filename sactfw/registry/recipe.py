@@ -1,0 +1,49 @@
+"""Turns the user's choices into a method and its recipe, refusing what cannot work."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from sactfw.core.components import Method, Recipe
+from sactfw.core.errors import SactError, require
+from sactfw.core.log import Log
+from sactfw.registry.discovery import registry, resolve
+
+
+def check_objective(objective: str, log: Log) -> None:
+    require(objective in ("average", "rate"), "objective", "'average' or 'rate'", objective)
+    if objective == "rate" and (log.time is None or log.time.min() == log.time.max()):
+        raise SactError(
+            "objective=rate is a reward for each unit of time, but the log has no times that "
+            "differ. Name the arrival time's column with log.time, or use objective=average."
+        )
+
+
+def make_recipe(
+    log: Log,
+    method: Any,
+    parts: Mapping[str, Any],
+    objective: str,
+    seed: int,
+    progress: Callable[[str], None],
+) -> tuple[Method, Recipe]:
+    """`parts` holds the learner, kernel and solver asked for, None for the method's default."""
+    check_objective(objective, log)
+    require(0 <= seed < 2**31 - 1000, "seed", "from 0 to about two billion", seed)
+    chosen: Method = resolve("method", method)
+    for group, choice in parts.items():
+        if choice is not None and group not in chosen.parts:
+            name = registry().entry_of(chosen).name
+            raise SactError(f"method={name} uses no {group}. Leave {group} out.")
+    built = {
+        group: resolve(group, default if parts.get(group) is None else parts[group])
+        for group, default in chosen.parts.items()
+    }
+    for part in (chosen, *built.values()):
+        if len(log.schema.actions) > (part.max_actions or len(log.schema.actions)):
+            raise SactError(
+                f"{part.group}={registry().entry_of(part).name} handles only {part.max_actions} "
+                f"actions, but the log has {len(log.schema.actions)}. Choose another {part.group}."
+            )
+    for part in (chosen, *built.values()):
+        part.warm_up()
+    return chosen, Recipe(objective, seed, progress=progress, **built)

@@ -1,1 +1,0 @@
-"""The SACT pipeline: from a sample to state-specific thresholds."""

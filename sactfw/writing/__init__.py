@@ -1,1 +1,0 @@
-"""Tables that users open in spreadsheets."""

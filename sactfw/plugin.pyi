@@ -9,6 +9,9 @@ from .core.components import Learner as Learner
 from .core.components import Method as Method
 from .core.components import Recipe as Recipe
 from .core.components import Solver as Solver
+from .core.diagnostic import Audit as Audit
+from .core.diagnostic import Diagnostic as Diagnostic
+from .core.diagnostic import Finding as Finding
 from .core.errors import RowsKeptWarning as RowsKeptWarning
 from .core.errors import require as require
 from .core.model import Blend as Blend
@@ -24,6 +27,8 @@ from .core.problem import Problem as Problem
 from .core.problem import Solution as Solution
 from .core.rule import Rule as Rule
 from .core.sample import Sample as Sample
+from .core.schema import Column as Column
+from .core.schema import Schema as Schema
 from .core.state_space import StateSpace as StateSpace
 from .core.threads import in_parallel as in_parallel
 from .estimation.dynamics import anchor_of as anchor_of

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from sactfw.plugin import Learned, Method, Model, Recipe, Rule, Sact, Sample, propensities
+from sactfw.plugin import Floats, Learned, Method, Model, Recipe, Rule, Sact, Sample, propensities
 
 
 @dataclass
@@ -39,12 +39,14 @@ class Direct(Method):
     parts: ClassVar[Mapping[str, str]] = {"learner": "causal_forest"}
 
     def learn(self, sample: Sample, recipe: Recipe) -> Learned:
-        return Learned(Rule(fit_on_all_rows(sample, recipe), sample.space))
+        model, propensity = fit_on_all_rows(sample, recipe)
+        return Learned(Rule(model, sample.space), propensity=propensity)
 
 
-def fit_on_all_rows(sample: Sample, recipe: Recipe) -> Model:
-    """The recipe's learner without cross-fitting."""
+def fit_on_all_rows(sample: Sample, recipe: Recipe) -> tuple[Model, Floats]:
+    """The recipe's learner without cross-fitting, and the propensities that it was given."""
     assert recipe.learner
     recipe.progress("Learning effects")
-    sample = replace(sample, propensity=propensities(sample, recipe.seed))
-    return recipe.learner.fit(sample.take(np.isfinite(sample.reward)), recipe.seed)
+    propensity = propensities(sample, recipe.seed)
+    scored = replace(sample, propensity=propensity).take(np.isfinite(sample.reward))
+    return recipe.learner.fit(scored, recipe.seed), propensity

@@ -36,10 +36,12 @@ class SactTabular(Method):
     parts: ClassVar[Mapping[str, str]] = PARTS
 
     def learn(self, sample: Sample, recipe: Recipe) -> Learned:
-        model, space = _fit_rewards(sample, recipe), sample.space
+        (model, propensity), space = _fit_rewards(sample, recipe), sample.space
         draws = sample.x[:: len(sample) * len(space) // MOST_CELLS + 1]
         solution = _solve(model.predict_grid(draws, space.values), sample, recipe)
-        return Learned(Rule(model, space, solution.prices), solution=solution)
+        return Learned(
+            Rule(model, space, solution.prices), solution=solution, propensity=propensity
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,23 +68,23 @@ class Collapsed(Method):
     parts: ClassVar[Mapping[str, str]] = PARTS
 
     def learn(self, sample: Sample, recipe: Recipe) -> Learned:
-        model, collapsed = _fit_rewards(sample, recipe), _collapse(sample)
+        (model, propensity), collapsed = _fit_rewards(sample, recipe), _collapse(sample)
         s, x = np.hsplit(collapsed.space.values, [sample.space.values.shape[1]])
         rewards = model.predict(np.where(x == MISSING, np.nan, x), s)
         solution = _solve(rewards[:, None], collapsed, recipe)
         priced = PricedByUnit(model, collapsed.space, solution.prices)
         notes = {"collapsed states": f"{len(collapsed.space):,} pairs of covariates and state"}
-        return Learned(Rule(priced, sample.space), notes, solution=solution)
+        return Learned(Rule(priced, sample.space), notes, solution=solution, propensity=propensity)
 
 
-def _fit_rewards(sample: Sample, recipe: Recipe) -> Model:
-    model = fit_on_all_rows(sample, recipe)
+def _fit_rewards(sample: Sample, recipe: Recipe) -> tuple[Model, Floats]:
+    model, propensity = fit_on_all_rows(sample, recipe)
     if model.effects_only:
         raise SactError(
             "The tabular methods need each action's reward, but this learner gives only effects. "
             "Use learner=tabular, or method=sact."
         )
-    return model
+    return model, propensity
 
 
 def _solve(rewards: Floats, sample: Sample, recipe: Recipe) -> Solution:

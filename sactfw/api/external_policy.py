@@ -32,7 +32,7 @@ def check_policy(policy: Any) -> None:
 
 
 @dataclass(eq=False)
-class OutsideDecider:
+class ExternalPolicy:
     """An action that has no room is replaced by the first one that has."""
 
     policy: Any

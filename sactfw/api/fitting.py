@@ -9,11 +9,12 @@ from threadpoolctl import threadpool_limits
 
 from sactfw.api.result import Result
 from sactfw.api.summary import describe_fit, plain, with_findings
+from sactfw.core.diagnostic import Audit
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log
-from sactfw.diagnostics.suite import check_exposure
-from sactfw.estimation.propensity import propensities
-from sactfw.evaluation.assessment import assess
+from sactfw.estimation.sharing import shared_nuisances, with_propensities
+from sactfw.evaluation.assessment import assess_learned
+from sactfw.evaluation.diagnostics import Options, Suite
 from sactfw.policy.policy import Policy
 from sactfw.preparation.sample import prepare
 from sactfw.registry.discovery import registry, resolve
@@ -33,13 +34,14 @@ def fit(
     intervals: bool = True,
     system: Any = None,
     progress: Callable[[str], None] = lambda _: None,
+    diagnostics: Options | None = None,
 ) -> Result:
     """Learn a policy from `log`, and unless `intervals` is false, value it and check the log.
 
     A component is given as a name, as a dict of its name and options, or as an instance. If the
     log was simulated, `system` adds the policy's exact value and regret; no method sees it.
     `objective` is "average" (for each arrival) or "rate" (for each unit of time); by default the
-    system's own, or else "average".
+    system's own, or else "average". `diagnostics` holds options for each by name.
     """
     if not isinstance(log, Log):
         raise SactError(f"fit needs a Log, but got a {type(log).__name__}. Call sactfw.read_log.")
@@ -48,6 +50,7 @@ def fit(
         objective = "average" if system is None else system.objective
     parts = {"learner": learner, "kernel": kernel, "solver": solver}
     chosen, recipe = make_recipe(log, method, parts, objective, seed, progress)
+    suite = Suite.of(diagnostics)
     with threadpool_limits(1, "blas"):
         started, started_cpu = time.perf_counter(), time.process_time()
         prepared = prepare(log)
@@ -57,15 +60,19 @@ def fit(
             "fit_cpu_seconds": time.process_time() - started_cpu,
         }
         policy = Policy(learned.rule, log.schema, objective, registry().entry_of(chosen).name)
-        propensity = learned.propensity
-        if propensity is None:
-            propensity = propensities(prepared.sample, seed)
-        prepared = replace(prepared, sample=replace(prepared.sample, propensity=propensity))
-        assessment = assess(log, prepared, chosen, recipe, learned) if intervals else None
-        diagnostics = assessment.diagnostics if assessment else check_exposure(log, prepared)
+        if intervals:
+            progress("Valuing the policy")
+            nuisances = shared_nuisances(prepared.sample, objective, seed, learned)
+            sample = replace(prepared.sample, propensity=nuisances.propensity)
+            assessment, findings = assess_learned(
+                prepared, nuisances, suite, chosen, recipe, learned
+            )
+        else:
+            assessment, sample = None, with_propensities(prepared.sample, seed, learned)
+            findings = suite.run(Audit(**vars(replace(prepared, sample=sample))), "sample")
         summary = describe_fit(log, prepared, chosen, recipe, learned) | seconds
         if system is not None:
             progress("Computing the exact value")
             summary["exact"] = exact(system, policy, objective)
-    summary = plain(with_findings(summary, assessment, diagnostics))
-    return Result(policy, summary, log, prepared.sample, assessment)
+    summary = plain(with_findings(summary, assessment, findings))
+    return Result(policy, summary, log, sample, assessment)

@@ -1,6 +1,6 @@
 """The contents of summary.json: plain values, and strict JSON."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
 from math import isfinite
 from typing import Any
@@ -9,11 +9,10 @@ import numpy as np
 
 from sactfw.core.components import Learned, Method, Recipe
 from sactfw.core.log import Log
-from sactfw.diagnostics.finding import Diagnostic, warnings_of
-from sactfw.diagnostics.suite import UNSEEN_CONFOUNDING
+from sactfw.core.sample import Prepared
+from sactfw.evaluation.diagnostics import UNSEEN_CONFOUNDING, Findings
 from sactfw.evaluation.results import Assessment
 from sactfw.evaluation.verdicts import reasons_in
-from sactfw.preparation.sample import Prepared
 from sactfw.registry.discovery import registry
 
 
@@ -59,7 +58,7 @@ def describe_fit(
 
 
 def with_findings(
-    summary: dict[str, Any], assessment: Assessment | None, diagnostics: Sequence[Diagnostic]
+    summary: dict[str, Any], assessment: Assessment | None, findings: Findings
 ) -> dict[str, Any]:
     """Adds values, gains and checks. Reasons not to rely on a value come first in the warnings."""
     found: dict[str, Any] = {}
@@ -67,8 +66,8 @@ def with_findings(
     if assessment is not None:
         found = {key: getattr(assessment, key) for key in ("value", "gain", "operations")}
         reasons = reasons_in(assessment.value.values())
-    warnings = [*reasons, *summary["warnings"], *warnings_of(diagnostics)]
-    return summary | found | {"diagnostics": diagnostics, "warnings": warnings}
+    warnings = [*reasons, *summary["warnings"], *findings.warnings]
+    return summary | found | {"diagnostics": findings.all, "warnings": warnings}
 
 
 def plain(value: Any) -> Any:

@@ -65,6 +65,10 @@ class Kernel(Component):
     def fit(self, sample: Sample, seed: int) -> Dynamics:
         """Every row of `sample` has a next state. Cover states and actions that it lacks too."""
 
+    def tune(self, sample: Sample, seed: int) -> tuple[Dynamics, "Kernel"]:
+        """As `fit`, with the kernel that folds use. Override it if `fit` searches for settings."""
+        return self.fit(sample, seed), self
+
 
 @dataclass
 class Solver(Component):
@@ -88,6 +92,23 @@ class Recipe:
     progress: Callable[[str], None] = lambda _: None
 
 
+@dataclass(frozen=True, eq=False)
+class Nuisances:
+    """The folds, and all that is estimated on the way to a rule. Its evaluation shares them."""
+
+    propensity: Floats
+    """Rows by actions: the logging policy, given or estimated out of fold."""
+    effects: Model
+    """The learner's model to deploy. Its differences between actions are the CADE."""
+    outcomes: CrossFit
+    """The folds, and each one's model of the rewards of all actions."""
+    predictions: Floats
+    """Rows by actions, each from the model that was trained without the row."""
+    dynamics: Dynamics
+    kernel: Kernel
+    """With the settings that it chose on the whole sample."""
+
+
 @dataclass(frozen=True)
 class Learned:
     """A method's rule, with what it chose from the log (`notes`, by topic) and any doubts.
@@ -105,6 +126,8 @@ class Learned:
     fold_rules: Callable[[], list[Rule]] | None = None
     propensity: Floats | None = None
     dynamics: Dynamics | None = None
+    nuisances: Nuisances | None = None
+    """Set by SACT: `cross_fit`, `propensity` and `dynamics` with what was derived from them."""
 
 
 @dataclass

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.schema import Schema
 from sactfw.core.state_space import StateSpace
 
 
@@ -57,6 +58,12 @@ class Sample:
     def feature_levels(self) -> Ints:
         return np.concatenate([self.levels, self.space.levels])
 
+    def cell_counts(self, weights: Floats | None = None) -> Floats:
+        """States by actions: the number of rows, or the sum of their weights."""
+        cell = self.state * self.n_actions + self.action
+        totals = np.bincount(cell, weights, self.space.feasible.size)
+        return totals.reshape(-1, self.n_actions).astype(float)
+
     def take(self, rows: Bools | Ints) -> "Sample":
         return replace(
             self,
@@ -78,3 +85,19 @@ class Sample:
         fold_of_block = np.empty(len(sizes), dtype=int)
         fold_of_block[order] = np.unique(middles * count // len(self), return_inverse=True)[1]
         return fold_of_block[block]
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A sample, with what diagnostics and the summary need to know of its log."""
+
+    sample: Sample
+    schema: Schema
+    block_cut: str
+    """Where blocks were cut: "empty", "state" (the most visited) or "stretches" (equal ones)."""
+    trajectory: Ints
+    """For each row of the sample."""
+    arrival_times: Floats | None
+    """Of all rows of the log, the warm-up included."""
+    notes: dict[str, str]
+    warnings: tuple[str, ...]

@@ -66,6 +66,10 @@ class Schema:
     """The queues that were no columns of the log, but rebuilt from its times."""
 
     @property
+    def unit_seconds(self) -> float | None:
+        return SECONDS.get(self.time_unit or "")
+
+    @property
     def state_names(self) -> list[str]:
         return [column.name for column in self.state]
 

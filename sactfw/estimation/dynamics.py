@@ -17,12 +17,18 @@ def anchor_of(sample: Sample) -> int:
 
 
 def fit_dynamics(kernel: Kernel, sample: Sample, objective: str, seed: int) -> Dynamics:
-    dynamics = kernel.fit(sample.take(sample.next_state >= 0), seed)
+    return _ready(kernel.fit(sample.take(sample.next_state >= 0), seed), sample, objective)
+
+
+def tune_dynamics(
+    kernel: Kernel, sample: Sample, objective: str, seed: int
+) -> tuple[Dynamics, Kernel]:
+    """Also gives the kernel with its choices made, which spares each fold the search."""
+    dynamics, tuned = kernel.tune(sample.take(sample.next_state >= 0), seed)
+    return _ready(dynamics, sample, objective), tuned
+
+
+def _ready(dynamics: Dynamics, sample: Sample, objective: str) -> Dynamics:
     if objective == "average":
         dynamics = replace(dynamics, gaps=np.ones(dynamics.gaps.shape))
     return connected(dynamics, sample.space.feasible, anchor_of(sample))
-
-
-def logged_gain(sample: Sample, objective: str) -> float:
-    mean_gap = np.nanmean(sample.gap) if objective == "rate" and sample.gap is not None else 1.0
-    return float(np.nanmean(sample.reward) / mean_gap)

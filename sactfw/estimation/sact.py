@@ -1,22 +1,31 @@
-"""State-aware CADE thresholding: effects, dynamics, the state-level problem, thresholds."""
+"""State-aware CADE thresholding. `Sact.learn` follows Algorithm 1 of Hu, Li and Wager.
+
+paper         here                                  paper       here
+X, S, W, Y    sample.x, .state, .action, .reward    pi_0        nuisances.propensity
+tau           nuisances.effects                     r_0         Problems.baseline
+eta_0         nuisances.outcomes                    T           Problem.bellman
+P             nuisances.dynamics                    V           Solution.values
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import ClassVar
 
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Ints
 from sactfw.core.components import CrossFit, Learned, Method, Recipe
 from sactfw.core.errors import require
+from sactfw.core.model import Blend, Model
+from sactfw.core.problem import Solution
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel
 from sactfw.estimation.baseline_reward import ESTIMATORS
 from sactfw.estimation.drift import drift
-from sactfw.estimation.dynamics import fit_dynamics
-from sactfw.estimation.outcomes import cross_fit_learner, out_of_fold, with_levels
-from sactfw.estimation.outliers import fenced
-from sactfw.estimation.planner import Planner
+from sactfw.estimation.nuisances import estimate_nuisances, with_new_rewards
+from sactfw.estimation.outcomes import cross_fit_learner
+from sactfw.estimation.outliers import winsorized
+from sactfw.estimation.problems import Problems
 from sactfw.estimation.propensity import propensities
 
 
@@ -42,7 +51,7 @@ class Sact(Method):
     detrend: bool = True
     """If the outcome's level drifts over the log, take that out and learn again."""
     fence: bool = True
-    """Pull in the few outcomes, if any, that lie far beyond all the others."""
+    """Winsorize the few outcomes, if any, that lie far beyond all the others."""
 
     def __post_init__(self) -> None:
         require(self.folds >= 1, "method.folds", "at least 1", self.folds)
@@ -59,57 +68,66 @@ class Sact(Method):
         import_module("lightgbm")
 
     def learn(self, sample: Sample, recipe: Recipe) -> Learned:
-        assert recipe.kernel
-        seed, crossed, notes = recipe.seed, self.folds > 1, {}
-        reward = fenced(sample.reward) if self.fence else sample.reward
-        warnings = _wild_warnings(int((abs(reward - sample.reward) > 0).sum()))
+        assert recipe.solver
+        seed, notes = recipe.seed, {}
+        sample, warnings = winsorized(sample) if self.fence else (sample, ())
+
+        # Line 1: split the log, in whole regenerative blocks. Rows of fold -1 only train.
+        fold = sample.folds(self.folds, seed) if self.folds > 1 else sample.folds(2, seed) - 1
+
+        # Line 2: estimate pi_0, tau, eta_0 and P.
         recipe.progress("Estimating the logging policy")
-        sample = replace(sample, reward=reward, propensity=propensities(sample, seed))
-        fold = sample.folds(self.folds, seed) if crossed else sample.folds(2, seed) - 1
-        recipe.progress("Learning effects")
-        effects, fitted, predictions = _outcomes(sample, fold, recipe)
-        if self.detrend and (trend := drift(sample, predictions)) is not None:
+        sample = replace(sample, propensity=propensities(sample, seed))
+        nuisances = estimate_nuisances(sample, fold, recipe)
+        if self.detrend and (trend := drift(sample, nuisances.predictions)) is not None:
             recipe.progress("Learning effects again, without the drift")
-            notes["drift"] = (
-                f"the outcome's level moved by {trend.max() - trend.min():.2g}, which was taken out"
-            )
+            moved = trend.max() - trend.min()
+            notes["drift"] = f"the outcome's level moved by {moved:.2g}, which was taken out"
             sample = replace(sample, reward=sample.reward - trend)
-            effects, fitted, predictions = _outcomes(sample, fold, recipe)
+            nuisances = with_new_rewards(nuisances, sample, recipe)
         gaps = _gap_models(sample, fold, recipe) if self.gap_effect else None
-        recipe.progress("Learning the dynamics")
-        training = sample if crossed else sample.take(fold < 0)
-        dynamics = fit_dynamics(recipe.kernel, training, recipe.objective, seed)
+
+        # Line 3: on held-out rows, build r_0 and the Bellman operator.
         recipe.progress("Solving for the thresholds")
         baseline = ESTIMATORS[self.baseline_reward]
-        planner = Planner(sample, recipe, fitted, gaps, baseline, self.clip, self.draws)
-        rule, solution = planner.deployed(effects.model, predictions, dynamics, training)
+        problems = Problems(sample, recipe, nuisances, gaps, baseline, self.clip, self.draws)
 
-        def fold_rules() -> list[Rule]:
-            return in_parallel(lambda k: planner.without(k, solution), range(len(fitted.models)))
+        # Lines 4 to 8: solve for V. solver=rvi is the paper's relative value iteration.
+        solution = recipe.solver.solve(problems.of_all_folds())
 
-        notes = {"learner": effects.note, "kernel": dynamics.note, **notes}
+        # Output: treat where tau exceeds the threshold -(P_1 - P_0) V.
+        rule = _rule(nuisances.effects, gaps.model if gaps else None, solution, sample)
+
+        notes = {"learner": nuisances.outcomes.note, "kernel": nuisances.dynamics.note, **notes}
         notes = {topic: note for topic, note in notes.items() if note}
-        learned = Learned(rule, notes, warnings, solution=solution, propensity=sample.propensity)
-        if not crossed:
+        learned = Learned(rule, notes, warnings, solution, propensity=nuisances.propensity)
+        if self.folds == 1:
             return learned
-        return replace(learned, cross_fit=fitted, fold_rules=fold_rules, dynamics=dynamics)
+        return replace(
+            learned,
+            cross_fit=nuisances.outcomes,
+            fold_rules=lambda: _fold_rules(problems, solution),
+            dynamics=nuisances.dynamics,
+            nuisances=nuisances,
+        )
 
 
-def _wild_warnings(count: int) -> tuple[str, ...]:
-    text = (
-        f"{count:,} of the outcomes lie far beyond all the others, and were pulled in for learning "
-        "the policy, though not for valuing it. If they are marks for a missing value, name them "
-        "in log.missing. If they are real and should count in full, set method.fence=false."
-    )
-    return (text,) if count else ()
+def _rule(effects: Model, gaps: Model | None, solution: Solution, sample: Sample) -> Rule:
+    """A unit that delays the next arrival pays for that time, at the average reward."""
+    model = effects if gaps is None else Blend((effects, gaps), (1.0, -solution.gain))
+    return Rule(model, sample.space, solution.prices)
 
 
-def _outcomes(sample: Sample, fold: Ints, recipe: Recipe) -> tuple[CrossFit, CrossFit, Floats]:
-    """The learner's models, the same with the rewards' level, and their out-of-fold predictions."""
-    assert recipe.learner
-    effects = cross_fit_learner(recipe.learner, sample, fold, recipe.seed)
-    fitted = with_levels(effects, sample, recipe.seed)
-    return effects, fitted, out_of_fold(fitted, sample)
+def _fold_rules(problems: Problems, guess: Solution) -> list[Rule]:
+    """For each fold, the rule that the others give. Evaluation tests it on that fold."""
+    models, gaps, solver = problems.nuisances.outcomes.models, problems.gaps, problems.recipe.solver
+
+    def without(k: int) -> Rule:
+        assert solver
+        solution = solver.solve(replace(problems.without(k), guess=guess))
+        return _rule(models[k], gaps.models[k] if gaps else None, solution, problems.sample)
+
+    return in_parallel(without, range(len(models)))
 
 
 def _gap_models(sample: Sample, fold: Ints, recipe: Recipe) -> CrossFit | None:

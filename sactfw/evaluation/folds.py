@@ -6,13 +6,13 @@ from itertools import combinations
 
 import numpy as np
 
-from sactfw.core.arrays import Floats, Ints
-from sactfw.core.components import Learned, Method, Recipe
+from sactfw.core.arrays import Floats
+from sactfw.core.components import Learned, Method, Nuisances, Recipe
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.evaluation.projection import draw_pairs
-from sactfw.evaluation.reference import Evidence
 from sactfw.evaluation.scores import Score
+from sactfw.evaluation.scoring_data import ScoringData
 
 TYPICAL_CASES = 1_000
 # Rules that are the signs of pure noise, on four folds, need 1.2. Their error is skewed too.
@@ -20,34 +20,39 @@ COVARIANCE_FACTOR = 1.5
 
 
 def fold_rules(
-    method: Method, recipe: Recipe, learned: Learned, sample: Sample, fold: Ints
+    method: Method, recipe: Recipe, learned: Learned, sample: Sample, nuisances: Nuisances
 ) -> list[Rule]:
     """`sample` is as the method first got it."""
     if learned.cross_fit is not None and learned.fold_rules is not None:
         return learned.fold_rules()
-    rules, count = [], int(fold.max()) + 1
+    if learned.propensity is not None:
+        sample = replace(sample, propensity=learned.propensity)
+    quiet = replace(recipe, progress=lambda _: None)
+    if recipe.kernel:
+        moves = sample.take(sample.next_state >= 0)
+        quiet = replace(quiet, kernel=recipe.kernel.tune(moves, recipe.seed)[1])
+    rules, fold, count = [], nuisances.outcomes.fold, len(nuisances.outcomes.models)
     # One at a time: a method may keep random state or a model in a library's globals.
     for k in range(count):
         recipe.progress(f"Learning again without fold {k + 1} of {count}, to value the policy")
-        quiet = replace(recipe, progress=lambda _: None)
         rules.append(method.learn(sample.take(fold != k), quiet).rule)
     return rules
 
 
-def with_instability(evidence: Evidence, score: Score, rules: Sequence[Rule]) -> Score:
+def with_instability(data: ScoringData, score: Score, rules: Sequence[Rule]) -> Score:
     """Adds the covariance between folds, which a variance over rows cannot see.
 
     Each fold's noise both teaches the other folds' rules and tests its own. That matters as far
     as the rules follow noise, which shows in how often they disagree.
     """
-    x, s = _typical_cases(evidence, score.law)
+    x, s = _typical_cases(data, score.law)
     chances = [rule.probabilities(x, s) for rule in rules]
     disagreement = np.mean([np.abs(a - b).sum(axis=1) / 2 for a, b in combinations(chances, 2)])
-    variance = COVARIANCE_FACTOR * disagreement * (score.weights**2 @ evidence.noise)
+    variance = COVARIANCE_FACTOR * disagreement * (score.weights**2 @ data.noise)
     return replace(score, between_folds=float(variance))
 
 
-def headroom(evidence: Evidence, learned: Learned, rules: Sequence[Rule], law: Floats) -> float:
+def headroom(data: ScoringData, learned: Learned, rules: Sequence[Rule], law: Floats) -> float:
     """What the deployed rule expects to gain over its stand-ins, whose models it averages.
 
     Regret is about quadratic in a model's error, so averaging removes the part that is due to the
@@ -56,16 +61,16 @@ def headroom(evidence: Evidence, learned: Learned, rules: Sequence[Rule], law: F
     deployed = learned.rule
     if learned.cross_fit is None or deployed.randomized:
         return 0.0
-    x, s = _typical_cases(evidence, law)
+    x, s = _typical_cases(data, law)
     predictions = deployed.model.predict(x, s)
     stand_ins = np.mean([rule.probabilities(x, s) for rule in rules], axis=0)
     lost = (deployed.choose(predictions, s) - stand_ins) * (predictions - deployed.prices_at(s))
-    mean_gap = max((law * evidence.dynamics.gaps).sum(), 1e-300)
+    mean_gap = max((law * data.dynamics.gaps).sum(), 1e-300)
     return float(max(lost.sum(axis=1).mean(), 0.0) / mean_gap)
 
 
-def _typical_cases(evidence: Evidence, law: Floats) -> tuple[Floats, Floats]:
-    sample, generator = evidence.sample, np.random.default_rng(evidence.seed)
+def _typical_cases(data: ScoringData, law: Floats) -> tuple[Floats, Floats]:
+    sample, generator = data.sample, np.random.default_rng(data.seed)
     per_state = generator.multinomial(TYPICAL_CASES, law.sum(axis=1) / law.sum())
     rows, states = draw_pairs(sample, np.arange(len(sample)), per_state, generator)
     return sample.x[rows], sample.space.values[states]

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sactfw.core.arrays import Floats
-from sactfw.evaluation.reference import Evidence
 from sactfw.evaluation.results import Estimate
 from sactfw.evaluation.scores import Score
+from sactfw.evaluation.scoring_data import ScoringData
 
 Z = 1.96
 FEWEST_DEGREES = 4
@@ -17,13 +17,13 @@ FEWEST_DEGREES = 4
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    evidence: Evidence
+    data: ScoringData
     minimize: bool
 
     def value(self, score: Score, reasons: tuple[str, ...], headroom: float = 0.0) -> Estimate:
         """`headroom` is how much better than `score` the policy may be; it widens that end."""
         further = score.unseen_error**2 + score.between_folds
-        error, below, above = margins(self.evidence, score.terms, score.weights, further)
+        error, below, above = margins(self.data, score.terms, score.weights, further)
         centre = self._possible(score.value)
         low, high = self._possible(centre - below), self._possible(centre + above + headroom)
         if self.minimize:
@@ -36,13 +36,13 @@ class Estimator:
         """Paired: what the two scores share cancels."""
         # Decisions that both policies make cannot set them apart, checked or not.
         apart = float(np.abs(score.law - other.law).sum() / 2)
-        unchecked = max(score.support.unchecked, other.support.unchecked, 1e-300)
+        unchecked = max(score.overlap.unchecked, other.overlap.unchecked, 1e-300)
         unseen = max(score.unseen_error, other.unseen_error) * min(1.0, apart / unchecked)
         weights = score.weights - other.weights
-        within_folds = float(weights**2 @ self.evidence.noise)
+        within_folds = float(weights**2 @ self.data.noise)
         between_folds = min(max(score.between_folds, other.between_folds), within_folds)
         error, below, above = margins(
-            self.evidence, score.terms - other.terms, weights, unseen**2 + between_folds
+            self.data, score.terms - other.terms, weights, unseen**2 + between_folds
         )
         centre = self._possible(score.value) - self._possible(other.value)
         low, high = centre - below, centre + above + headroom
@@ -60,20 +60,20 @@ class Estimator:
 
     @cached_property
     def _is_share(self) -> bool:
-        reward = self.evidence.sample.reward
+        reward = self.data.sample.reward
         outcome = (-reward if self.minimize else reward)[np.isfinite(reward)]
-        return self.evidence.objective == "average" and bool(np.isin(outcome, (0, 1)).all())
+        return self.data.objective == "average" and bool(np.isin(outcome, (0, 1)).all())
 
 
 def margins(
-    evidence: Evidence, terms: Floats, weights: Floats, further_variance: float
+    data: ScoringData, terms: Floats, weights: Floats, further_variance: float
 ) -> tuple[float, float, float]:
     """The standard error of the sum of `terms`, and how far the interval reaches down and up."""
-    sizes = np.bincount(evidence.sample.block)
-    blocks = np.bincount(evidence.sample.block, terms) - sizes * terms.mean()
+    sizes = np.bincount(data.sample.block)
+    blocks = np.bincount(data.sample.block, terms) - sizes * terms.mean()
     between_blocks = blocks @ blocks / (1 - sizes @ sizes / len(terms) ** 2)
     # A few heavy weights may by luck have met only small residuals.
-    luck = max(0.0, weights**2 @ (evidence.noise - evidence.residual**2))
+    luck = max(0.0, weights**2 @ (data.noise - data.residual**2))
     error = float(np.sqrt(between_blocks + luck + further_variance))
     if not between_blocks > 0:
         return error, Z * error, Z * error

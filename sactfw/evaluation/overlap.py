@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sactfw.core.arrays import Floats
-from sactfw.diagnostics.exposure import cell_counts
-from sactfw.evaluation.reference import Evidence
+from sactfw.evaluation.scoring_data import ScoringData
 
 FEWEST_EFFECTIVE_ROWS = 50
 FEWEST_ROWS_A_CELL = 5
@@ -17,7 +16,7 @@ MOST_IN_EMPTY_CELLS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Support:
+class Overlap:
     rows: int
     effective_rows: float
     """The number of equally weighted rows that would give the same precision."""
@@ -52,16 +51,16 @@ class Support:
         return tuple(reasons)
 
 
-def support_of(evidence: Evidence, law: Floats, decisions: Floats, weights: Floats) -> Support:
+def overlap_of(data: ScoringData, law: Floats, decisions: Floats, weights: Floats) -> Overlap:
     """`decisions` is rows by actions: the share of the policy's decisions that each stands for."""
-    sample = evidence.sample
-    outcomes = cell_counts(sample, np.isfinite(sample.reward))
+    sample = data.sample
+    outcomes = sample.cell_counts(np.isfinite(sample.reward))
     # A cell that the policy visits no more than the log did is as well known as it needs to be.
     leaned_on = len(sample) * law > 10 * np.maximum(outcomes, 0.5)
     thin = law[leaned_on & (outcomes < FEWEST_ROWS_A_CELL)].sum()
     empty = law[outcomes == 0].sum()
-    rare = decisions[evidence.propensity < RARE_PROPENSITY].sum() / max(decisions.sum(), 1.0)
-    return Support(
+    rare = decisions[data.nuisances.propensity < RARE_PROPENSITY].sum() / max(decisions.sum(), 1.0)
+    return Overlap(
         rows=len(sample),
         effective_rows=effective_count(weights),
         in_thin_cells=float(max(thin, empty) if empty > MOST_IN_EMPTY_CELLS else thin),

@@ -14,7 +14,7 @@ from sactfw.core.arrays import Floats, Ints
 from sactfw.core.chain import Chain
 from sactfw.core.sample import Sample
 from sactfw.evaluation.deciders import Cases, Decider
-from sactfw.evaluation.reference import Evidence
+from sactfw.evaluation.scoring_data import ScoringData
 
 CASES_AT_ONCE = 50_000
 FIRST_ROUND_PAIRS = 2_000
@@ -58,23 +58,23 @@ class _Pairs:
         )
 
 
-def project(evidence: Evidence, fold: int, deciders: Sequence[Decider]) -> list[Projection]:
+def project(data: ScoringData, fold: int, deciders: Sequence[Decider]) -> list[Projection]:
     """All policies meet the same pairs, so that their differences carry little noise."""
-    sample, size = evidence.sample, len(evidence.sample.space)
-    rows = np.flatnonzero(evidence.outcomes.fold == fold)
-    generator = np.random.default_rng([evidence.seed, fold])
+    sample, size = data.sample, len(data.sample.space)
+    rows = np.flatnonzero(data.nuisances.outcomes.fold == fold)
+    generator = np.random.default_rng([data.seed, fold])
 
     def play(per_state: Ints) -> _Pairs:
-        return _decide(evidence, fold, deciders, *draw_pairs(sample, rows, per_state, generator))
+        return _decide(data, fold, deciders, *draw_pairs(sample, rows, per_state, generator))
 
     pairs = play(np.full(size, np.clip(FIRST_ROUND_PAIRS // size, *FIRST_ROUND_PER_STATE)))
-    need = np.mean([_need(evidence, pairs, chances) for chances in pairs.chances], axis=0)
+    need = np.mean([_need(data, pairs, chances) for chances in pairs.chances], axis=0)
     pairs += play(np.rint(need * max(FEWEST_SECOND_ROUND_PAIRS, len(rows))).astype(int))
-    met = _decide(evidence, fold, deciders, rows, sample.state[rows], evidence.predictions[rows])
+    met = _decide(data, fold, deciders, rows, sample.state[rows], data.nuisances.predictions[rows])
     draws = np.bincount(pairs.states, minlength=size)
     projections = []
     for chances, own_chances in zip(pairs.chances, met.chances, strict=True):
-        chain, shares, continuation, advantage = _follow(evidence, pairs, chances)
+        chain, shares, continuation, advantage = _follow(data, pairs, chances)
         terms: np.ndarray = np.bincount(
             pairs.rows, (chain.stationary / draws)[pairs.states] * advantage, len(sample)
         )
@@ -113,14 +113,14 @@ def draw_pairs(
 
 
 def _decide(
-    evidence: Evidence,
+    data: ScoringData,
     fold: int,
     deciders: Sequence[Decider],
     rows: Ints,
     states: Ints,
     known: Floats | None = None,
 ) -> _Pairs:
-    sample, model = evidence.sample, evidence.outcomes.models[fold]
+    sample, model = data.sample, data.nuisances.outcomes.models[fold]
     predictions = np.empty((len(rows), sample.n_actions))
     chances = [np.empty(predictions.shape) for _ in deciders]
     for start in range(0, len(rows), CASES_AT_ONCE):
@@ -133,20 +133,20 @@ def _decide(
 
 
 def _follow(
-    evidence: Evidence, pairs: _Pairs, chances: Floats
+    data: ScoringData, pairs: _Pairs, chances: Floats
 ) -> tuple[Chain, Floats, Floats, Floats]:
     """The policy's chain, p(a | s) and A(s, a), and each pair's eta + A - V."""
     rewards = np.einsum("ia,ia->i", chances, pairs.predictions)
     shares = np.column_stack([_by_state(pairs, column) for column in chances.T])
-    chain = evidence.dynamics.chain(shares, _by_state(pairs, rewards), evidence.anchor)
-    continuation = evidence.dynamics.continuation(chain.values, chain.gain)
+    chain = data.dynamics.chain(shares, _by_state(pairs, rewards), data.anchor)
+    continuation = data.dynamics.continuation(chain.values, chain.gain)
     ahead = np.einsum("ia,ia->i", chances, continuation[pairs.states])
     return chain, shares, continuation, rewards + ahead - chain.values[pairs.states]
 
 
-def _need(evidence: Evidence, pairs: _Pairs, chances: Floats) -> Floats:
+def _need(data: ScoringData, pairs: _Pairs, chances: Floats) -> Floats:
     """Each state's share of the second round: half for the value, half for the chain."""
-    chain, _, _, advantage = _follow(evidence, pairs, chances)
+    chain, _, _, advantage = _follow(data, pairs, chances)
     spread = np.sqrt(_by_state(pairs, advantage**2))
     for_value = chain.stationary * (spread + (chain.stationary @ spread or 1.0))
     for_chain = np.sqrt(chain.stationary)

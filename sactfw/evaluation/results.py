@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from sactfw.core.arrays import Floats
+from sactfw.core.diagnostic import Finding
 from sactfw.core.rule import Rule
-from sactfw.diagnostics.finding import Diagnostic
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Assessment:
     """By rule."""
     stationary: Mapping[str, Floats]
     """By rule: the share of arrivals that find each state, in the threshold table's order."""
-    diagnostics: tuple[Diagnostic, ...]
+    diagnostics: tuple[Finding, ...]
     value_given_up: Callable[[Callable[[Rule], Rule]], Estimate]
     """What is lost by simplifying the policy with the given function, as into a shallow tree.
 

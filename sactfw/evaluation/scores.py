@@ -17,11 +17,10 @@ import numpy as np
 
 from sactfw.core.arrays import Floats
 from sactfw.core.threads import in_parallel
-from sactfw.diagnostics.exposure import cell_counts
 from sactfw.evaluation.deciders import Decider
-from sactfw.evaluation.overlap import FEWEST_EFFECTIVE_ROWS, Support, effective_count, support_of
+from sactfw.evaluation.overlap import FEWEST_EFFECTIVE_ROWS, Overlap, effective_count, overlap_of
 from sactfw.evaluation.projection import Projection, project
-from sactfw.evaluation.reference import Evidence
+from sactfw.evaluation.scoring_data import ScoringData
 
 SMALLEST_PROPENSITY = 0.01
 # Weights that fall further short of the policy's decisions are not stretched to cover them.
@@ -38,84 +37,84 @@ class Score:
     """What each row's residual is multiplied by in `terms`."""
     law: Floats
     """States by actions: the share of the policy's decisions."""
-    support: Support
+    overlap: Overlap
     unseen_error: float = 0.0
     """A standard error for the decisions that no row checks."""
     between_folds: float = 0.0
     """A variance for rules that were learned from one another's test rows."""
 
 
-def score_policies(evidence: Evidence, by_fold: Sequence[Sequence[Decider]]) -> list[Score]:
+def score_policies(data: ScoringData, by_fold: Sequence[Sequence[Decider]]) -> list[Score]:
     """`by_fold[k]` holds, for each policy, its version that never saw fold k."""
-    folds = in_parallel(lambda k: project(evidence, k, by_fold[k]), range(len(by_fold)))
-    return [_score(evidence, projections) for projections in zip(*folds, strict=True)]
+    folds = in_parallel(lambda k: project(data, k, by_fold[k]), range(len(by_fold)))
+    return [_score(data, projections) for projections in zip(*folds, strict=True)]
 
 
-def score_logged(evidence: Evidence) -> Score:
+def score_logged(data: ScoringData) -> Score:
     """The log's own average, with the error of a Markov chain's."""
-    sample, values = evidence.sample, evidence.logged.values
+    sample, values = data.sample, data.logged.values
     size, moved = len(sample), sample.next_state >= 0
-    mean_gap = evidence.elapsed[moved].mean()
-    weights = _outcome_shares(evidence) / (size * mean_gap)
-    predicted = evidence.predictions[np.arange(size), sample.action]
-    rewards = predicted / (size * mean_gap) + weights * evidence.residual
-    value, gaps = rewards.sum(), np.where(moved, evidence.elapsed, mean_gap)
-    expected = (evidence.logged.transitions @ values)[sample.state]
+    mean_gap = data.elapsed[moved].mean()
+    weights = _outcome_shares(data) / (size * mean_gap)
+    predicted = data.nuisances.predictions[np.arange(size), sample.action]
+    rewards = predicted / (size * mean_gap) + weights * data.residual
+    value, gaps = rewards.sum(), np.where(moved, data.elapsed, mean_gap)
+    expected = (data.logged.transitions @ values)[sample.state]
     steps = np.where(moved, values[sample.next_state], expected) - values[sample.state]
     terms = rewards + (steps - value * gaps) / (size * mean_gap)
     if (~moved).sum() > 1:
         # Many runs that each start empty average to something else than the long run.
         value += terms.sum()
-    support = Support(size, effective_count(weights))
-    return Score(float(value), terms, weights, cell_counts(sample) / size, support)
+    overlap = Overlap(size, effective_count(weights))
+    return Score(float(value), terms, weights, sample.cell_counts() / size, overlap)
 
 
-def _score(evidence: Evidence, projections: Sequence[Projection]) -> Score:
-    sample, size = evidence.sample, len(evidence.sample)
+def _score(data: ScoringData, projections: Sequence[Projection]) -> Score:
+    sample, size = data.sample, len(data.sample)
     terms, time, presence = np.zeros(size), np.zeros(size), np.zeros(size)
-    chances, law = np.zeros(evidence.propensity.shape), np.zeros(evidence.visits.shape)
-    visits, modelled = evidence.visits.sum(axis=1), 0.0
+    chances, law = np.zeros(data.nuisances.propensity.shape), np.zeros(data.visits.shape)
+    visits, modelled = data.visits.sum(axis=1), 0.0
     for fold in projections:
         rows, share = fold.rows, len(fold.rows) / size
         time[rows] = max(fold.mean_gap, 1e-300)
         presence[rows] = fold.stationary[sample.state[rows]] / visits[sample.state[rows]]
         chances[rows] = fold.chances
-        terms[rows] = share * fold.covariate_terms + _transition_terms(evidence, fold)
+        terms[rows] = share * fold.covariate_terms + _transition_terms(data, fold)
         law += share * fold.stationary[:, None] * fold.shares
         modelled += share * fold.gain
-    weights = _outcome_weights(evidence, presence, chances, law)
-    support = support_of(evidence, law, presence[:, None] * chances, weights)
-    terms = (terms + weights * evidence.residual) / time
-    noise = np.average(evidence.noise, weights=weights + 1e-12 / size)
+    weights = _outcome_weights(data, presence, chances, law)
+    overlap = overlap_of(data, law, presence[:, None] * chances, weights)
+    terms = (terms + weights * data.residual) / time
+    noise = np.average(data.noise, weights=weights + 1e-12 / size)
     # A correction that rests on a handful of rows is mostly noise: apply part, and doubt the rest.
-    correction, applied = terms.sum(), min(1.0, support.effective_rows / FEWEST_EFFECTIVE_ROWS)
-    doubts = support.unchecked * np.sqrt(noise) / time.mean(), (1 - applied) * correction
+    correction, applied = terms.sum(), min(1.0, overlap.effective_rows / FEWEST_EFFECTIVE_ROWS)
+    doubts = overlap.unchecked * np.sqrt(noise) / time.mean(), (1 - applied) * correction
     value = float(modelled + applied * correction)
-    return Score(value, terms, weights / time, law, support, float(np.hypot(*doubts)))
+    return Score(value, terms, weights / time, law, overlap, float(np.hypot(*doubts)))
 
 
-def _transition_terms(evidence: Evidence, fold: Projection) -> Floats:
-    sample, rows = evidence.sample, fold.rows
+def _transition_terms(data: ScoringData, fold: Projection) -> Floats:
+    sample, rows = data.sample, fold.rows
     cell, after = (sample.state[rows], sample.action[rows]), sample.next_state[rows]
-    surprise = fold.values[after] - fold.gain * evidence.elapsed[rows] - fold.continuation[cell]
-    weights = fold.stationary[cell[0]] * fold.shares[cell] / evidence.visits[cell]
+    surprise = fold.values[after] - fold.gain * data.elapsed[rows] - fold.continuation[cell]
+    weights = fold.stationary[cell[0]] * fold.shares[cell] / data.visits[cell]
     return np.where(after >= 0, weights * surprise, 0.0) / (sample.next_state >= 0).mean()
 
 
-def _outcome_weights(evidence: Evidence, presence: Floats, chances: Floats, law: Floats) -> Floats:
+def _outcome_weights(data: ScoringData, presence: Floats, chances: Floats, law: Floats) -> Floats:
     """Importance weights, scaled so that each action's add up to the policy's use of it."""
-    sample = evidence.sample
+    sample = data.sample
     taken = np.arange(len(sample)), sample.action
-    propensity = np.maximum(evidence.propensity[taken], SMALLEST_PROPENSITY)
-    weights = presence * chances[taken] / propensity * _outcome_shares(evidence)
+    propensity = np.maximum(data.nuisances.propensity[taken], SMALLEST_PROPENSITY)
+    weights = presence * chances[taken] / propensity * _outcome_shares(data)
     totals = np.bincount(sample.action, weights, sample.n_actions)
     scale = law.sum(axis=0) / np.maximum(totals, 1e-300)
     return weights * np.minimum(scale, MOST_RESCALING)[sample.action]
 
 
-def _outcome_shares(evidence: Evidence) -> Floats:
+def _outcome_shares(data: ScoringData) -> Floats:
     """How many rows each outcome stands for: its own, and those of its action that lack one."""
-    sample = evidence.sample
+    sample = data.sample
     seen = np.isfinite(sample.reward)
     rows, with_outcome = np.bincount(sample.action), np.bincount(sample.action, seen)
     return seen * (rows / np.maximum(with_outcome, 1))[sample.action]

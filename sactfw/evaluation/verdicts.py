@@ -1,10 +1,9 @@
 """Values and gains, each marked with the reasons, if any, not to rely on it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from sactfw.diagnostics.finding import Diagnostic
-from sactfw.diagnostics.suite import undermining
+from sactfw.evaluation.diagnostics import Findings
 from sactfw.evaluation.intervals import Estimator
 from sactfw.evaluation.results import Estimate
 from sactfw.evaluation.scores import Score
@@ -23,7 +22,7 @@ class Verdicts:
     estimator: Estimator
     scores: Mapping[str, Score]
     """By rule."""
-    diagnostics: Sequence[Diagnostic]
+    findings: Findings
     headroom: float = 0.0
     """How much better than its score the deployed policy may be."""
 
@@ -42,9 +41,9 @@ class Verdicts:
         reasons = [
             f"The value of {_NAMES[rule]} is unreliable: {'; '.join(clauses)}. {_REMEDY}"
             for rule in rules
-            if (clauses := self.scores[rule].support.reasons)
+            if (clauses := self.scores[rule].overlap.reasons)
         ]
-        return (*reasons, *undermining(self.diagnostics, uses_covariates=rules != ("logged",)))
+        return (*reasons, *self.findings.reasons(logged_alone=rules == ("logged",)))
 
 
 def reasons_in(estimates: Iterable[Estimate]) -> list[str]:

@@ -1,6 +1,6 @@
 """From a Log to the Sample that methods work on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from sactfw.core.arrays import Bools
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log
-from sactfw.core.sample import Sample
+from sactfw.core.sample import Prepared, Sample
 from sactfw.core.schema import Schema
 from sactfw.io.logs.encoding import encode
 from sactfw.preparation.blocks import cut_blocks
@@ -22,15 +22,6 @@ _BLOCK_NOTES = {
     "state": "{count:,} regenerative blocks, cut at the most visited state",
     "stretches": "{count:,} stretches of equal length, because the log hardly regenerates",
 }
-
-
-@dataclass(frozen=True)
-class Prepared:
-    sample: Sample
-    block_cut: str
-    """How blocks were cut: "empty", "state" or "stretches"."""
-    notes: dict[str, str]
-    warnings: tuple[str, ...]
 
 
 def prepare(log: Log) -> Prepared:
@@ -56,10 +47,11 @@ def prepare(log: Log) -> Prepared:
     if not usable.all():
         sample = sample.take(usable)
     _check_enough_rows(sample, schema)
-    run = np.zeros(len(log)) if log.trajectory is None else log.trajectory
-    block, cut = cut_blocks(space, sample.state, np.diff(run[usable], prepend=np.nan) != 0)
+    run = (np.zeros(len(log), dtype=int) if log.trajectory is None else log.trajectory)[usable]
+    block, cut = cut_blocks(space, sample.state, np.diff(run, prepend=np.nan) != 0)
     notes["blocks"] = _BLOCK_NOTES[cut].format(count=block[-1] + 1)
-    return Prepared(replace(sample, block=block), cut, notes, _overflow_warnings(sample))
+    sample = replace(sample, block=block)
+    return Prepared(sample, schema, cut, run, log.time, notes, _overflow_warnings(sample))
 
 
 def _moves(log: Log) -> Bools:

@@ -21,8 +21,11 @@ HOOKS = {
     "kernel": "sactfw_kernels",
     "solver": "sactfw_solvers",
     "method": "sactfw_baselines",
+    "diagnostic": "sactfw_diagnostics",
 }
-GROUPS = tuple(HOOKS)
+GROUPS = ("system", "learner", "kernel", "solver", "method")
+"""Those of which a run chooses one."""
+BASES = "System, Learner, Kernel, Solver, Method or Diagnostic"
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,8 @@ class Entry:
 
 @dataclass
 class Registry:
-    entries: dict[str, dict[str, Entry]] = field(default_factory=lambda: {g: {} for g in GROUPS})
+    entries: dict[str, dict[str, Entry]] = field(default_factory=lambda: {g: {} for g in HOOKS})
+    models: dict[str, type | str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     clashes: dict[tuple[str, str], str] = field(default_factory=dict)
 
@@ -83,6 +87,8 @@ class Registry:
                 for offer in getattr(manager.hook, hook)():
                     for name, target in offer.items():
                         self.add(Entry(group, name, target, provider, version))
+            for offer in manager.hook.sactfw_models():
+                self.models = {**offer, **self.models}
         except (Exception, SystemExit) as error:
             self.problems.append(
                 f"The plugin package '{provider}' failed to load "
@@ -90,8 +96,8 @@ class Registry:
             )
 
     def find(self, group: str, name: str) -> Entry:
-        if group not in GROUPS:
-            raise SactError(f"There is no group '{group}'. {suggest(group, GROUPS)}")
+        if group not in HOOKS:
+            raise SactError(f"There is no group '{group}'. {suggest(group, HOOKS)}")
         if (group, name) in self.clashes:
             raise SactError(self.clashes[group, name])
         if name not in self.entries[group]:
@@ -122,7 +128,7 @@ def register(name: str, kind: type) -> None:
     """Add a component class without packaging it. Running the call again replaces it."""
     group = _group_of(kind)
     if group is None:
-        raise SactError(f"{kind!r} must subclass System, Learner, Kernel, Solver or Method.")
+        raise SactError(f"{kind!r} must subclass {BASES}.")
     entry = Entry(group, name, kind, kind.__module__, "unpackaged")
     entry.load()
     earlier = registry().entries[group].get(name)
@@ -164,7 +170,7 @@ def resolve(group: str, choice: Any) -> Any:
 
 def _group_of(kind: object) -> str | None:
     group = getattr(kind, "group", None) if isinstance(kind, type) else None
-    return group if group in GROUPS else None
+    return group if group in HOOKS else None
 
 
 def _is_own_dataclass(kind: type) -> bool:
@@ -175,14 +181,14 @@ def _is_own_dataclass(kind: type) -> bool:
 
 
 def _misspelt_hooks(manager: pluggy.PluginManager, plugin: object, provider: str) -> list[str]:
-    found = []
-    for name in dir(plugin):
-        marked = manager.parse_hookimpl_opts(plugin, name) is not None
-        if marked and name not in HOOKS.values():
-            found.append(
-                f"The plugin package '{provider}' implements '{name}', which is no hook. "
-                f"{suggest(name, HOOKS.values())}"
-            )
-        elif name in HOOKS.values() and not marked:
+    found, known = [], [*HOOKS.values(), "sactfw_models"]
+    implemented = {caller.name for caller in manager.get_hookcallers(plugin) or ()}
+    for name in sorted(implemented.difference(known)):
+        found.append(
+            f"The plugin package '{provider}' implements '{name}', which is no hook. "
+            f"{suggest(name, known)}"
+        )
+    for name in known:
+        if name not in implemented and callable(getattr(plugin, name, None)):
             found.append(f"The plugin package '{provider}' lacks @hookimpl on '{name}'.")
     return found

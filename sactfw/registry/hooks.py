@@ -43,3 +43,15 @@ def sactfw_solvers() -> Offer:
 def sactfw_baselines() -> Offer:
     """Subclasses of Method, for `method=NAME`."""
     raise NotImplementedError
+
+
+@hookspec
+def sactfw_diagnostics() -> Offer:
+    """Subclasses of Diagnostic. Each runs on every log."""
+    raise NotImplementedError
+
+
+@hookspec
+def sactfw_models() -> Offer:
+    """Optional: Saved classes by their kind, so that a policy loads without any learner."""
+    raise NotImplementedError

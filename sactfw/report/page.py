@@ -9,8 +9,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from threadpoolctl import threadpool_limits
 
 from sactfw.core.sample import Sample
-from sactfw.diagnostics.effects import RANKING
-from sactfw.diagnostics.finding import OK
 from sactfw.evaluation.results import Assessment
 from sactfw.explain.explanation import Explanation, explain
 from sactfw.io.atomic import staged_into
@@ -77,7 +75,7 @@ def _assessed(subject: Subject) -> dict[str, Any]:
     return {
         "values": bars({name: found.value[key] for key, name in RULES.items()}, gains=False),
         "gains": bars({name: found.gain[key] for key, name in GAINS.items()}, gains=True),
-        "unranked": any(d.name == RANKING.name and d.status != OK for d in found.diagnostics),
+        "unranked": any(d.name == "ranking" and d.status != "ok" for d in found.diagnostics),
         "outgrown": outgrown_queues(subject),
         "operations": operation_rows(subject, found.operations),
     }

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from sactfw.core.errors import SactError
+from sactfw.registry.discovery import BASES
 from sactfw.testing.base import CheckFailed, Checks
+from sactfw.testing.diagnostics import DiagnosticChecks
 from sactfw.testing.kernels import KernelChecks
 from sactfw.testing.learners import LearnerChecks
 from sactfw.testing.methods import MethodChecks
@@ -19,6 +21,7 @@ _BY_GROUP: dict[str, type[Checks]] = {
     "kernel": KernelChecks,
     "solver": SolverChecks,
     "method": MethodChecks,
+    "diagnostic": DiagnosticChecks,
 }
 
 
@@ -29,8 +32,8 @@ def checks_for(component: Any, **parts: Any) -> dict[str, Callable[[], None]]:
     """
     if getattr(component, "group", None) not in _BY_GROUP:
         raise SactError(
-            f"{component!r} is no System, Learner, Kernel, Solver or Method. For a registered "
-            "name, pass sactfw.component(group, name)."
+            f"{component!r} is no {BASES}. For a registered name, pass "
+            "sactfw.component(group, name)."
         )
     instance = component() if isinstance(component, type) else component
     return _BY_GROUP[instance.group](instance, parts).by_name()

@@ -50,6 +50,13 @@ class KernelChecks(Checks):
         first, again = self.dynamics.transitions, self._fit(self.sample).transitions
         expect_same(first.toarray(), again.toarray(), "The same seed gave another kernel.")
 
+    def check_tuned_kernel_agrees(self) -> None:
+        rows = self.sample.take(self.sample.next_state >= 0)
+        dynamics, tuned = self.component.tune(rows, 0)
+        for found, source in [(dynamics, "tune"), (tuned.fit(rows, 0), "The tuned kernel")]:
+            first, other = self.dynamics.transitions.toarray(), found.transitions.toarray()
+            expect_same(first, other, f"{source} gives other dynamics than fit on the same rows.")
+
     def check_three_actions(self) -> None:
         if self.takes_three_actions:
             self._fit(example_sample(TwoQueues))

@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from sactfw.estimation.dynamics import fit_dynamics
+from sactfw.estimation.sharing import shared_nuisances
 from sactfw.evaluation.deciders import following
 from sactfw.evaluation.intervals import Estimator, margins
 from sactfw.evaluation.projection import draw_pairs
-from sactfw.evaluation.reference import gather
 from sactfw.evaluation.scores import score_logged, score_policies
-from sactfw.plugin import CrossFit, Model, Rule
+from sactfw.evaluation.scoring_data import scoring_data
+from sactfw.plugin import CrossFit, Learned, Model, Rule
 from sactfw.preparation.sample import prepare
 from sactfw.registry.discovery import component
 from tests.plugins.diagnostics.queues import CAPACITY, mean_outcomes, queue_frame, read
@@ -40,21 +41,23 @@ def exact(price, arrival_rate=1.0):
     return law @ reward / law.sum()
 
 
-def evidence_of(frame, objective="average", wrong_by=0.0, kernel_from=None, **keys):
+def data_of(frame, objective="average", wrong_by=0.0, kernel_from=None, **keys):
     sample = prepare(read(frame, propensity="p", **keys)).sample
     model = Outcomes(wrong_by)
     moves = sample if kernel_from is None else prepare(read(kernel_from)).sample
     dynamics = fit_dynamics(component("kernel", "occupancy"), moves, objective, 0)
-    return gather(sample, objective, 0, CrossFit(sample.folds(2, 0), (model,) * 2, model), dynamics)
+    outcomes = CrossFit(sample.folds(2, 0), (model,) * 2, model)
+    learned = Learned(Rule(model, sample.space), cross_fit=outcomes, dynamics=dynamics)
+    return scoring_data(sample, shared_nuisances(sample, objective, 0, learned), objective, 0)
 
 
-def score_of(evidence, price=2.0):
-    rule = Rule(Outcomes(), evidence.sample.space, np.tile([0, price], (CAPACITY + 1, 1)))
-    return score_policies(evidence, [[following(rule)]] * 2)[0]
+def score_of(data, price=2.0):
+    rule = Rule(Outcomes(), data.sample.space, np.tile([0, price], (CAPACITY + 1, 1)))
+    return score_policies(data, [[following(rule)]] * 2)[0]
 
 
-def value_of(evidence):
-    return Estimator(evidence, False).value(score_of(evidence), ())
+def value_of(data):
+    return Estimator(data, False).value(score_of(data), ())
 
 
 def assert_near(found, truth, most_error):
@@ -68,7 +71,7 @@ def frame():
 
 
 def test_intervals_cover_and_their_errors_are_the_real_ones():
-    found = [value_of(evidence_of(queue_frame(1200, seed))) for seed in range(60)]
+    found = [value_of(data_of(queue_frame(1200, seed))) for seed in range(60)]
     errors = np.array([one.estimate for one in found]) - exact(2.0)
     assert sum(one.low <= exact(2.0) <= one.high for one in found) >= 53
     assert abs(errors.mean()) < 3 * errors.std() / np.sqrt(len(found))
@@ -76,51 +79,51 @@ def test_intervals_cover_and_their_errors_are_the_real_ones():
 
 
 def test_a_wrong_outcome_model_is_corrected(frame):
-    assert_near(value_of(evidence_of(frame, wrong_by=3.0)), exact(2.0), 0.09)
+    assert_near(value_of(data_of(frame, wrong_by=3.0)), exact(2.0), 0.09)
 
 
 def test_a_wrong_kernel_is_corrected(frame):
     slower = queue_frame(8000, seed=1, service=lambda *_: 0.5)
-    evidence = evidence_of(frame, kernel_from=slower)
-    assert abs(score_of(evidence).terms.sum()) > 0.1
-    assert_near(value_of(evidence), exact(2.0), 0.05)
+    data = data_of(frame, kernel_from=slower)
+    assert abs(score_of(data).terms.sum()) > 0.1
+    assert_near(value_of(data), exact(2.0), 0.05)
 
 
 def test_the_rate_is_the_average_times_the_arrival_rate():
     frame = queue_frame(8000, arrivals=lambda t: 2.0)
-    assert_near(value_of(evidence_of(frame, "rate")), 2 * exact(2.0, arrival_rate=2.0), 0.1)
+    assert_near(value_of(data_of(frame, "rate")), 2 * exact(2.0, arrival_rate=2.0), 0.1)
 
 
 def test_outcomes_missing_more_often_under_treatment_bias_nothing(frame):
     lost = np.random.default_rng(1).random(len(frame)) < 0.1 + 0.5 * frame.w
-    evidence = evidence_of(frame.assign(y=frame.y.mask(lost)), wrong_by=3.0)
-    assert_near(value_of(evidence), exact(2.0), 0.12)
-    assert score_logged(evidence).value == pytest.approx(frame.y.mean(), abs=0.06)
+    data = data_of(frame.assign(y=frame.y.mask(lost)), wrong_by=3.0)
+    assert_near(value_of(data), exact(2.0), 0.12)
+    assert score_logged(data).value == pytest.approx(frame.y.mean(), abs=0.06)
 
 
 def test_the_logged_value_is_the_logs_own_average(frame):
-    assert score_logged(evidence_of(frame)).value == pytest.approx(frame.y.mean())
+    assert score_logged(data_of(frame)).value == pytest.approx(frame.y.mean())
     rate = frame.y.mean() / frame.time.diff().mean()
-    assert score_logged(evidence_of(frame, "rate")).value == pytest.approx(rate)
+    assert score_logged(data_of(frame, "rate")).value == pytest.approx(rate)
 
 
 def test_short_runs_that_start_empty_give_the_long_run_value():
     runs = [queue_frame(8, seed, lambda x1, k: 0.8).assign(run=seed) for seed in range(500)]
     frame = pd.concat(runs, ignore_index=True)
     frame["y"] -= 2 * frame.k
-    evidence = evidence_of(frame, trajectory="run")
+    data = data_of(frame, trajectory="run")
     law = (0.8 / 0.7) ** LENGTHS
     truth = law @ (0.8 * (2 - 0.4 * LENGTHS) * (LENGTHS < CAPACITY) - 2 * LENGTHS) / law.sum()
     assert frame.y.mean() > truth + 2
-    assert_near(Estimator(evidence, False).value(score_logged(evidence), ()), truth, 0.5)
+    assert_near(Estimator(data, False).value(score_logged(data), ()), truth, 0.5)
 
 
 def test_a_paired_gain_is_sharper_than_its_two_values(frame):
-    evidence = evidence_of(frame)
+    data = data_of(frame)
     ours, theirs, estimator = (
-        score_of(evidence),
-        score_of(evidence, 2.4),
-        Estimator(evidence, False),
+        score_of(data),
+        score_of(data, 2.4),
+        Estimator(data, False),
     )
     gain = estimator.gain(ours, theirs, ())
     assert_near(gain, exact(2.0) - exact(2.4), estimator.value(ours, ()).standard_error)
@@ -129,11 +132,11 @@ def test_a_paired_gain_is_sharper_than_its_two_values(frame):
 
 
 def test_dependence_within_blocks_widens_the_interval(frame):
-    evidence = evidence_of(frame)
+    data = data_of(frame)
     block = np.arange(len(frame)) // 16
-    evidence = replace(evidence, sample=replace(evidence.sample, block=block))
+    data = replace(data, sample=replace(data.sample, block=block))
     terms = np.random.default_rng(0).normal(size=500)[block] / len(block)
-    error, below, above = margins(evidence, terms, np.zeros(len(block)), 0.0)
+    error, below, above = margins(data, terms, np.zeros(len(block)), 0.0)
     assert error == pytest.approx(500**-0.5, rel=0.1)
     assert (below, above) == pytest.approx((1.96 * error,) * 2, rel=0.02)
 
@@ -141,7 +144,7 @@ def test_dependence_within_blocks_widens_the_interval(frame):
 def test_a_few_heavy_losses_stretch_the_interval_downward(frame):
     terms = np.zeros(len(frame))
     terms[[10, 4000]] = -1.0
-    error, below, above = margins(evidence_of(frame), terms, np.zeros(len(frame)), 0.0)
+    error, below, above = margins(data_of(frame), terms, np.zeros(len(frame)), 0.0)
     assert below > above > 2.5 * error
 
 

@@ -18,12 +18,13 @@ NAMES = {
     sactfw.plugin: """Blend Bools ByAction Chain CrossFit Dynamics Features Floats Forest Ints
         Kernel Learned Learner Method Model Pickled Problem Queue Recipe RowsKeptWarning Rule Sact
         Sample Saved Solution Solver State StateSpace System Trees Visits anchor_of fit_dynamics
-        fit_trees hookimpl in_parallel propensities require""",
+        fit_trees hookimpl in_parallel propensities require
+        Audit Column Diagnostic Finding Schema""",
     sactfw.testing: "CheckFailed check_component checks_for",
 }
 ARGUMENTS = {
-    "fit": "log method objective seed learner kernel solver intervals system progress",
-    "evaluate": "policy log objective seed",
+    "fit": "log method objective seed learner kernel solver intervals system progress diagnostics",
+    "evaluate": "policy log objective seed diagnostics",
     "exact": "system policy objective",
     "load_policy": "folder trust",
     "long_run": "system policy objective",
@@ -34,7 +35,7 @@ ARGUMENTS = {
 FIELDS = {
     "CrossFit": "fold models model note",
     "Dynamics": "transitions gaps note",
-    "Learned": "rule notes warnings solution cross_fit fold_rules propensity dynamics",
+    "Learned": "rule notes warnings solution cross_fit fold_rules propensity dynamics nuisances",
     "Problem": "rewards feasible dynamics states anchor gap_effects logged_gain guess",
     "Recipe": "objective seed learner kernel solver progress",
     "Rule": "model space prices randomized",
@@ -62,7 +63,7 @@ def test_the_fields_are_those_released(name):
 
 
 def test_the_hooks_are_those_released():
-    kinds = ["systems", "learners", "kernels", "solvers", "baselines"]
+    kinds = ["systems", "learners", "kernels", "solvers", "baselines", "diagnostics"]
     assert list(HOOKS.values()) == [f"sactfw_{kind}" for kind in kinds]
 
 

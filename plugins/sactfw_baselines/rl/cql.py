@@ -47,7 +47,7 @@ class CQL(OfflineRL):
     alpha: float = 0.2
     """The weight of the conservative penalty."""
     target_update_interval: int = 8000
-    """Steps between updates of the target network. The paper leaves d3rlpy's 8000; try 100."""
+    """Steps between updates of the target network. 8000 is d3rlpy's default; try 100."""
     reward_scale: float = 1.0
     """Rewards are divided by this. Set it where outcomes are far from the order of 1 to 100."""
 

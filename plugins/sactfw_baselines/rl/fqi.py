@@ -42,7 +42,7 @@ class FQI(OfflineRL):
     trees: int = 120
     """The number of trees for each action."""
     min_samples_leaf: int = 1
-    """The fewest rows in a leaf. The paper leaves scikit-learn's 1; 5 is less noisy."""
+    """The fewest rows in a leaf. 1 is scikit-learn's default; 5 is less noisy."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

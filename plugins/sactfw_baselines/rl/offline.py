@@ -120,13 +120,14 @@ class OfflineRL(Method):
         training, validation = complete[:cut], complete[cut:]
         logged_rate = sample.reward[training].sum() / max(gap[training].sum(), 1e-300)
         rates = np.unique(logged_rate * np.array(self.rate_multiples))
-        propensity = propensities(sample, recipe.seed)[validation].clip(self.clip, 1 - self.clip)
+        propensity = propensities(sample, recipe.seed)
+        clipped = propensity[validation].clip(self.clip, 1 - self.clip)
         recipe.progress(f"Learning the value of each action at {len(rates)} prices of time")
         rules = in_parallel(lambda rate: train(training, sample.reward - rate * gap), rates)
-        scores = [weighted_rate(rule, sample.take(validation), propensity) for rule in rules]
+        scores = [weighted_rate(rule, sample.take(validation), clipped) for rule in rules]
         best = int(np.argmax(scores))
         notes["price of time"] = f"{rates[best] + 0:.4g}, the best of {len(rates)} on later rows"
-        return Learned(rules[best], notes)
+        return Learned(rules[best], notes, propensity=propensity)
 
 
 def weighted_rate(rule: Rule, rows: Sample, propensity: Floats) -> float:
@@ -144,5 +145,6 @@ def load_backend(module: str, method: str) -> ModuleType:
             return import_module(f"sactfw_baselines.rl.{module}")
     except ImportError as error:
         raise SactError(
-            f"method={method} needs {error.name or 'the extra rl'}: pip install 'sactfw[rl]'"
+            f"method={method} needs {error.name or 'the extra rl'}. In sactfw's source folder, "
+            "run: pip install '.[rl]'"
         ) from error

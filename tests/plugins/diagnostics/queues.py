@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 
 import sactfw
+from sactfw.estimation.sharing import with_propensities
+from sactfw.plugin import Audit
+from sactfw.preparation.sample import prepare
 
 CAPACITY = 5
 
@@ -45,3 +48,14 @@ def read(frame, **keys):
         "covariates": [name for name in frame if name.startswith("x")],
     }
     return sactfw.read_log(frame, **settings | keys)
+
+
+def audit_of(log, predictions=None, **more):
+    prepared = prepare(log)
+    sample = with_propensities(prepared.sample, 0)
+    fold = sample.folds(4, 0)
+    return Audit(**vars(prepared) | {"sample": sample}, fold=fold, predictions=predictions, **more)
+
+
+def finding(name, audit):
+    return sactfw.component("diagnostic", name).check(audit)

@@ -7,16 +7,25 @@ import pandas as pd
 import pytest
 
 import sactfw
-from sactfw.diagnostics.cycles import cycle
-from sactfw.diagnostics.suite import check_assumptions, undermining
-from sactfw.preparation.sample import prepare
-from tests.plugins.diagnostics.queues import mean_outcomes, queue_frame, read
+from tests.plugins.diagnostics.queues import audit_of, finding, mean_outcomes, queue_frame, read
+
+ASSUMPTIONS = """regeneration drift cycle covariates_and_state next_state_and_covariates
+    next_state_and_history recorded_after_decision"""
+
+
+def check_assumptions(log, predictions):
+    audit = audit_of(log, predictions)
+    return {name: finding(name, audit) for name in ASSUMPTIONS.split()}
+
+
+def cycle(log):
+    return finding("cycle", audit_of(log))
 
 
 def checked(frame, **keys):
     log = read(frame, **keys)
     means = mean_outcomes(log.covariates.x1, log.covariates.x2, log.state.k)
-    return {found.name: found for found in check_assumptions(log, prepare(log), means)}
+    return check_assumptions(log, means)
 
 
 def warned(found):
@@ -39,7 +48,7 @@ def test_sound_logs_raise_no_alarm():
 def test_simulated_systems_raise_no_alarm(system):
     log = sactfw.simulate(system, n=6000, seed=3)
     no_model = np.zeros((len(log), len(log.schema.actions)))
-    found = check_assumptions(log, prepare(log), no_model)
+    found = check_assumptions(log, no_model).values()
     assert [one.finding for one in found if one.status == "warning"] == []
 
 
@@ -68,7 +77,7 @@ def test_a_covariate_that_depends_on_the_state(sound, kind):
 
 def test_a_mix_of_units_that_follows_a_modelled_cycle_is_no_alarm():
     log = sactfw.simulate("daily", n=8000, seed=0)
-    found = {one.name: one for one in check_assumptions(log, prepare(log), np.zeros((8000, 2)))}
+    found = check_assumptions(log, np.zeros((8000, 2)))
     assert not warned(found)
 
 
@@ -96,7 +105,6 @@ def test_drift_in_a_column(sound, column, named):
     assert warned(found) == {"drift"}
     assert f"in the last quarter, {named}" in found["drift"].finding
     assert found["drift"].number == pytest.approx(0.6, abs=0.15)
-    assert "the system changes" in undermining(list(found.values()), uses_covariates=False)[0]
 
 
 def test_drift_in_the_service_rate():

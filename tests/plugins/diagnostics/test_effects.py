@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 
-from sactfw.diagnostics.suite import check_effects
-from sactfw.preparation.sample import prepare
-from tests.plugins.diagnostics.queues import mean_outcomes, queue_frame, read
+from tests.plugins.diagnostics.queues import audit_of, finding, mean_outcomes, queue_frame, read
 
 
 @pytest.fixture(scope="module")
@@ -12,10 +10,8 @@ def frame():
 
 
 def checked(frame, x1):
-    prepared = prepare(read(frame, propensity="p"))
-    return check_effects(
-        prepared, mean_outcomes(x1, frame.x2, frame.k), prepared.sample.folds(4, 0)
-    )
+    audit = audit_of(read(frame, propensity="p"), mean_outcomes(x1, frame.x2, frame.k))
+    return finding("calibration", audit), finding("ranking", audit)
 
 
 def test_true_effects_are_calibrated_and_have_the_theoretical_qini_area(frame):

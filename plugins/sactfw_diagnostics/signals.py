@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sactfw.core.arrays import Floats, Ints
-from sactfw.core.sample import Sample
-from sactfw.core.schema import Column, Schema
-from sactfw.diagnostics.association import Signals, centred, tamed
+from sactfw.plugin import Audit, Column, Floats, Ints, Sample, Schema
+from sactfw_diagnostics.association import Signals, centred, tamed
 
 # Enough to find any link that is large enough to report.
 MOST_ROWS = 30_000
@@ -98,6 +97,14 @@ class LogSignals:
             for part in _all_parts(np.ascontiguousarray(numbers), column)
         ]
         return Signals.of(named, len(self.rows))
+
+
+_SHARED: WeakKeyDictionary[Audit, LogSignals] = WeakKeyDictionary()
+
+
+def signals_of(audit: Audit) -> LogSignals:
+    """Several checks of one log share the work."""
+    return _SHARED.setdefault(audit, LogSignals(audit.sample, audit.schema))
 
 
 def running_sum(values: Floats, steps: int) -> Floats:

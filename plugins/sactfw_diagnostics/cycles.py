@@ -1,12 +1,11 @@
 """A daily, weekly or other cycle in the arrivals that the state does not hold."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import fft, ndimage
 
-from sactfw.core.arrays import Floats
-from sactfw.core.log import Log
-from sactfw.core.schema import SECONDS, Schema
-from sactfw.diagnostics.finding import Check, Diagnostic
+from sactfw.plugin import Audit, Diagnostic, Finding, Floats, Schema
 
 MOST_ARRIVALS = 100_000
 FEWEST_ARRIVALS = 200
@@ -16,30 +15,36 @@ FALSE_ALARM_RATE = 1e-4
 # Frequencies whose median power stands for the noise, which congestion makes uneven.
 NEIGHBOURS = 101
 OVERSAMPLING = 8
+SECONDS = {"day": 86_400, "week": 604_800}
 
-CYCLE = Check("cycle", "Do arrivals follow a cycle that the policy ignores?")
 
+@dataclass
+class Cycle(Diagnostic):
+    """Looks for a peak in the periodogram of arrivals."""
 
-def cycle(log: Log) -> Diagnostic:
-    if log.schema.cycle is not None:
-        phases = log.schema.cycle.phases
-        return CYCLE.ok(phases, f"The state holds a cycle, in {phases} phases.")
-    times = np.array([]) if log.time is None else np.sort(log.time)[:MOST_ARRIVALS]
-    if len(np.unique(times)) < FEWEST_ARRIVALS:
-        return CYCLE.skipped("The log has too few distinct times (log.time) for this check.")
-    period, stands_out = _strongest_period(times - times[0])
-    swing = float(2 * np.abs(np.exp(2j * np.pi * (times - times[0]) / period).mean()))
-    if not stands_out or swing < SMALLEST_SWING:
-        return CYCLE.ok(
-            swing, f"Arrivals show no clear cycle (the strongest swing is {swing:.0%})."
+    title = "Do arrivals follow a cycle that the policy ignores?"
+
+    def check(self, audit: Audit) -> Finding:
+        schema, arrivals = audit.schema, audit.arrival_times
+        if schema.cycle is not None:
+            phases = schema.cycle.phases
+            return Finding.ok(phases, f"The state holds a cycle, in {phases} phases.")
+        times = np.array([]) if arrivals is None else np.sort(arrivals)[:MOST_ARRIVALS]
+        if len(np.unique(times)) < FEWEST_ARRIVALS:
+            return Finding.skipped("The log has too few distinct times (log.time) for this check.")
+        period, stands_out = _strongest_period(times - times[0])
+        swing = float(2 * np.abs(np.exp(2j * np.pi * (times - times[0]) / period).mean()))
+        if not stands_out or swing < SMALLEST_SWING:
+            return Finding.ok(
+                swing, f"Arrivals show no clear cycle (the strongest swing is {swing:.0%})."
+            )
+        words, key = _spelled(period, times[-1] - times[0], schema)
+        return Finding.warning(
+            swing,
+            f"Arrivals follow {words}: their rate swings by about {min(swing, 1):.0%} around its "
+            "mean, so a place is worth more just before the rush than after it.",
+            f"Set log.cycle={key} to give each phase its own thresholds.",
         )
-    words, key = _spelled(period, times[-1] - times[0], log.schema)
-    return CYCLE.warning(
-        swing,
-        f"Arrivals follow {words}: their rate swings by about {min(swing, 1):.0%} around its "
-        "mean, so a place is worth more just before the rush than after it.",
-        f"Set log.cycle={key} to give each phase its own thresholds.",
-    )
 
 
 def _strongest_period(times: Floats) -> tuple[float, bool]:
@@ -61,8 +66,8 @@ def _strongest_period(times: Floats) -> tuple[float, bool]:
 def _spelled(period: float, span: float, schema: Schema) -> tuple[str, str]:
     """The cycle in words, and as the value of log.cycle. Half a day is a day's overtone."""
     known = [("day", 1), ("week", 1), ("day", 2), ("day", 3), ("week", 2)]
-    for name, overtone in known if schema.time_unit else []:
-        length = SECONDS[name] / SECONDS[str(schema.time_unit)] / overtone
+    for name, overtone in known if schema.unit_seconds else []:
+        length = SECONDS[name] / (schema.unit_seconds or 1) / overtone
         if abs(span / period - span / length) < 1:
             return f"a {'daily' if name == 'day' else 'weekly'} cycle", name
     # The roundest period that stays in step with the peak over the whole log.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from sactfw.core.arrays import Floats, Ints
+from sactfw.plugin import Floats, Ints
 
 FALSE_ALARM_RATE = 0.001
 BATCHES = 100

@@ -1,4 +1,4 @@
-"""What a log says whichever policy is being valued: outcomes, dynamics and where it has rows."""
+"""What a log says whichever policy is being valued: residuals, its own chain, and its visits."""
 
 from dataclasses import dataclass, replace
 
@@ -6,15 +6,11 @@ import numpy as np
 
 from sactfw.core.arrays import Floats
 from sactfw.core.chain import Chain
-from sactfw.core.components import CrossFit
+from sactfw.core.components import Nuisances
 from sactfw.core.problem import Dynamics
 from sactfw.core.sample import Sample
-from sactfw.diagnostics.exposure import cell_counts
-from sactfw.estimation.dynamics import anchor_of, fit_dynamics
-from sactfw.estimation.outcomes import cross_fit_learner, out_of_fold, with_levels
-from sactfw.estimation.sact import Sact
+from sactfw.estimation.dynamics import anchor_of
 from sactfw.evaluation.sites import weighted_as_logged
-from sactfw.registry.discovery import component
 
 # A count this large is trusted as much as the fitted dynamics' expectation of it.
 PRIOR_VISITS = 10
@@ -23,16 +19,13 @@ MOST_NOISE_BINS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class ScoringData:
     sample: Sample
     objective: str
     seed: int
-    outcomes: CrossFit
+    nuisances: Nuisances
     dynamics: Dynamics
-    propensity: Floats
-    """Rows by actions."""
-    predictions: Floats
-    """Rows by actions, out of fold."""
+    """The nuisances' own, with each site given its share of the log."""
     residual: Floats
     """Each row's reward less its prediction, and 0 where the outcome is missing."""
     noise: Floats
@@ -49,42 +42,26 @@ class Evidence:
         return self.logged.anchor
 
 
-def gather(
-    sample: Sample,
-    objective: str,
-    seed: int,
-    outcomes: CrossFit | None = None,
-    dynamics: Dynamics | None = None,
-) -> Evidence:
-    """`sample` has propensities. The default learner and kernel fit what is not given."""
-    assert sample.propensity is not None
-    if outcomes is None:
-        learner, fold = component("learner", Sact.parts["learner"]), sample.folds(Sact.folds, seed)
-        outcomes = with_levels(cross_fit_learner(learner, sample, fold, seed), sample, seed)
-    if dynamics is None:
-        dynamics = fit_dynamics(component("kernel", Sact.parts["kernel"]), sample, objective, seed)
-    dynamics = weighted_as_logged(dynamics, sample)
-    predictions = out_of_fold(outcomes, sample)
-    predicted = predictions[np.arange(len(sample)), sample.action]
+def scoring_data(sample: Sample, nuisances: Nuisances, objective: str, seed: int) -> ScoringData:
+    dynamics = weighted_as_logged(nuisances.dynamics, sample)
+    predicted = nuisances.predictions[np.arange(len(sample)), sample.action]
     residual = sample.reward - predicted
     gap = sample.gap if objective == "rate" and sample.gap is not None else 1.0
-    shares = _logged_shares(sample, sample.propensity)
+    shares = _logged_shares(sample, nuisances.propensity)
     rewards = _state_means(sample, predicted + np.nan_to_num(residual))
     logged = dynamics.chain(shares, rewards, anchor_of(sample))
     expected = len(sample) * logged.stationary[:, None] * shares
-    return Evidence(
+    return ScoringData(
         sample=sample,
         objective=objective,
         seed=seed,
-        outcomes=outcomes,
+        nuisances=nuisances,
         dynamics=dynamics,
-        propensity=sample.propensity,
-        predictions=predictions,
         residual=np.nan_to_num(residual),
         noise=_smoothed_variance(residual, predicted),
         elapsed=np.where(sample.next_state >= 0, gap, 0.0),
         logged=logged,
-        visits=_smoothed_counts(cell_counts(sample), expected),
+        visits=_smoothed_counts(sample.cell_counts(), expected),
     )
 
 
@@ -100,7 +77,7 @@ def _state_means(sample: Sample, values: Floats) -> Floats:
 def _logged_shares(sample: Sample, propensity: Floats) -> Floats:
     """States by actions: the observed shares, with one row's worth of the propensities."""
     smooth = np.column_stack([_state_means(sample, column) for column in propensity.T])
-    shares = cell_counts(sample) + (smooth + 1e-6) * sample.space.feasible
+    shares = sample.cell_counts() + (smooth + 1e-6) * sample.space.feasible
     return shares / shares.sum(axis=1, keepdims=True)
 
 

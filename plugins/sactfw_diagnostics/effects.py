@@ -1,0 +1,124 @@
+"""Whether the learned effects hold on rows that the learner never saw.
+
+These follow grf's calibration test and its rank-weighted average treatment effect (RATE).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sactfw.plugin import Audit, Diagnostic, Finding, Floats, Ints, Sample
+from sactfw_diagnostics.association import centred
+
+SMALLEST_PROPENSITY = 0.02
+FEWEST_ROWS, MOST_ROWS = 100, 200_000
+MISCALIBRATED_AT = 3.3
+"""Standard errors."""
+SLOPES_ALLOWED = (0.6, 1.5)
+SMALLEST_MISFIT = 0.05
+"""Of the outcome's unexplained standard deviation."""
+
+_TOO_FEW = "Too few rows had a choice and an outcome for this check."
+
+
+@dataclass
+class Calibration(Diagnostic):
+    """Regresses held-out outcomes on the mean effect and on each unit's departure from it."""
+
+    title = "Are the estimated effects the right size?"
+    stage = "fit"
+
+    def check(self, audit: Audit) -> Finding:
+        sample, predictions, fold = _with_a_choice(audit)
+        assert sample.propensity is not None
+        if len(sample) < FEWEST_ROWS:
+            return Finding.skipped(_TOO_FEW)
+        effects = predictions - predictions[:, :1]
+        unexpected = np.eye(sample.n_actions)[sample.action] - sample.propensity
+        departures = np.column_stack([centred(effect, fold) for effect in effects.T])
+        design = np.column_stack(
+            [(unexpected * part).sum(axis=1) for part in (effects - departures, departures)]
+        )
+        residual = sample.reward - predictions[np.arange(len(sample)), sample.action]
+        spreads, noise = np.sqrt((design**2).mean(axis=0)), residual.std()
+        varies = spreads > 1e-9 * max(spreads.max(), noise)
+        if not varies.any():
+            return Finding.skipped("The learner found no effect at all, so there is none to test.")
+        design, kinds = (
+            design[:, varies],
+            np.array(["mean effect", "differences in effect"])[varies],
+        )
+        influence = np.linalg.pinv(design)
+        excess = influence @ residual
+        errors = [_error(row * (residual - design @ excess), sample.block) for row in influence]
+        slopes = 1 + excess
+        wrong = (np.abs(excess) > MISCALIBRATED_AT * np.array(errors)) & (
+            (slopes < SLOPES_ALLOWED[0]) | (slopes > SLOPES_ALLOWED[1])
+        )
+        wrong &= np.abs(excess) * spreads[varies] > SMALLEST_MISFIT * noise
+        listed = " and ".join(
+            f"{slope:.2f} (± {1.96 * error:.2f}) times the estimated {kind}"
+            for slope, error, kind in zip(slopes, errors, kinds, strict=True)
+        )
+        finding = f"Held-out outcomes show {listed}; 1 is ideal."
+        if not wrong.any():
+            return Finding.ok(slopes[-1], finding)
+        return Finding.warning(
+            slopes[wrong][-1],
+            f"The effects are poorly calibrated. {finding}",
+            "Try another learner, or a longer log. The value estimates do not rest on calibration.",
+        )
+
+
+@dataclass
+class Ranking(Diagnostic):
+    """The area under the Qini curve, with units ranked within their state, as thresholds do."""
+
+    title = "Do the estimated effects rank units better than chance?"
+    stage = "fit"
+
+    def check(self, audit: Audit) -> Finding:
+        sample, predictions, fold = _with_a_choice(audit)
+        assert sample.propensity is not None
+        if len(sample) < FEWEST_ROWS:
+            return Finding.skipped(_TOO_FEW)
+        taken = np.arange(len(sample)), sample.action
+        scores = predictions.copy()
+        scores[taken] += (sample.reward - predictions[taken]) / np.maximum(
+            sample.propensity[taken], SMALLEST_PROPENSITY
+        )
+        feasible = sample.space.feasible[sample.state]
+        first = np.arange(len(sample)), feasible.argmax(axis=1)
+        # Each fold's model has its own level, which must not pass for a ranking.
+        group = sample.state * (fold.max() + 1) + fold
+        terms = np.zeros(len(sample))
+        for action in range(1, sample.n_actions):
+            effect = pd.Series(predictions[:, action] - predictions[first])
+            rounded = effect.div(np.abs(predictions).max() or 1.0).round(9)
+            rank = centred(rounded.groupby(group).rank(pct=True).to_numpy(), group)
+            terms += feasible[:, action] * rank * centred(scores[:, action] - scores[first], group)
+        terms /= len(sample) * (sample.n_actions - 1)
+        area, margin = terms.sum(), 1.96 * _error(terms, sample.block)
+        figure = f"gains {area:.3g} (± {margin:.2g}) an arrival over a random order"
+        if area > margin:
+            return Finding.ok(area, f"Within a state, serving units in order of effect {figure}.")
+        return Finding.warning(
+            area,
+            "The effects do not rank units clearly better than chance: within a state, serving "
+            f"them in order of effect {figure}. Any gain may come from how many are treated alone.",
+            "Expect little from targeting, unless log.covariates can be given better predictors.",
+        )
+
+
+def _with_a_choice(audit: Audit) -> tuple[Sample, Floats, Ints]:
+    """The rows that have an outcome too, with their predictions and folds."""
+    assert audit.predictions is not None and audit.fold is not None
+    rows = np.flatnonzero(audit.sample.free & np.isfinite(audit.sample.reward))
+    rows = rows[:: len(rows) // MOST_ROWS + 1]
+    return audit.sample.take(rows), audit.predictions[rows], audit.fold[rows]
+
+
+def _error(terms: Floats, block: Ints) -> float:
+    sums = np.bincount(block, terms - terms.mean())
+    return float(np.sqrt(max(sums @ sums, terms.var() * len(terms))))

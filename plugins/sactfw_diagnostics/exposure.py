@@ -1,0 +1,161 @@
+"""Whether the log has tried enough: every action, in every state, on enough independent rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sactfw.plugin import Audit, Diagnostic, Finding, Floats, Ints
+
+# Of an even split between the actions: 5% with two.
+SMALLEST_CHANCE = 0.1
+MOST_WITHOUT_OVERLAP = 0.15
+FEWEST_VISITS = 10
+MOST_IN_THIN_STATES = 0.05
+# A state is thin too if the policy would be there this many times as often as the log was.
+MOST_MAGNIFIED = 100
+FEW_EFFECTIVE_ROWS = 100
+FEWEST_RETURNS = 20
+LONGEST_ABSENCE = 0.4
+STATES_NAMED = 3
+
+
+@dataclass
+class Overlap(Diagnostic):
+    """The share of rows with a choice for which some action had hardly any propensity."""
+
+    title = "Was every action tried on every kind of unit, in every state?"
+    stage = "sample"
+
+    def check(self, audit: Audit) -> Finding:
+        sample, schema = audit.sample, audit.schema
+        assert sample.propensity is not None
+        size, floor = len(sample.space), SMALLEST_CHANCE / sample.n_actions
+        free, feasible = sample.free, sample.space.feasible
+        visits = np.bincount(sample.state[free], minlength=size)
+        taken = sample.cell_counts()
+        # Estimated propensities are smooth, and can miss a state where an action all but stops.
+        shunned = feasible & (taken + 2 * np.sqrt(taken) + 1 < floor * visits[:, None])
+        rare = ((sample.propensity < floor) | shunned[sample.state]) & feasible[sample.state]
+        poor = rare.any(axis=1) & free
+        share, action = poor.sum() / free.sum(), int(rare[free].sum(axis=0).argmax())
+        poor_by_state = np.bincount(sample.state[poor], minlength=size)
+        label = f"'{schema.actions[action]}'"
+        if share > MOST_WITHOUT_OVERLAP:
+            overall = (sample.action[free] == action).mean()
+            finding = (
+                f"Poor overlap: for {share:.0%} of the rows with a choice, some action had a "
+                f"chance below {floor:.0%}. That is mostly {label}, which {overall:.1%} of them "
+                "got; its effect on the others is extrapolated."
+            )
+        elif shunned.any():
+            action = int((shunned * visits[:, None]).sum(axis=0).argmax())
+            poor_by_state = visits * shunned[:, action]
+            label = f"'{schema.actions[action]}'"
+            finding = (
+                f"Poor overlap in {np.count_nonzero(poor_by_state):,} of the states with a choice: "
+                f"{taken[shunned[:, action], action].sum():,.0f} of their {poor_by_state.sum():,} "
+                f"rows got {label}, so its effect there is extrapolated."
+            )
+            if poor_by_state.sum() < 0.01 * free.sum():
+                return Finding.note(float(share), finding)
+        else:
+            return Finding.ok(
+                share,
+                f"For {1 - share:.0%} of the rows with a choice, every action had a chance of at "
+                f"least {floor:.0%}.",
+            )
+        return Finding.warning(
+            share,
+            f"{finding} Such rows are most numerous at {_named(poor_by_state, audit)}.",
+            f"Give {label} at random to some of those units for a while, or keep to units that "
+            "could get any action. If a full queue ruled it out, set log.joins and log.capacity.",
+        )
+
+
+@dataclass
+class ThinStates(Diagnostic):
+    """The share of arrivals, logged or under the policy, that find a state hardly seen."""
+
+    title = "Was every state that matters seen often enough?"
+    stage = "sample"
+
+    def check(self, audit: Audit) -> Finding:
+        sample, policy_law = audit.sample, audit.stationary
+        visits = np.bincount(sample.state, minlength=len(sample.space))
+        thin, seen, law = visits < FEWEST_VISITS, visits > 0, visits / len(sample)
+        count = int((thin & seen).sum())
+        finding = (
+            f"{count:,} of the {seen.sum():,} states visited {'has' if count == 1 else 'have'} "
+            f"fewer than {FEWEST_VISITS} rows, with {law[thin].sum():.1%} of the log's arrivals."
+        )
+        weight: Floats = law * thin
+        if policy_law is not None:
+            leaned_on = policy_law * (thin | ((policy_law > MOST_MAGNIFIED * law) & (visits < 100)))
+            finding += f" Under the policy, {leaned_on.sum():.1%} would find a state hardly seen."
+            weight = leaned_on if leaned_on.sum() > weight.sum() else weight
+        if weight.sum() <= MOST_IN_THIN_STATES and count <= max(seen.sum() / 2, STATES_NAMED):
+            return Finding.ok(weight.sum(), finding)
+        return Finding.warning(
+            weight.sum(),
+            f"Thinly visited states: {finding} Thresholds at such states "
+            f"({_named(weight, audit)}) lean on other states.",
+            "Give a longer log, drop a column from log.state, or merge values with log.bins.",
+        )
+
+
+@dataclass
+class EffectiveSampleSize(Diagnostic):
+    """Kish's effective sample size of the importance weights that value the policy."""
+
+    title = "How much of the log bears on the new policy?"
+    stage = "fit"
+
+    def check(self, audit: Audit) -> Finding:
+        assert audit.effective_rows is not None
+        effective_rows, rows = audit.effective_rows, len(audit.sample)
+        finding = (
+            f"The effective sample size is {effective_rows:,.0f}: for valuing the policy, the "
+            f"log's {rows:,} rows are worth that many rows run under it."
+        )
+        if effective_rows >= FEW_EFFECTIVE_ROWS:
+            return Finding.ok(effective_rows, finding)
+        return Finding.warning(
+            effective_rows, finding, "Give a longer log, or run the policy on trial and log that."
+        )
+
+
+@dataclass
+class Regeneration(Diagnostic):
+    """Whether the log falls into enough regenerative blocks for intervals."""
+
+    title = "Does the system often start afresh?"
+    undermines = "the system hardly ever starts afresh in the log"
+
+    def check(self, audit: Audit) -> Finding:
+        sample = audit.sample
+        if audit.block_cut != "stretches":
+            blocks = int(sample.block[-1]) + 1
+            where = "empty" if audit.block_cut == "empty" else "in its most visited state"
+            return Finding.ok(
+                blocks, f"The log falls into {blocks:,} blocks, cut where the system was {where}."
+            )
+        returns = np.flatnonzero(sample.state == np.bincount(sample.state).argmax())
+        longest = np.diff(returns, prepend=0, append=len(sample)).max() / len(sample)
+        finding = (
+            f"The system was in its most visited state {len(returns):,} times, and once stayed "
+            f"away for {longest:.0%} of the log, which is therefore cut into equal stretches."
+        )
+        if len(returns) >= FEWEST_RETURNS and longest <= LONGEST_ABSENCE:
+            return Finding.note(len(returns), finding)
+        return Finding.warning(
+            len(returns),
+            f"Too few regenerations. {finding} They may not be independent, so intervals may be "
+            "too narrow.",
+            "Give a longer log, or one from a period in which the queue was not building up.",
+        )
+
+
+def _named(weight: Floats | Ints, audit: Audit) -> str:
+    """The few states with the most weight, as "k0=1, k1=2; k0=2, k1=2"."""
+    top = np.argsort(-weight, kind="stable")[:STATES_NAMED]
+    return "; ".join(audit.state_label(state) for state in top if weight[state] > 0)

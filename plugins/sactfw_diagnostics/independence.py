@@ -1,0 +1,141 @@
+"""The model's assumptions: covariates are fresh draws, the state is Markov, and nothing drifts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sactfw.plugin import Audit, Diagnostic, Finding
+from sactfw_diagnostics.association import Link, strongest_link, tamed
+from sactfw_diagnostics.signals import STEPS_AHEAD, running_sum, signals_of
+
+# The smallest correlations worth a warning. Errors in the dynamics add up over many steps.
+SMALLEST_IN_COVARIATES = 0.1
+SMALLEST_IN_DYNAMICS = 0.05
+
+
+@dataclass
+class CovariatesAndState(Diagnostic):
+    """Correlates each covariate with each state column."""
+
+    title = "Do the same kinds of unit arrive in every state?"
+
+    def check(self, audit: Audit) -> Finding:
+        signals = signals_of(audit)
+        link = strongest_link(signals.covariates, signals.state, SMALLEST_IN_COVARIATES)
+        if link is None or not link.found:
+            return _quiet(link, "No covariate clearly depends on the state")
+        return Finding.warning(
+            link.size,
+            f"The covariate {link.cause} depends on the state {link.effect} (correlation "
+            f"{link.correlation:.2f}), but the thresholds assume the same mix of units in every "
+            "state.",
+            "If it describes the system, move it to log.state. If it follows the hour or the day, "
+            "set log.cycle. If it is recorded after the decision, add it to log.ignore.",
+        )
+
+
+@dataclass
+class NextStateAndCovariates(Diagnostic):
+    """Correlates each covariate with the state's next moves, given the state and action."""
+
+    title = "Do all units load the system alike?"
+
+    def check(self, audit: Audit) -> Finding:
+        signals = signals_of(audit)
+        link = strongest_link(signals.covariates, signals.future, SMALLEST_IN_DYNAMICS)
+        if link is None or not link.found:
+            return _quiet(link, "No covariate clearly predicts the next states")
+        return Finding.warning(
+            link.size,
+            f"The next state depends on the covariates: {link.cause} predicts {link.effect} "
+            f"(correlation {link.correlation:.2f}), but all units in a state face one threshold.",
+            "If some kinds of unit take longer to serve, put the kind in log.state, with a count "
+            "of each kind in service.",
+        )
+
+
+@dataclass
+class NextStateAndHistory(Diagnostic):
+    """Tests the Markov property: correlates earlier moves and actions with the next move."""
+
+    title = "Does the state say all that the past could?"
+
+    def check(self, audit: Audit) -> Finding:
+        signals = signals_of(audit)
+        sample = signals.sample
+        follows = np.roll(sample.next_state >= 0, 1)
+        past = [
+            (name.replace("the ", "an earlier ", 1), values) for name, values in signals.surprises
+        ]
+        past += [(name, running_sum(values, STEPS_AHEAD)) for name, values in past]
+        past += [("the previous action", sample.action == a) for a in range(1, sample.n_actions)]
+        earlier = [
+            (name, signals.beyond_state(np.where(follows, np.roll(values, 1), np.nan)))
+            for name, values in past
+        ]
+        link = strongest_link(
+            signals.on_rows(earlier), signals.on_rows(signals.surprises), SMALLEST_IN_DYNAMICS
+        )
+        if link is None or not link.found:
+            return _quiet(link, "Earlier history does not clearly predict the next state")
+        return Finding.warning(
+            link.size,
+            f"The next state depends on earlier history: given the state and action, {link.cause} "
+            f"still predicts {link.effect} (correlation {link.correlation:.2f}). The thresholds "
+            "and values are then approximate.",
+            "Add to log.state what carries over, such as the staff on duty or the time that the "
+            "current service has run, or set log.cycle.",
+        )
+
+
+@dataclass
+class Drift(Diagnostic):
+    """Compares outcomes, dynamics and covariates between the quarters of each trajectory."""
+
+    title = "Does the system stay the same over the log?"
+    undermines = "the system changes over the log"
+
+    def check(self, audit: Audit) -> Finding:
+        assert audit.predictions is not None
+        signals, sample = signals_of(audit), audit.sample
+        residual = sample.reward - audit.predictions[np.arange(len(sample)), sample.action]
+        runs = pd.Series(audit.trajectory).groupby(audit.trajectory)
+        position = (runs.cumcount() / runs.transform("size")).to_numpy()
+        quarter = np.floor(position * 4)
+        names = ["first", "second", "third", "last"]
+        parts = [(f"the {name} quarter", quarter == q) for q, name in enumerate(names)]
+        parts.append(("the second half", quarter >= 2))
+        periods = signals.on_rows([(name, inside.astype(float)) for name, inside in parts])
+        outcome = f"the outcome '{signals.schema.outcome}' of like units in like states"
+        system = signals.on_rows(
+            [(outcome, signals.beyond_state(tamed(residual))), *signals.surprises]
+        )
+        links = [
+            strongest_link(periods, system, SMALLEST_IN_DYNAMICS),
+            strongest_link(periods, signals.covariates, SMALLEST_IN_COVARIATES),
+        ]
+        link = max(filter(None, links), key=lambda one: (one.found, one.size), default=None)
+        if link is None or not link.found:
+            return _quiet(link, "Outcomes, dynamics and covariates show no clear drift")
+        share = dict(parts)[link.cause].mean()
+        shift = float(link.size / np.sqrt(share * (1 - share)))
+        return Finding.warning(
+            shift,
+            f"The log drifts: in {link.cause}, {link.effect} differs from the rest by "
+            f"{shift:.2f} standard deviations. A system that changes has no one long-run value.",
+            "Fit on the latest stretch in which the system was steady, or leave out the start with "
+            "log.warmup.",
+        )
+
+
+def _quiet(link: Link | None, finding: str) -> Finding:
+    if link is None:
+        return Finding.skipped("The log has too few rows, or nothing that varies, for this check.")
+    if link.suspect:
+        return Finding.note(
+            link.size,
+            f"The log cannot settle this: {link.cause} goes with {link.effect} (correlation "
+            f"{link.correlation:.2f}), but in too few separate stretches to rule out chance.",
+        )
+    return Finding.ok(link.size, f"{finding} (the largest correlation is {link.size:.2f}).")

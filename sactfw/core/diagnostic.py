@@ -1,0 +1,88 @@
+"""The interface of a diagnostic: one check of what the method assumes."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.components import Component
+from sactfw.core.sample import Prepared
+
+STAGES = ("sample", "value", "fit")
+
+
+@dataclass(frozen=True, eq=False)
+class Audit(Prepared):
+    """What a diagnostic may look at. The sample has propensities, and its rows are in time order.
+
+    The fields below are None at the stage "sample".
+    """
+
+    fold: Ints | None = None
+    predictions: Floats | None = None
+    """Rows by actions: the expected rewards, out of fold."""
+    stationary: Floats | None = None
+    """The share of arrivals that find each state under the policy."""
+    effective_rows: float | None = None
+    """How many rows run under the policy the log is worth."""
+
+    def state_label(self, state: int) -> str:
+        """A state in the log's own words, as "k0=1, k1=2"."""
+        from sactfw.core.log import decode  # Components that need no frame do not load pandas.
+
+        [row] = decode(self.sample.space.values[[state]], self.schema.state).to_dict("records")
+        return ", ".join(f"{name}={value}" for name, value in row.items())
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What one diagnostic found. Its texts reach the report and MLflow, so they quote no row."""
+
+    name: str = field(default="", kw_only=True)
+    """The diagnostic's registered name. It is filled in for you, as is `title`."""
+    title: str = field(default="", kw_only=True)
+    status: str
+    """One of "ok", "warning", "note" (worth knowing, no fault), "skipped" (the log cannot say)."""
+    number: float | None
+    """The figure that `finding` quotes."""
+    finding: str
+    remedy: str = ""
+
+    @staticmethod
+    def ok(number: float, finding: str) -> "Finding":
+        return Finding("ok", float(number), finding)
+
+    @staticmethod
+    def note(number: float | None, finding: str, remedy: str = "") -> "Finding":
+        return Finding("note", number, finding, remedy)
+
+    @staticmethod
+    def warning(number: float, finding: str, remedy: str) -> "Finding":
+        return Finding("warning", float(number), finding, remedy)
+
+    @staticmethod
+    def skipped(why: str) -> "Finding":
+        return Finding("skipped", None, why)
+
+    @property
+    def text(self) -> str:
+        return f"{self.finding} {self.remedy}".strip()
+
+
+@dataclass
+class Diagnostic(Component):
+    """Every registered one runs, in the order of registration."""
+
+    group: ClassVar[str] = "diagnostic"
+    title: ClassVar[str] = ""
+    """The question that it asks."""
+    stage: ClassVar[str] = "value"
+    """When it runs. "sample": always, also with intervals=false. "value": wherever a policy is
+    valued. "fit": only where the policy was learned from this log."""
+    undermines: ClassVar[str] = ""
+    """If set, a warning makes values and gains unreliable, and this clause says why."""
+    spares_logged: ClassVar[bool] = False
+    """Whether the logged practice's value stays reliable even so, as it rests on no covariate."""
+
+    @abstractmethod
+    def check(self, audit: Audit) -> Finding: ...

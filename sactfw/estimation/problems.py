@@ -1,0 +1,83 @@
+"""From nuisances to the state-level problem: the baseline reward and the Bellman operator."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+from sactfw.core.components import CrossFit, Nuisances, Recipe
+from sactfw.core.problem import Dynamics, Problem
+from sactfw.core.sample import Sample
+from sactfw.core.threads import in_parallel
+from sactfw.estimation.baseline_reward import Estimator
+from sactfw.estimation.draws import draw_count, on_draws
+from sactfw.estimation.dynamics import anchor_of, fit_dynamics
+from sactfw.estimation.nuisances import training_rows
+from sactfw.planning.extrapolation import no_better_beyond
+
+
+@dataclass(frozen=True)
+class Problems:
+    sample: Sample
+    recipe: Recipe
+    nuisances: Nuisances
+    gaps: CrossFit | None
+    """Models of the inter-arrival time, where that may depend on the covariates."""
+    baseline: Estimator
+    clip: float
+    draws: int
+
+    def of_all_folds(self) -> Problem:
+        sample, nuisances = self.sample, self.nuisances
+        rewards = self._held_out(nuisances.outcomes)
+        rewards = self._with_baseline(rewards, sample, nuisances.predictions)
+        delays = self._held_out(self.gaps) if self.gaps else None
+        training = training_rows(sample, nuisances.outcomes.fold)
+        return self._problem(rewards, delays, nuisances.dynamics, training)
+
+    def without(self, fold: int) -> Problem:
+        """The problem that the other folds alone would give, with the kernel's settings kept."""
+        outcomes, seed = self.nuisances.outcomes, self.recipe.seed
+        model, rows = outcomes.models[fold], self.sample.take(outcomes.fold != fold)
+        count = min(draw_count(rows, self.draws) // 4 + 1, len(rows))
+        rewards = on_draws(model.predict_grid, rows, count, seed)
+        rewards = self._with_baseline(rewards, rows, model.predict(rows.x, rows.s))
+        delays = None
+        if self.gaps:
+            delays = on_draws(self.gaps.models[fold].predict_grid, rows, count, seed)
+        dynamics = fit_dynamics(self.nuisances.kernel, rows, self.recipe.objective, seed)
+        return self._problem(rewards, delays, dynamics, rows)
+
+    def _held_out(self, fitted: CrossFit) -> Floats:
+        """Each fold's model, at every state, on covariates of the rows that it never saw."""
+        total = draw_count(self.sample, self.draws)
+
+        def on_fold(k: int) -> Floats:
+            rows = self.sample.take(fitted.fold == k)
+            count = min(total // len(fitted.models) + 1, len(rows))
+            return on_draws(fitted.models[k].predict_grid, rows, count, self.recipe.seed)
+
+        return np.concatenate(in_parallel(on_fold, range(len(fitted.models))), axis=1)
+
+    def _with_baseline(self, rewards: Floats, sample: Sample, predictions: Floats) -> Floats:
+        """Shift each state's rewards so that control's mean is the chosen estimate."""
+        control = sample.space.feasible.argmax(axis=1)
+        modelled = rewards.mean(axis=1)[np.arange(len(control)), control]
+        rows = np.isfinite(sample.reward) & np.isfinite(predictions[:, 0])
+        baseline = self.baseline(sample.take(rows), modelled, predictions[rows], self.clip)
+        return rewards + (baseline - modelled)[:, None, None]
+
+    def _problem(
+        self, rewards: Floats, delays: Floats | None, dynamics: Dynamics, sample: Sample
+    ) -> Problem:
+        space, rewards = sample.space, no_better_beyond(rewards, sample)
+        if delays is not None:
+            # The learned effect on the inter-arrival time takes the place of the kernel's.
+            control = space.feasible.argmax(axis=1)
+            delays = delays - np.take_along_axis(delays, control[:, None, None], axis=2)
+            gaps = np.take_along_axis(dynamics.gaps, control[:, None], axis=1)
+            dynamics = replace(dynamics, gaps=np.repeat(gaps, space.n_actions, axis=1))
+        gap = sample.gap if self.recipe.objective == "rate" and sample.gap is not None else 1.0
+        logged = float(np.nanmean(sample.reward) / np.nanmean(gap))
+        anchor = anchor_of(sample)
+        return Problem(rewards, space.feasible, dynamics, space.values, anchor, delays, logged)

@@ -1,0 +1,112 @@
+"""Runs the registered diagnostics, and says which values their warnings undermine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from math import isfinite
+from typing import Any
+
+from sactfw.core.diagnostic import STAGES, Audit, Diagnostic, Finding
+from sactfw.core.errors import SactError
+from sactfw.registry.discovery import component, registry
+from sactfw.registry.hooks import PROJECT
+
+Options = Mapping[str, Mapping[str, Any]]
+"""By the diagnostic's name."""
+
+STATUSES = ("ok", "note", "warning", "skipped")
+UNSEEN_CONFOUNDING = (
+    "Unmeasured confounding cannot be seen in the log. If decisions rested on something that it "
+    "does not record and that bears on the outcome, every effect and value here is biased."
+)
+
+
+@dataclass(frozen=True)
+class Findings:
+    all: tuple[Finding, ...]
+    undermining: tuple[Diagnostic, ...]
+    """Those that warned, and whose warning leaves no value to rely on."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return [found.text for found in self.all if found.status == "warning"]
+
+    def reasons(self, logged_alone: bool) -> list[str]:
+        """Why a value or gain is unreliable, as sentences."""
+        every = "; ".join(d.undermines for d in self.undermining if not d.spares_logged)
+        others = "; ".join(d.undermines for d in self.undermining if d.spares_logged)
+        reasons = [f"All values and gains are unreliable: {every}."] if every else []
+        if others and not logged_alone:
+            reasons += [f"All gains are unreliable, and all values but the logged one: {others}."]
+        return reasons
+
+
+@dataclass(frozen=True)
+class Suite:
+    """A third party's diagnostic that fails costs a warning, and never the fit."""
+
+    diagnostics: Mapping[str, Diagnostic | Exception]
+
+    @staticmethod
+    def of(options: Options | None = None) -> "Suite":
+        entries = registry().entries["diagnostic"]
+        if not any(entry.provider == PROJECT for entry in entries.values()):
+            missing = "The built-in diagnostics are not registered. Install sactfw again."
+            raise SactError("\n".join([missing, *registry().problems]))
+        for name, own in (options or {}).items():
+            if not isinstance(own, Mapping):
+                raise SactError(f"diagnostics.{name} must hold options by name, but is {own!r}.")
+            component("diagnostic", name, **own)
+        built: dict[str, Diagnostic | Exception] = {}
+        for name in entries:
+            try:
+                built[name] = diagnostic = component(
+                    "diagnostic", name, **(options or {}).get(name, {})
+                )
+                STAGES.index(diagnostic.stage)
+                diagnostic.warm_up()
+            except Exception as error:
+                built[name] = error
+        return Suite(built)
+
+    def run(self, audit: Audit, stage: str) -> Findings:
+        """Those of `stage` and of the stages before it."""
+        findings, undermining = [], []
+        for name, diagnostic in self.diagnostics.items():
+            try:
+                if isinstance(diagnostic, Exception):
+                    raise diagnostic
+                if STAGES.index(diagnostic.stage) > STAGES.index(stage):
+                    continue
+                found = finding_of(diagnostic, audit)
+            except Exception as error:
+                findings.append(_failure(name, error))
+                continue
+            findings.append(replace(found, name=name, title=diagnostic.title or name))
+            if found.status == "warning" and diagnostic.undermines:
+                undermining.append(diagnostic)
+        return Findings(tuple(findings), tuple(undermining))
+
+
+def finding_of(diagnostic: Diagnostic, audit: Audit) -> Finding:
+    actions = audit.sample.n_actions
+    if actions > (diagnostic.max_actions or actions):
+        return Finding.skipped(f"This check handles only {diagnostic.max_actions} actions.")
+    found = diagnostic.check(audit)
+    if not isinstance(found, Finding) or found.status not in STATUSES:
+        raise TypeError(f"check must return a Finding whose status is one of {STATUSES}")
+    return found if found.number is None or isfinite(found.number) else replace(found, number=None)
+
+
+def _failure(name: str, error: Exception) -> Finding:
+    provider = registry().entries["diagnostic"][name].provider
+    if provider == PROJECT or isinstance(error, MemoryError):
+        raise error
+    # Only the error's type is kept, since its text may quote the log.
+    return Finding(
+        "warning",
+        None,
+        f"The diagnostic '{name}' from '{provider}' did not run ({type(error).__name__}).",
+        "Repair or uninstall it. sactfw.testing.check_component shows the error in full.",
+        name=name,
+        title=name,
+    )

@@ -1,0 +1,94 @@
+"""The contract of a diagnostic."""
+
+import re
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from sactfw.core.diagnostic import STAGES, Audit, Finding
+from sactfw.core.log import Log
+from sactfw.core.sample import Sample
+from sactfw.estimation.sharing import shared_nuisances
+from sactfw.evaluation.diagnostics import STATUSES
+from sactfw.preparation.sample import prepare
+from sactfw.testing.base import Checks, expect, leaving_unchanged
+from sactfw.testing.examples import OneQueue, TwoQueues, example_log
+
+
+class DiagnosticChecks(Checks):
+    @cached_property
+    def finding(self) -> Finding:
+        return self._check(_audit(example_log()))
+
+    def exercise(self) -> object:
+        return self.finding
+
+    def check_declarations(self) -> None:
+        expect(self.component.title, "It needs a title: the question that it asks.")
+        expect(self.component.stage in STAGES, f"stage must be one of {STAGES}.")
+
+    def check_quiet_on_a_sound_log(self) -> None:
+        expect(self.finding.status != "warning", f"It warns of a sound log: {self.finding.text}")
+
+    def check_same_answer(self) -> None:
+        expect(self._check(_audit(example_log())) == self.finding, "The same log gave another.")
+
+    def check_quotes_no_row(self) -> None:
+        """Outcomes of eight digits, none of which may stand in the text."""
+        audit = _audit(example_log())
+        reward = np.random.default_rng(0).integers(10**7, 10**8, len(audit.sample))
+        found = self._check(replace(audit, sample=replace(audit.sample, reward=1.0 * reward)))
+        quoted = set(re.findall(r"\d{8}", found.text.replace(",", "")))
+        expect(quoted.isdisjoint(map(str, reward)), "It quotes one row's outcome. Summarise.")
+
+    def check_short_log(self) -> None:
+        self._check(_audit(example_log(OneQueue, 60)))
+
+    def check_log_without_times_or_covariates(self) -> None:
+        self._check(_audit(example_log(OneQueue, 300, time=None, covariates=())))
+
+    def check_missing_outcomes(self) -> None:
+        audit = _audit(example_log())
+        reward = np.where(np.arange(len(audit.sample)) % 5, audit.sample.reward, np.nan)
+        found = self._check(replace(audit, sample=replace(audit.sample, reward=reward)))
+        expect(found.status != "warning", f"Outcomes missing at random set it off: {found.text}")
+
+    def check_three_actions(self) -> None:
+        if self.takes_three_actions:
+            self._check(_audit(example_log(TwoQueues)))
+
+    def _check(self, audit: Audit) -> Finding:
+        if self.component.stage == "sample":
+            self._run(audit)
+            audit = replace(
+                audit, fold=None, predictions=None, stationary=None, effective_rows=None
+            )
+        return self._run(audit)
+
+    def _run(self, audit: Audit) -> Finding:
+        def check(sample: Sample) -> Finding:
+            return self.component.check(replace(audit, sample=sample))
+
+        found = leaving_unchanged(check, audit.sample)
+        expect(isinstance(found, Finding), "check must return a Finding.")
+        expect(found.status in STATUSES, f"status must be one of {STATUSES}.")
+        expect(found.number is None or np.isfinite(found.number), "number must be finite or None.")
+        expect(found.finding, "A finding needs its text.")
+        expect(found.remedy or found.status != "warning", "A warning needs a remedy.")
+        return found
+
+
+@cache
+def _audit(log: Log) -> Audit:
+    """With the logged practice as the policy."""
+    prepared = prepare(log)
+    nuisances = shared_nuisances(prepared.sample, "average", 0)
+    sample = replace(prepared.sample, propensity=nuisances.propensity)
+    return Audit(
+        **vars(replace(prepared, sample=sample)),
+        fold=nuisances.outcomes.fold,
+        predictions=nuisances.predictions,
+        stationary=sample.cell_counts().sum(axis=1) / len(sample),
+        effective_rows=len(sample),
+    )

@@ -16,3 +16,14 @@ def sactfw_learners() -> dict[str, str]:
         "estimator": "sactfw_learners.causal.estimator:Estimator",
         "tabular": "sactfw_learners.tabular:Tabular",
     }
+
+
+@hookimpl
+def sactfw_models() -> dict[str, str]:
+    """The default learner's, which predict without SciPy."""
+    return {
+        "terms": "sactfw_learners.terms.model:Terms",
+        "terms.ranges": "sactfw_learners.terms.pieces:Ranges",
+        "scores": "sactfw_learners.single_index:Scores",
+        "scores.model": "sactfw_learners.single_index:Scored",
+    }

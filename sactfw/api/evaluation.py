@@ -3,11 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from sactfw.api.external_policy import ExternalPolicy, check_policy
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
+from sactfw.core.threads import one_blas_thread
 from sactfw.estimation.sharing import shared_nuisances
 from sactfw.evaluation.assessment import assess_given
 from sactfw.evaluation.diagnostics import Options, Suite
@@ -48,7 +47,7 @@ def evaluate(
     check_objective(objective, log)
     require(0 <= seed < 2**31 - 1000, "seed", "from 0 to about two billion", seed)
     suite = Suite.of(diagnostics)
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         prepared = prepare(log)
         decider = ExternalPolicy(policy, log, prepared.sample.space)
         decider.rehearse()

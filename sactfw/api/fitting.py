@@ -5,13 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from sactfw.api.result import Result
 from sactfw.api.summary import describe_fit, plain, with_findings
 from sactfw.core.diagnostic import Audit
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log
+from sactfw.core.threads import one_blas_thread
 from sactfw.estimation.sharing import shared_nuisances, with_propensities
 from sactfw.evaluation.assessment import assess_learned
 from sactfw.evaluation.diagnostics import Options, Suite
@@ -51,7 +50,7 @@ def fit(
     parts = {"learner": learner, "kernel": kernel, "solver": solver}
     chosen, recipe = make_recipe(log, method, parts, objective, seed, progress)
     suite = Suite.of(diagnostics)
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         started, started_cpu = time.perf_counter(), time.process_time()
         prepared = prepare(log)
         learned = chosen.learn(prepared.sample, recipe)

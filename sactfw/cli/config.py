@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -15,18 +16,26 @@ JOB_MARK = "# job "
 """That file's first line is this, and then the fingerprint."""
 
 
+def _default_experiment() -> str:
+    number = os.environ.get("MLFLOW_EXPERIMENT_ID")
+    return os.environ.get("MLFLOW_EXPERIMENT_NAME") or (f"id:{number}" if number else "sactfw")
+
+
 @dataclass
 class Tracking:
     enabled: bool = True
     """Whether fits are recorded in MLflow."""
     uri: str | None = None
     """A store or server. Default: MLFLOW_TRACKING_URI, or else mlflow.db in the working folder."""
-    experiment: str = "sactfw"
-    """The MLflow experiment that fits go to, and that task=compare reads."""
+    experiment: str = field(default_factory=_default_experiment)
+    """The experiment that fits go to and task=compare reads. Default: MLflow's own variables,
+    MLFLOW_EXPERIMENT_NAME or MLFLOW_EXPERIMENT_ID, or else sactfw."""
     run_name: str | None = None
     """Default: the method, the system or file, the size and the seed."""
     sweep: str | None = None
     """The tag that groups a sweep's runs. With task=compare, only that sweep is read."""
+    pickles: bool = False
+    """Whether a policy that holds a pickle goes to the store. A pickle may hold rows of the log."""
 
 
 @dataclass

@@ -32,7 +32,7 @@ MAIN_LOG_KEYS += ["capacity", "departure"]
 def show_help() -> None:
     console.say(INTRODUCTION)
     _block("Tasks", list(TASKS.items()))
-    names = [(group, ", ".join(registry().entries[group])) for group in GROUPS]
+    names = [(group, ", ".join(registry().entries[group])) for group in registry().entries]
     _block("Components, as in learner=boosting. task=list shows their options", names)
     _block("Presets", [(group, ", ".join(preset_names(group))) for group in PRESETS])
     keys = [(o.name, o.description) for o in options_of(Config) if o.name not in ("task", *GROUPS)]

@@ -58,7 +58,9 @@ def run_sweep(jobs: Sequence[Job], master: DictConfig) -> None:
         where = " ".join(argument(f"tracking.{key}", text) for key, text in keys.items() if text)
         console.section("Sweep", [str(tracking.sweep)])
         console.section("Compare", [f"sactfw task=compare {where}"], wrap=False)
-        console.section("MLflow UI", [store.how_to_view], wrap=False)
+        console.section(
+            "MLflow UI", store.how_to_view(store.open(tracking.experiment)[1]), wrap=False
+        )
     if failures:
         raise SactError(
             "\n".join([f"{len(failures):,} of {len(configs):,} jobs failed.", *failures[:10]])

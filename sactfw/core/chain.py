@@ -1,13 +1,18 @@
 """The long-run behaviour of one policy's Markov chain, from one sparse factorisation."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
 
 from sactfw.core.arrays import Floats
+
+if TYPE_CHECKING:
+    from scipy import sparse
+    from scipy.sparse.linalg import SuperLU
 
 # A chance of restarting at the anchor, too small to show, that leaves one recurrent class.
 RESTART = 1e-12
@@ -44,6 +49,9 @@ class Chain:
     @cached_property
     def _factors(self) -> SuperLU:
         """Of I - P with the gaps in the anchor's column, whose unknown is then the gain."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
         size, anchor = len(self.gaps), self.anchor
         system = (sparse.eye_array(size) - (1 - RESTART) * self.transitions).tocsc()
         gaps = sparse.csc_array(np.maximum(self.gaps, 1e-9 * self.gaps.mean())[:, None])

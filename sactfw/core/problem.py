@@ -8,13 +8,18 @@ Every gap is 1 for the average per arrival. An action's price is what it costs l
 compared with control, so the best action has the most reward less its price.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from sactfw.core.arrays import Bools, Floats
 from sactfw.core.chain import Chain
+
+if TYPE_CHECKING:  # Deciding imports this module, and needs no SciPy.
+    from scipy import sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,8 @@ class Dynamics:
 
     def chain(self, shares: Floats, rewards: Floats, anchor: int = 0) -> Chain:
         """The chain of a policy with these S by A action shares and S mean rewards."""
+        from scipy import sparse
+
         states, actions = shares.shape
         mixer = sparse.csr_array(
             (shares.ravel(), np.arange(shares.size), np.arange(states + 1) * actions)

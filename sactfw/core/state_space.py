@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from sactfw.core.arrays import Bools, Floats, Ints
+
+# Known states of up to this many rows are looked up directly, which spares importing SciPy.
+FEW_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,10 @@ class StateSpace:
     def locate(self, values: Floats) -> Ints:
         """The position of each row's state, or of the nearest one."""
         values = np.where(np.isnan(values), self.values[0], values)
+        if len(values) <= FEW_ROWS:
+            found = [self._positions.get(row) for row in map(tuple, values.tolist())]
+            if None not in found:
+                return np.array(found, dtype=np.intp)
         return self._tree.query(self.coordinates(values))[1]
 
     def coordinates(self, values: Floats) -> Floats:
@@ -71,5 +78,11 @@ class StateSpace:
         return values * np.where(self.levels > 0, 1e6, 1.0)
 
     @cached_property
-    def _tree(self) -> KDTree:
+    def _positions(self) -> dict[tuple[float, ...], int]:
+        return {row: at for at, row in enumerate(map(tuple, self.values.tolist()))}
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
         return KDTree(self.coordinates(self.values))

@@ -7,8 +7,12 @@ and only whole, independent tasks (folds) run side by side.
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from contextvars import ContextVar, copy_context
-from typing import TypeVar
+from importlib import import_module
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
@@ -22,6 +26,11 @@ def thread_count() -> int:
     if asked.isdigit() and int(asked) > 0:
         return int(asked)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    import_module("scipy.linalg")  # The limit reaches only libraries that are already loaded.
+    return threadpool_limits(1, "blas")
 
 
 def in_parallel(task: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:

@@ -6,6 +6,7 @@ import json
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def load(folder: Path, trust: bool) -> tuple[Rule, Schema, dict[str, str]]:
             "that a fit wrote."
         )
     try:
-        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        manifest = manifest_of(folder)
         if manifest["format_version"] > FORMAT_VERSION:
             raise SactError(
                 f"The policy in '{folder}' has format version {manifest['format_version']}, and "
@@ -81,6 +82,10 @@ def load(folder: Path, trust: bool) -> tuple[Rule, Schema, dict[str, str]]:
         ) from error
 
 
+def manifest_of(folder: Path) -> dict[str, Any]:
+    return json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+
+
 def _checksum(content: dict[str, Any], packed: bytes) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode() + packed).hexdigest()
 
@@ -100,8 +105,13 @@ def _provider(kind: type) -> str:
 
 
 def _import_models(providers: dict[str, str]) -> None:
-    """Import registered components, never a module that the folder names, to find each kind."""
-    import_module("sactfw.core.models.trees")
+    """Import registered classes, never a module that the folder names, to find each kind."""
+    for module in ("design", "forest", "trees"):
+        import_module(f"sactfw.core.models.{module}")
+    for kind in providers.keys() & registry().models.keys():
+        if isinstance(target := registry().models[kind], str):
+            with suppress(Exception):  # The components below say what is wrong with the package.
+                resolve_name(target)
     for entry in _fitters():
         if providers.keys() <= SAVED_KINDS.keys():
             return

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
-from threadpoolctl import threadpool_limits
 
 from sactfw.core.sample import Sample
+from sactfw.core.threads import one_blas_thread
 from sactfw.evaluation.results import Assessment
 from sactfw.explain.explanation import Explanation, explain
 from sactfw.io.atomic import staged_into
@@ -40,7 +40,7 @@ class Fitted(Protocol):
 def write_report(folder: str | Path, result: Fitted) -> None:
     """Write report.html, which needs no other file, and its figures again as figures/*.png."""
     subject = Subject(result.policy, result.summary, result.sample, result.assessment)
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         pictures, explanation = draw_figures(subject), _explanation(subject)
     page = _template().render(
         subject=subject,

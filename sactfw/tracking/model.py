@@ -1,6 +1,5 @@
 """A policy as an MLflow model, for `mlflow.pyfunc.load_model` and `mlflow models serve`."""
 
-import json
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -12,7 +11,7 @@ import pandas as pd
 from sactfw.core.schema import Schema
 from sactfw.io.logs.derived import source_columns
 from sactfw.policy.policy import Policy, load_policy
-from sactfw.policy.storage import MANIFEST
+from sactfw.policy.storage import manifest_of
 from sactfw.registry.discovery import registry
 
 LIBRARIES = ("sactfw", "lightgbm", "numpy", "pandas", "scipy")
@@ -22,7 +21,12 @@ LIBRARIES = ("sactfw", "lightgbm", "numpy", "pandas", "scipy")
 class Decider:
     policy: Policy
 
-    def predict(self, frame: pd.DataFrame, params: Any = None) -> np.ndarray:
+    def predict(self, frame: Any, params: Any = None) -> np.ndarray:
+        # The server turns the forms "inputs" and "instances" into arrays.
+        if isinstance(frame, dict):
+            frame = {name: np.asarray(cells, object).tolist() for name, cells in frame.items()}
+        elif isinstance(frame, np.ndarray):
+            frame = frame.tolist()
         return self.policy.decide(frame)
 
 
@@ -37,21 +41,20 @@ def save_model(policy: Policy, saved: Path, folder: Path, about: Any = None) -> 
     from mlflow.models import ModelSignature
     from mlflow.types import ColSpec
     from mlflow.types import Schema as Columns
-    from mlflow.types.schema import AnyType
 
     example = _example(policy.schema)
     decision = {"b": "boolean", "i": "long", "f": "double"}.get(
         policy.decide(example).dtype.kind, "string"
     )
-    # MLflow's "double" refuses integers and its "long" refuses missing values, so the columns are
-    # left untyped and the policy checks their values.
-    inputs = [ColSpec(AnyType(), name, needed) for name, needed in _inputs(policy.schema).items()]
     mlflow.pyfunc.save_model(
         str(folder),
         loader_module=__name__,
         data_path=str(saved),
         mlflow_model=about,
-        signature=ModelSignature(Columns([*inputs]), Columns([ColSpec(decision)])),
+        # A signature of inputs would have MLflow match names exactly and force one type on each
+        # column. The policy checks its input itself, as it does everywhere else.
+        signature=ModelSignature(outputs=Columns([ColSpec(decision)])),
+        metadata={"required": _inputs(policy.schema)},
         input_example=example,
         pip_requirements=_requirements(saved),
         model_config={"trust": False},
@@ -73,7 +76,7 @@ def _example(schema: Schema) -> pd.DataFrame:
 
 def _requirements(saved: Path) -> list[str]:
     """What deciding imports, with the plugins that provide the policy's models."""
-    providers = json.loads((saved / MANIFEST).read_text("utf-8"))["providers"].values()
+    providers = manifest_of(saved)["providers"].values()
     packaged = registry().entries["learner"] | registry().entries["method"]
     installed = {entry.provider for entry in packaged.values() if entry.version != "unpackaged"}
     names = dict.fromkeys([*LIBRARIES, *sorted(installed.intersection(providers))])

@@ -21,6 +21,10 @@ from sactfw.core.errors import SactError
 from sactfw.io.atomic import staged
 
 DATABASE = "mlflow.db"
+BY_ID = "id:"
+"""Before an experiment's id, where a name is expected."""
+SQLITE_SUFFIXES = (".db", ".db3", ".sqlite", ".sqlite3")
+NAMED_SERVERS = ("databricks", "databricks-uc")
 SQL_DIALECTS = ("sqlite", "postgresql", "mysql", "mssql")
 # By MLflow's defaults, a server that is down holds each call up for minutes. The user's values win.
 _RETRIES, _TIMEOUT = "MLFLOW_HTTP_REQUEST_MAX_RETRIES", "MLFLOW_HTTP_REQUEST_TIMEOUT"
@@ -41,26 +45,30 @@ class Store:
         import sqlalchemy
 
         uri = given or os.environ.get("MLFLOW_TRACKING_URI") or DATABASE
-        if uri.startswith("sqlite:///"):
-            file = Path(sqlalchemy.make_url(uri).database or DATABASE)
-        elif uri.startswith("file:") or not ("://" in uri or uri == "databricks"):
+        if re.match(r"sqlite(\+\w+)?:///", uri):
+            url = sqlalchemy.make_url(uri)
+            file = Path(url.database or DATABASE)
+        elif uri.startswith("file:") or not ("://" in uri or uri in NAMED_SERVERS):
+            url = sqlalchemy.URL.create("sqlite")
             file = Path(unquote(urlsplit(uri).path) if uri.startswith("file:") else uri)
-            file = file if file.suffix in (".db", ".sqlite") else file / DATABASE
+            file = file if file.suffix.lower() in SQLITE_SUFFIXES else file / DATABASE
         else:
             return cls(uri)
         file = file.expanduser().resolve()
-        return cls(sqlalchemy.URL.create("sqlite", database=str(file)).render_as_string(), file)
+        return cls(url.set(database=str(file)).render_as_string(), file)
 
     def __str__(self) -> str:
         return without_password(self.uri)
 
-    @property
-    def how_to_view(self) -> str:
+    def how_to_view(self, experiment_id: str | None) -> list[str]:
+        """The address of the runs, after the command that serves it where no server does."""
+        runs = f"/#/experiments/{experiment_id}/runs"
         if self.uri.startswith("http"):
-            return str(self)
-        return (
-            f"MLFLOW_DISABLE_TELEMETRY=true mlflow ui --backend-store-uri {shlex.quote(str(self))}"
-        )
+            return [str(self).rstrip("/") + runs]
+        if not self.uri.startswith(SQL_DIALECTS):
+            return [f"experiment {experiment_id} at {self}"]
+        serve = f"mlflow ui --backend-store-uri {shlex.quote(str(self))}"
+        return [f"MLFLOW_DISABLE_TELEMETRY=true {serve}", f"then open http://127.0.0.1:5000{runs}"]
 
     def open(self, experiment: str, create: bool = True) -> tuple[Any, str | None]:
         """An MLflow client and the experiment's id, which is None if absent and not created."""
@@ -97,7 +105,8 @@ class Store:
         return MlflowClient(self.uri)
 
     def _experiment(self, client: Any, name: str, create: bool) -> str | None:
-        found = client.get_experiment_by_name(name)
+        by_id = name.startswith(BY_ID) and name.removeprefix(BY_ID)
+        found = client.get_experiment(by_id) if by_id else client.get_experiment_by_name(name)
         if found and found.lifecycle_stage != "active":
             raise SactError(f"the experiment '{name}' was deleted: restore it or name another")
         if found or not create:

@@ -27,7 +27,7 @@ def test_the_keys_are_those_released():
         "horizon intervals kernel learner log method n objective oracle out policy resume seed "
         "solver system task tracking trust"
     )
-    assert names(Tracking) == "enabled experiment run_name sweep uri"
+    assert names(Tracking) == "enabled experiment pickles run_name sweep uri"
     assert names(LogSettings) == (
         "actions arrival bins capacity categorical covariates cycle date_format dayfirst decimal "
         "departure duration encoding event gap header ignore joins minimize missing outcome path "

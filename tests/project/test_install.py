@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import tomllib
 import zipfile
 
 import pytest
@@ -53,3 +54,20 @@ def test_the_base_install_works_from_any_folder(source, wheel, tmp_path):
     shell(f"{pip} --no-deps --force-reinstall git+{source.as_uri()}", tmp_path)
     assert "regret" in shell("env/bin/sactfw system=support n=1500", tmp_path).stdout
     assert [run.info.status for run in tracked(tmp_path)[1]] == ["FINISHED", "FAILED", "FINISHED"]
+
+
+def test_the_lower_bounds_of_the_dependencies_work(wheel, tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    lowest = [line.partition(",")[0].replace(">=", "==") for line in project["dependencies"]]
+    assert all("==" in line for line in lowest)
+    (tmp_path / "lowest.txt").write_text("\n".join(lowest))
+    pip = "env/bin/pip install -q --no-compile --constraint lowest.txt"
+    shell(f"{sys.executable} -m venv env && {pip} {wheel} pytest hypothesis polars", tmp_path)
+    shutil.copytree(ROOT / "tests", tmp_path / "tests")
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    suites = "tests/io tests/tracking tests/cli tests/policy tests/api/test_fitting.py"
+    pytest_ = "env/bin/python -m pytest -q -m 'not slow' --import-mode=importlib"
+    shell(f"PATH=$PWD/env/bin:$PATH {pytest_} {suites}", tmp_path)
+    for learner in ("causal_forest learner.trees=8", "x_learner"):
+        done = shell(f"env/bin/sactfw system=mm1 n=600 learner={learner}", tmp_path)
+        assert "models:/" in done.stdout

@@ -115,3 +115,10 @@ class Undecorated(OneQueue):
 def test_a_mistake_is_named(call, text):
     with pytest.raises(SactError, match=text):
         call()
+
+
+def test_a_hook_may_be_implemented_under_another_name(install):
+    mark = "@hookimpl(specname='sactfw_systems')"
+    install("ward-tools", offering("ward", hook="our_wards", mark=mark))
+    assert registry().find("system", "ward").provider == "ward-tools"
+    assert registry().problems == []

@@ -49,11 +49,38 @@ def test_the_logged_model_decides_as_the_policy_does(deployed, monkeypatch):
     assert list(model.predict(rows)) == decisions
     retyped = rows.astype({"k": float, "ward": "category", "age (years)": "Int32"})
     assert list(model.predict(retyped.iloc[::-1, ::-1])) == decisions[::-1]
-    assert set(model.metadata.signature.inputs.input_names()) == set(rows) - {"route", "y"}
+    assert set(model.metadata.metadata["required"]) == set(rows) - {"route", "y"}
     example = model.input_example
     assert (len(example), example["age (years)"][0], len(model.predict(example))) == (1, 0, 1)
     (requirements,) = Path("mlartifacts").rglob("requirements.txt")
     assert f"sactfw=={sactfw.__version__}" in requirements.read_text().split()
+
+
+def test_the_served_model_takes_whatever_the_policy_takes(tmp_path):
+    import mlflow
+    from mlflow.pyfunc.scoring_server import invocations
+
+    frame = sactfw.component("system", "mm1").simulate(600)[["k", "x1", "x2", "w", "y"]].round(3)
+    frame = frame.rename(columns={"x1": "Age ", "x2": "a  b"}).assign(ward=["007", "Süd"] * 300)
+    frame["y"] = frame["w"] * (frame["Age "] + 3 * (frame["ward"] == "007"))
+    log = sactfw.read_log(frame, treatment="w", outcome="y", state="k")
+    policy, rows = sactfw.fit(log, intervals=False).policy, frame.head(60)
+    policy.save(tmp_path / "policy")
+    save_model(policy, tmp_path / "policy", tmp_path / "model")
+    model, decisions = mlflow.pyfunc.load_model(tmp_path / "model"), list(policy.decide(rows))
+    assert list(model.predict(rows)) == decisions
+    assert set(decisions) == {0, 1}
+
+    def ask(body, kind="application/json"):
+        text = body if isinstance(body, str) else json.dumps(body)
+        answer = invocations(text, kind, model, model.metadata.get_input_schema())
+        return json.loads(answer.response)["predictions"]
+
+    records = rows.to_dict("records")
+    assert ask(rows.to_csv(index=False), "text/csv") == decisions
+    assert ask({"inputs": rows.to_dict("list")}) == ask({"instances": records}) == decisions
+    assert ask({"dataframe_records": records}) == ask({"inputs": records}) == decisions
+    assert ask({"inputs": records[0]}) == decisions[:1]
 
 
 def test_a_model_with_a_cycle_takes_the_time_and_a_pickle_needs_trust(tmp_path):
@@ -87,6 +114,8 @@ def test_the_real_server_decides_as_the_policy_does(deployed, tmp_path):
         for form in ("records", "split"):
             table = rows.to_json(orient=form, double_precision=15)
             assert ask(f'{{"dataframe_{form}": {table}}}') == decisions
+        plain = (rows["ward"] != "NA").to_numpy()
+        assert ask(rows[plain].to_csv(index=False), "text/csv") == list(np.array(decisions)[plain])
         gap = int(rows[["score", "ward"]].isna().all(axis=1).argmax())
         alone = rows.iloc[[gap]].to_json(orient="records")
         assert alone.count("null") == 2

@@ -25,7 +25,8 @@ def test_a_run_has_its_name_config_versions_metrics_and_files(cli):
     assert metrics["gain_over_logged_low"] == summary["gain"]["over_logged"]["low"]
     kept = {entry.path for entry in client.list_artifacts(run.info.run_id)}
     assert kept == {path.name for path in Path("fit").iterdir()} - {"private.csv"}
-    assert Store.at("a b%20é?/runs.db").how_to_view in said
+    assert all(line in said for line in Store.at("a b%20é?/runs.db").how_to_view("1"))
+    assert f"/#/experiments/{run.info.experiment_id}/runs" in said
     assert {path.name for path in Path().iterdir()} == {"fit", "a b%20é?"}
 
 
@@ -75,6 +76,47 @@ def test_a_store_made_from_the_cache_is_empty_and_names_no_other_folder(cli, mon
         places = dict(database.execute("SELECT name, artifact_location FROM experiments"))
     assert places.keys() == {"Default", "later"}
     assert all(str(tmp_path / "second") in place for place in places.values())
+
+
+@pytest.mark.parametrize(("asked", "copies"), [("false", 1), ("true", 3)])
+def test_a_pickle_goes_to_the_store_only_on_request(cli, asked, copies):
+    """No search finds rows of whole numbers in a pickle, though nearest neighbours keep them."""
+    frame = sactfw.component("system", "mm1").simulate(300)[["k", "x1", "x2", "w", "y"]]
+    (frame * [1, 10, 10, 1, 1]).round().to_csv("log.csv", index=False)
+    said = cli(
+        "log.path=log.csv log.treatment=w log.outcome=y log.state=k method=direct intervals=false "
+        "learner=estimator learner.estimator=sklearn.neighbors.KNeighborsRegressor out=fit "
+        f"tracking.pickles={asked}"
+    )
+    assert len(list(Path().rglob("arrays.npz"))) == copies
+    assert ("tracking.pickles=true logs it" in said.out) == (asked == "false")
+
+
+def test_mlflows_variables_name_the_experiment_unless_the_key_does(cli, monkeypatch):
+    other = Store.at(None).open("by number")[1]
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_ID", other)
+    cli(f"{QUICK} seed=1")
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "by name")
+    cli(f"{QUICK} seed=2")
+    cli(f"{QUICK} seed=3 tracking.experiment=sactfw")
+    for seed, name in enumerate(["by number", "by name", "sactfw"], 1):
+        assert [run.data.params["seed"] for run in tracked(None, name)[1]] == [str(seed)]
+
+
+@pytest.mark.parametrize(
+    ("given", "uri"),
+    [
+        ("sqlite:///a.db?timeout=30", "sqlite:///{}/a.db?timeout=30"),
+        ("sqlite+pysqlite:///a.db", "sqlite+pysqlite:///{}/a.db"),
+        ("store.sqlite3", "sqlite:///{}/store.sqlite3"),
+        ("runs", "sqlite:///{}/runs/mlflow.db"),
+        ("databricks-uc", "databricks-uc"),
+        ("databricks://profile", "databricks://profile"),
+    ],
+)
+def test_a_store_is_named_as_mlflow_names_it(tmp_path, monkeypatch, given, uri):
+    monkeypatch.chdir(tmp_path)
+    assert Store.at(given).uri == uri.format(tmp_path)
 
 
 def test_passwords_are_hidden():

@@ -16,7 +16,7 @@ def test_the_printed_command_opens_a_ui_with_the_run_its_regret_and_its_report(c
         page.set_default_timeout(120_000)
         # The UI's assistant panel would have the server look for language models on this machine.
         page.route("**/ajax-api/**/assistant/**", lambda route: route.abort())
-        page.goto(f"{address}/#/experiments/{run.info.experiment_id}/runs")
+        page.goto(address + re.search(r":5000(/#/\S+)", said)[1])
         page.get_by_role("link", name="sact emergency n=1500 seed=0").click()
         regret = page.get_by_role("row").filter(has=page.get_by_text("regret", exact=True))
         expect(regret).to_contain_text(str(run.data.metrics["regret"])[:6], timeout=120_000)

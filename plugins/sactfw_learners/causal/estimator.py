@@ -130,9 +130,15 @@ def _make_repeatable(part: Any, seed: int) -> None:
     elif hasattr(part, "fit") and not isinstance(part, type):
         if vars(part).get("random_state", seed) is None:
             part.random_state = seed
-        if vars(part).get("n_jobs") is not None:
+        # To LightGBM and XGBoost None means every core. scikit-learn warns of any other value
+        # where the argument is deprecated.
+        if "n_jobs" in vars(part) and not (part.n_jobs is None and _from_scikit_learn(part)):
             part.n_jobs = 1
         _make_repeatable(list(vars(part).values()), seed)
+
+
+def _from_scikit_learn(estimator: Any) -> bool:
+    return type(estimator).__module__.startswith("sklearn.")
 
 
 def _is_bare_forest(estimator: Any) -> bool:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
 
 from sactfw.plugin import Floats, Ints, Model
 from sactfw_learners.terms.pieces import Ranges, Term, shaped
@@ -81,7 +80,7 @@ class Terms(Model):
         if self.logistic is None:
             return linear
         low, high = self.logistic
-        return low + (high - low) * expit(linear)
+        return low + (high - low) / (1 + np.exp(-np.maximum(linear, -700)))
 
     @cached_property
     def _columns(self) -> Ints:

@@ -17,6 +17,7 @@ from sactfw.cli.tasks import Closing, Progress
 from sactfw.core.errors import RowsKeptWarning
 from sactfw.io.atomic import staged
 from sactfw.io.logs.api import read_log
+from sactfw.policy.storage import manifest_of
 from sactfw.tracking.history import JOB_TAG, SWEEP_TAG
 from sactfw.tracking.run import Run
 from sactfw.tracking.store import Store
@@ -46,12 +47,12 @@ def run(config: Config, progress: Progress) -> Closing:
         result.save(out)
         with staged(out / SETTINGS_FILE) as stage:
             stage.write_text(f"{JOB_MARK}{job}\n{as_yaml(settings_of(config))}", "utf-8")
-        private = any(warning.category is RowsKeptWarning for warning in caught)
-        tracked.finish(result, [out / name for name in FILES], None if private else out / "policy")
+        withheld = _why_withheld(out / "policy", config, caught)
+        tracked.finish(result, [out / name for name in FILES], None if withheld else out / "policy")
     except BaseException as error:
         tracked.fail(error)
         raise
-    return Closing(one_line(result.summary), lambda: _show(result, out, tracked))
+    return Closing(one_line(result.summary), lambda: _show(result, out, tracked, withheld))
 
 
 def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
@@ -77,14 +78,21 @@ def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
     return replace(config, objective=objective, intervals=intervals), result
 
 
-def _show(result: Result, out: Path, tracked: Run) -> None:
+def _why_withheld(policy: Path, config: Config, caught: list[warnings.WarningMessage]) -> str:
+    """Empty where the policy may go to the tracking store."""
+    if any(warning.category is RowsKeptWarning for warning in caught):
+        return "it holds rows of the log"
+    if manifest_of(policy)["needs_trust"] and not config.tracking.pickles:
+        return "its pickle may hold rows of the log (tracking.pickles=true logs it)"
+    return ""
+
+
+def _show(result: Result, out: Path, tracked: Run, withheld: str) -> None:
     console.say()
     show_fit(result)
     files = "policy/, thresholds.csv, summary.json, figures/"
     console.section("Outputs", [f"{out}  ({files})"], wrap=False)
     console.section("Report", [str(out / "report.html")], wrap=False)
     if tracked.client and tracked.store:
-        console.section(
-            "Model", [tracked.model_uri or "not logged, as it holds rows of the log"], wrap=False
-        )
-        console.section("MLflow UI", [tracked.store.how_to_view], wrap=False)
+        console.section("Model", [tracked.model_uri or f"not logged, as {withheld}"], wrap=False)
+        console.section("MLflow UI", tracked.store.how_to_view(tracked.experiment_id), wrap=False)

@@ -1,14 +1,12 @@
 """One sheet of a workbook, with its cells' own types."""
 
 import io
-import re
-import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from sactfw.core.errors import SactError, suggest
 from sactfw.io.cells.frames import to_array
@@ -16,19 +14,17 @@ from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import fold, spell
 from sactfw.io.files.request import Request
 from sactfw.io.files.sniffing import ROWS_SEEN, find_header
-from sactfw.io.files.unpacking import BLOCK, Stored
+from sactfw.io.files.unpacking import Stored
+from sactfw.io.files.workbook_size import AS_CSV, check_size
 from sactfw.io.limits import check_limit, check_shape
-
-_FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>/]*><[fvi]')
-_AS_CSV = "Save the sheet as CSV."
 
 
 def read_workbook(stored: Stored, request: Request) -> Iterator[Table]:
     data = io.BytesIO()
     for block in stored.blocks():
-        check_limit("bytes in a workbook", data.tell(), f"'{stored.name}'", _AS_CSV)
+        check_limit("bytes in a workbook", data.tell(), f"'{stored.name}'", AS_CSV)
         data.write(block)
-    _check_size(data, stored.name)
+    check_size(data, stored.name)
     data.seek(0)
     try:
         book = CalamineWorkbook.from_filelike(data)
@@ -52,28 +48,6 @@ def read_workbook(stored: Stored, request: Request) -> Iterator[Table]:
     yield Table(names, arrays, lines, request.notation, request.remarks, typed=False)
 
 
-def _check_size(data: io.BytesIO, name: str) -> None:
-    """A sheet is loaded as a full grid, so one far-off cell could take all memory."""
-    if not zipfile.is_zipfile(data):
-        return
-    with zipfile.ZipFile(data) as archive:
-        size = sum(entry.file_size for entry in archive.infolist())
-        check_limit("bytes in a workbook", size, f"'{name}', unpacked,", _AS_CSV)
-        for part in filter(re.compile(r"xl/worksheets/[^/]*\.xml").fullmatch, archive.namelist()):
-            height = width = 0
-            with archive.open(part) as stream:
-                while block := stream.read(BLOCK):
-                    cells = _FILLED_CELL.findall(block)
-                    height = max(height, int(cells[-1][1]) if cells else 0)
-                    width = max([width, *map(_column_number, {cell[0] for cell in cells})])
-            remedy = f"Clear any stray cells far from the table. Or: {_AS_CSV.lower()}"
-            check_limit("cells in a sheet", height * width, f"'{name}'", remedy)
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-
-
 def _choose_sheet(book: CalamineWorkbook, request: Request) -> str:
     names, chosen = book.sheet_names, request.keys.get("sheet")
     if chosen is not None:
@@ -81,14 +55,21 @@ def _choose_sheet(book: CalamineWorkbook, request: Request) -> str:
         if fold(chosen) not in known:
             raise SactError(f"log.sheet: there is no sheet '{chosen}'. {suggest(chosen, names)}")
         return known[fold(chosen)]
-    if len(names) == 1:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    visible = [sheet for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    hidden = [sheet.name for sheet in sheets if visible and sheet not in visible]
+    names = [sheet.name for sheet in visible or sheets] or names
+    if len(names) == 1 and not hidden:
         return names[0]
     fits = {}
-    for name in names:
+    for name in names + hidden:
         sheet = book.get_sheet_by_name(name)
         hits = max(map(request.hits, _as_text(sheet.to_python(nrows=ROWS_SEEN))), default=0)
         fits[name] = hits if request.wanted else sheet.height * sheet.width
-    best = [name for name in names if fits[name] == max(fits.values())]
+    # A hidden sheet is read only where it alone has the columns that were asked for.
+    if hidden and request.wanted and not any(fits[name] for name in names):
+        names += hidden
+    best = [name for name in names if fits[name] == max(fits[other] for other in names)]
     if request.notation.earlier.get("sheet") in best:
         return request.notation.earlier["sheet"]
     if len(best) > 1 and fits[best[0]]:

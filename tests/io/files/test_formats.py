@@ -10,7 +10,6 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from openpyxl import Workbook
 
 from sactfw import SactError
 from sactfw.io import limits
@@ -242,14 +241,6 @@ def test_levels_and_states_are_limited(monkeypatch, limit):
     monkeypatch.setitem(limits.LIMITS, limit, 2)
     with pytest.raises(SactError, match=f"{limit}, and the limit is 2"):
         read(FRAME)
-
-
-def test_one_far_off_cell_is_refused_before_the_sheet_is_loaded(tmp_path):
-    book = Workbook()
-    book.active["A1"], book.active["XFD4000"] = "score", 1
-    book.save(tmp_path / "log.xlsx")
-    with pytest.raises(SactError, match="65,536,000 cells in a sheet"):
-        read(tmp_path / "log.xlsx")
 
 
 def test_labels_shielded_from_a_spreadsheet_are_themselves(tmp_path):

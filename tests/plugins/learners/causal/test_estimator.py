@@ -10,6 +10,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 import sactfw
 from sactfw.plugin import RowsKeptWarning
+from sactfw.testing.examples import example_sample
 from tests.plugins.clinic import CAPACITY, clinic_frame, read, true_effects
 
 pytestmark = pytest.mark.filterwarnings("error:.*keeps rows", "ignore:.*out-of-bag")
@@ -97,3 +98,9 @@ def test_the_policy_loads_only_with_trust(tmp_path):
 def test_a_mistake_is_named(options, message):
     with pytest.raises(sactfw.SactError, match=message):
         direct({"name": "estimator", **options})
+
+
+def test_an_estimator_whose_default_is_every_core_gets_one():
+    learner = sactfw.component("learner", "estimator", estimator="lightgbm.LGBMRegressor")
+    model = learner.fit(example_sample(rows=300), 0)
+    assert [arm.value.booster_.params["num_threads"] for arm in model.arms] == [1, 1]

@@ -2,7 +2,7 @@
 
 from setuptools import find_packages, setup
 
-plugins = find_packages("plugins")
+plugins = [*find_packages("plugins"), "hydra_plugins"]
 setup(
     packages=[*find_packages(include=["sactfw", "sactfw.*"]), "sactfw.conf", *plugins],
     package_dir={"sactfw": "sactfw", "sactfw.conf": "conf"}

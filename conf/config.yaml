@@ -1,19 +1,19 @@
 # The keys and their defaults are the dataclasses in sactfw/cli/config.py.
 defaults:
   - schema
-  # These five groups are filled from the registry.
-  - system: null
-  - method: null
+  # The registry fills these five groups. A method chooses its own learner, kernel and solver.
   - learner: null
   - kernel: null
   - solver: null
+  - method: sact
+  - system: emergency
   - _self_
   - experiment: null
   - launcher: null
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
 
-# Tasks write to `out`, and Hydra writes nothing.
+# Tasks write to `out`. Hydra has no folder of its own, and writes nothing, until it is asked to.
 hydra:
   output_subdir: null
   run:
@@ -21,3 +21,8 @@ hydra:
   sweep:
     dir: .
     subdir: .
+  job:
+    name: sactfw
+    config:
+      override_dirname:
+        exclude_keys: [launcher]

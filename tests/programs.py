@@ -1,5 +1,6 @@
 """Real processes, servers and plugin packages for tests. Servers listen on loopback only."""
 
+import io
 import os
 import shlex
 import signal
@@ -8,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from urllib.request import urlopen
 
@@ -96,3 +97,15 @@ def tracked(uri=None, experiment="sactfw"):
 
     client, found = Store.at(uri and str(uri)).open(experiment, create=False)
     return client, client.search_runs([found], order_by=["start_time ASC"])
+
+
+def configs(line):
+    """The jobs that a command line would run."""
+    import yaml
+
+    from sactfw.cli.config import config_from
+    from sactfw.cli.main import main
+
+    with redirect_stdout(io.StringIO()) as shown:
+        assert main([*shlex.split(line), "--cfg"]) == 0
+    return [config_from(settings) for settings in yaml.safe_load_all(shown.getvalue())]

@@ -72,6 +72,8 @@ class Config:
     """Whether a sweep skips the fits that it finished earlier."""
     oracle: bool = False
     """With task=compare: draw the system's optimal rule against its direct rule, not the runs."""
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    """Options of diagnostics, as diagnostics.NAME.OPTION=VALUE."""
     log: LogSettings = field(default_factory=LogSettings)
     tracking: Tracking = field(default_factory=Tracking)
 
@@ -92,7 +94,8 @@ def config_from(settings: dict[str, Any]) -> Config:
 def settings_of(config: Config) -> dict[str, Any]:
     """What decides the result, without where it is written. `config=FILE` reads it back."""
     settings = asdict(config)
-    return {key: settings[key] for key in settings if key not in ("out", "resume", "tracking")}
+    aside = ("out", "resume", "tracking", *["diagnostics"] * (not config.diagnostics))
+    return {key: settings[key] for key in settings if key not in aside}
 
 
 def fingerprint(config: Config) -> str:

@@ -24,6 +24,7 @@ Usage: sactfw [task=NAME] [key=value ...] [config=FILE.yaml] [-m] [--cfg]
   sactfw -m method=sact,direct n=2000,10000 'seed=range(5)' && sactfw task=compare
 
   -m runs every combination of the listed values. --cfg prints the config and runs nothing.
+  This is a Hydra application: --hydra-help lists Hydra's other flags.
 """
 MAIN_LOG_KEYS = ["path", "treatment", "outcome", "state", "covariates", "time", "actions", "joins"]
 MAIN_LOG_KEYS += ["capacity", "departure"]

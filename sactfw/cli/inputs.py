@@ -1,12 +1,12 @@
 """What several tasks read: the system, its simulated log and the saved policy."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from sactfw.cli import console
-from sactfw.cli.composing import build
 from sactfw.cli.config import Config
+from sactfw.cli.groups import build
 from sactfw.core.errors import SactError
 from sactfw.policy.policy import Policy, load_policy
 
@@ -32,6 +32,14 @@ def simulated(config: Config) -> tuple[Any, Any, dict[str, Any]]:
     system = build("system", config.system)
     frame = system.simulate(config.n, config.horizon, config.seed)
     return system, frame, system.log_settings() | config.log_keys
+
+
+def diagnostic_options(config: Config) -> dict[str, Any]:
+    """Checked against each diagnostic's types."""
+    return {
+        name: asdict(build("diagnostic", own | {"name": name})) if isinstance(own, dict) else own
+        for name, own in config.diagnostics.items()
+    }
 
 
 def saved_policy(config: Config) -> Policy:

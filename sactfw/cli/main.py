@@ -14,6 +14,8 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         _dispatch(words)
     except SactError as error:
+        if os.environ.get("HYDRA_FULL_ERROR") == "1":
+            raise
         console.say(f"Error: {error}", sys.stderr)
         return 1
     except MemoryError:
@@ -37,6 +39,6 @@ def _dispatch(words: Sequence[str]) -> None:
 
         show_help()
     else:
-        from sactfw.cli.running import run_command
+        from sactfw.cli.application import run_command
 
         run_command(words)

@@ -1,15 +1,25 @@
 """Names for runs, and places for their output."""
 
+import json
 import os
 from collections.abc import Mapping
+from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
 from secrets import token_hex
 
+from omegaconf import DictConfig, open_dict
+
 from sactfw.cli.config import Config
+from sactfw.cli.groups import literal
 from sactfw.core.errors import SactError
 
 OUTPUTS = Path("outputs")
+FILE_OF_TASK = {"simulate": "log.csv", "decide": "decisions.csv", "evaluate": "value.json"}
+UNSET = "."
+"""What config.yaml gives Hydra for its folders."""
+PLANNED, JOB_VARIABLE = "hydra.planned=", "SACTFW_JOB"
+"""A sweep hands each job its finished config in one override, and Hydra in one variable."""
 
 
 def new_place(name: str, suffix: str = "") -> Path:
@@ -33,6 +43,47 @@ def place(config: Config, suffix: str = "") -> Path:
     if config.log.path and out.resolve() == Path(config.log.path).expanduser().resolve():
         raise SactError(f"out='{out}' is the log itself, which would be lost. Name another file.")
     return out
+
+
+def hydra_writes(hydra: DictConfig) -> bool:
+    logs = hydra.job_logging.get("handlers")
+    return bool(hydra.output_subdir or logs or hydra.callbacks or hydra.job.chdir)
+
+
+def give_hydra_a_folder(composed: DictConfig, preview: bool) -> None:
+    """For a single run. What Hydra was asked to write goes beside the task's own output."""
+    hydra = composed.hydra
+    if preview:
+        hydra.run.dir, hydra.output_subdir, hydra.callbacks = UNSET, None, {}
+        hydra.job_logging = {"root": None}
+    elif dict(hydra.run.items_ex(resolve=False))["dir"] == UNSET and hydra_writes(hydra):
+        task, out = composed.get("task", "fit"), dict(composed.items_ex(resolve=False)).get("out")
+        if not out or hydra.job.chdir:
+            hydra.run.dir = str(new_place(task))
+        else:
+            hydra.run.dir = str(Path(out).parent if task in FILE_OF_TASK else Path(out))
+
+
+def planned_override(config: Config, folder: Path) -> str:
+    """`folder` is Hydra's own for the job."""
+    return PLANNED + json.dumps([json.dumps(asdict(config)), str(folder)])
+
+
+def pin(composed: DictConfig, override: str) -> None:
+    config, folder = literal(json.loads(override.removeprefix(PLANNED)))
+    composed.hydra.sweep.dir, composed.hydra.sweep.subdir = folder, UNSET
+    with open_dict(composed):
+        composed.hydra.job.env_set[JOB_VARIABLE] = config
+
+
+def from_folder(config: Config, folder: Path) -> Config:
+    """With the paths of its inputs made absolute."""
+
+    def absolute(path: str | None) -> str | None:
+        return path and str(Path(folder, Path(path).expanduser()))
+
+    log = replace(config.log, path=absolute(config.log.path))
+    return replace(config, log=log, policy=absolute(config.policy))
 
 
 def run_name(config: Config, swept: Mapping[str, str]) -> str:

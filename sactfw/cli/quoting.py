@@ -1,50 +1,167 @@
-"""The one thing that a list cannot settle: whether a comma is part of a name."""
+"""Rewrites a word as people type it, where Hydra's grammar would refuse or misread it."""
 
+import os
 import re
-import shlex
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Sequence
+from dataclasses import fields
+from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
-from sactfw.cli.config import Config
-from sactfw.cli.values import Unquoted, spelt, split
-from sactfw.core.errors import SactError
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.errors import HydraException
+from omegaconf import grammar_parser
+from omegaconf.errors import GrammarParseError
+
+from sactfw.cli.config import Config, Tracking
+from sactfw.cli.groups import literal
+from sactfw.cli.presets import PRESETS, preset_names
+from sactfw.cli.settings_file import read_settings
+from sactfw.cli.values import Unquoted, as_data, as_text, split
+from sactfw.io.settings import LogSettings
+from sactfw.registry.discovery import GROUPS
+
+TYPES = {
+    prefix + option.name: option.type
+    for prefix, kind in [("", Config), ("log.", LogSettings), ("tracking.", Tracking)]
+    for option in fields(kind)
+}
+PARAMS = "hydra.sweeper.params"
+NEVER_SWEPT = ("out", "tracking.", "hydra.", "hydra/", "launcher")
+# Hydra's mappings that take any key. Everywhere else an unknown key is a mistake.
+FREE_FORM = re.compile(
+    r"hydra\.(callbacks|\w+_logging\.|.*\.(init|remote|additional_parameters|env_set|params)\b)"
+)
+FUNCTION = re.compile(r"(choice|range|interval|glob|tag|sort|shuffle|int|float|str|bool)\(.*\)")
+# The grammar cannot quote a key, so one such as a column's name travels in hexadecimal.
+ENCODED = "__hex__"
 
 
-def quoting_advice(given: Mapping[str, Any], config: Config, error: SactError) -> list[str]:
-    """For each argument in which a comma split a column's name or a label, how to write it."""
-    listed = {
-        key: value
-        for key, value in given.items()
-        if key.startswith("log.")
-        and key != "log.path"
-        and isinstance(value, Unquoted)
-        and "," in value
-    }
-    if not listed or not config.log.path:
-        return []
-    names = [name for name in _names(config, error) if len(split(name)) > 1]
-    advice = []
-    for key, value in listed.items():
-        mended = str(value)
-        for name in sorted(names, key=len, reverse=True):
-            whole = rf"(^|[\[,]\s*){re.escape(name)}(?=\s*([,\]]|$))"
-            mended = re.sub(whole, r"\1" + spelt(name).replace("\\", r"\\"), mended)
-        if mended != value:
-            advice.append(
-                f"A name with a comma needs quotes: write {shlex.quote(f'{key}={mended}')}"
-            )
-    return advice
+def as_overrides(words: Sequence[str], sweep: bool, own_config: bool) -> list[str]:
+    """The last word for a key wins, and any word wins over a settings file."""
+    typed: dict[str, Any] = {}
+    filed: dict[str, Any] = {}
+    prefixes = {}
+    for word in words:
+        written, _, value = word.partition("=")
+        key = _usual(written.lstrip("+"), value, own_config)
+        if key == "config":
+            settings = read_settings(Path(as_text(Unquoted(value)) or ""))
+            filed |= {_usual(name, item, own_config): item for name, item in settings.items()}
+        else:
+            typed[key], prefixes[key] = Unquoted(value), written[: -len(written.lstrip("+"))]
+    # A file's options belong to the component that it names.
+    for group in GROUPS:
+        if group in typed and typed[group] != filed.get(group, typed[group]):
+            filed = {key: v for key, v in filed.items() if not key.startswith(f"{group}.")}
+    overrides = []
+    for key, value in (filed | typed).items():
+        if key.startswith("~"):
+            overrides.append(f"{key}={value}".removesuffix("="))
+        elif key.startswith(f"{PARAMS}."):
+            swept = {key.removeprefix(f"{PARAMS}."): as_text(value)}
+            overrides.append(f"++{PARAMS}={spelt_for_hydra(swept)}")
+        elif key not in GROUPS or as_text(value) is not None:
+            prefix = _prefix(key, prefixes.get(key, ""), own_config)
+            parts = (_key(part, r"[\w/@$-]+") for part in key.split("."))
+            overrides.append(f"{prefix}{'.'.join(parts)}={_value(key, value, sweep)}")
+    return overrides
 
 
-def _names(config: Config, error: SactError) -> set[str]:
-    """The file's columns, and the labels that the error lists."""
-    from sactfw.io.logs.survey import survey
+@lru_cache(maxsize=4096)
+def parsed(word: str) -> Override:
+    return OverridesParser.create().parse_overrides([word])[0]
 
-    names = set(re.findall(r"(?<!\w)'([^']+)'(?!\w)", str(error)))
-    with suppress(SactError):
-        layout = {
-            key: getattr(config.log, key) for key in ("sheet", "header", "separator", "encoding")
-        }
-        names |= {column.name for column in survey(config.log.path, **layout).columns}
-    return names
+
+def spelt_for_hydra(data: Any) -> str:
+    if isinstance(data, list):
+        return f"[{','.join(map(spelt_for_hydra, data))}]"
+    if isinstance(data, dict):
+        names = (_key(str(key), r"[_a-zA-Z]\w*") for key in data)
+        pairs = map("{}:{}".format, names, map(spelt_for_hydra, data.values()))
+        return f"{{{','.join(pairs)}}}"
+    if isinstance(data, str):
+        return QuotedString(data, Quote.single).with_quotes()
+    return "null" if data is None else repr(data)
+
+
+def decoded(key: Any) -> Any:
+    encoded = isinstance(key, str) and key.startswith(ENCODED)
+    return bytes.fromhex(key.removeprefix(ENCODED)).decode() if encoded else key
+
+
+def _key(name: str, plain: str) -> str:
+    keyword = name.lower() in ("true", "false", "null", "inf", "nan")
+    return (
+        name if re.fullmatch(plain, name, re.A) and not keyword else ENCODED + name.encode().hex()
+    )
+
+
+def _usual(key: str, value: Any, own_config: bool) -> str:
+    if key == "hydra/launcher" and own_config and value in preset_names("launcher"):
+        return "launcher"
+    return key.removesuffix(".name") if key.removesuffix(".name") in GROUPS else key
+
+
+def _prefix(key: str, typed: str, own_config: bool) -> str:
+    """A `+` before what is there already does no harm."""
+    if FREE_FORM.match(key):
+        return "++"
+    if key in (*GROUPS, *PRESETS) or re.fullmatch(r"hydra/\w+", key):
+        return "" if own_config else typed
+    return "" if key.startswith("hydra.") and typed == "+" else typed
+
+
+def _value(key: str, value: Any, sweep: bool) -> str:
+    if not isinstance(value, Unquoted):
+        return spelt_for_hydra(_guarded(key, as_data(value, names=key.startswith("log."))))
+    if (
+        not sweep
+        or key.startswith(NEVER_SWEPT)
+        or (key == "log.path" and os.access(value, os.F_OK))
+    ):
+        return _one_value(key, value)
+    if FUNCTION.fullmatch(value) and (not key.startswith("log.") or _is_sweep(value)):
+        return value
+    return ",".join(_one_value(key, item) for item in split(value))
+
+
+def _one_value(key: str, text: Unquoted) -> str:
+    if TYPES.get(key) in (str, str | None) or key.endswith("dir"):
+        data = as_text(text)
+    elif key.startswith("log.") and TYPES.get(key, Any) is Any:
+        # "a,b" is a list without its brackets, but "Name, first" is one name.
+        listed = len(split(text)) > 1 and ", " not in text
+        data = as_data(split(text) if listed else text, names=True)
+    elif text and _read(text):
+        return text
+    else:
+        data = as_data(text)
+    data, found = _guarded(key, data), _read(text)
+    as_meant = found and not found.is_sweep_override() and repr(found.value()) == repr(data)
+    return text if as_meant else spelt_for_hydra(data)
+
+
+def _read(text: str) -> Override | None:
+    try:
+        return parsed(f"key={text}") if text.isascii() else None
+    except HydraException:
+        return None
+
+
+def _is_sweep(text: str) -> bool:
+    return bool((found := _read(text)) and found.is_sweep_override())
+
+
+def _guarded(key: str, data: Any) -> Any:
+    """In a column's name or a Windows path, a `${` that starts no interpolation is text."""
+    if isinstance(data, list):
+        return [_guarded(key, item) for item in data]
+    if not (key.startswith("log.") and isinstance(data, str) and "${" in data):
+        return data
+    try:
+        grammar_parser.parse(data)
+    except GrammarParseError:
+        return literal(data)
+    return literal(data) if "\\${" in data else data

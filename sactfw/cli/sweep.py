@@ -1,120 +1,208 @@
-"""A sweep: a folder and a run for each job, skipping what is finished and surviving failures."""
+"""Stands between any of Hydra's sweepers and any launcher: it resumes, and survives failures."""
 
-import sys
-import traceback
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from contextlib import ExitStack
+from dataclasses import asdict
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, cast
 
-from omegaconf import DictConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.utils import JobReturn, JobStatus
+from hydra.plugins.launcher import Launcher
+from hydra.types import HydraContext, TaskFunction
+from omegaconf import DictConfig, OmegaConf
 
 from sactfw.cli import console
-from sactfw.cli.composing import first_line, literal
-from sactfw.cli.config import JOB_MARK, SETTINGS_FILE, Config, fingerprint
-from sactfw.cli.jobs import Job
-from sactfw.cli.launching import batches, launch
-from sactfw.cli.sweep_places import placed
-from sactfw.cli.tasks import run_task
+from sactfw.cli.config import as_yaml
+from sactfw.cli.groups import first_line, literal
+from sactfw.cli.launching import batches, local_ray, one_thread
+from sactfw.cli.loader import Loader
+from sactfw.cli.places import UNSET, new_place, planned_override
+from sactfw.cli.quoting import parsed
+from sactfw.cli.resuming import finished
+from sactfw.cli.sweep_places import Job, place_all, sweep_name
 from sactfw.cli.values import argument
 from sactfw.core.errors import SactError
-from sactfw.tracking.history import finished_jobs
 from sactfw.tracking.store import Store
 
 # What joblib and Ray raise when a worker's process dies, as from a lack of memory.
 WORKER_DEATHS = ("TerminatedWorkerError", "WorkerCrashedError", "OutOfMemoryError")
 
 
-def run_sweep(jobs: Sequence[Job], master: DictConfig) -> None:
-    first = jobs[0].config
-    folder, configs = placed(jobs)
-    store = Store.at(first.tracking.uri) if first.tracking.enabled and first.task == "fit" else None
-    try:
-        # This also creates a new store, once, before any job needs it.
-        pending = _unfinished(configs, store, first.resume)
-    except SactError as error:
-        console.warn(f"This sweep is not tracked in MLflow. {error}")
-        store, pending = None, _unfinished(configs, None, first.resume)
-    uri = store.uri if store else None
-    for config in configs:
-        config.tracking = replace(config.tracking, enabled=bool(store), uri=uri)
-    skipped = len(configs) - len(pending)
-    note = f", and skipping {skipped:,} finished earlier (resume=false runs them again)"
-    console.say(f"Running {len(pending):,} of {len(configs):,} jobs{note * bool(skipped)}.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise SactError(f"Cannot write to '{folder}': {error.strerror}. Set out.") from error
-    master.hydra.sweep.dir = literal(str(folder))
-    failures = []
-    for batch in batches(master, pending):
-        failures += _launch(master, batch, lambda some: _unfinished(some, store, resume=True))
-    console.say()
-    counts = f"{len(pending) - len(failures):,} finished, {skipped:,} skipped"
-    console.section("Jobs", [f"{counts}, {len(failures):,} failed"])
-    console.section("Outputs", [str(folder)], wrap=False)
-    if store:
-        tracking = configs[0].tracking
-        keys = {"uri": first.tracking.uri and str(store), "experiment": tracking.experiment}
-        where = " ".join(argument(f"tracking.{key}", text) for key, text in keys.items() if text)
-        console.section("Sweep", [str(tracking.sweep)])
-        console.section("Compare", [f"sactfw task=compare {where}"], wrap=False)
-        console.section(
-            "MLflow UI", store.how_to_view(store.open(tracking.experiment)[1]), wrap=False
+class Sweep(Launcher):
+    def __init__(self, real: Callable[..., Launcher], stack: ExitStack) -> None:
+        self.real, self.stack, self.fresh = real, stack, new_place("sweep")
+        self.jobs: dict[str, Job] = {}
+        self.objectives: dict[str, float | None] = {}
+        self.failures: dict[str, str] = {}
+        self.skipped, self.name, self.folder = 0, "", Path()
+
+    def setup(
+        self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig
+    ) -> None:
+        self.context, self.task, self.master = hydra_context, task_function, config
+        self.loader = cast(Loader, hydra_context.config_loader)
+        hydra = config.hydra
+        self.is_grid = hydra.sweeper._target_.endswith(".BasicSweeper")
+        self.swept = self._swept_keys()
+        self.own_folder = dict(hydra.sweep.items_ex(resolve=False))["dir"] != UNSET
+        if self.loader.preview or (self.is_grid and not self.own_folder):
+            # Hydra's multirun.yaml is written only where the user gave Hydra a folder.
+            hydra.sweep.dir = self.stack.enter_context(TemporaryDirectory())
+        elif not self.own_folder:
+            out = dict(config.items_ex(resolve=False)).get("out") or ""
+            plain = out and "${" not in out and not Path(out).suffix
+            hydra.sweep.dir = str(Path(out if plain else self.fresh).expanduser())
+        if not self.is_grid:
+            Path(hydra.sweep.dir).mkdir(parents=True, exist_ok=True)
+
+    def launch(
+        self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int
+    ) -> list[JobReturn]:
+        jobs = self._planned(job_overrides, initial_job_idx)
+        for job in () if self.loader.preview else jobs:
+            job.complete()
+        new = {job.mark: job for job in jobs[::-1] if job.mark not in self.jobs}
+        unique = [job for job in jobs if new.get(job.mark) is job]
+        if self.loader.preview:
+            console.say("---\n".join(as_yaml(asdict(job.config)) for job in unique))
+        elif unique:
+            self._run(unique, initial_job_idx)
+        return [self._returned(job) for job in jobs]
+
+    def close(self) -> None:
+        """Sums the sweep up, and raises if any job failed."""
+        if not self.jobs:
+            return
+        done = len(self.jobs) - self.skipped - len(self.failures)
+        console.say()
+        counts = f"{done:,} finished, {self.skipped:,} skipped, {len(self.failures):,} failed"
+        console.section("Jobs", [counts])
+        scored = [(value, mark) for mark, value in self.objectives.items() if value is not None]
+        if scored and not self.is_grid:
+            value, best = min(scored)
+            name = self.jobs[best].config.tracking.run_name
+            console.section("Best", [f"{name}: objective {console.cell(value)}"], wrap=False)
+        searched = [] if self.is_grid else [str(Path(self.master.hydra.sweep.dir).absolute())]
+        console.section("Outputs", dict.fromkeys([str(self.folder), *searched]), wrap=False)
+        if (tracking := next(iter(self.jobs.values())).config.tracking).enabled:
+            store = Store.at(tracking.uri)
+            keys = {
+                "uri": store != Store.at(None) and str(store),
+                "experiment": tracking.experiment,
+            }
+            where = " ".join(argument(f"tracking.{k}", text) for k, text in keys.items() if text)
+            console.section("Sweep", [self.name])
+            console.section("Compare", [f"sactfw task=compare {where}"], wrap=False)
+            runs = store.how_to_view(store.open(tracking.experiment)[1])
+            console.section("MLflow UI", runs, wrap=False)
+        if self.failures:
+            lines = [
+                f"{self.jobs[m].config.tracking.run_name}: {why}"
+                for m, why in self.failures.items()
+            ]
+            raise SactError(
+                "\n".join([f"{len(lines):,} of {len(self.jobs):,} jobs failed.", *lines[:10]])
+                + "\nThe same command runs only the jobs that are not finished."
+            )
+
+    def _swept_keys(self) -> list[str]:
+        hydra = self.master.hydra
+        params = [f"{key}={value}" for key, value in (hydra.sweeper.get("params") or {}).items()]
+        typed: Any = OmegaConf.to_container(hydra.overrides.task)
+        overrides = OverridesParser.create(self.loader).parse_overrides([*params, *typed])
+        last = {override.key_or_group: override for override in overrides}
+        for override in last.values():
+            if override.is_discrete_sweep() and not list(override.sweep_string_iterator()):
+                raise SactError(f"{override.input_line} holds no value, so the sweep has no job.")
+        return [key for key, override in last.items() if override.is_sweep_override()]
+
+    def _planned(self, job_overrides: Sequence[Sequence[str]], first: int) -> list[Job]:
+        """A key is a mistake only if no job has it."""
+        jobs, unknown = [], None
+        for number, overrides in enumerate(job_overrides, first):
+            composed = self.loader.load_sweep_config(self.master, list(overrides))
+            lacks = self.loader.left_out
+            unknown = lacks if unknown is None else {k: unknown[k] for k in unknown if k in lacks}
+            values = {o.key_or_group: o for o in map(parsed, overrides)}
+            swept = {k: _text(values[k]) for k in self.swept if k in values and k not in lacks}
+            jobs.append(Job.of(overrides, composed, number, swept))
+        # A sweeper that searches shows only a few jobs at a time.
+        whole = self.is_grid and not self.master.hydra.sweeper.max_batch_size
+        for key, error in (unknown or {}).items():
+            if whole or not {key.partition(".")[0], "method", "experiment"} & set(self.swept):
+                raise error
+        return jobs
+
+    def _run(self, jobs: list[Job], first: int) -> None:
+        self.name = self.name or sweep_name(jobs)
+        self.folder = place_all(jobs, self.name, self.fresh)
+        earlier = finished(jobs)
+        pending = [job for job in jobs if not (job.config.resume and job.mark in earlier)]
+        skipped = len(jobs) - len(pending)
+        note = f", and skipping {skipped:,} finished earlier (resume=false runs them again)"
+        console.say(f"Running {len(pending):,} of {len(jobs):,} jobs{note * bool(skipped)}.")
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise SactError(
+                f"Cannot write to '{self.folder}': {error.strerror}. Set out."
+            ) from error
+        if self.is_grid and not self.own_folder:
+            self.master.hydra.sweep.dir = literal(str(self.folder))
+        self.objectives |= earlier
+        self.skipped += skipped
+        for batch in batches(self.master, pending):
+            self._launch(batch, first)
+            first += len(batch)
+        self.jobs |= {job.mark: job for job in jobs}
+
+    def _launch(self, jobs: Sequence[Job], first: int) -> None:
+        """Where a worker dies, halving finds the job that killed it."""
+        if not jobs:
+            return
+        overrides = [[*job.overrides, planned_override(job.config, job.folder)] for job in jobs]
+        launcher = self.real(
+            hydra_context=self.context, task_function=self.task, config=self.master
         )
-    if failures:
-        raise SactError(
-            "\n".join([f"{len(failures):,} of {len(configs):,} jobs failed.", *failures[:10]])
-            + "\nThe same command runs only the jobs that are not finished."
-        )
+        try:
+            with one_thread(), local_ray(self.master.hydra.launcher):
+                returns = launcher.launch(overrides, first)
+        except Exception as error:
+            self.objectives |= (done := finished(jobs))
+            left = [job for job in jobs if job.mark not in done]
+            why = f"the launcher stopped ({type(error).__name__}: {first_line(error)})."
+            if type(error).__name__ in WORKER_DEATHS and len(jobs) > 1:
+                self._launch(left[: len(left) // 2], first)
+                self._launch(left[len(left) // 2 :], first + len(left) // 2)
+                return
+            if type(error).__name__ in WORKER_DEATHS:
+                why = "its process died, perhaps for lack of memory."
+            self.failures |= {job.mark: why for job in left or jobs}
+            return
+        for job, returned in zip(jobs, returns, strict=True):
+            if returned.status == JobStatus.COMPLETED:
+                self.objectives[job.mark] = returned.return_value
+            else:
+                self.objectives.pop(job.mark, None)
+                self.failures[job.mark] = str(returned._return_value)
+
+    def _returned(self, job: Job) -> JobReturn:
+        """A grid is not told of a failure, at which it would stop. Other sweepers have rules."""
+        if job.mark in self.failures and not self.is_grid:
+            failure = SactError(self.failures[job.mark])
+            return JobReturn(job.overrides, status=JobStatus.FAILED, _return_value=failure)
+        objective = self.objectives.get(job.mark, math.nan)
+        if objective is None and not self.is_grid:
+            raise SactError(
+                "This sweeper minimises the regret, or else minus the estimated gain, and the job "
+                "has neither. Use task=fit or task=evaluate, with intervals=true."
+            )
+        return JobReturn(job.overrides, status=JobStatus.COMPLETED, _return_value=objective)
 
 
-def _unfinished(configs: Sequence[Config], store: Store | None, resume: bool) -> list[Config]:
-    """The store knows which fits are finished. Without one, their folders do."""
-    marks = [fingerprint(config) for config in configs]
-    if store:
-        finished = finished_jobs(store, configs[0].tracking.experiment, set(marks))
-    else:
-        finished = _saved_jobs(configs)
-    return [c for c, mark in zip(configs, marks, strict=True) if not resume or mark not in finished]
-
-
-def _saved_jobs(configs: Sequence[Config]) -> set[str]:
-    """Any folder beside the jobs' own counts, since names change with the keys that are swept."""
-    parents = {Path(config.out or "").parent for config in configs}
-    files = (file for parent in parents for file in parent.glob(f"*/{SETTINGS_FILE}"))
-    return {file.read_text("utf-8").partition("\n")[0].removeprefix(JOB_MARK) for file in files}
-
-
-def _launch(
-    master: DictConfig,
-    configs: Sequence[Config],
-    unfinished: Callable[[Sequence[Config]], list[Config]],
-) -> list[str]:
-    """Gives a line for each failure. Where a worker dies, halving finds the job that killed it."""
-    if not configs:
-        return []
-    try:
-        return [failure for failure in launch(master, run_job, configs) if failure]
-    except Exception as error:
-        if type(error).__name__ not in WORKER_DEATHS:
-            why = f"{type(error).__name__}: {first_line(error)}"
-            left = unfinished(configs) or configs
-            return [f"{c.tracking.run_name}: the launcher stopped ({why})." for c in left]
-    if len(configs) == 1:
-        return [f"{configs[0].tracking.run_name}: its process died, perhaps for lack of memory."]
-    left = unfinished(configs)
-    halves = left[: len(left) // 2], left[len(left) // 2 :]
-    return [failure for half in halves for failure in _launch(master, half, unfinished)]
-
-
-def run_job(config: Config) -> str | None:
-    """Runs in a worker. Gives what went wrong, if anything did."""
-    name = config.tracking.run_name
-    try:
-        console.say(f"{name}: {run_task(config, lambda _: None).line}")
-    except Exception as error:
-        if not isinstance(error, SactError):
-            traceback.print_exc()
-        console.say(f"{name}: failed", sys.stderr)
-        return f"{name}: {error if isinstance(error, SactError) else repr(error)}"
-    return None
+def _text(override: Any) -> str:
+    value = override.value()
+    return value if isinstance(value, str) else override.get_value_element_as_str()

@@ -1,57 +1,104 @@
-"""Gives each job of a sweep its place and its name, in paths that hold on any worker."""
+"""The jobs of a sweep, each with its place and its name, in paths that hold on any worker."""
 
 import hashlib
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig, open_dict, read_write
+
 from sactfw.cli.config import Config, fingerprint
-from sactfw.cli.jobs import Job
-from sactfw.cli.places import OUTPUTS, new_place, run_name
+from sactfw.cli.jobs import config_of
+from sactfw.cli.places import (
+    FILE_OF_TASK,
+    OUTPUTS,
+    UNSET,
+    from_folder,
+    hydra_writes,
+    run_name,
+)
+from sactfw.core.errors import SactError
 
-FILE_OF_TASK = {"simulate": "log.csv", "decide": "decisions.csv", "evaluate": "value.json"}
+
+@dataclass
+class Job:
+    overrides: Sequence[str]
+    config: Config
+    swept: Mapping[str, str]
+    """The values that set it apart in its sweep."""
+    subdir: str
+    """hydra.sweep.subdir."""
+    hydra_writes: bool
+    folder: Path = Path()
+    """Hydra's own."""
+
+    @staticmethod
+    def of(overrides: Sequence[str], composed: DictConfig, number: int, swept: Mapping) -> "Job":
+        hydra = composed.hydra
+        hydra.job.id, hydra.job.num = str(number), number
+        HydraConfig.instance().set_config(composed)
+        folder, subdir, writes = hydra.sweep.dir, hydra.sweep.subdir, hydra_writes(hydra)
+        with read_write(hydra.runtime):
+            hydra.runtime.output_dir = str(Path(folder, subdir).absolute())
+        HydraConfig.instance().set_config(composed)
+        with open_dict(composed):
+            del composed["hydra"]
+        config = config_of(composed)
+        config.out = config.out or (None if folder == UNSET else folder)
+        return Job(overrides, config, swept, subdir, writes)
+
+    def complete(self) -> None:
+        config = self.config = from_folder(self.config, Path.cwd())
+        config.intervals = bool(config.log.path) if config.intervals is None else config.intervals
+
+    @property
+    def mark(self) -> str:
+        return fingerprint(self.config)
 
 
-def placed(jobs: Sequence[Job]) -> tuple[Path, list[Config]]:
-    """Also gives the folder that holds all their places."""
-    first = jobs[0].config
-    # A sweep that resumes must find its folder again.
-    resumes = first.resume and first.task == "fit"
-    default = OUTPUTS / _safe(first.tracking.experiment) if resumes else new_place("sweep")
+def sweep_name(jobs: Sequence[Job]) -> str:
+    mark = hashlib.sha256("".join(sorted(job.mark for job in jobs)).encode()).hexdigest()[:6]
+    return jobs[0].config.tracking.sweep or "-".join([*jobs[0].swept, mark])
+
+
+def place_all(jobs: Sequence[Job], sweep: str, fresh: Path) -> Path:
+    """Gives the folder that holds all their places. `fresh` is for jobs that do not resume."""
     # As with out=runs/${seed}.
     already_apart = len({job.config.out for job in jobs}) == len(jobs) > 1
-    configs = [_completed(job.config) for job in jobs]
-    mark = hashlib.sha256("".join(sorted(map(fingerprint, configs))).encode()).hexdigest()[:6]
-    sweep = first.tracking.sweep or "-".join([*jobs[0].swept, mark])
     folders = []
-    for job, config in zip(jobs, configs, strict=True):
+    for job in jobs:
+        config = job.config
+        # A sweep that resumes must find its folder again.
+        resumes = config.resume and config.task == "fit"
+        default = OUTPUTS / _safe(config.tracking.experiment) if resumes else fresh
         out = Path(config.out or default).expanduser().absolute()
         file = FILE_OF_TASK.get(config.task, "")
         names_file = bool(file and config.out and out.suffix)
-        folders.append(out.parent if already_apart or names_file else out)
-        if not already_apart:
-            out = folders[-1] / _folder_name(job, config) / (out.name if names_file else file)
+        apart = already_apart and job.subdir == UNSET
+        folders.append(out.parent if apart or names_file else out)
+        if not apart:
+            own = _folder_name(job) if job.subdir == UNSET else job.subdir
+            out = folders[-1] / own / (out.name if names_file else file)
+        # Hydra makes its folder before the job runs, and a job that fails should leave none.
+        job.folder = (out.parent if file else out) if job.hydra_writes else folders[-1]
         config.out = str(out)
         config.tracking = replace(
             config.tracking, run_name=run_name(config, job.swept), sweep=sweep
         )
-    return Path(os.path.commonpath(folders)), configs
+    if len({job.config.out for job in jobs}) < len(jobs):
+        raise SactError(
+            "hydra.sweep.subdir is the same for several jobs, which would replace one another's "
+            "output. Add ${hydra.job.num} to it."
+        )
+    return Path(os.path.commonpath(folders))
 
 
-def _completed(config: Config) -> Config:
-    def absolute(path: str | None) -> str | None:
-        return path and str(Path(path).expanduser().absolute())
-
-    intervals = bool(config.log.path) if config.intervals is None else config.intervals
-    log = replace(config.log, path=absolute(config.log.path))
-    return replace(config, intervals=intervals, log=log, policy=absolute(config.policy))
-
-
-def _folder_name(job: Job, config: Config) -> str:
+def _folder_name(job: Job) -> str:
     words = "_".join(f"{key}-{Path(str(value)).name}" for key, value in job.swept.items())
-    return f"{_safe(words)[:120]}_{fingerprint(config)[:6]}".lstrip("_")
+    return f"{_safe(words)[:120]}_{job.mark[:6]}".lstrip("_")
 
 
 def _safe(name: str) -> str:

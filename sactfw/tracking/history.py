@@ -1,6 +1,6 @@
-"""Reads earlier runs back from the store."""
+"""A fit's metrics, and earlier runs read back from the store."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -11,14 +11,33 @@ from sactfw.tracking.store import Store
 JOB_TAG, SWEEP_TAG = "job", "sweep"
 
 
-def finished_jobs(store: Store, experiment: str, jobs: Collection[str]) -> set[str]:
-    """Which of `jobs` have a finished run. A run that one left open is marked as killed."""
+def metrics_of(summary: Mapping[str, Any]) -> dict[str, float]:
+    """`value` is exact for a simulated system, and otherwise the policy's estimate."""
+    metrics = {key: summary[key] for key in ("rows", "fit_seconds", "fit_cpu_seconds")}
+    for part in ("value", "gain"):
+        for rule, found in summary.get(part, {}).items():
+            metrics[f"{part}_{rule}"] = found["estimate"]
+            metrics |= {f"{part}_{rule}_{key}": found[key] for key in ("low", "high", "reliable")}
+    if "value_policy" in metrics:
+        metrics["value"] = metrics["value_policy"]
+    metrics |= summary.get("exact", {})
+    return {key: float(number) for key, number in metrics.items() if number is not None}
+
+
+def objective_of(metrics: Mapping[str, float]) -> float | None:
+    """What a sweeper minimises: the regret, or else minus the estimated gain over the log."""
+    gain = metrics.get("gain_over_logged")
+    return metrics.get("regret", None if gain is None else -gain)
+
+
+def finished_jobs(store: Store, experiment: str, jobs: Collection[str]) -> dict[str, float | None]:
+    """The objective of each that has a finished run. A run left open is marked as killed."""
     client, experiment_id = store.open(experiment)
-    finished = set()
+    finished: dict[str, float | None] = {}
     for run in _runs(client, experiment_id):
         job = run.data.tags.get(JOB_TAG)
         if job in jobs and run.info.status == "FINISHED":
-            finished.add(job)
+            finished.setdefault(job, objective_of(run.data.metrics))
         elif job in jobs and run.info.status == "RUNNING":
             client.set_terminated(run.info.run_id, "KILLED")
     return finished

@@ -14,6 +14,7 @@ from typing import Any
 from sactfw.api.result import Result
 from sactfw.core.errors import SactError
 from sactfw.registry.discovery import GROUPS, registry
+from sactfw.tracking.history import metrics_of
 from sactfw.tracking.model import save_model
 from sactfw.tracking.store import Store
 
@@ -63,7 +64,7 @@ class Run:
 
         with self._guarded():
             now = int(time.time() * 1000)
-            measured = _metrics(result.summary).items()
+            measured = metrics_of(result.summary).items()
             self.client.log_batch(self.id, [Metric(key, x, now, 0) for key, x in measured])
             for path in filter(None, [*files, policy]):
                 if path.is_dir():
@@ -123,15 +124,3 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
         elif value is not None:
             text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
             yield prefix[:-1] if prefix and key == "name" else prefix + key, text
-
-
-def _metrics(summary: Mapping[str, Any]) -> dict[str, float]:
-    """`value` is exact for a simulated system, and otherwise the policy's estimate."""
-    metrics = {key: summary[key] for key in ("rows", "fit_seconds", "fit_cpu_seconds")}
-    for part in ("value", "gain"):
-        for rule, found in summary.get(part, {}).items():
-            metrics[f"{part}_{rule}"] = found["estimate"]
-            metrics |= {f"{part}_{rule}_{key}": found[key] for key in ("low", "high", "reliable")}
-    if "value_policy" in metrics:
-        metrics["value"] = metrics["value_policy"]
-    return {key: float(number) for key, number in (metrics | summary.get("exact", {})).items()}

@@ -5,18 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from sactfw.cli.arguments import parse
-from sactfw.cli.composing import build, hydra_session
 from sactfw.cli.config import Config, Tracking, as_yaml, fingerprint, settings_of
-from sactfw.cli.jobs import plan
+from sactfw.cli.groups import build
 from sactfw.io.settings import LogSettings
 from sactfw.registry.discovery import GROUPS, registry
-from tests.programs import install_plugin
-
-
-def configs(line):
-    with hydra_session():
-        return [job.config for job in plan(parse(shlex.split(line))).jobs]
+from tests.programs import configs, install_plugin
 
 
 def test_the_keys_are_those_released():
@@ -24,8 +17,8 @@ def test_the_keys_are_those_released():
         return " ".join(sorted(field.name for field in fields(kind)))
 
     assert names(Config) == (
-        "horizon intervals kernel learner log method n objective oracle out policy resume seed "
-        "solver system task tracking trust"
+        "diagnostics horizon intervals kernel learner log method n objective oracle out policy "
+        "resume seed solver system task tracking trust"
     )
     assert names(Tracking) == "enabled experiment pickles run_name sweep uri"
     assert names(LogSettings) == (

@@ -113,6 +113,6 @@ def test_a_place_that_cannot_be_written_is_refused_before_the_work(cli):
     assert (refused.out, Path("taken").read_text()) == ("", "mine")
 
 
-@pytest.mark.parametrize("flags", ["--cfg job --resolve", "--cfg=job", "--cfg all"])
+@pytest.mark.parametrize("flags", ["--cfg job --resolve", "--cfg=job", "-c job"])
 def test_hydras_ways_to_show_the_config_work(cli, flags):
     assert cli(f"n=7 {flags}").out == cli("n=7 --cfg").out

@@ -1,10 +1,11 @@
 import shlex
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from sactfw.cli.values import Unquoted, argument, as_data, as_text
+from sactfw.cli.quoting import as_overrides, decoded, parsed
+from sactfw.cli.values import Unquoted, argument, as_data, as_text, spelt
 
 
 @pytest.mark.parametrize(
@@ -39,3 +40,13 @@ def test_a_printed_argument_reads_back_as_its_value(value):
     typed = Unquoted(word.removeprefix("key="))
     assert as_data(typed, names=True) == value
     assert not isinstance(value, str) or as_text(typed) == value
+
+
+@settings(max_examples=150)
+@given(st.lists(st.text("ab é,:[]{}()'\"#=$01.\\~*", min_size=1, max_size=8), max_size=3), NAMES)
+def test_any_name_passes_through_hydras_grammar_unchanged(names, column):
+    words = [f"log.ignore={spelt(names)}", f"log.bins={spelt({column: 3})}"]
+    assume(as_data(Unquoted(spelt(names)), names=True) == names and "${" not in "".join(words))
+    ignore, bins = (parsed(word).value() for word in as_overrides(words, False, True))
+    assert ignore == names
+    assert {decoded(key): count for key, count in bins.items()} == {column: 3}

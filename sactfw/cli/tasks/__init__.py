@@ -23,6 +23,8 @@ class Closing:
     """What a sweep prints."""
     show: Callable[[], None]
     """Prints what a single run ends with."""
+    objective: float | None = None
+    """What a sweeper minimises."""
 
 
 def run_task(config: Config, progress: Progress) -> Closing:

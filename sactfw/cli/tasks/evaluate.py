@@ -7,7 +7,7 @@ from sactfw.api.evaluation import evaluate
 from sactfw.api.summary import plain
 from sactfw.cli import console
 from sactfw.cli.config import Config
-from sactfw.cli.inputs import one_source, saved_policy, simulated
+from sactfw.cli.inputs import diagnostic_options, one_source, saved_policy, simulated
 from sactfw.cli.places import place
 from sactfw.cli.summary import GAINS, RULES, exact_line, reading_lines, show_operations, show_values
 from sactfw.cli.tasks import Closing, Progress
@@ -29,7 +29,8 @@ def run(config: Config, progress: Progress) -> Closing:
     else:
         log = read_log_for(policy.schema, config.log.path, **config.log_keys)
     progress("Estimating the value")
-    found = plain(evaluate(policy, log, objective=config.objective, seed=config.seed))
+    options = diagnostic_options(config)
+    found = plain(evaluate(policy, log, config.objective, config.seed, diagnostics=options))
     found |= {"rows": len(log), "time_unit": log.schema.time_unit, "minimize": log.schema.minimize}
     if config.system:
         found["exact"] = exact(system, policy, found["objective"])
@@ -46,4 +47,5 @@ def run(config: Config, progress: Progress) -> Closing:
         console.section("Warnings", found["warnings"])
         console.section("Output", [str(out)], wrap=False)
 
-    return Closing(f"value {console.cell(found['estimate'])}", show)
+    objective = found["exact"]["regret"] if config.system else -found["gain"]["estimate"]
+    return Closing(f"value {console.cell(found['estimate'])}", show, objective)

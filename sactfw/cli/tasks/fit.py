@@ -7,9 +7,9 @@ from pathlib import Path
 from sactfw.api.fitting import fit
 from sactfw.api.result import Result
 from sactfw.cli import console
-from sactfw.cli.composing import build
 from sactfw.cli.config import JOB_MARK, SETTINGS_FILE, Config, as_yaml, fingerprint, settings_of
-from sactfw.cli.inputs import one_source, simulated
+from sactfw.cli.groups import build
+from sactfw.cli.inputs import diagnostic_options, one_source, simulated
 from sactfw.cli.places import place, run_name
 from sactfw.cli.starting import starting_advice
 from sactfw.cli.summary import one_line, show_fit
@@ -18,7 +18,7 @@ from sactfw.core.errors import RowsKeptWarning
 from sactfw.io.atomic import staged
 from sactfw.io.logs.api import read_log
 from sactfw.policy.storage import manifest_of
-from sactfw.tracking.history import JOB_TAG, SWEEP_TAG
+from sactfw.tracking.history import JOB_TAG, SWEEP_TAG, metrics_of, objective_of
 from sactfw.tracking.run import Run
 from sactfw.tracking.store import Store
 
@@ -52,7 +52,10 @@ def run(config: Config, progress: Progress) -> Closing:
     except BaseException as error:
         tracked.fail(error)
         raise
-    return Closing(one_line(result.summary), lambda: _show(result, out, tracked, withheld))
+    objective = objective_of(metrics_of(result.summary))
+    return Closing(
+        one_line(result.summary), lambda: _show(result, out, tracked, withheld), objective
+    )
 
 
 def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
@@ -74,6 +77,7 @@ def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
         intervals=intervals,
         system=system,
         progress=progress,
+        diagnostics=diagnostic_options(config),
     )
     return replace(config, objective=objective, intervals=intervals), result
 

@@ -1,8 +1,8 @@
 """`task=list`: every registered component, or only those that the command names."""
 
 from sactfw.cli import console
-from sactfw.cli.composing import schema_of
 from sactfw.cli.config import Config
+from sactfw.cli.groups import schema_of
 from sactfw.cli.options import options_of, summary_of
 from sactfw.cli.tasks import Closing, Progress
 from sactfw.core.errors import SactError
@@ -11,7 +11,7 @@ from sactfw.registry.discovery import GROUPS, Entry, registry
 
 def run(config: Config, progress: Progress) -> Closing:
     named = [registry().find(g, getattr(config, g)["name"]) for g in GROUPS if getattr(config, g)]
-    entries = named or [entry for group in GROUPS for entry in registry().entries[group].values()]
+    entries = named or [entry for group in registry().entries.values() for entry in group.values()]
 
     def show() -> None:
         for entry in entries:
@@ -31,6 +31,7 @@ def _show(entry: Entry) -> None:
     parts = " ".join(f"{group}={name}" for group, name in getattr(kind, "parts", {}).items())
     console.section("", [summary_of(kind), parts and f"Uses {parts}."], indent=4)
     for option in options_of(kind):
-        setting = f"{entry.group}.{option.name}={option.default}"
+        section = entry.group if entry.group in GROUPS else f"diagnostics.{entry.name}"
+        setting = f"{section}.{option.name}={option.default}"
         console.section("", [f"{setting}  {option.description}"], indent=6)
     console.say()

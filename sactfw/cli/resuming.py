@@ -1,0 +1,45 @@
+"""Which jobs of a sweep are finished. The store knows, and without one their folders do."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from sactfw.cli import console
+from sactfw.cli.config import JOB_MARK, SETTINGS_FILE
+from sactfw.cli.sweep_places import Job
+from sactfw.core.errors import SactError
+from sactfw.tracking.history import finished_jobs, metrics_of, objective_of
+from sactfw.tracking.store import Store
+
+
+def finished(jobs: Sequence[Job]) -> dict[str, float | None]:
+    """Their objectives, by fingerprint. This also creates a new store before any job needs it."""
+    found: dict[str, float | None] = {}
+    places: dict[tuple[str | None, str], list[Job]] = {}
+    for job in jobs:
+        tracking = job.config.tracking
+        tracking.enabled &= job.config.task == "fit"
+        if tracking.enabled:
+            places.setdefault((tracking.uri, tracking.experiment), []).append(job)
+    for (uri, experiment), own in places.items():
+        store = Store.at(uri)
+        try:
+            found |= finished_jobs(store, experiment, {job.mark for job in own})
+        except SactError as error:
+            console.warn(f"This sweep is not tracked in MLflow. {error}")
+            for job in own:
+                job.config.tracking.enabled = False
+        for job in own:
+            job.config.tracking.uri = store.uri
+    return found | _saved([job for job in jobs if not job.config.tracking.enabled])
+
+
+def _saved(jobs: Sequence[Job]) -> dict[str, float | None]:
+    """Any folder beside the jobs' own counts, since names change with the keys that are swept."""
+    found, marks = {}, {job.mark for job in jobs}
+    for parent in {Path(job.config.out or "").parent for job in jobs}:
+        for file in parent.glob(f"*/{SETTINGS_FILE}"):
+            mark = file.read_text("utf-8").partition("\n")[0].removeprefix(JOB_MARK)
+            if mark in marks and (summary := file.with_name("summary.json")).is_file():
+                found[mark] = objective_of(metrics_of(json.loads(summary.read_text("utf-8"))))
+    return found

@@ -2,7 +2,8 @@
 
     python benchmarks/startup.py [--against fff83c5] [--repeats 7]
 
-The commands take turns, so that a busy machine slows them alike. Each figure is a median.
+HEAD is measured, as pip installs it. The commands take turns, so that a busy machine slows them
+alike. Each figure is a median.
 """
 
 import argparse
@@ -37,8 +38,8 @@ def cpu_seconds(words: list[str], folder: Path, site: str = "") -> float:
 
 
 def install(commit: str, folder: Path) -> str:
-    """That commit's sactfw alone, to stand before this environment's on the path."""
-    source, site = folder / "source", folder / "site"
+    """That commit's sactfw alone, compiled, to stand before this environment's on the path."""
+    source, site = folder / commit / "source", folder / commit / "site"
     subprocess.run(["git", "clone", "-q", "--no-checkout", ROOT, source], check=True)
     subprocess.run(["git", "-C", source, "checkout", "-q", commit], check=True)
     cpu_seconds(["-m", "pip", "install", "--no-deps", "--target", str(site), str(source)], folder)
@@ -58,7 +59,7 @@ def main() -> None:
     options = parser.parse_args()
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        sites = "", install(options.against, folder)
+        sites = install("HEAD", folder), install(options.against, folder)
         cpu_seconds(sactfw("task=simulate system=mm1 n=1500 out=log.csv"), folder)
         (folder / "row.csv").write_text(
             "".join((folder / "log.csv").read_text().splitlines(True)[:2])

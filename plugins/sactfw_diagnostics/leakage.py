@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import rankdata
+import pandas as pd
 
 from sactfw.plugin import Audit, Diagnostic, Finding, Floats, Ints
 from sactfw_diagnostics.association import strongest_link
@@ -35,7 +35,7 @@ class RecordedAfterDecision(Diagnostic):
         groups = [_groups(x, count) for x, count in zip(sample.x.T, sample.levels, strict=True)]
         taken = [sample.action[free] == action for action in range(1, sample.n_actions)]
         of_action = np.array([max(_explained(t, group[free]) for t in taken) for group in groups])
-        ranks = rankdata(sample.reward[scored])
+        ranks = pd.Series(sample.reward[scored]).rank().to_numpy()
         of_outcome = np.array([_explained(ranks, group[scored]) for group in groups])
         for shares, most, what, or_else in [
             (

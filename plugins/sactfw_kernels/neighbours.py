@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
-from scipy.stats import entropy
+from scipy.special import entr
 
 from sactfw.plugin import Bools, Dynamics, Floats, Ints, Kernel, Sample, require
 from sactfw_kernels.cells import cells_of, gaps_of, normalised, pairs_of
@@ -132,7 +132,7 @@ def _drifts(sample: Sample) -> Bools:
     """The columns that move by steps from where they are, and are not drawn afresh."""
 
     def surprise(values: Floats) -> float:
-        return float(entropy(np.unique(values, return_counts=True)[1]))
+        return float(entr(np.unique(values, return_counts=True)[1] / len(values)).sum())
 
     before, after = sample.s.T, sample.space.values[sample.next_state].T
     steps = [surprise(b - a) < surprise(b) for a, b in zip(before, after, strict=True)]

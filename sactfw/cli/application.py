@@ -1,5 +1,6 @@
 """The function that Hydra runs, and the session around it."""
 
+import gc
 import json
 import logging
 import os
@@ -7,7 +8,7 @@ import sys
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, chdir, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -29,20 +30,20 @@ from sactfw.cli.comma_advice import quoting_advice
 from sactfw.cli.config import Config, config_from
 from sactfw.cli.groups import first_line, store_groups
 from sactfw.cli.jobs import config_of
-from sactfw.cli.launching import one_thread
 from sactfw.cli.loader import Loader
 from sactfw.cli.places import FILE_OF_TASK, JOB_VARIABLE, UNSET, from_folder
 from sactfw.cli.presets import CONF
+from sactfw.cli.startup import spare_scikit_learn
 from sactfw.cli.tasks import run_task
 from sactfw.core.errors import SactError
 from sactfw.registry.discovery import registry
 
 
-def run_command(words: Sequence[str]) -> None:
+def run_command(words: Sequence[str], whole_program: bool) -> None:
     arguments = parse(words)
     for problem in () if arguments.shell_completion else registry().problems:
         console.warn(problem)
-    job = _Job(arguments.overrides, arguments.preview)
+    job = _Job(arguments.overrides, arguments.preview, whole_program)
     application = hydra.main(str(CONF), "config", version_base="1.3")(job)
     try:
         with _session(for_hydra(arguments), arguments.preview):
@@ -57,11 +58,13 @@ def run_command(words: Sequence[str]) -> None:
             raise SactError("Hydra stopped. See sactfw --hydra-help.") from leaving
 
 
+@dataclass
 class _Job:
     """Returns what a sweeper minimises: the regret, or else minus the estimated gain."""
 
-    def __init__(self, words: Sequence[str], preview: bool) -> None:
-        self.words, self.preview = words, preview
+    words: Sequence[str]
+    preview: bool
+    whole_program: bool
 
     def __call__(self, composed: DictConfig) -> float | None:
         settings = HydraConfig.get()
@@ -83,6 +86,8 @@ class _Job:
         if self.preview:
             console.say(OmegaConf.to_yaml(composed, resolve=True).rstrip("\n"))
             return None
+        if self.whole_program and not settings.callbacks:
+            spare_scikit_learn(config)
         try:
             with console.progress() as progress:
                 closing = run_task(config, progress)
@@ -114,6 +119,8 @@ def _placed(config: Config, settings: Any) -> Config:
 
 
 def _in_sweep(config: Config) -> float | None:
+    from sactfw.cli.launching import one_thread
+
     name = config.tracking.run_name
     try:
         with one_thread():
@@ -124,6 +131,8 @@ def _in_sweep(config: Config) -> float | None:
         console.say(f"{name}: failed", sys.stderr)
         # Unlike any other error, this one is sure to travel back from a worker.
         raise SactError(str(error) if isinstance(error, SactError) else repr(error)) from None
+    finally:
+        gc.collect(0)  # The program collects seldom, and a job's figures hold cycles.
     console.say(f"{name}: {closing.line}")
     return closing.objective
 

@@ -17,21 +17,22 @@ from sactfw.registry.discovery import GROUPS, registry
 
 def store_groups() -> None:
     store = ConfigStore.instance()
-    store.store("schema", Config, provider="sactfw")
+    store.repo["schema.yaml"] = _Schema("", "schema")
     for group in GROUPS:
-        nodes = {f"{name}.yaml": _Component(group, name) for name in registry().entries[group]}
+        nodes = {f"{name}.yaml": _Schema(group, name) for name in registry().entries[group]}
         store.repo.setdefault(group, {}).update(nodes)
 
 
-class _Component(ConfigNode):
-    """Imported only when it is chosen, so that a slow or broken one harms no other run."""
+class _Schema(ConfigNode):
+    """Built when Hydra asks, so that a slow or broken component harms only runs that choose it."""
 
     def __init__(self, group: str, name: str) -> None:
         self.name, self.group, self.package, self.provider = name, group, None, "sactfw"
 
     @cached_property
     def node(self) -> DictConfig:  # type: ignore[override]
-        assert self.group
+        if not self.group:
+            return OmegaConf.structured(Config)
         node = schema_of(self.group, self.name)
         parts = getattr(OmegaConf.get_type(node), "parts", None)
         with open_dict(node):

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import deepcopy
 from difflib import get_close_matches
 from typing import Any
 
 from hydra.core.override_parser.types import Override
-from omegaconf import DictConfig, ListConfig, OmegaConf
+from omegaconf import DictConfig, ListConfig
 from omegaconf.errors import OmegaConfBaseException
-from omegaconf.nodes import BooleanNode, FloatNode, IntegerNode, StringNode
+from omegaconf.nodes import AnyNode, BooleanNode, FloatNode, IntegerNode, StringNode
 
 from sactfw.cli.groups import first_line, schema_of
 from sactfw.cli.presets import PRESETS
@@ -50,7 +51,8 @@ def typed(override: Override, schema: DictConfig, path: list[str]) -> str:
     elif isinstance(node, IntegerNode) and isinstance(value, float) and value.is_integer():
         value = int(value)
     try:
-        OmegaConf.update(schema, ".".join(path), value, force_add=True)
+        if not isinstance(node, AnyNode | None):
+            deepcopy(node)._set_value(value)
     except (OmegaConfBaseException, TypeError, ValueError) as error:
         if type(node) not in ALLOWED or "${" in text:
             raise SactError(f"{key} cannot be {text!r}: {first_line(error)}.") from error

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy, deepcopy
+from functools import cache
 from typing import Any
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_dirname
@@ -25,7 +26,7 @@ from sactfw.cli.groups import literal
 from sactfw.cli.jobs import choices_of, named_in
 from sactfw.cli.keys import UnknownKey, no_such_key, typed, typed_option
 from sactfw.cli.presets import CONF, require_installed
-from sactfw.cli.quoting import ENCODED, TYPES, as_overrides, decoded, parsed
+from sactfw.cli.quoting import ENCODED, PARAMS, TYPES, as_overrides, decoded, parsed
 from sactfw.core.errors import SactError, suggest
 from sactfw.registry.discovery import GROUPS, registry
 
@@ -113,6 +114,8 @@ class Loader(ConfigLoaderImpl):
             if key not in self._shapes:
                 self._shapes[key] = super().load_configuration(name, shape, mode)
             composed = deepcopy(self._shapes[key])
+            if composed.hydra.sweeper.get("params", {}) is None and PARAMS in str(values):
+                composed.hydra.sweeper.params = {}  # OmegaConf cannot merge into None.
             self._apply_overrides_to_config(list(map(parsed, values)), composed)
         return composed
 
@@ -121,13 +124,18 @@ class Loader(ConfigLoaderImpl):
         return vars(self) | {"_shapes": {}}
 
 
+@cache
+def _schema() -> DictConfig:
+    return OmegaConf.structured(Config)
+
+
 def _is_single(word: str) -> bool:
     return not parsed(word).is_sweep_override()
 
 
 def _sorted(words: list[str], mode: RunMode) -> tuple[list[str], list[str], list[Override]]:
     """Those that shape the config, values of the schema's keys, and options of components."""
-    schema, shape, values, options = OmegaConf.structured(Config), [], [], []
+    shape, values, options = [], [], []
     for word in words:
         override = parsed(word)
         path = override.key_or_group.split(".")
@@ -138,9 +146,9 @@ def _sorted(words: list[str], mode: RunMode) -> tuple[list[str], list[str], list
         elif path[0] in GROUPS and override.is_sweep_override():
             raise SactError(f"{word} names several. To run each of them, add -m.")
         elif path[0] not in GROUPS and (".".join(path[:2]) in TYPES or path[0] == "diagnostics"):
-            values.append(typed(override, schema, path))
+            values.append(typed(override, _schema(), path))
         else:
-            (values if path == ["hydra", "mode"] else shape).append(word)
+            (values if override.key_or_group in ("hydra.mode", PARAMS) else shape).append(word)
     return shape, values, options
 
 

@@ -6,13 +6,15 @@ from collections.abc import Sequence
 
 from sactfw import __version__
 from sactfw.cli import console
+from sactfw.cli.startup import tune_process
 from sactfw.core.errors import SactError
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    words = sys.argv[1:] if words is None else words
+    if whole_program := words is None:
+        tune_process()
     try:
-        _dispatch(words)
+        _dispatch(sys.argv[1:] if words is None else words, whole_program)
     except SactError as error:
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
@@ -31,7 +33,7 @@ def main(words: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _dispatch(words: Sequence[str]) -> None:
+def _dispatch(words: Sequence[str], whole_program: bool) -> None:
     if "--version" in words:
         console.say(f"sactfw {__version__}")
     elif {"-h", "--help"}.intersection(words):
@@ -41,4 +43,4 @@ def _dispatch(words: Sequence[str]) -> None:
     else:
         from sactfw.cli.application import run_command
 
-        run_command(words)
+        run_command(words, whole_program)

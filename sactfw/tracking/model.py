@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -46,19 +47,22 @@ def save_model(policy: Policy, saved: Path, folder: Path, about: Any = None) -> 
     decision = {"b": "boolean", "i": "long", "f": "double"}.get(
         policy.decide(example).dtype.kind, "string"
     )
-    mlflow.pyfunc.save_model(
-        str(folder),
-        loader_module=__name__,
-        data_path=str(saved),
-        mlflow_model=about,
-        # A signature of inputs would have MLflow match names exactly and force one type on each
-        # column. The policy checks its input itself, as it does everywhere else.
-        signature=ModelSignature(outputs=Columns([ColSpec(decision)])),
-        metadata={"required": _inputs(policy.schema)},
-        input_example=example,
-        pip_requirements=_requirements(saved),
-        model_config={"trust": False},
-    )
+    # MLflow would list every installed file, to check versions that were just read from there.
+    check = "mlflow.utils.environment.warn_dependency_requirement_mismatches"
+    with patch(check, create=True):
+        mlflow.pyfunc.save_model(
+            str(folder),
+            loader_module=__name__,
+            data_path=str(saved),
+            mlflow_model=about,
+            # A signature of inputs would have MLflow match names exactly and force one type on each
+            # column. The policy checks its input itself, as it does everywhere else.
+            signature=ModelSignature(outputs=Columns([ColSpec(decision)])),
+            metadata={"required": _inputs(policy.schema)},
+            input_example=example,
+            pip_requirements=_requirements(saved),
+            model_config={"trust": False},
+        )
 
 
 def _inputs(schema: Schema) -> dict[str, bool]:

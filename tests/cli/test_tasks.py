@@ -30,6 +30,19 @@ def test_help_names_every_component_and_imports_nothing_heavy(tmp_path):
         assert f"{group} {', '.join(entries)}" in words(done.stdout)
 
 
+def test_a_default_fit_and_its_decisions_import_only_what_they_use(cli, tmp_path):
+    def imported(line):
+        listing = "import sys; from sactfw.cli.main import main; main(); print('\\n', *sys.modules)"
+        return set(shell(f'python -c "{listing}" {line}', tmp_path).stdout.splitlines()[-1].split())
+
+    fit = printed_command(cli("task=simulate system=mm1 n=400 out=log.csv").out)
+    assert not imported(f"{fit} out=fit {UNTRACKED}") & {"sklearn", "scipy.stats", "mlflow"}
+    cli(f"{fit} out=plain learner=varying_coefficient {UNTRACKED}")
+    deciding = imported("task=decide policy=plain log.path=log.csv out=decided.csv")
+    assert not deciding & {"scipy", "lightgbm", "matplotlib", "mlflow"}
+    assert Path("fit/report.html").is_file() and Path("decided.csv").is_file()
+
+
 def test_list_shows_providers_and_described_options(cli):
     assert f"solver=rvi  (sactfw {sactfw.__version__})" in cli("task=list").out
     shown = words(cli("task=list method=sact_paper").out)

@@ -31,8 +31,10 @@ def thresholds(log: pd.DataFrame, jobs: int) -> np.ndarray:
             effects[s, test] = forest.effect(np.hstack([x[test], np.tile(values, (test.sum(), 1))]))
         rows, untreated = test & free, train & (w == 0)
         control = HistGradientBoostingRegressor().fit(features[untreated], y[untreated])
-        chance = LogisticRegression().fit(features[train], w[train]).predict_proba(features[rows])
-        expected, weight = control.predict(features[rows]), 1 / chance[:, 0].clip(0.05, 0.95)
+        probability = (
+            LogisticRegression().fit(features[train], w[train]).predict_proba(features[rows])
+        )
+        expected, weight = control.predict(features[rows]), 1 / probability[:, 0].clip(0.05, 0.95)
         scores[rows] = expected + (w[rows] == 0) * weight * (y[rows] - expected)
     visits = np.bincount(state, minlength=len(STATES))
     baseline = np.bincount(state, scores, len(STATES)) / np.maximum(visits, 1)

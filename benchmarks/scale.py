@@ -79,10 +79,12 @@ def fit_and_print(title, make, rows):
 def slow_queue(states, draws=32):
     """Admission to one server, with waits so cheap that the queue wanders far."""
     after = np.minimum(np.arange(states)[:, None] + [0, 1], states - 1).ravel()
-    chances = (2 / 3) * (1 / 3) ** np.arange(16)
+    probabilities = (2 / 3) * (1 / 3) ** np.arange(16)
     landing = np.maximum(after[:, None] - np.arange(16), 0)
     cells = np.repeat(np.arange(2 * states), 16), landing.ravel()
-    transitions = sparse.csr_array((np.tile(chances / chances.sum(), 2 * states), cells))
+    transitions = sparse.csr_array(
+        (np.tile(probabilities / probabilities.sum(), 2 * states), cells)
+    )
     rewards = np.zeros((states, draws, 2))
     rewards[:, :, 1] = np.linspace(0, 4, draws) - 4 * np.arange(states)[:, None] / states
     feasible = np.column_stack([np.ones(states, dtype=bool), np.arange(states) < states - 1])

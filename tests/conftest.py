@@ -20,7 +20,7 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="session")
 def shared_data():
-    """Real logs and reference values that are kept outside the repository."""
+    """Real logs that are kept outside the repository."""
     default = Path(__file__).resolve().parents[2] / "shared" / "data"
     folder = Path(os.environ.get("SACTFW_TEST_DATA", default))
     if not folder.is_dir():

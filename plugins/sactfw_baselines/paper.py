@@ -29,7 +29,7 @@ class SactPaper(Sact):
     detrend: bool = False
     """Take a drifting level out of the outcome. The paper does not."""
     fence: bool = False
-    """Pull in wild outcomes. The paper does not."""
+    """Winsorize wild outcomes. The paper does not."""
 
 
 @dataclass

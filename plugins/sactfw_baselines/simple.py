@@ -1,4 +1,4 @@
-"""Rules that learn no effects: today's practice, and treating everyone while there is room."""
+"""Rules that learn no effects: today's practice, and treating everyone while that is feasible."""
 
 from dataclasses import dataclass
 from importlib import import_module
@@ -22,7 +22,7 @@ from sactfw.plugin import (
 
 @dataclass(frozen=True)
 class Habit(Model):
-    """The chance of each action where it is one of several with room."""
+    """The probability of each action where it is one of several feasible ones."""
 
     kind = "habit"
     log_odds: tuple[Trees, ...]
@@ -30,13 +30,13 @@ class Habit(Model):
     def predict(self, x: Floats, s: Floats) -> Floats:
         features = np.hstack([x, s])
         odds = np.column_stack([trees.predict(features) for trees in self.log_odds])
-        chances = np.maximum(expit(odds), 1e-12)
-        return chances / chances.sum(axis=1, keepdims=True)
+        probabilities = np.maximum(expit(odds), 1e-12)
+        return probabilities / probabilities.sum(axis=1, keepdims=True)
 
 
 @dataclass
 class Logged(Method):
-    """Today's practice: draws each action with the chance that the log gave it."""
+    """Today's practice: draws each action with its propensity in the log."""
 
     def warm_up(self) -> None:
         import_module("lightgbm")
@@ -51,12 +51,12 @@ def _log_odds(sample: Sample, action: int, seed: int) -> Trees:
     rows = sample.take(sample.free & sample.space.feasible[sample.state, action])
     if not len(rows):
         return Trees("")
-    chance = (
+    probability = (
         1.0 * (rows.action == action) if rows.propensity is None else rows.propensity[:, action]
     )
-    base = float(logit(np.clip(chance.mean(), 1e-6, 1 - 1e-6)))
+    base = float(logit(np.clip(probability.mean(), 1e-6, 1 - 1e-6)))
     trees = fit_trees(
-        rows.features, chance, levels=rows.feature_levels, holdout=rows.folds(5, seed) == 0,
+        rows.features, probability, levels=rows.feature_levels, holdout=rows.folds(5, seed) == 0,
         offset=np.full(len(rows), base), objective="cross_entropy", num_leaves=4,
     )  # fmt: skip
     return Trees(trees.text, base)
@@ -79,7 +79,7 @@ class Ranking(Model):
 
 @dataclass
 class TreatAll(Method):
-    """Treats every unit while there is room. Of several actions, takes the last with room."""
+    """Treats every unit while that is feasible. Of several actions, takes the last feasible."""
 
     prefer: int | None = None
     """The position in log.actions, from 0, of an action to try before all others."""

@@ -59,7 +59,7 @@ def _follow(problem: Problem, prices: Floats) -> Chain:
 
 
 def _with_best_price(problem: Problem, prices: Floats, action: int) -> Floats:
-    """The gain is not concave in a price, so try the whole range of effects, then look closer."""
+    """The average reward is not concave in a price: try all effects' range, then zoom in."""
     effects = problem.rewards[:, :, action] - problem.rewards[:, :, 0]
     quantiles = np.quantile(effects, np.linspace(0, 1, CANDIDATES))
     # Beyond the effects seen, so that "nobody" and "everybody" hold for new units too.

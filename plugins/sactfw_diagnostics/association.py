@@ -73,8 +73,8 @@ def centred(values: Floats, group: Ints) -> Floats:
     return seen * (values - means[group])
 
 
-def tamed(values: Floats) -> Floats:
-    """With the extremes pulled in, so that a few rows cannot make or hide a link."""
+def winsorized(values: Floats) -> Floats:
+    """Winsorized, so that a few rows cannot make or hide a link."""
     seen = values[np.isfinite(values)]
     if not len(seen):
         return values

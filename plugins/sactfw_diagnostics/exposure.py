@@ -7,7 +7,7 @@ import numpy as np
 from sactfw.plugin import Audit, Diagnostic, Finding, Floats, Ints
 
 # Of an even split between the actions: 5% with two.
-SMALLEST_CHANCE = 0.1
+SMALLEST_PROPENSITY = 0.1
 MOST_WITHOUT_OVERLAP = 0.15
 FEWEST_VISITS = 10
 MOST_IN_THIN_STATES = 0.05
@@ -29,7 +29,7 @@ class Overlap(Diagnostic):
     def check(self, audit: Audit) -> Finding:
         sample, schema = audit.sample, audit.schema
         assert sample.propensity is not None
-        size, floor = len(sample.space), SMALLEST_CHANCE / sample.n_actions
+        size, floor = len(sample.space), SMALLEST_PROPENSITY / sample.n_actions
         free, feasible = sample.free, sample.space.feasible
         visits = np.bincount(sample.state[free], minlength=size)
         taken = sample.cell_counts()
@@ -44,8 +44,8 @@ class Overlap(Diagnostic):
             overall = (sample.action[free] == action).mean()
             finding = (
                 f"Poor overlap: for {share:.0%} of the rows with a choice, some action had a "
-                f"chance below {floor:.0%}. That is mostly {label}, which {overall:.1%} of them "
-                "got; its effect on the others is extrapolated."
+                f"propensity below {floor:.0%}. That is mostly {label}, which {overall:.1%} of "
+                "them got; its effect on the others is extrapolated."
             )
         elif shunned.any():
             action = int((shunned * visits[:, None]).sum(axis=0).argmax())
@@ -61,8 +61,8 @@ class Overlap(Diagnostic):
         else:
             return Finding.ok(
                 share,
-                f"For {1 - share:.0%} of the rows with a choice, every action had a chance of at "
-                f"least {floor:.0%}.",
+                f"For {1 - share:.0%} of the rows with a choice, every action had a propensity of "
+                f"at least {floor:.0%}.",
             )
         return Finding.warning(
             share,
@@ -80,17 +80,20 @@ class ThinStates(Diagnostic):
     stage = "sample"
 
     def check(self, audit: Audit) -> Finding:
-        sample, policy_law = audit.sample, audit.stationary
+        sample, under_policy = audit.sample, audit.stationary
         visits = np.bincount(sample.state, minlength=len(sample.space))
-        thin, seen, law = visits < FEWEST_VISITS, visits > 0, visits / len(sample)
+        thin, seen, distribution = visits < FEWEST_VISITS, visits > 0, visits / len(sample)
         count = int((thin & seen).sum())
         finding = (
             f"{count:,} of the {seen.sum():,} states visited {'has' if count == 1 else 'have'} "
-            f"fewer than {FEWEST_VISITS} rows, with {law[thin].sum():.1%} of the log's arrivals."
+            f"fewer than {FEWEST_VISITS} rows, with {distribution[thin].sum():.1%} of the log's "
+            "arrivals."
         )
-        weight: Floats = law * thin
-        if policy_law is not None:
-            leaned_on = policy_law * (thin | ((policy_law > MOST_MAGNIFIED * law) & (visits < 100)))
+        weight: Floats = distribution * thin
+        if under_policy is not None:
+            leaned_on = under_policy * (
+                thin | ((under_policy > MOST_MAGNIFIED * distribution) & (visits < 100))
+            )
             finding += f" Under the policy, {leaned_on.sum():.1%} would find a state hardly seen."
             weight = leaned_on if leaned_on.sum() > weight.sum() else weight
         if weight.sum() <= MOST_IN_THIN_STATES and count <= max(seen.sum() / 2, STATES_NAMED):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sactfw.plugin import Audit, Diagnostic, Finding
-from sactfw_diagnostics.association import Link, strongest_link, tamed
+from sactfw_diagnostics.association import Link, strongest_link, winsorized
 from sactfw_diagnostics.signals import STEPS_AHEAD, running_sum, signals_of
 
 # The smallest correlations worth a warning. Errors in the dynamics add up over many steps.
@@ -109,7 +109,7 @@ class Drift(Diagnostic):
         periods = signals.on_rows([(name, inside.astype(float)) for name, inside in parts])
         outcome = f"the outcome '{signals.schema.outcome}' of like units in like states"
         system = signals.on_rows(
-            [(outcome, signals.beyond_state(tamed(residual))), *signals.surprises]
+            [(outcome, signals.beyond_state(winsorized(residual))), *signals.surprises]
         )
         links = [
             strongest_link(periods, system, SMALLEST_IN_DYNAMICS),

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sactfw.plugin import Audit, Column, Floats, Ints, Sample, Schema
-from sactfw_diagnostics.association import Signals, centred, tamed
+from sactfw_diagnostics.association import Signals, centred, winsorized
 
 # Enough to find any link that is large enough to report.
 MOST_ROWS = 30_000
@@ -49,10 +49,10 @@ class LogSignals:
             (f"the change in '{column.name}'", part)
             for position, column in enumerate(self.schema.state)
             if position != sample.space.phase
-            for part in _level_parts(after[:, position], column, tame=False)
+            for part in _level_parts(after[:, position], column, winsorize=False)
         ]
         if sample.gap is not None:
-            named.append(("the gap between arrivals", tamed(sample.gap)))
+            named.append(("the inter-arrival time", winsorized(sample.gap)))
         return [(name, self.beyond_state(values)) for name, values in named]
 
     @cached_property
@@ -112,10 +112,10 @@ def running_sum(values: Floats, steps: int) -> Floats:
     return np.convolve(values, np.ones(steps))[: len(values)]
 
 
-def _level_parts(values: Floats, column: Column, tame: bool = True) -> list[Floats]:
+def _level_parts(values: Floats, column: Column, winsorize: bool = True) -> list[Floats]:
     """A number itself, or an indicator for each of a category's commonest levels."""
     if column.levels is None:
-        return [tamed(values) if tame else values]
+        return [winsorized(values) if winsorize else values]
     counts = np.bincount(values[np.isfinite(values)].astype(int))
     common = np.argsort(-counts, kind="stable")[:MOST_LEVELS]
     return [np.where(np.isnan(values), np.nan, values == level) for level in common]

@@ -94,11 +94,11 @@ def _trial(fit: Fit, models: list[Dynamics], pool: str, halves: Halves) -> Trial
         pair, landed = pairs_of(held_out), held_out.next_state
         modelled = model.transitions[pair, landed], model.gaps.ravel()[pair]
         parts.append([*modelled, counts[pair, landed], time[pair], rows[pair], gaps_of(held_out)])
-    chance, mean_gap, count, time, rows, gap = np.hstack(parts)
+    probability, mean_gap, count, time, rows, gap = np.hstack(parts)
     priors = (np.inf, *PRIOR_ROWS)
     # The floor keeps one move that a model calls impossible from settling the choice.
     floor = 1e-3 / len(halves[0][0].space)
-    scores = [np.log(_blend(chance, count, rows, prior) + floor) for prior in priors]
+    scores = [np.log(_blend(probability, count, rows, prior) + floor) for prior in priors]
     errors = [-((gap - _blend(mean_gap, time, rows, prior)) ** 2) for prior in priors]
     best = _simplest_good(scores)
     kernel = Shrunk(fit is fit_rates, pool, priors[best], priors[_simplest_good(errors)])

@@ -22,7 +22,7 @@ def normalised(weights: sparse.csr_array) -> sparse.csr_array:
 
 
 def tally(sample: Sample, cell_of_pair: Ints) -> tuple[sparse.csr_array, Floats, Floats]:
-    """For each pair, its whole cell's counts of next states, number of rows and total gap."""
+    """For each pair, its whole cell's counts of next states, number of rows and total time."""
     cell, size = cell_of_pair[pairs_of(sample)], cell_of_pair.max() + 1
     counts = sparse.csr_array(
         (np.ones(len(sample)), (cell, sample.next_state)), shape=(size, len(sample.space))

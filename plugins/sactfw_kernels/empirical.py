@@ -1,4 +1,4 @@
-"""The paper's kernels: frequencies by state and action, plain or mixed with a fixed law."""
+"""The paper's kernels: frequencies by state and action, plain or mixed with a jump."""
 
 from dataclasses import dataclass, replace
 
@@ -26,7 +26,7 @@ class Anchored(Kernel):
     """The empirical kernel mixed with a jump to the most visited state, so that it mixes."""
 
     weight: float | None = None
-    """The chance of the jump. By default, one over the number of rows."""
+    """The probability of the jump. By default, one over the number of rows."""
 
     def __post_init__(self) -> None:
         valid = self.weight is None or 0 < self.weight <= 1

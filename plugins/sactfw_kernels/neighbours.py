@@ -83,8 +83,8 @@ class _Loans:
     def likelihood(self, reach: Floats) -> float:
         weights = self._weights(reach)
         mass, total = self._mass(weights), (weights * self.rows[self.lenders]).sum(axis=1)
-        chance = (mass[self.observed] - 1) / np.maximum(total[self.source] - 1, 1e-9)
-        return float(self.counts @ np.log(np.maximum(chance, 0) + 0.1 / len(self.cell)))
+        probability = (mass[self.observed] - 1) / np.maximum(total[self.source] - 1, 1e-9)
+        return float(self.counts @ np.log(np.maximum(probability, 0) + 0.1 / len(self.cell)))
 
     def estimate(self, reach: Floats) -> tuple[sparse.csr_array, Floats]:
         weights, size = self._weights(reach), len(self.sample.space)
@@ -97,12 +97,12 @@ class _Loans:
         return normalised(mass), gap.mean() + self._gap_signal(gap) * (local - gap.mean())
 
     def _gap_signal(self, gap: Floats) -> float:
-        """The share of the cells' differences in mean gap that is clearly more than noise."""
+        """The share of the cells' differences in inter-arrival time that is clearly not noise."""
         seen = self.rows > 0
         means = np.bincount(self.cell, gap, len(self.rows))[seen] / self.rows[seen]
         between = self.rows[seen] @ (means - gap.mean()) ** 2
-        chance = gap.var() * (seen.sum() + 2 * np.sqrt(2 * seen.sum()))
-        return float(1 - chance / between) if between > chance > 0 else 0.0
+        noise = gap.var() * (seen.sum() + 2 * np.sqrt(2 * seen.sum()))
+        return float(1 - noise / between) if between > noise > 0 else 0.0
 
     def _weights(self, reach: Floats) -> Floats:
         """Full weight as far out as it takes to gather enough rows, and less beyond.

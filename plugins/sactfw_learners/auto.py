@@ -13,11 +13,11 @@ from sactfw_learners.varying_coefficient import VaryingCoefficient, is_binary
 
 PLAIN = "varying coefficients"
 LOGISTIC = "logistic varying coefficients"
-ON_SCORES = "varying coefficients on learned scores"
-MENDED = "varying coefficients mended by trees"
+SINGLE_INDEX = "varying coefficients on single-index terms"
+BOOSTED_RESIDUALS = "varying coefficients with residual boosting"
 TREES = "boosted trees"
 # The weights to expect before any evidence: trees do not extrapolate to rarely visited states.
-PRIOR = {PLAIN: 1.0, LOGISTIC: 2.0, ON_SCORES: 0.5, MENDED: 0.2, TREES: 0.0}
+PRIOR = {PLAIN: 1.0, LOGISTIC: 2.0, SINGLE_INDEX: 0.5, BOOSTED_RESIDUALS: 0.2, TREES: 0.0}
 
 WORTH_TREES = 8.0
 
@@ -62,7 +62,7 @@ def _candidates(
     rows = thinned(training)
     if scores := find_scores(plain.model, rows):
         fitter = TermFitter(scores.extend_sample(rows), options.search_rows, options.rounds, seed)
-        found[ON_SCORES] = Scored(
+        found[SINGLE_INDEX] = Scored(
             scores, fitter.logistic() if binary else fitter.linear(True).model
         )
     residual = rows.reward - taken(plain.model, rows)
@@ -70,8 +70,8 @@ def _candidates(
     booster = Booster(rows, residual, weight, seed)
     booster.boost_effects()
     booster.boost_rewards()
-    found[MENDED] = summed([plain.model, *booster.models])
-    # Trees from scratch cost the most, and rarely help unless trees could mend the terms.
+    found[BOOSTED_RESIDUALS] = summed([plain.model, *booster.models])
+    # Trees from scratch cost the most, and rarely help unless residual boosting does.
     if booster.explained > WORTH_TREES:
         found[TREES] = Boosting(learning_rate=0.25, rounds=80).fit_weighted(rows, weight, seed)
     judges = thinned(sample.take(held_out))

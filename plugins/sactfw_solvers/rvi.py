@@ -18,7 +18,7 @@ class RelativeValueIteration(Solver):
     damping: float = 0.1
     """The share of the old values kept in a sweep. At 0 a periodic chain never converges."""
     rate_tolerance: float = 1e-5
-    """Stop when the mean of reward - rate * gap is this close to zero."""
+    """Stop when the mean of reward - rate * inter-arrival time is this close to zero."""
     max_rate_updates: int = 50
     """The most Dinkelbach updates."""
 
@@ -29,7 +29,7 @@ class RelativeValueIteration(Solver):
             require(value > 0, f"solver.{option}", "positive", value)
 
     def solve(self, problem: Problem) -> Solution:
-        # With equal gaps the rate shifts all rewards alike, and one pass is enough.
+        # With equal inter-arrival times the rate shifts all rewards alike, and one pass is enough.
         timed = problem.gap_effects is not None or np.ptp(problem.dynamics.gaps) > 0
         gain, values, total = problem.logged_gain, np.zeros(len(problem.feasible)), 0
         for _ in range(self.max_rate_updates):

@@ -17,7 +17,7 @@ class Admission(System):
     capacity: int = 10
     """The most units in the queue, in service or waiting."""
     treat_share: float = 0.5
-    """The logging policy's chance of treating a typical unit while there is room."""
+    """The logging policy's probability of treating a typical unit while that is feasible."""
 
     def __post_init__(self) -> None:
         check_positive(self, "arrival_rate", "service_rate", "capacity")

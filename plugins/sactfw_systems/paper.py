@@ -28,7 +28,7 @@ class Emergency(System):
     fast_capacity: int = 3
     """The most patients in the fast track."""
     treat_share: float = 0.5
-    """The logging policy's chance of choosing the fast track while both have room."""
+    """The logging policy's probability of choosing the fast track while both are feasible."""
     sensitive_share: float = 0.25
     """The share of patients, those highest in x1, whose loss is quadratic in their stay."""
 
@@ -77,7 +77,7 @@ class Support(Admission):
     capacity: int = 20
     """The queue length at which arrivals stop."""
     treat_share: float = 0.6
-    """The logging policy's chance of admitting: 0.2 more if x2 > 0, 0.1 less if x4 + x5 > 0."""
+    """The logging policy's propensity to admit: 0.2 more if x2 > 0, 0.1 less if x4 + x5 > 0."""
     discouragement: float = 0.1
     """The arrival rate is divided by k + 1 to this power."""
 

@@ -67,7 +67,7 @@ class RarelyVisited(Shaped):
     capacity: int = 15
     """The most units in the queue, in service or waiting."""
     treat_share: float = 0.85
-    """The logging policy's chance of treating while there is room."""
+    """The logging policy's probability of treating while that is feasible."""
 
     def effect(self, x: Floats, k: Floats) -> Floats:
         return 1 + x[:, 2] + (4 + 3 * x[:, 1]) * np.exp(-k / 3)

@@ -14,7 +14,7 @@ class Binary(Admission):
     """A yes/no outcome, whose odds the treatment multiplies."""
 
     base_chance: float = 0.3
-    """A typical untreated unit's chance of a yes."""
+    """A typical untreated unit's probability of a yes."""
 
     def __post_init__(self) -> None:
         require(0 < self.base_chance < 1, "system.base_chance", "between 0 and 1", self.base_chance)
@@ -34,4 +34,4 @@ class RareBinary(Binary):
     """A yes/no outcome that is seldom yes."""
 
     base_chance: float = 0.015
-    """A typical untreated unit's chance of a yes."""
+    """A typical untreated unit's probability of a yes."""

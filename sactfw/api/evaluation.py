@@ -18,7 +18,7 @@ from sactfw.registry.recipe import check_objective
 
 _OVERRULED = (
     "In some states the policy chose an action whose queue was full. It is valued as if those "
-    "units got the first action with room."
+    "units got the first feasible action."
 )
 
 

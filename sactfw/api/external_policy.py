@@ -33,7 +33,7 @@ def check_policy(policy: Any) -> None:
 
 @dataclass(eq=False)
 class ExternalPolicy:
-    """An action that has no room is replaced by the first one that has."""
+    """An infeasible action is replaced by the first feasible one."""
 
     policy: Any
     log: Log
@@ -45,19 +45,19 @@ class ExternalPolicy:
     def __call__(self, cases: Cases) -> Floats:
         # A user's code need not be safe to call from two threads.
         with self._lock:
-            chances = self._chances(self._frame(cases.rows, cases.s))
+            probabilities = self._probabilities(self._frame(cases.rows, cases.s))
         feasible = self.space.feasible_at(cases.s)
-        refused = (chances * ~feasible).sum(axis=1)
+        refused = (probabilities * ~feasible).sum(axis=1)
         if refused.any():
             self.overruled = True
-        chances = chances * feasible
-        chances[np.arange(len(chances)), feasible.argmax(axis=1)] += refused
-        return chances
+        probabilities = probabilities * feasible
+        probabilities[np.arange(len(probabilities)), feasible.argmax(axis=1)] += refused
+        return probabilities
 
     def rehearse(self) -> None:
         """Ask about a few rows, so that a mistake shows before anything is fitted."""
         rows = np.arange(REHEARSAL_ROWS)
-        self._chances(self._frame(rows, self.space.values[rows % len(self.space)]))
+        self._probabilities(self._frame(rows, self.space.values[rows % len(self.space)]))
 
     def _frame(self, rows: Ints, s: Floats) -> pd.DataFrame:
         log = self.log
@@ -65,7 +65,7 @@ class ExternalPolicy:
         covariates = log.covariates.iloc[rows].reset_index(drop=True)
         return pd.concat([covariates, decode(s, log.schema.state)], axis=1)
 
-    def _chances(self, frame: pd.DataFrame) -> Floats:
+    def _probabilities(self, frame: pd.DataFrame) -> Floats:
         policy, one_hot = self.policy, np.eye(self.space.n_actions)
         if isinstance(policy, Policy):
             labels = np.array(policy.schema.actions, dtype=object)

@@ -1,4 +1,4 @@
-"""Hydra's config loader, taught what depends on the task and the method.
+"""Hydra's config loader, with what depends on the task and the method.
 
 Every composition passes through it: a run's, each job's of a sweep, `--cfg` and completion.
 """

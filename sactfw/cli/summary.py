@@ -102,7 +102,7 @@ def _columns(columns: Mapping[str, Any]) -> list[str]:
 def _rule(summary: Mapping[str, Any], priced: bool) -> str:
     control, *others = (f"{summary['columns']['treatment']}={a}" for a in summary["actions"])
     if not priced:
-        return "Take the action that the method scores highest, among those with room."
+        return "Take the action that the method scores highest, among the feasible ones."
     taken = (
         f"Choose {others[0]} when the unit's effect exceeds its state's threshold"
         if len(others) == 1

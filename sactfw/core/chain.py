@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from scipy import sparse
     from scipy.sparse.linalg import SuperLU
 
-# A chance of restarting at the anchor, too small to show, that leaves one recurrent class.
+# A probability of restarting at the anchor, too small to show, that leaves one recurrent class.
 RESTART = 1e-12
 
 
@@ -27,7 +27,7 @@ class Chain:
 
     @property
     def gain(self) -> float:
-        """Long-run reward for each unit of gap."""
+        """The average reward: for each arrival or, with times, for each unit of time."""
         return float(self._solved[self.anchor])
 
     @property
@@ -48,7 +48,7 @@ class Chain:
 
     @cached_property
     def _factors(self) -> SuperLU:
-        """Of I - P with the gaps in the anchor's column, whose unknown is then the gain."""
+        """Of I - P with `gaps` in the anchor's column, whose unknown is the average reward."""
         from scipy import sparse
         from scipy.sparse.linalg import splu
 

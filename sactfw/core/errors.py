@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class SactError(ValueError):
-    """A mistake that the user can mend. The text names what was found and the remedy."""
+    """A mistake that the user can correct. The text names what was found and the remedy."""
 
 
 class RowsKeptWarning(UserWarning):

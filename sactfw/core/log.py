@@ -39,7 +39,7 @@ class Log:
     propensity: Floats | None = None
     """Known logging probabilities, rows by actions."""
     usable: Bools | None = None
-    """False for rows, such as a warm-up, that teach nothing."""
+    """False for rows, such as a warm-up, that are not trained on."""
     follows: Bools | None = None
     """False for a row whose predecessor was left out, so that no transition leads to it."""
     reading: Reading = field(default_factory=Reading)

@@ -1,11 +1,12 @@
 """The state-level problem that a solver gets, and its solution.
 
-With S states, A actions and M draws of the covariates, the gain g and relative values V solve
+With S states, A actions and M draws of the covariates, the average reward g and relative values V
+solve
 
     V(s) = E_x max_a [ reward(s, x, a) - g gap(s, a) + sum_t P(t | s, a) V(t) ],  V(anchor) = 0.
 
-Every gap is 1 for the average per arrival. An action's price is what it costs later arrivals
-compared with control, so the best action has the most reward less its price.
+The inter-arrival time gap(s, a) is 1 for the average per arrival. An action's price is what it
+costs later arrivals compared with control, so the best action has the most reward less its price.
 """
 
 from __future__ import annotations
@@ -25,13 +26,13 @@ if TYPE_CHECKING:  # Deciding imports this module, and needs no SciPy.
 @dataclass(frozen=True, eq=False)
 class Dynamics:
     transitions: sparse.csr_array
-    """(S * A) by S. Row `s * A + a` is the law of the next state after action `a` in state `s`."""
+    """(S * A) by S. Row `s * A + a` is the next state's distribution after action `a` in `s`."""
     gaps: Floats
-    """S by A: the mean time until the next decision. All 1 for a log without times."""
+    """S by A: the mean inter-arrival time. All 1 for a log without times."""
     note: str = ""
 
     def continuation(self, values: Floats, gain: float) -> Floats:
-        """S by A: the next state's expected value, less the gain forgone while waiting for it."""
+        """S by A: the next state's expected value, less the average reward forgone meanwhile."""
         return (self.transitions @ values).reshape(self.gaps.shape) - gain * self.gaps
 
     def chain(self, shares: Floats, rewards: Floats, anchor: int = 0) -> Chain:
@@ -66,9 +67,9 @@ class Problem:
     """S by state columns."""
     anchor: int = 0
     gap_effects: Floats | None = None
-    """S by M by A, added to the mean gaps where the gap may depend on the covariates."""
+    """S by M by A, added to `gaps` where the inter-arrival time depends on the covariates."""
     logged_gain: float = 0.0
-    """The log's own gain, as a starting point."""
+    """The log's own average reward, as a starting point."""
     guess: Solution | None = None
     """The solution of a similar problem, from which a solver may start instead."""
 

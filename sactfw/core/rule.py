@@ -25,7 +25,7 @@ class Rule:
         return self.prices[self.space.locate(s)]
 
     def probabilities(self, x: Floats, s: Floats) -> Floats:
-        """Rows by actions: the chance of each action."""
+        """Rows by actions: the probability of each action."""
         return self.choose(self.model.predict(x, s), s)
 
     def probabilities_grid(self, x: Floats, s: Floats) -> Floats:
@@ -37,7 +37,7 @@ class Rule:
         shape = (len(s), *(1,) * (predictions.ndim - 2), self.space.n_actions)
         feasible = self.space.feasible_at(s).reshape(shape)
         if self.randomized:
-            chances = np.maximum(predictions, 1e-12) * feasible
-            return chances / chances.sum(axis=-1, keepdims=True)
+            probabilities = np.maximum(predictions, 1e-12) * feasible
+            return probabilities / probabilities.sum(axis=-1, keepdims=True)
         net = predictions - np.where(feasible, self.prices_at(s).reshape(shape), np.inf)
         return np.eye(self.space.n_actions)[net.argmax(axis=-1)]

@@ -26,7 +26,7 @@ class Sample:
     next_state: Ints
     """The state at the next decision, or -1 where the log does not show it."""
     gap: Floats | None
-    """The time until the next decision, NaN where `next_state` is -1. None without times."""
+    """The inter-arrival time, NaN where `next_state` is -1. None without times."""
     block: Ints
     """Rows of different blocks are independent, or nearly so. Never split one."""
     propensity: Floats | None = None

@@ -46,7 +46,7 @@ class StateSpace:
 
     @cached_property
     def feasible(self) -> Bools:
-        """States by actions. Where no action has room, control stands in."""
+        """States by actions. Where no action is feasible, control stands in."""
         return self.feasible_at(self.values)
 
     @cached_property
@@ -55,7 +55,7 @@ class StateSpace:
         return self.feasible.sum(axis=1) == 1
 
     def room_at(self, values: Floats) -> Bools:
-        """Rows by actions: whether the queue that the action joins has room."""
+        """Rows by actions: feasibility, before control stands in where nothing is feasible."""
         room = (self.joins < 0) | ~(values >= self.capacity)[:, self.joins]
         return room if self.barred is None else room & ~self.barred[self.locate(values)]
 

@@ -32,7 +32,7 @@ def pooled(sample: Sample, modelled: Floats, predictions: Floats, clip: float) -
     """The model's mean over all rows, plus what the doubly robust corrections agree on.
 
     Each state's correction is shrunk by its own noise against the spread of all corrections, so
-    a model that fits is left alone and one that confounding has misled is mended.
+    a model that fits is left alone and one that confounding has misled is corrected.
     """
     predicted, weight = _control_terms(sample, predictions, clip)
     residual, size = sample.reward - predicted, len(modelled)
@@ -67,8 +67,10 @@ ESTIMATORS: dict[str, Estimator] = {
 def _control_terms(sample: Sample, predictions: Floats, clip: float) -> tuple[Floats, Floats]:
     assert sample.propensity is not None
     rows, control = np.arange(len(sample)), sample.space.feasible.argmax(axis=1)[sample.state]
-    chance = np.where(sample.free, np.clip(sample.propensity[rows, control], clip, 1 - clip), 1.0)
-    return predictions[rows, control], (sample.action == control) / chance
+    probability = np.where(
+        sample.free, np.clip(sample.propensity[rows, control], clip, 1 - clip), 1.0
+    )
+    return predictions[rows, control], (sample.action == control) / probability
 
 
 def _state_means(sample: Sample, scores: Floats, fallback: Floats) -> Floats:

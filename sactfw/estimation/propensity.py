@@ -19,22 +19,24 @@ def propensities(sample: Sample, seed: int) -> Floats:
     feasible = sample.space.feasible[sample.state]
     features, fold = sample.features, sample.folds(FOLDS, seed)
     estimates = np.zeros(feasible.shape)
-    # Each action against the later ones, in turn, so that the chances add up to one.
+    # Each action against the later ones, in turn, so that the probabilities add up to one.
     remaining = np.ones(len(sample))
     for action in range(sample.n_actions - 1):
         contested = feasible[:, action] & feasible[:, action + 1 :].any(axis=1)
-        chance = _chance_of(action, sample, features, contested & (sample.action >= action), fold)
-        estimates[:, action] = remaining * np.where(contested, chance, feasible[:, action])
+        probability = _propensity_of(
+            action, sample, features, contested & (sample.action >= action), fold
+        )
+        estimates[:, action] = remaining * np.where(contested, probability, feasible[:, action])
         remaining -= estimates[:, action]
     estimates[:, -1] = remaining
     return estimates
 
 
-def _chance_of(
+def _propensity_of(
     action: int, sample: Sample, features: Floats, eligible: np.ndarray, fold: np.ndarray
 ) -> Floats:
     taken = (sample.action == action).astype(float)
-    chance = np.empty(len(sample))
+    probability = np.empty(len(sample))
 
     def fit_without(k: int) -> None:
         rows = np.flatnonzero(eligible & (fold != k))
@@ -49,7 +51,7 @@ def _chance_of(
                 objective="binary", num_leaves=4, learning_rate=0.25, max_bin=31, rounds=150,
             )  # fmt: skip
             correction = trees.predict(features[fold == k])
-        chance[fold == k] = expit(base + correction)
+        probability[fold == k] = expit(base + correction)
 
     in_parallel(fit_without, range(fold.max() + 1))
-    return chance
+    return probability

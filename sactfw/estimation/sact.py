@@ -45,9 +45,9 @@ class Sact(Method):
     clip: float = 0.05
     """Propensities are kept this far from 0 and 1 in the baseline reward."""
     draws: int = 2000
-    """Rows that stand for the covariates' law at each state. Fewer with many states."""
+    """Rows that stand for the covariates' distribution at each state. Fewer with many states."""
     gap_effect: bool = False
-    """For the rate objective, fit the learner to the gap too, instead of using the kernel's."""
+    """For the rate objective, learn effects on the inter-arrival time, in place of the kernel's."""
     detrend: bool = True
     """If the outcome's level drifts over the log, take that out and learn again."""
     fence: bool = True

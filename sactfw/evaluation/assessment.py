@@ -41,13 +41,15 @@ def assess_learned(
     }
     recipe.progress("Checking the assumptions")
     findings = suite.run(audit_of(prepared, nuisances, policy), "fit")
-    ahead = headroom(data, learned, rules, policy.law)
+    ahead = headroom(data, learned, rules, policy.occupancy)
     verdicts = Verdicts(Estimator(data, schema.minimize), scores, findings, ahead)
     assessment = Assessment(
         value={rule: verdicts.value(rule) for rule in scores},
         gain={f"over_{rule}": verdicts.gain("policy", rule) for rule in ("direct", "logged")},
-        operations={rule: operations_of(s.law, sample.space, schema) for rule, s in scores.items()},
-        stationary={rule: score.law.sum(axis=1) for rule, score in scores.items()},
+        operations={
+            rule: operations_of(s.occupancy, sample.space, schema) for rule, s in scores.items()
+        },
+        stationary={rule: score.occupancy.sum(axis=1) for rule, score in scores.items()},
         diagnostics=findings.all,
         value_given_up=partial(_value_given_up, verdicts, rules),
     )
@@ -69,7 +71,7 @@ def assess_given(
         objective=data.objective,
         logged=verdicts.value("logged"),
         gain=gain,
-        operations={rule: operations_of(s.law, space, schema) for rule, s in scores.items()},
+        operations={rule: operations_of(s.occupancy, space, schema) for rule, s in scores.items()},
         warnings=gain.reasons,
     )
     return evaluation, findings
@@ -81,7 +83,7 @@ def audit_of(prepared: Prepared, nuisances: Nuisances, policy: Score) -> Audit:
         **vars(replace(prepared, sample=sample)),
         fold=nuisances.outcomes.fold,
         predictions=nuisances.predictions,
-        stationary=policy.law.sum(axis=1),
+        stationary=policy.occupancy.sum(axis=1),
         effective_rows=policy.overlap.effective_rows,
     )
 

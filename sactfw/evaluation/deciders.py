@@ -22,7 +22,7 @@ class Cases:
 
 
 Decider = Callable[[Cases], Floats]
-"""Gives cases by actions: the chance of each action."""
+"""Gives cases by actions: the probability of each action."""
 
 
 def following(rule: Rule) -> Decider:

@@ -42,17 +42,21 @@ def fold_rules(
 def with_instability(data: ScoringData, score: Score, rules: Sequence[Rule]) -> Score:
     """Adds the covariance between folds, which a variance over rows cannot see.
 
-    Each fold's noise both teaches the other folds' rules and tests its own. That matters as far
+    Each fold's noise both trains the other folds' rules and tests its own. That matters as far
     as the rules follow noise, which shows in how often they disagree.
     """
-    x, s = _typical_cases(data, score.law)
-    chances = [rule.probabilities(x, s) for rule in rules]
-    disagreement = np.mean([np.abs(a - b).sum(axis=1) / 2 for a, b in combinations(chances, 2)])
+    x, s = _typical_cases(data, score.occupancy)
+    probabilities = [rule.probabilities(x, s) for rule in rules]
+    disagreement = np.mean(
+        [np.abs(a - b).sum(axis=1) / 2 for a, b in combinations(probabilities, 2)]
+    )
     variance = COVARIANCE_FACTOR * disagreement * (score.weights**2 @ data.noise)
     return replace(score, between_folds=float(variance))
 
 
-def headroom(data: ScoringData, learned: Learned, rules: Sequence[Rule], law: Floats) -> float:
+def headroom(
+    data: ScoringData, learned: Learned, rules: Sequence[Rule], occupancy: Floats
+) -> float:
     """What the deployed rule expects to gain over its stand-ins, whose models it averages.
 
     Regret is about quadratic in a model's error, so averaging removes the part that is due to the
@@ -61,16 +65,16 @@ def headroom(data: ScoringData, learned: Learned, rules: Sequence[Rule], law: Fl
     deployed = learned.rule
     if learned.cross_fit is None or deployed.randomized:
         return 0.0
-    x, s = _typical_cases(data, law)
+    x, s = _typical_cases(data, occupancy)
     predictions = deployed.model.predict(x, s)
     stand_ins = np.mean([rule.probabilities(x, s) for rule in rules], axis=0)
     lost = (deployed.choose(predictions, s) - stand_ins) * (predictions - deployed.prices_at(s))
-    mean_gap = max((law * data.dynamics.gaps).sum(), 1e-300)
+    mean_gap = max((occupancy * data.dynamics.gaps).sum(), 1e-300)
     return float(max(lost.sum(axis=1).mean(), 0.0) / mean_gap)
 
 
-def _typical_cases(data: ScoringData, law: Floats) -> tuple[Floats, Floats]:
+def _typical_cases(data: ScoringData, occupancy: Floats) -> tuple[Floats, Floats]:
     sample, generator = data.sample, np.random.default_rng(data.seed)
-    per_state = generator.multinomial(TYPICAL_CASES, law.sum(axis=1) / law.sum())
+    per_state = generator.multinomial(TYPICAL_CASES, occupancy.sum(axis=1) / occupancy.sum())
     rows, states = draw_pairs(sample, np.arange(len(sample)), per_state, generator)
     return sample.x[rows], sample.space.values[states]

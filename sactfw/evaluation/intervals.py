@@ -35,7 +35,7 @@ class Estimator:
     ) -> Estimate:
         """Paired: what the two scores share cancels."""
         # Decisions that both policies make cannot set them apart, checked or not.
-        apart = float(np.abs(score.law - other.law).sum() / 2)
+        apart = float(np.abs(score.occupancy - other.occupancy).sum() / 2)
         unchecked = max(score.overlap.unchecked, other.overlap.unchecked, 1e-300)
         unseen = max(score.unseen_error, other.unseen_error) * min(1.0, apart / unchecked)
         weights = score.weights - other.weights

@@ -8,9 +8,9 @@ from sactfw.core.state_space import StateSpace
 from sactfw.evaluation.results import Operations
 
 
-def operations_of(law: Floats, space: StateSpace, schema: Schema) -> Operations:
-    """`law` is states by actions: the share of decisions."""
-    by_state, by_action, names = law.sum(axis=1), law.sum(axis=0), schema.state_names
+def operations_of(occupancy: Floats, space: StateSpace, schema: Schema) -> Operations:
+    """`occupancy` is states by actions: the share of decisions."""
+    by_state, by_action, names = occupancy.sum(axis=1), occupancy.sum(axis=0), schema.state_names
     numeric = [
         position
         for position, column in enumerate(schema.state)

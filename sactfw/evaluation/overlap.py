@@ -51,14 +51,14 @@ class Overlap:
         return tuple(reasons)
 
 
-def overlap_of(data: ScoringData, law: Floats, decisions: Floats, weights: Floats) -> Overlap:
+def overlap_of(data: ScoringData, occupancy: Floats, decisions: Floats, weights: Floats) -> Overlap:
     """`decisions` is rows by actions: the share of the policy's decisions that each stands for."""
     sample = data.sample
     outcomes = sample.cell_counts(np.isfinite(sample.reward))
     # A cell that the policy visits no more than the log did is as well known as it needs to be.
-    leaned_on = len(sample) * law > 10 * np.maximum(outcomes, 0.5)
-    thin = law[leaned_on & (outcomes < FEWEST_ROWS_A_CELL)].sum()
-    empty = law[outcomes == 0].sum()
+    leaned_on = len(sample) * occupancy > 10 * np.maximum(outcomes, 0.5)
+    thin = occupancy[leaned_on & (outcomes < FEWEST_ROWS_A_CELL)].sum()
+    empty = occupancy[outcomes == 0].sum()
     rare = decisions[data.nuisances.propensity < RARE_PROPENSITY].sum() / max(decisions.sum(), 1.0)
     return Overlap(
         rows=len(sample),

@@ -26,7 +26,7 @@ FEWEST_SECOND_ROUND_PAIRS = 10_000
 class Projection:
     """One policy on one fold. The chain itself is let go, as its factors can be large."""
 
-    gain: float
+    average_reward: float
     values: Floats
     stationary: Floats
     mean_gap: float
@@ -35,8 +35,8 @@ class Projection:
     continuation: Floats
     """States by actions: A(s, a)."""
     rows: Ints
-    chances: Floats
-    """For each of `rows`, the policy's chance of each action in the state that the row met."""
+    probabilities: Floats
+    """For each of `rows`, the policy's probability of each action in the state that the row met."""
     covariate_terms: Floats
     """For each of `rows`, its part in the mean over covariates. These add up to zero."""
 
@@ -46,7 +46,7 @@ class _Pairs:
     rows: Ints
     states: Ints
     predictions: Floats
-    chances: Sequence[Floats]
+    probabilities: Sequence[Floats]
     """For each policy."""
 
     def __add__(self, other: "_Pairs") -> "_Pairs":
@@ -54,7 +54,10 @@ class _Pairs:
             np.concatenate([self.rows, other.rows]),
             np.concatenate([self.states, other.states]),
             np.concatenate([self.predictions, other.predictions]),
-            [np.concatenate(both) for both in zip(self.chances, other.chances, strict=True)],
+            [
+                np.concatenate(both)
+                for both in zip(self.probabilities, other.probabilities, strict=True)
+            ],
         )
 
 
@@ -68,26 +71,30 @@ def project(data: ScoringData, fold: int, deciders: Sequence[Decider]) -> list[P
         return _decide(data, fold, deciders, *draw_pairs(sample, rows, per_state, generator))
 
     pairs = play(np.full(size, np.clip(FIRST_ROUND_PAIRS // size, *FIRST_ROUND_PER_STATE)))
-    need = np.mean([_need(data, pairs, chances) for chances in pairs.chances], axis=0)
+    need = np.mean(
+        [_need(data, pairs, probabilities) for probabilities in pairs.probabilities], axis=0
+    )
     pairs += play(np.rint(need * max(FEWEST_SECOND_ROUND_PAIRS, len(rows))).astype(int))
     met = _decide(data, fold, deciders, rows, sample.state[rows], data.nuisances.predictions[rows])
     draws = np.bincount(pairs.states, minlength=size)
     projections = []
-    for chances, own_chances in zip(pairs.chances, met.chances, strict=True):
-        chain, shares, continuation, advantage = _follow(data, pairs, chances)
+    for probabilities, own_probabilities in zip(
+        pairs.probabilities, met.probabilities, strict=True
+    ):
+        chain, shares, continuation, advantage = _follow(data, pairs, probabilities)
         terms: np.ndarray = np.bincount(
             pairs.rows, (chain.stationary / draws)[pairs.states] * advantage, len(sample)
         )
         projections.append(
             Projection(
-                gain=chain.gain,
+                average_reward=chain.gain,
                 values=chain.values,
                 stationary=chain.stationary,
                 mean_gap=float(chain.stationary @ chain.gaps),
                 shares=shares,
                 continuation=continuation,
                 rows=rows,
-                chances=own_chances,
+                probabilities=own_probabilities,
                 covariate_terms=terms[rows],
             )
         )
@@ -122,31 +129,31 @@ def _decide(
 ) -> _Pairs:
     sample, model = data.sample, data.nuisances.outcomes.models[fold]
     predictions = np.empty((len(rows), sample.n_actions))
-    chances = [np.empty(predictions.shape) for _ in deciders]
+    probabilities = [np.empty(predictions.shape) for _ in deciders]
     for start in range(0, len(rows), CASES_AT_ONCE):
         part = slice(start, start + CASES_AT_ONCE)
         x, s = sample.x[rows[part]], sample.space.values[states[part]]
         predictions[part] = model.predict(x, s) if known is None else known[part]
-        for chosen, decide in zip(chances, deciders, strict=True):
+        for chosen, decide in zip(probabilities, deciders, strict=True):
             chosen[part] = decide(Cases(rows[part], x, s, model, predictions[part]))
-    return _Pairs(rows, states, predictions, chances)
+    return _Pairs(rows, states, predictions, probabilities)
 
 
 def _follow(
-    data: ScoringData, pairs: _Pairs, chances: Floats
+    data: ScoringData, pairs: _Pairs, probabilities: Floats
 ) -> tuple[Chain, Floats, Floats, Floats]:
     """The policy's chain, p(a | s) and A(s, a), and each pair's eta + A - V."""
-    rewards = np.einsum("ia,ia->i", chances, pairs.predictions)
-    shares = np.column_stack([_by_state(pairs, column) for column in chances.T])
+    rewards = np.einsum("ia,ia->i", probabilities, pairs.predictions)
+    shares = np.column_stack([_by_state(pairs, column) for column in probabilities.T])
     chain = data.dynamics.chain(shares, _by_state(pairs, rewards), data.anchor)
     continuation = data.dynamics.continuation(chain.values, chain.gain)
-    ahead = np.einsum("ia,ia->i", chances, continuation[pairs.states])
+    ahead = np.einsum("ia,ia->i", probabilities, continuation[pairs.states])
     return chain, shares, continuation, rewards + ahead - chain.values[pairs.states]
 
 
-def _need(data: ScoringData, pairs: _Pairs, chances: Floats) -> Floats:
+def _need(data: ScoringData, pairs: _Pairs, probabilities: Floats) -> Floats:
     """Each state's share of the second round: half for the value, half for the chain."""
-    chain, _, _, advantage = _follow(data, pairs, chances)
+    chain, _, _, advantage = _follow(data, pairs, probabilities)
     spread = np.sqrt(_by_state(pairs, advantage**2))
     for_value = chain.stationary * (spread + (chain.stationary @ spread or 1.0))
     for_chain = np.sqrt(chain.stationary)

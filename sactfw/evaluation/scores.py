@@ -1,7 +1,7 @@
 """The doubly robust score of a policy's long-run value.
 
-For a policy with stationary law d, action shares p, gain theta and relative values V under the
-fitted models, and A(s, a) = E[V(S') - theta D | s, a], row i has three terms:
+For a policy with stationary distribution d, action shares p, average reward theta and relative
+values V under the fitted models, and A(s, a) = E[V(S') - theta D | s, a], row i has three terms:
 
     covariates   sum_s d(s) [eta(X_i, s, pi) + A(s, pi) - V(s)]
     outcome      d(S_i) / d_log(S_i) * pi(W_i | X_i, S_i) / pi0(W_i | X_i, S_i) * (Y_i - eta)
@@ -35,7 +35,7 @@ class Score:
     """Each row's part in the error of `value`."""
     weights: Floats
     """What each row's residual is multiplied by in `terms`."""
-    law: Floats
+    occupancy: Floats
     """States by actions: the share of the policy's decisions."""
     overlap: Overlap
     unseen_error: float = 0.0
@@ -72,43 +72,50 @@ def score_logged(data: ScoringData) -> Score:
 def _score(data: ScoringData, projections: Sequence[Projection]) -> Score:
     sample, size = data.sample, len(data.sample)
     terms, time, presence = np.zeros(size), np.zeros(size), np.zeros(size)
-    chances, law = np.zeros(data.nuisances.propensity.shape), np.zeros(data.visits.shape)
+    probabilities, occupancy = (
+        np.zeros(data.nuisances.propensity.shape),
+        np.zeros(data.visits.shape),
+    )
     visits, modelled = data.visits.sum(axis=1), 0.0
     for fold in projections:
         rows, share = fold.rows, len(fold.rows) / size
         time[rows] = max(fold.mean_gap, 1e-300)
         presence[rows] = fold.stationary[sample.state[rows]] / visits[sample.state[rows]]
-        chances[rows] = fold.chances
+        probabilities[rows] = fold.probabilities
         terms[rows] = share * fold.covariate_terms + _transition_terms(data, fold)
-        law += share * fold.stationary[:, None] * fold.shares
-        modelled += share * fold.gain
-    weights = _outcome_weights(data, presence, chances, law)
-    overlap = overlap_of(data, law, presence[:, None] * chances, weights)
+        occupancy += share * fold.stationary[:, None] * fold.shares
+        modelled += share * fold.average_reward
+    weights = _outcome_weights(data, presence, probabilities, occupancy)
+    overlap = overlap_of(data, occupancy, presence[:, None] * probabilities, weights)
     terms = (terms + weights * data.residual) / time
     noise = np.average(data.noise, weights=weights + 1e-12 / size)
     # A correction that rests on a handful of rows is mostly noise: apply part, and doubt the rest.
     correction, applied = terms.sum(), min(1.0, overlap.effective_rows / FEWEST_EFFECTIVE_ROWS)
     doubts = overlap.unchecked * np.sqrt(noise) / time.mean(), (1 - applied) * correction
     value = float(modelled + applied * correction)
-    return Score(value, terms, weights / time, law, overlap, float(np.hypot(*doubts)))
+    return Score(value, terms, weights / time, occupancy, overlap, float(np.hypot(*doubts)))
 
 
 def _transition_terms(data: ScoringData, fold: Projection) -> Floats:
     sample, rows = data.sample, fold.rows
     cell, after = (sample.state[rows], sample.action[rows]), sample.next_state[rows]
-    surprise = fold.values[after] - fold.gain * data.elapsed[rows] - fold.continuation[cell]
+    surprise = (
+        fold.values[after] - fold.average_reward * data.elapsed[rows] - fold.continuation[cell]
+    )
     weights = fold.stationary[cell[0]] * fold.shares[cell] / data.visits[cell]
     return np.where(after >= 0, weights * surprise, 0.0) / (sample.next_state >= 0).mean()
 
 
-def _outcome_weights(data: ScoringData, presence: Floats, chances: Floats, law: Floats) -> Floats:
+def _outcome_weights(
+    data: ScoringData, presence: Floats, probabilities: Floats, occupancy: Floats
+) -> Floats:
     """Importance weights, scaled so that each action's add up to the policy's use of it."""
     sample = data.sample
     taken = np.arange(len(sample)), sample.action
     propensity = np.maximum(data.nuisances.propensity[taken], SMALLEST_PROPENSITY)
-    weights = presence * chances[taken] / propensity * _outcome_shares(data)
+    weights = presence * probabilities[taken] / propensity * _outcome_shares(data)
     totals = np.bincount(sample.action, weights, sample.n_actions)
-    scale = law.sum(axis=0) / np.maximum(totals, 1e-300)
+    scale = occupancy.sum(axis=0) / np.maximum(totals, 1e-300)
     return weights * np.minimum(scale, MOST_RESCALING)[sample.action]
 
 

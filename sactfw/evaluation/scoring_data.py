@@ -31,7 +31,7 @@ class ScoringData:
     noise: Floats
     """Each row's residual variance, smoothed over the rows with a like prediction."""
     elapsed: Floats
-    """Each row's gap, 1 for the average objective, and 0 where no next state is seen."""
+    """Each row's inter-arrival time: 1 for the average objective, 0 without a next state."""
     logged: Chain
     """The chain of the logged practice."""
     visits: Floats

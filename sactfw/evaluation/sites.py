@@ -8,7 +8,7 @@ from scipy import sparse
 from sactfw.core.problem import Dynamics
 from sactfw.core.sample import Sample
 
-# Far too rare to disturb the law within a part.
+# Far too rare to disturb the distribution within a part.
 HANDOVER = 1e-7
 
 
@@ -29,7 +29,9 @@ def weighted_as_logged(dynamics: Dynamics, sample: Sample) -> Dynamics:
     moves, own = dynamics.transitions.tocoo(), np.repeat(part, sample.n_actions)
     inside = np.where(part[moves.col] == own[moves.row], moves.col, hub[own[moves.row]])
     leaving = HANDOVER * len(sample) / np.maximum(np.bincount(part, visits), 1)[own]
-    chances = np.concatenate([moves.data * (1 - leaving[moves.row]), leaving])
+    probabilities = np.concatenate([moves.data * (1 - leaving[moves.row]), leaving])
     rows = np.concatenate([moves.row, np.arange(len(own))])
     targets = np.concatenate([inside, np.roll(hub, -1)[own]])
-    return replace(dynamics, transitions=sparse.csr_array((chances, (rows, targets)), moves.shape))
+    return replace(
+        dynamics, transitions=sparse.csr_array((probabilities, (rows, targets)), moves.shape)
+    )

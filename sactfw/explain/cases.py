@@ -20,7 +20,7 @@ class Cases:
     effects: Floats
     """Cases by actions: the gain over control."""
     net: Floats
-    """The effect less the threshold, and minus infinity without room."""
+    """The effect less the threshold, and minus infinity where infeasible."""
 
     @property
     def action(self) -> Ints:

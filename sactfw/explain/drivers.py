@@ -55,8 +55,8 @@ def _screened(rule: Rule, cases: Cases, donors: Floats) -> Ints:
     width = cases.x.shape[1]
     count = max(SCREENED_CELLS // width, FEWEST_SCREENED_CASES)
     swapped = _swapped(rule, cases, donors, np.arange(width), count)
-    room = np.isfinite(cases.net[:count])
-    moved = np.abs(swapped[:, room] - cases.net[:count][room]).mean(axis=1)
+    feasible = np.isfinite(cases.net[:count])
+    moved = np.abs(swapped[:, feasible] - cases.net[:count][feasible]).mean(axis=1)
     return np.argsort(-moved, kind="stable")[:MOST_DRIVERS]
 
 

@@ -25,7 +25,7 @@ class Explanation:
     agreement: float
     tree_gives_up: Estimate
     no_targeting_gives_up: Estimate
-    """By giving everyone `tree.action` while it has room."""
+    """By giving everyone `tree.action` while it is feasible."""
 
 
 def explain(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Explanation:

@@ -25,7 +25,7 @@ LEAF_PRICE = 0.015
 class Tree(Model):
     """A leaf, or a question with a branch for yes and one for no.
 
-    In a `Rule`, a unit whose action has no room gets the first action that has.
+    In a `Rule`, a unit whose action is infeasible gets the first feasible one.
     """
 
     action: int
@@ -89,8 +89,8 @@ def agreement(tree: Tree, cases: Cases) -> float:
 
 def _given(cases: Cases) -> Ints:
     """Cases by actions: the action that a unit gets when the tree asks for each."""
-    room = np.isfinite(cases.net)
-    return np.where(room, np.arange(room.shape[1]), room.argmax(axis=1, keepdims=True))
+    feasible = np.isfinite(cases.net)
+    return np.where(feasible, np.arange(feasible.shape[1]), feasible.argmax(axis=1, keepdims=True))
 
 
 def _sharpened(tree: Tree, features: Floats, losses: Floats, rows: Ints) -> Tree:

@@ -15,7 +15,7 @@ def connected(dynamics: Dynamics, feasible: Bools, anchor: int) -> Dynamics:
     """Dynamics under which every policy returns to the anchor.
 
     A cell seen once may show a state that is never left, and its value would be infinite. Where
-    some policy could avoid the anchor for ever, a small chance of moving there is added.
+    some policy could avoid the anchor for ever, a small probability of moving there is added.
     """
     returns = np.arange(len(feasible)) == anchor
     leads_back = np.zeros(feasible.shape, dtype=bool)

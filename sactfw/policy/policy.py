@@ -23,7 +23,7 @@ class Policy:
     """Takes the feasible action whose effect most exceeds its threshold, and else control.
 
     An unseen category counts as missing. An unseen state has the thresholds of the nearest known
-    one. Where no action has room the answer is control, and `explain` says so.
+    one. Where no action is feasible the answer is control, and `explain` says so.
     """
 
     rule: Rule
@@ -88,10 +88,12 @@ class Policy:
         return predictions
 
     def _actions(self, predictions: Floats, s: Floats) -> Ints:
-        chances = self.rule.choose(predictions, s)
+        probabilities = self.rule.choose(predictions, s)
         if self.rule.randomized:
-            chances = chances.cumsum(axis=1) > np.random.default_rng().random((len(s), 1))
-        return chances.argmax(axis=1)
+            probabilities = probabilities.cumsum(axis=1) > np.random.default_rng().random(
+                (len(s), 1)
+            )
+        return probabilities.argmax(axis=1)
 
     def _shown_prices(self, s: Floats) -> Floats:
         feasible = self.rule.space.feasible_at(s)

@@ -5,7 +5,7 @@ import numpy as np
 from sactfw.core.arrays import Bools, Floats, Ints
 
 FEWEST_RISES = 10
-# An action that should have been taken this often at a queue's top, and never was, has no room.
+# An action that should have been taken this often at a queue's top, and never was, is infeasible.
 FEWEST_REFUSALS = 8.0
 
 

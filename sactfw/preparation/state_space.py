@@ -58,7 +58,7 @@ def state_space(
     if barred.any():
         notes["unavailable"] = (
             f"in {barred.any(axis=1).sum():,} well-visited states a treatment was never given, "
-            "and is taken to have no room there (log.capacity overrides it)"
+            "and is taken to be infeasible there (log.capacity overrides it)"
         )
     # Without a wall, joining at the last planned length would cost nothing, and a policy that
     # believed so would let the real queue run away.

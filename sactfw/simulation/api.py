@@ -27,7 +27,7 @@ def exact(system: Any, policy: Any, objective: str | None = None) -> dict[str, f
 
 
 def long_run(system: Any, policy: Any, objective: str | None = None) -> LongRun:
-    """Like `exact`, with the policy's stationary law and action shares at `truth(...).states`."""
+    """Like `exact`, with the stationary distribution and action shares at `truth(...).states`."""
     return follow(truth(system, objective), policy)
 
 

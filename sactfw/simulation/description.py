@@ -46,7 +46,7 @@ class Description(Component):
     routes: ClassVar[Mapping[Label, str | None]] = {0: None, 1: "k"}
     """Each action's label, control first, and the queue that it joins."""
     demands: ClassVar[tuple[float, ...]] = (1.0,)
-    """The chances that a unit needs 1, 2, ... places. Several add `demand` to the state."""
+    """The probabilities that a unit needs 1, 2, ... places. Several add `demand` to the state."""
     period: ClassVar[float | None] = None
     """The length of a cycle. It adds `time` to `s`: the middle of the current slot."""
     slots: ClassVar[int] = 1
@@ -74,7 +74,7 @@ class Description(Component):
         return visits.mean + rng.standard_normal(len(visits.mean))
 
     def logging(self, x: Floats, s: State) -> ByAction:
-        """The logged practice's chance of each action. Feasibility is applied afterwards."""
+        """The logged practice's probability of each action. Feasibility is applied afterwards."""
         return [1 / len(self.routes)] * len(self.routes)
 
     @property

@@ -32,17 +32,17 @@ class Units:
         grid, batches = self._grid, self._batches[state]
         size = min(BATCH, 16 << len(batches))
         x = grid.covariates(self._rng.standard_normal((size, grid.system.dimensions)), state)
-        chances = grid.logging(x, state)
-        batches.append((x, chances))
-        bounds = chances.cumsum(axis=1)
+        probabilities = grid.logging(x, state)
+        batches.append((x, probabilities))
+        bounds = probabilities.cumsum(axis=1)
         actions = (self._rng.random((size, 1)) * bounds[:, -1:] < bounds).argmax(axis=1)
         self.waiting[state] = actions[::-1].tolist()
         return self.waiting[state]
 
     def take(self, state: int, rows: int) -> tuple[Floats, Floats]:
-        """The covariates and logging chances of the state's first arrivals."""
-        x, chances = zip(*self._batches.pop(state), strict=True)
-        return np.concatenate(x)[:rows], np.concatenate(chances)[:rows]
+        """The covariates and logging probabilities of the state's first arrivals."""
+        x, probabilities = zip(*self._batches.pop(state), strict=True)
+        return np.concatenate(x)[:rows], np.concatenate(probabilities)[:rows]
 
 
 class _Station:

@@ -61,18 +61,20 @@ class Grid:
         return self._by_action(self.system.mean_outcomes, x, state)
 
     def logging(self, x: Floats, state: int) -> Floats:
-        """Rows by actions: the logged practice's chances, with feasibility applied."""
-        chances = self._by_action(self.system.logging, x, state)
-        wrong = (chances < 0).any(axis=1) | (np.abs(chances.sum(axis=1) - 1) > 1e-6)
-        found = chances[wrong.argmax()].tolist()
-        require(not wrong.any(), "logging", "chances that add up to 1", found)
-        return self.enforce(chances, np.full(len(x), state))
+        """Rows by actions: the logged practice's probabilities, with feasibility applied."""
+        probabilities = self._by_action(self.system.logging, x, state)
+        wrong = (probabilities < 0).any(axis=1) | (np.abs(probabilities.sum(axis=1) - 1) > 1e-6)
+        found = probabilities[wrong.argmax()].tolist()
+        require(not wrong.any(), "logging", "probabilities that add up to 1", found)
+        return self.enforce(probabilities, np.full(len(x), state))
 
-    def enforce(self, chances: Floats, states: Ints) -> Floats:
+    def enforce(self, probabilities: Floats, states: Ints) -> Floats:
         """Whoever is sent to a full queue gets the first feasible action instead."""
         feasible = self.feasible[states]
-        kept = chances * feasible
-        kept[np.arange(len(kept)), feasible.argmax(axis=1)] += (chances * ~feasible).sum(axis=1)
+        kept = probabilities * feasible
+        kept[np.arange(len(kept)), feasible.argmax(axis=1)] += (probabilities * ~feasible).sum(
+            axis=1
+        )
         return kept
 
     def _by_action(
@@ -123,7 +125,7 @@ def _check_layout(system: Description, queues: list[str]) -> None:
         if name is not None and name not in queues:
             raise SactError(f"routes names '{name}', which is no queue. {suggest(name, queues)}")
     valid = math.isclose(sum(system.demands), 1) and min(system.demands) >= 0
-    require(valid, "demands", "chances that add up to 1", system.demands)
+    require(valid, "demands", "probabilities that add up to 1", system.demands)
     valid = system.slots == 1 if system.period is None else system.period > 0
     require(valid, "period", "positive where there are slots", system.period)
 

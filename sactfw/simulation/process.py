@@ -57,7 +57,7 @@ class Process:
         lost = sparse.diags_array(grid.offered[seen] - self.arrival_rate) @ redraw
         self._between = sparse.csr_array(reduce(lambda a, b: sparse.kronsum(b, a), parts) + lost)
         self._event_rate = self._between.sum(axis=1) + self.arrival_rate
-        self.arrival_chance = self.arrival_rate / self._event_rate
+        self.arrival_probability = self.arrival_rate / self._event_rate
         """That a position's next event is an arrival."""
         self.steps = self._steps()
 
@@ -65,11 +65,11 @@ class Process:
         """Under a rule with these action shares by state, and rewards by position."""
         spread = self.view @ shares
         spread[:, 0] += self.arrival_rate == 0
-        return self.steps.chain(spread, self.arrival_chance * rewards)
+        return self.steps.chain(spread, self.arrival_probability * rewards)
 
     def arrivals(self, chain: Chain) -> Floats:
         """The share of arrivals that meet each position."""
-        met = chain.stationary * self.arrival_chance
+        met = chain.stationary * self.arrival_probability
         return met / met.sum()
 
     def prices(self, chain: Chain) -> Floats:
@@ -78,7 +78,7 @@ class Process:
         return values[:, :1] - values
 
     def between_arrivals(self) -> Dynamics:
-        """The law of the next arrival's state, and the mean time until it."""
+        """The distribution of the next arrival's state, and the mean time until it."""
         if self.hidden:
             raise SactError(
                 "This system's state does not settle what follows (it has stages of service or a "
@@ -100,7 +100,7 @@ class Process:
         position = np.repeat(np.arange(len(self.feasible)), self.feasible.shape[1])
         arriving = sparse.diags_array(self.arrival_rate[position]) @ self._after
         scale = sparse.diags_array(1 / self._event_rate[position])
-        gaps = 1 / self._event_rate if self._objective == "rate" else self.arrival_chance
+        gaps = 1 / self._event_rate if self._objective == "rate" else self.arrival_probability
         transitions = sparse.csr_array(scale @ (arriving + self._between[position]))
         return Dynamics(transitions, gaps[position].reshape(self.feasible.shape))
 

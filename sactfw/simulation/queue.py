@@ -43,7 +43,7 @@ class Queue:
 
     @property
     def stages(self) -> tuple[Floats, Floats]:
-        """Each exponential stage's rate, and the chance that service goes on after it.
+        """Each exponential stage's rate, and the probability that service goes on after it.
 
         They match the mean and the variability, by Marie's two stages or a generalised Erlang.
         """

@@ -1,8 +1,8 @@
 """The exact long-run value of any policy, by asking it about few points.
 
-Regret is the long-run mean, under the policy's own stationary law, of what each decision gives up
-against the optimal one at the optimal prices. Only points where the two rules differ add to it,
-so it is far more accurate than a difference of two values.
+Regret is the long-run mean, under the policy's own stationary distribution, of what each decision
+gives up against the optimal one at the optimal prices. Only points where the two rules differ add
+to it, so it is far more accurate than a difference of two values.
 """
 
 from itertools import pairwise
@@ -46,17 +46,19 @@ def _measure(truth: Truth, policy: Any, counts: Ints) -> LongRun:
         point = (point + state * counts[state]) % total
     rewards = truth.rewards[state, point]
     best = np.eye(len(truth.labels))[truth.best(rewards, optimal.prices, state)]
-    chances: Floats = best
+    probabilities: Floats = best
     if len(state):
         ask = _ask_on_grids if _fits_grids(truth, policy) else _ask_on_rows
-        chances = truth.grid.enforce(ask(truth, policy, counts, point), process.decisions[state])
+        probabilities = truth.grid.enforce(
+            ask(truth, policy, counts, point), process.decisions[state]
+        )
 
     def by_state(values: Floats) -> Floats:
         sums = [np.bincount(state, column, len(counts)) for column in values.T]
         return np.column_stack(sums) / np.maximum(counts, 1)[:, None]
 
-    shares = np.where(counts[:, None] > 0, by_state(chances), optimal.shares)
-    forgone, unspent = by_state((best - chances) * rewards), by_state(best - chances)
+    shares = np.where(counts[:, None] > 0, by_state(probabilities), optimal.shares)
+    forgone, unspent = by_state((best - probabilities) * rewards), by_state(best - probabilities)
     losses = process.view @ forgone - (process.view @ unspent) * process.prices(truth.optimal_chain)
     chain = process.chain(shares, losses.sum(axis=1))
     regret = chain.gain if abs(chain.gain) > ROUNDING else 0.0
@@ -79,16 +81,19 @@ def _ask_on_grids(truth: Truth, policy: Policy, counts: Ints, point: Ints) -> Fl
     _, s = encode(_frame(truth, every_state, truth.x(0, 0 * every_state)), policy.schema)
     points = truth.x(0, slice(counts.max()))
     x, _ = encode(_frame(truth, np.zeros(len(points), dtype=int), points), policy.schema)
-    chances, starts = np.empty((len(point), len(policy.schema.actions))), counts.cumsum() - counts
+    probabilities, starts = (
+        np.empty((len(point), len(policy.schema.actions))),
+        counts.cumsum() - counts,
+    )
     for low, high in pairwise(np.union1d(0, counts)):
         asked = counts >= high
         rows = starts[asked, None] + np.arange(low, high)
-        chances[rows] = policy.rule.probabilities_grid(x[low:high], s[asked])
-    return chances @ _indicators(np.array(policy.schema.actions), truth)
+        probabilities[rows] = policy.rule.probabilities_grid(x[low:high], s[asked])
+    return probabilities @ _indicators(np.array(policy.schema.actions), truth)
 
 
 def _ask_on_rows(truth: Truth, policy: Any, counts: Ints, point: Ints) -> Floats:
-    """Rows by the system's actions. A policy that draws at random gives its chances instead."""
+    """Rows by the system's actions. A randomized policy gives its probabilities."""
     runs = enumerate(np.split(point, counts.cumsum()[:-1]))
     x = np.concatenate([truth.x(state, points) for state, points in runs if len(points)])
     frame = _frame(truth, np.repeat(np.arange(len(counts)), counts), x)

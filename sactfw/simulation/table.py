@@ -27,11 +27,11 @@ def simulate_frame(
         raise SactError(f"Nobody arrived within horizon={horizon}. Give a longer horizon.")
     names = _covariate_names(grid)
     x, y = np.empty((len(time), len(names))), np.empty(len(time))
-    chances = np.empty((len(time), len(system.routes)))
+    probabilities = np.empty((len(time), len(system.routes)))
     order = np.argsort(state, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(state[order])) + 1):
         here = state[rows[0]]
-        own, chances[rows] = units.take(here, len(rows))
+        own, probabilities[rows] = units.take(here, len(rows))
         mean = grid.mean_outcomes(own, here)[np.arange(len(rows)), action[rows]]
         s = grid.at(here, len(rows))
         visits = Visits(own, s, action[rows], mean, stay[rows], gave_up[rows])
@@ -44,7 +44,7 @@ def simulate_frame(
             **dict(zip(names, x.T, strict=True)),
             "w": np.array(list(system.routes))[action],
             "y": y,
-            **dict(zip(known, chances.T[chances.shape[1] - len(known) :], strict=True)),
+            **dict(zip(known, probabilities.T[probabilities.shape[1] - len(known) :], strict=True)),
         }
     )
 

@@ -97,9 +97,9 @@ class Truth:
         """The practice that makes the system's logs."""
         shares, rewards = np.empty(self.feasible.shape), np.empty(len(self.feasible))
         for state, position in enumerate(self.process.decisions.tolist()):
-            chances = self.grid.logging(self.x(state), position)
-            shares[state] = chances.mean(axis=0)
-            rewards[state] = np.vdot(chances, self.rewards[state]) / len(chances)
+            probabilities = self.grid.logging(self.x(state), position)
+            shares[state] = probabilities.mean(axis=0)
+            rewards[state] = np.vdot(probabilities, self.rewards[state]) / len(probabilities)
         return LongRun(**self._long_run(shares, rewards))
 
     @cached_property
@@ -148,16 +148,16 @@ class Truth:
 
     def _solve_prices(self) -> Floats:
         process, decisions = self.process, self.process.decisions
-        chance = process.arrival_chance[decisions, None]
+        probability = process.arrival_probability[decisions, None]
         rewards = np.zeros((len(self.grid), *self.rewards.shape[1:]))
-        rewards[decisions] = self.rewards * chance[:, None]
+        rewards[decisions] = self.rewards * probability[:, None]
         feasible = process.feasible | (process.arrival_rate == 0)[:, None]
         states = np.column_stack(list(self.grid.columns.values())).astype(float)
         problem = Problem(rewards, feasible, process.steps, states)
         solution = component("solver", "policy_iteration").solve(problem)
         if not solution.converged:
             raise SactError("The system's optimum did not converge. Give it less extreme rates.")
-        return solution.prices[decisions] / chance
+        return solution.prices[decisions] / probability
 
     def _search_prices(self) -> Floats:
         """Damped policy iteration for a rule that cannot tell some positions apart.

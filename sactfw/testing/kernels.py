@@ -31,7 +31,7 @@ class KernelChecks(Checks):
         worst = distance[feasible.ravel()].max()
         expect(worst < 0.15, f"An M/M/1 queue's next state is off by {worst:.2f} in probability.")
         worst = np.abs(self.dynamics.gaps / true.gaps - 1)[feasible].max()
-        expect(worst < 0.25, f"An M/M/1 queue's mean gap is off by {worst:.0%}.")
+        expect(worst < 0.25, f"An M/M/1 queue's mean inter-arrival time is off by {worst:.0%}.")
 
     def check_covers_what_the_log_lacks(self) -> None:
         sample = example_sample()
@@ -73,7 +73,7 @@ class KernelChecks(Checks):
         )
         expect(
             moves.min() >= 0 and np.allclose(moves.sum(axis=1)[feasible.ravel()], 1),
-            "Each feasible state and action, seen or not, needs chances that add up to 1.",
+            "Each feasible state and action, seen or not, needs probabilities that add up to 1.",
         )
         expect(np.shape(gaps) == feasible.shape, "gaps must be states by actions.")
         expect(np.isfinite(gaps).all() and (gaps[feasible] > 0).all(), "gaps must be positive.")

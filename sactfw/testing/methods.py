@@ -30,10 +30,10 @@ class MethodChecks(Checks):
         return self.rule
 
     def check_average_objective(self) -> None:
-        _chances(self.rule, self.log)
+        _probabilities(self.rule, self.log)
 
     def check_rate_objective(self) -> None:
-        _chances(self._learn(self.log, "rate"), self.log)
+        _probabilities(self._learn(self.log, "rate"), self.log)
 
     def check_same_seed(self) -> None:
         again, rows = self._learn(self.log, "average"), strange_rows(prepare(self.log).sample)
@@ -43,13 +43,13 @@ class MethodChecks(Checks):
 
     def check_saves_and_loads(self) -> None:
         loaded = reloaded(Policy(self.rule, self.log.schema, "average", "")).rule
-        before, after = _chances(self.rule, self.log), _chances(loaded, self.log)
+        before, after = _probabilities(self.rule, self.log), _probabilities(loaded, self.log)
         expect_same(before, after, "Saving and loading changed the decisions.")
 
     def check_three_actions(self) -> None:
         if self.takes_three_actions:
             log = example_log(TwoQueues, ROWS)
-            _chances(self._learn(log, "average"), log)
+            _probabilities(self._learn(log, "average"), log)
 
     def _learn(self, log: Log, objective: str) -> Rule:
         method, recipe = make_recipe(log, self.component, self.parts, objective, 0, lambda _: None)
@@ -59,7 +59,7 @@ class MethodChecks(Checks):
         return learned.rule
 
 
-def _chances(rule: Rule, log: Log) -> Floats:
+def _probabilities(rule: Rule, log: Log) -> Floats:
     """Of each action on rows with missing values and unseen states, once they are found sound."""
     sample = prepare(log).sample
     x, s = strange_rows(sample)
@@ -72,6 +72,6 @@ def _chances(rule: Rule, log: Log) -> Floats:
     if rule.prices is not None:
         valid = rule.prices.shape == rule.space.feasible.shape and not np.isnan(rule.prices).any()
         expect(valid, "prices must be states by actions, without NaN.")
-    same_room = (rule.space.feasible_at(s) == sample.space.feasible_at(s)).all()
-    expect(same_room, "The rule may choose a full queue. Give it sample.space.")
+    same_feasible = (rule.space.feasible_at(s) == sample.space.feasible_at(s)).all()
+    expect(same_feasible, "The rule may choose a full queue. Give it sample.space.")
     return rule.probabilities(x, s)

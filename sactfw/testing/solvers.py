@@ -46,7 +46,8 @@ class SolverChecks(Checks):
         found = solution.prices[0, 1]
         expect(abs(found - price) < 0.01, f"The price is {found:.3f}, not {price:.3f}.")
         expect(
-            abs(solution.gain - gain) < 0.01, f"The gain is {solution.gain:.3f}, not {gain:.3f}."
+            abs(solution.gain - gain) < 0.01,
+            f"The average reward is {solution.gain:.3f}, not {gain:.3f}.",
         )
 
     def _solve(self, problem: Problem) -> Solution:

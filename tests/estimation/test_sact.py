@@ -107,22 +107,22 @@ def test_no_state_is_added_where_a_full_queue_turns_arrivals_away():
 def test_each_baseline_reward_mends_a_wrong_outcome_model(name):
     rng, n = np.random.default_rng(0), 20_000
     x, k = rng.normal(size=n), rng.integers(0, 3, n)
-    chance = np.where(x > 0, 0.8, 0.2)
-    frame = pd.DataFrame({"x": x, "k": k, "p": chance, "w": (rng.random(n) < chance) * 1})
+    probability = np.where(x > 0, 0.8, 0.2)
+    frame = pd.DataFrame({"x": x, "k": k, "p": probability, "w": (rng.random(n) < probability) * 1})
     frame["y"] = k + x + 5 * frame.w
     log = sactfw.read_log(frame, treatment="w", outcome="y", state="k", propensity="p")
     found = ESTIMATORS[name](prepare(log).sample, np.zeros(3), np.zeros((n, 2)), 0.05)
-    error = np.std((frame.w == 0) * frame.y / (1 - chance)) / np.sqrt(n / 3)
+    error = np.std((frame.w == 0) * frame.y / (1 - probability)) / np.sqrt(n / 3)
     np.testing.assert_allclose(found, [0, 1, 2], atol=4 * error)
 
 
 def test_estimated_propensities_are_calibrated_and_respect_full_queues():
     sample = prepare(sactfw.simulate("triage", n=4000, seed=0)).sample
-    chances = propensities(sample, 0)
-    np.testing.assert_allclose(chances.sum(axis=1), 1)
-    assert not chances[~sample.space.feasible[sample.state]].any()
+    probabilities = propensities(sample, 0)
+    np.testing.assert_allclose(probabilities.sum(axis=1), 1)
+    assert not probabilities[~sample.space.feasible[sample.state]].any()
     shares = np.bincount(sample.action) / len(sample)
-    np.testing.assert_allclose(chances.mean(axis=0), shares, atol=3 * 0.5 / np.sqrt(4000))
+    np.testing.assert_allclose(probabilities.mean(axis=0), shares, atol=3 * 0.5 / np.sqrt(4000))
 
 
 @pytest.mark.parametrize("system", ["emergency", "support", "daily"])

@@ -24,7 +24,7 @@ def calls(monkeypatch):
 
     count("trials", kernel.Auto, "tune")
     count("outcomes", learner.Auto, "cross_fit")
-    count("propensity", propensity, "_chance_of")
+    count("propensity", propensity, "_propensity_of")
     return counts
 
 

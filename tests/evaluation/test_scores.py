@@ -37,8 +37,8 @@ def exact(price, arrival_rate=1.0):
     mean = 2 - 0.4 * LENGTHS
     treated = norm.cdf((mean - price) / 2) * (LENGTHS < CAPACITY)
     reward = mean * treated + 2 * norm.pdf((mean - price) / 2) * (LENGTHS < CAPACITY)
-    law = np.cumprod([1, *(treated[:-1] * arrival_rate / 0.7)])
-    return law @ reward / law.sum()
+    distribution = np.cumprod([1, *(treated[:-1] * arrival_rate / 0.7)])
+    return distribution @ reward / distribution.sum()
 
 
 def data_of(frame, objective="average", wrong_by=0.0, kernel_from=None, **keys):
@@ -112,8 +112,12 @@ def test_short_runs_that_start_empty_give_the_long_run_value():
     frame = pd.concat(runs, ignore_index=True)
     frame["y"] -= 2 * frame.k
     data = data_of(frame, trajectory="run")
-    law = (0.8 / 0.7) ** LENGTHS
-    truth = law @ (0.8 * (2 - 0.4 * LENGTHS) * (LENGTHS < CAPACITY) - 2 * LENGTHS) / law.sum()
+    distribution = (0.8 / 0.7) ** LENGTHS
+    truth = (
+        distribution
+        @ (0.8 * (2 - 0.4 * LENGTHS) * (LENGTHS < CAPACITY) - 2 * LENGTHS)
+        / distribution.sum()
+    )
     assert frame.y.mean() > truth + 2
     assert_near(Estimator(data, False).value(score_logged(data), ()), truth, 0.5)
 

@@ -111,7 +111,7 @@ def test_only_common_levels_of_a_large_category_are_named(study):
     assert tree.question.among == (1,) and not any(b.branches for b in tree.branches)
 
 
-def test_as_a_rule_the_tree_never_gives_an_action_without_room(study):
+def test_as_a_rule_the_tree_never_gives_an_action_without_feasible(study):
     sample = sample_of(normal(1), joins=(-1, 0, -1))
     rule, cases, _, tree = study(lambda x, s: np.c_[x[:, 0], -x[:, 0] - 1], sample)
     chosen = replace(rule, model=tree).probabilities(cases.x, cases.s).argmax(axis=1)

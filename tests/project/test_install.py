@@ -62,7 +62,7 @@ def test_the_lower_bounds_of_the_dependencies_work(wheel, tmp_path):
     assert all("==" in line for line in lowest)
     (tmp_path / "lowest.txt").write_text("\n".join(lowest))
     pip = "env/bin/pip install -q --no-compile --constraint lowest.txt"
-    shell(f"{sys.executable} -m venv env && {pip} {wheel} pytest hypothesis polars", tmp_path)
+    shell(f"{sys.executable} -m venv env && {pip} {wheel} pytest hypothesis polars ciw", tmp_path)
     shutil.copytree(ROOT / "tests", tmp_path / "tests")
     shutil.copytree(ROOT / "docs", tmp_path / "docs")
     suites = "tests/io tests/tracking tests/cli tests/policy tests/api/test_fitting.py"

@@ -36,10 +36,10 @@ def test_a_log_holds_only_what_a_user_could_say():
 
 
 @pytest.mark.parametrize("name", ["confounded", "triage"])
-def test_logged_propensities_are_the_true_chances(name):
+def test_logged_propensities_are_the_true_probabilities(name):
     log = sactfw.simulate({"name": name, "log_propensity": True}, 8000)
-    for action, chance in enumerate(log.propensity.T):
-        surprise = ((log.action == action) - chance) * (chance - 0.2)
+    for action, probability in enumerate(log.propensity.T):
+        surprise = ((log.action == action) - probability) * (probability - 0.2)
         assert abs(surprise.mean()) < 4 * stats.sem(surprise)
     assert log.schema.covariate_names == [f"x{i}" for i in range(1, 11)]
 
@@ -93,7 +93,7 @@ def test_a_policy_is_read_by_its_own_columns_and_labels():
     assert exact(system, policy)["regret"] < truth(system).direct.regret
 
 
-def test_a_random_policy_is_valued_by_its_chances(policy):
+def test_a_random_policy_is_valued_by_its_probabilities(policy):
     even = SimpleNamespace(predict_grid=lambda x, s: np.full((len(s), len(x), 2), 0.5))
     coin = replace(policy, rule=replace(policy.rule, model=even, randomized=True))
     assert exact("mm1", coin)["value"] == pytest.approx(truth("mm1").logging.value, abs=0.003)
@@ -157,7 +157,7 @@ def test_a_mistake_is_named(call, text):
         ({"queues": lambda self: [Queue("k", 3, 1.0)] * 2}, "names must be different"),
         ({"routes": [None, "k"]}, "routes must be a mapping from each action's label"),
         ({"mean_outcomes": lambda self, x, s: (0, np.nan)}, "not finite in the state {'k': 0}"),
-        ({"demands": (0.5, 0.6)}, "demands must be chances that add up to 1"),
+        ({"demands": (0.5, 0.6)}, "demands must be probabilities that add up to 1"),
         ({"slots": 4}, "period must be positive"),
         ({"routes": {0: "k"}}, "at least two actions"),
     ],

@@ -18,7 +18,7 @@ from sactfw.testing import check_component
 
 @dataclass
 class Line(System):
-    """The log admits everyone while there is room, and its outcome is the stay."""
+    """The log admits everyone while that is feasible, and its outcome is the stay."""
 
     rate: float = 0.8
     queue: dict = field(default_factory=dict)
@@ -50,13 +50,15 @@ def assert_mean(values, expected):
 
 @settings(max_examples=12)
 @given(st.floats(0.2, 6), st.integers(1, 6), st.integers(1, 4), st.floats(0, 2))
-def test_the_stationary_law_is_that_of_births_and_deaths(rate, capacity, servers, impatience):
+def test_the_stationary_distribution_is_that_of_births_and_deaths(
+    rate, capacity, servers, impatience
+):
     queue = {"capacity": capacity, "servers": servers, "abandonment_rate": impatience}
     k = np.arange(1, capacity + 1)
     deaths = np.minimum(k, servers) + impatience * np.maximum(k - servers, 0)
-    law = np.append(1, np.cumprod(rate / deaths))
+    distribution = np.append(1, np.cumprod(rate / deaths))
     met = truth(Line(rate=rate, queue=queue)).logging.stationary
-    np.testing.assert_allclose(met, law / law.sum(), atol=1e-8)
+    np.testing.assert_allclose(met, distribution / distribution.sum(), atol=1e-8)
 
 
 def test_a_pool_loses_what_erlangs_formula_says():

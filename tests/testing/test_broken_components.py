@@ -101,7 +101,11 @@ CASES = [
     (learner(lambda sample: Unnamed()), "saves_and_loads", "cannot be saved"),
     (learner(Constant, cross_fit=leaks), "cross_fit_holds_out", "should not have seen"),
     (kernel(only_seen), "covers_what_the_log_lacks", "add up to 1"),
-    (kernel(lambda d, _: replace(d, gaps=d.gaps**0)), "recovers_a_plain_queue", "mean gap"),
+    (
+        kernel(lambda d, _: replace(d, gaps=d.gaps**0)),
+        "recovers_a_plain_queue",
+        "mean inter-arrival time",
+    ),
     (
         kernel(lambda d, _: replace(d, transitions=d.transitions[::-1])),
         "recovers_a_plain_queue",

@@ -32,15 +32,15 @@ from sactfw_baselines.successors import next_covariates
 
 @dataclass(frozen=True, eq=False)
 class Transitions:
-    """One decision a row. `room` and `next_room` are rows by actions: which were feasible."""
+    """One decision a row. `feasible` and `next_feasible` are rows by actions."""
 
     features: Features
     observation: Floats
-    room: Bools
+    feasible: Bools
     action: Ints
     reward: Floats
     next_observation: Floats
-    next_room: Bools
+    next_feasible: Bools
 
     @staticmethod
     def of(sample: Sample, rows: Ints, reward: Floats) -> "Transitions":

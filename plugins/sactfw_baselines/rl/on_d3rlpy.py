@@ -57,7 +57,7 @@ def fit_q(settings: CQL, data: Transitions, discount: float, seed: int) -> QNetw
             encoder_factory=VectorEncoderFactory(list(settings.hidden_units)),
             q_func_factory=FeasibleQFactory(),
         ).create(device="cpu:0")
-        algorithm.create_impl(data.observation.shape[1:], data.room.shape[1])
+        algorithm.create_impl(data.observation.shape[1:], data.feasible.shape[1])
         for batch in _batches(settings, data, centre, scale, seed):
             algorithm.update(batch)
     assert algorithm.impl
@@ -89,8 +89,8 @@ def _batches(
     before, after, action, reward = (
         array.astype(np.float32)
         for array in (
-            np.hstack([(data.observation - centre) / scale, data.room]),
-            np.hstack([(data.next_observation - centre) / scale, data.next_room]),
+            np.hstack([(data.observation - centre) / scale, data.feasible]),
+            np.hstack([(data.next_observation - centre) / scale, data.next_feasible]),
             data.action[:, None],
             data.reward[:, None] / settings.reward_scale,
         )

@@ -13,7 +13,7 @@ from sactfw_baselines.rl.offline import Transitions
 
 
 class FeasibleTrees:
-    """A forest for each action, as in MushroomRL's own regressor, but only for those with room.
+    """A forest for each action, as in MushroomRL's own regressor, but only for the feasible ones.
 
     A state's last columns say which actions are feasible. The trees never see them.
     """
@@ -46,9 +46,9 @@ class FeasibleTrees:
 
 
 def fit_q(settings: FQI, data: Transitions, discount: float, seed: int) -> QForests:
-    state = np.hstack([data.observation, data.room])
-    next_state = np.hstack([data.next_observation, data.next_room])
-    shape, count = state.shape[1:], data.room.shape[1]
+    state = np.hstack([data.observation, data.feasible])
+    next_state = np.hstack([data.next_observation, data.next_feasible])
+    shape, count = state.shape[1:], data.feasible.shape[1]
     agent = Agent(
         MDPInfo(Box(-np.inf, np.inf, shape), Discrete(count), discount, np.inf),
         EpsGreedy(0.0),

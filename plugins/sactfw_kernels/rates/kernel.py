@@ -49,7 +49,7 @@ def fit_rates(sample: Sample, seed: int) -> QueueDynamics | None:
     drains = (lattice.points[1:, end] <= lattice.points[1:, start]).all(axis=0)
     if drains.mean() < 0.5:
         return None
-    # Where most arrivals share a timestamp, the gaps tell only their mean.
+    # Where most arrivals share a timestamp, inter-arrival times tell only their mean.
     timed = sample.gap is not None and np.median(sample.gap[drains]) > 0
     start, end, gap = start[drains], end[drains], gaps_of(sample)[drains]
     departures = (lattice.points[1:, start] - lattice.points[1:, end]).astype(float)
@@ -112,7 +112,7 @@ def _by(context: Ints, events: Floats, expected: Floats) -> Floats:
 
 
 def _until_arrival(lattice: Lattice, rates: Floats, start: Ints) -> tuple[sparse.csr_array, Floats]:
-    """From each start: the law of the point that the next arrival finds, and the mean wait."""
+    """From each start: the distribution of the next arrival's point, and the mean wait."""
     size, total = rates.shape[1], np.maximum(rates.sum(axis=0), 1e-300)
     queue, origin = np.nonzero(rates[1:])
     departure = sparse.csr_array(
@@ -127,10 +127,10 @@ def _until_arrival(lattice: Lattice, rates: Floats, start: Ints) -> tuple[sparse
         passing = passing @ departure
         passing.data[passing.data < NEGLIGIBLE] = 0
         passing.eliminate_zeros()
-    chance, row, point = (
+    probability, row, point = (
         np.concatenate(p) for p in zip(*((s.data, *s.coords) for s in steps), strict=True)
     )
-    visits = sparse.csr_array((chance, (row, point)), shape=passing.shape)
+    visits = sparse.csr_array((probability, (row, point)), shape=passing.shape)
     return (visits @ sparse.diags_array(rates[0] / total))[copy], (visits @ (1 / total))[copy]
 
 

@@ -50,8 +50,8 @@ class Paths:
     def expected(self, rates: Floats) -> tuple[Floats, Floats]:
         """Given rates (events by points): each event's count at each point, and the time there."""
         total = np.maximum(rates.sum(axis=0), 1e-12 * rates.max())[self.point]
-        chance = np.maximum(rates[self.event, self.point] / total, 1e-12)
-        logs = np.bincount(self.path, np.log(chance)).reshape(-1, self.orders)
+        probability = np.maximum(rates[self.event, self.point] / total, 1e-12)
+        logs = np.bincount(self.path, np.log(probability)).reshape(-1, self.orders)
         share = np.exp(logs - logs.max(axis=1, keepdims=True))
         share = (share / share.sum(axis=1, keepdims=True)).ravel()
         visits = (share * np.repeat(self.rows, self.orders))[self.path]

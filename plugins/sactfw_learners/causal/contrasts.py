@@ -55,7 +55,7 @@ class MeanDifferences(Model):
 
 @dataclass(frozen=True, eq=False)
 class Contrasts(Model):
-    """Each action against the first that has room, which is control unless control is full."""
+    """Each action against the first feasible one, which is control unless control is full."""
 
     kind = "contrasts"
     space: StateSpace
@@ -99,15 +99,15 @@ def splits(sample: Sample, seed: int) -> list[tuple[Ints, Ints]]:
 
 
 def _between(sample: Sample, reference: int, other: int) -> Sample:
-    """The rows that could have had either action and had one, with the chances given that."""
+    """The rows that could have had either action and had one, with the probabilities given that."""
     pair = [reference, other]
     both = sample.space.feasible[sample.state][:, pair].all(axis=1)
     rows = sample.take(both & np.isin(sample.action, pair))
     assert rows.propensity is not None
-    chances = np.maximum(rows.propensity[:, pair], 1e-12)
+    probabilities = np.maximum(rows.propensity[:, pair], 1e-12)
     return replace(
         rows,
         space=replace(sample.space, joins=sample.space.joins[pair], barred=None),
         action=(rows.action == other).astype(int),
-        propensity=chances / chances.sum(axis=1, keepdims=True),
+        propensity=probabilities / probabilities.sum(axis=1, keepdims=True),
     )

@@ -31,9 +31,9 @@ class CrossedEffects(Effects):
 
     def effect(self, x: Floats, s: Floats) -> Floats:
         features = np.hstack([x, s])
-        chance = self.propensity.predict(features).clip(0, 1)
+        probability = self.propensity.predict(features).clip(0, 1)
         controls, treated = self.on_controls.predict(features), self.on_treated.predict(features)
-        return chance * controls + (1 - chance) * treated
+        return probability * controls + (1 - probability) * treated
 
 
 @dataclass

@@ -15,7 +15,7 @@ LARGEST = 1e30
 
 @dataclass(frozen=True, eq=False)
 class Design(Saved):
-    """Numbers with their gaps filled by the mean, marks of those gaps, and indicators of levels.
+    """Numbers imputed by their mean, indicators of what was missing, and indicators of levels.
 
     A level that is rare, unseen or missing sets no indicator.
     """

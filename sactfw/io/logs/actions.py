@@ -1,4 +1,4 @@
-"""The action that each unit was given, the chance that it had of each, and its outcome."""
+"""The action that each unit was given, its propensities, and its outcome."""
 
 import re
 from collections.abc import Sequence
@@ -140,31 +140,33 @@ def read_propensity(table: Table, names: Sequence[str], action: Ints, count: int
             "action, in the order of log.actions; control's may be left out."
         )
     columns = [table.column(name, "log.propensity") for name in names]
-    chances = np.column_stack([read_numbers(cells) for cells in columns])
-    for cells, values in zip(columns, chances.T, strict=True):
+    probabilities = np.column_stack([read_numbers(cells) for cells in columns])
+    for cells, values in zip(columns, probabilities.T, strict=True):
         if (wrong := ~((values >= 0) & (values <= 1))).any():
-            remedy = "Correct it, or leave log.propensity out to have the chances estimated."
+            remedy = "Correct it, or leave log.propensity out to have them estimated."
             cells.refuse(wrong, "a probability must be from 0 to 1", remedy)
     if len(names) == count - 1:
-        chances = np.column_stack([np.maximum(1 - chances.sum(axis=1), 0), chances])
+        probabilities = np.column_stack(
+            [np.maximum(1 - probabilities.sum(axis=1), 0), probabilities]
+        )
     elif len(names) == 1:
-        chances = _from_chance_taken(chances[:, 0], action, count)
+        probabilities = _from_propensity_taken(probabilities[:, 0], action, count)
         table.remarks.warn(
             f"With {count} actions, '{names[0]}' is read as the probability of the action taken, "
             "and the others' are approximated. Give log.propensity a column for each action."
         )
-    if (wrong := np.abs(chances.sum(axis=1) - 1) > ROUNDING).any():
+    if (wrong := np.abs(probabilities.sum(axis=1) - 1) > ROUNDING).any():
         problem = f"the probabilities in {', '.join(names)} do not add up to 1"
         columns[0].refuse(wrong, problem, "Correct them, or check log.propensity.")
-    if (never := chances[np.arange(len(action)), action] == 0).any():
+    if (never := probabilities[np.arange(len(action)), action] == 0).any():
         table.remarks.warn(
-            f"log.propensity gives no chance to the action taken in {table.name_rows(never)}. "
+            f"log.propensity gives no probability to the action taken in {table.name_rows(never)}. "
             "With two actions it must be the probability of treatment, whichever was taken."
         )
-    return chances / chances.sum(axis=1, keepdims=True)
+    return probabilities / probabilities.sum(axis=1, keepdims=True)
 
 
-def _from_chance_taken(taken: Floats, action: Ints, count: int) -> Floats:
+def _from_propensity_taken(taken: Floats, action: Ints, count: int) -> Floats:
     is_taken = action[:, None] == np.arange(count)
     usual = (taken @ is_taken + 1e-9) / np.maximum(is_taken.sum(axis=0), 1)
     others = np.where(is_taken, 0, usual)

@@ -69,8 +69,10 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     progress = rows.astype(float) if time is None else time
     covariates = read_covariates(view, keys, roles, progress, known_columns)
     outcome = read_outcome(view, keys, timeline.unit)
-    chances = keys.get("propensity")
-    propensity = read_propensity(view, chances, action[rows], len(actions)) if chances else None
+    probabilities = keys.get("propensity")
+    propensity = (
+        read_propensity(view, probabilities, action[rows], len(actions)) if probabilities else None
+    )
     usable = after_warmup(timeline, keys, rows)
     if usable is not None:
         table.remarks.leave_out(~usable, "warm-up (left out of fitting only)")

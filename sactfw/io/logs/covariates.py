@@ -19,7 +19,7 @@ from sactfw.io.keys import Keys, named_columns
 from sactfw.io.limits import check_limit
 from sactfw.io.logs.kinds import is_named_as_id, kind_of, why_not_numbers, why_not_text
 
-# Levels are saved in the policy, and a rarer one could point to a row. It teaches nothing anyway.
+# Levels are saved in the policy, and a rarer one could point to a row. It shows no effect anyway.
 FEWEST_PER_LEVEL = 3
 FEW_LEVELS = 12
 _UNUSABLE = {"empty": "no values", "date": "a timestamp", "nested": "lists or records"}

@@ -15,10 +15,10 @@ def policy_of(method, frame, **keys):
 
 
 @pytest.mark.parametrize(("known", "tolerance"), [(False, 0.04), (True, 0.005)])
-def test_logged_has_the_logs_own_chances(known, tolerance):
+def test_logged_has_the_logs_own_probabilities(known, tolerance):
     frame = clinic_frame(4000)
-    chance = np.where(frame["age"] > 0, 0.75, 0.25)
-    frame["p"] = np.select([frame["k1"] == CAPACITY, frame["k0"] == CAPACITY], [0, 1], chance)
+    probability = np.where(frame["age"] > 0, 0.75, 0.25)
+    frame["p"] = np.select([frame["k1"] == CAPACITY, frame["k0"] == CAPACITY], [0, 1], probability)
     policy = policy_of("logged", frame, **{"propensity": "p"} if known else {})
     learned = policy.rule.probabilities(*encode(frame, policy.schema))
     assert np.abs(learned[:, 1] - frame["p"]).mean() < tolerance

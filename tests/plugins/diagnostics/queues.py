@@ -22,14 +22,14 @@ def queue_frame(
     service=lambda i, x1, previous_action: 0.7,
     arrivals=lambda t: 1.0,
 ):
-    """The callables give the chance of treatment and the two rates, and may break the model."""
+    """The callables give the propensity and the two rates, and may break the model."""
     generator = np.random.default_rng(seed)
     x1, x2, noise = generator.normal(size=(3, n))
     k, time, previous, rows = 0, 0.0, 0, []
     for i in range(n):
-        chance = treat(x1[i], k) if k < CAPACITY else 0.0
-        w = int(generator.random() < chance)
-        rows.append((time, k, w, chance))
+        probability = treat(x1[i], k) if k < CAPACITY else 0.0
+        w = int(generator.random() < probability)
+        rows.append((time, k, w, probability))
         gap = generator.exponential(1 / arrivals(time))
         k = max(0, k + w - generator.poisson(service(i, x1[i], previous) * gap))
         time, previous = time + gap, w

@@ -17,10 +17,10 @@ from sactfw_learners.terms.shrinkage import Moments, shrunk_fit
 N = 3000
 
 
-def sample_of(outcome, chance=lambda x: 0.5, n=N):
+def sample_of(outcome, probability=lambda x: 0.5, n=N):
     rng = np.random.default_rng(0)
     x, k = rng.normal(size=(n, 6)), rng.integers(0, 8, n)
-    w = (rng.random(n) < chance(x)).astype(int)
+    w = (rng.random(n) < probability(x)).astype(int)
     frame = pd.DataFrame(x).add_prefix("x").assign(k=k, w=w, y=outcome(x, k, w, rng))
     sample = prepare(sactfw.read_log(frame, treatment="w", outcome="y", state="k")).sample
     return replace(sample, propensity=propensities(sample, 0))
@@ -74,12 +74,12 @@ def test_stacking_finds_a_direction_that_all_covariates_share():
     assert effect_error("auto", sample, effect) < plain / 2
 
 
-def test_a_rare_outcome_has_chances_that_do_not_overshoot():
-    def chance(x, w):
+def test_a_rare_outcome_has_probabilities_that_do_not_overshoot():
+    def probability(x, w):
         return expit(-4.5 + x[:, 0] + w)
 
-    sample = sample_of(lambda x, k, w, rng: (rng.random(6000) < chance(x, w)) * 1, n=6000)
-    effects = chance(sample.x, 1) - chance(sample.x, 0)
+    sample = sample_of(lambda x, k, w, rng: (rng.random(6000) < probability(x, w)) * 1, n=6000)
+    effects = probability(sample.x, 1) - probability(sample.x, 0)
     assert effect_error("auto", sample, lambda x, k: effects) < 0.6 * effects.std()
 
 

@@ -39,9 +39,9 @@ def test_the_gain_is_the_best_of_all_deterministic_policies(name, seed, timed):
     problem, gains = random_problem(seed, 3, 1, 3, timed), []
     for actions in product(range(3), repeat=3):
         moves = problem.dynamics.transitions.toarray().reshape(3, 3, 3)[range(3), actions]
-        law = np.linalg.matrix_power(moves, 4096)[0]
-        reward = law @ problem.rewards[range(3), 0, actions]
-        gains.append(reward / (law @ problem.dynamics.gaps[range(3), actions]))
+        distribution = np.linalg.matrix_power(moves, 4096)[0]
+        reward = distribution @ problem.rewards[range(3), 0, actions]
+        gains.append(reward / (distribution @ problem.dynamics.gaps[range(3), actions]))
     assert solve(name, problem).gain == pytest.approx(max(gains), abs=1e-5)
 
 

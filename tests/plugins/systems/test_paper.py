@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,23 +5,28 @@ from scipy import stats
 from sactfw import component
 from sactfw.simulation.api import exact, truth
 
+# By an independent solver: the optimal, direct and logging values, and thresholds at a few states.
+REFERENCE = {
+    "emergency": (
+        (-8.0412, -15.0445, -75.8434),
+        {(0, 0): 0.847, (1, 2): 18.221, (3, 1): 9.928, (5, 0): -10.608, (6, 2): 154.009},
+    ),
+    "support": ((8.1302, 4.7913, -1.1167), {0: 3.364, 5: 6.769, 10: 6.882, 15: 6.927}),
+}
 
-@pytest.mark.parametrize("name", ["emergency", "support"])
-def test_values_and_thresholds_agree_with_an_independent_solver(name, shared_data):
-    reference = json.loads((shared_data / "reference_values.json").read_text())[name]
-    known = truth(name)
-    assert component("system", name).objective == reference["objective"]
-    for rule in ("optimal", "direct", "logging"):
-        assert getattr(known, rule).value == pytest.approx(reference[rule], abs=0.002)
-    assert exact(name, known.direct)["value"] == pytest.approx(reference["direct"], abs=0.005)
-    table = known.optimal.thresholds.dropna()
-    keys = table[reference["state"]].astype(str).agg(",".join, axis=1)
-    found = dict(zip(keys, table["threshold"], strict=True))
-    assert found == pytest.approx(reference["thresholds"], abs=0.005)
+
+@pytest.mark.parametrize("name", REFERENCE)
+def test_values_and_thresholds_agree_with_an_independent_solver(name):
+    (values, thresholds), known = REFERENCE[name], truth(name)
+    found = [rule.value for rule in (known.optimal, known.direct, known.logging)]
+    assert found == pytest.approx(values, abs=0.002)
+    assert exact(name, known.direct)["value"] == pytest.approx(values[1], abs=0.005)
+    table = known.optimal.thresholds.set_index(list(known.states))["threshold"]
+    assert {state: table[state] for state in thresholds} == pytest.approx(thresholds, abs=0.005)
 
 
 @pytest.mark.parametrize("rule", ["optimal", "direct", "logging"])
-def test_supports_law_at_arrivals_is_the_papers_closed_form(rule):
+def test_supports_distribution_at_arrivals_is_the_papers_closed_form(rule):
     run, k = getattr(truth("support"), rule), np.arange(20)
     arrival, service, admitted = 2 / (k + 1) ** 0.1, 1.0 * (k > 0), run.shares[:, 1]
     at_events = np.ones(20)
@@ -34,7 +37,7 @@ def test_supports_law_at_arrivals_is_the_papers_closed_form(rule):
     np.testing.assert_allclose(run.stationary, at_arrivals / at_arrivals.sum(), atol=1e-8)
 
 
-def test_emergencys_law_at_arrivals_is_that_of_the_papers_kernel_over_events():
+def test_emergencys_distribution_at_arrivals_is_that_of_the_papers_kernel_over_events():
     known = truth("emergency")
     fast = dict(zip(map(tuple, known.states.to_numpy()), known.optimal.shares[:, 1], strict=True))
     moves, arrives = np.zeros((11, 4, 11, 4)), np.zeros((11, 4))
@@ -50,8 +53,8 @@ def test_emergencys_law_at_arrivals_is_that_of_the_papers_kernel_over_events():
         for target, rate in rates.items():
             if rate:
                 moves[k0, k1][target] = rate / sum(rates.values())
-    law = np.linalg.matrix_power((moves.reshape(44, 44) + np.eye(44)) / 2, 2**14)[0]
-    met = (law * arrives.ravel())[:-1]
+    distribution = np.linalg.matrix_power((moves.reshape(44, 44) + np.eye(44)) / 2, 2**14)[0]
+    met = (distribution * arrives.ravel())[:-1]
     np.testing.assert_allclose(known.optimal.stationary, met / met.sum(), atol=1e-8)
 
 

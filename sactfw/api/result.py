@@ -16,6 +16,8 @@ from sactfw.policy.policy import Policy
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
+    """What `fit` returns."""
+
     policy: Policy
     summary: dict[str, Any]
     """summary.json, as a dict."""

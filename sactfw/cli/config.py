@@ -28,8 +28,8 @@ class Tracking:
     uri: str | None = None
     """A store or server. Default: MLFLOW_TRACKING_URI, or else mlflow.db in the working folder."""
     experiment: str = field(default_factory=_default_experiment)
-    """The experiment that fits go to and task=compare reads. Default: MLflow's own variables,
-    MLFLOW_EXPERIMENT_NAME or MLFLOW_EXPERIMENT_ID, or else sactfw."""
+    """The MLflow experiment that fits go to and task=compare reads. MLFLOW_EXPERIMENT_NAME
+    changes the default."""
     run_name: str | None = None
     """Default: the method, the system or file, the size and the seed."""
     sweep: str | None = None

@@ -17,11 +17,15 @@ class Option:
     description: str
 
 
-def options_of(kind: type) -> list[Option]:
+def descriptions_of(kind: type) -> dict[str, str]:
     described: dict[str, str] = {}
     for ancestor in filter(is_dataclass, reversed(kind.__mro__)):
         described |= _descriptions(ancestor)
-    found = []
+    return described
+
+
+def options_of(kind: type) -> list[Option]:
+    described, found = descriptions_of(kind), []
     for option in fields(kind):
         default = option.default if option.default_factory is MISSING else option.default_factory()
         if option.init and not is_dataclass(default):

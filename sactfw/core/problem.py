@@ -25,6 +25,8 @@ if TYPE_CHECKING:  # Deciding imports this module, and needs no SciPy.
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
+    """How the state moves between decisions, for S states and A actions."""
+
     transitions: sparse.csr_array
     """(S * A) by S. Row `s * A + a` is the next state's distribution after action `a` in `s`."""
     gaps: Floats
@@ -51,6 +53,7 @@ class Solution:
     prices: Floats
     """S by A, and zero for control."""
     gain: float
+    """The average reward."""
     values: Floats
     converged: bool
     iterations: int
@@ -58,6 +61,8 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """An average-reward problem over S states, M draws of the covariates and A actions."""
+
     rewards: Floats
     """S by M by A. The draws are equally likely."""
     feasible: Bools
@@ -74,11 +79,12 @@ class Problem:
     """The solution of a similar problem, from which a solver may start instead."""
 
     def prices(self, values: Floats, gain: float) -> Floats:
+        """The prices that these relative values and this average reward imply."""
         continuation = self.dynamics.continuation(values, gain)
         return continuation[:, :1] - continuation
 
     def bellman(self, values: Floats, gain: float) -> Floats:
-        """The right side of the equation above."""
+        """The Bellman operator: one sweep of value iteration."""
         net = self._net_rewards(-self.dynamics.continuation(values, gain), gain)
         return np.maximum.reduce(net).mean(axis=1)
 

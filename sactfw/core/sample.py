@@ -21,6 +21,7 @@ class Sample:
     state: Ints
     """Positions in `space`."""
     action: Ints
+    """Positions among the actions, control first."""
     reward: Floats
     """The outcome, negated where lower is better, and NaN where missing."""
     next_state: Ints

@@ -64,6 +64,7 @@ class Policy:
         return pd.concat([decode(states, self.schema.state), table], axis=1)
 
     def save(self, folder: str | Path) -> None:
+        """Write it to a folder of its own, for `load_policy`."""
         about = {"objective": self.objective, "method": self.method}
         storage.save(Path(folder), self.rule, self.schema, about)
 

@@ -8,7 +8,7 @@ import pytest
 
 from tests.programs import ROOT, environment
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
 BLOCK = re.compile(r"(<!-- not run -->\s*)?^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 by_page = pytest.mark.parametrize("document", PAGES, ids=lambda page: page.stem)
 
@@ -59,7 +59,17 @@ def test_the_examples_run(document, tmp_path):
 
 
 @by_page
-def test_links_lead_to_files(document):
+def test_links_lead_to_files_and_headings(document):
     prose = BLOCK.sub("", document.read_text("utf-8"))
-    targets = re.findall(r"\]\((?!\w+:|#)([^)#]+)", prose)
-    assert [target for target in targets if not (document.parent / target).exists()] == []
+    for file, heading in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", prose):
+        target = document.parent / file if file else document
+        assert target.exists(), file
+        if heading:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert heading in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    names = [str(page.relative_to(ROOT)) for page in PAGES if page.name != "README.md"]
+    assert [name for name in names if f"]({name})" not in readme] == []

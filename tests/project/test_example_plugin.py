@@ -13,32 +13,24 @@ from pathlib import Path
 import pytest
 
 from sactfw.registry import hooks
-from sactfw.registry.discovery import HOOKS, registry
+from sactfw.registry.discovery import registry
 from sactfw.simulation.description import Description
+from tests.programs import QUICK
 
 DOCS = Path(__file__).parents[2] / "docs"
 PACKAGE = DOCS / "example-plugin"
-TUTORIAL = (DOCS / "plugins.md").read_text("utf-8")
-NAMES = ("impatient", "ridge", "recent", "rounded", "top_share")
-
-
-def test_the_tutorial_shows_every_file_as_it_is():
-    files = [*PACKAGE.glob("sactfw_example/*.py"), *PACKAGE.glob("tests/*.py")]
-    assert len(files) > len(NAMES)
-    for file in [PACKAGE / "pyproject.toml", *files]:
-        assert f"\n{file.read_text('utf-8')}```" in TUTORIAL, file.name
+TUTORIAL = (DOCS / "how-to/plugins.md").read_text("utf-8")
+NAMES = ("impatient", "ridge", "recent", "rounded", "top_share", "missing_covariates")
 
 
 def test_every_hook_is_documented():
     specified = {name for name in vars(hooks) if name.startswith("sactfw_")}
-    documented = dict(re.findall(r"^\| `(sactfw_\w+)` \| `(\w+)=NAME`", TUTORIAL, re.MULTILINE))
-    assert documented == {hook: group for group, hook in HOOKS.items()}
-    assert set(documented) == specified
+    assert set(re.findall(r"^\| `(sactfw_\w+)` \|", TUTORIAL, re.MULTILINE)) == specified
     assert all(inspect.getdoc(getattr(hooks, name)) for name in specified)
 
 
 def test_every_system_and_all_that_one_can_state_is_documented():
-    page = (DOCS / "systems.md").read_text("utf-8")
+    page = (DOCS / "reference/systems.md").read_text("utf-8")
     systems = [e.name for e in registry().entries["system"].values() if e.provider == "sactfw"]
     members = [name for name in vars(Description) if name[0] != "_" and name != "group"]
     missing = [n for n in systems + members if not re.search(rf"`(system\.)?{n}[`(=]", page)]
@@ -77,7 +69,7 @@ def fitted(python):
 
 @pytest.mark.slow
 def test_its_own_tests_pass(python):
-    assert "5 passed" in python("-m", "pytest", "-q", python.source / "tests")
+    assert "6 passed" in python("-m", "pytest", "-q", python.source / "tests")
 
 
 @pytest.mark.slow
@@ -100,10 +92,18 @@ def test_its_options_are_checked(python, setting, text):
 
 
 @pytest.mark.slow
+def test_its_diagnostic_takes_typed_options(python):
+    fit = ("-m", "sactfw", *QUICK.split(), "tracking.enabled=false")
+    assert "Check the export" in python(*fit, "diagnostics.missing_covariates.most=-1")
+    assert "'much'" in python(*fit, "diagnostics.missing_covariates.most=much", fails=True)
+
+
+@pytest.mark.slow
 def test_its_components_learn_a_good_policy_together(python, fitted):
     summary = json.loads((fitted / "summary.json").read_text("utf-8"))
     used = {part["name"] for part in summary["components"].values()}
     assert {"ridge", "recent", "rounded"} <= used
+    assert summary["diagnostics"][-1]["name"] == "missing_covariates"
     direct = python(
         "-c",
         "from sactfw.simulation.api import truth;"

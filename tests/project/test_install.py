@@ -64,7 +64,6 @@ def test_the_lower_bounds_of_the_dependencies_work(wheel, tmp_path):
     pip = "env/bin/pip install -q --no-compile --constraint lowest.txt"
     shell(f"{sys.executable} -m venv env && {pip} {wheel} pytest hypothesis polars ciw", tmp_path)
     shutil.copytree(ROOT / "tests", tmp_path / "tests")
-    shutil.copytree(ROOT / "docs", tmp_path / "docs")
     suites = "tests/io tests/tracking tests/cli tests/policy tests/api/test_fitting.py"
     pytest_ = "env/bin/python -m pytest -q -m 'not slow' --import-mode=importlib"
     shell(f"PATH=$PWD/env/bin:$PATH {pytest_} {suites}", tmp_path)

@@ -1,9 +1,11 @@
-from docs.reference import PAGE, current_page
+from docs.reference.generate import HERE, pages
 
 
-def test_the_configuration_reference_matches_the_dataclasses():
-    assert PAGE.read_text("utf-8") == current_page(), "Run: python docs/reference.py"
+def test_the_reference_matches_the_code():
+    for path, text in pages().items():
+        assert path.read_text("utf-8") == text, "Run: python docs/reference/generate.py"
 
 
 def test_every_option_and_component_is_described():
-    assert [line for line in current_page().splitlines() if line.endswith("|  |")] == []
+    lines = pages()[HERE / "configuration.md"].splitlines()
+    assert [line for line in lines if line.endswith("|  |")] == []

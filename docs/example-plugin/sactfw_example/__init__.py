@@ -26,3 +26,8 @@ def sactfw_solvers() -> dict[str, str]:
 @hookimpl
 def sactfw_baselines() -> dict[str, str]:
     return {"top_share": "sactfw_example.top_share:TopShare"}
+
+
+@hookimpl
+def sactfw_diagnostics() -> dict[str, str]:
+    return {"missing_covariates": "sactfw_example.missing:MissingCovariates"}

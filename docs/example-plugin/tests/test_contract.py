@@ -12,6 +12,7 @@ from sactfw.testing import check_component
         ("kernel", "recent"),
         ("solver", "rounded"),
         ("method", "top_share"),
+        ("diagnostic", "missing_covariates"),
     ],
 )
 def test_contract(group, name):

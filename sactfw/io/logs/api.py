@@ -14,7 +14,7 @@ from sactfw.io.logs.roles import with_defaults, without_absent
 
 
 def read_log(source: Any = None, /, **keys: Any) -> Log:
-    """Read a path, or a pandas or Polars frame. The keys are the fields of `LogSettings`.
+    """Read a path, or a pandas or Polars frame. The keys are those under `log.` in the config.
 
     `log.reading` says how it was read, and what was left out.
     """

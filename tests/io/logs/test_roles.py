@@ -1,8 +1,5 @@
 """What the keys make of a table, and what a mistake in either is told."""
 
-from dataclasses import fields
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +9,6 @@ from sactfw import SactError
 from sactfw.io.logs.api import read_log_for
 from sactfw.io.logs.encoding import encode
 from sactfw.io.logs.survey import survey
-from sactfw.io.settings import LogSettings
 from sactfw.preparation.sample import prepare
 from tests.io.exports import KEYS, assert_same, clinic, read, saved
 
@@ -235,11 +231,6 @@ def test_a_survey_gives_keys_that_read_the_log(tmp_path):
 def test_a_mistake_is_named_with_its_remedy(frame, keys, message):
     with pytest.raises(SactError, match=message):
         read(frame, **keys)
-
-
-def test_every_key_is_in_the_manual():
-    manual = (Path(__file__).parents[3] / "docs" / "logs.md").read_text(encoding="utf-8")
-    assert [key.name for key in fields(LogSettings) if f"`{key.name}`" not in manual] == []
 
 
 def test_a_survey_tells_what_the_fit_will_ask_and_counts_no_label_as_missing(tmp_path):

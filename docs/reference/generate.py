@@ -1,0 +1,116 @@
+"""Writes configuration.md and python.md from the code: python docs/reference/generate.py"""
+
+import inspect
+import re
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import sactfw
+import sactfw.plugin
+import sactfw.testing
+from sactfw.cli.config import Config, Tracking
+from sactfw.cli.options import Option, descriptions_of, options_of, summary_of
+from sactfw.io.settings import LogSettings
+from sactfw.registry.discovery import HOOKS, registry
+
+HERE = Path(__file__).parent
+MARK = "<!-- Written by generate.py from the code. -->"
+
+
+def pages() -> dict[Path, str]:
+    written = {"configuration.md": _configuration(), "python.md": _python()}
+    return {HERE / name: "\n\n".join(parts) + "\n" for name, parts in written.items()}
+
+
+def _python() -> list[str]:
+    parts = ["# Python", MARK]
+    for module in (sactfw, sactfw.testing, sactfw.plugin):
+        parts.append(f"## {module.__name__}")
+        for name in module.__all__:
+            found = getattr(module, name)
+            if inspect.isfunction(found):
+                parts += [f"### {name}", f"`{_call(name, found)}`", _doc(found)]
+            elif inspect.isclass(found) and found.__module__.startswith("sactfw"):
+                parts += [f"### {name}", _doc(found), _members(found)]
+    aliases = "`Floats`, `Ints`, `Bools`, `ByAction` and `State` are types for annotations."
+    return [*filter(None, parts), f"{aliases} `hookimpl` marks a hook."]
+
+
+def _members(kind: type) -> str:
+    described, ours = descriptions_of(kind), [c for c in kind.__mro__ if "sactfw" in c.__module__]
+    names = [option.name for option in fields(kind)] if is_dataclass(kind) else []
+    rows = {name: [f"`{name}`", described.get(name, "")] for name in [*names, *described]}
+    for name, member in {k: v for c in ours[::-1] for k, v in vars(c).items()}.items():
+        function = getattr(kind, name, None)
+        if inspect.isfunction(function):
+            rows[name] = [f"`{_call(name, function)}`", " ".join(_doc(function).split())]
+        elif hasattr(member, "__get__") and name not in rows:
+            rows[name] = [f"`{name}`", " ".join((member.__doc__ or "").split())]
+    public = [row for name, row in rows.items() if not name.startswith("_")]
+    table = [_table(told, ("member", "meaning"))] if (told := [r for r in public if r[1]]) else []
+    others = ", ".join(name for name, meaning in public if not meaning)
+    return "\n\n".join(table + [f"{'Also' if told else 'Members'}: {others}."] * bool(others))
+
+
+def _call(name: str, function: Any) -> str:
+    bare = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in inspect.signature(function).parameters.values()
+        if parameter.name != "self"
+    ]
+    return name + re.sub(r"<function .*?0x\w+>", "...", str(inspect.Signature(bare)))
+
+
+def _doc(found: Any) -> str:
+    """A dataclass without a docstring is given its signature as one."""
+    text = inspect.cleandoc(found.__doc__ or "")
+    return "" if text.startswith(f"{found.__name__}(") else text
+
+
+def _configuration() -> list[str]:
+    parts = [
+        "# Configuration",
+        MARK,
+        "[The command line](../how-to/command-line.md) shows how to set these.",
+        "## Keys",
+        _table(_rows("", options_of(Config)) + _rows("tracking.", options_of(Tracking))),
+        "## Log keys",
+        "[Logs](logs.md) explains them.",
+        _table(_rows("log.", options_of(LogSettings))),
+    ]
+    for group in HOOKS:
+        parts += [f"## {group.title()}s", *_group(group)]
+    return parts
+
+
+def _group(group: str) -> list[str]:
+    """An option that several components share is listed once."""
+    entries = registry().entries[group].values()
+    kinds = {entry.name: entry.load() for entry in entries if entry.provider == "sactfw"}
+    owners: dict[Option, list[str]] = {}
+    for name, kind in kinds.items():
+        for option in options_of(kind):
+            owners.setdefault(option, []).append(name)
+    rows = []
+    for option, names in sorted(owners.items(), key=lambda item: item[0].name):
+        of = "all" if len(names) == len(kinds) else ", ".join(names)
+        rows.append([f"`{group}.{option.name}`", of, f"`{option.default}`", option.description])
+    return [
+        _table([[f"`{n}`", summary_of(kind)] for n, kind in kinds.items()], (group, "what it is")),
+        *([_table(rows, ("option", "of", "default", "meaning"))] if rows else []),
+    ]
+
+
+def _rows(prefix: str, options: list[Option]) -> list[list[str]]:
+    return [[f"`{prefix}{o.name}`", f"`{o.default}`", o.description] for o in options]
+
+
+def _table(rows: list[list[str]], head: tuple[str, ...] = ("key", "default", "meaning")) -> str:
+    lines = [head, ["---"] * len(head), *rows]
+    return "\n".join(f"| {' | '.join(c.replace('|', '&#124;') for c in row)} |" for row in lines)
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, "utf-8")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from importlib import metadata
+from inspect import unwrap
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -50,7 +51,8 @@ def save_model(policy: Policy, saved: Path, folder: Path, about: Any = None) -> 
     # MLflow would list every installed file, to check versions that were just read from there.
     check = "mlflow.utils.environment.warn_dependency_requirement_mismatches"
     with patch(check, create=True):
-        mlflow.pyfunc.save_model(
+        # Its wrapper restarts tracing, for which MLflow before 3.15 creates a store in this folder.
+        unwrap(mlflow.pyfunc.save_model)(
             str(folder),
             loader_module=__name__,
             data_path=str(saved),

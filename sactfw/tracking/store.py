@@ -55,7 +55,10 @@ class Store:
         else:
             return cls(uri)
         file = file.expanduser().resolve()
-        return cls(url.set(database=str(file)).render_as_string(), file)
+        # No more is escaped than must be: MLflow before 3.18 makes a folder of the escaped name.
+        path = str(file).replace("%", "%25").replace("?", "%3F")
+        query = "".join(uri.partition("?")[1:]) if url.query else ""
+        return cls(f"{url.drivername}:///{path}{query}", file)
 
     def __str__(self) -> str:
         return without_password(self.uri)

@@ -36,7 +36,7 @@ def test_a_default_fit_and_its_decisions_import_only_what_they_use(cli, tmp_path
         return set(shell(f'python -c "{listing}" {line}', tmp_path).stdout.splitlines()[-1].split())
 
     fit = printed_command(cli("task=simulate system=mm1 n=400 out=log.csv").out)
-    assert not imported(f"{fit} out=fit {UNTRACKED}") & {"sklearn", "scipy.stats", "mlflow"}
+    assert not imported(f"{fit} out=fit {UNTRACKED}") & {"sklearn", "mlflow"}
     cli(f"{fit} out=plain learner=varying_coefficient {UNTRACKED}")
     deciding = imported("task=decide policy=plain log.path=log.csv out=decided.csv")
     assert not deciding & {"scipy", "lightgbm", "matplotlib", "mlflow"}

@@ -12,6 +12,7 @@ from sactfw.explain.cases import CASES, draw_cases, effects_at
 from sactfw.explain.drivers import MEASURED_CASES, changed_by_state, find_drivers
 from sactfw.explain.questions import CUTS, round_cuts
 from sactfw.explain.tree import agreement, askable, fit_tree
+from tests.explain.formula import Formula
 
 ROWS = 5000
 EVEN = np.full(5, 0.2)
@@ -32,9 +33,9 @@ def normal(width):
 
 
 @pytest.fixture
-def study(formula):
+def study():
     def run(effect, sample, shares=EVEN):
-        rule = Rule(formula(effect), sample.space)
+        rule = Rule(Formula(effect), sample.space)
         cases = draw_cases(rule, sample, shares, seed=0)
         drivers = find_drivers(rule, cases, sample.levels, seed=0)
         columns = askable(sample, [driver.covariate for driver in drivers])
@@ -50,9 +51,9 @@ def test_cases_follow_the_shares_of_the_states_with_a_choice(study):
     assert np.mean(cases.s == 0) == pytest.approx(0.6, abs=4 * np.sqrt(0.24 / CASES))
 
 
-def test_each_phase_is_shown_with_its_own_mix_of_units(formula):
+def test_each_phase_is_shown_with_its_own_mix_of_units():
     sample = sample_of(np.arange(ROWS)[:, None] % 5 * 1.0, joins=(-1, -1), phase=0)
-    rule = Rule(formula(lambda x, s: x[:, 0]), sample.space)
+    rule = Rule(Formula(lambda x, s: x[:, 0]), sample.space)
     effects = effects_at(rule, sample, np.array([3, 1]), seed=0)
     assert (effects[:, :, 1] == [[3], [1]]).all()
 
@@ -111,7 +112,7 @@ def test_only_common_levels_of_a_large_category_are_named(study):
     assert tree.question.among == (1,) and not any(b.branches for b in tree.branches)
 
 
-def test_as_a_rule_the_tree_never_gives_an_action_without_feasible(study):
+def test_as_a_rule_the_tree_never_gives_an_infeasible_action(study):
     sample = sample_of(normal(1), joins=(-1, 0, -1))
     rule, cases, _, tree = study(lambda x, s: np.c_[x[:, 0], -x[:, 0] - 1], sample)
     chosen = replace(rule, model=tree).probabilities(cases.x, cases.s).argmax(axis=1)

@@ -1,7 +1,6 @@
 """Results whose rule and estimates are known, so that the page can be held to them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -9,19 +8,9 @@ import pandas as pd
 import pytest
 
 import sactfw
-from sactfw.core.model import Model
 from sactfw.evaluation.results import Estimate
 from sactfw.report.page import write_report
-
-
-@dataclass(frozen=True)
-class Formula(Model):
-    """Control is worth nothing, and `effect(x, s)` gives the other actions."""
-
-    effect: Callable
-
-    def predict(self, x, s):
-        return np.column_stack([np.zeros(len(x)), self.effect(x, s)])
+from tests.explain.formula import Formula
 
 
 class Page(HTMLParser):
@@ -61,11 +50,6 @@ def page_of(tmp_path):
         return Page(tmp_path)
 
     return write
-
-
-@pytest.fixture(scope="session")
-def formula():
-    return Formula
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,7 @@ from sactfw.core.state_space import StateSpace
 from sactfw.report.labels import MINUS
 from sactfw.report.subject import Subject
 from sactfw.report.wording.tables import outgrown_queues
+from tests.explain.formula import Formula
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 MARKUP = "<script>alert(1)</script>"
@@ -189,7 +190,7 @@ def test_the_school_trial_s_report_finds_the_effect_and_no_gain_from_targeting(
 
 
 @pytest.mark.parametrize("sizes", [(10_000,), (100, 100)])
-def test_ten_thousand_states_make_a_page_of_ordinary_size(result, formula, page_of, sizes):
+def test_ten_thousand_states_make_a_page_of_ordinary_size(result, page_of, sizes):
     values = np.indices(sizes).reshape(len(sizes), -1).T.astype(float)
     columns = tuple(Column(name) for name in ("busy", "other")[: len(sizes)])
     limits = np.full(len(sizes), np.inf)
@@ -200,7 +201,7 @@ def test_ten_thousand_states_make_a_page_of_ordinary_size(result, formula, page_
         predicted.append(len(x))
         return x[:, 0] / 100
 
-    rule = Rule(formula(effect), space, np.c_[0 * load, load])
+    rule = Rule(Formula(effect), space, np.c_[0 * load, load])
     shares = np.exp(-4 * load) / np.exp(-4 * load).sum()
     assessment = replace(
         result.assessment,

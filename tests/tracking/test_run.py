@@ -13,8 +13,8 @@ from tests.programs import QUICK, free_port, tracked
 def test_a_run_has_its_name_config_versions_metrics_and_files(cli):
     Path("fit").mkdir()
     Path("fit/private.csv").write_text("not for the store")
-    said = cli(f"{QUICK} intervals=true out=fit 'tracking.uri=a b%20é?/runs.db'").out
-    client, (run,) = tracked("a b%20é?/runs.db")
+    said = cli(f"{QUICK} intervals=true out=fit 'tracking.uri=a b é/runs.db'").out
+    client, (run,) = tracked("a b é/runs.db")
     assert (run.info.status, run.info.run_name) == ("FINISHED", "treat_all mm1 n=300 seed=0")
     wanted = {"system": "mm1", "system.capacity": "3", "objective": "average", "n": "300"}
     assert wanted.items() <= run.data.params.items()
@@ -25,9 +25,9 @@ def test_a_run_has_its_name_config_versions_metrics_and_files(cli):
     assert metrics["gain_over_logged_low"] == summary["gain"]["over_logged"]["low"]
     kept = {entry.path for entry in client.list_artifacts(run.info.run_id)}
     assert kept == {path.name for path in Path("fit").iterdir()} - {"private.csv"}
-    assert all(line in said for line in Store.at("a b%20é?/runs.db").how_to_view("1"))
+    assert all(line in said for line in Store.at("a b é/runs.db").how_to_view("1"))
     assert f"/#/experiments/{run.info.experiment_id}/runs" in said
-    assert {path.name for path in Path().iterdir()} == {"fit", "a b%20é?"}
+    assert {path.name for path in Path().iterdir()} == {"fit", "a b é"}
 
 
 def test_a_failed_run_is_marked_and_keeps_nothing_of_the_log(cli):
@@ -109,6 +109,7 @@ def test_mlflows_variables_name_the_experiment_unless_the_key_does(cli, monkeypa
         ("sqlite:///a.db?timeout=30", "sqlite:///{}/a.db?timeout=30"),
         ("sqlite+pysqlite:///a.db", "sqlite+pysqlite:///{}/a.db"),
         ("store.sqlite3", "sqlite:///{}/store.sqlite3"),
+        ("a%20b?", "sqlite:///{}/a%2520b%3F/mlflow.db"),
         ("runs", "sqlite:///{}/runs/mlflow.db"),
         ("databricks-uc", "databricks-uc"),
         ("databricks://profile", "databricks://profile"),
@@ -117,6 +118,7 @@ def test_mlflows_variables_name_the_experiment_unless_the_key_does(cli, monkeypa
 def test_a_store_is_named_as_mlflow_names_it(tmp_path, monkeypatch, given, uri):
     monkeypatch.chdir(tmp_path)
     assert Store.at(given).uri == uri.format(tmp_path)
+    assert Store.at(Store.at(given).uri) == Store.at(given)
 
 
 def test_passwords_are_hidden():

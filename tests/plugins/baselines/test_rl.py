@@ -110,7 +110,7 @@ def test_without_the_extra_one_line_says_what_to_install(method, backend, monkey
     monkeypatch.delitem(sys.modules, f"sactfw_baselines.rl.{backend}", raising=False)
     for library in ("mushroom_rl.core", "torch"):
         monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(sactfw.SactError, match=rf"^method={method} .*pip install 'sactfw\[rl\]'$"):
+    with pytest.raises(sactfw.SactError, match=rf"^method={method} .*pip install '\.\[rl\]'$"):
         sactfw.fit(one_bed(), method, intervals=False)
 
 

@@ -44,7 +44,7 @@ class Overlap(Diagnostic):
             overall = (sample.action[free] == action).mean()
             finding = (
                 f"Poor overlap: for {share:.0%} of the rows with a choice, some action had a "
-                f"propensity below {floor:.0%}. That is mostly {label}, which {overall:.1%} of "
+                f"chance below {floor:.0%}. That is mostly {label}, which {overall:.1%} of "
                 "them got; its effect on the others is extrapolated."
             )
         elif shunned.any():
@@ -61,7 +61,7 @@ class Overlap(Diagnostic):
         else:
             return Finding.ok(
                 share,
-                f"For {1 - share:.0%} of the rows with a choice, every action had a propensity of "
+                f"For {1 - share:.0%} of the rows with a choice, every action had a chance of "
                 f"at least {floor:.0%}.",
             )
         return Finding.warning(

@@ -52,7 +52,7 @@ class LogSignals:
             for part in _level_parts(after[:, position], column, winsorize=False)
         ]
         if sample.gap is not None:
-            named.append(("the inter-arrival time", winsorized(sample.gap)))
+            named.append(("the gap between arrivals", winsorized(sample.gap)))
         return [(name, self.beyond_state(values)) for name, values in named]
 
     @cached_property

@@ -4,6 +4,7 @@ import gc
 import json
 import logging
 import os
+import re
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
@@ -23,6 +24,7 @@ from hydra.errors import HydraException
 from hydra.plugins.sweeper import Sweeper
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
 
 from sactfw.cli import console
 from sactfw.cli.arguments import for_hydra, parse
@@ -47,11 +49,12 @@ def run_command(words: Sequence[str], whole_program: bool) -> None:
     application = hydra.main(str(CONF), "config", version_base="1.3")(job)
     try:
         with _session(for_hydra(arguments), arguments.preview):
-            try:
-                application()
-            except _Stop as stop:
-                raise stop.error from stop.error.__cause__
-    except (HydraException, OmegaConfBaseException) as error:
+            application()
+    except _Stop as stop:
+        raise stop.error from stop.error.__cause__
+    except (SactError, BrokenPipeError):
+        raise
+    except (HydraException, OmegaConfBaseException, YAMLError, ValueError, OSError) as error:
         raise SactError(_plainly(error)) from error
     except SystemExit as leaving:
         if leaving.code:
@@ -72,6 +75,8 @@ class _Job:
             return _in_sweep(config_from(json.loads(settings.job.env_set[JOB_VARIABLE])))
         try:
             return self._alone(composed, settings)
+        except OmegaConfBaseException as error:
+            raise _Stop(SactError(_plainly(error))) from error
         except Exception as error:
             if settings.callbacks:
                 raise
@@ -79,9 +84,7 @@ class _Job:
 
     def _alone(self, composed: DictConfig, settings: Any) -> float | None:
         config = _placed(config_of(composed), settings)
-        if any(
-            word.lstrip("+").startswith(("launcher=", "hydra/launcher=")) for word in self.words
-        ):
+        if any(re.match(r"\+*(hydra/)?launcher=(?!basic$)", word) for word in self.words):
             raise SactError("A launcher runs sweeps. Add -m.")
         if self.preview:
             console.say(OmegaConf.to_yaml(composed, resolve=True).rstrip("\n"))
@@ -190,6 +193,8 @@ def _plainly(error: BaseException) -> str:
         error = error.__cause__
     if isinstance(error, OmegaConfBaseException):
         return f"{error.full_key or 'The config'}: {first_line(error)}"
+    if isinstance(error, OSError):
+        return f"Cannot use '{error.filename}': {error.strerror or error}. Choose another place."
     lines = str(error).partition("Config search path:")[0].split("\n")
     cause = [first_line(error.__cause__)] if error.__cause__ else []
     return "\n".join(["Hydra: " + lines[0], *filter(str.strip, [*lines[1:8], *cause])])

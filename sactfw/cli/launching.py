@@ -13,11 +13,14 @@ THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 Item = TypeVar("Item")
 
 
-def batches(master: DictConfig, jobs: Sequence[Item]) -> list[Sequence[Item]]:
+def batches(
+    master: DictConfig, jobs: Sequence[Item], most: int | None = None
+) -> list[Sequence[Item]]:
     """submitit starts all local jobs at once, and SLURM commonly refuses arrays over 1,000."""
     launcher = master.hydra.runtime.choices["hydra/launcher"]
-    size = {"submitit_local": os.cpu_count(), "submitit_slurm": 1000}.get(launcher) or len(jobs)
-    return [jobs[start : start + size] for start in range(0, len(jobs), size or 1)]
+    limit = {"submitit_local": os.cpu_count(), "submitit_slurm": 1000}.get(launcher)
+    size = min(filter(None, [limit, most, len(jobs)]), default=1)
+    return [jobs[start : start + size] for start in range(0, len(jobs), size)]
 
 
 @contextmanager

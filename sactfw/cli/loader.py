@@ -18,7 +18,7 @@ from hydra.core.override_parser.types import Override
 from hydra.errors import ConfigCompositionException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
-from omegaconf.errors import InterpolationKeyError
+from omegaconf.errors import InterpolationKeyError, UnsupportedInterpolationType
 
 from sactfw.cli import places
 from sactfw.cli.config import Config
@@ -42,6 +42,7 @@ class Loader(ConfigLoaderImpl):
         self.repository: _Repository = _Repository(config_search_path)
         self.left_out: dict[str, UnknownKey] = {}
         """The keys that the last job composed does not have."""
+        self.batch_size: int | None = None
         self._shapes: dict[tuple, DictConfig] = {}
 
     def load_configuration(
@@ -63,6 +64,10 @@ class Loader(ConfigLoaderImpl):
             for error in self.left_out.values():
                 raise error
             places.give_hydra_a_folder(composed, self.preview)
+        elif composed.hydra.sweeper.get("max_batch_size") and is_grid(composed):
+            # The whole grid must be seen before any job is placed. The sweep makes the batches.
+            self.batch_size = composed.hydra.sweeper.max_batch_size
+            composed.hydra.sweeper.max_batch_size = None
         return composed
 
     def load_sweep_config(
@@ -116,12 +121,21 @@ class Loader(ConfigLoaderImpl):
             composed = deepcopy(self._shapes[key])
             if composed.hydra.sweeper.get("params", {}) is None and PARAMS in str(values):
                 composed.hydra.sweeper.params = {}  # OmegaConf cannot merge into None.
+            for section in (*GROUPS, "log", "tracking"):
+                if any(word.startswith(f"~{section}.") for word in values) and composed.get(
+                    section
+                ):
+                    OmegaConf.set_struct(composed[section], False)
             self._apply_overrides_to_config(list(map(parsed, values)), composed)
         return composed
 
     def __getstate__(self) -> dict[str, Any]:
         """Launchers send the loader along with each job."""
         return vars(self) | {"_shapes": {}}
+
+
+def is_grid(composed: DictConfig) -> bool:
+    return composed.hydra.sweeper._target_.endswith(".BasicSweeper")
 
 
 @cache
@@ -186,7 +200,7 @@ def _as_typed(composed: DictConfig, words: list[str]) -> None:
         try:
             if "${" in str(text) and "${hydra:" not in str(text):
                 OmegaConf.to_container(OmegaConf.create([_raw(text)], composed), resolve=True)
-        except InterpolationKeyError:  # It names no key, so it is part of a column's name.
+        except (InterpolationKeyError, UnsupportedInterpolationType):  # Then it is part of a name.
             composed.log[key] = literal(_raw(text))
 
 
@@ -224,6 +238,8 @@ def _reworded() -> Iterator[None]:
         filed = re.match(r"In '(.*?)': ConfigKeyError.*full_key: (\S+)", str(error), re.S)
         if typo:
             raise no_such_key(typo[1], {}) from error
+        if filed and filed[1].startswith(f"{filed[2]}/"):
+            raise SactError(f"'{filed[1]}' needs the first line: # @package _global_") from error
         if filed:
             raise SactError(f"In '{filed[1]}': {no_such_key(filed[2], {})}") from error
         raise

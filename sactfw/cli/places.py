@@ -2,13 +2,15 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
 from secrets import token_hex
+from typing import Any
 
-from omegaconf import DictConfig, open_dict
+from omegaconf import DictConfig, OmegaConf, open_dict
 
 from sactfw.cli.config import Config
 from sactfw.cli.groups import literal
@@ -16,6 +18,7 @@ from sactfw.core.errors import SactError
 
 OUTPUTS = Path("outputs")
 FILE_OF_TASK = {"simulate": "log.csv", "decide": "decisions.csv", "evaluate": "value.json"}
+_TABLE = re.compile(r"\.(csv|tsv|txt|parquet|xlsx|jsonl?|ndjson|gz|zip)$")
 UNSET = "."
 """What config.yaml gives Hydra for its folders."""
 PLANNED, JOB_VARIABLE = "hydra.planned=", "SACTFW_JOB"
@@ -52,16 +55,22 @@ def hydra_writes(hydra: DictConfig) -> bool:
 
 def give_hydra_a_folder(composed: DictConfig, preview: bool) -> None:
     """For a single run. What Hydra was asked to write goes beside the task's own output."""
-    hydra = composed.hydra
+    hydra, task = composed.hydra, composed.get("task", "fit")
+    folder, out = unresolved(hydra.run, "dir"), unresolved(composed, "out")
+    if task in FILE_OF_TASK and not out and _TABLE.search(folder):
+        folder, out = UNSET, folder
+        OmegaConf.update(composed, "out", out, force_add=True)
     if preview:
-        hydra.run.dir, hydra.output_subdir, hydra.callbacks = UNSET, None, {}
+        folder, hydra.output_subdir, hydra.callbacks = UNSET, None, {}
         hydra.job_logging = {"root": None}
-    elif dict(hydra.run.items_ex(resolve=False))["dir"] == UNSET and hydra_writes(hydra):
-        task, out = composed.get("task", "fit"), dict(composed.items_ex(resolve=False)).get("out")
-        if not out or hydra.job.chdir:
-            hydra.run.dir = str(new_place(task))
-        else:
-            hydra.run.dir = str(Path(out).parent if task in FILE_OF_TASK else Path(out))
+    elif folder == UNSET and hydra_writes(hydra):
+        beside = Path(out or "").parent if task in FILE_OF_TASK else Path(out or "")
+        folder = str(new_place(task) if not out or hydra.job.chdir else beside)
+    hydra.run.dir = os.path.expanduser(folder)  # noqa: PTH111 (a Path would tidy an interpolation)
+
+
+def unresolved(node: DictConfig, key: str) -> Any:
+    return dict(node.items_ex(resolve=False)).get(key)
 
 
 def planned_override(config: Config, folder: Path) -> str:

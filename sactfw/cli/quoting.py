@@ -27,6 +27,7 @@ TYPES = {
     for prefix, kind in [("", Config), ("log.", LogSettings), ("tracking.", Tracking)]
     for option in fields(kind)
 }
+OPTIONS = tuple(f"{group}." for group in GROUPS)
 PARAMS = "hydra.sweeper.params"
 NEVER_SWEPT = ("out", "tracking.", "hydra.", "hydra/", "launcher")
 # Hydra's mappings that take any key. Everywhere else an unknown key is a mistake.
@@ -64,7 +65,8 @@ def as_overrides(words: Sequence[str], sweep: bool, own_config: bool) -> list[st
             overrides.append(f"++{PARAMS}={spelt_for_hydra(swept)}")
         elif key not in GROUPS or as_text(value) is not None:
             prefix = _prefix(key, prefixes.get(key, ""), own_config)
-            parts = (_key(part, r"[\w/@$-]+") for part in key.split("."))
+            ours = key.startswith(("log.", "diagnostics.", *OPTIONS))
+            parts = (_key(part, r"\w+" if ours else r"[\w/@$-]+") for part in key.split("."))
             overrides.append(f"{prefix}{'.'.join(parts)}={_value(key, value, sweep)}")
     return overrides
 
@@ -128,13 +130,16 @@ def _value(key: str, value: Any, sweep: bool) -> str:
 
 
 def _one_value(key: str, text: Unquoted) -> str:
-    if TYPES.get(key) in (str, str | None) or key.endswith("dir"):
+    data: Any
+    if key in (*GROUPS, *PRESETS) and not _is_sweep(text):
+        data = as_text(text) or str(text)
+    elif TYPES.get(key) in (str, str | None) or key.endswith("dir"):
         data = as_text(text)
     elif key.startswith("log.") and TYPES.get(key, Any) is Any:
         # "a,b" is a list without its brackets, but "Name, first" is one name.
         listed = len(split(text)) > 1 and ", " not in text
         data = as_data(split(text) if listed else text, names=True)
-    elif text and _read(text):
+    elif text and _read(text) and (_is_computed(text) or not key.startswith(OPTIONS)):
         return text
     else:
         data = as_data(text)
@@ -150,18 +155,22 @@ def _read(text: str) -> Override | None:
         return None
 
 
+def _is_computed(text: str) -> bool:
+    return bool(FUNCTION.fullmatch(text)) or _is_sweep(text)
+
+
 def _is_sweep(text: str) -> bool:
     return bool((found := _read(text)) and found.is_sweep_override())
 
 
 def _guarded(key: str, data: Any) -> Any:
-    """In a column's name or a Windows path, a `${` that starts no interpolation is text."""
+    """A `${` that starts no interpolation is text. So is `\\${` in a log's Windows path."""
     if isinstance(data, list):
         return [_guarded(key, item) for item in data]
-    if not (key.startswith("log.") and isinstance(data, str) and "${" in data):
+    if not (isinstance(data, str) and "${" in data):
         return data
     try:
         grammar_parser.parse(data)
     except GrammarParseError:
         return literal(data)
-    return literal(data) if "\\${" in data else data
+    return literal(data) if key.startswith("log.") and "\\${" in data else data

@@ -1,7 +1,7 @@
 """Which jobs of a sweep are finished. The store knows, and without one their folders do."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from sactfw.cli import console
@@ -34,12 +34,29 @@ def finished(jobs: Sequence[Job]) -> dict[str, float | None]:
     return found | _saved([job for job in jobs if not job.config.tracking.enabled])
 
 
+def pending(jobs: Sequence[Job], earlier: Collection[str]) -> list[Job]:
+    """The unfinished, and any finished job whose folder one of those is about to take."""
+    marks = {job.mark: job for job in jobs}
+    queue = [mark for mark, job in marks.items() if not (job.config.resume and mark in earlier)]
+    waiting = set(queue)
+    while queue:
+        file = Path(marks[queue.pop()].config.out or "", SETTINGS_FILE)
+        if file.is_file() and (evicted := _mark_in(file)) in marks and evicted not in waiting:
+            waiting.add(evicted)
+            queue.append(evicted)
+    return [job for mark, job in marks.items() if mark in waiting]
+
+
+def _mark_in(file: Path) -> str:
+    return file.read_text("utf-8").partition("\n")[0].removeprefix(JOB_MARK)
+
+
 def _saved(jobs: Sequence[Job]) -> dict[str, float | None]:
     """Any folder beside the jobs' own counts, since names change with the keys that are swept."""
     found, marks = {}, {job.mark for job in jobs}
     for parent in {Path(job.config.out or "").parent for job in jobs}:
         for file in parent.glob(f"*/{SETTINGS_FILE}"):
-            mark = file.read_text("utf-8").partition("\n")[0].removeprefix(JOB_MARK)
+            mark = _mark_in(file)
             if mark in marks and (summary := file.with_name("summary.json")).is_file():
                 found[mark] = objective_of(metrics_of(json.loads(summary.read_text("utf-8"))))
     return found

@@ -1,6 +1,7 @@
 """Stands between any of Hydra's sweepers and any launcher: it resumes, and survives failures."""
 
 import math
+import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -18,11 +19,11 @@ from sactfw.cli import console
 from sactfw.cli.config import as_yaml
 from sactfw.cli.groups import first_line, literal
 from sactfw.cli.launching import batches, local_ray, one_thread
-from sactfw.cli.loader import Loader
-from sactfw.cli.places import UNSET, new_place, planned_override
+from sactfw.cli.loader import Loader, is_grid
+from sactfw.cli.places import UNSET, new_place, planned_override, unresolved
 from sactfw.cli.quoting import parsed
-from sactfw.cli.resuming import finished
-from sactfw.cli.sweep_places import Job, place_all, sweep_name
+from sactfw.cli.resuming import finished, pending
+from sactfw.cli.sweep_places import Job, check_apart, place_all, sweep_name
 from sactfw.cli.values import argument
 from sactfw.core.errors import SactError
 from sactfw.tracking.store import Store
@@ -45,18 +46,16 @@ class Sweep(Launcher):
         self.context, self.task, self.master = hydra_context, task_function, config
         self.loader = cast(Loader, hydra_context.config_loader)
         hydra = config.hydra
-        self.is_grid = hydra.sweeper._target_.endswith(".BasicSweeper")
+        self.is_grid = is_grid(config)
         self.swept = self._swept_keys()
-        self.own_folder = dict(hydra.sweep.items_ex(resolve=False))["dir"] != UNSET
+        self.own_folder = unresolved(hydra.sweep, "dir") != UNSET
         if self.loader.preview or (self.is_grid and not self.own_folder):
             # Hydra's multirun.yaml is written only where the user gave Hydra a folder.
             hydra.sweep.dir = self.stack.enter_context(TemporaryDirectory())
         elif not self.own_folder:
-            out = dict(config.items_ex(resolve=False)).get("out") or ""
+            out = unresolved(config, "out") or ""
             plain = out and "${" not in out and not Path(out).suffix
             hydra.sweep.dir = str(Path(out if plain else self.fresh).expanduser())
-        if not self.is_grid:
-            Path(hydra.sweep.dir).mkdir(parents=True, exist_ok=True)
 
     def launch(
         self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int
@@ -68,6 +67,7 @@ class Sweep(Launcher):
         unique = [job for job in jobs if new.get(job.mark) is job]
         if self.loader.preview:
             console.say("---\n".join(as_yaml(asdict(job.config)) for job in unique))
+            raise SystemExit(0)  # A search cannot go on without results.
         elif unique:
             self._run(unique, initial_job_idx)
         return [self._returned(job) for job in jobs]
@@ -82,7 +82,8 @@ class Sweep(Launcher):
         console.section("Jobs", [counts])
         scored = [(value, mark) for mark, value in self.objectives.items() if value is not None]
         if scored and not self.is_grid:
-            value, best = min(scored)
+            highest = "maximize" in str(self.master.hydra.sweeper.get("direction"))
+            value, best = max(scored) if highest else min(scored)
             name = self.jobs[best].config.tracking.run_name
             console.section("Best", [f"{name}: objective {console.cell(value)}"], wrap=False)
         searched = [] if self.is_grid else [str(Path(self.master.hydra.sweep.dir).absolute())]
@@ -121,29 +122,38 @@ class Sweep(Launcher):
 
     def _planned(self, job_overrides: Sequence[Sequence[str]], first: int) -> list[Job]:
         """A key is a mistake only if no job has it."""
-        jobs, unknown = [], None
+        jobs, unknown, own_sweep, master = [], None, False, self.master
         for number, overrides in enumerate(job_overrides, first):
             composed = self.loader.load_sweep_config(self.master, list(overrides))
             lacks = self.loader.left_out
+            own_sweep |= composed.hydra.sweeper.get("params") != master.hydra.sweeper.get("params")
             unknown = lacks if unknown is None else {k: unknown[k] for k in unknown if k in lacks}
             values = {o.key_or_group: o for o in map(parsed, overrides)}
             swept = {k: _text(values[k]) for k in self.swept if k in values and k not in lacks}
             jobs.append(Job.of(overrides, composed, number, swept))
+        if own_sweep and not self.jobs:
+            console.warn(
+                "Hydra takes a sweep from no config that is itself swept, so each such experiment "
+                "is one job here. For their own sweeps, run them one at a time."
+            )
         # A sweeper that searches shows only a few jobs at a time.
-        whole = self.is_grid and not self.master.hydra.sweeper.max_batch_size
         for key, error in (unknown or {}).items():
-            if whole or not {key.partition(".")[0], "method", "experiment"} & set(self.swept):
+            if self.is_grid or not {key.partition(".")[0], "method", "experiment"} & set(
+                self.swept
+            ):
                 raise error
         return jobs
 
     def _run(self, jobs: list[Job], first: int) -> None:
         self.name = self.name or sweep_name(jobs)
-        self.folder = place_all(jobs, self.name, self.fresh)
+        folders = place_all(jobs, self.name, self.fresh, whole=self.is_grid)
+        check_apart([*self.jobs.values(), *jobs])
+        self.folder = Path(os.path.commonpath([*folders, *[self.folder] * bool(self.jobs)]))
         earlier = finished(jobs)
-        pending = [job for job in jobs if not (job.config.resume and job.mark in earlier)]
-        skipped = len(jobs) - len(pending)
+        to_run = pending(jobs, earlier)
+        skipped = len(jobs) - len(to_run)
         note = f", and skipping {skipped:,} finished earlier (resume=false runs them again)"
-        console.say(f"Running {len(pending):,} of {len(jobs):,} jobs{note * bool(skipped)}.")
+        console.say(f"Running {len(to_run):,} of {len(jobs):,} jobs{note * bool(skipped)}.")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -152,9 +162,10 @@ class Sweep(Launcher):
             ) from error
         if self.is_grid and not self.own_folder:
             self.master.hydra.sweep.dir = literal(str(self.folder))
+        Path(self.master.hydra.sweep.dir).mkdir(parents=True, exist_ok=True)
         self.objectives |= earlier
         self.skipped += skipped
-        for batch in batches(self.master, pending):
+        for batch in batches(self.master, to_run, self.loader.batch_size):
             self._launch(batch, first)
             first += len(batch)
         self.jobs |= {job.mark: job for job in jobs}

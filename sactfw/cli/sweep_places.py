@@ -1,7 +1,6 @@
 """The jobs of a sweep, each with its place and its name, in paths that hold on any worker."""
 
 import hashlib
-import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -64,10 +63,10 @@ def sweep_name(jobs: Sequence[Job]) -> str:
     return jobs[0].config.tracking.sweep or "-".join([*jobs[0].swept, mark])
 
 
-def place_all(jobs: Sequence[Job], sweep: str, fresh: Path) -> Path:
-    """Gives the folder that holds all their places. `fresh` is for jobs that do not resume."""
-    # As with out=runs/${seed}.
-    already_apart = len({job.config.out for job in jobs}) == len(jobs) > 1
+def place_all(jobs: Sequence[Job], sweep: str, fresh: Path, whole: bool) -> list[Path]:
+    """Gives the folder above each. `fresh` is for jobs that do not resume."""
+    # As with out=runs/${seed}, where these are known to be all the jobs.
+    already_apart = whole and len({job.config.out for job in jobs}) == len(jobs) > 1
     folders = []
     for job in jobs:
         config = job.config
@@ -88,12 +87,15 @@ def place_all(jobs: Sequence[Job], sweep: str, fresh: Path) -> Path:
         config.tracking = replace(
             config.tracking, run_name=run_name(config, job.swept), sweep=sweep
         )
+    return folders
+
+
+def check_apart(jobs: Sequence[Job]) -> None:
     if len({job.config.out for job in jobs}) < len(jobs):
         raise SactError(
             "hydra.sweep.subdir is the same for several jobs, which would replace one another's "
             "output. Add ${hydra.job.num} to it."
         )
-    return Path(os.path.commonpath(folders))
 
 
 def _folder_name(job: Job) -> str:

@@ -18,7 +18,7 @@ def winsorized(sample: Sample) -> tuple[Sample, tuple[str, ...]]:
     reward = fenced(sample.reward)
     count = int((abs(reward - sample.reward) > 0).sum())
     warning = (
-        f"{count:,} of the outcomes lie far beyond all the others, and were winsorized for "
+        f"{count:,} of the outcomes lie far beyond all the others, and were pulled in for "
         "learning the policy, though not for valuing it. If they are marks for a missing value, "
         "name them in log.missing. If they are real and should count in full, set "
         "method.fence=false."

@@ -71,6 +71,11 @@ def test_an_experiment_may_name_a_file_or_a_task_and_its_typos_are_named(cli):
     assert (runs.system, runs.method) == (None, None)
     assert (part.learner["name"], part.learner["rounds"]) == ("boosting", 3)
     assert "Did you mean 'log.treatment'?" in cli("-cd mine experiment=typo", 1).err
+    write("mine/experiment/bare.yaml", "seed: 1")
+    write("mine/experiment/broken.yaml", "seed: [1")
+    assert "# @package _global_" in cli("-cd mine experiment=bare", 1).err
+    assert "broken.yaml" in cli("-cd mine experiment=broken", 1).err
+    assert "one at a time" in cli("-m experiment=emergency_quick,support_quick --cfg").err
 
 
 @pytest.mark.parametrize("flags", ["-cd mine -cn ward", "--config-path mine --config-name ward"])
@@ -135,7 +140,7 @@ def test_the_override_grammar_works():
 
 def test_a_key_can_be_deleted(cli):
     assert "seed" not in yaml.safe_load(cli("~seed --cfg job").out)
-    cli(f"{PLAIN} ~seed out=fit")
+    cli(f"{PLAIN} ~seed ~log.minimize ~system.noise system=pool out=fit")
     assert summary("fit")["seed"] == 0
 
 
@@ -168,6 +173,14 @@ def test_what_hydra_is_asked_to_write_goes_beside_the_output(cli):
     assert {".hydra", "sactfw.log", "summary.json"} <= set(entries("fit"))
     assert "n=300" in yaml.safe_load(Path("fit/.hydra/overrides.yaml").read_text())
     assert entries() == ["fit"]
+
+
+def test_hydras_folder_may_name_the_file_or_lie_at_home(cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    cli("task=simulate n=20 hydra.run.dir=a.csv")
+    cli("task=simulate n=20 'out=~/b.csv' hydra.output_subdir=.hydra")
+    assert Path("a.csv").is_file()
+    assert (entries(), entries("home")) == (["a.csv", "home"], [".hydra", "b.csv"])
 
 
 def test_with_chdir_output_moves_and_the_log_and_the_store_stay(cli):
@@ -253,6 +266,7 @@ def test_a_third_party_sweeper_minimises_the_regret_and_resumes(cli):
         "hydra.sweeper.sampler.seed=0 system=mm1 n=400 learner=boosting out=search "
         "'learner.learning_rate=tag(log,interval(0.001,0.5))'"
     )
+    assert "learning_rate" in cli(f"{search} --cfg").out
     said = cli(search).out
     best = yaml.safe_load(Path("search/optimization_results.yaml").read_text())
     regrets = [run.data.metrics["regret"] for run in tracked()[1]]

@@ -50,6 +50,17 @@ def test_a_key_that_takes_text_takes_any(name):
     assert config.log.path == config.log.outcome == name
 
 
+@pytest.mark.parametrize("name", ["a@b", "km/h", "-x", "null", "7", "a b"])
+def test_a_key_may_end_in_any_column_name(name):
+    (config,) = configs(shlex.join([f"log.bins.{name}=3", "log.bins.é=2"]))
+    assert config.log.bins == {name: 3, "é": 2}
+
+
+def test_what_is_no_interpolation_is_text():
+    (config,) = configs("'log.outcome=${a:b}' 'out=a${b.csv' hydra/launcher=basic")
+    assert (config.log.outcome, config.out) == ("${a:b}", "a${b.csv")
+
+
 def test_lists_need_no_brackets_and_known_keys_interpolate():
     (config,) = configs("log.state=a,b 'log.time=Came, local' log.bins.Größe=4 'out=r/${seed}'")
     assert config.log_keys == {"state": ["a", "b"], "time": "Came, local", "bins": {"Größe": 4}}
@@ -80,6 +91,12 @@ def test_lists_need_no_brackets_and_known_keys_interpolate():
         ("config=absent.yaml", "Cannot read config='absent.yaml'"),
         ("experiment=suport", "Did you mean 'support'?"),
         ("+hydra.run.dirr=x", "hydra.run.dirr"),
+        ("experiment=", "There is no experiment"),
+        ("method=1", "There is no method '1'"),
+        ("-m 'seed=range(1,2,0)'", "must not be zero"),
+        ("-sc install=nope", "No completion plugin"),
+        ("hydra.run.dir=/dev/null/x", "Cannot use '/dev/null/x'"),
+        ("launcher=joblib", "Add -m"),
         ("hydra/sweeper=nope", "Could not find 'hydra/sweeper/nope'"),
     ],
 )

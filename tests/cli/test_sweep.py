@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -44,6 +45,19 @@ def test_each_job_of_a_sweep_has_a_file_of_its_own(cli):
     assert len({file.read_text() for file in Path("logs").glob("seed-*/a.csv")}) == 2
     cli("-m task=simulate n=20 seed=0,1 'out=named/${seed}.csv'")
     assert sorted(file.name for file in Path("named").iterdir()) == ["0.csv", "1.csv"]
+
+
+def test_batches_do_not_replace_one_anothers_output(cli):
+    cli("-m task=simulate n=20,30 seed=1,2 hydra.sweeper.max_batch_size=2 'out=r/${seed}.csv'")
+    assert len({file.read_text() for file in Path("r").rglob("*.csv")}) == 4
+
+
+def test_a_finished_job_whose_folder_is_taken_runs_again(cli):
+    line = f"-m {QUICK} tracking.enabled=false 'out=r/${{hydra:job.num}}'"
+    cli(f"{line} seed=1,2,4")
+    assert "Running 3 of 4 jobs" in cli(f"{line} seed=3,1,4,2").out
+    seeds = [json.loads(Path(f"r/{n}/summary.json").read_text())["seed"] for n in range(4)]
+    assert seeds == [3, 1, 4, 2]
 
 
 @pytest.mark.parametrize(

@@ -15,9 +15,7 @@ from sactfw.io.atomic import staged
 from sactfw.io.logs.api import read_log, read_log_for
 from sactfw.simulation.api import exact
 
-SAME_LOG = (
-    "On the log that the policy was trained on this is optimistic: use the value that the fit gave."
-)
+SAME_LOG = "On the policy's own training log this is optimistic: use the value that the fit gave."
 
 
 def run(config: Config, progress: Progress) -> Closing:

@@ -10,7 +10,7 @@ class SactfwGroups(SearchPathPlugin):
     def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
         # Hydra calls this in every application, and the others must not notice.
         if any(_is_ours(element.path) for element in search_path.get_path()):
-            from sactfw.cli.groups import store_groups
+            from sactfw.cli.composition.groups import store_groups
 
             store_groups()
 

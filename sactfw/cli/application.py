@@ -27,12 +27,13 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from sactfw.cli import console
-from sactfw.cli.arguments import for_hydra, parse
 from sactfw.cli.comma_advice import quoting_advice
+from sactfw.cli.composition.arguments import for_hydra, parse
+from sactfw.cli.composition.groups import store_groups
+from sactfw.cli.composition.jobs import config_of
+from sactfw.cli.composition.loader import Loader
+from sactfw.cli.composition.messages import plainly
 from sactfw.cli.config import Config, config_from
-from sactfw.cli.groups import first_line, store_groups
-from sactfw.cli.jobs import config_of
-from sactfw.cli.loader import Loader
 from sactfw.cli.places import FILE_OF_TASK, JOB_VARIABLE, UNSET, from_folder
 from sactfw.cli.presets import CONF
 from sactfw.cli.startup import spare_scikit_learn
@@ -55,7 +56,7 @@ def run_command(words: Sequence[str], whole_program: bool) -> None:
     except (SactError, BrokenPipeError):
         raise
     except (HydraException, OmegaConfBaseException, YAMLError, ValueError, OSError) as error:
-        raise SactError(_plainly(error)) from error
+        raise SactError(plainly(error)) from error
     except SystemExit as leaving:
         if leaving.code:
             raise SactError("Hydra stopped. See sactfw --hydra-help.") from leaving
@@ -76,7 +77,7 @@ class _Job:
         try:
             return self._alone(composed, settings)
         except OmegaConfBaseException as error:
-            raise _Stop(SactError(_plainly(error))) from error
+            raise _Stop(SactError(plainly(error))) from error
         except Exception as error:
             if settings.callbacks:
                 raise
@@ -122,7 +123,7 @@ def _placed(config: Config, settings: Any) -> Config:
 
 
 def _in_sweep(config: Config) -> float | None:
-    from sactfw.cli.launching import one_thread
+    from sactfw.cli.sweeps.workers import one_thread
 
     name = config.tracking.run_name
     try:
@@ -150,7 +151,7 @@ def _session(words: list[str], preview: bool) -> Iterator[None]:
             setattr(owner, name, value)
 
         def around_launcher(plugins: Plugins, **setup: Any) -> Any:
-            from sactfw.cli.sweep import Sweep
+            from sactfw.cli.sweeps.launcher import Sweep
 
             sweep = Sweep(partial(real_launcher, plugins), stack)
             sweep.setup(**setup)
@@ -186,15 +187,3 @@ def _close(sweep: Any, error: type[BaseException] | None) -> None:
     """Failed jobs explain a sweeper's own error, as when it is left with no result."""
     if error is None or (sweep.failures and issubclass(error, Exception)):
         sweep.close()
-
-
-def _plainly(error: BaseException) -> str:
-    while isinstance(error.__cause__, OmegaConfBaseException) and not str(error):
-        error = error.__cause__
-    if isinstance(error, OmegaConfBaseException):
-        return f"{error.full_key or 'The config'}: {first_line(error)}"
-    if isinstance(error, OSError):
-        return f"Cannot use '{error.filename}': {error.strerror or error}. Choose another place."
-    lines = str(error).partition("Config search path:")[0].split("\n")
-    cause = [first_line(error.__cause__)] if error.__cause__ else []
-    return "\n".join(["Hydra: " + lines[0], *filter(str.strip, [*lines[1:8], *cause])])

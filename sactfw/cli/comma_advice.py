@@ -5,8 +5,8 @@ import shlex
 from collections.abc import Sequence
 from contextlib import suppress
 
+from sactfw.cli.composition.values import spelt, split
 from sactfw.cli.config import Config
-from sactfw.cli.values import spelt, split
 from sactfw.core.errors import SactError
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from sactfw.cli import console
+from sactfw.cli.composition.groups import build
 from sactfw.cli.config import Config
-from sactfw.cli.groups import build
 from sactfw.core.errors import SactError
 from sactfw.policy.policy import Policy, load_policy
 

@@ -7,7 +7,7 @@ from dataclasses import MISSING, dataclass, fields, is_dataclass
 from itertools import pairwise
 from typing import Any
 
-from sactfw.cli.values import spelt
+from sactfw.cli.composition.values import spelt
 
 
 @dataclass(frozen=True)

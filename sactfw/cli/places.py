@@ -12,8 +12,8 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from sactfw.cli.composition.groups import literal
 from sactfw.cli.config import Config
-from sactfw.cli.groups import literal
 from sactfw.core.errors import SactError
 
 OUTPUTS = Path("outputs")

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from sactfw.cli import console
+from sactfw.cli.composition.values import argument
 from sactfw.cli.config import Config
 from sactfw.cli.tasks import Closing
-from sactfw.cli.values import argument
 
 NEEDED = ("treatment", "outcome")
 

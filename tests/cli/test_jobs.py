@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from sactfw.cli.composition.groups import build
 from sactfw.cli.config import Config, Tracking, as_yaml, fingerprint, settings_of
-from sactfw.cli.groups import build
 from sactfw.io.settings import LogSettings
 from sactfw.registry.discovery import GROUPS, registry
 from tests.programs import configs, install_plugin

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from omegaconf import OmegaConf
 
-from sactfw.cli.launching import batches
+from sactfw.cli.sweeps.workers import batches
 from tests.programs import QUICK, tracked
 
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from sactfw.cli.quoting import as_overrides, decoded, parsed
-from sactfw.cli.values import Unquoted, argument, as_data, as_text, spelt
+from sactfw.cli.composition.quoting import as_overrides, decoded, parsed
+from sactfw.cli.composition.values import Unquoted, argument, as_data, as_text, spelt
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from sactfw.cli import console
+from sactfw.cli.composition.groups import build
 from sactfw.cli.config import Config
-from sactfw.cli.groups import build
 from sactfw.cli.places import place
 from sactfw.cli.tasks import Closing, Progress
 from sactfw.compare.labels import label_runs

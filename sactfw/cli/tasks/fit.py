@@ -7,8 +7,8 @@ from pathlib import Path
 from sactfw.api.fitting import fit
 from sactfw.api.result import Result
 from sactfw.cli import console
+from sactfw.cli.composition.groups import build
 from sactfw.cli.config import JOB_MARK, SETTINGS_FILE, Config, as_yaml, fingerprint, settings_of
-from sactfw.cli.groups import build
 from sactfw.cli.inputs import diagnostic_options, one_source, simulated
 from sactfw.cli.places import place, run_name
 from sactfw.cli.starting import starting_advice

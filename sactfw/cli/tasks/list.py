@@ -1,8 +1,8 @@
 """`task=list`: every registered component, or only those that the command names."""
 
 from sactfw.cli import console
+from sactfw.cli.composition.groups import schema_of
 from sactfw.cli.config import Config
-from sactfw.cli.groups import schema_of
 from sactfw.cli.options import options_of, summary_of
 from sactfw.cli.tasks import Closing, Progress
 from sactfw.core.errors import SactError

@@ -4,8 +4,6 @@ Every composition passes through it: a run's, each job's of a sweep, `--cfg` and
 """
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import copy, deepcopy
 from functools import cache
 from typing import Any
@@ -15,20 +13,20 @@ from hydra._internal.config_repository import ConfigRepository
 from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.default_element import GroupDefault
 from hydra.core.override_parser.types import Override
-from hydra.errors import ConfigCompositionException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import InterpolationKeyError, UnsupportedInterpolationType
 
 from sactfw.cli import places
+from sactfw.cli.composition.groups import literal
+from sactfw.cli.composition.jobs import choices_of, named_in
+from sactfw.cli.composition.keys import UnknownKey, typed, typed_option
+from sactfw.cli.composition.messages import reworded
+from sactfw.cli.composition.quoting import ENCODED, PARAMS, TYPES, as_overrides, decoded, parsed
 from sactfw.cli.config import Config
-from sactfw.cli.groups import literal
-from sactfw.cli.jobs import choices_of, named_in
-from sactfw.cli.keys import UnknownKey, no_such_key, typed, typed_option
-from sactfw.cli.presets import CONF, require_installed
-from sactfw.cli.quoting import ENCODED, PARAMS, TYPES, as_overrides, decoded, parsed
-from sactfw.core.errors import SactError, suggest
-from sactfw.registry.discovery import GROUPS, registry
+from sactfw.cli.presets import CONF
+from sactfw.core.errors import SactError
+from sactfw.registry.discovery import GROUPS
 
 OWN_PATHS = (str(CONF), "pkg://sactfw.conf")
 
@@ -115,7 +113,7 @@ class Loader(ConfigLoaderImpl):
         """A sweep has many jobs, and few shapes."""
         self.repository.defaults, self._shape = defaults, shape
         key = name, *shape, *defaults.items(), mode
-        with _reworded():
+        with reworded():
             if key not in self._shapes:
                 self._shapes[key] = super().load_configuration(name, shape, mode)
             composed = deepcopy(self._shapes[key])
@@ -216,30 +214,3 @@ def _decode_keys(node: Any) -> None:
                 with open_dict(node):
                     node[decoded(key)] = child
                     del node[key]
-
-
-@contextmanager
-def _reworded() -> Iterator[None]:
-    """Hydra's two commonest complaints, with the nearest match."""
-    try:
-        yield
-    except MissingConfigException as error:
-        group, _, name = (error.missing_cfg_file or "").rpartition("/")
-        if group in GROUPS:
-            registry().find(group, name)
-        if group == "hydra/launcher":
-            require_installed(name)
-        if error.options and not group.startswith("hydra/"):
-            hint = suggest(name, error.options)
-            raise SactError(f"There is no {group} '{name}'. {hint}") from error
-        raise
-    except ConfigCompositionException as error:
-        typo = re.match(r"Could not override '([^']+)'.\nTo append", str(error))
-        filed = re.match(r"In '(.*?)': ConfigKeyError.*full_key: (\S+)", str(error), re.S)
-        if typo:
-            raise no_such_key(typo[1], {}) from error
-        if filed and filed[1].startswith(f"{filed[2]}/"):
-            raise SactError(f"'{filed[1]}' needs the first line: # @package _global_") from error
-        if filed:
-            raise SactError(f"In '{filed[1]}': {no_such_key(filed[2], {})}") from error
-        raise

@@ -5,10 +5,10 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
+from sactfw.cli.composition.groups import literal, schema_of
+from sactfw.cli.composition.keys import check_option, nearest_key, no_such_key
+from sactfw.cli.composition.quoting import TYPES
 from sactfw.cli.config import Config, config_from
-from sactfw.cli.groups import literal, schema_of
-from sactfw.cli.keys import check_option, nearest_key, no_such_key
-from sactfw.cli.quoting import TYPES
 from sactfw.cli.tasks import TASKS
 from sactfw.core.errors import SactError, suggest
 from sactfw.registry.discovery import GROUPS, registry

@@ -8,8 +8,8 @@ from typing import NoReturn
 
 from hydra._internal.utils import get_args_parser
 
+from sactfw.cli.composition.values import argument
 from sactfw.cli.tasks import TASKS
-from sactfw.cli.values import argument
 from sactfw.core.errors import SactError, suggest
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
+from sactfw.cli.composition.values import Unquoted
 from sactfw.cli.config import Config
-from sactfw.cli.values import Unquoted
 from sactfw.core.errors import SactError
 from sactfw.io.settings import LogSettings
 from sactfw.registry.discovery import GROUPS

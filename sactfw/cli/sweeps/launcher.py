@@ -16,15 +16,15 @@ from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig, OmegaConf
 
 from sactfw.cli import console
+from sactfw.cli.composition.groups import first_line, literal
+from sactfw.cli.composition.loader import Loader, is_grid
+from sactfw.cli.composition.quoting import parsed
+from sactfw.cli.composition.values import argument
 from sactfw.cli.config import as_yaml
-from sactfw.cli.groups import first_line, literal
-from sactfw.cli.launching import batches, local_ray, one_thread
-from sactfw.cli.loader import Loader, is_grid
 from sactfw.cli.places import UNSET, new_place, planned_override, unresolved
-from sactfw.cli.quoting import parsed
-from sactfw.cli.resuming import finished, pending
-from sactfw.cli.sweep_places import Job, check_apart, place_all, sweep_name
-from sactfw.cli.values import argument
+from sactfw.cli.sweeps.jobs import Job, check_apart, place_all, sweep_name
+from sactfw.cli.sweeps.resuming import finished, pending
+from sactfw.cli.sweeps.workers import batches, local_ray, one_thread
 from sactfw.core.errors import SactError
 from sactfw.tracking.store import Store
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, open_dict, read_write
 
+from sactfw.cli.composition.jobs import config_of
 from sactfw.cli.config import Config, fingerprint
-from sactfw.cli.jobs import config_of
 from sactfw.cli.places import (
     FILE_OF_TASK,
     OUTPUTS,

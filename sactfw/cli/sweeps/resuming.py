@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sactfw.cli import console
 from sactfw.cli.config import JOB_MARK, SETTINGS_FILE
-from sactfw.cli.sweep_places import Job
+from sactfw.cli.sweeps.jobs import Job
 from sactfw.core.errors import SactError
 from sactfw.tracking.history import finished_jobs, metrics_of, objective_of
 from sactfw.tracking.store import Store

@@ -14,11 +14,11 @@ from hydra.errors import HydraException
 from omegaconf import grammar_parser
 from omegaconf.errors import GrammarParseError
 
+from sactfw.cli.composition.groups import literal
+from sactfw.cli.composition.settings_file import read_settings
+from sactfw.cli.composition.values import Unquoted, as_data, as_text, split
 from sactfw.cli.config import Config, Tracking
-from sactfw.cli.groups import literal
 from sactfw.cli.presets import PRESETS, preset_names
-from sactfw.cli.settings_file import read_settings
-from sactfw.cli.values import Unquoted, as_data, as_text, split
 from sactfw.io.settings import LogSettings
 from sactfw.registry.discovery import GROUPS
 

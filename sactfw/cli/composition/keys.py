@@ -11,10 +11,10 @@ from omegaconf import DictConfig, ListConfig
 from omegaconf.errors import OmegaConfBaseException
 from omegaconf.nodes import AnyNode, BooleanNode, FloatNode, IntegerNode, StringNode
 
-from sactfw.cli.groups import first_line, schema_of
+from sactfw.cli.composition.groups import first_line, schema_of
+from sactfw.cli.composition.quoting import TYPES, decoded, spelt_for_hydra
+from sactfw.cli.composition.values import as_data, split
 from sactfw.cli.presets import PRESETS
-from sactfw.cli.quoting import TYPES, decoded, spelt_for_hydra
-from sactfw.cli.values import as_data, split
 from sactfw.core.errors import SactError, suggest
 from sactfw.registry.discovery import registry
 

@@ -1,0 +1,1 @@
+"""What sactfw adds to a Hydra sweep: places, resuming, and surviving failures."""

@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
@@ -53,8 +54,9 @@ class Job:
         config = self.config = from_folder(self.config, Path.cwd())
         config.intervals = bool(config.log.path) if config.intervals is None else config.intervals
 
-    @property
+    @cached_property
     def mark(self) -> str:
+        """Taken once, after `complete`: the log may change while the sweep runs."""
         return fingerprint(self.config)
 
 

@@ -68,7 +68,7 @@ class Sweep(Launcher):
         if self.loader.preview:
             console.say("---\n".join(as_yaml(asdict(job.config)) for job in unique))
             raise SystemExit(0)  # A search cannot go on without results.
-        elif unique:
+        if unique:
             self._run(unique, initial_job_idx)
         return [self._returned(job) for job in jobs]
 
@@ -138,9 +138,8 @@ class Sweep(Launcher):
             )
         # A sweeper that searches shows only a few jobs at a time.
         for key, error in (unknown or {}).items():
-            if self.is_grid or not {key.partition(".")[0], "method", "experiment"} & set(
-                self.swept
-            ):
+            deciding = {key.partition(".")[0], "method", "experiment"}
+            if self.is_grid or deciding.isdisjoint(self.swept):
                 raise error
         return jobs
 

@@ -96,7 +96,6 @@ def test_lists_need_no_brackets_and_known_keys_interpolate():
         ("-m 'seed=range(1,2,0)'", "must not be zero"),
         ("-sc install=nope", "No completion plugin"),
         ("hydra.run.dir=/dev/null/x", "Cannot use '/dev/null/x'"),
-        ("launcher=joblib", "Add -m"),
         ("hydra/sweeper=nope", "Could not find 'hydra/sweeper/nope'"),
     ],
 )

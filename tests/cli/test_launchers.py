@@ -125,3 +125,7 @@ def test_the_slurm_preset_says_where_slurm_is_missing(tmp_path):
     line = f"sactfw -m launcher=submitit_slurm {QUICK} tracking.enabled=false"
     only_sactfw = 'PATH=$(dirname "$(command -v sactfw)")'
     assert "srun" in shell(f"{only_sactfw} {line}", tmp_path, status=1).stderr
+
+
+def test_a_launcher_without_a_sweep_is_refused(cli):
+    assert "Add -m" in cli("launcher=joblib", status=1).err

@@ -14,6 +14,8 @@ JOBS = json.loads((HERE / "jobs.json").read_text("utf-8"))
 
 @pytest.mark.parametrize("line", JOBS)
 def test_a_command_line_gives_jobs_with_the_same_fingerprints(cli, monkeypatch, line):
+    if "joblib" in line:
+        pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
     monkeypatch.setattr("sactfw.cli.config.__version__", "0.1.0")
     assert " ".join(sorted(map(fingerprint, configs(line)))) == JOBS[line]
 

@@ -17,7 +17,7 @@ def run(config: Config, progress: Progress) -> Closing:
         raise SactError("task=decide needs log.path=FILE, the rows to decide on.")
     progress("Deciding")
     decided = decide_file(policy, Path(config.log.path).expanduser(), out, **config.log_keys)
-    counts = console.listed(f"{label}: {count:,}" for label, count in decided.counts.items())
+    counts = ", ".join(f"{label}: {count:,}" for label, count in decided.counts.items())
 
     def show() -> None:
         console.section("Log", [f"{decided.rows:,} rows", *decided.notes])

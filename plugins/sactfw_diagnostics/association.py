@@ -74,7 +74,7 @@ def centred(values: Floats, group: Ints) -> Floats:
 
 
 def winsorized(values: Floats) -> Floats:
-    """Winsorized, so that a few rows cannot make or hide a link."""
+    """A few extreme rows must not make or hide an association."""
     seen = values[np.isfinite(values)]
     if not len(seen):
         return values

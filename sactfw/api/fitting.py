@@ -7,11 +7,11 @@ from typing import Any
 
 from sactfw.api.result import Result
 from sactfw.api.summary import describe_fit, plain, with_findings
-from sactfw.core.diagnostic import Audit
+from sactfw.core.diagnostic import audit_of
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log
 from sactfw.core.threads import one_blas_thread
-from sactfw.estimation.sharing import shared_nuisances, with_propensities
+from sactfw.estimation.sharing import shared_nuisances, shared_propensities
 from sactfw.evaluation.assessment import assess_learned
 from sactfw.evaluation.diagnostics import Options, Suite
 from sactfw.policy.policy import Policy
@@ -62,16 +62,16 @@ def fit(
         if intervals:
             progress("Valuing the policy")
             nuisances = shared_nuisances(prepared.sample, objective, seed, learned)
-            sample = replace(prepared.sample, propensity=nuisances.propensity)
+            propensity = nuisances.propensity
             assessment, findings = assess_learned(
                 prepared, nuisances, suite, chosen, recipe, learned
             )
         else:
-            assessment, sample = None, with_propensities(prepared.sample, seed, learned)
-            findings = suite.run(Audit(**vars(replace(prepared, sample=sample))), "sample")
+            assessment, propensity = None, shared_propensities(prepared.sample, seed, learned)
+            findings = suite.run(audit_of(prepared, propensity), "sample")
         summary = describe_fit(log, prepared, chosen, recipe, learned) | seconds
         if system is not None:
             progress("Computing the exact value")
             summary["exact"] = exact(system, policy, objective)
     summary = plain(with_findings(summary, assessment, findings))
-    return Result(policy, summary, log, sample, assessment)
+    return Result(policy, summary, log, replace(prepared.sample, propensity=propensity), assessment)

@@ -1,8 +1,8 @@
 """The interface of a diagnostic: one check of what the method assumes."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Component
@@ -32,6 +32,11 @@ class Audit(Prepared):
 
         [row] = decode(self.sample.space.values[[state]], self.schema.state).to_dict("records")
         return ", ".join(f"{name}={value}" for name, value in row.items())
+
+
+def audit_of(prepared: Prepared, propensity: Floats, **more: Any) -> Audit:
+    sample = replace(prepared.sample, propensity=propensity)
+    return Audit(**vars(replace(prepared, sample=sample)), **more)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from sactfw.core.components import Learned, Method, Nuisances, Recipe
-from sactfw.core.diagnostic import Audit
+from sactfw.core.diagnostic import Audit, audit_of
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Prepared
 from sactfw.evaluation.deciders import Decider, following
@@ -40,7 +40,7 @@ def assess_learned(
         "logged": score_logged(data),
     }
     recipe.progress("Checking the assumptions")
-    findings = suite.run(audit_of(prepared, nuisances, policy), "fit")
+    findings = suite.run(_audit(prepared, nuisances, policy), "fit")
     ahead = headroom(data, learned, rules, policy.occupancy)
     verdicts = Verdicts(Estimator(data, schema.minimize), scores, findings, ahead)
     assessment = Assessment(
@@ -63,7 +63,7 @@ def assess_given(
     space, schema = prepared.sample.space, prepared.schema
     [policy] = score_policies(data, [[decider] for _ in data.nuisances.outcomes.models])
     scores = {"policy": policy, "logged": score_logged(data)}
-    findings = suite.run(audit_of(prepared, data.nuisances, policy), "value")
+    findings = suite.run(_audit(prepared, data.nuisances, policy), "value")
     verdicts = Verdicts(Estimator(data, schema.minimize), scores, findings)
     gain = verdicts.gain("policy", "logged")
     evaluation = Evaluation(
@@ -77,10 +77,10 @@ def assess_given(
     return evaluation, findings
 
 
-def audit_of(prepared: Prepared, nuisances: Nuisances, policy: Score) -> Audit:
-    sample = replace(prepared.sample, propensity=nuisances.propensity)
-    return Audit(
-        **vars(replace(prepared, sample=sample)),
+def _audit(prepared: Prepared, nuisances: Nuisances, policy: Score) -> Audit:
+    return audit_of(
+        prepared,
+        nuisances.propensity,
         fold=nuisances.outcomes.fold,
         predictions=nuisances.predictions,
         stationary=policy.occupancy.sum(axis=1),

@@ -77,7 +77,7 @@ class Suite:
                     raise diagnostic
                 if STAGES.index(diagnostic.stage) > STAGES.index(stage):
                     continue
-                found = finding_of(diagnostic, audit)
+                found = _finding_of(diagnostic, audit)
             except Exception as error:
                 findings.append(_failure(name, error))
                 continue
@@ -87,7 +87,7 @@ class Suite:
         return Findings(tuple(findings), tuple(undermining))
 
 
-def finding_of(diagnostic: Diagnostic, audit: Audit) -> Finding:
+def _finding_of(diagnostic: Diagnostic, audit: Audit) -> Finding:
     actions = audit.sample.n_actions
     if actions > (diagnostic.max_actions or actions):
         return Finding.skipped(f"This check handles only {diagnostic.max_actions} actions.")

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from sactfw.core.diagnostic import STAGES, Audit, Finding
+from sactfw.core.diagnostic import STAGES, Audit, Finding, audit_of
 from sactfw.core.log import Log
 from sactfw.core.sample import Sample
 from sactfw.estimation.sharing import shared_nuisances
@@ -84,9 +84,10 @@ def _audit(log: Log) -> Audit:
     """With the logged practice as the policy."""
     prepared = prepare(log)
     nuisances = shared_nuisances(prepared.sample, "average", 0)
-    sample = replace(prepared.sample, propensity=nuisances.propensity)
-    return Audit(
-        **vars(replace(prepared, sample=sample)),
+    sample = prepared.sample
+    return audit_of(
+        prepared,
+        nuisances.propensity,
         fold=nuisances.outcomes.fold,
         predictions=nuisances.predictions,
         stationary=sample.cell_counts().sum(axis=1) / len(sample),

@@ -32,7 +32,7 @@ class _Schema(ConfigNode):
     @cached_property
     def node(self) -> DictConfig:  # type: ignore[override]
         if not self.group:
-            return OmegaConf.structured(Config)
+            return typed_node(Config)
         node = schema_of(self.group, self.name)
         parts = getattr(OmegaConf.get_type(node), "parts", None)
         with open_dict(node):
@@ -46,10 +46,14 @@ class _Schema(ConfigNode):
 _structured = lru_cache(maxsize=64)(OmegaConf.structured)
 
 
+def typed_node(kind: type) -> DictConfig:
+    return deepcopy(_structured(kind))
+
+
 def schema_of(group: str, name: str) -> DictConfig:
     entry = registry().find(group, name)
     try:
-        return deepcopy(_structured(entry.load()))
+        return typed_node(entry.load())
     except (OmegaConfBaseException, NameError) as error:
         raise SactError(
             f"{group}={name} from the package '{entry.provider}' has an option that Hydra cannot "

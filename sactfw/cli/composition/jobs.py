@@ -5,7 +5,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from sactfw.cli.composition.groups import literal, schema_of
+from sactfw.cli.composition.groups import literal, schema_of, typed_node
 from sactfw.cli.composition.keys import check_option, nearest_key, no_such_key
 from sactfw.cli.composition.quoting import TYPES
 from sactfw.cli.config import Config, config_from
@@ -54,7 +54,7 @@ def config_of(composed: DictConfig) -> Config:
         if key not in TYPES:
             raise no_such_key(key, choices)
     known = {key: value for key, value in given.items() if key in TYPES and key not in GROUPS}
-    settings = _checked(OmegaConf.structured(Config), known)
+    settings = _checked(typed_node(Config), known)
     for group, name in choices.items():
         options = given[group] if isinstance(given.get(group), dict) else {}
         schema = schema_of(group, name)

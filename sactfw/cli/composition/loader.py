@@ -18,11 +18,12 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import InterpolationKeyError, UnsupportedInterpolationType
 
 from sactfw.cli import places
-from sactfw.cli.composition.groups import literal
+from sactfw.cli.composition.groups import literal, typed_node
 from sactfw.cli.composition.jobs import choices_of, named_in
 from sactfw.cli.composition.keys import UnknownKey, typed, typed_option
 from sactfw.cli.composition.messages import reworded
 from sactfw.cli.composition.quoting import ENCODED, PARAMS, TYPES, as_overrides, decoded, parsed
+from sactfw.cli.composition.settings_file import SECTIONS
 from sactfw.cli.config import Config
 from sactfw.cli.presets import CONF
 from sactfw.core.errors import SactError
@@ -54,7 +55,7 @@ class Loader(ConfigLoaderImpl):
         sweep = run_mode == RunMode.MULTIRUN
         words = as_overrides(overrides, sweep, self.own_path and config_name == "config")
         if not validate_sweep_overrides:  # Hydra only wants to know whether this is a sweep.
-            shape = [word for word in _sorted(words, run_mode)[0] if _is_single(word)]
+            shape = [w for w in _sorted(words, run_mode)[0] if not parsed(w).is_sweep_override()]
             modes = [word for word in words if word.startswith("hydra.mode=")]
             return self._load(config_name, shape, modes, {}, RunMode.RUN)
         composed = self._compose(config_name, words, run_mode)
@@ -119,10 +120,8 @@ class Loader(ConfigLoaderImpl):
             composed = deepcopy(self._shapes[key])
             if composed.hydra.sweeper.get("params", {}) is None and PARAMS in str(values):
                 composed.hydra.sweeper.params = {}  # OmegaConf cannot merge into None.
-            for section in (*GROUPS, "log", "tracking"):
-                if any(word.startswith(f"~{section}.") for word in values) and composed.get(
-                    section
-                ):
+            for section in filter(composed.get, SECTIONS):
+                if any(word.startswith(f"~{section}.") for word in values):
                     OmegaConf.set_struct(composed[section], False)
             self._apply_overrides_to_config(list(map(parsed, values)), composed)
         return composed
@@ -138,11 +137,7 @@ def is_grid(composed: DictConfig) -> bool:
 
 @cache
 def _schema() -> DictConfig:
-    return OmegaConf.structured(Config)
-
-
-def _is_single(word: str) -> bool:
-    return not parsed(word).is_sweep_override()
+    return typed_node(Config)
 
 
 def _sorted(words: list[str], mode: RunMode) -> tuple[list[str], list[str], list[Override]]:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import sactfw
-from sactfw.estimation.sharing import with_propensities
-from sactfw.plugin import Audit
+from sactfw.core import diagnostic
+from sactfw.estimation.propensity import propensities
 from sactfw.preparation.sample import prepare
 
 CAPACITY = 5
@@ -52,9 +52,8 @@ def read(frame, **keys):
 
 def audit_of(log, predictions=None, **more):
     prepared = prepare(log)
-    sample = with_propensities(prepared.sample, 0)
-    fold = sample.folds(4, 0)
-    return Audit(**vars(prepared) | {"sample": sample}, fold=fold, predictions=predictions, **more)
+    fold, propensity = prepared.sample.folds(4, 0), propensities(prepared.sample, 0)
+    return diagnostic.audit_of(prepared, propensity, fold=fold, predictions=predictions, **more)
 
 
 def finding(name, audit):

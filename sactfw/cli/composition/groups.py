@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from copy import deepcopy
+from dataclasses import MISSING, fields
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -47,6 +48,9 @@ _structured = lru_cache(maxsize=64)(OmegaConf.structured)
 
 
 def typed_node(kind: type) -> DictConfig:
+    # A default that is computed may read the environment, so it cannot be kept.
+    if any(field.default_factory is not MISSING for field in fields(kind)):
+        return OmegaConf.structured(kind)
     return deepcopy(_structured(kind))
 
 

@@ -72,10 +72,8 @@ def score_logged(data: ScoringData) -> Score:
 def _score(data: ScoringData, projections: Sequence[Projection]) -> Score:
     sample, size = data.sample, len(data.sample)
     terms, time, presence = np.zeros(size), np.zeros(size), np.zeros(size)
-    probabilities, occupancy = (
-        np.zeros(data.nuisances.propensity.shape),
-        np.zeros(data.visits.shape),
-    )
+    probabilities = np.zeros(data.nuisances.propensity.shape)
+    occupancy = np.zeros(data.visits.shape)
     visits, modelled = data.visits.sum(axis=1), 0.0
     for fold in projections:
         rows, share = fold.rows, len(fold.rows) / size

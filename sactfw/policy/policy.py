@@ -90,11 +90,10 @@ class Policy:
 
     def _actions(self, predictions: Floats, s: Floats) -> Ints:
         probabilities = self.rule.choose(predictions, s)
-        if self.rule.randomized:
-            probabilities = probabilities.cumsum(axis=1) > np.random.default_rng().random(
-                (len(s), 1)
-            )
-        return probabilities.argmax(axis=1)
+        if not self.rule.randomized:
+            return probabilities.argmax(axis=1)
+        draws = np.random.default_rng().random((len(s), 1))
+        return (probabilities.cumsum(axis=1) > draws).argmax(axis=1)
 
     def _shown_prices(self, s: Floats) -> Floats:
         feasible = self.rule.space.feasible_at(s)

@@ -72,9 +72,8 @@ class Grid:
         """Whoever is sent to a full queue gets the first feasible action instead."""
         feasible = self.feasible[states]
         kept = probabilities * feasible
-        kept[np.arange(len(kept)), feasible.argmax(axis=1)] += (probabilities * ~feasible).sum(
-            axis=1
-        )
+        refused = (probabilities * ~feasible).sum(axis=1)
+        kept[np.arange(len(kept)), feasible.argmax(axis=1)] += refused
         return kept
 
     def _by_action(

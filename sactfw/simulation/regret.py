@@ -81,10 +81,8 @@ def _ask_on_grids(truth: Truth, policy: Policy, counts: Ints, point: Ints) -> Fl
     _, s = encode(_frame(truth, every_state, truth.x(0, 0 * every_state)), policy.schema)
     points = truth.x(0, slice(counts.max()))
     x, _ = encode(_frame(truth, np.zeros(len(points), dtype=int), points), policy.schema)
-    probabilities, starts = (
-        np.empty((len(point), len(policy.schema.actions))),
-        counts.cumsum() - counts,
-    )
+    probabilities = np.empty((len(point), len(policy.schema.actions)))
+    starts = counts.cumsum() - counts
     for low, high in pairwise(np.union1d(0, counts)):
         asked = counts >= high
         rows = starts[asked, None] + np.arange(low, high)

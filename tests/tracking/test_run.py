@@ -10,11 +10,14 @@ from sactfw.tracking.store import Store, without_password
 from tests.programs import QUICK, free_port, tracked
 
 
-def test_a_run_has_its_name_config_versions_metrics_and_files(cli):
+@pytest.mark.parametrize("folder", ["a b é", "a b%20é?"])
+def test_a_run_has_its_name_config_versions_metrics_and_files(cli, folder):
+    if "%" in folder:  # Earlier versions also make a folder of the escaped name.
+        pytest.importorskip("mlflow", minversion="3.18")
     Path("fit").mkdir()
     Path("fit/private.csv").write_text("not for the store")
-    said = cli(f"{QUICK} intervals=true out=fit 'tracking.uri=a b é/runs.db'").out
-    client, (run,) = tracked("a b é/runs.db")
+    said = cli(f"{QUICK} intervals=true out=fit 'tracking.uri={folder}/runs.db'").out
+    client, (run,) = tracked(f"{folder}/runs.db")
     assert (run.info.status, run.info.run_name) == ("FINISHED", "treat_all mm1 n=300 seed=0")
     wanted = {"system": "mm1", "system.capacity": "3", "objective": "average", "n": "300"}
     assert wanted.items() <= run.data.params.items()
@@ -25,9 +28,9 @@ def test_a_run_has_its_name_config_versions_metrics_and_files(cli):
     assert metrics["gain_over_logged_low"] == summary["gain"]["over_logged"]["low"]
     kept = {entry.path for entry in client.list_artifacts(run.info.run_id)}
     assert kept == {path.name for path in Path("fit").iterdir()} - {"private.csv"}
-    assert all(line in said for line in Store.at("a b é/runs.db").how_to_view("1"))
+    assert all(line in said for line in Store.at(f"{folder}/runs.db").how_to_view("1"))
     assert f"/#/experiments/{run.info.experiment_id}/runs" in said
-    assert {path.name for path in Path().iterdir()} == {"fit", "a b é"}
+    assert {path.name for path in Path().iterdir()} == {"fit", folder}
 
 
 def test_a_failed_run_is_marked_and_keeps_nothing_of_the_log(cli):

@@ -122,11 +122,12 @@ class Sweep(Launcher):
 
     def _planned(self, job_overrides: Sequence[Sequence[str]], first: int) -> list[Job]:
         """A key is a mistake only if no job has it."""
-        jobs, unknown, own_sweep, master = [], None, False, self.master
+        jobs, unknown, own_sweep = [], None, False
+        params = self.master.hydra.sweeper.get("params")
         for number, overrides in enumerate(job_overrides, first):
             composed = self.loader.load_sweep_config(self.master, list(overrides))
             lacks = self.loader.left_out
-            own_sweep |= composed.hydra.sweeper.get("params") != master.hydra.sweeper.get("params")
+            own_sweep |= composed.hydra.sweeper.get("params") != params
             unknown = lacks if unknown is None else {k: unknown[k] for k in unknown if k in lacks}
             values = {o.key_or_group: o for o in map(parsed, overrides)}
             swept = {k: _text(values[k]) for k in self.swept if k in values and k not in lacks}

@@ -69,10 +69,8 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     progress = rows.astype(float) if time is None else time
     covariates = read_covariates(view, keys, roles, progress, known_columns)
     outcome = read_outcome(view, keys, timeline.unit)
-    probabilities = keys.get("propensity")
-    propensity = (
-        read_propensity(view, probabilities, action[rows], len(actions)) if probabilities else None
-    )
+    logged = keys.get("propensity")
+    propensity = read_propensity(view, logged, action[rows], len(actions)) if logged else None
     usable = after_warmup(timeline, keys, rows)
     if usable is not None:
         table.remarks.leave_out(~usable, "warm-up (left out of fitting only)")

@@ -15,9 +15,10 @@ REFERENCE = {
 }
 
 
-@pytest.mark.parametrize("name", REFERENCE)
-def test_values_and_thresholds_agree_with_an_independent_solver(name):
+@pytest.mark.parametrize(("name", "objective"), [("emergency", "average"), ("support", "rate")])
+def test_values_and_thresholds_agree_with_an_independent_solver(name, objective):
     (values, thresholds), known = REFERENCE[name], truth(name)
+    assert component("system", name).objective == objective
     found = [rule.value for rule in (known.optimal, known.direct, known.logging)]
     assert found == pytest.approx(values, abs=0.002)
     assert exact(name, known.direct)["value"] == pytest.approx(values[1], abs=0.005)

@@ -35,6 +35,7 @@ from .estimation.dynamics import anchor_of as anchor_of
 from .estimation.dynamics import fit_dynamics as fit_dynamics
 from .estimation.propensity import propensities as propensities
 from .estimation.sact import Sact as Sact
+from .planning.parts import solve_parts as solve_parts
 from .registry.hooks import hookimpl as hookimpl
 from .simulation.description import ByAction as ByAction
 from .simulation.description import State as State

@@ -20,6 +20,7 @@ from sactfw.plugin import (
     StateSpace,
     anchor_of,
     fit_dynamics,
+    solve_parts,
 )
 from sactfw_baselines.paper import fit_on_all_rows
 from sactfw_baselines.successors import next_covariates
@@ -92,8 +93,8 @@ def _solve(rewards: Floats, sample: Sample, recipe: Recipe) -> Solution:
     recipe.progress("Solving for the thresholds")
     dynamics = fit_dynamics(recipe.kernel, sample, recipe.objective, recipe.seed)
     space = sample.space
-    return recipe.solver.solve(
-        Problem(rewards, space.feasible, dynamics, space.values, anchor_of(sample))
+    return solve_parts(
+        recipe.solver, Problem(rewards, space.feasible, dynamics, space.values, anchor_of(sample))
     )
 
 

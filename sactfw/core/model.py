@@ -21,6 +21,8 @@ class Saved:
     """
 
     kind: ClassVar[str]
+    since_format: ClassVar[int] = 1
+    """The first version of the policy format that has this kind."""
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):

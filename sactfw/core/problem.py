@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sactfw.core.arrays import Bools, Floats
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.chain import Chain
 
 if TYPE_CHECKING:  # Deciding imports this module, and needs no SciPy.
@@ -32,6 +32,8 @@ class Dynamics:
     gaps: Floats
     """S by A: the mean inter-arrival time. All 1 for a log without times."""
     note: str = ""
+    anchors: Ints | None = None
+    """Where the states fall into closed classes, such as sites: the anchor of each state's class."""
 
     def continuation(self, values: Floats, gain: float) -> Floats:
         """S by A: the next state's expected value, less the average reward forgone meanwhile."""
@@ -57,6 +59,8 @@ class Solution:
     values: Floats
     converged: bool
     iterations: int
+    gains: Floats | None = None
+    """With closed classes of states: the average reward of each state's. `gain` is their mean."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,6 +40,12 @@ class StateSpace:
         return np.unique(self.joins[self.joins >= 0])
 
     @cached_property
+    def context(self) -> Ints:
+        """For each state, a number that it shares with those that differ only in their queues."""
+        others = np.delete(self.values, self.queues, axis=1)
+        return np.unique(others, axis=0, return_inverse=True)[1].ravel()
+
+    @cached_property
     def steps(self) -> Floats:
         """Actions by columns: what each action adds to the state."""
         return (self.joins[:, None] == np.arange(self.values.shape[1])).astype(float)

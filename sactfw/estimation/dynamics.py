@@ -8,12 +8,12 @@ from sactfw.core.components import Kernel
 from sactfw.core.problem import Dynamics
 from sactfw.core.sample import Sample
 from sactfw.planning.connectivity import connected
+from sactfw.planning.parts import anchors_of, kept_apart, parts_of
 
 
 def anchor_of(sample: Sample) -> int:
     """The empty system if the log returns to it, or else the most visited state."""
-    visits = np.bincount(sample.next_state[sample.next_state >= 0], minlength=1)
-    return 0 if visits[0] else int(visits.argmax())
+    return int(anchors_of(sample, np.zeros(len(sample.space), dtype=int))[0])
 
 
 def fit_dynamics(kernel: Kernel, sample: Sample, objective: str, seed: int) -> Dynamics:
@@ -31,4 +31,5 @@ def tune_dynamics(
 def _ready(dynamics: Dynamics, sample: Sample, objective: str) -> Dynamics:
     if objective == "average":
         dynamics = replace(dynamics, gaps=np.ones(dynamics.gaps.shape))
-    return connected(dynamics, sample.space.feasible, anchor_of(sample))
+    anchors = anchors_of(sample, parts_of(sample))
+    return connected(kept_apart(dynamics, anchors), sample.space.feasible, anchors)

@@ -16,6 +16,7 @@ from sactfw.core.arrays import Ints
 from sactfw.core.components import CrossFit, Learned, Method, Recipe
 from sactfw.core.errors import require
 from sactfw.core.model import Blend, Model
+from sactfw.core.models.by_state import Scaled
 from sactfw.core.problem import Solution
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
@@ -27,6 +28,7 @@ from sactfw.estimation.outcomes import cross_fit_learner
 from sactfw.estimation.outliers import winsorized
 from sactfw.estimation.problems import Problems
 from sactfw.estimation.propensity import propensities
+from sactfw.planning.parts import solve_parts
 
 
 @dataclass
@@ -93,7 +95,7 @@ class Sact(Method):
         problems = Problems(sample, recipe, nuisances, gaps, baseline, self.clip, self.draws)
 
         # Lines 4 to 8: solve for V. solver=rvi is the paper's relative value iteration.
-        solution = recipe.solver.solve(problems.of_all_folds())
+        solution = solve_parts(recipe.solver, problems.of_all_folds())
 
         # Output: treat where tau exceeds the threshold -(P_1 - P_0) V.
         rule = _rule(nuisances.effects, gaps.model if gaps else None, solution, sample)
@@ -114,7 +116,10 @@ class Sact(Method):
 
 def _rule(effects: Model, gaps: Model | None, solution: Solution, sample: Sample) -> Rule:
     """A unit that delays the next arrival pays for that time, at the average reward."""
-    model = effects if gaps is None else Blend((effects, gaps), (1.0, -solution.gain))
+    if gaps is not None and solution.gains is not None:
+        gaps = Scaled(gaps, sample.space, solution.gains)
+    rate = solution.gain if solution.gains is None else 1.0
+    model = effects if gaps is None else Blend((effects, gaps), (1.0, -rate))
     return Rule(model, sample.space, solution.prices)
 
 
@@ -124,7 +129,7 @@ def _fold_rules(problems: Problems, guess: Solution) -> list[Rule]:
 
     def without(k: int) -> Rule:
         assert solver
-        solution = solver.solve(replace(problems.without(k), guess=guess))
+        solution = solve_parts(solver, replace(problems.without(k), guess=guess))
         return _rule(models[k], gaps.models[k] if gaps else None, solution, problems.sample)
 
     return in_parallel(without, range(len(models)))

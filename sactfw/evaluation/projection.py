@@ -15,6 +15,7 @@ from sactfw.core.chain import Chain
 from sactfw.core.sample import Sample
 from sactfw.evaluation.deciders import Cases, Decider
 from sactfw.evaluation.scoring_data import ScoringData
+from sactfw.evaluation.sites import gains_by_state
 
 CASES_AT_ONCE = 50_000
 FIRST_ROUND_PAIRS = 2_000
@@ -27,6 +28,8 @@ class Projection:
     """One policy on one fold. The chain itself is let go, as its factors can be large."""
 
     average_reward: float
+    gains: Floats
+    """For each state, the average reward of its site."""
     values: Floats
     stationary: Floats
     mean_gap: float
@@ -88,6 +91,7 @@ def project(data: ScoringData, fold: int, deciders: Sequence[Decider]) -> list[P
         projections.append(
             Projection(
                 average_reward=chain.gain,
+                gains=gains_by_state(chain, data.dynamics),
                 values=chain.values,
                 stationary=chain.stationary,
                 mean_gap=float(chain.stationary @ chain.gaps),

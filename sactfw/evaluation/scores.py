@@ -98,7 +98,7 @@ def _transition_terms(data: ScoringData, fold: Projection) -> Floats:
     sample, rows = data.sample, fold.rows
     cell, after = (sample.state[rows], sample.action[rows]), sample.next_state[rows]
     surprise = (
-        fold.values[after] - fold.average_reward * data.elapsed[rows] - fold.continuation[cell]
+        fold.values[after] - fold.gains[cell[0]] * data.elapsed[rows] - fold.continuation[cell]
     )
     weights = fold.stationary[cell[0]] * fold.shares[cell] / data.visits[cell]
     return np.where(after >= 0, weights * surprise, 0.0) / (sample.next_state >= 0).mean()

@@ -1,10 +1,12 @@
-"""State columns that never change, such as a site, split a system into parts that never meet."""
+"""Weighs the parts of a system that never meet, such as sites, into one long run."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
+from sactfw.core.arrays import Floats
+from sactfw.core.chain import Chain
 from sactfw.core.problem import Dynamics
 from sactfw.core.sample import Sample
 
@@ -13,25 +15,29 @@ HANDOVER = 1e-7
 
 
 def weighted_as_logged(dynamics: Dynamics, sample: Sample) -> Dynamics:
-    """Dynamics under which every policy gives each part its share of the log's arrivals.
+    """Dynamics under which every policy gives each part its share of the log.
 
-    Otherwise the long run would be that of whichever part a kernel's smoothing leaks into. The
-    parts form a ring, and each hands over to the next the less often the larger it is.
+    That is of its arrivals or, for a rate, of its time. The parts form a ring, and each hands
+    over to the next the less often the larger it is.
     """
-    values, moved = sample.space.values, sample.next_state >= 0
-    fixed = (values[sample.state[moved]] == values[sample.next_state[moved]]).all(axis=0)
-    part = np.unique(values * fixed, axis=0, return_inverse=True)[1].ravel()
-    if part.max() == 0:
+    if dynamics.anchors is None:
         return dynamics
-    visits = np.bincount(sample.state, minlength=len(values))
-    by_visits = np.argsort(-visits, kind="stable")
-    hub = by_visits[np.unique(part[by_visits], return_index=True)[1]]
-    moves, own = dynamics.transitions.tocoo(), np.repeat(part, sample.n_actions)
-    inside = np.where(part[moves.col] == own[moves.row], moves.col, hub[own[moves.row]])
-    leaving = HANDOVER * len(sample) / np.maximum(np.bincount(part, visits), 1)[own]
-    probabilities = np.concatenate([moves.data * (1 - leaving[moves.row]), leaving])
-    rows = np.concatenate([moves.row, np.arange(len(own))])
-    targets = np.concatenate([inside, np.roll(hub, -1)[own]])
-    return replace(
-        dynamics, transitions=sparse.csr_array((probabilities, (rows, targets)), moves.shape)
+    anchors, part = np.unique(dynamics.anchors, return_inverse=True)
+    size = np.bincount(part[sample.state], dynamics.gaps[sample.state, sample.action])
+    own = np.repeat(part, sample.n_actions)
+    leaving = HANDOVER * len(sample) * dynamics.gaps.ravel() / size[own]
+    onward = (np.arange(len(own)), np.roll(anchors, -1)[own])
+    handover = sparse.csr_array((leaving, onward), dynamics.transitions.shape)
+    kept = sparse.diags_array(1 - leaving) @ dynamics.transitions
+    return replace(dynamics, transitions=(kept + handover).tocsr())
+
+
+def gains_by_state(chain: Chain, dynamics: Dynamics) -> Floats:
+    """The average reward of each state's part."""
+    if dynamics.anchors is None:
+        return np.full(len(chain.gaps), chain.gain)
+    rewards, time = (
+        np.bincount(dynamics.anchors, chain.stationary * each)[dynamics.anchors]
+        for each in (chain.rewards, chain.gaps)
     )
+    return rewards / np.maximum(time, 1e-300)

@@ -28,7 +28,7 @@ _CORE_NAMES = {kind: name for name, kind in CORE_KINDS.items()}
 @dataclass
 class Encoder:
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
-    kinds: dict[str, type] = field(default_factory=dict)
+    kinds: dict[str, type[Saved]] = field(default_factory=dict)
     pickled: bool = False
 
     def encode(self, value: Any) -> Any:

@@ -20,7 +20,8 @@ from sactfw.io.atomic import staged
 from sactfw.policy.codec import Encoder, decode
 from sactfw.registry.discovery import Entry, registry
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_KEYS_SINCE_FORMAT_2 = {"start", "servers", "priority"}
 MANIFEST, ARRAYS = "policy.json", "arrays.npz"
 
 
@@ -37,7 +38,7 @@ def save(folder: Path, rule: Rule, schema: Schema, about: dict[str, str]) -> Non
         stage.mkdir()
         np.savez_compressed(stage / ARRAYS, allow_pickle=False, **encoder.arrays)
         manifest = {
-            "format_version": FORMAT_VERSION,
+            "format_version": _lowest_format(encoder, schema),
             "sactfw_version": __version__,
             "needs_trust": encoder.pickled,
             "providers": {kind: _provider(cls) for kind, cls in sorted(encoder.kinds.items())},
@@ -86,6 +87,12 @@ def manifest_of(folder: Path) -> dict[str, Any]:
     return json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
 
 
+def _lowest_format(encoder: Encoder, schema: Schema) -> int:
+    """So that an earlier release opens all that it can, and asks for an upgrade for the rest."""
+    of_keys = 2 if _KEYS_SINCE_FORMAT_2 & schema.settings.keys() else 1
+    return max([of_keys, *(kind.since_format for kind in encoder.kinds.values())])
+
+
 def _checksum(content: dict[str, Any], packed: bytes) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode() + packed).hexdigest()
 
@@ -106,7 +113,7 @@ def _provider(kind: type) -> str:
 
 def _import_models(providers: dict[str, str]) -> None:
     """Import registered classes, never a module that the folder names, to find each kind."""
-    for module in ("design", "forest", "trees"):
+    for module in ("by_state", "design", "forest", "trees"):
         import_module(f"sactfw.core.models.{module}")
     for kind in providers.keys() & registry().models.keys():
         if isinstance(target := registry().models[kind], str):

@@ -32,8 +32,11 @@ def test_an_anchor_that_is_almost_never_visited_costs_no_accuracy(up):
 def test_a_state_that_is_never_left_gets_a_way_back_and_the_others_stay_as_they_are():
     moves = np.array([[1.0, 0], [0.5, 0.5], [0.5, 0.5], [0, 1.0]])
     dynamics = Dynamics(sparse.csr_array(moves), np.ones((2, 2)))
-    mended = connected(dynamics, np.ones((2, 2), dtype=bool), 0).transitions.toarray()
+    mended = connected(
+        dynamics, np.ones((2, 2), dtype=bool), np.zeros(2, int)
+    ).transitions.toarray()
     np.testing.assert_array_equal(mended[:3], moves[:3])
     assert mended[3, 0] > 0
     assert mended[3].sum() == pytest.approx(1)
-    assert connected(dynamics, np.array([[True, True], [True, False]]), 0) is dynamics
+    feasible = np.array([[True, True], [True, False]])
+    assert connected(dynamics, feasible, np.zeros(2, int)) is dynamics

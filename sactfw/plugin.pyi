@@ -9,6 +9,7 @@ from .core.components import Learner as Learner
 from .core.components import Method as Method
 from .core.components import Recipe as Recipe
 from .core.components import Solver as Solver
+from .core.components import Work as Work
 from .core.diagnostic import Audit as Audit
 from .core.diagnostic import Diagnostic as Diagnostic
 from .core.diagnostic import Finding as Finding
@@ -42,3 +43,5 @@ from .simulation.description import State as State
 from .simulation.description import Visits as Visits
 from .simulation.queue import Queue as Queue
 from .simulation.system import System as System
+from .simulation.units.system import Station as Station
+from .simulation.units.system import UnitSystem as UnitSystem

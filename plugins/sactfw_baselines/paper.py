@@ -30,6 +30,8 @@ class SactPaper(Sact):
     """Take a drifting level out of the outcome. The paper does not."""
     fence: bool = False
     """Winsorize wild outcomes. The paper does not."""
+    price_work: bool | None = False
+    """Charge each unit for its expected work, where the log has departures. The paper does not."""
 
 
 @dataclass

@@ -10,6 +10,7 @@ def sactfw_diagnostics() -> dict[str, str]:
         "thin_states": "sactfw_diagnostics.exposure:ThinStates",
         "effective_sample_size": "sactfw_diagnostics.exposure:EffectiveSampleSize",
         "regeneration": "sactfw_diagnostics.exposure:Regeneration",
+        "backtest": "sactfw_diagnostics.backtest:Backtest",
         "drift": "sactfw_diagnostics.independence:Drift",
         "cycle": "sactfw_diagnostics.cycles:Cycle",
         "covariates_and_state": "sactfw_diagnostics.independence:CovariatesAndState",

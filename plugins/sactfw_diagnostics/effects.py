@@ -103,6 +103,11 @@ class Ranking(Diagnostic):
         figure = f"gains {area:.3g} (± {margin:.2g}) an arrival over a random order"
         if area > margin:
             return Finding.ok(area, f"Within a state, serving units in order of effect {figure}.")
+        if audit.by_replay and audit.backtest and audit.backtest.work_differs:
+            return Finding.note(
+                float(area),
+                f"Serving units in order of effect {figure}, so any gain comes from their work.",
+            )
         return Finding.warning(
             area,
             "The effects do not rank units clearly better than chance: within a state, serving "

@@ -80,6 +80,10 @@ class ThinStates(Diagnostic):
     stage = "sample"
 
     def check(self, audit: Audit) -> Finding:
+        if not audit.by_length:
+            return Finding.skipped(
+                "Outcomes and work are learned for all lengths of queue at once."
+            )
         sample, under_policy = audit.sample, audit.stationary
         visits = np.bincount(sample.state, minlength=len(sample.space))
         thin, seen, distribution = visits < FEWEST_VISITS, visits > 0, visits / len(sample)

@@ -13,12 +13,20 @@ from sactfw_diagnostics.signals import STEPS_AHEAD, running_sum, signals_of
 SMALLEST_IN_COVARIATES = 0.1
 SMALLEST_IN_DYNAMICS = 0.05
 
+_KINDS_IN_STATE = "Put the kind of unit in log.state, with a count of each kind in service."
+_NAME_DEPARTURES = (
+    "If some kinds of unit take longer to serve, name the time at which each left in "
+    "log.departure, so that work is priced. Or put a count of each kind in log.state."
+)
+
 
 @dataclass
 class CovariatesAndState(Diagnostic):
     """Correlates each covariate with each state column."""
 
     title = "Do the same kinds of unit arrive in every state?"
+    undermines = "the kinds of unit that arrive depend on the state"
+    spares_logged = True
 
     def check(self, audit: Audit) -> Finding:
         signals = signals_of(audit)
@@ -40,8 +48,21 @@ class NextStateAndCovariates(Diagnostic):
     """Correlates each covariate with the state's next moves, given the state and action."""
 
     title = "Do all units load the system alike?"
+    undermines = "some units load the system more than others, which the values do not allow for"
+    spares_logged = True
 
     def check(self, audit: Audit) -> Finding:
+        differs = audit.backtest is not None and audit.backtest.work_differs
+        if audit.by_replay:
+            found = "Some units need more work than others" if differs else "Units need like work"
+            return Finding.ok(differs, f"{found}, and the replays give each its own.")
+        if differs and audit.sample.service:
+            return Finding.warning(
+                differs,
+                "Some units need more work than others, but the service cannot be replayed: "
+                f"{audit.sample.service.obstacle}.",
+                _KINDS_IN_STATE,
+            )
         signals = signals_of(audit)
         link = strongest_link(signals.covariates, signals.future, SMALLEST_IN_DYNAMICS)
         if link is None or not link.found:
@@ -50,8 +71,7 @@ class NextStateAndCovariates(Diagnostic):
             link.size,
             f"The next state depends on the covariates: {link.cause} predicts {link.effect} "
             f"(correlation {link.correlation:.2f}), but all units in a state face one threshold.",
-            "If some kinds of unit take longer to serve, put the kind in log.state, with a count "
-            "of each kind in service.",
+            _KINDS_IN_STATE if audit.backtest else _NAME_DEPARTURES,
         )
 
 
@@ -62,6 +82,10 @@ class NextStateAndHistory(Diagnostic):
     title = "Does the state say all that the past could?"
 
     def check(self, audit: Audit) -> Finding:
+        if audit.by_replay:
+            return Finding.skipped(
+                "Replays follow each unit, and do not need the state to say all."
+            )
         signals = signals_of(audit)
         sample = signals.sample
         follows = np.roll(sample.next_state >= 0, 1)

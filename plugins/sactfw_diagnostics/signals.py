@@ -23,6 +23,8 @@ Named = list[tuple[str, Floats]]
 class LogSignals:
     sample: Sample
     schema: Schema
+    by_context: bool = False
+    """Whether the mix of units may differ by all of the state but its queues, as in a replay."""
 
     @cached_property
     def rows(self) -> Ints:
@@ -88,7 +90,9 @@ class LogSignals:
 
     def _within_phase(self, values: Floats, columns: Sequence[Column]) -> Signals:
         space, phase = self.sample.space, np.zeros(len(self.rows), dtype=int)
-        if space.phase >= 0:
+        if self.by_context:
+            phase = space.context[self.sample.state[self.rows]]
+        elif space.phase >= 0:
             phase = space.values[self.sample.state[self.rows], space.phase].astype(int)
         named = [
             (f"'{column.name}'", centred(part, phase).astype(np.float32))
@@ -104,7 +108,7 @@ _SHARED: WeakKeyDictionary[Audit, LogSignals] = WeakKeyDictionary()
 
 def signals_of(audit: Audit) -> LogSignals:
     """Several checks of one log share the work."""
-    return _SHARED.setdefault(audit, LogSignals(audit.sample, audit.schema))
+    return _SHARED.setdefault(audit, LogSignals(audit.sample, audit.schema, audit.by_replay))
 
 
 def running_sum(values: Floats, steps: int) -> Floats:

@@ -1,4 +1,4 @@
-"""The built-in CADE learners."""
+"""The built-in CADE learners and work models."""
 
 from sactfw.plugin import hookimpl
 
@@ -15,6 +15,15 @@ def sactfw_learners() -> dict[str, str]:
         "r_learner": "sactfw_learners.causal.meta:RLearner",
         "estimator": "sactfw_learners.causal.estimator:Estimator",
         "tabular": "sactfw_learners.tabular:Tabular",
+    }
+
+
+@hookimpl
+def sactfw_work_models() -> dict[str, str]:
+    return {
+        "auto": "sactfw_learners.work:Auto",
+        "gamma": "sactfw_learners.work:Gamma",
+        "boosting": "sactfw_learners.work:Boosting",
     }
 
 

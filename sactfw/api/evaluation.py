@@ -4,17 +4,17 @@ from dataclasses import replace
 from typing import Any
 
 from sactfw.api.external_policy import ExternalPolicy, check_policy
+from sactfw.core.components import Recipe
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
 from sactfw.core.threads import one_blas_thread
-from sactfw.estimation.sharing import shared_nuisances
 from sactfw.evaluation.assessment import assess_given
 from sactfw.evaluation.diagnostics import Options, Suite
+from sactfw.evaluation.grounds import Grounds
 from sactfw.evaluation.results import Evaluation
-from sactfw.evaluation.scoring_data import scoring_data
 from sactfw.policy.policy import Policy
 from sactfw.preparation.sample import prepare
-from sactfw.registry.recipe import check_objective
+from sactfw.registry.recipe import check_objective, work_model
 
 _OVERRULED = (
     "In some states the policy chose an action whose queue was full. It is valued as if those "
@@ -29,13 +29,14 @@ def evaluate(
     seed: int = 0,
     *,
     diagnostics: Options | None = None,
+    work: Any = None,
 ) -> Evaluation:
     """The policy's long-run value in the system that made `log`, with a 95% interval.
 
     `policy` has a `decide(frame)`, or is such a function: given covariates and state columns, it
     returns one of the log's labels for each row. `objective` is by default the policy's own, or
     else "average". A policy that was learned from this same log will look too good here; its
-    honest value is in the summary of its fit. `diagnostics` holds options for each by name.
+    honest value is in the summary of its fit. `diagnostics` and `work` are as for `fit`.
     """
     if not isinstance(log, Log):
         raise SactError(
@@ -46,14 +47,12 @@ def evaluate(
         objective = policy.objective if isinstance(policy, Policy) else "average"
     check_objective(objective, log)
     require(0 <= seed < 2**31 - 1000, "seed", "from 0 to about two billion", seed)
-    suite = Suite.of(diagnostics)
+    suite, recipe = Suite.of(diagnostics), Recipe(objective, seed, work=work_model(log, work))
     with one_blas_thread():
         prepared = prepare(log)
         decider = ExternalPolicy(policy, log, prepared.sample.space)
         decider.rehearse()
-        nuisances = shared_nuisances(prepared.sample, objective, seed)
-        data = scoring_data(prepared.sample, nuisances, objective, seed)
-        evaluation, findings = assess_given(prepared, data, suite, decider)
+        evaluation, findings = assess_given(Grounds(prepared, recipe), suite, decider)
     overruled = [_OVERRULED] if decider.overruled else []
     others = (*overruled, *log.reading.warnings, *prepared.warnings, *findings.warnings)
     return replace(evaluation, warnings=(*evaluation.warnings, *others))

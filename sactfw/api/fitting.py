@@ -2,18 +2,17 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from sactfw.api.result import Result
 from sactfw.api.summary import describe_fit, plain, with_findings
-from sactfw.core.diagnostic import audit_of
+from sactfw.core.components import Method, Recipe
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log
 from sactfw.core.threads import one_blas_thread
-from sactfw.estimation.sharing import shared_nuisances, shared_propensities
 from sactfw.evaluation.assessment import assess_learned
 from sactfw.evaluation.diagnostics import Options, Suite
+from sactfw.evaluation.grounds import Grounds
 from sactfw.policy.policy import Policy
 from sactfw.preparation.sample import prepare
 from sactfw.registry.discovery import registry, resolve
@@ -34,13 +33,15 @@ def fit(
     system: Any = None,
     progress: Callable[[str], None] = lambda _: None,
     diagnostics: Options | None = None,
+    work: Any = None,
 ) -> Result:
     """Learn a policy from `log`, and unless `intervals` is false, value it and check the log.
 
     A component is given as a name, as a dict of its name and options, or as an instance. If the
     log was simulated, `system` adds the policy's exact value and regret; no method sees it.
     `objective` is "average" (for each arrival) or "rate" (for each unit of time); by default the
-    system's own, or else "average". `diagnostics` holds options for each by name.
+    system's own, or else "average". `diagnostics` holds options for each by name. `work` is the
+    model of how long units hold a server, for a log with departures.
     """
     if not isinstance(log, Log):
         raise SactError(f"fit needs a Log, but got a {type(log).__name__}. Call sactfw.read_log.")
@@ -48,30 +49,49 @@ def fit(
     if objective is None:
         objective = "average" if system is None else system.objective
     parts = {"learner": learner, "kernel": kernel, "solver": solver}
-    chosen, recipe = make_recipe(log, method, parts, objective, seed, progress)
+    chosen, recipe = make_recipe(log, method, parts, objective, seed, progress, work)
     suite = Suite.of(diagnostics)
     with one_blas_thread():
-        started, started_cpu = time.perf_counter(), time.process_time()
-        prepared = prepare(log)
-        learned = chosen.learn(prepared.sample, recipe)
-        seconds = {
-            "fit_seconds": time.perf_counter() - started,
-            "fit_cpu_seconds": time.process_time() - started_cpu,
-        }
-        policy = Policy(learned.rule, log.schema, objective, registry().entry_of(chosen).name)
-        if intervals:
-            progress("Valuing the policy")
-            nuisances = shared_nuisances(prepared.sample, objective, seed, learned)
-            propensity = nuisances.propensity
-            assessment, findings = assess_learned(
-                prepared, nuisances, suite, chosen, recipe, learned
-            )
-        else:
-            assessment, propensity = None, shared_propensities(prepared.sample, seed, learned)
-            findings = suite.run(audit_of(prepared, propensity), "sample")
-        summary = describe_fit(log, prepared, chosen, recipe, learned) | seconds
+        grounds, seconds = learn(log, chosen, recipe)
+        result = conclude(log, chosen, grounds, suite, seconds, intervals)
         if system is not None:
             progress("Computing the exact value")
-            summary["exact"] = exact(system, policy, objective)
-    summary = plain(with_findings(summary, assessment, findings))
-    return Result(policy, summary, log, replace(prepared.sample, propensity=propensity), assessment)
+            result.summary["exact"] = plain(exact(system, result.policy, objective))
+    return result
+
+
+def learn(log: Log, method: Method, recipe: Recipe) -> tuple[Grounds, dict[str, float]]:
+    """Also gives the time that it took."""
+    started, started_cpu = time.perf_counter(), time.process_time()
+    prepared = prepare(log)
+    learned = method.learn(prepared.sample, recipe)
+    seconds = {
+        "fit_seconds": time.perf_counter() - started,
+        "fit_cpu_seconds": time.process_time() - started_cpu,
+    }
+    return Grounds(prepared, recipe, learned), seconds
+
+
+def conclude(
+    log: Log,
+    method: Method,
+    grounds: Grounds,
+    suite: Suite,
+    seconds: dict[str, float],
+    intervals: bool = True,
+    unchanged: Grounds | None = None,
+) -> Result:
+    """Value the rule and check the log. `unchanged` is as for `assess_learned`."""
+    recipe, learned = grounds.recipe, grounds.learned
+    assert learned is not None
+    policy = Policy(learned.rule, log.schema, recipe.objective, registry().entry_of(method).name)
+    if intervals:
+        recipe.progress("Valuing the policy")
+        assessment, findings = assess_learned(grounds, suite, method, unchanged)
+    else:
+        assessment, findings = None, suite.run(grounds.audit(), "sample")
+    sample = grounds.sample.onto(learned.rule.space) if unchanged else grounds.sample
+    summary = describe_fit(log, method, grounds, len(sample.space)) | seconds
+    return Result(
+        policy, plain(with_findings(summary, assessment, findings)), log, sample, assessment
+    )

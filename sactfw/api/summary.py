@@ -7,21 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from sactfw.core.components import Learned, Method, Recipe
+from sactfw.core.components import Method
 from sactfw.core.log import Log
-from sactfw.core.sample import Prepared
+from sactfw.evaluation.by_replay.backtest import MEASURES
 from sactfw.evaluation.diagnostics import UNSEEN_CONFOUNDING, Findings
+from sactfw.evaluation.grounds import Grounds
 from sactfw.evaluation.results import Assessment
 from sactfw.evaluation.verdicts import reasons_in
 from sactfw.registry.discovery import registry
 
 
-def describe_fit(
-    log: Log, prepared: Prepared, method: Method, recipe: Recipe, learned: Learned
-) -> dict[str, Any]:
+def describe_fit(log: Log, method: Method, grounds: Grounds, states: int) -> dict[str, Any]:
     """What was read, what was chosen, and any doubts that arose on the way."""
+    prepared, recipe, learned = grounds.prepared, grounds.recipe, grounds.learned
+    assert learned is not None
     schema, reading, solution = log.schema, log.reading, learned.solution
-    used = [method, recipe.learner, recipe.kernel, recipe.solver]
+    used = [method, recipe.learner, recipe.kernel, recipe.solver, recipe.work]
     entries = [registry().entry_of(part) for part in used if part is not None]
     summary: dict[str, Any] = {
         "rows": len(log),
@@ -30,7 +31,7 @@ def describe_fit(
         "minimize": schema.minimize,
         "seed": recipe.seed,
         "actions": list(schema.actions),
-        "states": len(prepared.sample.space),
+        "states": states,
         "components": {
             e.group: {"name": e.name, "provider": e.provider, "version": e.version} for e in entries
         },
@@ -46,9 +47,12 @@ def describe_fit(
         "caveat": UNSEEN_CONFOUNDING,
         "warnings": [*reading.warnings, *prepared.warnings, *learned.warnings],
     }
+    if log.departure is not None:
+        unknown = {name: {"logged": None, "replayed": None} for name in MEASURES}
+        summary["backtest"] = grounds.backtest.measures if grounds.backtest else unknown
     if solution is not None:
         summary["solver"] = {"converged": solution.converged, "iterations": solution.iterations}
-        if not solution.converged:
+        if not solution.converged and grounds.plan is None:
             summary["warnings"].append(
                 f"The solver stopped after {solution.iterations:,} iterations without converging, "
                 "so the thresholds may be off. Raise solver.max_iterations, or use "

@@ -1,4 +1,4 @@
-"""The interfaces of learners, kernel estimators, solvers and methods.
+"""The interfaces of learners, kernel estimators, solvers, work models and methods.
 
 A component is a dataclass: its fields are its options, which Hydra checks, and its methods do the
 work. It keeps no state between calls. Simulated systems are in `sactfw.simulation`.
@@ -7,7 +7,7 @@ work. It keeps no state between calls. Simulated systems are in `sactfw.simulati
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.model import Blend, Model
@@ -80,6 +80,20 @@ class Solver(Component):
     def solve(self, problem: Problem) -> Solution: ...
 
 
+@dataclass
+class Work(Component):
+    """Learns how long a unit holds a server, given its covariates, the state and its action."""
+
+    group: ClassVar[str] = "work"
+
+    @abstractmethod
+    def fit(self, sample: Sample, work: Floats, seed: int) -> Model:
+        """`work` is above zero for each row. The model gives its mean, above zero for any action.
+
+        Every row was served, so some actions may have no rows.
+        """
+
+
 @dataclass(frozen=True)
 class Recipe:
     """What a method is asked to work with. A part that the method does not use is None."""
@@ -90,6 +104,8 @@ class Recipe:
     kernel: Kernel | None = None
     solver: Solver | None = None
     progress: Callable[[str], None] = lambda _: None
+    work: Work | None = None
+    """Set for every method, where the log has departures."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +144,8 @@ class Learned:
     dynamics: Dynamics | None = None
     nuisances: Nuisances | None = None
     """Set by SACT: `cross_fit`, `propensity` and `dynamics` with what was derived from them."""
+    priced: Any = None
+    """Set by SACT where it priced work: its models of the service, which evaluation shares."""
 
 
 @dataclass

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Component
 from sactfw.core.sample import Prepared
+from sactfw.core.service import Backtest
 
 STAGES = ("sample", "value", "fit")
 
@@ -15,7 +16,7 @@ STAGES = ("sample", "value", "fit")
 class Audit(Prepared):
     """What a diagnostic may look at. The sample has propensities, and its rows are in time order.
 
-    The fields below are None at the stage "sample".
+    The first four fields below are None at the stage "sample".
     """
 
     fold: Ints | None = None
@@ -25,6 +26,13 @@ class Audit(Prepared):
     """The share of arrivals that find each state under the policy."""
     effective_rows: float | None = None
     """How many rows run under the policy the log is worth."""
+
+    backtest: Backtest | None = None
+    """At every stage, where the log has departures and queues."""
+    by_replay: bool = False
+    """Whether values come from replays of the service, and not from the chain of its states."""
+    by_length: bool = True
+    """False where neither outcomes nor work are modelled by the queues' lengths."""
 
     def state_label(self, state: int) -> str:
         """A state in the log's own words, as "k0=1, k1=2"."""

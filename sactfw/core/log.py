@@ -43,6 +43,10 @@ class Log:
     follows: Bools | None = None
     """False for a row whose predecessor was left out, so that no transition leads to it."""
     reading: Reading = field(default_factory=Reading)
+    start: Floats | None = None
+    """When service began, on the scale of `time`. NaN for a unit that was not served."""
+    departure: Floats | None = None
+    """When the unit left, on the scale of `time`. Infinite for one that had not."""
 
     def __len__(self) -> int:
         return len(self.action)

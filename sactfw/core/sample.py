@@ -6,6 +6,7 @@ import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.schema import Schema
+from sactfw.core.service import Service, Stays
 from sactfw.core.state_space import StateSpace
 
 
@@ -32,6 +33,10 @@ class Sample:
     """Rows of different blocks are independent, or nearly so. Never split one."""
     propensity: Floats | None = None
     """Rows by actions: the logging policy's probabilities, given or estimated out of fold."""
+    stays: Stays | None = None
+    """Each unit's wait and work, where the log has departures and queues."""
+    service: Service | None = None
+    """Set with `stays`. Like `space`, it is of the whole log whichever rows are taken."""
 
     def __len__(self) -> int:
         return len(self.action)
@@ -76,7 +81,16 @@ class Sample:
             gap=None if self.gap is None else self.gap[rows],
             block=self.block[rows],
             propensity=None if self.propensity is None else self.propensity[rows],
+            stays=None if self.stays is None else self.stays.take(rows),
         )
+
+    def onto(self, space: StateSpace) -> "Sample":
+        """With each row in its state's nearest in another space."""
+        if space is self.space:
+            return self
+        nearest = space.locate(self.space.values)
+        after = np.where(self.next_state >= 0, nearest[self.next_state], -1)
+        return replace(self, space=space, state=nearest[self.state], next_state=after)
 
     def folds(self, count: int, seed: int) -> Ints:
         """A fold for each row: whole blocks, dealt at random into folds of about equal size."""

@@ -26,6 +26,7 @@ from sactfw.estimation.drift import drift
 from sactfw.estimation.nuisances import estimate_nuisances, with_new_rewards
 from sactfw.estimation.outcomes import cross_fit_learner
 from sactfw.estimation.outliers import winsorized
+from sactfw.estimation.pricing import with_work_priced
 from sactfw.estimation.problems import Problems
 from sactfw.estimation.propensity import propensities
 from sactfw.planning.parts import solve_parts
@@ -54,6 +55,9 @@ class Sact(Method):
     """If the outcome's level drifts over the log, take that out and learn again."""
     fence: bool = True
     """Winsorize the few outcomes, if any, that lie far beyond all the others."""
+    price_work: bool | None = None
+    """Where the log has departures, charge each unit for its expected work. Default: yes, unless
+    a kernel or solver is chosen, whose thresholds this would replace."""
 
     def __post_init__(self) -> None:
         require(self.folds >= 1, "method.folds", "at least 1", self.folds)
@@ -103,15 +107,17 @@ class Sact(Method):
         notes = {"learner": nuisances.outcomes.note, "kernel": nuisances.dynamics.note, **notes}
         notes = {topic: note for topic, note in notes.items() if note}
         learned = Learned(rule, notes, warnings, solution, propensity=nuisances.propensity)
-        if self.folds == 1:
-            return learned
-        return replace(
-            learned,
-            cross_fit=nuisances.outcomes,
-            fold_rules=lambda: _fold_rules(problems, solution),
-            dynamics=nuisances.dynamics,
-            nuisances=nuisances,
-        )
+        if self.folds > 1:
+            learned = replace(
+                learned,
+                cross_fit=nuisances.outcomes,
+                fold_rules=lambda: _fold_rules(problems, solution),
+                dynamics=nuisances.dynamics,
+                nuisances=nuisances,
+            )
+
+        # Beyond the paper: where departures show each unit's work, the threshold follows it.
+        return with_work_priced(learned, sample, recipe, self.price_work, Sact.parts)
 
 
 def _rule(effects: Model, gaps: Model | None, solution: Solution, sample: Sample) -> Rule:

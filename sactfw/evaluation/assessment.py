@@ -4,94 +4,92 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from sactfw.core.components import Learned, Method, Nuisances, Recipe
-from sactfw.core.diagnostic import Audit, audit_of
+from sactfw.core.components import Method
 from sactfw.core.rule import Rule
-from sactfw.core.sample import Prepared
+from sactfw.evaluation.by_replay.capacity import capacity_curve
 from sactfw.evaluation.deciders import Decider, following
 from sactfw.evaluation.diagnostics import Findings, Suite
 from sactfw.evaluation.folds import fold_rules, headroom, with_instability
+from sactfw.evaluation.grounds import Grounds, Scorer
 from sactfw.evaluation.intervals import Estimator
 from sactfw.evaluation.operations import operations_of
 from sactfw.evaluation.results import Assessment, Estimate, Evaluation
-from sactfw.evaluation.scores import Score, score_logged, score_policies
-from sactfw.evaluation.scoring_data import ScoringData, scoring_data
 from sactfw.evaluation.verdicts import Verdicts
 
 
 def assess_learned(
-    prepared: Prepared,
-    nuisances: Nuisances,
-    suite: Suite,
-    method: Method,
-    recipe: Recipe,
-    learned: Learned,
+    grounds: Grounds, suite: Suite, method: Method, unchanged: Grounds | None = None
 ) -> tuple[Assessment, Findings]:
-    """On the policy's own log. No rule is scored on rows that it was trained on."""
-    sample, schema = prepared.sample, prepared.schema
-    data = scoring_data(sample, nuisances, recipe.objective, recipe.seed)
-    rules = fold_rules(method, recipe, learned, sample, nuisances)
-    direct_rules = [Rule(model, sample.space) for model in nuisances.outcomes.models]
+    """On the policy's own log. No rule is scored on rows that it was trained on.
+
+    For a changed service, `unchanged` has the rule for the service as it is.
+    """
+    recipe, learned, schema = grounds.recipe, grounds.learned, grounds.prepared.schema
+    assert learned is not None
+    scorer, nuisances = grounds.scorer, grounds.nuisances
+    data, space = scorer.data, scorer.data.sample.space
+    rules = fold_rules(method, recipe, learned, grounds.prepared.sample, nuisances)
+    direct_rules = [Rule(model, space) for model in nuisances.outcomes.models]
     by_fold = [[following(a), following(b)] for a, b in zip(rules, direct_rules, strict=True)]
-    policy, direct = score_policies(data, by_fold)
+    policy, direct = scorer.policies(by_fold)
     scores = {
         "policy": with_instability(data, policy, rules),
         "direct": with_instability(data, direct, direct_rules),
-        "logged": score_logged(data),
+        "logged": scorer.logged(),
     }
     recipe.progress("Checking the assumptions")
-    findings = suite.run(_audit(prepared, nuisances, policy), "fit")
-    ahead = headroom(data, learned, rules, policy.occupancy)
+    findings = suite.run(grounds.audit(policy), "fit")
+    ahead = headroom(data, learned, rules, policy)
     verdicts = Verdicts(Estimator(data, schema.minimize), scores, findings, ahead)
+    plan = grounds.plan
     assessment = Assessment(
         value={rule: verdicts.value(rule) for rule in scores},
         gain={f"over_{rule}": verdicts.gain("policy", rule) for rule in ("direct", "logged")},
-        operations={
-            rule: operations_of(s.occupancy, sample.space, schema) for rule, s in scores.items()
-        },
+        operations={rule: operations_of(s.occupancy, space, schema) for rule, s in scores.items()},
         stationary={rule: score.occupancy.sum(axis=1) for rule, score in scores.items()},
         diagnostics=findings.all,
-        value_given_up=partial(_value_given_up, verdicts, rules),
+        value_given_up=partial(_value_given_up, scorer, verdicts, rules),
+        capacity_curve=partial(capacity_curve, plan, recipe.seed) if plan else lambda: None,
+        worth_of_change=_worth_of_change(verdicts, unchanged) if unchanged else {},
     )
     return assessment, findings
 
 
-def assess_given(
-    prepared: Prepared, data: ScoringData, suite: Suite, decider: Decider
-) -> tuple[Evaluation, Findings]:
+def assess_given(grounds: Grounds, suite: Suite, decider: Decider) -> tuple[Evaluation, Findings]:
     """Of a policy that was not learned from this log."""
-    space, schema = prepared.sample.space, prepared.schema
-    [policy] = score_policies(data, [[decider] for _ in data.nuisances.outcomes.models])
-    scores = {"policy": policy, "logged": score_logged(data)}
-    findings = suite.run(_audit(prepared, data.nuisances, policy), "value")
-    verdicts = Verdicts(Estimator(data, schema.minimize), scores, findings)
+    scorer, space, schema = grounds.scorer, grounds.sample.space, grounds.prepared.schema
+    [policy] = scorer.policies([[decider] for _ in grounds.nuisances.outcomes.models])
+    scores = {"policy": policy, "logged": scorer.logged()}
+    findings = suite.run(grounds.audit(policy), "value")
+    verdicts = Verdicts(Estimator(scorer.data, schema.minimize), scores, findings)
     gain = verdicts.gain("policy", "logged")
     evaluation = Evaluation(
         **vars(verdicts.value("policy")),
-        objective=data.objective,
+        objective=grounds.recipe.objective,
         logged=verdicts.value("logged"),
         gain=gain,
         operations={rule: operations_of(s.occupancy, space, schema) for rule, s in scores.items()},
         warnings=gain.reasons,
+        backtest=grounds.backtest.measures if grounds.backtest else None,
     )
     return evaluation, findings
 
 
-def _audit(prepared: Prepared, nuisances: Nuisances, policy: Score) -> Audit:
-    return audit_of(
-        prepared,
-        nuisances.propensity,
-        fold=nuisances.outcomes.fold,
-        predictions=nuisances.predictions,
-        stationary=policy.occupancy.sum(axis=1),
-        effective_rows=policy.overlap.effective_rows,
-    )
-
-
 def _value_given_up(
-    verdicts: Verdicts, rules: list[Rule], simplify: Callable[[Rule], Rule]
+    scorer: Scorer, verdicts: Verdicts, rules: list[Rule], simplify: Callable[[Rule], Rule]
 ) -> Estimate:
-    by_fold = [[following(simplify(rule))] for rule in rules]
-    [other] = score_policies(verdicts.estimator.data, by_fold)
+    [other] = scorer.policies([[following(simplify(rule))] for rule in rules])
     scores = {**verdicts.scores, "other": other}
     return replace(verdicts, scores=scores, headroom=0.0).gain("policy", "other")
+
+
+def _worth_of_change(verdicts: Verdicts, unchanged: Grounds) -> dict[str, Estimate]:
+    assert unchanged.plan is not None
+    [policy] = unchanged.scorer.policies([[following(r)] for r in unchanged.plan.fold_rules()])
+    worth = {}
+    for rule, before in {"policy": policy, "logged": unchanged.scorer.logged()}.items():
+        # The two have other states, and their decisions count as wholly apart.
+        before = replace(before, occupancy=-verdicts.scores[rule].occupancy)
+        scores = {**verdicts.scores, "unchanged": before}
+        worth[rule] = replace(verdicts, scores=scores, headroom=0.0).gain(rule, "unchanged")
+    return worth

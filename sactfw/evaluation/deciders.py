@@ -16,9 +16,9 @@ class Cases:
     """Positions in the sample."""
     x: Floats
     s: Floats
-    model: Model
+    model: Model | None = None
     """The outcome model that gave `predictions`."""
-    predictions: Floats
+    predictions: Floats | None = None
 
 
 Decider = Callable[[Cases], Floats]
@@ -27,7 +27,7 @@ Decider = Callable[[Cases], Floats]
 
 def following(rule: Rule) -> Decider:
     def decide(cases: Cases) -> Floats:
-        if rule.model is cases.model:
+        if rule.model is cases.model and cases.predictions is not None:
             return rule.choose(cases.predictions, cases.s)
         return rule.probabilities(cases.x, cases.s)
 

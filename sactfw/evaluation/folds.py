@@ -12,7 +12,7 @@ from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.evaluation.projection import draw_pairs
 from sactfw.evaluation.scores import Score
-from sactfw.evaluation.scoring_data import ScoringData
+from sactfw.evaluation.scoring_data import Residuals
 
 TYPICAL_CASES = 1_000
 # Rules that are the signs of pure noise, on four folds, need 1.2. Their error is skewed too.
@@ -39,7 +39,7 @@ def fold_rules(
     return rules
 
 
-def with_instability(data: ScoringData, score: Score, rules: Sequence[Rule]) -> Score:
+def with_instability(data: Residuals, score: Score, rules: Sequence[Rule]) -> Score:
     """Adds the covariance between folds, which a variance over rows cannot see.
 
     Each fold's noise both trains the other folds' rules and tests its own. That matters as far
@@ -54,9 +54,7 @@ def with_instability(data: ScoringData, score: Score, rules: Sequence[Rule]) -> 
     return replace(score, between_folds=float(variance))
 
 
-def headroom(
-    data: ScoringData, learned: Learned, rules: Sequence[Rule], occupancy: Floats
-) -> float:
+def headroom(data: Residuals, learned: Learned, rules: Sequence[Rule], score: Score) -> float:
     """What the deployed rule expects to gain over its stand-ins, whose models it averages.
 
     Regret is about quadratic in a model's error, so averaging removes the part that is due to the
@@ -65,15 +63,14 @@ def headroom(
     deployed = learned.rule
     if learned.cross_fit is None or deployed.randomized:
         return 0.0
-    x, s = _typical_cases(data, occupancy)
+    x, s = _typical_cases(data, score.occupancy)
     predictions = deployed.model.predict(x, s)
     stand_ins = np.mean([rule.probabilities(x, s) for rule in rules], axis=0)
     lost = (deployed.choose(predictions, s) - stand_ins) * (predictions - deployed.prices_at(s))
-    mean_gap = max((occupancy * data.dynamics.gaps).sum(), 1e-300)
-    return float(max(lost.sum(axis=1).mean(), 0.0) / mean_gap)
+    return float(max(lost.sum(axis=1).mean(), 0.0) / max(score.mean_gap, 1e-300))
 
 
-def _typical_cases(data: ScoringData, occupancy: Floats) -> tuple[Floats, Floats]:
+def _typical_cases(data: Residuals, occupancy: Floats) -> tuple[Floats, Floats]:
     sample, generator = data.sample, np.random.default_rng(data.seed)
     per_state = generator.multinomial(TYPICAL_CASES, occupancy.sum(axis=1) / occupancy.sum())
     rows, states = draw_pairs(sample, np.arange(len(sample)), per_state, generator)

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from sactfw.core.arrays import Floats
 from sactfw.evaluation.results import Estimate
 from sactfw.evaluation.scores import Score
-from sactfw.evaluation.scoring_data import ScoringData
+from sactfw.evaluation.scoring_data import Residuals
 
 Z = 1.96
 FEWEST_DEGREES = 4
@@ -17,7 +17,7 @@ FEWEST_DEGREES = 4
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    data: ScoringData
+    data: Residuals
     minimize: bool
 
     def value(self, score: Score, reasons: tuple[str, ...], headroom: float = 0.0) -> Estimate:
@@ -66,7 +66,7 @@ class Estimator:
 
 
 def margins(
-    data: ScoringData, terms: Floats, weights: Floats, further_variance: float
+    data: Residuals, terms: Floats, weights: Floats, further_variance: float
 ) -> tuple[float, float, float]:
     """The standard error of the sum of `terms`, and how far the interval reaches down and up."""
     sizes = np.bincount(data.sample.block)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sactfw.core.arrays import Floats
-from sactfw.evaluation.scoring_data import ScoringData
+from sactfw.core.sample import Sample
 
 FEWEST_EFFECTIVE_ROWS = 50
 FEWEST_ROWS_A_CELL = 5
@@ -24,6 +24,8 @@ class Overlap:
     """The share of decisions with a state and action that the log hardly holds."""
     against_practice: float = 0.0
     """The share of decisions that the logged practice would hardly ever make for that unit."""
+    beyond: tuple[str, ...] = ()
+    """Where a replay goes beyond what the log shows of the service, as `reasons` are worded."""
 
     @property
     def unchecked(self) -> float:
@@ -32,7 +34,7 @@ class Overlap:
     @property
     def reasons(self) -> tuple[str, ...]:
         """Why a value cannot be relied on, each as the end of a sentence about that value."""
-        reasons = []
+        reasons = list(self.beyond)
         if self.in_thin_cells > MOST_UNCHECKED:
             reasons.append(
                 f"{self.in_thin_cells:.0%} of its decisions would fall on states and actions with "
@@ -51,15 +53,16 @@ class Overlap:
         return tuple(reasons)
 
 
-def overlap_of(data: ScoringData, occupancy: Floats, decisions: Floats, weights: Floats) -> Overlap:
+def overlap_of(
+    sample: Sample, propensity: Floats, occupancy: Floats, decisions: Floats, weights: Floats
+) -> Overlap:
     """`decisions` is rows by actions: the share of the policy's decisions that each stands for."""
-    sample = data.sample
     outcomes = sample.cell_counts(np.isfinite(sample.reward))
     # A cell that the policy visits no more than the log did is as well known as it needs to be.
     leaned_on = len(sample) * occupancy > 10 * np.maximum(outcomes, 0.5)
     thin = occupancy[leaned_on & (outcomes < FEWEST_ROWS_A_CELL)].sum()
     empty = occupancy[outcomes == 0].sum()
-    rare = decisions[data.nuisances.propensity < RARE_PROPENSITY].sum() / max(decisions.sum(), 1.0)
+    rare = decisions[propensity < RARE_PROPENSITY].sum() / max(decisions.sum(), 1.0)
     return Overlap(
         rows=len(sample),
         effective_rows=effective_count(weights),

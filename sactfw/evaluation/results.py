@@ -5,7 +5,9 @@ always an improvement, also where lower outcomes are better.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from sactfw.core.arrays import Floats
 from sactfw.core.diagnostic import Finding
@@ -52,6 +54,29 @@ class Evaluation(Estimate):
     """For "policy" and "logged"."""
     warnings: tuple[str, ...]
     """`reasons`, and whatever else was amiss in the log or the policy's answers."""
+    backtest: Mapping[str, Mapping[str, float]] | None = None
+    """As in a fit's summary, where the log has departures."""
+
+
+@dataclass(frozen=True, eq=False)
+class CapacityCurve:
+    queues: tuple[int, ...]
+    """The state columns of the pool whose work is dearest."""
+    now: int
+    servers: Floats
+    policy: Floats
+    logged: Floats
+    """These two are changes in reward from that at `now`, for each arrival. NaN where unknown."""
+
+    def servers_worth(self, gain: float) -> float | None:
+        """How many more servers would give today's practice this gain. None if none tried do."""
+        more = self.servers >= self.now
+        servers, reached = self.servers[more], np.fmax.accumulate(self.logged[more])
+        if not reached[-1] >= gain:
+            return None
+        at = int((reached >= gain).argmax())
+        around = slice(max(at - 1, 0), at + 1)
+        return float(np.interp(gain, reached[around], servers[around])) - self.now
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,3 +97,7 @@ class Assessment:
 
     The function gets each fold's rule in turn, so that neither side has seen its test rows.
     """
+    capacity_curve: Callable[[], CapacityCurve | None] = lambda: None
+    """Value against the number of servers, where work was priced."""
+    worth_of_change: Mapping[str, Estimate] = field(default_factory=dict)
+    """From `what_if`, for "policy" and "logged": the gain over the service as it is."""

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sactfw.core.arrays import Floats
+from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel
 from sactfw.evaluation.deciders import Decider
 from sactfw.evaluation.overlap import FEWEST_EFFECTIVE_ROWS, Overlap, effective_count, overlap_of
@@ -42,6 +43,19 @@ class Score:
     """A standard error for the decisions that no row checks."""
     between_folds: float = 0.0
     """A variance for rules that were learned from one another's test rows."""
+    mean_gap: float = 1.0
+    """The mean inter-arrival time, or 1 for the average per arrival."""
+
+
+@dataclass(frozen=True, eq=False)
+class ChainScorer:
+    data: ScoringData
+
+    def policies(self, by_fold: Sequence[Sequence[Decider]]) -> list[Score]:
+        return score_policies(self.data, by_fold)
+
+    def logged(self) -> Score:
+        return score_logged(self.data)
 
 
 def score_policies(data: ScoringData, by_fold: Sequence[Sequence[Decider]]) -> list[Score]:
@@ -55,7 +69,7 @@ def score_logged(data: ScoringData) -> Score:
     sample, values = data.sample, data.logged.values
     size, moved = len(sample), sample.next_state >= 0
     mean_gap = data.elapsed[moved].mean()
-    weights = _outcome_shares(data) / (size * mean_gap)
+    weights = outcome_shares(sample) / (size * mean_gap)
     predicted = data.nuisances.predictions[np.arange(size), sample.action]
     rewards = predicted / (size * mean_gap) + weights * data.residual
     value, gaps = rewards.sum(), np.where(moved, data.elapsed, mean_gap)
@@ -84,14 +98,17 @@ def _score(data: ScoringData, projections: Sequence[Projection]) -> Score:
         occupancy += share * fold.stationary[:, None] * fold.shares
         modelled += share * fold.average_reward
     weights = _outcome_weights(data, presence, probabilities, occupancy)
-    overlap = overlap_of(data, occupancy, presence[:, None] * probabilities, weights)
+    overlap = overlap_of(
+        sample, data.nuisances.propensity, occupancy, presence[:, None] * probabilities, weights
+    )
     terms = (terms + weights * data.residual) / time
     noise = np.average(data.noise, weights=weights + 1e-12 / size)
     # A correction that rests on a handful of rows is mostly noise: apply part, and doubt the rest.
     correction, applied = terms.sum(), min(1.0, overlap.effective_rows / FEWEST_EFFECTIVE_ROWS)
     doubts = overlap.unchecked * np.sqrt(noise) / time.mean(), (1 - applied) * correction
     value = float(modelled + applied * correction)
-    return Score(value, terms, weights / time, occupancy, overlap, float(np.hypot(*doubts)))
+    unseen, mean_gap = float(np.hypot(*doubts)), float((occupancy * data.dynamics.gaps).sum())
+    return Score(value, terms, weights / time, occupancy, overlap, unseen, mean_gap=mean_gap)
 
 
 def _transition_terms(data: ScoringData, fold: Projection) -> Floats:
@@ -111,15 +128,14 @@ def _outcome_weights(
     sample = data.sample
     taken = np.arange(len(sample)), sample.action
     propensity = np.maximum(data.nuisances.propensity[taken], SMALLEST_PROPENSITY)
-    weights = presence * probabilities[taken] / propensity * _outcome_shares(data)
+    weights = presence * probabilities[taken] / propensity * outcome_shares(sample)
     totals = np.bincount(sample.action, weights, sample.n_actions)
     scale = occupancy.sum(axis=0) / np.maximum(totals, 1e-300)
     return weights * np.minimum(scale, MOST_RESCALING)[sample.action]
 
 
-def _outcome_shares(data: ScoringData) -> Floats:
+def outcome_shares(sample: Sample) -> Floats:
     """How many rows each outcome stands for: its own, and those of its action that lack one."""
-    sample = data.sample
     seen = np.isfinite(sample.reward)
     rows, with_outcome = np.bincount(sample.action), np.bincount(sample.action, seen)
     return seen * (rows / np.maximum(with_outcome, 1))[sample.action]

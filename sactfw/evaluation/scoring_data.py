@@ -19,17 +19,23 @@ MOST_NOISE_BINS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class ScoringData:
+class Residuals:
+    """What intervals need, whether values come from the chain or from replays."""
+
     sample: Sample
     objective: str
     seed: int
-    nuisances: Nuisances
-    dynamics: Dynamics
-    """The nuisances' own, with each site given its share of the log."""
     residual: Floats
     """Each row's reward less its prediction, and 0 where the outcome is missing."""
     noise: Floats
     """Each row's residual variance, smoothed over the rows with a like prediction."""
+
+
+@dataclass(frozen=True, eq=False)
+class ScoringData(Residuals):
+    nuisances: Nuisances
+    dynamics: Dynamics
+    """The nuisances' own, with each site given its share of the log."""
     elapsed: Floats
     """Each row's inter-arrival time: 1 for the average objective, 0 without a next state."""
     logged: Chain
@@ -42,6 +48,12 @@ class ScoringData:
         return self.logged.anchor
 
 
+def residuals_of(sample: Sample, predicted: Floats, objective: str, seed: int) -> Residuals:
+    residual = sample.reward - predicted
+    noise = _smoothed_variance(residual, predicted)
+    return Residuals(sample, objective, seed, np.nan_to_num(residual), noise)
+
+
 def scoring_data(sample: Sample, nuisances: Nuisances, objective: str, seed: int) -> ScoringData:
     dynamics = weighted_as_logged(nuisances.dynamics, sample)
     predicted = nuisances.predictions[np.arange(len(sample)), sample.action]
@@ -52,13 +64,9 @@ def scoring_data(sample: Sample, nuisances: Nuisances, objective: str, seed: int
     logged = dynamics.chain(shares, rewards, anchor_of(sample))
     expected = len(sample) * logged.stationary[:, None] * shares
     return ScoringData(
-        sample=sample,
-        objective=objective,
-        seed=seed,
+        **vars(residuals_of(sample, predicted, objective, seed)),
         nuisances=nuisances,
         dynamics=dynamics,
-        residual=np.nan_to_num(residual),
-        noise=_smoothed_variance(residual, predicted),
         elapsed=np.where(sample.next_state >= 0, gap, 0.0),
         logged=logged,
         visits=_smoothed_counts(sample.cell_counts(), expected),

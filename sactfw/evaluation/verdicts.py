@@ -12,6 +12,7 @@ _NAMES = {
     "policy": "the policy",
     "direct": "the direct rule",
     "logged": "the logged practice",
+    "unchanged": "the service as it is",
     "other": "the other rule",
 }
 _REMEDY = "Give a longer log, or one in which such decisions were tried."

@@ -17,7 +17,7 @@ Keys = dict[str, Any]
 """The keys that are set, as JSON values. A key that can name several columns is a list."""
 
 ROLE_KEYS = (
-    *("treatment", "outcome", "time", "gap", "departure", "duration"),
+    *("treatment", "outcome", "time", "gap", "departure", "duration", "start"),
     *("propensity", "trajectory", "event"),
 )
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
@@ -130,6 +130,20 @@ def _capacity(value: Any, key: str) -> Any:
     return [limit(item) for item in listed(value)]
 
 
+def counts_by_queue(value: Any, key: str) -> int | dict[str, int]:
+    if isinstance(value, Mapping):
+        return {_name(name, key): _count(n, f"Each number in {key}") for name, n in value.items()}
+    require(len(listed(value)) == 1, key, "one number, or one by queue as in {k:3}", value)
+    return _count(listed(value)[0], key)
+
+
+def _priority(value: Any, key: str) -> list[str]:
+    queues = _names(value, key)
+    allowed = "two or more different queues, the first served first, as in [urgent,normal]"
+    require(len(queues) == len(listed(value)) >= 2, key, allowed, value)
+    return queues
+
+
 def _bins(value: Any, key: str) -> Any:
     def one(bins: Any) -> int | list[float]:
         if isinstance(bins, str | int | float | np.number):
@@ -189,7 +203,7 @@ def _encoding(value: Any, key: str) -> str:
 _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     **dict.fromkeys(["state", "covariates", "ignore", "categorical"], _names),
     **dict.fromkeys(["propensity", "trajectory"], _names),
-    **dict.fromkeys(["time", "departure"], _moment),
+    **dict.fromkeys(["time", "departure", "start"], _moment),
     **dict.fromkeys(["minimize", "dayfirst"], _flag),
     **dict.fromkeys(["warmup", "cycle"], _span),
     "date_format": _date_format,
@@ -202,7 +216,9 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "joins": _joins,
     "missing": lambda value, _: [spell(mark).strip() for mark in listed(value)],
     "phases": lambda value, key: _count(value, key, least=2),
+    "priority": _priority,
     "separator": _separator,
+    "servers": counts_by_queue,
     "time_unit": _unit,
     "timezone": _zone,
 }

@@ -38,6 +38,12 @@ class LogSettings:
     """When each unit left its queue. A queue in joins that is no column is rebuilt from this."""
     duration: str | None = None
     """Instead of departure: how long each unit stayed, in time_unit or as h:mm:ss."""
+    start: Any = None
+    """When service began. A unit that joined a queue and left with no start gave up waiting."""
+    servers: Any = None
+    """How many serve each queue: {k:3}, or one number for a single pool. Default: inferred."""
+    priority: Any = None
+    """Queues that share one pool of servers, the first served first: [urgent,normal]."""
     propensity: Any = None
     """The column of known probabilities of treatment, or a column for each action."""
     minimize: bool = False

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.log import decode
+from sactfw.core.model import Model
+from sactfw.core.models.service import WorkPriced
 from sactfw.core.rule import Rule
 from sactfw.core.schema import Schema
 from sactfw.io.logs.encoding import encode
@@ -34,19 +36,24 @@ class Policy:
     def decide(self, frame: Any) -> np.ndarray:
         """One of the log's own labels for each row. Columns are matched by name."""
         x, s = encode(frame, self.schema)
-        return self._labels[self._actions(self._predict(x, s), s)]
+        return self._labels[self._actions(self._predict(x, s, self.rule.model), s)]
 
     def explain(self, frame: Any) -> pd.DataFrame:
         """For each row the decision, each action's effect and threshold, and a note.
 
         Effects and thresholds are gains over control: positive is better, also with `minimize`.
+        Where work is priced, the threshold is the unit's own, and `expected_work` is added.
         """
         x, s = encode(frame, self.schema)
-        predictions = self._predict(x, s)
+        predictions, priced = self._predict(x, s, self.rule.model), self._priced
+        work = self._predict(x, s, priced.work) if priced else np.zeros(predictions.shape)
+        surcharge = priced.surcharge(work, s) if priced else work
+        surcharge -= surcharge[:, :1]
         columns = {
             "decision": self._labels[self._actions(predictions, s)],
-            **self._by_action("effect", predictions - predictions[:, :1]),
-            **self._by_action("threshold", self._shown_prices(s)),
+            **self._by_action("effect", predictions - predictions[:, :1] + surcharge),
+            **self._by_action("threshold", self._shown_prices(s) + surcharge),
+            **(self._of_work("expected_work", work, one_of_two=True) if priced else {}),
             "note": self._notes(s),
         }
         return pd.DataFrame(columns, index=frame.index if hasattr(frame, "iloc") else None)
@@ -56,10 +63,15 @@ class Policy:
         """One row for each state, with the cost to later arrivals of treating one more unit.
 
         That is minus the indirect effect. It is NaN where the action is infeasible or forced.
+        Where work is priced, it is for a unit of average work, and `price_of_work` is the cost of
+        each unit of time on a server.
         """
         states = self.rule.space.values
         added = self._by_action("threshold", self._shown_prices(states))
         table = pd.DataFrame({**added, "note": self._notes(states)})
+        if self._priced:
+            prices = np.where(self._contested(states), self._priced.prices, np.nan)
+            table = table.assign(**self._of_work("price_of_work", prices, one_of_two=False))
         table.columns = [f"{c}_" if c in self.schema.state_names else c for c in table.columns]
         return pd.concat([decode(states, self.schema.state), table], axis=1)
 
@@ -79,13 +91,13 @@ class Policy:
         actions = self.schema.actions
         return np.array(actions, dtype=object if any(isinstance(a, str) for a in actions) else None)
 
-    def _predict(self, x: Floats, s: Floats) -> Floats:
+    def _predict(self, x: Floats, s: Floats, model: Model) -> Floats:
         predictions = np.empty((len(x), len(self.schema.actions)))
         if np.isnan(s).any():
             s = np.where(np.isnan(s), self.rule.space.values[self.rule.space.locate(s)], s)
         for start in range(0, len(x), ROWS_AT_ONCE):
             rows = slice(start, start + ROWS_AT_ONCE)
-            predictions[rows] = self.rule.model.predict(x[rows], s[rows])
+            predictions[rows] = model.predict(x[rows], s[rows])
         return predictions
 
     def _actions(self, predictions: Floats, s: Floats) -> Ints:
@@ -95,10 +107,23 @@ class Policy:
         draws = np.random.default_rng().random((len(s), 1))
         return (probabilities.cumsum(axis=1) > draws).argmax(axis=1)
 
-    def _shown_prices(self, s: Floats) -> Floats:
+    @property
+    def _priced(self) -> WorkPriced | None:
+        return self.rule.model if isinstance(self.rule.model, WorkPriced) else None
+
+    def _contested(self, s: Floats) -> Bools:
         feasible = self.rule.space.feasible_at(s)
-        contested = feasible & (feasible.sum(axis=1, keepdims=True) > 1)
-        return np.where(contested, self.rule.prices_at(s), np.nan)
+        return feasible & (feasible.sum(axis=1, keepdims=True) > 1)
+
+    def _shown_prices(self, s: Floats) -> Floats:
+        return np.where(self._contested(s), self.rule.prices_at(s), np.nan)
+
+    def _of_work(self, name: str, values: Floats, one_of_two: bool) -> dict[str, Floats]:
+        """A column for each action that joins a queue, or of two actions only the later such."""
+        joining = np.flatnonzero(self.rule.space.joins >= 0)
+        if len(self.schema.actions) == 2 and (one_of_two or len(joining) == 1):
+            return {name: values[:, joining[-1]]}
+        return {f"{name}_{self.schema.actions[a]}": values[:, a] for a in joining}
 
     def _by_action(self, name: str, values: Floats) -> dict[str, Floats]:
         if len(self.schema.actions) == 2:

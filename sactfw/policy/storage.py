@@ -98,7 +98,9 @@ def _checksum(content: dict[str, Any], packed: bytes) -> str:
 
 
 def _fitters() -> list[Entry]:
-    return [entry for g in ("method", "learner") for entry in registry().entries[g].values()]
+    return [
+        entry for g in ("method", "learner", "work") for entry in registry().entries[g].values()
+    ]
 
 
 def _provider(kind: type) -> str:
@@ -113,7 +115,7 @@ def _provider(kind: type) -> str:
 
 def _import_models(providers: dict[str, str]) -> None:
     """Import registered classes, never a module that the folder names, to find each kind."""
-    for module in ("by_state", "design", "forest", "trees"):
+    for module in ("by_state", "design", "forest", "service", "trees"):
         import_module(f"sactfw.core.models.{module}")
     for kind in providers.keys() & registry().models.keys():
         if isinstance(target := registry().models[kind], str):

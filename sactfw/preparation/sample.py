@@ -13,6 +13,7 @@ from sactfw.core.schema import Schema
 from sactfw.io.logs.encoding import encode
 from sactfw.preparation.blocks import cut_blocks
 from sactfw.preparation.state_space import level_counts, state_space
+from sactfw.recovery.service import with_service
 
 FEWEST_ROWS = 20
 FEWEST_PER_ACTION = 3
@@ -44,9 +45,11 @@ def prepare(log: Log) -> Prepared:
         block=np.zeros(len(log), dtype=int),
         propensity=log.propensity,
     )
+    _check_enough_rows(sample if usable.all() else sample.take(usable), schema)
+    if log.departure is not None:
+        sample, notes["service"] = with_service(sample, log, usable)
     if not usable.all():
         sample = sample.take(usable)
-    _check_enough_rows(sample, schema)
     run = (np.zeros(len(log), dtype=int) if log.trajectory is None else log.trajectory)[usable]
     block, cut = cut_blocks(space, sample.state, np.diff(run, prepend=np.nan) != 0)
     notes["blocks"] = _BLOCK_NOTES[cut].format(count=block[-1] + 1)

@@ -50,7 +50,9 @@ def state_space(
     for queue in queues:
         _check_no_stray_length(values[usable, queue], names[queue])
     can_grow = np.array([not turns_arrivals_away(*steps, joins, q) for q in queues], dtype=bool)
-    space, ends = _filled(space, queues, can_grow)
+    servers = schema.settings.get("servers", 0)
+    staffed = [servers if isinstance(servers, int) else servers.get(names[q], 0) for q in queues]
+    space, ends = _filled(space, queues, can_grow, np.array(staffed))
 
     barred = np.zeros((len(space), space.n_actions), dtype=bool)
     if schema.capacity is None and (joins[1:] < 0).any():
@@ -85,11 +87,12 @@ def _check_no_stray_length(lengths: Floats, name: str) -> None:
 
 
 def _filled(
-    space: StateSpace, queues: Ints, can_grow: Bools
+    space: StateSpace, queues: Ints, can_grow: Bools, staffed: Ints
 ) -> tuple[StateSpace, dict[int, float]]:
     """With all queue lengths near those seen, in each context seen, as far as there is room.
 
-    Also gives the last length of each queue that was lengthened and is still not full there.
+    Lengths up to a queue's known number of servers count as near. Also gives the last length of
+    each queue that was lengthened and is still not full there.
     """
     contexts = space.values.copy()
     contexts[:, queues] = 0
@@ -97,7 +100,8 @@ def _filled(
     capacity = space.capacity[queues]
     shortest = space.values[:, queues].min(axis=0, initial=np.inf)
     starts = np.maximum(shortest - np.maximum(longest - shortest, LONGEST_MARGIN), 0)
-    for margin in (np.minimum(longest // 2 + 2, LONGEST_MARGIN), 1):
+    usual = np.minimum(longest // 2 + 2, LONGEST_MARGIN)
+    for margin in (np.maximum(usual, staffed - longest), usual, 1):
         ends = np.maximum(np.minimum(longest + margin * can_grow, capacity), longest)
         if len(grid) * np.prod(ends - starts + 1) <= FILLED_STATES:
             break

@@ -20,12 +20,13 @@ HOOKS = {
     "learner": "sactfw_learners",
     "kernel": "sactfw_kernels",
     "solver": "sactfw_solvers",
+    "work": "sactfw_work_models",
     "method": "sactfw_baselines",
     "diagnostic": "sactfw_diagnostics",
 }
-GROUPS = ("system", "learner", "kernel", "solver", "method")
+GROUPS = ("system", "learner", "kernel", "solver", "work", "method")
 """Those of which a run chooses one."""
-BASES = "System, Learner, Kernel, Solver, Method or Diagnostic"
+BASES = "System, Learner, Kernel, Solver, Work, Method or Diagnostic"
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,12 @@ def sactfw_solvers() -> Offer:
 
 
 @hookspec
+def sactfw_work_models() -> Offer:
+    """Subclasses of Work, for `work=NAME`."""
+    raise NotImplementedError
+
+
+@hookspec
 def sactfw_baselines() -> Offer:
     """Subclasses of Method, for `method=NAME`."""
     raise NotImplementedError

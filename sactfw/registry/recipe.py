@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from sactfw.core.components import Method, Recipe
+from sactfw.core.components import Method, Recipe, Work
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
 from sactfw.registry.discovery import registry, resolve
@@ -18,6 +18,17 @@ def check_objective(objective: str, log: Log) -> None:
         )
 
 
+def work_model(log: Log, choice: Any) -> Work | None:
+    if log.departure is not None:
+        return resolve("work", "auto" if choice is None else choice)
+    if choice is not None:
+        raise SactError(
+            "work needs the time at which each unit left. Name its column in log.departure, or "
+            "leave work out."
+        )
+    return None
+
+
 def make_recipe(
     log: Log,
     method: Any,
@@ -25,6 +36,7 @@ def make_recipe(
     objective: str,
     seed: int,
     progress: Callable[[str], None],
+    work: Any = None,
 ) -> tuple[Method, Recipe]:
     """`parts` holds the learner, kernel and solver asked for, None for the method's default."""
     check_objective(objective, log)
@@ -38,6 +50,8 @@ def make_recipe(
         group: resolve(group, default if parts.get(group) is None else parts[group])
         for group, default in chosen.parts.items()
     }
+    if (work := work_model(log, work)) is not None:
+        built["work"] = work
     for part in (chosen, *built.values()):
         if len(log.schema.actions) > (part.max_actions or len(log.schema.actions)):
             raise SactError(

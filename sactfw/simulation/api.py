@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
+from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
 from sactfw.io.logs.api import read_log
-from sactfw.registry.discovery import resolve
+from sactfw.registry.discovery import registry, resolve
 from sactfw.simulation.regret import follow
 from sactfw.simulation.system import System
 from sactfw.simulation.truth import LongRun, Truth
+from sactfw.simulation.units import judge
+from sactfw.simulation.units.system import UnitSystem
 
 
 def simulate(system: Any, n: int | None = None, horizon: float | None = None, seed: int = 0) -> Log:
@@ -20,7 +23,18 @@ def simulate(system: Any, n: int | None = None, horizon: float | None = None, se
 
 
 def exact(system: Any, policy: Any, objective: str | None = None) -> dict[str, float]:
-    """The long-run value and regret of anything with a `decide(frame)`, and the optimal value."""
+    """The long-run value and regret of anything with a `decide(frame)`, and the optimal value.
+
+    For a service whose units differ in work they come from long simulations, "optimal" is the best
+    rule known, and "logged" is added: the logged practice's value.
+    """
+    chosen = resolve("system", system)
+    if isinstance(chosen, UnitSystem):
+        objective = objective or chosen.objective
+        require(objective in ("average", "rate"), "objective", "'average' or 'rate'", objective)
+        best, logged = _yardsticks(_Settings(type(chosen), repr(chosen), chosen), objective)
+        value = judge.value_of_policy(chosen, policy, objective)
+        return {"value": value, "optimal": best, "regret": best - value, "logged": logged}
     known = truth(system, objective)
     run = follow(known, policy)
     return {"value": run.value, "optimal": known.optimal.value, "regret": run.regret}
@@ -34,6 +48,11 @@ def long_run(system: Any, policy: Any, objective: str | None = None) -> LongRun:
 def truth(system: Any, objective: str | None = None) -> Truth:
     """The system's true effects and its `optimal`, `direct` and `logging` rules."""
     chosen: System = resolve("system", system)
+    if isinstance(chosen, UnitSystem):
+        raise SactError(
+            f"system={registry().entry_of(chosen).name} has no exact optimum, as its units differ in "
+            "work. sactfw.exact and every fit on it give a rule's value and regret by simulation."
+        )
     return _truth(_Settings(type(chosen), repr(chosen), chosen), objective or chosen.objective)
 
 
@@ -43,9 +62,15 @@ class _Settings:
 
     kind: type
     options: str
-    system: System = field(compare=False)
+    system: Any = field(compare=False)
 
 
 @lru_cache(maxsize=4)
 def _truth(settings: _Settings, objective: str) -> Truth:
     return Truth(deepcopy(settings.system), objective)
+
+
+@lru_cache(maxsize=16)
+def _yardsticks(settings: _Settings, objective: str) -> tuple[float, float]:
+    system = settings.system
+    return judge.value_of_best(system, objective), judge.value_of_practice(system, objective)

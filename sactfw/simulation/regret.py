@@ -24,8 +24,7 @@ ROUNDING = 1e-9
 
 def follow(truth: Truth, policy: Any) -> LongRun:
     """A first look at every state shows where the policy leads, and most points are spent there."""
-    if not callable(getattr(policy, "decide", None)):
-        raise SactError(f"A policy needs a method decide(frame), which {policy!r} lacks.")
+    check_decides(policy)
     free = truth.feasible.sum(axis=1) > 1
     run = 2 ** int(np.log2(max(PILOT_ROWS / max(free.sum(), 1), FEWEST_POINTS)))
     pilot = _measure(truth, policy, run * free)
@@ -87,7 +86,7 @@ def _ask_on_grids(truth: Truth, policy: Policy, counts: Ints, point: Ints) -> Fl
         asked = counts >= high
         rows = starts[asked, None] + np.arange(low, high)
         probabilities[rows] = policy.rule.probabilities_grid(x[low:high], s[asked])
-    return probabilities @ _indicators(np.array(policy.schema.actions), truth)
+    return probabilities @ _indicators(policy.schema.actions, len(policy.schema.actions), truth)
 
 
 def _ask_on_rows(truth: Truth, policy: Any, counts: Ints, point: Ints) -> Floats:
@@ -97,14 +96,8 @@ def _ask_on_rows(truth: Truth, policy: Any, counts: Ints, point: Ints) -> Floats
     frame = _frame(truth, np.repeat(np.arange(len(counts)), counts), x)
     if isinstance(policy, Policy) and policy.rule.randomized:
         own = policy.rule.probabilities(*encode(frame, policy.schema))
-        return own @ _indicators(np.array(policy.schema.actions), truth)
-    decisions = np.asarray(policy.decide(frame))
-    if decisions.shape not in ((len(frame),), (len(frame), 1)):
-        raise SactError(
-            f"decide must give one action for each of {len(frame):,} rows, but gave the shape "
-            f"{decisions.shape}."
-        )
-    return _indicators(decisions.ravel(), truth)
+        return own @ _indicators(policy.schema.actions, len(policy.schema.actions), truth)
+    return _indicators(policy.decide(frame), len(frame), truth)
 
 
 def _frame(truth: Truth, state: Ints, x: Floats) -> pd.DataFrame:
@@ -112,11 +105,25 @@ def _frame(truth: Truth, state: Ints, x: Floats) -> pd.DataFrame:
     return states.join(pd.DataFrame(x, columns=truth.covariate_names))
 
 
-def _indicators(decisions: np.ndarray, truth: Truth) -> Floats:
-    labels = truth.labels.tolist()
+def _indicators(decisions: Any, rows: int, truth: Truth) -> Floats:
+    return np.eye(len(truth.labels))[action_positions(decisions, rows, truth.labels.tolist())]
+
+
+def check_decides(policy: Any) -> None:
+    if not callable(getattr(policy, "decide", None)):
+        raise SactError(f"A policy needs a method decide(frame), which {policy!r} lacks.")
+
+
+def action_positions(decisions: Any, rows: int, labels: list[Any]) -> Ints:
+    decisions = np.asarray(decisions)
+    if decisions.shape not in ((rows,), (rows, 1)):
+        raise SactError(
+            f"decide must give one action for each of {rows:,} rows, but gave the shape "
+            f"{decisions.shape}."
+        )
     positions = {key: i for i, label in enumerate(labels) for key in (label, str(label))}
-    codes, given = pd.factorize(decisions, use_na_sentinel=False)
+    codes, given = pd.factorize(decisions.ravel(), use_na_sentinel=False)
     for label in given.tolist():
         if label not in positions:
             raise SactError(f"The policy decided {label!r}, but the system's actions are {labels}.")
-    return np.eye(len(labels))[[positions[label] for label in given.tolist()]][codes]
+    return np.array([positions[label] for label in given.tolist()])[codes]

@@ -22,7 +22,9 @@ def simulate_frame(
     require(seed >= 0, "seed", "zero or more", seed)
     rng = np.random.default_rng(seed)
     units = Units(grid, rng)
-    time, state, action, stay, gave_up = run_events(grid, units, *_limits(grid, n, horizon), rng)
+    time, state, action, stay, gave_up = run_events(
+        grid, units, *limits(n, horizon, grid.arrival_rate.max()), rng
+    )
     if not len(time):
         raise SactError(f"Nobody arrived within horizon={horizon}. Give a longer horizon.")
     names = _covariate_names(grid)
@@ -68,7 +70,7 @@ def log_settings(system: Description) -> dict[str, Any]:
     return settings
 
 
-def _limits(grid: Grid, n: int | None, horizon: float | None) -> tuple[float, float]:
+def limits(n: int | None, horizon: float | None, peak_rate: float) -> tuple[float, float]:
     """The most arrivals and the latest time."""
     if horizon is None:
         n = DEFAULT_ARRIVALS if n is None else n
@@ -77,7 +79,7 @@ def _limits(grid: Grid, n: int | None, horizon: float | None) -> tuple[float, fl
         return n, math.inf
     if n is not None:
         raise SactError(f"Both n={n} and horizon={horizon} are given. Give one of them.")
-    longest = MOST_ARRIVALS / grid.arrival_rate.max()
+    longest = MOST_ARRIVALS / peak_rate
     require(0 < horizon <= longest, "horizon", f"positive and at most {longest:,.0f}", horizon)
     return math.inf, horizon
 

@@ -19,10 +19,12 @@ from sactfw_learners.terms.shrinkage import Moments, shrunk_fit
 
 ROWS_AT_ONCE = 20_000
 NEWTON_STEPS = 4
-# In log-odds.
+# In log-odds, or in the logarithm of the mean.
 LONGEST_STRIDE, SETTLED = 1.5, 0.5
 Working = Callable[[Table, Floats], tuple[Floats, Floats]]
 """From a table and its rewards to a least-squares target and weights."""
+Linearised = Callable[[Floats, Floats], tuple[Floats, Floats]]
+"""The same, from a generalised model's linear predictions and the rewards."""
 
 
 @dataclass(frozen=True)
@@ -70,15 +72,32 @@ class TermFitter:
 
     def logistic(self) -> Terms:
         """For rewards with two values, by iteratively reweighted least squares."""
-        table, reward = self.table, self.searched.reward
+        reward = self.searched.reward
         low, high = float(self.sample.reward.min()), float(self.sample.reward.max())
-        kept: list[Term] = [()]
-        beta = logit(np.array([((reward > low).sum() + 0.5) / (len(reward) + 1)]))
 
-        def working(part: Table, target: Floats) -> tuple[Floats, Floats]:
-            linear = np.clip(beta @ part.design(kept), -9, 9)
+        def linearised(linear: Floats, target: Floats) -> tuple[Floats, Floats]:
+            linear = np.clip(linear, -9, 9)
             weight = expit(linear) * expit(-linear) + 1e-3
             return linear + ((target > low) - expit(linear)) / weight, weight
+
+        start = logit(((reward > low).sum() + 0.5) / (len(reward) + 1))
+        return replace(self._reweighted(start, linearised), logistic=(low, high))
+
+    def gamma(self) -> Terms:
+        """The logarithm of the mean, for rewards above zero whose spread grows with it."""
+
+        def linearised(linear: Floats, target: Floats) -> tuple[Floats, Floats]:
+            return linear + target * np.exp(-linear) - 1, np.ones(len(target))
+
+        return self._reweighted(np.log(self.searched.reward.mean()), linearised)
+
+    def _reweighted(self, start: float, linearised: Linearised) -> Terms:
+        table, reward = self.table, self.searched.reward
+        kept: list[Term] = [()]
+        beta = np.array([start])
+
+        def working(part: Table, target: Floats) -> tuple[Floats, Floats]:
+            return linearised(beta @ part.design(kept), target)
 
         terms: list[Term] = [()]
         # Lines alone come first: against a constant, every curve of the link looks like a term.
@@ -90,7 +109,7 @@ class TermFitter:
                 kept, beta, stride = self._toward(kept, beta, *self._shrink(groups, working))
                 if stride < SETTLED:
                     break
-        return replace(self._model(kept, beta), logistic=(low, high))
+        return self._model(kept, beta)
 
     def _toward(
         self, terms: list[Term], beta: Floats, aim_terms: list[Term], aim: Floats

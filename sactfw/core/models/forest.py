@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
+from sactfw.core.compiled import compiled
 from sactfw.core.model import Saved
 
 # Rows times states in one pass over the trees: their sums should stay in the processor's cache.
@@ -84,23 +84,13 @@ class Forest(Saved):
         step = max(FEWEST_ROWS_AT_ONCE, CELLS_AT_ONCE // max(len(s), 1))
         for start in range(0, len(x), step):
             rows = slice(start, start + step)
-            _compiled()(*nodes, self._by_column(x[rows]), self._by_column(s), sums[rows])
+            compiled(_add_leaves)(*nodes, self._by_column(x[rows]), self._by_column(s), sums[rows])
         sums /= len(self.roots)
         return sums.transpose(1, 0, 2)
 
     def _by_column(self, values: Floats) -> Floats:
         rounded = values.astype(np.float32) if self.single else values
         return np.array(rounded.T, dtype=float, order="C")
-
-
-@cache
-def _compiled() -> Callable[..., None]:
-    import numba
-
-    try:
-        return numba.njit(_add_leaves, nogil=True, cache=True)
-    except RuntimeError:  # There is no folder to keep the compiled code in.
-        return numba.njit(_add_leaves, nogil=True)
 
 
 def _add_leaves(

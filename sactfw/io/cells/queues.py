@@ -99,7 +99,7 @@ def read_departures(table: Table, timeline: Timeline, settings: Mapping[str, Any
         return None
     if names:
         cells = table.column(names[-1], "log.departure")
-        left = _moments(table, names, arrival, settings.get("time") or ())
+        left = _moments(table, settings, "departure", arrival)
         early = left < arrival.instant
     else:
         cells = table.column(settings["duration"], "log.duration")
@@ -116,6 +116,31 @@ def read_departures(table: Table, timeline: Timeline, settings: Mapping[str, Any
     return np.where(np.isnan(left), np.inf, left)
 
 
+def read_starts(
+    table: Table, timeline: Timeline, settings: Mapping[str, Any], departure: Floats, joined: Bools
+) -> Floats | None:
+    """The instant at which each unit's service began, and NaN for one that was not served."""
+    arrival = timeline.times
+    if arrival is None or not settings.get("start"):
+        return None
+    cells = table.column(settings["start"][-1], "log.start")
+    start = _moments(table, settings, "start", arrival)
+    if np.isnan(start[joined]).all():
+        raise SactError(
+            f"No unit that joined a queue has a time in '{cells.name}', so all would have given up "
+            "waiting. Check log.start, or leave it out to have the starts inferred."
+        )
+    # A departure that is an arrival plus a rounded duration may fall just short of the start.
+    slack = 8 * np.spacing(np.abs(start)) + 1e-6 * (departure - arrival.instant)
+    for wrong, problem in [
+        (start < arrival.instant, "the service starts before the arrival"),
+        (start > departure + slack, "the service starts after the departure"),
+    ]:
+        if (wrong & joined).any():
+            cells.refuse(wrong & joined, problem, "Correct the times, or check log.start.")
+    return np.clip(start, arrival.instant, departure)
+
+
 def _after(arrival: Times, stay: Floats) -> Floats:
     """Rounding must not make a unit outstay an arrival at the very instant that it leaves."""
     if arrival.dated and not (np.nan_to_num(arrival.instant) % 1).any():
@@ -124,15 +149,17 @@ def _after(arrival: Times, stay: Floats) -> Floats:
     return left - 2 * np.spacing(np.abs(left))
 
 
-def _moments(table: Table, names: Sequence[str], arrival: Times, time: Sequence[str]) -> Floats:
-    own = [name for name in names if name not in time] or names
-    left = read_times(table, own, "log.departure")
+def _moments(table: Table, settings: Mapping[str, Any], key: str, arrival: Times) -> Floats:
+    """Of the departure or the start, which both follow the arrival."""
+    names, did = settings[key], "left" if key == "departure" else "began"
+    own = [name for name in names if name not in (settings.get("time") or ())] or names
+    left = read_times(table, own, f"log.{key}")
     if left.dateless:
-        table.remarks.note(f"'{own[0]}' has no date: each unit left within a day of arriving.")
+        table.remarks.note(f"'{own[0]}' has no date: each unit {did} within a day of arriving.")
         stay = (left.clock - arrival.clock) % DAY
         clock = arrival.clock + stay
         # Lengths of stay are short beside the stays that they would imply as times of day.
-        if np.nansum(left.clock) < np.nansum(stay) / 2:
+        if key == "departure" and np.nansum(left.clock) < np.nansum(stay) / 2:
             table.remarks.warn(
                 f"'{own[0]}' is read as the time of day at which each unit left, but it looks like "
                 "how long each stayed. If so, name it in log.duration instead of log.departure."

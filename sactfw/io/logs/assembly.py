@@ -11,7 +11,7 @@ from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log, Reading
 from sactfw.core.schema import Schema
-from sactfw.io.cells.queues import read_arrivals
+from sactfw.io.cells.queues import read_arrivals, read_departures, read_starts
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import name_key
 from sactfw.io.cells.timeline import Timeline, read_timeline
@@ -44,7 +44,12 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     names, joins = states.state_names(keys, phase_name, len(actions))
     keys = keys | ({"joins": joins} if joins else {})
     capacity = states.capacities(keys, names, phase_name)
-    rebuilt = rebuild_queues(table, timeline, keys, action, arrivals)
+    keys = keys | states.service_keys(keys, names)
+    departure, start = read_departures(table, timeline, keys), None
+    rebuilt = rebuild_queues(table, timeline, keys, action, arrivals, departure)
+    if departure is not None:
+        joining = [at for at in range(len(actions)) if (joins[at] if joins else at)]
+        start = read_starts(table, timeline, keys, departure, np.isin(action, joining) & placed)
     derived = rebuilt | phase
 
     rows = timeline.order[placed[timeline.order]]
@@ -64,7 +69,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     state_columns, state = states.settle_state(
         values, keys, capacity or {}, known_columns, phase_name
     )
-    view, time = table.take(rows), _time(timeline, rows)
+    view, time = table.take(rows), _time(timeline, rows, timeline.instant)
     roles = find_roles(table, keys) | {table.position(n): "state" for n in names if n in table}
     progress = rows.astype(float) if time is None else time
     covariates = read_covariates(view, keys, roles, progress, known_columns)
@@ -110,6 +115,8 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
             dict(remarks.rows_left_out),
             covariates.left_out,
         ),
+        start=_time(timeline, rows, start),
+        departure=_time(timeline, rows, departure),
     )
 
 
@@ -165,14 +172,16 @@ def _state(table: Table, name: str, keys: Keys) -> Any:
     )
 
 
-def _time(timeline: Timeline, rows: Ints) -> Floats | None:
+def _time(timeline: Timeline, rows: Ints, instants: Floats | None) -> Floats | None:
     """Dates count from the Monday before the first arrival, at 00:00 on the local clock."""
     times = timeline.times
-    if times is None or not times.dated:
-        return None if times is None else times.instant[rows]
+    if times is None or instants is None:
+        return None
+    if not times.dated:
+        return instants[rows]
     first = rows[times.instant[rows].argmin()]
     since_monday = (times.clock[first] - FIRST_MONDAY) % SECONDS["week"]
-    return (times.instant[rows] - times.instant[first] + since_monday) / timeline.ticks
+    return (instants[rows] - times.instant[first] + since_monday) / timeline.ticks
 
 
 def _follows(timeline: Timeline, arrivals: Bools, rows: Ints) -> Bools | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError, suggest
-from sactfw.io.cells.queues import read_departures, rebuild_queue
+from sactfw.io.cells.queues import rebuild_queue
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import clean, counted
 from sactfw.io.cells.timeline import Timeline
@@ -16,9 +16,13 @@ OFTEN_EMPTY = 0.05
 
 
 def rebuild_queues(
-    table: Table, timeline: Timeline, keys: Keys, action: Ints, arrivals: Bools
+    table: Table,
+    timeline: Timeline,
+    keys: Keys,
+    action: Ints,
+    arrivals: Bools,
+    departure: Floats | None,
 ) -> dict[str, Floats]:
-    departure = read_departures(table, timeline, keys)
     joins: Sequence[str | None] = keys.get("joins") or ()
     queues = [queue for queue in dict.fromkeys(joins) if queue and queue not in table]
     if queues and departure is None and arrivals.all():

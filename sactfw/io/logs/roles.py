@@ -12,7 +12,8 @@ from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, listed, named_columns
 # These describe one file. In another they are only hints, for what it does not show itself.
 _OF_ONE_FILE = {"path", "header", "separator", "encoding", "sheet", "decimal", "dayfirst"}
 _ALTERNATIVES = [("time", "gap"), ("departure", "duration")]
-_OPTIONAL = ("propensity", "trajectory", "event", "departure", "duration", "time", "gap")
+_OPTIONAL = ("propensity", "trajectory", "event", "departure", "duration", "start", "time", "gap")
+_NEED_DEPARTURES = ("start", "servers", "priority")
 
 
 def find_roles(table: Table, keys: Keys) -> dict[int, str]:
@@ -24,8 +25,14 @@ def find_roles(table: Table, keys: Keys) -> dict[int, str]:
     for one, other in _ALTERNATIVES:
         if keys.get(one) and keys.get(other):
             raise SactError(f"log.{one} and log.{other} say the same thing. Set only one.")
-    if (keys.get("departure") or "duration" in keys) and not (keys.get("time") or "gap" in keys):
+    if _has_departures(keys) and not (keys.get("time") or "gap" in keys):
         raise SactError("A departure needs the arrival time too. Name its column in log.time.")
+    for key in _NEED_DEPARTURES:
+        if keys.get(key) and not _has_departures(keys):
+            raise SactError(
+                f"log.{key} needs the time at which each unit left. Name its column in "
+                "log.departure, or the length of its stay in log.duration."
+            )
     roles: dict[int, str] = {}
     state = [name for name in keys.get("state", ()) if name in table]
     for key in (*ROLE_KEYS, "state"):
@@ -67,4 +74,10 @@ def without_absent(keys: Keys, given: Keys, table: Table) -> Keys:
             for k, v in keys.items()
             if k in given or k not in ("departure", "duration", "warmup")
         }
+    if not _has_departures(keys):
+        keys = {k: v for k, v in keys.items() if k in given or k not in _NEED_DEPARTURES}
     return keys
+
+
+def _has_departures(keys: Keys) -> bool:
+    return bool(keys.get("departure")) or "duration" in keys

@@ -70,6 +70,16 @@ def capacities(keys: Keys, names: Sequence[str], phase: str | None) -> dict[str,
     )
 
 
+def service_keys(keys: Keys, names: Sequence[str]) -> Keys:
+    """`servers` and `priority`, in the state's spelling."""
+    found: Keys = {}
+    if isinstance(keys.get("servers"), Mapping):
+        found["servers"] = by_column(keys["servers"], names, "log.servers")
+    if "priority" in keys:
+        found["priority"] = list(by_column(dict.fromkeys(keys["priority"]), names, "log.priority"))
+    return found
+
+
 def read_state(cells: Cells, is_queue: bool, is_code: bool) -> Any:
     """Numbers with NaN where missing, or else a Categorical."""
     kind = kind_of(cells)

@@ -1,0 +1,83 @@
+"""The built-in work models. Each learns the logarithm of the mean, by the gamma deviance."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sactfw.plugin import Floats, Model, Sample, Work, fit_trees
+from sactfw_learners.boosting import RewardTrees, summed, taken, thinned
+from sactfw_learners.terms.fitting import TermFitter
+from sactfw_learners.varying_coefficient import VaryingCoefficient
+
+# Standard errors by which held-out rows must gain from trees on top of the terms.
+MARGIN = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Exponential(Model):
+    """The exponential of a model, within the range of the work that it was learned on."""
+
+    kind, since_format = "exponential", 2
+    logarithm: Model
+    low: float
+    high: float
+
+    @staticmethod
+    def of(logarithm: Model, work: Floats) -> "Exponential":
+        # Whole powers of e, which are no row's own work.
+        return Exponential(logarithm, np.floor(np.log(work.min())), np.ceil(np.log(work.max())))
+
+    def predict(self, x: Floats, s: Floats) -> Floats:
+        return np.exp(self.logarithm.predict(x, s).clip(self.low, self.high))
+
+    def predict_grid(self, x: Floats, s: Floats) -> Floats:
+        return np.exp(self.logarithm.predict_grid(x, s).clip(self.low, self.high))
+
+
+@dataclass
+class Gamma(Work):
+    """Gamma regression on the lines, steps, hinges and products that a search finds."""
+
+    def fit(self, sample: Sample, work: Floats, seed: int) -> Model:
+        return Exponential.of(_terms(replace(sample, reward=work), seed), work)
+
+
+@dataclass
+class Boosting(Work):
+    """Gradient-boosted trees."""
+
+    def fit(self, sample: Sample, work: Floats, seed: int) -> Model:
+        return Exponential.of(_trees(thinned(replace(sample, reward=work)), None, seed), work)
+
+
+@dataclass
+class Auto(Work):
+    """Gamma regression, with boosted trees on top where held-out rows clearly gain from them."""
+
+    def fit(self, sample: Sample, work: Floats, seed: int) -> Model:
+        sample = replace(sample, reward=work)
+        terms, rows = _terms(sample, seed), thinned(sample)
+        trees = _trees(rows, taken(terms, rows), seed)
+        judges = rows.take(_held_out(rows, seed))
+        change = taken(trees, judges)
+        lead = judges.reward * np.exp(-taken(terms, judges)) * (1 - np.exp(-change)) - change
+        clear = lead.sum() > MARGIN * np.linalg.norm(lead)
+        return Exponential.of(summed([terms, trees]) if clear else terms, work)
+
+
+def _terms(sample: Sample, seed: int) -> Model:
+    options = VaryingCoefficient()
+    return TermFitter(sample, options.search_rows, options.rounds, seed).gamma()
+
+
+def _trees(sample: Sample, offset: Floats | None, seed: int) -> Model:
+    trees = fit_trees(
+        np.column_stack([sample.features, sample.action]), sample.reward, offset=offset,
+        levels=np.append(sample.feature_levels, 0), holdout=_held_out(sample, seed),
+        objective="gamma", min_data_in_leaf=40,
+    )  # fmt: skip
+    return RewardTrees(trees, sample.n_actions)
+
+
+def _held_out(sample: Sample, seed: int) -> np.ndarray:
+    return sample.folds(4, seed) == 0

@@ -1,0 +1,97 @@
+"""What a log's times say of the service behind its queues."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Floats, Ints
+
+AMPLE = 2.0**30
+"""Servers enough for everyone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stays:
+    """What became of each unit. One that joined no queue has no wait and no work."""
+
+    wait: Floats
+    """Until its service began, it gave up, or the log ended."""
+    work: Floats
+    """How long it held a server, and NaN if it never did."""
+    gave_up: Bools
+    censored: Bools
+    """Still there at the end, so that its work or its wait would have been longer."""
+
+    def take(self, rows: Bools | Ints) -> "Stays":
+        return Stays(*(values[rows] for values in vars(self).values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Staffing:
+    """`servers[i]` are on duty from `times[i]` on, and the first also before that.
+
+    A fraction is a server who is there for that share of the time.
+    """
+
+    times: Floats
+    servers: Floats
+
+    @staticmethod
+    def steady(servers: float) -> "Staffing":
+        return Staffing(np.zeros(1), np.array([servers], dtype=float))
+
+    def at(self, times: Floats) -> Floats:
+        return self.servers[np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)]
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """Servers, and the queues that they serve. A service is never interrupted."""
+
+    queues: tuple[int, ...]
+    """State columns."""
+    staffing: Staffing
+    ranked: bool = False
+    """Whether the first queue is served first. Otherwise the first to come is."""
+    assumed: bool = False
+    """Nobody waited and no number was given, so every place is taken to have a server."""
+
+    @property
+    def ranks(self) -> list[int]:
+        return [rank * self.ranked for rank in range(len(self.queues))]
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    """The pools, and every arrival of the log, the warm-up too, on one axis of time.
+
+    Trajectories are laid end to end, each moved by whole cycles.
+    """
+
+    pools: tuple[Pool, ...]
+    time: Floats
+    run: Ints
+    """Each arrival's trajectory, counted from 0."""
+    context: Ints
+    """What it met apart from the queues, as in `StateSpace.context`."""
+    counted: Bools
+    """Whether it is a row of the sample."""
+    period: float | None
+    starts_empty: bool
+    contradictions: tuple[str, ...] = ()
+    """Where the log's times speak against its keys, as clauses."""
+    obstacle: str = ""
+    """Why a replay cannot stand for this service under another rule, as a clause."""
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """The logged practice, replayed with fresh work and patience, beside the log."""
+
+    measures: Mapping[str, Mapping[str, float]]
+    """By name: "logged" and "replayed"."""
+    mismatches: tuple[str, ...]
+    """What the replay gets wrong, as clauses."""
+    work_differs: bool
+    """Whether some units are expected to need more work than others."""

@@ -1,0 +1,43 @@
+"""Models of a service ignore the queues' lengths, unless the log shows that they matter.
+
+Such a model holds at lengths that the log never saw, and carries no noise from guessing at them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+from sactfw.core.sample import Sample
+
+STANDARD_ERRORS = 3.2
+FEWEST_ROWS = 50
+
+
+def blinded(sample: Sample) -> Sample:
+    """Each queue is empty, or else full, since that still settles who had a choice."""
+    space, values = sample.space, sample.space.values.copy()
+    lengths, capacity = values[:, space.queues], space.capacity[space.queues]
+    values[:, space.queues] = np.where(lengths >= capacity, capacity, 0)
+    reduced = replace(space, values=np.unique(values, axis=0), barred=None)
+    return replace(sample, space=replace(space, values=values)).onto(reduced)
+
+
+def lengths_matter(sample: Sample, residual: Floats, scale: Floats) -> bool:
+    """Whether some action's residuals go with a length, alike for all units or by their `scale`."""
+    for action in range(sample.n_actions):
+        rows = np.flatnonzero((sample.action == action) & np.isfinite(residual))
+        if len(rows) < FEWEST_ROWS:
+            continue
+        own = residual[rows].clip(*np.quantile(residual[rows], [0.005, 0.995]))
+        state, unit = sample.state[rows], scale[rows] - scale[rows].mean()
+        context = sample.space.context[state]
+        for length in sample.space.values[state][:, sample.space.queues].T:
+            length = length - (np.bincount(context, length) / np.bincount(context).clip(1))[context]
+            for sign in (length, length * unit):
+                terms = (own - own.mean()) * (sign - sign.mean())
+                by_block = np.bincount(sample.block[rows], terms - terms.mean())
+                error = np.sqrt(max(terms @ terms, by_block @ by_block))
+                if abs(terms.sum()) > STANDARD_ERRORS * error + 1e-9 * np.abs(residual[rows]).sum():
+                    return True
+    return False

@@ -1,0 +1,120 @@
+"""Learns each unit's expected work, the spread around it, and how long units will wait."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.components import Work
+from sactfw.core.errors import SactError
+from sactfw.core.model import Blend, Model
+from sactfw.core.models.by_state import Blind
+from sactfw.core.models.service import Constant
+from sactfw.core.sample import Sample
+from sactfw.core.threads import in_parallel
+from sactfw.estimation.blinding import blinded, lengths_matter
+from sactfw.estimation.survival import completed, patience_of, spread_of
+from sactfw.replay.engine import Laws
+from sactfw.replay.model import FittedWork, HeldOut
+
+# Standard errors by which held-out work must prefer the model to each action's mean.
+MARGIN = 2.0
+FEWEST_ROWS, FEWEST_TO_LEARN = 10, 100
+# With more censored, their work is completed again by the model, and the model fitted again.
+FEW_CENSORED, REFITS = 0.03, 2
+SHORTEST = 1e-3
+
+
+def fit_work(sample: Sample, fold: Ints, component: Work, seed: int) -> FittedWork:
+    stays, rows = sample.stays, np.arange(len(sample))
+    assert stays is not None
+    served, ended = ~np.isnan(stays.work), ~stays.censored
+    # An action with hardly any work of its own goes by its queue's.
+    own = [served & (sample.action == action) for action in range(sample.n_actions)]
+    queue = sample.space.joins[sample.action]
+    groups = [
+        mask if (mask & ended).sum() >= FEWEST_ROWS else served & ((queue == joins) | (joins < 0))
+        for mask, joins in zip(own, sample.space.joins, strict=True)
+    ]
+
+    def complete(expected: Floats) -> Floats:
+        work = stays.work.copy()
+        for mask, group in zip(own, groups, strict=True):
+            ratios = completed(stays.work[group] / expected[group], ended[group])
+            work[mask] = (ratios * expected[group])[mask[group]]
+        return work
+
+    def held_out(models: Sequence[Model], sees_queues: bool) -> tuple[HeldOut, Floats]:
+        found = HeldOut.of(sample, fold, lambda k, x, s: models[k].predict(x, s), sees_queues)
+        if not (np.isfinite(found.own) & (found.own > 0)).all():
+            raise SactError(
+                f"The work model {component!r} gave work that is not above zero. Choose another."
+            )
+        return found, found.own[rows, sample.action]
+
+    def learn(work: Floats, sees_queues: bool) -> list[Model]:
+        seen, target = sample if sees_queues else blinded(sample), work.clip(SHORTEST * means.min())
+
+        def without(k: int) -> Model:
+            training = served & (fold != k)
+            if training.sum() < FEWEST_TO_LEARN:
+                return Constant(means)
+            model = component.fit(seen.take(training), target[training], seed + k)
+            return model if sees_queues else Blind(model, sample.space.queues)
+
+        return in_parallel(without, range(fold.max() + 1))
+
+    work = complete(np.ones(len(sample)))
+    means = _means(work, groups, sample)
+    models, sees_queues = learn(work, False), False
+    expected, mean = held_out(models, False)
+    if lengths_matter(sample, work / mean - 1, np.zeros(len(sample))):
+        models, sees_queues = learn(work, True), True
+        expected, mean = held_out(models, True)
+    lead = (_loss(work, means[sample.action]) - _loss(work, mean))[served]
+    differs = bool(lead.sum() > MARGIN * np.linalg.norm(lead - lead.mean()) + 1e-6)
+    if not differs:
+        models = [Constant(means)] * len(models)
+        expected, mean = held_out(models, False)
+    for _ in range(REFITS if differs and stays.censored[served].mean() > FEW_CENSORED else 0):
+        models = learn(complete(mean), sees_queues)
+        expected, mean = held_out(models, sees_queues)
+
+    spread = [spread_of((stays.work / mean)[group], ended[group]) for group in groups]
+    waited = [(queue == joins) & ((stays.wait > 0) | stays.gave_up) for joins in sample.space.joins]
+    patience = [patience_of(stays.wait[mask], stays.gave_up[mask]) for mask in waited]
+    return FittedWork(
+        models=tuple(models),
+        model=Blend.mean(models) if differs else models[0],
+        expected=expected,
+        completed=complete(mean),
+        laws=Laws(np.array(spread), np.array(patience)),
+        differs=differs,
+        note=_note(mean[served], differs, sees_queues),
+    )
+
+
+def _means(work: Floats, groups: list[Bools], sample: Sample) -> Floats:
+    """Each action's. Those of one pool share theirs, unless they clearly differ."""
+    assert sample.service is not None
+    means = np.array([work[group].mean() for group in groups])
+    errors = np.array([work[group].std() / np.sqrt(group.sum()) for group in groups])
+    for pool in sample.service.pools:
+        own = np.flatnonzero(np.isin(sample.space.joins, pool.queues))
+        shared = work[np.any([groups[action] for action in own], axis=0)].mean()
+        if (np.abs(means - shared)[own] <= (MARGIN + 0.5) * errors[own]).all():
+            means[own] = shared
+    return means
+
+
+def _loss(work: Floats, mean: Floats) -> Floats:
+    """The gamma deviance, which the true mean minimises whatever the spread."""
+    return work / mean + np.log(mean)
+
+
+def _note(expected: Floats, differs: bool, sees_queues: bool) -> str:
+    if not differs:
+        return "nothing known at arrival clearly predicts how long a unit holds a server"
+    low, high = np.quantile(expected, [0.05, 0.95])
+    note = f"a unit's expected time on a server runs from {low:.3g} to {high:.3g} (5% to 95%)"
+    return note + ", and depends on the queues' lengths" * sees_queues

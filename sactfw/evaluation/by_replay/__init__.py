@@ -1,0 +1,1 @@
+"""Values from replays of the service, for logs that have departures."""

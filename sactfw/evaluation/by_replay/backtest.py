@@ -1,0 +1,113 @@
+"""Replays the logged practice with fresh work and patience, and sets it beside the log."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.sample import Sample
+from sactfw.core.schema import Schema
+from sactfw.core.service import Backtest
+from sactfw.replay.decks import logged_deck
+from sactfw.replay.model import FittedWork
+from sactfw.replay.stage import Setting
+
+MEASURES = ("mean_wait", "mean_queue", "share_full", "share_abandoned", "share_treated")
+ARRIVALS, FEWEST_PASSES, MOST_PASSES = 160_000, 2, 30
+# A mismatch is beyond the passes' own spread, beyond this share, and not a trifle.
+DEVIATIONS, SHARE = 4.0, 0.2
+SMALLEST_SHARE, SMALLEST_LENGTH, SMALLEST_WAIT, SMALLEST_CORRELATION = 0.02, 0.1, 0.03, 0.08
+
+
+@dataclass(frozen=True, eq=False)
+class _Record:
+    """Arrivals of the log or of one pass."""
+
+    time: Floats
+    state: Ints
+    action: Ints
+    wait: Floats
+    gave_up: Bools
+    stay: Floats
+
+
+@dataclass(frozen=True)
+class _Measure:
+    words: str
+    value: float
+    trifle: float
+
+
+def backtest_of(work: FittedWork, schema: Schema, seed: int) -> Backtest:
+    sample = work.expected.sample
+    service, stays, space = sample.service, sample.stays, sample.space
+    assert service is not None and stays is not None
+    count = int(np.clip(ARRIVALS // len(service.time), FEWEST_PASSES, MOST_PASSES))
+    stage = Setting(space, service).stage(count * len(service.time), seed, as_logged=True)
+    deck = logged_deck(sample, space, seed)
+    assert deck.action is not None
+    run = stage.run(deck, work.expected.on(deck, space), work.laws)
+
+    time, usual = service.time[service.counted], float(np.nanmedian(work.completed))
+    stay = stays.wait + np.nan_to_num(work.completed)
+    record = _Record(time, sample.state, sample.action, stays.wait, stays.gave_up, stay)
+    logged, passes = _measures(record, sample, schema, usual), []
+    for turn in range(count):
+        own = stage.passes.turn[stage.passes.counted] == turn
+        card, *fate = (values[own] for values in run)
+        record = _Record(time, deck.states[card], deck.action[card], *fate)
+        passes.append(_measures(record, sample, schema, usual))
+
+    replayed, mismatches = {}, list(service.contradictions)
+    for name, measure in logged.items():
+        values = np.array([own[name].value for own in passes])
+        replayed[name] = mean = float(values.mean())
+        limits = DEVIATIONS * values.std(ddof=1), SHARE * abs(measure.value), measure.trifle
+        if abs(mean - measure.value) > max(limits):
+            mismatches.append(
+                f"{measure.words} is {measure.value:.3g} in the log and {mean:.3g} in the replay"
+            )
+    measures = {n: {"logged": logged[n].value, "replayed": replayed[n]} for n in MEASURES}
+    return Backtest(measures, tuple(mismatches), work.differs)
+
+
+def _measures(record: _Record, sample: Sample, schema: Schema, usual: float) -> dict[str, _Measure]:
+    """Waits are of the units that joined a queue. `usual` is a typical unit's work."""
+    space, short = sample.space, SMALLEST_WAIT * usual
+    queue = space.joins[record.action]
+    joined, lengths = queue >= 0, space.values[:, space.queues].sum(axis=1)[record.state]
+    full = (space.values >= space.capacity).any(axis=1)[record.state]
+    wait = record.wait[joined]
+    found = {
+        "mean_wait": _Measure("the mean wait", _mean(wait), short),
+        "mean_queue": _Measure("the mean queue", _mean(lengths), SMALLEST_LENGTH),
+        "share_full": _Measure("the share who find it full", _mean(full), SMALLEST_SHARE),
+        "share_abandoned": _Measure(
+            "the share who give up", _mean(record.gave_up[joined]), SMALLEST_SHARE
+        ),
+        "share_treated": _Measure("the share treated", _mean(record.action > 0), SMALLEST_SHARE),
+        # The means are the same in any order of service. These are not.
+        "spread": _Measure("the root mean square of the waits", _mean(wait**2) ** 0.5, 2 * short),
+        "passed": _Measure(
+            "the correlation of a stay with how many join just after",
+            _with_later_arrivals(record.time[joined], record.stay[joined], usual),
+            SMALLEST_CORRELATION,
+        ),
+    }
+    for own in space.queues if len(space.queues) > 1 else ():
+        words = f"the mean wait in '{schema.state[own].name}'"
+        found[words] = _Measure(words, _mean(record.wait[queue == own]), short)
+    return found
+
+
+def _with_later_arrivals(time: Floats, stay: Floats, usual: float) -> float:
+    after = np.searchsorted(time, time + usual) - np.searchsorted(time, time)
+    before = np.searchsorted(time, time, "right") - np.searchsorted(time, time - usual, "right")
+    # A rush brings both, so only their difference tells of the order of service.
+    one, other = after - before - _mean(after - before), np.log1p(stay / (usual or 1))
+    other = other - _mean(other)
+    return float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other) or 1))
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean()) if len(values) else 0.0

@@ -1,0 +1,1 @@
+"""From arrivals and departures to waits, work, servers and the order of service."""

@@ -1,0 +1,147 @@
+"""Staffing without logged starts: the one under which the stays are likeliest.
+
+Each staffing splits every stay into a wait and work, or says that the unit gave up. Under the right
+one, work has one narrow distribution whatever the queue. Under another, it takes in some waiting.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.service import Staffing, Stays
+from sactfw.recovery.starts import Visitors
+from sactfw.recovery.windows import Clock, Windows
+
+BINS = 80
+MOST_UNITS, UNITS_A_WINDOW, MOST_WINDOWS = 20_000, 100, 100
+CANDIDATES = 24
+ROUNDS = 3
+# In log-likelihood: what it takes to believe in waiting, in giving up, or in one more shift.
+PENALTY = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Laws:
+    densities: Floats
+    survivals: Floats
+    """Both are queues by bins of log work, as logarithms."""
+    hazard: float
+    """Of giving up."""
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    visitors: Visitors
+    scored: Bools
+    """The others are there only because they hold servers."""
+    windows: Windows
+
+    @staticmethod
+    def of(visitors: Visitors, clock: Clock) -> "Likelihood":
+        """A long log is judged by runs of arrivals that are spread over it."""
+        windows = clock.windows(1, min(len(clock.time) // UNITS_A_WINDOW, MOST_WINDOWS))
+        starts = np.arange(MOST_WINDOWS) * len(clock.time) // MOST_WINDOWS
+        ends = np.minimum(starts + MOST_UNITS // MOST_WINDOWS, len(clock.time) - 1)
+        begin, end = clock.time[starts], np.maximum.accumulate(clock.time[ends])
+        before = np.searchsorted(begin, visitors.arrival, side="right") - 1
+        scored = visitors.arrival <= end[before]
+        kept = scored | (np.searchsorted(begin, visitors.departure, side="right") - 1 > before)
+        if not scored.any():
+            scored = kept = np.ones(len(visitors), dtype=bool)
+        return Likelihood(visitors.take(kept), scored[kept], windows)
+
+    def total(self, staffing: Staffing) -> float:
+        """Less the penalties for all that it claims beyond a server for everyone."""
+        stays = self._stays(staffing)
+        by_slot = staffing.at(self.windows.edges)[np.unique(self.windows.slot, True)[1]]
+        claims = stays.wait.any() + int(stays.gave_up.any()) + np.count_nonzero(np.diff(by_slot))
+        return float(self._terms(stays, self._laws(stays)).sum() - PENALTY * claims)
+
+    def best(self) -> Staffing | None:
+        """None if nobody seems to wait."""
+        top = self.visitors.most_present
+        totals = {top: self.total(Staffing.steady(top))}
+        counts = np.arange(1, top) if top < 2 * CANDIDATES else np.geomspace(1, top, CANDIDATES)
+        while new := sorted(set(np.rint(counts).astype(int).tolist()) - totals.keys()):
+            totals |= {count: self.total(Staffing.steady(count)) for count in new}
+            tried = sorted(totals)
+            at = tried.index(max(totals, key=totals.__getitem__))
+            counts = np.linspace(tried[max(at - 1, 0)], tried[min(at + 1, len(tried) - 1)], 9)
+        count = max(totals, key=totals.__getitem__)
+        steady = Staffing.steady(count)
+        shifts = self._shifts(steady, min(top, 3 * count + 3))
+        if self.total(shifts) > totals[count] + 1e-6:
+            return shifts
+        return steady if count < top else None
+
+    def _shifts(self, staffing: Staffing, most: int) -> Staffing:
+        """Departures are known, so a window's likelihood hardly depends on others' staffing."""
+        counts = np.unique(np.rint([*np.linspace(1, most, 2 * CANDIDATES), *staffing.servers]))
+        candidates = [self._stays(Staffing.steady(count)) for count in counts]
+        windows = self.windows
+        slot = windows.slot[windows.of(self.visitors.arrival[self.scored])]
+        for _ in range(ROUNDS):
+            laws = self._laws(self._stays(staffing))
+            terms = [self._terms(stays, laws) for stays in candidates]
+            by_slot = np.array([np.bincount(slot, own, windows.slot.max() + 1) for own in terms])
+            before, staffing = staffing, windows.staffing(counts[_path(by_slot.T)][windows.slot])
+            if np.array_equal(before.servers, staffing.servers):
+                break
+        return staffing
+
+    def _stays(self, staffing: Staffing) -> Stays:
+        return self.visitors.stays(self.visitors.starts_with(staffing)).take(self.scored)
+
+    def _laws(self, stays: Stays) -> _Laws:
+        done = ~np.isnan(stays.work) & ~stays.censored
+        cell = self._queue[done] * BINS + np.rint(self._place(stays.work[done])[0]).astype(int)
+        counts = np.bincount(cell, minlength=(self._queue.max() + 1) * BINS).reshape(-1, BINS)
+        smooth = gaussian_filter1d(counts.astype(float), 1.0, axis=1) + 0.05
+        shares = smooth / smooth.sum(axis=1, keepdims=True)
+        beyond = np.cumsum(shares[:, ::-1], axis=1)[:, ::-1]
+        hazard = max(stays.gave_up.sum(), 0.5) / (stays.wait.sum() + self._scale[0])
+        return _Laws(np.log(shares / self._scale[1]), np.log(beyond), hazard)
+
+    def _terms(self, stays: Stays, laws: _Laws) -> Floats:
+        place, stretch = self._place(np.nan_to_num(stays.work))
+        place, bins = place + self._queue * BINS, np.arange(laws.densities.size)
+        served = np.interp(place, bins, laws.densities.ravel()) - stretch
+        late = np.flatnonzero(stays.censored)
+        served[late] = np.interp(place[late], bins, laws.survivals.ravel())
+        return np.where(stays.gave_up, np.log(laws.hazard), served) - laws.hazard * stays.wait
+
+    def _place(self, work: Floats) -> tuple[Floats, Floats]:
+        """Among the bins, and the logarithm that they are even in."""
+        shift, width = self._scale
+        logarithm = np.log(work + shift)
+        return np.minimum((logarithm - np.log(shift)) / width, BINS - 1), logarithm
+
+    @cached_property
+    def _queue(self) -> Ints:
+        return self.visitors.queue[self.scored]
+
+    @cached_property
+    def _scale(self) -> tuple[float, float]:
+        """A shift that keeps a coarse clock's zeros from counting as a spike, and a bin's width."""
+        stay = self.visitors.departure - self.visitors.arrival
+        typical = float(np.median(stay)) or float(stay.mean()) or 1.0
+        steps = np.diff(np.unique(stay))
+        tick = steps[steps > 1e-6 * typical].min(initial=typical)
+        shift = max(2 * float(tick), typical / 100)
+        return shift, float(np.log(2 + stay.max() / shift) / (BINS - 1))
+
+
+def _path(scores: Floats) -> Ints:
+    """Viterbi's: a column for each row, with the most in total less a penalty for each change."""
+    best, came_from, columns = scores[0], [], np.arange(scores.shape[1])
+    for row in scores[1:]:
+        stays = best >= best.max() - PENALTY
+        came_from.append(np.where(stays, columns, best.argmax()))
+        best = np.maximum(best, best.max() - PENALTY) + row
+    path = [int(best.argmax())]
+    for step in reversed(came_from):
+        path.append(int(step[path[-1]]))
+    return np.array(path[::-1])

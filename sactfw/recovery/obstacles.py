@@ -1,0 +1,63 @@
+"""Signs that a service does something which a replay of its arrivals would miss."""
+
+import numpy as np
+
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.sample import Sample
+from sactfw.core.schema import Schema
+from sactfw.recovery.starts import Visitors
+
+STANDARD_ERRORS = 4.0
+SMALLEST_CORRELATION = 0.03
+# Of a queue's mean length: how far its column may be from the count of the log's own units.
+MOST_MISCOUNTED = 0.25
+
+
+def miscounted(
+    everyone: Sample, visitors: Visitors, joined: Ints, time: Floats, schema: Schema
+) -> str:
+    """`joined` is the queue of each arrival. The first tenth may hold units from before the log."""
+    for queue in everyone.space.queues:
+        own, column = visitors.queue == queue, schema.state[queue]
+        came = np.cumsum(joined == queue) - (joined == queue)
+        left = np.searchsorted(np.sort(visitors.departure[own]), time, side="right")
+        counted = column.binned(np.maximum(came - left, 0).astype(float))[len(time) // 10 :]
+        logged = everyone.s[len(time) // 10 :, queue]
+        if abs((counted - logged).mean()) > MOST_MISCOUNTED * logged.mean() + 0.1:
+            return f"'{column.name}' is not the number of the log's units that had yet to leave"
+    return ""
+
+
+def reacting(sample: Sample, schema: Schema) -> str:
+    """A replay takes the arrivals, and all of the state but its queues, from the log."""
+    space, rows = sample.space, sample.take(sample.next_state >= 0)
+    assert rows.gap is not None
+    behind = rows.s + space.steps[rows.action]
+    signs = {f"'{schema.state[q].name}' is long": behind[:, q] for q in space.queues}
+    signs["all queues are full"] = ~space.room_at(behind).any(axis=1)
+    gap = rows.gap.clip(max=np.quantile(rows.gap, 0.99))
+    for when, sign in signs.items():
+        # Bursts of arrivals make queues long when gaps are short, so only this way is a reaction.
+        if _correlation(sign, gap, space.context[rows.state]) > 0:
+            return f"fewer units arrive while {when}"
+    after = space.values[rows.next_state]
+    for position, column in enumerate(schema.state):
+        if position != space.phase and position not in space.queues:
+            moved = (
+                _correlation(rows.action == a, after[:, position], rows.state)
+                for a in range(1, space.n_actions)
+            )
+            if any(moved):
+                return f"the decisions move '{column.name}', which is no queue that they join"
+    return ""
+
+
+def _correlation(one: np.ndarray, other: Floats, group: Ints) -> float:
+    """Within groups, and 0 unless it is clear."""
+    sizes = np.maximum(np.bincount(group), 1)
+    a, b = (values - (np.bincount(group, values) / sizes)[group] for values in (one, other))
+    scale = np.sqrt((a @ a) * (b @ b))
+    if scale <= 1e-9 * np.linalg.norm(one) * np.linalg.norm(other):
+        return 0.0
+    clear = max(STANDARD_ERRORS * np.linalg.norm(a * b), SMALLEST_CORRELATION * scale)
+    return float(a @ b / scale) if abs(a @ b) > clear else 0.0

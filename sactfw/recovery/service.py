@@ -1,0 +1,136 @@
+"""From a log's times to its Service, and to each unit's wait and work."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.errors import SactError
+from sactfw.core.log import Log
+from sactfw.core.sample import Sample
+from sactfw.core.schema import SECONDS, Schema
+from sactfw.core.service import Service, Stays
+from sactfw.planning.parts import parts_of
+from sactfw.recovery.obstacles import miscounted, reacting
+from sactfw.recovery.pools import Found, Servers, find_pools
+from sactfw.recovery.starts import Visitors
+from sactfw.recovery.windows import Clock
+from sactfw.replay.layout import fits
+
+FEWEST_SERVED = 10
+
+
+def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str]:
+    """`everyone` has all rows of a log with departures. Also says what was found, or why nothing."""
+    assert log.time is not None and log.departure is not None
+    schema, space = log.schema, everyone.space
+    queues, joined = space.queues.tolist(), space.joins[log.action]
+    ranked = [
+        queue_named(n, schema, queues, "log.priority") for n in schema.settings.get("priority", ())
+    ]
+    servers = by_queue(schema.settings.get("servers"), schema, queues, "log.servers")
+    if not queues:
+        return everyone, "unknown, as no action is known to join a queue (log.joins says which)"
+    if not fits(space):
+        return everyone, "unknown, as its queues have too many combinations of lengths to replay"
+    run = np.zeros(len(log), dtype=int) if log.trajectory is None else log.trajectory
+    run = np.cumsum(np.diff(run, prepend=run[0]) != 0)
+    period = schema.cycle.period if schema.cycle else None
+    moved, end = _end_to_end(log.time, np.where(joined >= 0, log.departure, np.inf), run, period)
+    time, censored = log.time + moved, np.isinf(log.departure)
+    departure = np.maximum(np.minimum(log.departure, end) + moved, time)
+    start = None if log.start is None else np.clip(log.start + moved, time, departure)
+    served = ~censored & usable & (departure > (time if start is None else start))
+    for queue in queues:
+        if (served & (joined == queue)).sum() < FEWEST_SERVED:
+            name = schema.state[queue].name
+            return everyone, f"unknown, as under {FEWEST_SERVED} units were served from '{name}'"
+    rows = np.flatnonzero(joined >= 0)
+    visitors = Visitors(time, departure, censored, joined, joined, start).take(rows)
+    clock = Clock(time, parts_of(everyone)[everyone.state], period, _hours(schema))
+    pools = find_pools(visitors, clock, queues, ranked, servers)
+
+    began = np.empty(len(rows))
+    for found in pools:
+        began[found.rows] = found.start
+    nobody = np.zeros(len(log), dtype=bool)
+    stays = Stays(np.zeros(len(log)), np.full(len(log), np.nan), nobody, nobody.copy())
+    for name, values in vars(visitors.stays(began)).items():
+        getattr(stays, name)[rows] = values
+    service = Service(
+        pools=tuple(found.pool for found in pools),
+        time=time,
+        run=run,
+        context=space.context[everyone.state],
+        counted=usable,
+        period=period,
+        starts_empty=not everyone.s[np.diff(run, prepend=-1) > 0][:, queues].any(),
+        contradictions=tuple(
+            f"log.servers gives {_names(found, schema)} {found.pool.staffing.servers[0]:.0f}, but "
+            f"the times show about {found.rival:.0f}"
+            for found in pools
+            if found.rival is not None
+        ),
+        obstacle=miscounted(everyone, visitors, joined, time, schema) or reacting(everyone, schema),
+    )
+    notes = [_described(found, stays.take(rows[found.rows]), log) for found in pools]
+    return replace(everyone, stays=stays, service=service), "; ".join(notes)
+
+
+def by_queue(setting: Any, schema: Schema, queues: list[int], key: str) -> Servers:
+    if not isinstance(setting, Mapping):
+        return setting
+    return {queue_named(name, schema, queues, key): count for name, count in setting.items()}
+
+
+def queue_named(name: str, schema: Schema, queues: list[int], key: str) -> int:
+    known = {schema.state[queue].name: queue for queue in queues}
+    if name not in known:
+        listed = f"The queues are: {', '.join(known)}." if known else "Set log.joins."
+        raise SactError(f"{key} names '{name}', which is no queue that an action joins. {listed}")
+    return known[name]
+
+
+def _end_to_end(
+    time: Floats, departure: Floats, run: Ints, period: float | None
+) -> tuple[Floats, Floats]:
+    """For each row, what to add to its times, and the last time that its trajectory shows."""
+    firsts = np.flatnonzero(np.diff(run, prepend=-1))
+    end = np.maximum.reduceat(np.where(np.isinf(departure), time, departure), firsts)
+    step = period or float((end - time[firsts]).sum() / len(time)) or 1.0
+    lacking = np.floor((end[:-1] - time[firsts[1:]]) / step) + 1
+    return step * np.cumsum([0, *lacking])[run], end[run]
+
+
+def _hours(schema: Schema) -> int:
+    if schema.cycle is None:
+        return 1
+    if schema.cycle.period * (schema.unit_seconds or 0) == SECONDS["week"]:
+        return 168
+    return min(int(np.lcm(24, schema.cycle.phases)), 168)
+
+
+def _names(found: Found, schema: Schema) -> str:
+    word = " before " if found.pool.ranked else " and "
+    return word.join(f"'{schema.state[queue].name}'" for queue in found.pool.queues)
+
+
+def _described(found: Found, stays: Stays, log: Log) -> str:
+    pool, names = found.pool, _names(found, log.schema)
+    if pool.assumed:
+        return f"nobody waits for {names}, so every place is taken to have a server (log.servers overrides it)"
+    fewest, most = np.rint([pool.staffing.servers.min(), pool.staffing.servers.max()])
+    count = f"{most:.0f}" if fewest == most else f"from {fewest:.0f} to {most:.0f}"
+    text = f"{count} {'server serves' if count == '1' else 'servers serve'} {names}"
+    inferred = ["log.servers"] * (not found.given)
+    inferred += ["log.priority"] * (len(pool.queues) > 1 and "priority" not in log.schema.settings)
+    if stays.gave_up.any():
+        text += f", and {stays.gave_up.mean():.1%} give up waiting"
+        inferred += ["log.start"] * (log.start is None)
+    return (
+        f"{text}, inferred from the times ({', '.join(inferred)} would settle it)"
+        if inferred
+        else text
+    )

@@ -1,0 +1,72 @@
+"""The service with other servers, capacity or demand."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+from sactfw.core.service import Pool, Staffing
+from sactfw.core.state_space import StateSpace
+from sactfw.replay.stage import Setting
+
+
+def servers_now(pool: Pool, space: StateSpace) -> float:
+    """On the fullest shift. Infinite where every unit has a server and there is no capacity."""
+    places = space.capacity[list(pool.queues)].sum()
+    return float(places if pool.assumed else np.rint(pool.staffing.servers.max()))
+
+
+def changed(
+    setting: Setting, servers: Mapping[int, int], capacity: Mapping[int, int], demand: float = 1.0
+) -> Setting:
+    """`servers` is by pool, and `capacity` by state column.
+
+    Where there is no waiting room, as with beds, either of them also sets the other.
+    """
+    space, pools = setting.space, list(setting.service.pools)
+    limits, tops = space.capacity.copy(), space.values.max(axis=0)
+    limits[list(capacity)] = list(capacity.values())
+    for number, pool in enumerate(pools):
+        queues, now = list(pool.queues), servers_now(pool, space)
+        beds = len(queues) == 1 and now == space.capacity[queues[0]] < np.inf
+        count = servers.get(number, capacity.get(queues[0]) if beds else None)
+        if count is None:
+            continue
+        if len(queues) == 1 and queues[0] not in capacity:
+            limits[queues] = count if beds else np.maximum(limits[queues], count)
+        tops[queues] = np.maximum(tops[queues] + max(count - now, 0), count)
+        pools[number] = replace(pool, staffing=_scaled(pool, count, now), assumed=False)
+    reached = space.values.max(axis=0) >= space.capacity
+    tops = np.where(reached, limits, np.minimum(tops, limits))
+    service = replace(setting.service, pools=tuple(pools))
+    return Setting(_resized(space, limits, tops), service, setting.demand * demand)
+
+
+def _scaled(pool: Pool, count: int, now: float) -> Staffing:
+    """Every shift changes in proportion to the fullest."""
+    servers = pool.staffing.servers
+    if pool.assumed or len(servers) == 1:
+        return Staffing.steady(count)
+    scaled = servers * count / now
+    whole = np.maximum(np.rint(scaled), servers > 0)
+    return Staffing(pool.staffing.times, scaled if (servers % 1).any() else whole)
+
+
+def _resized(space: StateSpace, capacity: Floats, tops: Floats) -> StateSpace:
+    values = space.values
+    for queue in space.queues:
+        longest = values[:, queue].max()
+        edge = values[values[:, queue] == longest]
+        steps = np.arange(1, tops[queue] - longest + 1)[:, None, None]
+        added = edge + steps * (np.arange(values.shape[1]) == queue)
+        values = np.vstack([values, added.reshape(-1, values.shape[1])])
+        values[:, queue] = np.minimum(values[:, queue], tops[queue])
+    values = np.unique(values, axis=0)
+    barred = None
+    if space.barred is not None:
+        # A wall, where planning stops short of the capacity, moves with the top.
+        walled = space.barred.any(axis=0) & (space.joins >= 0)
+        at_top = (values >= tops)[:, space.joins]
+        barred = np.where(walled, at_top, space.barred[space.locate(values)])
+    return replace(space, values=values, capacity=capacity, barred=barred)

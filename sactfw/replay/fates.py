@@ -1,0 +1,74 @@
+"""The few waits at which outcomes are predicted. Any other wait is a mix of two of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.service import Stays
+
+SERVED_AT, GAVE_UP_AT = (0.2, 0.45, 0.7, 0.88, 0.99), (0.1, 0.9)
+FEWEST_UNITS = 20
+# Learners cut a column short of its extremes.
+HIGHEST_QUANTILE = 0.998
+
+
+@dataclass(frozen=True, eq=False)
+class Fates:
+    served: Floats
+    """Rising waits, from 0."""
+    gave_up: Floats
+    """Empty if too few units give up to learn from."""
+    worsens: bool = False
+    """Whether waits beyond the longest go on costing at its mean rate, or cost no more."""
+
+    @staticmethod
+    def of(stays: Stays) -> "Fates":
+        def knots(waits: Floats, shares: tuple[float, ...]) -> Floats:
+            # Rounded, since a policy keeps them and must hold no row's own value.
+            found = np.quantile(waits, shares) if len(waits) >= FEWEST_UNITS else np.zeros(0)
+            return np.unique([float(f"{wait:.2g}") for wait in found])
+
+        longest = max(np.quantile(stays.wait, HIGHEST_QUANTILE), 0)
+        waits = np.minimum(stays.wait[~stays.gave_up & (stays.wait > 0)], longest or np.inf)
+        return Fates(
+            np.union1d(0, knots(waits, SERVED_AT)), knots(stays.wait[stays.gave_up], GAVE_UP_AT)
+        )
+
+    def __len__(self) -> int:
+        return len(self.served) + len(self.gave_up)
+
+    @property
+    def table(self) -> Floats:
+        """Each fate's `columns`."""
+        gave_up = np.arange(len(self)) >= len(self.served)
+        return self.columns(np.concatenate([self.served, self.gave_up]), gave_up)
+
+    def columns(self, wait: Floats, gave_up: Bools) -> Floats:
+        """What an outcome model gets after the covariates."""
+        return np.column_stack([wait, gave_up])[:, : 2 if len(self.gave_up) else int(len(self) > 1)]
+
+    def mix(self, wait: Floats, gave_up: Bools) -> tuple[Ints, Ints, Floats]:
+        """For each unit two fates, and the second's weight."""
+        place = np.interp(wait, self.served, np.arange(len(self.served)))
+        beyond = wait > self.served[-1]
+        if len(self.gave_up):
+            own = np.arange(len(self.served), len(self))
+            place[gave_up] = np.interp(wait[gave_up], self.gave_up, own)
+            beyond &= ~gave_up
+        low = place.astype(np.int32)
+        high, weight = np.minimum(low + 1, len(self) - 1), place - low
+        if self.worsens:
+            high[beyond], low[beyond] = len(self.served) - 1, 0
+            weight[beyond] = wait[beyond] / self.served[-1]
+        return low, high, weight
+
+    def rewards(self, table: Floats, rows: Ints, wait: Floats, gave_up: Bools) -> Floats:
+        """`table` has a column for each fate, and `rows` says which of its rows each unit is."""
+        rewards = table[rows, 0]
+        if len(self) > 1:
+            late = np.flatnonzero((wait > 0) | gave_up)
+            low, high, weight = self.mix(wait[late], gave_up[late])
+            rows, flat = rows[late] * len(self), table.ravel()
+            rewards[late] = (1 - weight) * flat[rows + low] + weight * flat[rows + high]
+        return rewards

@@ -1,0 +1,110 @@
+"""The log's own arrival times and shifts, again and again. They keep its rushes and lulls."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.service import Service, Staffing
+from sactfw.replay.engine import Traffic
+
+# More trajectories than this are days or sessions, which really start empty.
+FEW_RUNS = 20
+LONGEST_WARM_UP = 20_000
+STRETCHES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Passes:
+    traffic: Traffic
+    position: Ints
+    """For each arrival, the log's arrival that it repeats."""
+    turn: Ints
+    """Which pass it is part of."""
+    counted: Bools
+    """False while the service fills up."""
+
+
+def passes_over(
+    service: Service, arrivals: int, seed: int, demand: float = 1.0, as_logged: bool = False
+) -> Passes:
+    """About so many arrivals. Each pass goes on where the last left off, unless `as_logged`."""
+    size, generator = len(service.time), np.random.default_rng(seed)
+    count = max(round(arrivals / (size * demand)), 1)
+    begins = np.diff(service.run, prepend=-1) > 0
+    kept = np.ones(size, dtype=bool)
+    if size > 2 * arrivals:
+        kept = np.arange(size) % (size // STRETCHES) < arrivals // STRETCHES
+        begins |= np.diff(kept, prepend=False) & kept
+    runs = np.split(np.flatnonzero(kept), np.flatnonzero(begins[kept])[1:])
+    few = service.run[-1] < FEW_RUNS
+    if few and not (as_logged and service.starts_empty):
+        pieces = [(rows, range(-1, count)) for rows in runs]
+    else:
+        pieces = [(np.flatnonzero(kept), range(turn, turn + 1)) for turn in range(count)]
+
+    parts, shifts, start, stretch = [], [], 0.0, np.cumsum(begins)
+    for rows, turns in pieces:
+        time = service.time[rows]
+        span = _span(time, service.period)
+        for turn in turns:
+            position, own = _with_demand(rows, time, span, service.period, demand, generator)
+            if turn < 0:
+                position, own = position[-LONGEST_WARM_UP:], own[-LONGEST_WARM_UP:]
+            last = np.diff(stretch[position], append=-1) != 0
+            last &= turn == turns[-1]
+            parts.append((own + start - time[0], position, last, np.full(len(own), turn, np.int32)))
+            for number, pool in enumerate(service.pools):
+                changes, servers = _shifts(pool.staffing, time[0], time[0] + span)
+                shifts.append((changes + start - time[0], np.full(len(changes), number), servers))
+            start += span
+    time, position, last, turn_of = map(np.concatenate, zip(*parts, strict=True))
+    changes, pools, servers = map(np.concatenate, zip(*shifts, strict=True))
+    order = np.argsort(changes, kind="stable")
+    last[-1] = True
+    context = service.context[position].astype(np.int64)
+    traffic = Traffic(time, context, last, changes[order], pools[order], servers[order])
+    return Passes(traffic, position, turn_of, (turn_of >= 0) & service.counted[position])
+
+
+def _span(time: Floats, period: float | None) -> float:
+    """From one pass's first arrival to the next's."""
+    length = float(time[-1] - time[0])
+    if period:
+        return (length // period + 1) * period
+    return length * len(time) / max(len(time) - 1, 1) or 1.0
+
+
+def _with_demand(
+    rows: Ints,
+    time: Floats,
+    span: float,
+    period: float | None,
+    demand: float,
+    generator: np.random.Generator,
+) -> tuple[Ints, Floats]:
+    """Arrivals are dropped at random, or added from other cycles of the same log."""
+    if demand == 1:
+        return rows, time
+    copies = []
+    for copy in range(int(np.ceil(demand))):
+        chosen = time[generator.random(len(time)) < demand - copy]
+        if period and span > 1.5 * period:
+            moved = period * generator.integers(1, round(span / period))
+        elif period:
+            moved = period / 48 * generator.random()
+        else:
+            moved = span * generator.uniform(0.1, 0.9)
+        copies.append(time[0] + (chosen - time[0] + moved) % span if copy else chosen)
+    merged = np.sort(np.concatenate(copies))
+    return rows[np.maximum(np.searchsorted(time, merged, side="right") - 1, 0)], merged
+
+
+def _shifts(staffing: Staffing, begin: float, end: float) -> tuple[Floats, Ints]:
+    """In whole servers: a fraction of one is there for the first part of its window."""
+    inside = staffing.times[(staffing.times > begin) & (staffing.times < end)]
+    times = np.append(begin, inside)
+    servers = staffing.at(times)
+    leaves = times + servers % 1 * np.diff(times, append=end)
+    counts = np.column_stack([np.ceil(servers), np.floor(servers)]).astype(np.int64)
+    return np.column_stack([times, leaves]).ravel(), counts.ravel()

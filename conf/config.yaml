@@ -1,10 +1,11 @@
 # The keys and their defaults are the dataclasses in sactfw/cli/config.py.
 defaults:
   - schema
-  # The registry fills these five groups. A method chooses its own learner, kernel and solver.
+  # The registry fills these six groups. A method chooses its own learner, kernel and solver.
   - learner: null
   - kernel: null
   - solver: null
+  - work: null
   - method: sact
   - system: emergency
   - _self_

@@ -38,6 +38,8 @@ def what_if(
     objective: str | None = None,
     seed: int = 0,
     learner: Any = None,
+    kernel: Any = None,
+    solver: Any = None,
     work: Any = None,
     progress: Callable[[str], None] = lambda _: None,
     diagnostics: Options | None = None,
@@ -66,9 +68,8 @@ def what_if(
         _counts(servers, "servers", log.schema),
         _counts(capacity, "capacity", log.schema),
     )
-    chosen, recipe = make_recipe(
-        log, method, {"learner": learner}, objective or "average", seed, progress, work
-    )
+    parts = {"learner": learner, "kernel": kernel, "solver": solver}
+    chosen, recipe = make_recipe(log, method, parts, objective or "average", seed, progress, work)
     suite = Suite.of(diagnostics)
     with one_blas_thread():
         today, seconds = learn(log, chosen, recipe)

@@ -14,6 +14,9 @@ from sactfw.io.settings import LogSettings
 SETTINGS_FILE = "resolved_config.yaml"
 JOB_MARK = "# job "
 """That file's first line is this, and then the fingerprint."""
+# Unset, these leave a job the fingerprint under which a sweep of format 1 policies stored it.
+_ONLY_IF_SET = ("work", "servers", "capacity", "demand", "method.price_work")
+_ONLY_IF_SET += ("log.start", "log.servers", "log.priority")
 
 
 def _default_experiment() -> str:
@@ -41,7 +44,7 @@ class Tracking:
 @dataclass
 class Config:
     task: str = "fit"
-    """fit, decide, evaluate, simulate, compare or list."""
+    """fit, decide, evaluate, what_if, simulate, compare or list."""
     system: Any = None
     """The system to simulate where there is no log.path. Default: emergency."""
     method: Any = None
@@ -74,6 +77,14 @@ class Config:
     """With task=compare: draw the system's optimal rule against its direct rule, not the runs."""
     diagnostics: dict[str, Any] = field(default_factory=dict)
     """Options of diagnostics, as diagnostics.NAME.OPTION=VALUE."""
+    work: Any = None
+    """How a unit's time on a server is learned, where the log has departures. Default: auto."""
+    servers: Any = None
+    """With task=what_if: the servers to try, as {k:12}, or one number for a single pool."""
+    capacity: Any = None
+    """With task=what_if: the capacity to try, as {k:12}, or one number for a single queue."""
+    demand: float | None = None
+    """With task=what_if: the factor on arrivals to try, such as 1.2."""
     log: LogSettings = field(default_factory=LogSettings)
     tracking: Tracking = field(default_factory=Tracking)
 
@@ -95,6 +106,11 @@ def settings_of(config: Config) -> dict[str, Any]:
     """What decides the result, without where it is written. `config=FILE` reads it back."""
     settings = asdict(config)
     aside = ("out", "resume", "tracking", *["diagnostics"] * (not config.diagnostics))
+    for key in _ONLY_IF_SET:
+        group, _, name = key.rpartition(".")
+        within = settings[group] if group else settings
+        if within and within.get(name) is None:
+            within.pop(name, None)
     return {key: settings[key] for key in settings if key not in aside}
 
 

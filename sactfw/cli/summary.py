@@ -7,7 +7,10 @@ import pandas as pd
 
 from sactfw.api.result import Result
 from sactfw.cli.console import aligned, cell, listed, section, table
+from sactfw.core.models.service import WorkPriced
 from sactfw.io.cells.text import left_out_lines
+from sactfw.policy.policy import Policy
+from sactfw.report.wording.changes import changes_in
 
 MOST_STATES = 22
 MOST_ACROSS = 10
@@ -24,7 +27,7 @@ def show_fit(result: Result) -> None:
     parts = " ".join(f"{group}={used['name']}" for group, used in summary["components"].items())
     choices = [f"{topic}: {note}" for topic, note in summary["choices"].items()]
     section("Method", [f"{parts}, learned in {summary['fit_seconds']:.1f} s", *choices])
-    section("Rule", [_rule(summary, priced=policy.rule.prices is not None)])
+    section("Rule", [_rule(summary, policy.rule.prices is not None), *_work(policy)])
     if policy.rule.prices is not None:
         section("Thresholds", _thresholds(policy.thresholds, len(columns["state"])), wrap=False)
     if "value" in summary:
@@ -32,6 +35,9 @@ def show_fit(result: Result) -> None:
         estimates |= {name: summary["gain"][key] for key, name in GAINS.items()}
         show_values(estimates, columns["outcome"], summary)
         show_operations(summary["operations"])
+    if "what_if" in summary:
+        _show_change(summary["what_if"])
+    show_backtest(summary.get("backtest"))
     if "exact" in summary:
         section("Exact", [exact_line(summary["exact"])])
     section("Warnings", summary["warnings"])
@@ -62,6 +68,11 @@ def show_values(
     """`about` holds the objective, the time unit and whether lower is better."""
     per = "arrival" if about["objective"] == "average" else about["time_unit"] or "unit of time"
     better = ". Lower is better, and a gain is a fall" if about["minimize"] else ""
+    heading = f"Long-run {outcome} per {per}, with 95% intervals{better}"
+    section("Value", [heading, *_estimates(estimates)], wrap=False)
+
+
+def _estimates(estimates: Mapping[str, Mapping[str, Any]]) -> list[str]:
     rows = [
         [
             name,
@@ -71,8 +82,23 @@ def show_values(
         ]
         for name, found in estimates.items()
     ]
-    heading = f"Long-run {outcome} per {per}, with 95% intervals{better}"
-    section("Value", [heading, *aligned(rows, right=[1])], wrap=False)
+    return aligned(rows, right=[1])
+
+
+def _show_change(change: Mapping[str, Any]) -> None:
+    gains = {f"its gain with {RULES[rule]}": gain for rule, gain in change["gain"].items()}
+    heading = f"The values above are with {changes_in(change)}"
+    section("What if", [heading, *_estimates(gains)], wrap=False)
+
+
+def show_backtest(backtest: Mapping[str, Mapping[str, float | None]] | None) -> None:
+    rows = [
+        [name, cell(both["logged"]), cell(both["replayed"])]
+        for name, both in (backtest or {}).items()
+        if both["logged"] or both["replayed"]
+    ]
+    if rows:
+        section("Backtest", aligned([["", "logged", "replayed"], *rows], right=[1, 2]), wrap=False)
 
 
 def show_operations(operations: Mapping[str, Any]) -> None:
@@ -114,8 +140,19 @@ def _rule(summary: Mapping[str, Any], priced: bool) -> str:
     )
 
 
+def _work(policy: Policy) -> list[str]:
+    model = policy.rule.model
+    if not isinstance(model, WorkPriced) or not model.differs:
+        return []
+    return [
+        "These thresholds are for a unit of average work. A unit's own is the price of work times "
+        "its expected work, as task=decide shows."
+    ]
+
+
 def _thresholds(thresholds: pd.DataFrame, state_columns: int) -> list[str]:
-    thresholds = thresholds.iloc[:, :-1]
+    added = thresholds.iloc[:, state_columns:].filter(regex="^threshold")
+    thresholds = pd.concat([thresholds.iloc[:, :state_columns], added], axis=1)
     names = list(thresholds.columns)
     if len(names) == 3 and state_columns == 2 and thresholds[names[1]].nunique() <= MOST_ACROSS:
         thresholds = thresholds.pivot(index=names[0], columns=names[1], values=names[2])

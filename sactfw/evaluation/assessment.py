@@ -49,7 +49,9 @@ def assess_learned(
         stationary={rule: score.occupancy.sum(axis=1) for rule, score in scores.items()},
         diagnostics=findings.all,
         value_given_up=partial(_value_given_up, scorer, verdicts, rules),
-        capacity_curve=partial(capacity_curve, plan, recipe.seed) if plan else lambda: None,
+        capacity_curve=partial(capacity_curve, plan, policy.mean_gap, recipe.seed)
+        if plan
+        else lambda: None,
         worth_of_change=_worth_of_change(verdicts, unchanged) if unchanged else {},
     )
     return assessment, findings

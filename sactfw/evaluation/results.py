@@ -66,7 +66,7 @@ class CapacityCurve:
     servers: Floats
     policy: Floats
     logged: Floats
-    """These two are changes in reward from that at `now`, for each arrival. NaN where unknown."""
+    """These two are gains over the value at `now`, and NaN where unknown."""
 
     def servers_worth(self, gain: float) -> float | None:
         """How many more servers would give today's practice this gain. None if none tried do."""

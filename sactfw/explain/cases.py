@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
+from sactfw.core.model import Model
+from sactfw.core.models.service import WorkPriced
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.estimation.draws import strata
@@ -31,6 +33,9 @@ def decide(rule: Rule, x: Floats, s: Floats) -> Cases:
     predictions = rule.model.predict(x, s)
     effects = predictions - predictions[:, :1]
     net = np.where(rule.space.feasible_at(s), effects - rule.prices_at(s), -np.inf)
+    if isinstance(rule.model, WorkPriced):
+        surcharge = rule.model.surcharge(rule.model.work.predict(x, s), s)
+        effects = effects + surcharge - surcharge[:, :1]
     return Cases(x, s, effects, net)
 
 
@@ -46,13 +51,15 @@ def draw_cases(rule: Rule, sample: Sample, shares: Floats, seed: int) -> Cases:
     return decide(rule, sample.x[unit], sample.space.values[state])
 
 
-def effects_at(rule: Rule, sample: Sample, shown: Ints, seed: int) -> Floats:
-    """The `shown` states by units by actions: each action's effect over control."""
+def predictions_at(
+    model: Model, sample: Sample, shown: Ints, seed: int, draws: int = DRAWS_A_STATE
+) -> Floats:
+    """The `shown` states by units by actions. The same seed gives the same units."""
     generator = np.random.default_rng(seed)
-    rewards = np.empty((len(shown), DRAWS_A_STATE, sample.n_actions))
+    rewards = np.empty((len(shown), draws, sample.n_actions))
     for states, rows in strata(sample):
         inside = np.isin(shown, states)
         if inside.any():
-            x = sample.x[np.resize(generator.permutation(rows), DRAWS_A_STATE)]
-            rewards[inside] = rule.model.predict_grid(x, sample.space.values[shown[inside]])
-    return rewards - rewards[:, :, :1]
+            x = sample.x[np.resize(generator.permutation(rows), draws)]
+            rewards[inside] = model.predict_grid(x, sample.space.values[shown[inside]])
+    return rewards

@@ -24,6 +24,8 @@ class Driver:
     """The share of decisions that change."""
     higher_favours: int | None
     """The action that higher values lead to, if there is a clear one."""
+    through_work: bool = False
+    """Whether it moves the unit's threshold more than its effect."""
 
 
 def find_drivers(rule: Rule, cases: Cases, levels: Ints, seed: int) -> list[Driver]:
@@ -35,12 +37,15 @@ def find_drivers(rule: Rule, cases: Cases, levels: Ints, seed: int) -> list[Driv
     if len(covariates) > MOST_DRIVERS:
         covariates = _screened(rule, cases, donors)
     own = cases.action[:MEASURED_CASES]
-    swapped = _swapped(rule, cases, donors, covariates, len(own)).argmax(axis=2)
-    drivers = []
-    for j, other in zip(covariates, swapped, strict=True):
+    nets, effects = _swapped(rule, cases, donors, covariates, len(own))
+    drivers, feasible = [], np.isfinite(cases.net[: len(own)])
+    for j, net, effect in zip(covariates, nets, effects, strict=True):
+        other, of_effect = net.argmax(axis=1), (effect - cases.effects[: len(own)])[feasible]
+        of_work = net[feasible] - cases.net[: len(own)][feasible] - of_effect
+        through_work = bool(np.abs(of_work).sum() > np.abs(of_effect).sum())
         rise = np.nan_to_num(np.sign(donors[: len(own), j] - cases.x[: len(own), j]))
         favoured = None if levels[j] else _favoured(own, other, rise)
-        drivers.append(Driver(int(j), float(np.mean(own != other)), favoured))
+        drivers.append(Driver(int(j), float(np.mean(own != other)), favoured, through_work))
     return sorted((d for d in drivers if d.changed), key=lambda driver: -driver.changed)
 
 
@@ -54,19 +59,22 @@ def _screened(rule: Rule, cases: Cases, donors: Floats) -> Ints:
     """Effects move with every swap, unlike decisions, so a few cases rank the covariates."""
     width = cases.x.shape[1]
     count = max(SCREENED_CELLS // width, FEWEST_SCREENED_CASES)
-    swapped = _swapped(rule, cases, donors, np.arange(width), count)
+    swapped = _swapped(rule, cases, donors, np.arange(width), count)[0]
     feasible = np.isfinite(cases.net[:count])
     moved = np.abs(swapped[:, feasible] - cases.net[:count][feasible]).mean(axis=1)
     return np.argsort(-moved, kind="stable")[:MOST_DRIVERS]
 
 
-def _swapped(rule: Rule, cases: Cases, donors: Floats, covariates: Ints, count: int) -> Floats:
-    """Covariates by the first `count` cases by actions: net effects with the donors' value."""
+def _swapped(
+    rule: Rule, cases: Cases, donors: Floats, covariates: Ints, count: int
+) -> tuple[Floats, Floats]:
+    """Covariates by the first `count` cases by actions: `net` and `effects` with donors' values."""
     x = np.tile(cases.x[:count], (len(covariates), 1, 1))
     for turn, j in enumerate(covariates):
         x[turn, :, j] = donors[:count, j]
     s = np.tile(cases.s[:count], (len(covariates), 1))
-    return decide(rule, x.reshape(len(s), -1), s).net.reshape(len(covariates), count, -1)
+    found, shape = decide(rule, x.reshape(len(s), -1), s), (len(covariates), count, -1)
+    return found.net.reshape(shape), found.effects.reshape(shape)
 
 
 def _favoured(own: Ints, other: Ints, rise: Floats) -> int | None:

@@ -11,7 +11,12 @@ from sactfw.core.sample import Sample
 from sactfw.core.state_space import StateSpace
 
 FEWEST_ROWS_A_CONTEXT = 50
-FEWEST_CARDS, FEWEST_LOGGED = 4, 20
+FEWEST_LOGGED = 30
+# Cards for a state that is never visited. If none of a few joins the queue, that is a wall.
+SPARE_CARDS = (4, 40)
+# All lengths beyond the log's borrow the same rows. If those were few, and by luck slow, a long
+# queue would never drain.
+MOST_BORROWED, MOST_BORROWED_IN_ALL = 300, 400_000
 # This share of the cards goes by the root of a state's visits, as a rule may yet lead elsewhere.
 SPREAD = 0.3
 
@@ -47,7 +52,7 @@ def deal(sample: Sample, space: StateSpace, visits: Floats, cards: int, seed: in
     """More cards go where the visits are, and rows are used equally often."""
     generator, root = np.random.default_rng(seed), np.sqrt(visits)
     share = (1 - SPREAD) * visits / visits.sum() + SPREAD * root / root.sum()
-    counts = np.rint(cards * share).astype(int) + FEWEST_CARDS
+    counts = np.rint(cards * share).astype(int) + np.clip(cards // (2 * len(space)), *SPARE_CARDS)
     rows, states = [], []
     for own, stratum in strata(sample, space):
         states.append(np.repeat(own, np.minimum(counts[own], len(stratum))))
@@ -69,9 +74,10 @@ def logged_deck(sample: Sample, space: StateSpace, seed: int) -> Deck:
     shuffled = np.random.default_rng(seed).permutation(len(sample))
     by_state = shuffled[np.argsort(sample.state[shuffled], kind="stable")]
     in_order = sample.state[by_state]
-    lenders = by_state[np.arange(len(sample)) - np.searchsorted(in_order, in_order) < FEWEST_LOGGED]
+    most = min(MOST_BORROWED, MOST_BORROWED_IN_ALL // max(thin.sum(), 1), len(sample) // 25)
+    count = min(max(most, FEWEST_LOGGED), len(sample))
+    lenders = by_state[np.arange(len(sample)) - np.searchsorted(in_order, in_order) < count]
     tree = KDTree(_coordinates(sample.space)[sample.state[lenders]])
-    count = min(FEWEST_LOGGED, len(lenders))
     lent = lenders[tree.query(_coordinates(space)[thin], count)[1]].ravel()
 
     states = np.concatenate([logged[own], np.repeat(np.flatnonzero(thin), count)])

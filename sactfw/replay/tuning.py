@@ -15,7 +15,7 @@ from sactfw.replay.model import FittedService
 from sactfw.replay.sketch import Sketch, sketch_of
 from sactfw.replay.stage import Setting
 
-ARRIVALS, CARDS, BATCHES = 100_000, 30_000, 25
+ARRIVALS, CARDS, BATCHES = 100_000, 25_000, 25
 SWEEPS = 3
 # In the logarithm of a price: for its level, and for each standard deviation of its pool's length.
 LEVEL_STEP, TILT_STEP, MOST_DEVIATIONS = 0.2, 0.15, 3.0

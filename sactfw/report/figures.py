@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
+from sactfw.core.models.service import WorkPriced
 from sactfw.core.schema import Column
-from sactfw.explain.cases import effects_at
+from sactfw.evaluation.results import Assessment, CapacityCurve
+from sactfw.explain.cases import predictions_at
 from sactfw.report.drawing import canvas
 from sactfw.report.drawing.effects import Effects, draw_effects
 from sactfw.report.drawing.grids import MOST_CELLS, widest_first
 from sactfw.report.drawing.occupancy import draw_occupancy
+from sactfw.report.drawing.service import Units, draw_capacity, draw_work
 from sactfw.report.drawing.thresholds import draw_thresholds
 from sactfw.report.labels import label
 from sactfw.report.states import typical
@@ -20,6 +23,7 @@ MOST_PANELS = 4
 MOST_VIOLINS = 16
 MOST_VIOLINS_IN_ONE_COLUMN = 24
 MOST_KEYS = 24
+QUIET_TO_BUSY, WORK_DRAWS = (0.08, 0.5, 0.95), 2000
 
 
 @dataclass(frozen=True)
@@ -29,13 +33,17 @@ class Picture:
     """What was left out or renamed, for the caption."""
 
 
-def draw_figures(subject: Subject) -> dict[str, Picture]:
+def draw_figures(subject: Subject, curve: CapacityCurve | None = None) -> dict[str, Picture]:
     """By file name. Without an assessment there is only the quick one."""
     names, pictures = _Names.of(subject), {}
     if subject.has_thresholds and np.isfinite(subject.thresholds).any():
         pictures["thresholds"] = _thresholds(subject, names)
         if subject.assessment:
             pictures["effects"] = _effects(subject, names)
+            if subject.work and (picture := _work(subject, subject.work, names)):
+                pictures["work"] = picture
+    if subject.assessment and curve:
+        pictures["capacity"] = _capacity(subject, subject.assessment, curve, names)
     if subject.assessment:
         shares = {RULES[rule]: subject.assessment.stationary[rule] for rule in RULES}
         figure = draw_occupancy(shares, subject.sample.space.values, names.columns)
@@ -108,7 +116,10 @@ def _effects(subject: Subject, names: _Names) -> Picture:
     shown = typical(subject.prominence, free, most)
     # The widest column runs fastest, so that neighbours in the figure are neighbouring states.
     shown = shown[np.lexsort(space.values[shown][:, widest_first(space.values)].T)]
-    effects = effects_at(subject.policy.rule, subject.sample, shown, subject.summary["seed"])
+    effects = predictions_at(
+        subject.policy.rule.model, subject.sample, shown, subject.summary["seed"]
+    )
+    effects = effects - effects[:, :, :1]
     panels = {
         action if len(names.actions) > 1 else "": Effects(
             effects[:, :, a + 1], subject.thresholds[shown, a], shares[shown]
@@ -119,10 +130,60 @@ def _effects(subject: Subject, names: _Names) -> Picture:
         ", ".join(label(column, v) for column, v in zip(names.columns, values, strict=True))
         for values in space.values[shown]
     ]
-    figure = draw_effects(panels, states, ", ".join(column.name for column in names.columns))
+    xlabel = ", ".join(column.name for column in names.columns)
+    ylabel = "Effect, net of extra work" if subject.work else "Effect"
+    figure = draw_effects(panels, states, xlabel, ylabel)
     notes = []
     if len(shown) < free.sum():
         notes.append(f"These are {len(shown)} typical states of the {free.sum():,} with a choice.")
     if len(panels) < len(names.actions):
         notes.append(f"Only the first {len(panels)} options are drawn.")
     return Picture(canvas.png(figure), notes + names.key)
+
+
+def _work(subject: Subject, model: WorkPriced, names: _Names) -> Picture | None:
+    """At a quiet, a usual and a busy state, for each option that joins a queue."""
+    space, seed = subject.sample.space, subject.summary["seed"]
+    lengths, panels = space.values[:, space.queues].sum(axis=1), {}
+    for action in np.flatnonzero(space.joins[1:] >= 0)[: MOST_PANELS - 1] + 1:
+        states = np.flatnonzero(
+            np.isfinite(subject.thresholds[:, action - 1]) & space.feasible[:, 0]
+        )
+        if not len(states):
+            continue
+        # Each is the commonest state of its length.
+        states = states[np.lexsort((-subject.shares[states], lengths[states]))]
+        reached = np.cumsum(subject.shares[states] + 1e-12)
+        at = np.searchsorted(reached, np.multiply(QUIET_TO_BUSY, reached[-1]))
+        shown = states[np.searchsorted(lengths[states], lengths[states[at]])]
+        rewards, work = (
+            predictions_at(part, subject.sample, shown, seed, WORK_DRAWS)
+            for part in (model.rewards, model.work)
+        )
+        for turn, state in enumerate(shown):
+            where = zip(names.columns, space.values[state], strict=True)
+            title = ", ".join(f"{column.name}: {label(column, value)}" for column, value in where)
+            price, own = model.prices[state], work[turn]
+            # What control would have cost is spared, and counts toward the effect.
+            effects = rewards[turn, :, action] - rewards[turn, :, 0] + price[0] * own[:, 0]
+            key = names.actions[action - 1] * (len(names.actions) > 1), title, turn
+            panels[key] = Units(own[:, action], effects, price[action])
+    if not panels:
+        return None
+    titles = [f"{action}\n{title}".strip() for action, title, _ in panels]
+    figure = draw_work(titles, list(panels.values()), subject.schema.time_unit)
+    spared = "The effect includes the price of the work that the other queue is spared."
+    return Picture(canvas.png(figure), [spared] * int(space.joins[0] >= 0) + names.key)
+
+
+def _capacity(subject: Subject, found: Assessment, curve: CapacityCurve, names: _Names) -> Picture:
+    sign = -1 if subject.schema.minimize else 1
+    lines = {
+        RULES[rule]: found.value[rule].estimate + sign * getattr(curve, rule)
+        for rule in ("policy", "logged")
+    }
+    queues = ", ".join(names.columns[queue].name for queue in curve.queues)
+    figure = draw_capacity(
+        lines, curve.servers, curve.now, f"Servers at {queues}", f"Value {subject.per}"
+    )
+    return Picture(canvas.png(figure), names.key)

@@ -16,12 +16,14 @@ from sactfw.policy.policy import Policy
 from sactfw.report.figures import draw_figures
 from sactfw.report.labels import number, percent
 from sactfw.report.subject import RULES, Subject
-from sactfw.report.wording import rule
+from sactfw.report.wording import rule, service
+from sactfw.report.wording.changes import changes_in
 from sactfw.report.wording.estimates import bars
 from sactfw.report.wording.tables import operation_rows, outgrown_queues, state_table
 from sactfw.report.wording.verdict import verdict_on
 
 GAINS = {"over_logged": "Over today's practice", "over_direct": "Over the direct rule"}
+CHANGE = {"policy": "Under the learned rule", "logged": "Under today's practice"}
 
 
 class Fitted(Protocol):
@@ -41,7 +43,8 @@ def write_report(folder: str | Path, result: Fitted) -> None:
     """Write report.html, which needs no other file, and its figures again as figures/*.png."""
     subject = Subject(result.policy, result.summary, result.sample, result.assessment)
     with one_blas_thread():
-        pictures, explanation = draw_figures(subject), _explanation(subject)
+        curve = subject.assessment.capacity_curve() if subject.assessment else None
+        pictures, explanation = draw_figures(subject, curve), _explanation(subject)
     page = _template().render(
         subject=subject,
         schema=subject.schema,
@@ -52,6 +55,10 @@ def write_report(folder: str | Path, result: Fitted) -> None:
         pictures=pictures,
         states=state_table(subject) if subject.has_thresholds else None,
         explanation=explanation,
+        average_work=service.average_work(subject),
+        backtest=service.backtest_rows(subject),
+        servers_worth=service.servers_worth(subject, curve),
+        change=changes_in(subject.summary["what_if"]) if "what_if" in subject.summary else None,
         **_assessed(subject),
         **_explained(subject, explanation),
     )
@@ -72,10 +79,16 @@ def _assessed(subject: Subject) -> dict[str, Any]:
     found = subject.assessment
     if found is None:
         return {}
+    worth = found.worth_of_change
     return {
         "values": bars({name: found.value[key] for key, name in RULES.items()}, gains=False),
         "gains": bars({name: found.gain[key] for key, name in GAINS.items()}, gains=True),
-        "unranked": any(d.name == "ranking" and d.status != "ok" for d in found.diagnostics),
+        "worth_of_change": bars({CHANGE[key]: gain for key, gain in worth.items()}, gains=True)
+        if worth
+        else None,
+        "unranked": any(
+            d.name == "ranking" and d.status != "ok" and not subject.work for d in found.diagnostics
+        ),
         "outgrown": outgrown_queues(subject),
         "operations": operation_rows(subject, found.operations),
     }

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sactfw.core.arrays import Floats
+from sactfw.core.models.service import WorkPriced
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Column, Schema
 from sactfw.evaluation.results import Assessment
@@ -46,6 +47,12 @@ class Subject:
         rule = self.policy.rule
         priced = rule.prices is not None or "learner" in self.summary["components"]
         return priced and not rule.randomized
+
+    @property
+    def work(self) -> WorkPriced | None:
+        """The rule's model, if a unit's threshold follows its work."""
+        model = self.policy.rule.model
+        return model if isinstance(model, WorkPriced) and model.differs else None
 
     @cached_property
     def thresholds(self) -> Floats:

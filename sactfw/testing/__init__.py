@@ -5,13 +5,15 @@ from typing import Any
 
 from sactfw.core.errors import SactError
 from sactfw.registry.discovery import BASES
+from sactfw.simulation.units.system import UnitSystem
 from sactfw.testing.base import CheckFailed, Checks
 from sactfw.testing.diagnostics import DiagnosticChecks
 from sactfw.testing.kernels import KernelChecks
 from sactfw.testing.learners import LearnerChecks
 from sactfw.testing.methods import MethodChecks
 from sactfw.testing.solvers import SolverChecks
-from sactfw.testing.systems import SystemChecks
+from sactfw.testing.systems import SystemChecks, UnitSystemChecks
+from sactfw.testing.work import WorkChecks
 
 __all__ = ["CheckFailed", "check_component", "checks_for"]
 
@@ -20,6 +22,7 @@ _BY_GROUP: dict[str, type[Checks]] = {
     "learner": LearnerChecks,
     "kernel": KernelChecks,
     "solver": SolverChecks,
+    "work": WorkChecks,
     "method": MethodChecks,
     "diagnostic": DiagnosticChecks,
 }
@@ -36,7 +39,8 @@ def checks_for(component: Any, **parts: Any) -> dict[str, Callable[[], None]]:
             "sactfw.component(group, name)."
         )
     instance = component() if isinstance(component, type) else component
-    return _BY_GROUP[instance.group](instance, parts).by_name()
+    checks = UnitSystemChecks if isinstance(instance, UnitSystem) else _BY_GROUP[instance.group]
+    return checks(instance, parts).by_name()
 
 
 def check_component(component: Any, **parts: Any) -> None:

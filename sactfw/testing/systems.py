@@ -9,13 +9,14 @@ from sactfw.core.arrays import Floats
 from sactfw.io.logs.api import read_log
 from sactfw.preparation.sample import prepare
 from sactfw.simulation.api import exact, truth
+from sactfw.simulation.units.judge import value_of_best, value_of_practice
 from sactfw.testing.base import Checks, expect
 
-ROWS, BATCHES = 30_000, 30
+ROWS, BATCHES, JUDGED = 30_000, 30, 100_000
 STANDARD_ERRORS = 4.5
 
 
-class SystemChecks(Checks):
+class _LogChecks(Checks):
     @cached_property
     def frame(self) -> pd.DataFrame:
         return self.component.simulate(ROWS)
@@ -33,6 +34,19 @@ class SystemChecks(Checks):
         first, again = (self.component.simulate(200, seed=1) for _ in range(2))
         expect(first.equals(again), "The same seed gave another log. Draw only from `rng`.")
 
+
+class UnitSystemChecks(_LogChecks):
+    def check_practice_meets_its_value(self) -> None:
+        surplus = self.frame["y"].to_numpy() - value_of_practice(self.component, "average", JUDGED)
+        _expect_zero_mean(surplus, "Outcomes less the logged practice's value")
+
+    def check_best_beats_the_practice(self) -> None:
+        best = value_of_best(self.component, "average", JUDGED)
+        logged = value_of_practice(self.component, "average", JUDGED)
+        expect(best > logged, f"`best` is worth {best:.3g}, and the logged practice {logged:.3g}.")
+
+
+class SystemChecks(_LogChecks):
     def check_outcomes_have_the_stated_means(self) -> None:
         """Residuals must be unrelated to the action, the state and the stated mean."""
         known, frame = truth(self.component), self.frame

@@ -20,6 +20,10 @@ def metrics_of(summary: Mapping[str, Any]) -> dict[str, float]:
             metrics |= {f"{part}_{rule}_{key}": found[key] for key in ("low", "high", "reliable")}
     if "value_policy" in metrics:
         metrics["value"] = metrics["value_policy"]
+    for name, both in summary.get("backtest", {}).items():
+        metrics |= {f"backtest_{name}_{side}": number for side, number in both.items()}
+    for rule, found in summary.get("what_if", {}).get("gain", {}).items():
+        metrics[f"what_if_gain_{rule}"] = found["estimate"]
     metrics |= summary.get("exact", {})
     return {key: float(number) for key, number in metrics.items() if number is not None}
 

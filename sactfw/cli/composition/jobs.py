@@ -9,7 +9,7 @@ from sactfw.cli.composition.groups import literal, schema_of, typed_node
 from sactfw.cli.composition.keys import check_option, nearest_key, no_such_key
 from sactfw.cli.composition.quoting import TYPES
 from sactfw.cli.config import Config, config_from
-from sactfw.cli.tasks import TASKS
+from sactfw.cli.tasks import FITTING, TASKS
 from sactfw.core.errors import SactError, suggest
 from sactfw.registry.discovery import GROUPS, registry
 
@@ -32,13 +32,15 @@ def choices_of(composed: DictConfig) -> dict[str, str]:
     if task == "list":
         return named
     defaults = {}
-    if task == "fit":
+    if task in FITTING:
         method = named.get("method", DEFAULT_METHOD)
         kind: Any = registry().find("method", method).load()
         defaults = {"method": method, **kind.parts}
+    if "work" in named and task in (*FITTING, "evaluate"):
+        defaults["work"] = named["work"]
     log = composed.get("log") or OmegaConf.create()
     from_file = any(value not in (None, False) for _, value in log.items_ex(resolve=False))
-    if "system" in named or task == "simulate" or (task == "fit" and not from_file):
+    if "system" in named or task == "simulate" or (task in FITTING and not from_file):
         defaults["system"] = DEFAULT_SYSTEM
     return {group: named.get(group, default) for group, default in defaults.items()}
 

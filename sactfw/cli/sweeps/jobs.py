@@ -20,6 +20,7 @@ from sactfw.cli.places import (
     hydra_writes,
     run_name,
 )
+from sactfw.cli.tasks import FITTING
 from sactfw.core.errors import SactError
 
 
@@ -73,7 +74,7 @@ def place_all(jobs: Sequence[Job], sweep: str, fresh: Path, whole: bool) -> list
     for job in jobs:
         config = job.config
         # A sweep that resumes must find its folder again.
-        resumes = config.resume and config.task == "fit"
+        resumes = config.resume and config.task in FITTING
         default = OUTPUTS / _safe(config.tracking.experiment) if resumes else fresh
         out = Path(config.out or default).expanduser().absolute()
         file = FILE_OF_TASK.get(config.task, "")

@@ -10,10 +10,13 @@ TASKS = {
     "fit": "Learn a policy from log.path, or from a log that `system` simulates. The default.",
     "decide": "policy=DIR log.path=FILE out=FILE: add each row's decision, effect and threshold.",
     "evaluate": "policy=DIR log.path=FILE: the policy's long-run value, with an interval.",
+    "what_if": "As fit, with servers=, capacity= or demand=: the best rule for a changed service.",
     "simulate": "system=NAME n=N out=FILE: write a log, and print the command that fits it.",
     "compare": "Tables and figures over the runs of an MLflow experiment.",
     "list": "Every registered component, its provider and its options.",
 }
+FITTING = ("fit", "what_if")
+"""Those that learn a policy, write a report and are tracked."""
 Progress = Callable[[str], None]
 
 

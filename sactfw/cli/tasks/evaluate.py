@@ -6,10 +6,19 @@ from dataclasses import asdict
 from sactfw.api.evaluation import evaluate
 from sactfw.api.summary import plain
 from sactfw.cli import console
+from sactfw.cli.composition.groups import build
 from sactfw.cli.config import Config
 from sactfw.cli.inputs import diagnostic_options, one_source, saved_policy, simulated
 from sactfw.cli.places import place
-from sactfw.cli.summary import GAINS, RULES, exact_line, reading_lines, show_operations, show_values
+from sactfw.cli.summary import (
+    GAINS,
+    RULES,
+    exact_line,
+    reading_lines,
+    show_backtest,
+    show_operations,
+    show_values,
+)
 from sactfw.cli.tasks import Closing, Progress
 from sactfw.io.atomic import staged
 from sactfw.io.logs.api import read_log, read_log_for
@@ -30,7 +39,10 @@ def run(config: Config, progress: Progress) -> Closing:
         log = read_log_for(policy.schema, config.log.path, **config.log_keys)
     progress("Estimating the value")
     options = diagnostic_options(config)
-    found = plain(evaluate(policy, log, config.objective, config.seed, diagnostics=options))
+    work = build("work", config.work) if config.work else None
+    found = plain(
+        evaluate(policy, log, config.objective, config.seed, diagnostics=options, work=work)
+    )
     found |= {"rows": len(log), "time_unit": log.schema.time_unit, "minimize": log.schema.minimize}
     if config.system:
         found["exact"] = exact(system, policy, found["objective"])
@@ -42,6 +54,7 @@ def run(config: Config, progress: Progress) -> Closing:
         estimates = {RULES["policy"]: found, RULES["logged"]: found["logged"]}
         show_values(estimates | {GAINS["over_logged"]: found["gain"]}, log.schema.outcome, found)
         show_operations(found["operations"])
+        show_backtest(found["backtest"])
         console.section("Exact", [exact_line(found["exact"])] if config.system else [])
         console.section("Note", [SAME_LOG] if config.log.path else [])
         console.section("Warnings", found["warnings"])

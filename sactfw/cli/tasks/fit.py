@@ -3,9 +3,11 @@
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from sactfw.api.fitting import fit
 from sactfw.api.result import Result
+from sactfw.api.what_if import what_if
 from sactfw.cli import console
 from sactfw.cli.composition.groups import build
 from sactfw.cli.config import JOB_MARK, SETTINGS_FILE, Config, as_yaml, fingerprint, settings_of
@@ -14,7 +16,7 @@ from sactfw.cli.places import place, run_name
 from sactfw.cli.starting import starting_advice
 from sactfw.cli.summary import one_line, show_fit
 from sactfw.cli.tasks import Closing, Progress
-from sactfw.core.errors import RowsKeptWarning
+from sactfw.core.errors import RowsKeptWarning, SactError
 from sactfw.io.atomic import staged
 from sactfw.io.logs.api import read_log
 from sactfw.policy.storage import manifest_of
@@ -30,6 +32,7 @@ def run(config: Config, progress: Progress) -> Closing:
     job, config = fingerprint(config), one_source(config)
     if config.log.path and not (config.log.treatment or config.log.outcome):
         return starting_advice(config)
+    _change(config)
     out, tracked, tracking = place(config), Run(console.warn), config.tracking
     if tracking.enabled:
         progress("Opening the tracking store")
@@ -60,7 +63,7 @@ def run(config: Config, progress: Progress) -> Closing:
 
 def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
     """Also gives the config with its defaults filled in."""
-    groups = ("method", "learner", "kernel", "solver")
+    groups = ("method", "learner", "kernel", "solver", "work")
     parts = {g: build(g, getattr(config, g)) for g in groups if getattr(config, g)}
     progress("Simulating the log" if config.system else "Reading the log")
     system, source, keys = None, config.log.path, config.log_keys
@@ -69,17 +72,25 @@ def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
         config = replace(config, n=None if config.horizon else len(source))
     objective = config.objective or getattr(system, "objective", "average")
     intervals = config.intervals is not False
-    result = fit(
-        read_log(source, **keys),
-        **parts,
-        objective=objective,
-        seed=config.seed,
-        intervals=intervals,
-        system=system,
-        progress=progress,
-        diagnostics=diagnostic_options(config),
-    )
+    log, options = read_log(source, **keys), diagnostic_options(config)
+    parts |= {"objective": objective, "seed": config.seed, "diagnostics": options}
+    if config.task == "what_if":
+        result, intervals = what_if(log, **_change(config), **parts, progress=progress), True
+    else:
+        result = fit(log, **parts, intervals=intervals, system=system, progress=progress)
     return replace(config, objective=objective, intervals=intervals), result
+
+
+def _change(config: Config) -> dict[str, Any]:
+    """What task=what_if is to try."""
+    change = {key: getattr(config, key) for key in ("servers", "capacity", "demand")}
+    given = [key for key, value in change.items() if value is not None]
+    if given and config.task != "what_if":
+        hint = "" if given[0] == "demand" else f", or give today's as log.{given[0]}"
+        raise SactError(f"{given[0]} is a change to try. Add task=what_if{hint}.")
+    if not given and config.task == "what_if":
+        raise SactError("task=what_if needs a change to try: servers=N, capacity=N or demand=1.2.")
+    return change
 
 
 def _why_withheld(policy: Path, config: Config, caught: list[warnings.WarningMessage]) -> str:

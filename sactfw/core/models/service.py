@@ -88,6 +88,11 @@ class WorkPriced(Model):
     """For each action, the mean over arrivals of the expected work. 0 if it joins no queue."""
 
     @property
+    def differs(self) -> bool:
+        """Whether units differ in expected work. If not, this is the paper's rule."""
+        return not isinstance(self.work, Constant)
+
+    @property
     def average_prices(self) -> Floats:
         cost = self.prices * self.average
         return cost - cost[:, :1]

@@ -15,7 +15,7 @@ MOST_STATES = 20_000
 MOST_BEYOND = 0.05
 
 
-def capacity_curve(plan: Plan, seed: int) -> CapacityCurve | None:
+def capacity_curve(plan: Plan, mean_gap: float, seed: int) -> CapacityCurve | None:
     """The rule is planned anew for each number, without tuning. None if no pool has a number."""
     fitted, setting = plan.fitted, plan.setting
     space, pools, stays = setting.space, setting.service.pools, fitted.sample.stays
@@ -42,7 +42,7 @@ def capacity_curve(plan: Plan, seed: int) -> CapacityCurve | None:
         return np.where(beyond, np.nan, [play.earned.mean() for play in plays]).tolist()
 
     found = np.array(in_parallel(values, counts))
-    policy, logged = (found - found[counts == now]).T
+    policy, logged = (found - found[counts == now]).T / mean_gap
     if np.isnan([policy[counts == now], logged[counts == now]]).any():
         return None
     return CapacityCurve(pools[number].queues, now, counts, policy, logged)

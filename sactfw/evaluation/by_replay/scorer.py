@@ -22,7 +22,7 @@ from sactfw.replay.model import ROWS_AT_ONCE, FittedService
 from sactfw.replay.stage import Setting, Stage
 
 PASSES, FEWEST_ARRIVALS, MOST_ARRIVALS, SHORT = 16, 50_000, 160_000, 80_000
-FIRST_CARDS, FEWEST_CARDS, CARDS_A_ROW = 3_000, 30_000, 1.5
+FIRST_CARDS, FEWEST_CARDS, CARDS_A_ROW = 5_000, 25_000, 1.5
 # Replays are not empty where the log was, so errors are taken over long stretches.
 STRETCHES = 20
 # Rows that must have waited as long, for a wait to be within the log's experience.

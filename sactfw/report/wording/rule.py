@@ -50,6 +50,8 @@ def driver_rows(subject: Subject, explanation: Explanation) -> list[DriverRow]:
     for driver in explanation.drivers:
         favoured = driver.higher_favours
         direction = "" if favoured is None else f"higher favours “{subject.actions[favoured]}”"
+        if driver.through_work:
+            direction = f"{direction}, by way of its work" if direction else "by way of its work"
         found.append(
             (subject.schema.covariate_names[driver.covariate], driver.changed, direction, False)
         )

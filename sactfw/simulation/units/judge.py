@@ -44,9 +44,9 @@ def value_of_best(system: UnitSystem, objective: str, arrivals: int = ARRIVALS) 
     return _value(system, choose, objective, arrivals)
 
 
-def value_of_practice(system: UnitSystem, objective: str) -> float:
+def value_of_practice(system: UnitSystem, objective: str, arrivals: int = ARRIVALS) -> float:
     draws = _points(system)[:, -1]
-    return _value(system, partial(logged_actions, system, draws=draws), objective)
+    return _value(system, partial(logged_actions, system, draws=draws), objective, arrivals)
 
 
 def _points(system: UnitSystem) -> Floats:

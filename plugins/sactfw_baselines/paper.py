@@ -1,7 +1,7 @@
 """The paper's recipe, and the direct rule that it is compared with."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -30,7 +30,7 @@ class SactPaper(Sact):
     """Take a drifting level out of the outcome. The paper does not."""
     fence: bool = False
     """Winsorize wild outcomes. The paper does not."""
-    price_work: bool | None = False
+    price_work: bool | None = field(default=False, kw_only=True)
     """Charge each unit for its expected work, where the log has departures. The paper does not."""
 
 

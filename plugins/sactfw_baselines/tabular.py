@@ -118,5 +118,5 @@ def _collapse(sample: Sample) -> Sample:
         capacity=np.append(space.capacity, np.full(width, np.inf)),
         barred=None if space.barred is None else space.barred[space.locate(values[:, :columns])],
     )
-    no_x = {"x": sample.x[:, :0], "levels": sample.levels[:0]}
-    return replace(sample, space=pairs, state=state, next_state=next_state, **no_x)
+    bare = replace(sample, x=sample.x[:, :0], levels=sample.levels[:0], stays=None, service=None)
+    return replace(bare, space=pairs, state=state, next_state=next_state)

@@ -28,5 +28,5 @@ class Backtest(Diagnostic):
             queue["replayed"],
             f"The backtest failed: {'; '.join(mismatches)}.",
             "Check log.servers, log.priority, log.start and log.cycle. A replay cannot match a "
-            "service that interrupts work, serves out of turn, or has users who are not in the log.",
+            "service that interrupts work, serves out of turn, or has users that the log lacks.",
         )

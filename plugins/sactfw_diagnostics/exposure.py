@@ -152,7 +152,9 @@ class Regeneration(Diagnostic):
             f"The system was in its most visited state {len(returns):,} times, and once stayed "
             f"away for {longest:.0%} of the log, which is therefore cut into equal stretches."
         )
-        if len(returns) >= FEWEST_RETURNS and longest <= LONGEST_ABSENCE:
+        often = len(returns) >= FEWEST_RETURNS and longest <= LONGEST_ABSENCE
+        # Replays find the long run themselves, if there is one.
+        if often or (audit.by_replay and not _builds_up(audit)):
             return Finding.note(len(returns), finding)
         return Finding.warning(
             len(returns),
@@ -160,6 +162,13 @@ class Regeneration(Diagnostic):
             "too narrow.",
             "Give a longer log, or one from a period in which the queue was not building up.",
         )
+
+
+def _builds_up(audit: Audit) -> bool:
+    """Whether the usual wait at the log's end is beyond any in its first third."""
+    assert audit.sample.stays is not None
+    wait = audit.sample.stays.wait[audit.sample.space.joins[audit.sample.action] >= 0]
+    return bool(np.median(wait[-(len(wait) // 10) :]) > wait[: len(wait) // 3].max())
 
 
 def _named(weight: Floats | Ints, audit: Audit) -> str:

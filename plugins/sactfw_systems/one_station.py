@@ -74,7 +74,7 @@ class Ward(OneStation):
     """Ten beds and no waiting room. The sicker gain more, and stay longer."""
 
     rate, station, time_unit = 6.0, Station(["k"], 10, 10), "day"
-    knobs = (-0.8, 0.9, 0.0)
+    knobs = (-0.82, 1.04, 0.0)
     told: bool = False
     """Whether the log has starts, and its settings have the servers."""
 
@@ -90,10 +90,10 @@ class Ward(OneStation):
 
 @dataclass
 class Desk(OneStation):
-    """Three specialists and a backlog. A fifth of tickets take five times as long, and gain double."""
+    """Three specialists and a backlog. One ticket in five takes five times as long."""
 
     rate, station, sigma, wait_cost = 4.0, Station(["k"], 3, 25), 0.7, 0.25
-    knobs = (-0.3, 0.3, 0.2)
+    knobs = (-0.27, 0.35, 0.16)
     told: bool = False
     """Whether the log has starts, and its settings have the servers."""
 
@@ -117,7 +117,7 @@ class Calls(OneStation):
 
     rate, station, time_unit = 40.0, Station(["k"], 20, 60, patience=1.0), "minute"
     sigma, wait_cost = 1.0, 1.0
-    knobs = (0.1, 1.5, 0.5)
+    knobs = (0.13, 2.02, 0.35)
 
     def effect(self, x: Floats) -> Floats:
         return 1 + np.tanh(x[:, :2].sum(axis=1))
@@ -134,7 +134,7 @@ class Hospital(OneStation):
     """Three hundred beds, which the logged practice never fills."""
 
     rate, station, time_unit = 100.0, Station(["k"], 300, 300), "day"
-    knobs = (-1.4, 4.0, 0.0)
+    knobs = (-1.33, 7.03, 0.0)
 
     def effect(self, x: Floats) -> Floats:
         return 1.2 + 0.6 * x[:, 0]
@@ -153,7 +153,7 @@ class Shifts(OneStation):
     rate, daily = 16.0, True
     station = Station(["k"], [2, 2, 6, 6, 4, 4], patience=0.8)
     sigma, wait_cost = 0.6, 1.2
-    knobs = (0.8, 0.3, 0.5, 0.0, 0.0, 0.0)
+    knobs = (0.98, 0.41, 0.64, -0.04, -0.14, 0.01)
 
     def arrivals(self, hour: Floats) -> Floats:
         return self.rate * (1 + 0.7 * np.cos(2 * np.pi * (hour - 15) / 24))
@@ -177,7 +177,7 @@ class Deadline(OneStation):
     """Four experts, an endless queue and a yes/no outcome. Help that comes late is worth little."""
 
     rate, station, sigma = 5.0, Station(["k"], 4), 1.0
-    knobs = (-2.0, 0.3, 0.02)
+    knobs = (-1.86, 0.35, 0.17)
 
     def effect(self, x: Floats) -> Floats:
         return 0.1 + 0.5 * expit(1.5 * x[:, 0])

@@ -16,7 +16,7 @@ class Priority(UnitSystem):
 
     routes: ClassVar[Mapping] = {0: "normal", 1: "urgent"}
     dimensions = 3
-    knobs: ClassVar[tuple[float, ...]] = (-0.3, 0.0, 0.0)
+    knobs: ClassVar[tuple[float, ...]] = (0.02, 0.15, -0.28)
     """Of the best rule known. benchmarks/best_rules.py searches for them."""
 
     def stations(self) -> list[Station]:
@@ -54,7 +54,7 @@ class QuickFirst(Priority):
     """A flag that jumps the line, where some jobs are far quicker. Staff flag the costly ones."""
 
     dimensions = 6
-    knobs = (-0.3, 0.0, 0.0)
+    knobs = (-0.03, 0.2, -0.36)
 
     def stations(self) -> list[Station]:
         return [Station(["urgent", "normal"], 3)]
@@ -78,7 +78,7 @@ class Clinic(UnitSystem):
     """Advice by phone, a nurse or a doctor. The doctor helps more, and is slower with some."""
 
     routes: ClassVar[Mapping] = {"advice": None, "nurse": "nurses", "doctor": "doctors"}
-    knobs: ClassVar[tuple[float, ...]] = (0.0, 0.1, 0.1, 0.5, 0.1, 0.1)
+    knobs: ClassVar[tuple[float, ...]] = (0.06, 0.1, 0.09, 0.7, -0.08, 0.31)
     """Of the best rule known. benchmarks/best_rules.py searches for them."""
 
     def stations(self) -> list[Station]:
@@ -120,7 +120,7 @@ class FastTrack(UnitSystem):
 
     routes: ClassVar[Mapping] = {"main": "main", "fast": "fast"}
     dimensions = 5
-    knobs: ClassVar[tuple[float, ...]] = (0.0, 1.0, 0.3, 0.3, 1.0, 0.3)
+    knobs: ClassVar[tuple[float, ...]] = (-0.37, 0.49, 0.08, 0.0, 0.89, -0.02)
     """Of the best rule known. benchmarks/best_rules.py searches for them."""
 
     def stations(self) -> list[Station]:

@@ -44,11 +44,12 @@ def what_if(
     progress: Callable[[str], None] = lambda _: None,
     diagnostics: Options | None = None,
 ) -> Result:
-    """The best rule and its value with other `servers` or `capacity`, or `demand` times the arrivals.
+    """The best rule and its value with other `servers`, `capacity` or `demand`, a factor.
 
     Numbers are by queue, as in {"k": 12}, or one number for a single pool or queue. Where there is
     no waiting room, either sets both. The "logged" value is then that of today's practice in the
-    changed service, and `summary["what_if"]` has what the change is worth. The rest is as for `fit`.
+    changed service, and `summary["what_if"]` has what the change is worth.
+    The other arguments are as for `fit`.
     """
     if not isinstance(log, Log):
         raise SactError(
@@ -117,10 +118,10 @@ def _setting(now: Setting, schema: Schema, servers: Any, capacity: Any, demand: 
                 f"{key}={given} could be of several queues. Say which, as in {example}."
             )
     servers = by_queue(servers, schema, queues, "servers")
-    by_pool = {at: count for at, pool in enumerate(pools) if (count := servers_of(pool, servers))}
+    by_pool = {at: own for at, pool in enumerate(pools) if (own := servers_of(pool, servers))}
     limits = by_queue(capacity or {}, schema, queues, "capacity")
-    by_column = limits if isinstance(limits, Mapping) else {queues[0]: capacity}
-    setting = changed(now, by_pool, by_column, demand)
+    limits = limits if isinstance(limits, Mapping) else {queues[0]: capacity}
+    setting = changed(now, by_pool, limits, demand)
     if not fits(setting.space):
         raise SactError("The changed service has too many states to replay. Give smaller numbers.")
     return setting

@@ -14,9 +14,9 @@ from sactfw.io.settings import LogSettings
 SETTINGS_FILE = "resolved_config.yaml"
 JOB_MARK = "# job "
 """That file's first line is this, and then the fingerprint."""
-# Unset, these leave a job the fingerprint under which a sweep of format 1 policies stored it.
-_ONLY_IF_SET = ("work", "servers", "capacity", "demand", "method.price_work")
-_ONLY_IF_SET += ("log.start", "log.servers", "log.priority")
+# A job that does not set these keeps the fingerprint that an earlier release stored for it.
+_ONLY_IF_SET = ["work", "servers", "capacity", "demand", "method.price_work"]
+_ONLY_IF_SET += ["log.start", "log.servers", "log.priority"]
 
 
 def _default_experiment() -> str:

@@ -1,4 +1,4 @@
-"""Array types."""
+"""Array types, and the one operation on them that every stage needs."""
 
 from typing import Any
 
@@ -9,3 +9,8 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
+
+
+def centred(values: Floats, group: Ints) -> Floats:
+    """Less the mean of its group."""
+    return values - (np.bincount(group, values) / np.bincount(group).clip(1))[group]

@@ -6,7 +6,7 @@ work. It keeps no state between calls. Simulated systems are in `sactfw.simulati
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
 
 from sactfw.core.arrays import Floats, Ints
@@ -104,6 +104,7 @@ class Recipe:
     kernel: Kernel | None = None
     solver: Solver | None = None
     progress: Callable[[str], None] = lambda _: None
+    _: KW_ONLY
     work: Work | None = None
     """Set for every method, where the log has departures."""
 
@@ -144,6 +145,7 @@ class Learned:
     dynamics: Dynamics | None = None
     nuisances: Nuisances | None = None
     """Set by SACT: `cross_fit`, `propensity` and `dynamics` with what was derived from them."""
+    _: KW_ONLY
     priced: Any = None
     """Set by SACT where it priced work: its models of the service, which evaluation shares."""
 

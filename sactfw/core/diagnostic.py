@@ -1,7 +1,7 @@
 """The interface of a diagnostic: one check of what the method assumes."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar
 
 from sactfw.core.arrays import Floats, Ints
@@ -27,6 +27,7 @@ class Audit(Prepared):
     effective_rows: float | None = None
     """How many rows run under the policy the log is worth."""
 
+    _: KW_ONLY
     backtest: Backtest | None = None
     """At every stage, where the log has departures and queues."""
     by_replay: bool = False

@@ -1,7 +1,7 @@
 """A log of decisions: only what a user could say of their own file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,7 @@ class Log:
     follows: Bools | None = None
     """False for a row whose predecessor was left out, so that no transition leads to it."""
     reading: Reading = field(default_factory=Reading)
+    _: KW_ONLY
     start: Floats | None = None
     """When service began, on the scale of `time`. NaN for a unit that was not served."""
     departure: Floats | None = None

@@ -11,7 +11,7 @@ costs later arrivals compared with control, so the best action has the most rewa
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,8 +32,9 @@ class Dynamics:
     gaps: Floats
     """S by A: the mean inter-arrival time. All 1 for a log without times."""
     note: str = ""
+    _: KW_ONLY
     anchors: Ints | None = None
-    """Where the states fall into closed classes, such as sites: the anchor of each state's class."""
+    """Where the states fall into closed classes, such as sites: each state's anchor."""
 
     def continuation(self, values: Floats, gain: float) -> Floats:
         """S by A: the next state's expected value, less the average reward forgone meanwhile."""
@@ -59,6 +60,7 @@ class Solution:
     values: Floats
     converged: bool
     iterations: int
+    _: KW_ONLY
     gains: Floats | None = None
     """With closed classes of states: the average reward of each state's. `gain` is their mean."""
 

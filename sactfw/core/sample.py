@@ -1,6 +1,6 @@
 """A log as plain arrays: all that a learner, kernel estimator or method sees."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Sample:
     """Rows of different blocks are independent, or nearly so. Never split one."""
     propensity: Floats | None = None
     """Rows by actions: the logging policy's probabilities, given or estimated out of fold."""
+    _: KW_ONLY
     stays: Stays | None = None
     """Each unit's wait and work, where the log has departures and queues."""
     service: Service | None = None

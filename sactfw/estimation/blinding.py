@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sactfw.core.arrays import Floats
+from sactfw.core.arrays import Floats, centred
 from sactfw.core.sample import Sample
 
-STANDARD_ERRORS = 3.2
+STANDARD_ERRORS, TRIFLE = 3.2, 0.005
 FEWEST_ROWS = 50
 
 
@@ -23,8 +23,11 @@ def blinded(sample: Sample) -> Sample:
     return replace(sample, space=replace(space, values=values)).onto(reduced)
 
 
-def lengths_matter(sample: Sample, residual: Floats, scale: Floats) -> bool:
-    """Whether some action's residuals go with a length, alike for all units or by their `scale`."""
+def lengths_matter(sample: Sample, residual: Floats, scale: Floats, spread: float) -> bool:
+    """Whether some action's residuals go with a length, alike for all units or by their `scale`.
+
+    `spread` is that of what is modelled, beside which the link must be more than a trifle.
+    """
     for action in range(sample.n_actions):
         rows = np.flatnonzero((sample.action == action) & np.isfinite(residual))
         if len(rows) < FEWEST_ROWS:
@@ -33,11 +36,14 @@ def lengths_matter(sample: Sample, residual: Floats, scale: Floats) -> bool:
         state, unit = sample.state[rows], scale[rows] - scale[rows].mean()
         context = sample.space.context[state]
         for length in sample.space.values[state][:, sample.space.queues].T:
-            length = length - (np.bincount(context, length) / np.bincount(context).clip(1))[context]
+            length = centred(length, context)
             for sign in (length, length * unit):
                 terms = (own - own.mean()) * (sign - sign.mean())
                 by_block = np.bincount(sample.block[rows], terms - terms.mean())
                 error = np.sqrt(max(terms @ terms, by_block @ by_block))
-                if abs(terms.sum()) > STANDARD_ERRORS * error + 1e-9 * np.abs(residual[rows]).sum():
+                trifle = TRIFLE * spread * sign.std() * len(rows)
+                if abs(terms.sum()) > max(
+                    STANDARD_ERRORS * error, trifle, 1e-9 * np.abs(own).sum()
+                ):
                     return True
     return False

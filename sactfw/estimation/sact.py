@@ -8,7 +8,7 @@ P             nuisances.dynamics                    V           Solution.values
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import ClassVar
 
@@ -55,7 +55,7 @@ class Sact(Method):
     """If the outcome's level drifts over the log, take that out and learn again."""
     fence: bool = True
     """Winsorize the few outcomes, if any, that lie far beyond all the others."""
-    price_work: bool | None = None
+    price_work: bool | None = field(default=None, kw_only=True)
     """Where the log has departures, charge each unit for its expected work. Default: yes, unless
     a kernel or solver is chosen, whose thresholds this would replace."""
 

@@ -28,7 +28,9 @@ def fit_outcomes(
     fates = Fates.of(sample.stays)
     found = _fitted(sample, fold, learner, seed, fates, None, sees_queues=False)
     effect = found.expected.own[:, 1:, 0].mean(axis=1) - found.expected.own[:, 0, 0]
-    if lengths_matter(sample, sample.reward - found.predicted, effect):
+    if lengths_matter(
+        sample, sample.reward - found.predicted, effect, float(np.nanstd(sample.reward))
+    ):
         return _fitted(sample, fold, learner, seed, fates, by_state, sees_queues=True)
     return found
 

@@ -68,7 +68,7 @@ def fit_work(sample: Sample, fold: Ints, component: Work, seed: int) -> FittedWo
     means = _means(work, groups, sample)
     models, sees_queues = learn(work, False), False
     expected, mean = held_out(models, False)
-    if lengths_matter(sample, work / mean - 1, np.zeros(len(sample))):
+    if lengths_matter(sample, work / mean - 1, np.zeros(len(sample)), 1.0):
         models, sees_queues = learn(work, True), True
         expected, mean = held_out(models, True)
     lead = (_loss(work, means[sample.action]) - _loss(work, mean))[served]

@@ -28,7 +28,8 @@ def fold_rules(
     if learned.propensity is not None:
         sample = replace(sample, propensity=learned.propensity)
     quiet = replace(recipe, progress=lambda _: None)
-    if recipe.kernel:
+    # With departures, SACT would take a tuned kernel for the user's choice and not price work.
+    if recipe.kernel and sample.service is None:
         moves = sample.take(sample.next_state >= 0)
         quiet = replace(quiet, kernel=recipe.kernel.tune(moves, recipe.seed)[1])
     rules, fold, count = [], nuisances.outcomes.fold, len(nuisances.outcomes.models)

@@ -65,7 +65,7 @@ def solve_parts(solver: Solver, problem: Problem) -> Solution:
         values,
         all(found.converged for found in solutions),
         max(found.iterations for found in solutions),
-        gains,
+        gains=gains,
     )
 
 

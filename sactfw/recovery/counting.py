@@ -37,13 +37,17 @@ def counted_staffing(visitors: Visitors, clock: Clock) -> Staffing | None:
     usual = waited.sort_values().groupby(level=0).tail(1)
     total = np.bincount(window, length, size)
     servers = np.bincount(window, length * busy, size) / np.where(total > 0, total, np.nan)
-    if usual.sum() >= EXACT * waited.sum():
-        servers[usual.index.get_level_values(0)] = usual.index.get_level_values(1)
 
     at_least = np.zeros(size)
     np.maximum.at(
         at_least, windows.of(start[served]), busy[np.searchsorted(moments, start[served])]
     )
+    if usual.sum() >= EXACT * waited.sum():
+        servers[usual.index.get_level_values(0)] = usual.index.get_level_values(1)
+    else:
+        # While nobody waits, as many are taken to be there as were ever busy in the window.
+        share = total / np.bincount(window, np.diff(moments, append=moments[-1]), size).clip(1e-300)
+        servers += (1 - share) * np.maximum(at_least - servers, 0)
     known = pd.Series(servers)
     if windows.cyclic and known.nunique() > 1:
         alike = known.groupby(windows.slot).transform("quantile", 0.5, "lower")

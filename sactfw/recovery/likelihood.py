@@ -4,7 +4,7 @@ Each staffing splits every stay into a wait and work, or says that the unit gave
 one, work has one narrow distribution whatever the queue. Under another, it takes in some waiting.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.service import Staffing, Stays
 from sactfw.recovery.starts import Visitors
+from sactfw.recovery.ticks import smallest_step, within_ticks
 from sactfw.recovery.windows import Clock, Windows
 
 BINS = 80
@@ -38,10 +39,17 @@ class Likelihood:
     scored: Bools
     """The others are there only because they hold servers."""
     windows: Windows
+    tick: float
 
     @staticmethod
     def of(visitors: Visitors, clock: Clock) -> "Likelihood":
         """A long log is judged by runs of arrivals that are spread over it."""
+        if clock.tick:
+            # Otherwise the late arrivals of a tick, who find a longer queue, seem to stay longer.
+            arrival = within_ticks(visitors.arrival, clock.tick)
+            late = clock.tick * np.random.default_rng(1).random(len(visitors))
+            departure = arrival + np.abs(visitors.departure + late - arrival)
+            visitors = replace(visitors, arrival=arrival, departure=departure)
         windows = clock.windows(1, min(len(clock.time) // UNITS_A_WINDOW, MOST_WINDOWS))
         starts = np.arange(MOST_WINDOWS) * len(clock.time) // MOST_WINDOWS
         ends = np.minimum(starts + MOST_UNITS // MOST_WINDOWS, len(clock.time) - 1)
@@ -51,7 +59,7 @@ class Likelihood:
         kept = scored | (np.searchsorted(begin, visitors.departure, side="right") - 1 > before)
         if not scored.any():
             scored = kept = np.ones(len(visitors), dtype=bool)
-        return Likelihood(visitors.take(kept), scored[kept], windows)
+        return Likelihood(visitors.take(kept), scored[kept], windows, clock.tick)
 
     def total(self, staffing: Staffing) -> float:
         """Less the penalties for all that it claims beyond a server for everyone."""
@@ -128,9 +136,8 @@ class Likelihood:
         """A shift that keeps a coarse clock's zeros from counting as a spike, and a bin's width."""
         stay = self.visitors.departure - self.visitors.arrival
         typical = float(np.median(stay)) or float(stay.mean()) or 1.0
-        steps = np.diff(np.unique(stay))
-        tick = steps[steps > 1e-6 * typical].min(initial=typical)
-        shift = max(2 * float(tick), typical / 100)
+        step = self.tick or smallest_step(stay)
+        shift = max(2 * min(step, typical), typical / 100)
         return shift, float(np.log(2 + stay.max() / shift) / (BINS - 1))
 
 

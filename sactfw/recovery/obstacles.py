@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Floats, Ints, centred
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
 from sactfw.recovery.starts import Visitors
 
-STANDARD_ERRORS = 4.0
+STANDARD_ERRORS = 3.3
 SMALLEST_CORRELATION = 0.03
 # Of a queue's mean length: how far its column may be from the count of the log's own units.
 MOST_MISCOUNTED = 0.25
@@ -28,14 +28,14 @@ def miscounted(
     return ""
 
 
-def reacting(sample: Sample, schema: Schema) -> str:
+def reacting(sample: Sample, time: Floats, schema: Schema) -> str:
     """A replay takes the arrivals, and all of the state but its queues, from the log."""
     space, rows = sample.space, sample.take(sample.next_state >= 0)
-    assert rows.gap is not None
+    gap = np.diff(time, append=0)[sample.next_state >= 0]
     behind = rows.s + space.steps[rows.action]
     signs = {f"'{schema.state[q].name}' is long": behind[:, q] for q in space.queues}
-    signs["all queues are full"] = ~space.room_at(behind).any(axis=1)
-    gap = rows.gap.clip(max=np.quantile(rows.gap, 0.99))
+    signs["all queues are full"] = space.room_at(behind).sum(axis=1) == 0
+    gap = gap.clip(max=np.quantile(gap, 0.99))
     for when, sign in signs.items():
         # Bursts of arrivals make queues long when gaps are short, so only this way is a reaction.
         if _correlation(sign, gap, space.context[rows.state]) > 0:
@@ -54,8 +54,7 @@ def reacting(sample: Sample, schema: Schema) -> str:
 
 def _correlation(one: np.ndarray, other: Floats, group: Ints) -> float:
     """Within groups, and 0 unless it is clear."""
-    sizes = np.maximum(np.bincount(group), 1)
-    a, b = (values - (np.bincount(group, values) / sizes)[group] for values in (one, other))
+    a, b = centred(one, group), centred(other, group)
     scale = np.sqrt((a @ a) * (b @ b))
     if scale <= 1e-9 * np.linalg.norm(one) * np.linalg.norm(other):
         return 0.0

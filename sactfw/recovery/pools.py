@@ -38,7 +38,7 @@ class Found:
 def find_pools(
     visitors: Visitors, clock: Clock, queues: Sequence[int], ranked: Sequence[int], servers: Servers
 ) -> list[Found]:
-    """`ranked` is `log.priority`. Without it, all queues share a pool if that fits far better."""
+    """`ranked` is `log.priority`. Without it, all queues share a pool if that fits better."""
 
     def fitted(own: Sequence[int], is_ranked: bool = False) -> Found:
         pool = Pool(tuple(own), Staffing.steady(AMPLE), is_ranked)
@@ -62,7 +62,7 @@ def find_pools(
     order = sorted(queues, key=lambda queue: elapsed[visitors.queue == queue].mean())
     shared = min(fitted(order), fitted(order, True), key=lambda found: found.misfit)
     misfit = sum(found.misfit for found in apart)
-    enough = misfit - PENALTY if visitors.start is None else misfit / 2
+    enough = misfit - PENALTY * (visitors.start is None)
     return [shared] if not apart or shared.misfit < enough else apart
 
 

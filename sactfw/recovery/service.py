@@ -16,6 +16,7 @@ from sactfw.planning.parts import parts_of
 from sactfw.recovery.obstacles import miscounted, reacting
 from sactfw.recovery.pools import Found, Servers, find_pools
 from sactfw.recovery.starts import Visitors
+from sactfw.recovery.ticks import tick_of, within_ticks
 from sactfw.recovery.windows import Clock
 from sactfw.replay.layout import fits
 
@@ -23,7 +24,7 @@ FEWEST_SERVED = 10
 
 
 def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str]:
-    """`everyone` has all rows of a log with departures. Also says what was found, or why nothing."""
+    """`everyone` has all rows of a log with departures. The note says what was found."""
     assert log.time is not None and log.departure is not None
     schema, space = log.schema, everyone.space
     queues, joined = space.queues.tolist(), space.joins[log.action]
@@ -49,7 +50,9 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
             return everyone, f"unknown, as under {FEWEST_SERVED} units were served from '{name}'"
     rows = np.flatnonzero(joined >= 0)
     visitors = Visitors(time, departure, censored, joined, joined, start).take(rows)
-    clock = Clock(time, parts_of(everyone)[everyone.state], period, _hours(schema))
+    tick = tick_of(log.time, log.departure[joined >= 0])
+    moments = within_ticks(time, tick)
+    clock = Clock(moments, tick, parts_of(everyone)[everyone.state], period, _hours(schema))
     pools = find_pools(visitors, clock, queues, ranked, servers)
 
     began = np.empty(len(rows))
@@ -61,7 +64,7 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
         getattr(stays, name)[rows] = values
     service = Service(
         pools=tuple(found.pool for found in pools),
-        time=time,
+        time=moments,
         run=run,
         context=space.context[everyone.state],
         counted=usable,
@@ -73,7 +76,8 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
             for found in pools
             if found.rival is not None
         ),
-        obstacle=miscounted(everyone, visitors, joined, time, schema) or reacting(everyone, schema),
+        obstacle=miscounted(everyone, visitors, joined, time, schema)
+        or reacting(everyone, moments, schema),
     )
     notes = [_described(found, stays.take(rows[found.rows]), log) for found in pools]
     return replace(everyone, stays=stays, service=service), "; ".join(notes)
@@ -120,7 +124,7 @@ def _names(found: Found, schema: Schema) -> str:
 def _described(found: Found, stays: Stays, log: Log) -> str:
     pool, names = found.pool, _names(found, log.schema)
     if pool.assumed:
-        return f"nobody waits for {names}, so every place is taken to have a server (log.servers overrides it)"
+        return f"nobody waits for {names}, so each place has a server (log.servers overrides it)"
     fewest, most = np.rint([pool.staffing.servers.min(), pool.staffing.servers.max()])
     count = f"{most:.0f}" if fewest == most else f"from {fewest:.0f} to {most:.0f}"
     text = f"{count} {'server serves' if count == '1' else 'servers serve'} {names}"

@@ -32,6 +32,8 @@ class Clock:
     """All arrivals of the log, with the site of each."""
 
     time: Floats
+    tick: float
+    """As `tick_of` gives it. `time` is spread within the ticks."""
     site: Ints
     period: float | None
     hours: int

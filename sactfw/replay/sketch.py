@@ -18,7 +18,8 @@ from sactfw.replay.layout import neighbours
 from sactfw.replay.model import FittedService
 from sactfw.replay.stage import Setting
 
-CELLS, FEWEST_UNITS, MOST_UNITS = 100_000, 48, 1500
+# States times units. Where models see the lengths, each cell costs a prediction.
+CELLS, CELLS_BY_LENGTH, FEWEST_UNITS, MOST_UNITS = 100_000, 30_000, 48, 1500
 MOST_ROUNDS, SETTLED = 20, 0.005
 WAIT_NODES = ndtri((np.arange(5) + 0.5) / 5)
 # Discounting this slight, beside the fastest rate, needs no anchor and keeps sites apart.
@@ -49,7 +50,7 @@ def sketch_of(fitted: FittedService, setting: Setting, seed: int) -> Sketch:
     for _ in range(MOST_ROUNDS):
         waits, weights = chain.fates(mean_work, inflow)
         rewards = np.einsum("smaj,saj->sma", by_fate, weights.astype(np.float32))
-        net = rewards - np.sum(prices, axis=0, dtype=np.float32)[:, None] * work - barred
+        net = rewards - np.array(prices, np.float32).sum(axis=0)[:, None] * work - barred
         chosen = net.argmax(axis=2)[..., None] == np.arange(space.n_actions)
         shares, loads = chosen.mean(axis=1), (chosen * work).mean(axis=1)
         earned = (chosen * rewards).mean(axis=1).sum(axis=1)
@@ -74,9 +75,10 @@ def sketch_of(fitted: FittedService, setting: Setting, seed: int) -> Sketch:
 
 
 def _typical_units(fitted: FittedService, setting: Setting, seed: int) -> tuple[Floats, Floats]:
-    """States by units by actions: rewards at each fate, and work. A context's states share units."""
+    """States by units by actions: rewards at each fate, and work."""
     sample, space, outcomes = fitted.sample, setting.space, fitted.outcomes
-    count = int(np.clip(CELLS // len(space), FEWEST_UNITS, MOST_UNITS))
+    cells = CELLS_BY_LENGTH if fitted.sees_queues else CELLS
+    count = int(np.clip(cells // len(space), FEWEST_UNITS, MOST_UNITS))
     shape = (len(space), count, space.n_actions)
     by_fate, work = np.empty((*shape, len(outcomes.fates)), np.float32), np.empty(shape, np.float32)
     own, generator = outcomes.expected.own, np.random.default_rng(seed)
@@ -86,11 +88,13 @@ def _typical_units(fitted: FittedService, setting: Setting, seed: int) -> tuple[
         gain = own[rows, 1:, 0].max(axis=1) - own[rows, 0, len(outcomes.fates.served) - 1]
         order = np.argsort(gain / fitted.work.expected.own[rows].mean(axis=1), kind="stable")
         rows = rows[order[(2 * np.arange(count) + 1) * len(rows) // (2 * count)]]
-        x, s = sample.x[rows], space.values[states]
-        work[states] = fitted.work.model.predict_grid(x, s)
-        for fate in range(len(outcomes.fates)):
-            found = outcomes.model.at(fate, x, s, grid=True)
-            by_fate[states, ..., fate] = found - outcomes.level[rows, None]
+        for fold in np.unique(fitted.fold[rows]):
+            units = np.flatnonzero(fitted.fold[rows] == fold)
+            x, s, level = sample.x[rows[units]], space.values[states], outcomes.level[rows[units]]
+            work[states[:, None], units] = fitted.work.models[fold].predict_grid(x, s)
+            for fate in range(len(outcomes.fates)):
+                found = outcomes.models[fold].at(fate, x, s, grid=True)
+                by_fate[states[:, None], units, :, fate] = found - level[:, None]
     return by_fate, work
 
 
@@ -131,8 +135,8 @@ class _Chain:
     def overtaking(self, waits: Floats, cost: Floats, mean_work: Floats) -> Floats:
         """The wait that a unit skips goes to those it passes, at their `cost` a unit of time."""
         space, prices = self.setting.space, np.zeros(self.setting.space.feasible.shape)
-        for pool in self.setting.service.pools:
-            queues = np.searchsorted(space.queues, pool.queues) if pool.ranked else []
+        for pool in (pool for pool in self.setting.service.pools if pool.ranked):
+            queues = np.searchsorted(space.queues, pool.queues)
             actions = [space.joins == space.queues[queue] for queue in queues]
             for rank in range(1, len(queues)):
                 skipped = waits[:, actions[rank].argmax()] - waits[:, actions[rank - 1].argmax()]
@@ -191,7 +195,7 @@ class _Chain:
     def _pools(self) -> list[tuple[Ints, Ints, Floats]]:
         """Each pool's queues, their ranks, and its mean servers in each state's context."""
         space, service = self.setting.space, self.setting.service
-        found = []
+        found: list[tuple[Ints, Ints, Floats]] = []
         for pool in service.pools:
             servers = np.bincount(service.context, pool.staffing.at(service.time))
             servers = np.maximum(servers / np.bincount(service.context), SLOWEST)

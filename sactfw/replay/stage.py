@@ -38,4 +38,4 @@ class Stage:
         assert deck.action is not None
         cards = Cards(deck.first, deck.action, np.ascontiguousarray(work, dtype=float))
         run = serve(self.passes.traffic, self.layout, cards, laws, self.draws)
-        return Run(*(values[self.passes.counted] for values in run))
+        return Run._make(values[self.passes.counted] for values in run)

@@ -90,7 +90,7 @@ def _with_demand(
     for copy in range(int(np.ceil(demand))):
         chosen = time[generator.random(len(time)) < demand - copy]
         if period and span > 1.5 * period:
-            moved = period * generator.integers(1, round(span / period))
+            moved = period * int(generator.integers(1, round(span / period)))
         elif period:
             moved = period / 48 * generator.random()
         else:

@@ -50,8 +50,8 @@ def truth(system: Any, objective: str | None = None) -> Truth:
     chosen: System = resolve("system", system)
     if isinstance(chosen, UnitSystem):
         raise SactError(
-            f"system={registry().entry_of(chosen).name} has no exact optimum, as its units differ in "
-            "work. sactfw.exact and every fit on it give a rule's value and regret by simulation."
+            f"system={registry().entry_of(chosen).name} has no exact optimum, as it is simulated "
+            "unit by unit. sactfw.exact, and any fit on it, give a rule's value and regret."
         )
     return _truth(_Settings(type(chosen), repr(chosen), chosen), objective or chosen.objective)
 

@@ -60,14 +60,14 @@ class Awaited(Model):
     def predict(self, x: Floats, s: Floats) -> Floats:
         weights = self.weights[self.space.locate(s)]
         rewards = np.zeros(weights.shape[:2])
-        for fate, met in enumerate(weights.any(axis=1).T):
-            if met.any():
-                rewards[met] += weights[met, :, fate] * self.outcomes.at(fate, x[met], s[met])
+        for fate in np.flatnonzero(weights.any(axis=(0, 1))).tolist():
+            met = np.flatnonzero(weights[..., fate].any(axis=1))
+            rewards[met] += weights[met, :, fate] * self.outcomes.at(fate, x[met], s[met])
         return rewards
 
     def predict_grid(self, x: Floats, s: Floats) -> Floats:
         weights = self.weights[self.space.locate(s), None]
-        fates = np.flatnonzero(weights.any(axis=(0, 1, 2)))
+        fates = np.flatnonzero(weights.any(axis=(0, 1, 2))).tolist()
         return np.asarray(sum(weights[..., j] * self.outcomes.at(j, x, s, True) for j in fates))
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints, centred
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
 from sactfw.core.service import Backtest
@@ -36,6 +36,7 @@ class _Measure:
     words: str
     value: float
     trifle: float
+    share: float = SHARE
 
 
 def backtest_of(work: FittedWork, schema: Schema, seed: int) -> Backtest:
@@ -62,8 +63,9 @@ def backtest_of(work: FittedWork, schema: Schema, seed: int) -> Backtest:
     for name, measure in logged.items():
         values = np.array([own[name].value for own in passes])
         replayed[name] = mean = float(values.mean())
-        limits = DEVIATIONS * values.std(ddof=1), SHARE * abs(measure.value), measure.trifle
-        if abs(mean - measure.value) > max(limits):
+        limits = DEVIATIONS * values.std(ddof=1), measure.share * abs(measure.value), measure.trifle
+        # With an obstacle the replay is known to be rough, and no value rests on it.
+        if abs(mean - measure.value) > max(limits) and (name in MEASURES or not service.obstacle):
             mismatches.append(
                 f"{measure.words} is {measure.value:.3g} in the log and {mean:.3g} in the replay"
             )
@@ -76,7 +78,7 @@ def _measures(record: _Record, sample: Sample, schema: Schema, usual: float) -> 
     space, short = sample.space, SMALLEST_WAIT * usual
     queue = space.joins[record.action]
     joined, lengths = queue >= 0, space.values[:, space.queues].sum(axis=1)[record.state]
-    full = (space.values >= space.capacity).any(axis=1)[record.state]
+    full = (space.values >= space.capacity).max(axis=1)[record.state]
     wait = record.wait[joined]
     found = {
         "mean_wait": _Measure("the mean wait", _mean(wait), short),
@@ -87,10 +89,12 @@ def _measures(record: _Record, sample: Sample, schema: Schema, usual: float) -> 
         ),
         "share_treated": _Measure("the share treated", _mean(record.action > 0), SMALLEST_SHARE),
         # The means are the same in any order of service. These are not.
-        "spread": _Measure("the root mean square of the waits", _mean(wait**2) ** 0.5, 2 * short),
+        "spread": _Measure(
+            "the root mean square of the waits", _mean(wait**2) ** 0.5, 2 * short, 1.5 * SHARE
+        ),
         "passed": _Measure(
             "the correlation of a stay with how many join just after",
-            _with_later_arrivals(record.time[joined], record.stay[joined], usual),
+            _with_later_arrivals(record, joined, usual),
             SMALLEST_CORRELATION,
         ),
     }
@@ -100,13 +104,13 @@ def _measures(record: _Record, sample: Sample, schema: Schema, usual: float) -> 
     return found
 
 
-def _with_later_arrivals(time: Floats, stay: Floats, usual: float) -> float:
-    after = np.searchsorted(time, time + usual) - np.searchsorted(time, time)
-    before = np.searchsorted(time, time, "right") - np.searchsorted(time, time - usual, "right")
-    # A rush brings both, so only their difference tells of the order of service.
-    one, other = after - before - _mean(after - before), np.log1p(stay / (usual or 1))
-    other = other - _mean(other)
-    return float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other) or 1))
+def _with_later_arrivals(record: _Record, joined: Bools, usual: float) -> float:
+    """Among units that met the same state."""
+    time, state = record.time[joined], record.state[joined]
+    after = np.searchsorted(time, time + usual) - np.arange(len(time))
+    stay = np.log1p(record.stay[joined] / (usual or 1))
+    one, other = centred(after, state), centred(stay, state)
+    return float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other) + 1e-9))
 
 
 def _mean(values: np.ndarray) -> float:

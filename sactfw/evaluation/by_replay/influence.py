@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.arrays import Bools, Floats, centred
 from sactfw.core.sample import Sample
 from sactfw.evaluation.by_replay.play import Play, Slopes
 from sactfw.evaluation.overlap import RARE_PROPENSITY
@@ -62,10 +62,6 @@ def influence_of(play: Play, slopes: Slopes, as_logged: bool) -> Influence:
     terms = of_units + of_arrivals + of_work + _of_laws(play, slopes, served)
     weights = _calibrated(_scaled(base * np.isfinite(sample.reward), sample, play), play)
     return Influence(float(of_work.sum()), terms, weights, decisions)
-
-
-def centred(values: Floats, group: Ints) -> Floats:
-    return values - (np.bincount(group, values) / np.bincount(group).clip(1))[group]
 
 
 def _decisions(play: Play) -> Floats:

@@ -9,9 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
+from sactfw.core.arrays import centred
 from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel
-from sactfw.evaluation.by_replay.influence import centred, influence_of
+from sactfw.evaluation.by_replay.influence import influence_of
 from sactfw.evaluation.by_replay.play import Play
 from sactfw.evaluation.deciders import Cases, Decider
 from sactfw.evaluation.overlap import MOST_UNCHECKED, Overlap, effective_count, overlap_of
@@ -22,6 +23,7 @@ from sactfw.replay.model import ROWS_AT_ONCE, FittedService
 from sactfw.replay.stage import Setting, Stage
 
 PASSES, FEWEST_ARRIVALS, MOST_ARRIVALS, SHORT = 16, 50_000, 160_000, 80_000
+LONG_LOG = 1_000_000
 FIRST_CARDS, FEWEST_CARDS, CARDS_A_ROW = 5_000, 25_000, 1.5
 # Replays are not empty where the log was, so errors are taken over long stretches.
 STRETCHES = 20
@@ -60,7 +62,9 @@ class ReplayScorer:
         score, sample = self._anchored(self._replayed_practice), self.sample
         if self._today is not self:
             return score
-        overlap = Overlap(len(sample), effective_count(outcome_shares(sample)))
+        overlap = Overlap(
+            len(sample), effective_count(outcome_shares(sample)), beyond=score.overlap.beyond
+        )
         occupancy = sample.cell_counts() / len(sample)
         return replace(score, occupancy=occupancy, overlap=overlap, unseen_error=0.0)
 
@@ -75,7 +79,9 @@ class ReplayScorer:
     @cached_property
     def _long(self) -> Stage:
         size = len(self.sample)
-        arrivals = max(int(np.clip(PASSES * size, FEWEST_ARRIVALS, MOST_ARRIVALS)), 2 * size)
+        arrivals = int(np.clip(PASSES * size, FEWEST_ARRIVALS, MOST_ARRIVALS))
+        # Every row gets its part in the error, so a long log is replayed whole at least once.
+        arrivals = max(arrivals, min(2 * size, LONG_LOG), len(self.setting.service.time))
         return self.setting.stage(arrivals, self.seed + 1)
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_rgb
@@ -66,7 +67,7 @@ def draw_capacity(
     figure, (ax,) = canvas.panels(1, 1, 2.6)
     for colour, (name, values) in zip((canvas.BLUE, canvas.GREY), lines.items(), strict=True):
         ax.plot(servers, values, color=colour, linewidth=1.8, marker="o", markersize=4, label=name)
-    dashed = {"color": canvas.MUTED, "linewidth": 0.7, "linestyle": (0, (3, 3))}
+    dashed: Any = {"color": canvas.MUTED, "linewidth": 0.7, "linestyle": (0, (3, 3))}
     ax.axhline(next(iter(lines.values()))[servers == now][0], **dashed)
     ax.axvline(now, **dashed)
     ax.set(xlabel=canvas.fitted(xlabel, 100), ylabel=canvas.fitted(ylabel, 32))

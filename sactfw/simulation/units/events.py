@@ -65,7 +65,8 @@ def arrival_times(
     system: UnitSystem, most: float, horizon: float, rng: np.random.Generator
 ) -> Floats:
     """Poisson at the peak rate, thinned."""
-    peak, parts, now = peak_rate(system), [], 0.0
+    peak, now = peak_rate(system), 0.0
+    parts: list[Floats] = []
     while sum(map(len, parts)) < most and now <= horizon:
         times = now + rng.exponential(1 / peak, 20_000).cumsum()
         parts.append(times[rng.random(len(times)) * peak < system.arrivals(_hour(system, times))])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,18 @@ from scipy.stats import qmc
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.schema import SECONDS
+from sactfw.io.logs.encoding import encode
+from sactfw.policy.policy import Policy
 from sactfw.simulation.grid import covariate_names
 from sactfw.simulation.regret import action_positions, check_decides
 from sactfw.simulation.units import events
 from sactfw.simulation.units.system import UnitSystem
 from sactfw.simulation.units.table import logged_actions, moments
 
-ARRIVALS, WARM_UP, UNITS_LOG2 = 400_000, 10_000, 11
+ARRIVALS, WARM_UP, UNITS_LOG2 = 300_000, 10_000, 11
 # A line that a rule lets run away is asked about as if it were this long.
 LONGEST_ASKED = 1000
+BOX = 100
 
 Choose = Callable[[Floats, events.Key], Ints]
 
@@ -27,14 +31,37 @@ Choose = Callable[[Floats, events.Key], Ints]
 def value_of_policy(system: UnitSystem, policy: Any, objective: str) -> float:
     check_decides(policy)
 
-    def choose(x: Floats, key: events.Key) -> Ints:
-        state = dict(events.state_of(system, key))
-        hour = state.pop("hour") * SECONDS["hour"] / SECONDS[system.time_unit]
-        frame = pd.DataFrame(x, columns=covariate_names(x.shape[1]))
-        frame = frame.assign(**state, arrived=moments(system, np.array([hour]))[0])
-        return action_positions(policy.decide(frame), len(frame), list(system.routes))
+    labels = list(system.routes)
+    known: dict[events.Key, Ints] = {}
 
-    return _value(system, choose, objective)
+    def by_rows(x: Floats, key: events.Key) -> Ints:
+        return action_positions(policy.decide(_frame(system, x, [key] * len(x))), len(x), labels)
+
+    def by_grids(x: Floats, key: events.Key) -> Ints:
+        """Each unit is scored once for a whole box of states, which is far faster."""
+        if key not in known:
+            side = round(BOX ** (1 / (len(key) - 1 + system.daily)))
+            sides = [range(own - own % side, own - own % side + side) for own in key]
+            keys = list(product(sides[0] if system.daily else [0], *sides[1:]))
+            units = encode(_frame(system, x, [key] * len(x)), policy.schema)[0]
+            s = encode(_frame(system, np.zeros((len(keys), x.shape[1])), keys), policy.schema)[1]
+            chosen = policy.rule.probabilities_grid(units, s).argmax(axis=2)
+            own = action_positions(policy.schema.actions, len(policy.schema.actions), labels)
+            known.update(zip(keys, own.astype(np.uint8)[chosen], strict=True))
+        return known[key]
+
+    on_grids = isinstance(policy, Policy) and not policy.rule.randomized
+    on_grids = on_grids and set(policy.schema.covariate_names) <= set(
+        covariate_names(system.dimensions)
+    )
+    return _value(system, by_grids if on_grids else by_rows, objective)
+
+
+def _frame(system: UnitSystem, x: Floats, keys: list[events.Key]) -> pd.DataFrame:
+    hours, *lengths = np.array(keys).T
+    arrived = moments(system, (hours + 0.5) * SECONDS["hour"] / SECONDS[system.time_unit])
+    states = dict(zip(events.queues_of(system), lengths, strict=True))
+    return pd.DataFrame(x, columns=covariate_names(x.shape[1])).assign(**states, arrived=arrived)
 
 
 def value_of_best(system: UnitSystem, objective: str, arrivals: int = ARRIVALS) -> float:

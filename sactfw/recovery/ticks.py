@@ -1,0 +1,27 @@
+"""A coarse clock, such as dates without hours, bunches what really happened at different times."""
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+
+# Of arrivals: with fewer ties than this, the clock is fine enough.
+FEW_TIES = 0.02
+
+
+def tick_of(arrival: Floats, departure: Floats) -> float:
+    """0 for a fine clock, and also for arrivals in true batches, whose departures are finer."""
+    if np.mean(np.diff(arrival) == 0) < FEW_TIES:
+        return 0.0
+    return smallest_step(np.append(arrival, departure[np.isfinite(departure)]))
+
+
+def smallest_step(values: Floats) -> float:
+    """Between two of them that differ by more than rounding, or 0."""
+    steps = np.diff(np.unique(values))
+    steps = steps[steps > 1e-10 * np.abs(values).max()]
+    return float(steps.min()) if len(steps) else 0.0
+
+
+def within_ticks(time: Floats, tick: float) -> Floats:
+    """Rising times, each moved to a random moment of its tick. They keep their order."""
+    return np.sort(time + tick * np.random.default_rng(0).random(len(time))) if tick else time

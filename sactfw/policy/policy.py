@@ -53,8 +53,8 @@ class Policy:
             "decision": self._labels[self._actions(predictions, s)],
             **self._by_action("effect", predictions - predictions[:, :1] + surcharge),
             **self._by_action("threshold", self._shown_prices(s) + surcharge),
-            **(self._of_work("expected_work", work, one_of_two=True) if priced else {}),
             "note": self._notes(s),
+            **(self._of_work("expected_work", work, one_of_two=True) if priced else {}),
         }
         return pd.DataFrame(columns, index=frame.index if hasattr(frame, "iloc") else None)
 
@@ -63,13 +63,13 @@ class Policy:
         """One row for each state, with the cost to later arrivals of treating one more unit.
 
         That is minus the indirect effect. It is NaN where the action is infeasible or forced.
-        Where work is priced, it is for a unit of average work, and `price_of_work` is the cost of
+        Where work differs, it is for a unit of average work, and `price_of_work` is the cost of
         each unit of time on a server.
         """
         states = self.rule.space.values
         added = self._by_action("threshold", self._shown_prices(states))
         table = pd.DataFrame({**added, "note": self._notes(states)})
-        if self._priced:
+        if self._priced and self._priced.differs:
             prices = np.where(self._contested(states), self._priced.prices, np.nan)
             table = table.assign(**self._of_work("price_of_work", prices, one_of_two=False))
         table.columns = [f"{c}_" if c in self.schema.state_names else c for c in table.columns]

@@ -27,6 +27,14 @@ HOOKS = {
 GROUPS = ("system", "learner", "kernel", "solver", "work", "method")
 """Those of which a run chooses one."""
 BASES = "System, Learner, Kernel, Solver, Work, Method or Diagnostic"
+# An earlier release left these names free, so a user's component of the same name keeps it.
+_ONCE_FREE = {
+    "system": {
+        *("ward", "desk", "calls", "hospital", "shifts", "deadline"),
+        *("priority", "quick_first", "clinic", "fast_track"),
+    },
+    "diagnostic": {"backtest"},
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,10 @@ class Entry:
     target: type | str
     provider: str
     version: str
+
+    @property
+    def gives_way(self) -> bool:
+        return self.provider == hooks.PROJECT and self.name in _ONCE_FREE.get(self.group, ())
 
     def load(self) -> type:
         try:
@@ -64,7 +76,8 @@ class Registry:
 
     def add(self, entry: Entry) -> None:
         earlier = self.entries[entry.group].setdefault(entry.name, entry)
-        if earlier is entry:
+        if earlier is entry or earlier.gives_way:
+            self.entries[entry.group][entry.name] = entry
             return
         clash = (
             f"The packages '{earlier.provider}' and '{entry.provider}' both offer "
@@ -133,7 +146,7 @@ def register(name: str, kind: type) -> None:
     entry = Entry(group, name, kind, kind.__module__, "unpackaged")
     entry.load()
     earlier = registry().entries[group].get(name)
-    if earlier and earlier.version != entry.version:
+    if earlier and earlier.version != entry.version and not earlier.gives_way:
         raise SactError(
             f"The package '{earlier.provider}' already offers {group}={name}. Pick another name."
         )

@@ -26,6 +26,7 @@ MOST_ACTIONS = 5
 _NAMES = {
     "time": r"^t$|time|arriv|open|creat|start|admit|date|check in",
     "departure": r"depart|left|leave|resolv|clos|\bend|exit|discharg|finish|complet|\bout\b",
+    "start": r"began|begin|start|answered|picked up",
     "treatment": r"^w$|treat|action|rout|assign|\barm\b|decision|triage|track|escalat|interven",
     "outcome": r"^y$|outcome|reward|result|sla\b|score|satisf|csat|success|revenue|wait|\blos\b",
     "state": r"^k\d*$|queue|backlog|occup|busy|open|waiting|taken|census|load|state",
@@ -143,6 +144,8 @@ def _guess_roles(columns: list[_Column], settings: Keys) -> None:
     choose("treatment", lambda c: c.distinct == 2, unnamed=-1)
     if "time" in settings and "state" not in settings:
         choose("departure", lambda c: c.is_time, unnamed=0)
+    if "departure" in settings:
+        choose("start", lambda c: c.is_time)
 
 
 def _guess_actions(labels: Labels, settings: Keys) -> None:

@@ -168,3 +168,30 @@ def test_a_cycle_in_dates_is_named_day(rushes):
 def test_the_clocks_own_ticks_are_no_cycle(sound, clock):
     time = np.arange(len(sound), dtype=float) if clock == "row number" else sound.time // 10 * 10
     assert cycle(replace(read(sound), time=np.asarray(time))).status == "ok"
+
+
+def test_work_that_differs_unseen_leaves_no_gain_reliable():
+    rng, n = np.random.default_rng(0), 8000
+    hard, treated, length = rng.random(n) < 0.3, rng.random(n) < 0.5, np.zeros(n, dtype=int)
+    for i in range(n - 1):  # A hard unit holds up the whole queue.
+        served = rng.random() < (0.2 if hard[i] and treated[i] else 0.8)
+        length[i + 1] = max(length[i] + treated[i] - served, 0)
+    frame = pd.DataFrame(
+        {"k": length, "hard": hard, "w": treated, "y": treated + rng.normal(size=n)}
+    )
+    summary = sactfw.fit(sactfw.read_log(frame, treatment="w", outcome="y", state="k")).summary
+    gain = summary["gain"]["over_logged"]
+    assert not gain["reliable"] and "load the system more than others" in gain["reasons"][0]
+    assert summary["value"]["logged"]["reliable"] and "log.departure" in " ".join(
+        summary["warnings"]
+    )
+
+
+def test_covariates_that_follow_the_state_leave_no_gain_reliable():
+    system = sactfw.component("system", "mm1")
+    frame = system.simulate(4000)
+    frame["x3"] += 0.3 * frame["k"]
+    gain = sactfw.fit(sactfw.read_log(frame, **system.log_settings())).summary["gain"][
+        "over_logged"
+    ]
+    assert not gain["reliable"] and "depend on the state" in gain["reasons"][0]

@@ -18,6 +18,7 @@ class SactPaper(Sact):
         "kernel": "empirical",
         "solver": "rvi",
     }
+    prices_work_by_default: ClassVar[bool] = False
     folds: int = 2
     """Folds of whole blocks for cross-fitting. 1 is the single split of the paper's Algorithm 1."""
     baseline_reward: str = "doubly_robust"
@@ -30,7 +31,7 @@ class SactPaper(Sact):
     """Take a drifting level out of the outcome. The paper does not."""
     fence: bool = False
     """Winsorize wild outcomes. The paper does not."""
-    price_work: bool | None = field(default=False, kw_only=True)
+    price_work: bool | None = field(default=None, kw_only=True)
     """Charge each unit for its expected work, where the log has departures. The paper does not."""
 
 

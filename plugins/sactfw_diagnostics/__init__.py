@@ -10,7 +10,6 @@ def sactfw_diagnostics() -> dict[str, str]:
         "thin_states": "sactfw_diagnostics.exposure:ThinStates",
         "effective_sample_size": "sactfw_diagnostics.exposure:EffectiveSampleSize",
         "regeneration": "sactfw_diagnostics.exposure:Regeneration",
-        "backtest": "sactfw_diagnostics.backtest:Backtest",
         "drift": "sactfw_diagnostics.independence:Drift",
         "cycle": "sactfw_diagnostics.cycles:Cycle",
         "covariates_and_state": "sactfw_diagnostics.independence:CovariatesAndState",
@@ -19,4 +18,5 @@ def sactfw_diagnostics() -> dict[str, str]:
         "recorded_after_decision": "sactfw_diagnostics.leakage:RecordedAfterDecision",
         "calibration": "sactfw_diagnostics.effects:Calibration",
         "ranking": "sactfw_diagnostics.effects:Ranking",
+        "backtest": "sactfw_diagnostics.backtest:Backtest",
     }

@@ -26,7 +26,7 @@ def with_work_priced(
     parts = {"kernel": recipe.kernel, "solver": recipe.solver}
     chosen = [g for g, part in parts.items() if registry().entry_of(part).name != usual[g]]
     if wanted is False:
-        why = "method.price_work is false"
+        why = "work is not priced (method.price_work=true prices it)"
     elif sample.service.obstacle:
         why = f"the service cannot be replayed: {sample.service.obstacle}"
     elif wanted is None and chosen:

@@ -41,6 +41,7 @@ class Sact(Method):
         "kernel": "auto",
         "solver": "policy_iteration",
     }
+    prices_work_by_default: ClassVar[bool] = True
     folds: int = 4
     """Folds of whole blocks for cross-fitting. 1 is a single split into two halves."""
     baseline_reward: str = "pooled"
@@ -117,7 +118,8 @@ class Sact(Method):
             )
 
         # Beyond the paper: where departures show each unit's work, the threshold follows it.
-        return with_work_priced(learned, sample, recipe, self.price_work, Sact.parts)
+        wanted = self.price_work if self.prices_work_by_default else bool(self.price_work)
+        return with_work_priced(learned, sample, recipe, wanted, Sact.parts)
 
 
 def _rule(effects: Model, gaps: Model | None, solution: Solution, sample: Sample) -> Rule:

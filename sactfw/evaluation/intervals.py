@@ -72,10 +72,14 @@ def margins(
     sizes = np.bincount(data.sample.block)
     blocks = np.bincount(data.sample.block, terms) - sizes * terms.mean()
     between_blocks = blocks @ blocks / (1 - sizes @ sizes / len(terms) ** 2)
+    if data.stretches:
+        # So few may agree by luck, and a long queue carries over from one to the next.
+        carried = 2 * max(blocks[1:] @ blocks[:-1], 0.0)
+        between_blocks = max(between_blocks + carried, terms.var() * len(terms))
     # A few heavy weights may by luck have met only small residuals.
     luck = max(0.0, weights**2 @ (data.noise - data.residual**2))
     error = float(np.sqrt(between_blocks + luck + further_variance))
-    if not between_blocks > 0:
+    if not blocks @ blocks > 0:
         return error, Z * error, Z * error
     scaled = blocks / np.sqrt(blocks @ blocks)
     # Satterthwaite's degrees of freedom: few where a few blocks hold most of the variance.

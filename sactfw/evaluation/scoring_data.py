@@ -1,6 +1,6 @@
 """What a log says whichever policy is being valued: residuals, its own chain, and its visits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Residuals:
     """Each row's reward less its prediction, and 0 where the outcome is missing."""
     noise: Floats
     """Each row's residual variance, smoothed over the rows with a like prediction."""
+    stretches: bool = field(default=False, kw_only=True)
+    """Whether the blocks are a few long stretches, and not regenerative."""
 
 
 @dataclass(frozen=True, eq=False)

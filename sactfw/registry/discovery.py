@@ -20,9 +20,9 @@ HOOKS = {
     "learner": "sactfw_learners",
     "kernel": "sactfw_kernels",
     "solver": "sactfw_solvers",
-    "work": "sactfw_work_models",
     "method": "sactfw_baselines",
     "diagnostic": "sactfw_diagnostics",
+    "work": "sactfw_work_models",
 }
 GROUPS = ("system", "learner", "kernel", "solver", "work", "method")
 """Those of which a run chooses one."""

@@ -46,7 +46,7 @@ def test_the_rule_gains_what_it_can_and_what_it_says(name):
 def test_a_rule_that_ignores_work_is_told_how_little_it_gains():
     result = sactfw.fit(read("desk"), {"name": "sact", "price_work": False})
     true, best = true_gain("desk", result.policy)
-    assert true < best / 2 and "price_work is false" in result.summary["choices"]["rule"]
+    assert true < best / 2 and "work is not priced" in result.summary["choices"]["rule"]
     assert_holds(result.assessment.gain["over_logged"], true)
 
 

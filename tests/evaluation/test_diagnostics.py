@@ -59,11 +59,15 @@ def test_it_runs_last_and_its_warning_makes_the_values_unreliable(log):
 
 
 def test_the_built_ins_run_in_their_released_order_and_by_stage(log):
-    assert names(sactfw.fit(log, "treat_all", intervals=False)) == ["overlap", "thin_states"]
+    assert names(sactfw.fit(log, "treat_all", intervals=False)) == [
+        "overlap",
+        "thin_states",
+        "backtest",
+    ]
     assert " ".join(names(sactfw.fit(log))) == (
         "overlap thin_states effective_sample_size regeneration drift cycle covariates_and_state "
         "next_state_and_covariates next_state_and_history recorded_after_decision calibration "
-        "ranking"
+        "ranking backtest"
     )
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.core.state_space import StateSpace
-from sactfw.explain.cases import CASES, draw_cases, effects_at
+from sactfw.explain.cases import CASES, draw_cases, predictions_at
 from sactfw.explain.drivers import MEASURED_CASES, changed_by_state, find_drivers
 from sactfw.explain.questions import CUTS, round_cuts
 from sactfw.explain.tree import agreement, askable, fit_tree
@@ -54,7 +54,7 @@ def test_cases_follow_the_shares_of_the_states_with_a_choice(study):
 def test_each_phase_is_shown_with_its_own_mix_of_units():
     sample = sample_of(np.arange(ROWS)[:, None] % 5 * 1.0, joins=(-1, -1), phase=0)
     rule = Rule(Formula(lambda x, s: x[:, 0]), sample.space)
-    effects = effects_at(rule, sample, np.array([3, 1]), seed=0)
+    effects = predictions_at(rule.model, sample, np.array([3, 1]), seed=0)
     assert (effects[:, :, 1] == [[3], [1]]).all()
 
 

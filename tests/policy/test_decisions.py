@@ -40,7 +40,7 @@ def test_the_users_rows_order_columns_and_text_are_kept(policy, tmp_path, small_
     decided = decide_file(policy, path, tmp_path / "out.csv")
     given, written = as_text(path, sep=";"), as_text(tmp_path / "out.csv")
     pd.testing.assert_frame_equal(written[given.columns], given)
-    assert list(written) == [*given, *ADDED[:3], "sactfw_note"]
+    assert list(written) == [*given, *ADDED[:3], "sactfw_note", "expected_work"]
     expected = policy.explain(rows)
     assert written.decision.tolist() == expected.decision.tolist()
     np.testing.assert_array_equal(written.effect.astype(float), expected.effect)

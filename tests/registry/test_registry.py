@@ -54,18 +54,21 @@ def test_a_package_is_found_with_its_name_and_version(install):
         ("import no_such_library", "failed to load .*no_such_library"),
         ("def broken(:", "failed to load .*SyntaxError"),
         ("raise SystemExit('no licence')", "failed to load .*no licence"),
-        (offering("ward", hook="sactfw_system"), "'sactfw_system'.* Did you mean 'sactfw_systems'"),
-        (offering("ward", mark=""), "lacks @hookimpl on 'sactfw_systems'"),
-        (offering("ward").replace("return {", "return 1 / 0, {"), "ZeroDivisionError"),
-        (offering("ward", "no_such_module:Ward"), "failed to import .*no_such_module"),
-        (offering("ward", "sactfw.plugin:Sact"), "must be a dataclass that subclasses .*System"),
+        (
+            offering("annex", hook="sactfw_system"),
+            "'sactfw_system'.* Did you mean 'sactfw_systems'",
+        ),
+        (offering("annex", mark=""), "lacks @hookimpl on 'sactfw_systems'"),
+        (offering("annex").replace("return {", "return 1 / 0, {"), "ZeroDivisionError"),
+        (offering("annex", "no_such_module:Ward"), "failed to import .*no_such_module"),
+        (offering("annex", "sactfw.plugin:Sact"), "must be a dataclass that subclasses .*System"),
     ],
 )
 def test_a_broken_package_is_named_and_harms_only_its_own_runs(install, source, text):
     install("ward-tools", source)
     install("zoo-tools", offering("zoo"))
     with pytest.raises(SactError, match=f"'ward-tools'.*{text}"):
-        sactfw.component("system", "ward")
+        sactfw.component("system", "annex")
     assert len(sactfw.simulate("zoo", 30)) == len(sactfw.simulate("mm1", 30)) == 30
 
 
@@ -122,3 +125,9 @@ def test_a_hook_may_be_implemented_under_another_name(install):
     install("ward-tools", offering("ward", hook="our_wards", mark=mark))
     assert registry().find("system", "ward").provider == "ward-tools"
     assert registry().problems == []
+
+
+def test_a_name_that_an_earlier_release_left_free_stays_the_users(install):
+    assert registry().find("system", "desk").provider == "sactfw"
+    install("desk-tools", offering("desk"))
+    assert registry().find("system", "desk").provider == "desk-tools" and not registry().problems

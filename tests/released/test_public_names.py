@@ -14,33 +14,37 @@ from sactfw.registry.discovery import HOOKS
 
 NAMES = {
     sactfw: """Log Policy Result SactError component evaluate exact fit load_policy long_run
-        read_log register simulate truth""",
+        read_log register simulate truth what_if""",
     sactfw.plugin: """Blend Bools ByAction Chain CrossFit Dynamics Features Floats Forest Ints
         Kernel Learned Learner Method Model Pickled Problem Queue Recipe RowsKeptWarning Rule Sact
         Sample Saved Solution Solver State StateSpace System Trees Visits anchor_of fit_dynamics
         fit_trees hookimpl in_parallel propensities require
-        Audit Column Diagnostic Finding Schema""",
+        Audit Column Diagnostic Finding Schema Station UnitSystem Work solve_parts""",
     sactfw.testing: "CheckFailed check_component checks_for",
 }
 ARGUMENTS = {
-    "fit": "log method objective seed learner kernel solver intervals system progress diagnostics",
-    "evaluate": "policy log objective seed diagnostics",
+    "fit": """log method objective seed learner kernel solver intervals system progress diagnostics
+        work""",
+    "evaluate": "policy log objective seed diagnostics work",
     "exact": "system policy objective",
     "load_policy": "folder trust",
     "long_run": "system policy objective",
     "register": "name kind",
     "simulate": "system n horizon seed",
     "truth": "system objective",
+    "what_if": """log servers capacity demand method objective seed learner kernel solver work
+        progress diagnostics""",
 }
 FIELDS = {
     "CrossFit": "fold models model note",
-    "Dynamics": "transitions gaps note",
-    "Learned": "rule notes warnings solution cross_fit fold_rules propensity dynamics nuisances",
+    "Dynamics": "transitions gaps note anchors",
+    "Learned": """rule notes warnings solution cross_fit fold_rules propensity dynamics nuisances
+        priced""",
     "Problem": "rewards feasible dynamics states anchor gap_effects logged_gain guess",
-    "Recipe": "objective seed learner kernel solver progress",
+    "Recipe": "objective seed learner kernel solver progress work",
     "Rule": "model space prices randomized",
-    "Sample": "space x levels state action reward next_state gap block propensity",
-    "Solution": "prices gain values converged iterations",
+    "Sample": "space x levels state action reward next_state gap block propensity stays service",
+    "Solution": "prices gain values converged iterations gains",
     "StateSpace": "values levels joins capacity phase barred",
 }
 
@@ -63,7 +67,7 @@ def test_the_fields_are_those_released(name):
 
 
 def test_the_hooks_are_those_released():
-    kinds = ["systems", "learners", "kernels", "solvers", "baselines", "diagnostics"]
+    kinds = ["systems", "learners", "kernels", "solvers", "baselines", "diagnostics", "work_models"]
     assert list(HOOKS.values()) == [f"sactfw_{kind}" for kind in kinds]
 
 

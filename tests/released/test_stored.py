@@ -37,7 +37,7 @@ def test_a_policy_decides_as_it_did(folder):
 
 
 def test_every_built_in_kind_of_model_has_a_saved_policy():
-    for group in ("learner", "method"):
+    for group in ("learner", "method", "work"):
         for entry in registry().entries[group].values():
             entry.load()
     ours = {kind for kind, cls in SAVED_KINDS.items() if cls.__module__.startswith("sactfw")}

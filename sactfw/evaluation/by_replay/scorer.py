@@ -44,7 +44,8 @@ class ReplayScorer:
     def data(self) -> Residuals:
         sample = self.sample.onto(self.setting.space)
         stretches = replace(sample, block=np.arange(len(sample)) * STRETCHES // len(sample))
-        return residuals_of(stretches, self.fitted.outcomes.predicted, self.objective, self.seed)
+        found = residuals_of(stretches, self.fitted.outcomes.predicted, self.objective, self.seed)
+        return replace(found, stretches=True)
 
     def policies(self, by_fold: Sequence[Sequence[Decider]]) -> list[Score]:
         """`by_fold[k]` holds, for each policy, its version that never saw fold k."""

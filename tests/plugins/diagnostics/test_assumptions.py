@@ -181,7 +181,7 @@ def test_work_that_differs_unseen_leaves_no_gain_reliable():
     )
     summary = sactfw.fit(sactfw.read_log(frame, treatment="w", outcome="y", state="k")).summary
     gain = summary["gain"]["over_logged"]
-    assert not gain["reliable"] and "load the system more than others" in gain["reasons"][0]
+    assert not gain["reliable"] and "load the system more than others" in gain["reasons"][-1]
     assert summary["value"]["logged"]["reliable"] and "log.departure" in " ".join(
         summary["warnings"]
     )

@@ -80,7 +80,7 @@ def _configuration() -> list[str]:
         _table(_rows("log.", options_of(LogSettings))),
     ]
     for group in HOOKS:
-        parts += [f"## {group.title()}s", *_group(group)]
+        parts += [f"## {group.title()}{' model' * (group == 'work')}s", *_group(group)]
     return parts
 
 

@@ -286,3 +286,16 @@ def test_the_report_shows_work_servers_and_the_backtest_and_keeps_names_as_text(
     assert "6 servers at “&lt;b&gt;beds" in page and name not in page
     assert "The replay matches the log." in page
     assert {"work.png", "capacity.png"} <= {path.name for path in (tmp_path / "figures").iterdir()}
+
+
+def test_the_backtest_matches_a_real_banks_calls(shared_data):
+    calls = pd.read_csv(shared_data / "bank_calls.csv", parse_dates=["came", "began", "left"])
+    log = sactfw.read_log(
+        calls, treatment="line", actions=["regular", "priority"], joins=["k", "k"], outcome="served",
+        time="came", start="began", departure="left", cycle="day", time_unit="second",
+    )  # fmt: skip
+    found = sactfw.fit(log, "treat_all", intervals=False).summary["backtest"]
+    waited = (calls["began"].fillna(calls["left"]) - calls["came"]).dt.total_seconds()
+    for name, real in [("mean_wait", waited), ("share_abandoned", calls["began"].isna())]:
+        assert found[name]["logged"] == pytest.approx(real.mean())
+        assert found[name]["replayed"] == pytest.approx(real.mean(), rel=0.25)

@@ -24,8 +24,8 @@ def test_the_keys_are_those_released():
     assert names(LogSettings) == (
         "actions arrival bins capacity categorical covariates cycle date_format dayfirst decimal "
         "departure duration encoding event gap header ignore joins minimize missing outcome path "
-        "phases propensity separator sheet state success time time_unit timezone trajectory "
-        "treatment warmup"
+        "phases priority propensity separator servers sheet start state success time time_unit "
+        "timezone trajectory treatment warmup"
     )
 
 

@@ -129,3 +129,36 @@ def test_a_place_that_cannot_be_written_is_refused_before_the_work(cli):
 @pytest.mark.parametrize("flags", ["--cfg job --resolve", "--cfg=job", "-c job"])
 def test_hydras_ways_to_show_the_config_work(cli, flags):
     assert cli(f"n=7 {flags}").out == cli("n=7 --cfg").out
+
+
+def test_a_service_is_fitted_from_timestamps_and_asked_what_if(cli):
+    fit = printed_command(cli("task=simulate system=priority n=1500 out=log.csv").out)
+    assert "log.priority=[urgent,normal]" in fit and "log.servers={urgent:2}" in fit
+    shown = words(cli(f"{fit} work=gamma out=fit {UNTRACKED}").out)
+    assert "work=gamma" in shown and "Backtest logged replayed mean_wait" in shown
+
+    change = "'servers={normal:3}' demand=1.2"
+    shown = words(cli(f"task=what_if config=fit/resolved_config.yaml {change} out=more").out)
+    assert "3 servers at “urgent” (today 2)" in shown and "20% more arrivals" in shown
+    assert "models:/" in shown
+    found = json.loads(Path("more/summary.json").read_text())["what_if"]
+    assert found["servers"] == {"urgent": 3, "normal": 3} and found["gain"]["logged"]["low"] > 0
+
+    cli("task=decide policy=more/policy log.path=log.csv out=decided.csv")
+    assert pd.read_csv("decided.csv")["expected_work"].mean() == pytest.approx(1, abs=0.15)
+    assert "mean_wait" in cli("task=evaluate policy=fit/policy log.path=log.csv out=value.json").out
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("task=what_if system=desk n=300", "needs a change to try"),
+        ("system=desk n=300 servers=4", "Add task=what_if, or give today's as log.servers"),
+        ("task=what_if system=mm1 n=300 demand=2", "log.departure"),
+        ("system=desk n=300 work=gama", "Did you mean 'gamma'"),
+        ("task=compare oracle=true system=desk", "has no exact optimum"),
+    ],
+)
+def test_a_mistake_about_a_service_is_named_and_leaves_nothing(cli, line, said):
+    assert said in words(cli(f"{line} out=out {UNTRACKED}", status=1).err)
+    assert not Path("out").exists()

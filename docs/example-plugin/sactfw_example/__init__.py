@@ -24,6 +24,11 @@ def sactfw_solvers() -> dict[str, str]:
 
 
 @hookimpl
+def sactfw_work_models() -> dict[str, str]:
+    return {"log_linear": "sactfw_example.log_linear:LogLinear"}
+
+
+@hookimpl
 def sactfw_baselines() -> dict[str, str]:
     return {"top_share": "sactfw_example.top_share:TopShare"}
 

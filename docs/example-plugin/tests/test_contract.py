@@ -11,6 +11,7 @@ from sactfw.testing import check_component
         ("learner", "ridge"),
         ("kernel", "recent"),
         ("solver", "rounded"),
+        ("work", "log_linear"),
         ("method", "top_share"),
         ("diagnostic", "missing_covariates"),
     ],

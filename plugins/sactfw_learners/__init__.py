@@ -29,8 +29,9 @@ def sactfw_work_models() -> dict[str, str]:
 
 @hookimpl
 def sactfw_models() -> dict[str, str]:
-    """The default learner's, which predict without SciPy."""
+    """The default learner's and work model's, which predict without SciPy."""
     return {
+        "exponential": "sactfw_learners.exponential:Exponential",
         "terms": "sactfw_learners.terms.model:Terms",
         "terms.ranges": "sactfw_learners.terms.pieces:Ranges",
         "scores": "sactfw_learners.single_index:Scores",

@@ -6,32 +6,12 @@ import numpy as np
 
 from sactfw.plugin import Floats, Model, Sample, Work, fit_trees
 from sactfw_learners.boosting import RewardTrees, summed, taken, thinned
+from sactfw_learners.exponential import Exponential
 from sactfw_learners.terms.fitting import TermFitter
 from sactfw_learners.varying_coefficient import VaryingCoefficient
 
 # Standard errors by which held-out rows must gain from trees on top of the terms.
 MARGIN = 2.5
-
-
-@dataclass(frozen=True, eq=False)
-class Exponential(Model):
-    """The exponential of a model, within the range of the work that it was learned on."""
-
-    kind, since_format = "exponential", 2
-    logarithm: Model
-    low: float
-    high: float
-
-    @staticmethod
-    def of(logarithm: Model, work: Floats) -> "Exponential":
-        # Whole powers of e, which are no row's own work.
-        return Exponential(logarithm, np.floor(np.log(work.min())), np.ceil(np.log(work.max())))
-
-    def predict(self, x: Floats, s: Floats) -> Floats:
-        return np.exp(self.logarithm.predict(x, s).clip(self.low, self.high))
-
-    def predict_grid(self, x: Floats, s: Floats) -> Floats:
-        return np.exp(self.logarithm.predict_grid(x, s).clip(self.low, self.high))
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import repeat
 from math import isfinite
 from numbers import Real
 from typing import Any
@@ -85,16 +86,24 @@ def what_if(
         learned = replace(today.learned, rule=plan.rule, fold_rules=plan.fold_rules, priced=plan)
         result = conclude(log, chosen, replace(today, learned=learned), suite, seconds, True, today)
     assert result.assessment is not None
-    result.summary["what_if"] = plain(
-        {
-            **_described(setting, log.schema),
-            "today": _described(today.plan.setting, log.schema),
-            "gain": result.assessment.worth_of_change,
-        }
-    )
-    limits = tuple(int(limit) if isfinite(limit) else None for limit in setting.space.capacity)
-    schema = replace(log.schema, capacity=limits) if any(limits) else log.schema
-    return replace(result, policy=replace(result.policy, schema=schema))
+    after, before = (_described(own, log.schema) for own in (setting, today.plan.setting))
+    gain = result.assessment.worth_of_change
+    result.summary["what_if"] = plain({**after, "today": before, "gain": gain})
+    return replace(result, policy=replace(result.policy, schema=_schema(log.schema, after, before)))
+
+
+def _schema(schema: Schema, after: Mapping[str, Any], before: Mapping[str, Any]) -> Schema:
+    """So that a later log of the changed service is read with its own servers and capacity."""
+    settings = dict(schema.settings)
+    if "servers" in settings:
+        given = settings["servers"]
+        named = given if isinstance(given, Mapping) else after["servers"]
+        settings["servers"] = {queue: after["servers"][queue] for queue in named}
+    if after["capacity"] == before["capacity"]:
+        return replace(schema, settings=settings)
+    limits = dict(zip(schema.state_names, schema.capacity or repeat(None), strict=False))
+    settings["capacity"] = limits = limits | after["capacity"]
+    return replace(schema, settings=settings, capacity=tuple(limits.values()))
 
 
 def _counts(given: Any, key: str, schema: Schema) -> Any:

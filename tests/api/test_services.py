@@ -238,6 +238,7 @@ def test_what_if_foretells_the_changed_service(name, change, changed):
     assert_holds(worth["logged"], after["logged"] - before["logged"])
     assert after["regret"] < 0.02
     assert result.summary["what_if"]["capacity"] == {"k": changed.station.capacity}
+    assert result.policy.schema.settings["capacity"] == {"k": changed.station.capacity}
     assert result.policy.thresholds["k"].max() == changed.station.capacity
 
 
@@ -291,8 +292,9 @@ def test_the_report_shows_work_servers_and_the_backtest_and_keeps_names_as_text(
 def test_the_backtest_matches_a_real_banks_calls(shared_data):
     calls = pd.read_csv(shared_data / "bank_calls.csv", parse_dates=["came", "began", "left"])
     log = sactfw.read_log(
-        calls, treatment="line", actions=["regular", "priority"], joins=["k", "k"], outcome="served",
-        time="came", start="began", departure="left", cycle="day", time_unit="second",
+        calls, treatment="line", actions=["regular", "priority"], joins=["k", "k"],
+        outcome="served", time="came", start="began", departure="left", cycle="day",
+        time_unit="second",
     )  # fmt: skip
     found = sactfw.fit(log, "treat_all", intervals=False).summary["backtest"]
     waited = (calls["began"].fillna(calls["left"]) - calls["came"]).dt.total_seconds()

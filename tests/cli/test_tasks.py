@@ -8,7 +8,7 @@ import pytest
 import sactfw
 from sactfw.cli.console import cell
 from sactfw.registry.discovery import registry
-from tests.programs import QUICK, shell
+from tests.programs import QUICK, ROOT, shell
 
 UNTRACKED = "tracking.enabled=false"
 
@@ -40,6 +40,9 @@ def test_a_default_fit_and_its_decisions_import_only_what_they_use(cli, tmp_path
     cli(f"{fit} out=plain learner=varying_coefficient {UNTRACKED}")
     deciding = imported("task=decide policy=plain log.path=log.csv out=decided.csv")
     assert not deciding & {"scipy", "lightgbm", "matplotlib", "mlflow"}
+    priced = ROOT / "tests/released/policies/format_2/giving_up"
+    deciding = imported(f"task=decide policy={priced} log.path={priced}/rows.csv out=priced.csv")
+    assert not deciding & {"numba", "matplotlib", "econml"} and Path("priced.csv").is_file()
     assert Path("fit/report.html").is_file() and Path("decided.csv").is_file()
 
 

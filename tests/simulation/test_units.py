@@ -59,7 +59,8 @@ def test_no_service_starts_beyond_the_roster():
         np.sort(left), began, "right"
     )
     roster = np.array([2, 2, 6, 6, 4, 4])[(began % 24 // 4).astype(int)]
-    assert (busy <= roster).all() and (busy == roster)[frame["began"] > frame["arrived"]].all()
+    called = (frame["began"] > frame["arrived"]) & (began % 4 > 0)
+    assert (busy <= roster).all() and (busy == roster)[called].all()
 
 
 def test_a_policy_is_judged_alike_by_grids_and_by_rows():

@@ -6,6 +6,7 @@ from sactfw.core.arrays import Floats, Ints, centred
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
 from sactfw.recovery.starts import Visitors
+from sactfw.recovery.windows import Clock
 
 STANDARD_ERRORS = 3.3
 SMALLEST_CORRELATION = 0.03
@@ -28,17 +29,21 @@ def miscounted(
     return ""
 
 
-def reacting(sample: Sample, time: Floats, schema: Schema) -> str:
+def reacting(sample: Sample, clock: Clock, schema: Schema) -> str:
     """A replay takes the arrivals, and all of the state but its queues, from the log."""
     space, rows = sample.space, sample.take(sample.next_state >= 0)
-    gap = np.diff(time, append=0)[sample.next_state >= 0]
+    gap, alike = np.diff(clock.time, append=0)[sample.next_state >= 0], space.context[rows.state]
+    if (windows := clock.windows(1, 1)).cyclic:
+        # Within a phase too, the queue may be longest at an hour when few arrive.
+        hour = windows.slot[windows.of(clock.time)][sample.next_state >= 0]
+        alike = np.unique(alike * len(windows.slot) + hour, return_inverse=True)[1]
     behind = rows.s + space.steps[rows.action]
     signs = {f"'{schema.state[q].name}' is long": behind[:, q] for q in space.queues}
     signs["all queues are full"] = space.room_at(behind).sum(axis=1) == 0
     gap = gap.clip(max=np.quantile(gap, 0.99))
     for when, sign in signs.items():
         # Bursts of arrivals make queues long when gaps are short, so only this way is a reaction.
-        if _correlation(sign, gap, space.context[rows.state]) > 0:
+        if _correlation(sign, gap, alike) > 0:
             return f"fewer units arrive while {when}"
     after = space.values[rows.next_state]
     for position, column in enumerate(schema.state):

@@ -77,7 +77,7 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
             if found.rival is not None
         ),
         obstacle=miscounted(everyone, visitors, joined, time, schema)
-        or reacting(everyone, moments, schema),
+        or reacting(everyone, clock, schema),
     )
     notes = [_described(found, stays.take(rows[found.rows]), log) for found in pools]
     return replace(everyone, stays=stays, service=service), "; ".join(notes)
@@ -133,8 +133,6 @@ def _described(found: Found, stays: Stays, log: Log) -> str:
     if stays.gave_up.any():
         text += f", and {stays.gave_up.mean():.1%} give up waiting"
         inferred += ["log.start"] * (log.start is None)
-    return (
-        f"{text}, inferred from the times ({', '.join(inferred)} would settle it)"
-        if inferred
-        else text
+    return text + f", inferred from the times ({' or '.join(inferred)} overrides it)" * bool(
+        inferred
     )

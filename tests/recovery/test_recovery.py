@@ -1,5 +1,7 @@
 """Waits, work and servers from arrivals and departures."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +11,10 @@ from hypothesis import strategies as st
 import sactfw
 from sactfw.core.schema import SECONDS
 from sactfw.core.service import Staffing
+from sactfw.plugin import Station
 from sactfw.preparation.sample import prepare
 from sactfw.recovery.starts import Visitors
+from sactfw_systems.one_station import Shifts
 from tests.replay.disciplines import DISCIPLINES, by_engine, units_for
 from tests.services import export, read
 
@@ -129,3 +133,13 @@ def test_recovering_undoes_a_replay(name, seed):
     visitors = Visitors(time, time + run["stay"].to_numpy(), time < 0, queue, queue, None)
     stays = visitors.stays(visitors.starts_with(Staffing.steady(discipline.servers[0])))
     assert np.allclose(stays.wait, run["wait"]) and np.array_equal(stays.gave_up, run["gave_up"])
+
+
+def test_a_long_queue_in_a_quiet_hour_is_no_obstacle():
+    @dataclass
+    class ShortStaffedEvening(Shifts):
+        station = Station(["k"], [5] * 19 + [1] * 5, patience=3.0)
+
+    system = ShortStaffedEvening()
+    log = sactfw.read_log(system.simulate(12_000), **system.log_settings(), phases=2)
+    assert not prepare(log).sample.service.obstacle

@@ -49,7 +49,6 @@ class ReplayScorer:
 
     def policies(self, by_fold: Sequence[Sequence[Decider]]) -> list[Score]:
         """`by_fold[k]` holds, for each policy, its version that never saw fold k."""
-        self._long, self._short, self.data  # noqa: B018 - Built before threads share them.
 
         def score(deciders: Sequence[Decider] | None) -> Score:
             if deciders is None:

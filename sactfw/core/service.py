@@ -80,7 +80,7 @@ class Service:
     period: float | None
     starts_empty: bool
     contradictions: tuple[str, ...] = ()
-    """Where the log's times speak against its keys, as clauses."""
+    """Where the log's times speak against its keys or against themselves, as clauses."""
     obstacle: str = ""
     """Why a replay cannot stand for this service under another rule, as a clause."""
 

@@ -58,7 +58,9 @@ def _priced(learned: Learned, sample: Sample, recipe: Recipe) -> Learned:
     recipe.progress("Tuning the prices by replay")
     plan = plan_for(fitted, Setting(sample.space, sample.service), recipe.seed)
     rule = "a unit's threshold is its state's price times its expected work, as work differs"
-    notes = {topic: note for topic, note in learned.notes.items() if topic != "kernel"} | {
+    notes = {
+        **learned.notes,
+        "kernel": "replays of the service take its place",
         "work": fitted.work.note,
         "outcome": fitted.outcomes.note,
         "rule": rule if fitted.work.differs else _UNPRICED + "all need about the same work",

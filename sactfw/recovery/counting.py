@@ -6,9 +6,11 @@ import pandas as pd
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.service import Staffing
 from sactfw.recovery.starts import Visitors
-from sactfw.recovery.windows import Clock
+from sactfw.recovery.windows import MOST_WINDOWS, Clock
 
 UNITS_A_WINDOW = 20
+LONGEST_TURN = 6.0
+"""In units of the mean work."""
 # Where one count holds for this share of the waiting, it is the staffing. Otherwise servers have
 # breaks or work that is not logged, and their mean is what the queue gets from them.
 EXACT = 0.85
@@ -42,8 +44,11 @@ def counted_staffing(visitors: Visitors, clock: Clock) -> Staffing | None:
     np.maximum.at(
         at_least, windows.of(start[served]), busy[np.searchsorted(moments, start[served])]
     )
-    if usual.sum() >= EXACT * waited.sum():
-        servers[usual.index.get_level_values(0)] = usual.index.get_level_values(1)
+    held, count = (usual.index.get_level_values(level).to_numpy() for level in (0, 1))
+    # Counts below their windows' peaks are of units that wait though a server is free.
+    prompt = usual[count >= at_least[held]].sum() >= usual.sum() / 2
+    if prompt and usual.sum() >= EXACT * waited.sum():
+        servers[held] = count
     else:
         # While nobody waits, as many are taken to be there as were ever busy in the window.
         share = total / np.bincount(window, np.diff(moments, append=moments[-1]), size).clip(1e-300)
@@ -54,7 +59,18 @@ def counted_staffing(visitors: Visitors, clock: Clock) -> Staffing | None:
         guess = alike.fillna(pd.Series(at_least).groupby(windows.slot).transform("max"))
     else:
         guess = pd.concat([known.ffill(), known.bfill()], axis=1).min(axis=1)
-    return windows.staffing(np.where(total > 0, servers, np.maximum(guess, at_least)))
+    staffing = windows.staffing(np.where(total > 0, servers, np.maximum(guess, at_least)))
+    return _in_short_turns(staffing, LONGEST_TURN * float(np.nanmean(stays.work)), clock.time[-1])
+
+
+def _in_short_turns(staffing: Staffing, turn: float, end: float) -> Staffing:
+    """A fraction of a server is away for part of each window, which must not be for long."""
+    lengths = np.diff(staffing.times, append=max(end, staffing.times[-1]))
+    turn = max(turn, lengths.sum() / MOST_WINDOWS)
+    turns = np.where(staffing.servers % 1 > 0, np.maximum(lengths // turn, 1), 1).astype(int)
+    window = np.repeat(np.arange(len(turns)), turns)
+    share = (np.arange(len(window)) - (turns.cumsum() - turns)[window]) / turns[window]
+    return Staffing(staffing.times[window] + share * lengths[window], staffing.servers[window])
 
 
 def _between(begin: Floats, end: Floats, moments: Floats) -> Ints:

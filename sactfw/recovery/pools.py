@@ -98,7 +98,7 @@ def _fitted(everyone: Visitors, clock: Clock, pool: Pool, given: int | None) -> 
         assert visitors.start is not None
         start = visitors.start
         misfit = np.abs(visitors.stays(implied).wait - visitors.stays(start).wait).sum()
-        short = count / (given or count) - 1
+        short = count / given - 1 if given else 0.0
         contradicted = short > FAR_OFF or (short < -FAR_OFF and inferred is not None)
     pool = replace(pool, staffing=staffing, assumed=not (given or inferred))
     return Found(pool, rows, start, float(misfit), bool(given), count if contradicted else None)

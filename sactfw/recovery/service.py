@@ -8,6 +8,7 @@ import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError
+from sactfw.core.fence import fenced
 from sactfw.core.log import Log
 from sactfw.core.sample import Sample
 from sactfw.core.schema import SECONDS, Schema
@@ -21,6 +22,8 @@ from sactfw.recovery.windows import Clock
 from sactfw.replay.layout import fits
 
 FEWEST_SERVED = 10
+# Of a pool's work. A replay could not deal such stays as the log had them.
+MOST_IN_WILD_STAYS = 0.05
 
 
 def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str]:
@@ -62,6 +65,21 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
     stays = Stays(np.zeros(len(log)), np.full(len(log), np.nan), nobody, nobody.copy())
     for name, values in vars(visitors.stays(began)).items():
         getattr(stays, name)[rows] = values
+    contradictions = []
+    for found in pools:
+        own, names = rows[found.rows], _names(found, schema)
+        logged = stays.work[own]
+        stays.work[own] = work = fenced(logged)
+        if np.nansum(logged - work) > MOST_IN_WILD_STAYS * np.nansum(work):
+            contradictions.append(
+                f"{np.sum(logged > work):,} of the stays in {names} are far longer than all the "
+                "others, as when a departure is missing, mistyped or a placeholder"
+            )
+        if found.rival is not None:
+            contradictions.append(
+                f"log.servers gives {names} {found.pool.staffing.servers[0]:.0f}, but the times "
+                f"show about {found.rival:.0f}"
+            )
     service = Service(
         pools=tuple(found.pool for found in pools),
         time=moments,
@@ -70,12 +88,7 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
         counted=usable,
         period=period,
         starts_empty=not everyone.s[np.diff(run, prepend=-1) > 0][:, queues].any(),
-        contradictions=tuple(
-            f"log.servers gives {_names(found, schema)} {found.pool.staffing.servers[0]:.0f}, but "
-            f"the times show about {found.rival:.0f}"
-            for found in pools
-            if found.rival is not None
-        ),
+        contradictions=tuple(contradictions),
         obstacle=miscounted(everyone, visitors, joined, time, schema)
         or reacting(everyone, clock, schema),
     )

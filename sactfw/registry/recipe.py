@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from sactfw.core.components import Method, Recipe, Work
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
@@ -11,11 +13,23 @@ from sactfw.registry.discovery import registry, resolve
 
 def check_objective(objective: str, log: Log) -> None:
     require(objective in ("average", "rate"), "objective", "'average' or 'rate'", objective)
-    if objective == "rate" and (log.time is None or log.time.min() == log.time.max()):
+    if objective == "rate" and not _time_passes(log):
         raise SactError(
             "objective=rate is a reward for each unit of time, but the log has no times that "
             "differ. Name the arrival time's column with log.time, or use objective=average."
         )
+
+
+def _time_passes(log: Log) -> bool:
+    """Between any two usable rows of one trajectory."""
+    if log.time is None:
+        return False
+    passes = np.diff(log.time) > 0
+    if log.trajectory is not None:
+        passes &= np.diff(log.trajectory) == 0
+    if log.follows is not None:
+        passes &= log.follows[1:]
+    return bool((passes if log.usable is None else passes & log.usable[:-1]).any())
 
 
 def work_model(log: Log, choice: Any) -> Work | None:

@@ -2,6 +2,7 @@
 
 A unit's covariates do not depend on the queues that it finds. So each state has a deck of units
 whose actions were decided ahead, and an arrival is dealt one from the deck of the state it meets.
+Capacities act through the decks: no card of a full queue's state joins it, if anything has room.
 """
 
 from heapq import heappop, heappush
@@ -30,10 +31,9 @@ class Layout(NamedTuple):
 
     queue: Ints
     """For each action, or -1."""
-    capacity: Ints
     pool: Ints
     line: Ints
-    """These three are by queue."""
+    """These two are by queue."""
     pool_lines: Ints
     """Pool p has the lines from `pool_lines[p]` up to `pool_lines[p + 1]`."""
     steps: Ints
@@ -87,7 +87,7 @@ def _serve(
     card, queue_of, behind = np.empty(size, np.int64), np.empty(size, np.int32), np.full(size, -1)
     wait, stay, work = np.zeros(size), np.zeros(size), np.empty(size)
     gave_up, waiting = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
-    length = np.zeros(len(layout.capacity), np.int64)
+    length = np.zeros(len(layout.pool), np.int64)
     servers = np.zeros(len(layout.pool_lines) - 1, np.int64)
     busy, front, back = np.zeros_like(servers), np.full_like(length, -1), np.full_like(length, -1)
     # Twice a unit's position for the end of its service, and one more for the end of its patience.
@@ -130,7 +130,7 @@ def _serve(
             card[who] = first + int(draws.card[who] * (cards.first[state + 1] - first))
             action = cards.action[card[who]]
             queue_of[who] = queue = layout.queue[action]
-            if queue < 0 or length[queue] >= layout.capacity[queue]:
+            if queue < 0:
                 continue
             length[queue] += 1
             pool, line, waiting[who] = layout.pool[queue], layout.line[queue], True

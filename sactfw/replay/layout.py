@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
-from sactfw.core.service import AMPLE, Pool
+from sactfw.core.service import Pool
 from sactfw.core.state_space import StateSpace
 from sactfw.replay.engine import Layout
 
@@ -38,7 +38,6 @@ def layout_of(space: StateSpace, pools: Sequence[Pool]) -> Layout:
         pool[members], line[members] = number, pool_lines[number] + own.ranks
     return Layout(
         queue=np.where(space.joins < 0, -1, np.searchsorted(queues, space.joins)),
-        capacity=np.minimum(space.capacity[queues], AMPLE).astype(np.int64),
         pool=pool,
         line=line,
         pool_lines=pool_lines,

@@ -1,6 +1,6 @@
 """The log's own arrival times and shifts, again and again. They keep its rushes and lulls."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from sactfw.replay.engine import Traffic
 # More trajectories than this are days or sessions, which really start empty.
 FEW_RUNS = 20
 LONGEST_WARM_UP = 20_000
-STRETCHES = 8
+STRETCHES, MOST_PASSES = 8, 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +29,10 @@ def passes_over(
     service: Service, arrivals: int, seed: int, demand: float = 1.0, as_logged: bool = False
 ) -> Passes:
     """About so many arrivals. Each pass goes on where the last left off, unless `as_logged`."""
+    if demand != 1 and not service.period:
+        service, demand = _hastened(service, demand), 1.0
     size, generator = len(service.time), np.random.default_rng(seed)
-    count = max(round(arrivals / (size * demand)), 1)
+    count = int(np.clip(round(arrivals / (size * demand)), 1, MOST_PASSES))
     begins = np.diff(service.run, prepend=-1) > 0
     kept = np.ones(size, dtype=bool)
     if size > 2 * arrivals:
@@ -67,6 +69,15 @@ def passes_over(
     return Passes(traffic, position, turn_of, (turn_of >= 0) & service.counted[position])
 
 
+def _hastened(service: Service, demand: float) -> Service:
+    """With no cycle to keep to, more demand is the same rushes and lulls on a faster clock."""
+    pools = tuple(
+        replace(pool, staffing=Staffing(pool.staffing.times / demand, pool.staffing.servers))
+        for pool in service.pools
+    )
+    return replace(service, pools=pools, time=service.time / demand)
+
+
 def _span(time: Floats, period: float | None) -> float:
     """From one pass's first arrival to the next's."""
     length = float(time[-1] - time[0])
@@ -84,17 +95,13 @@ def _with_demand(
     generator: np.random.Generator,
 ) -> tuple[Ints, Floats]:
     """Arrivals are dropped at random, or added from other cycles of the same log."""
-    if demand == 1:
+    if demand == 1 or period is None:
         return rows, time
     copies = []
     for copy in range(int(np.ceil(demand))):
         chosen = time[generator.random(len(time)) < demand - copy]
-        if period and span > 1.5 * period:
-            moved = period * int(generator.integers(1, round(span / period)))
-        elif period:
-            moved = period / 48 * generator.random()
-        else:
-            moved = span * generator.uniform(0.1, 0.9)
+        cycles = round(span / period)
+        moved = period * (generator.integers(1, cycles) if cycles > 1 else generator.random() / 48)
         copies.append(time[0] + (chosen - time[0] + moved) % span if copy else chosen)
     merged = np.sort(np.concatenate(copies))
     return rows[np.maximum(np.searchsorted(time, merged, side="right") - 1, 0)], merged

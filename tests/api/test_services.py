@@ -10,6 +10,8 @@ import pytest
 import sactfw
 from sactfw import SactError
 from sactfw.plugin import Station
+from sactfw.preparation.sample import prepare
+from sactfw.replay.traffic import passes_over
 from sactfw.simulation import table
 from sactfw.simulation.units import judge
 from sactfw_systems.one_station import Desk, Ward
@@ -301,3 +303,68 @@ def test_the_backtest_matches_a_real_banks_calls(shared_data):
     for name, real in [("mean_wait", waited), ("share_abandoned", calls["began"].isna())]:
         assert found[name]["logged"] == pytest.approx(real.mean())
         assert found[name]["replayed"] == pytest.approx(real.mean(), rel=0.25)
+
+
+def test_a_delay_before_each_start_is_not_taken_for_no_servers():
+    frame = export("ward", 1500)
+    late = frame.assign(began=frame["began"] + (frame["left"] - frame["began"]) / 20)
+    quiet = late[np.random.default_rng(0).random(len(late)) < 0.04]
+    quiet = pd.concat(
+        [
+            quiet.assign(
+                **{t: quiet[t] + pd.Timedelta(days=300 * i) for t in ("arrived", "began", "left")}
+            )
+            for i in range(10)
+        ]
+    )
+    result = sactfw.fit(read("ward", quiet, start="began"))
+    assert result.summary["backtest"]["mean_wait"]["replayed"] < 2
+    assert abs(result.summary["value"]["policy"]["estimate"]) < 3
+
+
+@pytest.mark.parametrize("left", [pd.NaT, pd.Timestamp("2099-12-31")])
+def test_a_few_wild_departures_are_named_and_not_relied_on(left):
+    frame = export("desk", 3000).copy()
+    frame.loc[frame.index[frame["w"] == 1][[100, 400]], "left"] = left
+    summary = sactfw.fit(read("desk", frame)).summary
+    assert not summary["gain"]["over_logged"]["reliable"]
+    assert any("2 of the stays in 'k' are far longer" in text for text in summary["warnings"])
+    assert abs(summary["value"]["policy"]["estimate"]) < 2
+
+
+def test_a_backlog_that_builds_up_has_no_long_run():
+    @dataclass
+    class Swamped(Desk):
+        station, wait_cost = Station(["k"], 2), 0.01
+
+        def treats(self, x, k):
+            return 0.4
+
+    gain = sactfw.fit(sactfw.simulate(Swamped(), 1500)).assessment.gain["over_logged"]
+    assert not gain.reliable and "hardly ever starts afresh" in " ".join(gain.reasons)
+
+
+def test_what_if_does_not_serve_for_free_those_who_find_no_room():
+    one = {"main": 1, "fast": 1}
+    worth = sactfw.what_if(
+        read("fast_track", export("fast_track", 1000)), one, one
+    ).assessment.worth_of_change
+    assert worth["logged"].estimate < 0 and "every queue full" in worth["logged"].reasons[0]
+
+
+def test_more_demand_keeps_the_hours_in_which_nobody_comes():
+    for cycle in ("day", None):
+        frame = export("shifts")
+        log = read("shifts", frame[frame["arrived"].dt.hour.between(9, 16)], told=True, cycle=cycle)
+        service = prepare(log).sample.service
+        time = passes_over(service, 5 * len(log), 0, demand=1.5, as_logged=True).traffic.time
+        gaps = np.diff(time)
+        assert np.mean(np.diff(service.time)) / gaps.mean() == pytest.approx(1.5, rel=0.1)
+        assert gaps[gaps > 8].sum() / gaps.sum() == pytest.approx(2 / 3, abs=0.05)
+
+
+def test_a_rate_needs_time_to_pass_within_a_trajectory():
+    frame = export("desk", 600)
+    days = frame.assign(day=frame["arrived"].dt.day, arrived=frame["arrived"].dt.floor("D"))
+    with pytest.raises(SactError, match="no times that differ"):
+        sactfw.fit(read("desk", days, trajectory="day"), objective="rate")

@@ -138,7 +138,10 @@ def test_recovering_undoes_a_replay(name, seed):
 def test_a_long_queue_in_a_quiet_hour_is_no_obstacle():
     @dataclass
     class ShortStaffedEvening(Shifts):
-        station = Station(["k"], [5] * 19 + [1] * 5, patience=3.0)
+        station = Station(["k"], [9] * 20 + [1] * 4)
+
+        def arrivals(self, hour):
+            return np.where(hour >= 20, 8.0, 20.0)
 
     system = ShortStaffedEvening()
     log = sactfw.read_log(system.simulate(12_000), **system.log_settings(), phases=2)

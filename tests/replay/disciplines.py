@@ -77,7 +77,9 @@ def by_engine(discipline, units):
     zeros = np.zeros(count, int)
     service = Service(pools, arrived, zeros, zeros, zeros == 0, None, starts_empty=True)
     traffic = passes_over(service, count, 0, as_logged=True).traffic
-    action = np.where(values < discipline.admits_below, np.arange(1, queues + 1), 0).ravel()
+    action = np.where(
+        values < min(discipline.admits_below, discipline.capacity), np.arange(1, queues + 1), 0
+    ).ravel()
     cards = Cards(np.arange(len(values) + 1) * queues, action, np.ones(len(action)))
     laws = Laws(*(np.tile(units[name], (queues + 1, 1)) for name in ("work", "patience")))
     own = (np.arange(count) + 0.5) / count

@@ -16,6 +16,8 @@ MEASURES = ("mean_wait", "mean_queue", "share_full", "share_abandoned", "share_t
 ARRIVALS, FEWEST_PASSES, MOST_PASSES = 160_000, 2, 30
 # A mismatch is beyond the passes' own spread, beyond this share, and not a trifle.
 DEVIATIONS, SHARE = 4.0, 0.2
+# Of the log's figure: replays that spread more widely than this excuse nothing.
+MOST_BY_CHANCE = 2.0
 SMALLEST_SHARE, SMALLEST_LENGTH, SMALLEST_WAIT, SMALLEST_CORRELATION = 0.02, 0.1, 0.03, 0.08
 
 
@@ -63,7 +65,9 @@ def backtest_of(work: FittedWork, schema: Schema, seed: int) -> Backtest:
     for name, measure in logged.items():
         values = np.array([own[name].value for own in passes])
         replayed[name] = mean = float(values.mean())
-        limits = DEVIATIONS * values.std(ddof=1), measure.share * abs(measure.value), measure.trifle
+        chance = DEVIATIONS * values.std(ddof=1)
+        chance = min(chance, MOST_BY_CHANCE * abs(measure.value)) if name in MEASURES else chance
+        limits = chance, measure.share * abs(measure.value), measure.trifle
         # With an obstacle the replay is known to be rough, and no value rests on it.
         if abs(mean - measure.value) > max(limits) and (name in MEASURES or not service.obstacle):
             mismatches.append(

@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sactfw.core.arrays import centred
+from sactfw.core.arrays import Bools, centred
 from sactfw.core.sample import Sample
+from sactfw.core.state_space import StateSpace
 from sactfw.core.threads import in_parallel
 from sactfw.evaluation.by_replay.influence import influence_of
 from sactfw.evaluation.by_replay.play import Play
@@ -29,6 +30,7 @@ FIRST_CARDS, FEWEST_CARDS, CARDS_A_ROW = 5_000, 25_000, 1.5
 STRETCHES = 20
 # Rows that must have waited as long, for a wait to be within the log's experience.
 FEWEST_WAITS = 5
+MOST_WITHOUT_ROOM = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +64,7 @@ class ReplayScorer:
         score, sample = self._anchored(self._replayed_practice), self.sample
         if self._today is not self:
             return score
-        overlap = Overlap(
-            len(sample), effective_count(outcome_shares(sample)), beyond=score.overlap.beyond
-        )
+        overlap = Overlap(len(sample), effective_count(outcome_shares(sample)))
         occupancy = sample.cell_counts() / len(sample)
         return replace(score, occupancy=occupancy, overlap=overlap, unseen_error=0.0)
 
@@ -147,6 +147,12 @@ class ReplayScorer:
                 "therefore cannot say what that costs"
             )
         visits = play.occupancy.sum(axis=1)
+        logged = _without_room(self.sample.space)[self.sample.state].mean()
+        if (share := visits @ _without_room(play.space)) > 2 * logged + MOST_WITHOUT_ROOM:
+            clauses.append(
+                f"{share:.0%} of arrivals would find every queue full, and the log does not show "
+                "what becomes of those"
+            )
         for pool in (pool for pool in self.setting.service.pools if pool.assumed):
             most = self.sample.s[:, pool.queues].sum(axis=1).max()
             share = visits @ (play.space.values[:, pool.queues].sum(axis=1) > most)
@@ -177,3 +183,7 @@ class ReplayScorer:
             unseen_error=score.unseen_error / mean_gap,
             mean_gap=mean_gap,
         )
+
+
+def _without_room(space: StateSpace) -> Bools:
+    return space.room_at(space.values).sum(axis=1) == 0

@@ -19,6 +19,8 @@ from sactfw.replay.model import FittedWork, HeldOut
 
 # Standard errors by which held-out work must prefer the model to each action's mean.
 MARGIN = 2.0
+# In a busy pool, a few per cent of difference between its lines would steer the whole rule.
+ACTIONS_APART = 3.0
 FEWEST_ROWS, FEWEST_TO_LEARN = 10, 100
 # With more censored, their work is completed again by the model, and the model fitted again.
 FEW_CENSORED, REFITS = 0.03, 2
@@ -102,7 +104,7 @@ def _means(work: Floats, groups: list[Bools], sample: Sample) -> Floats:
     for pool in sample.service.pools:
         own = np.flatnonzero(np.isin(sample.space.joins, pool.queues))
         shared = work[np.any([groups[action] for action in own], axis=0)].mean()
-        if (np.abs(means - shared)[own] <= (MARGIN + 0.5) * errors[own]).all():
+        if (np.abs(means - shared)[own] <= ACTIONS_APART * errors[own]).all():
             means[own] = shared
     return means
 

@@ -8,7 +8,7 @@ from sactfw.core.schema import Schema
 from sactfw.recovery.starts import Visitors
 from sactfw.recovery.windows import Clock
 
-STANDARD_ERRORS = 3.3
+STANDARD_ERRORS = 3.8
 SMALLEST_CORRELATION = 0.03
 # Of a queue's mean length: how far its column may be from the count of the log's own units.
 MOST_MISCOUNTED = 0.25

@@ -21,6 +21,7 @@ WAIT_NODES = ndtri((np.arange(5) + 0.5) / 5)
 DISCOUNT = 1e-9
 # A line keeps this share of its pool's pace, however busy the lines ahead of it are.
 SLOWEST = 0.1
+FULLEST = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,16 +58,23 @@ class MarkovService:
             ]
         return prices
 
-    def overtaking(self, waits: Floats, cost: Floats, mean_work: Floats) -> Floats:
-        """The wait that a unit skips goes to those it passes, at their `cost` a unit of time."""
+    def overtaking(self, waits: Floats, cost: Floats, visits: Floats) -> Floats:
+        """The wait that a unit skips goes to others. `cost` is theirs by queue, for their work.
+
+        Those whom it passes bear most. Cobham's formula for the mean waits gives the share that
+        falls on the line that it joins, which grows as that line takes over the pool.
+        """
         space, prices = self.setting.space, np.zeros(self.setting.space.feasible.shape)
-        for pool in (pool for pool in self.setting.service.pools if pool.ranked):
-            queues = np.searchsorted(space.queues, pool.queues)
+        for queues, ranks, servers in self._pools:
             actions = [space.joins == space.queues[queue] for queue in queues]
-            for rank in range(1, len(queues)):
+            busy = np.cumsum(visits @ self._serving[:, queues]) / (visits @ servers)
+            busy = busy.clip(1e-6, FULLEST)
+            for rank in range(1, ranks.max() + 1):
                 skipped = waits[:, actions[rank].argmax()] - waits[:, actions[rank - 1].argmax()]
-                price = cost[queues[rank]] * np.maximum(skipped, 0) / mean_work[queues[rank]]
-                prices[:, np.any(actions[:rank], axis=0)] += price[:, None]
+                ahead, both = busy[rank - 1 : rank + 1]
+                share = ahead * (1 - both) / (both * (1 - ahead))
+                mixed = share * cost[queues[rank - 1]] + (1 - share) * cost[queues[rank]]
+                prices[:, np.any(actions[:rank], axis=0)] += mixed * skipped.clip(0)[:, None]
         return prices
 
     def fates(self, mean_work: Floats, inflow: Floats) -> tuple[Floats, Floats]:

@@ -52,7 +52,7 @@ def sketch_of(fitted: FittedService, setting: Setting, seed: int) -> Sketch:
         before, prices = sum(prices), [chain.crowding(values, mean_work)]
         if any(pool.ranked for pool in setting.service.pools):
             cost = (visits @ lost @ joins) / (visits @ (shares * waits) @ joins + 1e-300)
-            prices.append(chain.overtaking(waits, cost, mean_work))
+            prices.append(chain.overtaking(waits, cost / mean_work, visits))
         mix = (visits @ loads @ joins + 1e-4 * mean_work) / (visits @ shares @ joins + 1e-4)
         mean_work = (mean_work + mix) / 2
         inflow = (inflow + chain.by_context(admitted, visits)) / 2

@@ -282,7 +282,7 @@ def test_the_curve_of_value_by_servers_meets_the_truth():
 
 def test_the_report_shows_work_servers_and_the_backtest_and_keeps_names_as_text(tmp_path):
     name = "<b>beds</b> $x"
-    log = read("ward", export("ward", 3000), joins=[None, name], capacity={name: 10})
+    log = read("ward", joins=[None, name], capacity={name: 10})
     sactfw.what_if(log, servers=6).save(tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert "Better targeting is worth about" in page and "by way of its work" in page

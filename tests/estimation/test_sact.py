@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import sactfw
+from sactfw.core.fence import fenced
 from sactfw.estimation.baseline_reward import ESTIMATORS
 from sactfw.estimation.drift import drift
-from sactfw.estimation.outliers import fenced
 from sactfw.estimation.propensity import propensities
 from sactfw.preparation.sample import prepare
 from sactfw.simulation.api import exact, truth

@@ -1,8 +1,9 @@
-"""The replay engine's speed beside Ciw's, and a fit's time beside an earlier release's.
+"""The replay's speed beside Ciw's, a fit's time and memory, and a backtest on real calls.
 
 python benchmarks/replay.py engine
 python benchmarks/replay.py fit --before FOLDER    # a checkout of the release to compare with
 python benchmarks/replay.py scale
+    python benchmarks/replay.py bank --calls FILE      # came, began, left, kind, line, served
 """
 
 import argparse
@@ -36,8 +37,8 @@ def timed(work, rounds=ROUNDS) -> float:
 
 def engine() -> None:
     """Both get the same arrivals, work and patience. Ciw's time is of its simulation alone."""
-    sys.path.insert(0, str(Path(__file__).parents[1]))
-    from tests.replay.disciplines import DISCIPLINES, by_ciw, by_engine, units_for
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "replay"))
+    from disciplines import DISCIPLINES, by_ciw, by_engine, units_for
 
     rows = {}
     for name, discipline in DISCIPLINES.items():
@@ -52,6 +53,16 @@ def engine() -> None:
             "ratio": f"{ours / theirs:.0f}",
         }
     print("Arrivals a second", pd.DataFrame(rows).T.to_string(), sep="\n")
+
+
+def bank(calls: Path) -> None:
+    log = sactfw.read_log(
+        calls, treatment="line", actions=["regular", "priority"], joins=["k", "k"],
+        outcome="served", time="came", start="began", departure="left", cycle="day",
+        time_unit="second",
+    )  # fmt: skip
+    summary = sactfw.fit(log, intervals=False).summary
+    print(pd.DataFrame(summary["backtest"]).T, summary["diagnostics"][-1]["finding"], sep="\n")
 
 
 def one(path: str, keys: str, rounds: str) -> None:
@@ -86,13 +97,16 @@ def main() -> None:
     from services import SERVICES
 
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["engine", "fit", "scale"])
+    parser.add_argument("part", choices=["engine", "fit", "scale", "bank"])
+    parser.add_argument("--calls", type=Path)
     parser.add_argument("--before", type=Path)
     parser.add_argument("--systems", nargs="+")
     asked = parser.parse_args()
     if asked.part == "engine":
         return engine()
-    for name in asked.systems or (SERVICES if asked.part == "fit" else ["desk", "priority"]):
+    if asked.part == "bank":
+        return bank(asked.calls)
+    for name in asked.systems or (SERVICES if asked.part == "fit" else ["desk", "calls"]):
         if asked.part == "fit":
             now, before = (in_process(name, 10_000, ROUNDS, own)[0] for own in (None, asked.before))
             print(

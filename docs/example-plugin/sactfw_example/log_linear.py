@@ -25,7 +25,8 @@ class LogLinear(Work):
     def fit(self, sample: Sample, work: Floats, seed: int) -> Model:
         features = Features.of(sample)
         design = features.apply(sample.x, sample.s)
-        slopes = np.linalg.lstsq(design - design.mean(axis=0), np.log(work), rcond=1e-8)[0]
+        with_actions = np.hstack([design, np.eye(sample.n_actions)[sample.action]])
+        slopes = np.linalg.lstsq(with_actions, np.log(work))[0][: design.shape[1]]
         left = work / LogLinearModel(features, slopes, np.ones(1)).predict(sample.x, sample.s)[:, 0]
         own = (left[sample.action == action] for action in range(sample.n_actions))
         scales = [(part if len(part) else left).mean() for part in own]

@@ -59,7 +59,8 @@ def influence_of(play: Play, slopes: Slopes, as_logged: bool) -> Influence:
     served = ~np.isnan(surprise)
     of_work = _scaled(base * served, sample, play) * np.nan_to_num(surprise)
     of_work *= by_load[play.pools[sample.action]]
-    terms = of_units + of_arrivals + of_work + _of_laws(play, slopes, served)
+    # A log that by luck shows too little load also shows too gentle a slope.
+    terms = slopes.steepening * (of_units + of_arrivals + of_work) + _of_laws(play, slopes, served)
     weights = _calibrated(_scaled(base * np.isfinite(sample.reward), sample, play), play)
     return Influence(float(of_work.sum()), terms, weights, decisions)
 

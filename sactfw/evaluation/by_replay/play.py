@@ -14,6 +14,7 @@ from sactfw.replay.stage import Stage
 
 # Relative changes: large enough to stand out from a replay's noise.
 WORK_STEP, SPREAD_STEP, PATIENCE_STEP = 0.04, 0.25, 0.25
+MOST_STEEPENING = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,8 @@ class Slopes:
     spread: float
     """Of the standard deviation of work around its expectation."""
     patience: float
+    steepening: float
+    """The slope over half a step toward more work, about its usual error, over `work`. From 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,20 +90,24 @@ class Play:
         def value(work: Floats = self.work, laws: Laws = laws) -> float:
             return float(self._earned(stage.run(self.deck, work, laws)).mean())
 
-        by_pool = []
-        for pool in range(self.pools.max() + 1):
-            step = WORK_STEP * (self.pools[self.deck.action] == pool)
-            less, more = value(self.work * (1 - step)), value(self.work * (1 + step))
-            by_pool.append((more - less) / (2 * WORK_STEP))
-        spread = patience = 0.0
+        steps = [
+            WORK_STEP * (self.pools[self.deck.action] == p) for p in range(self.pools.max() + 1)
+        ]
+        less, more = (
+            np.array([value(self.work * (1 + sign * step)) for step in steps]) for sign in (-1, 1)
+        )
+        spread, patience, steepening = 0.0, 0.0, 1.0
         if self.run.wait.any():  # Without waiting, only the mean of work matters.
-            now = float(self.earned.mean()) if stage is self.stage else value()
+            now = value()
             narrower = laws._replace(spread=1 + (1 - SPREAD_STEP) * (laws.spread - 1))
             spread = (value(laws=narrower) - now) / np.log1p(-SPREAD_STEP)
             if self.run.gave_up.any():
                 longer = laws._replace(patience=(1 + PATIENCE_STEP) * laws.patience)
                 patience = (value(laws=longer) - now) / np.log1p(PATIENCE_STEP)
-        return Slopes(np.array(by_pool), spread, patience)
+            if (self.pools >= 0).all():  # No rule can shed load, so waits grow ever faster with it.
+                ratio = 2 * np.abs(more - now).sum() / max(np.abs(more - less).sum(), 1e-300)
+                steepening = float(np.clip((1 + ratio) / 2, 1, MOST_STEEPENING))
+        return Slopes((more - less) / (2 * WORK_STEP), spread, patience, steepening)
 
     def _earned(self, run: Run) -> Floats:
         return self.fitted.outcomes.fates.rewards(self.by_fate, run.card, run.wait, run.gave_up)

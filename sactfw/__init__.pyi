@@ -2,6 +2,7 @@ from .api.evaluation import evaluate as evaluate
 from .api.fitting import fit as fit
 from .api.result import Result as Result
 from .api.what_if import what_if as what_if
+from .core.errors import InputWarning as InputWarning
 from .core.errors import SactError as SactError
 from .core.log import Log as Log
 from .io.logs.api import read_log as read_log

@@ -19,4 +19,9 @@ def sactfw_diagnostics() -> dict[str, str]:
         "calibration": "sactfw_diagnostics.effects:Calibration",
         "ranking": "sactfw_diagnostics.effects:Ranking",
         "backtest": "sactfw_diagnostics.backtest:Backtest",
+        "hidden_confounding": "sactfw_diagnostics.confounding:HiddenConfounding",
+        "given_propensities": "sactfw_diagnostics.confounding:GivenPropensities",
+        "other_outcomes": "sactfw_diagnostics.outcomes:OtherOutcomes",
+        "missing_outcomes": "sactfw_diagnostics.outcomes:MissingOutcomes",
+        "clusters": "sactfw_diagnostics.exposure:Clusters",
     }

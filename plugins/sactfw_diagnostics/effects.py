@@ -28,6 +28,7 @@ class Calibration(Diagnostic):
 
     title = "Are the estimated effects the right size?"
     stage = "fit"
+    bears_on_gain = False
 
     def check(self, audit: Audit) -> Finding:
         sample, predictions, fold = _with_a_choice(audit)
@@ -51,9 +52,10 @@ class Calibration(Diagnostic):
         )
         influence = np.linalg.pinv(design)
         excess = influence @ residual
-        errors = [_error(row * (residual - design @ excess), sample.block) for row in influence]
+        left = residual - design @ excess
+        errors = np.sqrt([sample.variance_of_sum(row * left) for row in influence])
         slopes = 1 + excess
-        wrong = (np.abs(excess) > MISCALIBRATED_AT * np.array(errors)) & (
+        wrong = (np.abs(excess) > MISCALIBRATED_AT * errors) & (
             (slopes < SLOPES_ALLOWED[0]) | (slopes > SLOPES_ALLOWED[1])
         )
         wrong &= np.abs(excess) * spreads[varies] > SMALLEST_MISFIT * noise
@@ -77,6 +79,7 @@ class Ranking(Diagnostic):
 
     title = "Do the estimated effects rank units better than chance?"
     stage = "fit"
+    bears_on_gain = False
 
     def check(self, audit: Audit) -> Finding:
         sample, predictions, fold = _with_a_choice(audit)
@@ -99,7 +102,7 @@ class Ranking(Diagnostic):
             rank = centred(rounded.groupby(group).rank(pct=True).to_numpy(), group)
             terms += feasible[:, action] * rank * centred(scores[:, action] - scores[first], group)
         terms /= len(sample) * (sample.n_actions - 1)
-        area, margin = terms.sum(), 1.96 * _error(terms, sample.block)
+        area, margin = terms.sum(), 1.96 * np.sqrt(sample.variance_of_sum(terms))
         figure = f"gains {area:.3g} (± {margin:.2g}) an arrival over a random order"
         if area > margin:
             return Finding.ok(area, f"Within a state, serving units in order of effect {figure}.")
@@ -122,8 +125,3 @@ def _with_a_choice(audit: Audit) -> tuple[Sample, Floats, Ints]:
     rows = np.flatnonzero(audit.sample.free & np.isfinite(audit.sample.reward))
     rows = rows[:: len(rows) // MOST_ROWS + 1]
     return audit.sample.take(rows), audit.predictions[rows], audit.fold[rows]
-
-
-def _error(terms: Floats, block: Ints) -> float:
-    sums = np.bincount(block, terms - terms.mean())
-    return float(np.sqrt(max(sums @ sums, terms.var() * len(terms))))

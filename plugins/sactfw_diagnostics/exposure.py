@@ -8,6 +8,8 @@ from sactfw.plugin import Audit, Diagnostic, Finding, Floats, Ints
 
 # Of an even split between the actions: 5% with two.
 SMALLEST_PROPENSITY = 0.1
+# A known propensity is exact, so a pilot's small ones serve.
+SMALLEST_KNOWN = 0.019
 MOST_WITHOUT_OVERLAP = 0.15
 FEWEST_VISITS = 10
 MOST_IN_THIN_STATES = 0.05
@@ -15,6 +17,7 @@ MOST_IN_THIN_STATES = 0.05
 MOST_MAGNIFIED = 100
 FEW_EFFECTIVE_ROWS = 100
 FEWEST_RETURNS = 20
+FEWEST_CLUSTERS = 15
 LONGEST_ABSENCE = 0.4
 STATES_NAMED = 3
 
@@ -30,6 +33,7 @@ class Overlap(Diagnostic):
         sample, schema = audit.sample, audit.schema
         assert sample.propensity is not None
         size, floor = len(sample.space), SMALLEST_PROPENSITY / sample.n_actions
+        floor = min(floor, SMALLEST_KNOWN) if audit.known_propensities else floor
         free, feasible = sample.free, sample.space.feasible
         visits = np.bincount(sample.state[free], minlength=size)
         taken = sample.cell_counts()
@@ -77,6 +81,7 @@ class ThinStates(Diagnostic):
     """The share of arrivals, logged or under the policy, that find a state hardly seen."""
 
     title = "Was every state that matters seen often enough?"
+    bears_on_gain = False  # The value has its own check of the states that it leans on.
     stage = "sample"
 
     def check(self, audit: Audit) -> Finding:
@@ -161,6 +166,31 @@ class Regeneration(Diagnostic):
             f"Too few regenerations. {finding} They may not be independent, so intervals may be "
             "too narrow.",
             "Give a longer log, or one from a period in which the queue was not building up.",
+        )
+
+
+@dataclass
+class Clusters(Diagnostic):
+    """Whether there are enough clusters for intervals, counted as Kish does."""
+
+    title = "Are there enough independent customers?"
+    undermines = "a few clusters hold most of the rows"
+
+    def check(self, audit: Audit) -> Finding:
+        if audit.sample.cluster is None:
+            return Finding.skipped("No column ties rows together (log.cluster).")
+        sizes = np.bincount(audit.sample.cluster)
+        effective = sizes.sum() ** 2 / (sizes @ sizes)
+        finding = (
+            f"The {np.count_nonzero(sizes):,} clusters count for {effective:,.0f} of equal size."
+        )
+        if effective >= FEWEST_CLUSTERS:
+            return Finding.ok(effective, finding)
+        return Finding.warning(
+            effective,
+            f"Too few clusters. {finding} Intervals need {FEWEST_CLUSTERS}.",
+            "If a value of log.cluster stands for 'unknown', add it to log.missing. A few large "
+            "customers belong in log.covariates instead, with log.cluster=[].",
         )
 
 

@@ -33,7 +33,10 @@ class RecordedAfterDecision(Diagnostic):
         if not schema.covariates or min(free.sum(), scored.sum()) < FEWEST_ROWS:
             return Finding.skipped("The log has too few rows, or no covariates, for this check.")
         groups = [_groups(x, count) for x, count in zip(sample.x.T, sample.levels, strict=True)]
-        taken = [sample.action[free] == action for action in range(1, sample.n_actions)]
+        assert sample.propensity is not None
+        # In a pilot the proposal rightly tells the action, and the known propensities say so.
+        beyond = np.eye(sample.n_actions)[sample.action]
+        taken = (beyond - audit.known_propensities * sample.propensity)[free, 1:].T
         of_action = np.array([max(_explained(t, group[free]) for t in taken) for group in groups])
         ranks = pd.Series(sample.reward[scored]).rank().to_numpy()
         of_outcome = np.array([_explained(ranks, group[scored]) for group in groups])

@@ -4,6 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from sactfw.api.external_policy import ExternalPolicy, check_policy
+from sactfw.api.follow_up import follow_up
+from sactfw.api.summary import sorted_by_harm
 from sactfw.core.components import Recipe
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
@@ -43,8 +45,9 @@ def evaluate(
             f"evaluate needs a Log, but got a {type(log).__name__}. Call sactfw.read_log."
         )
     check_policy(policy)
+    is_fitted = isinstance(policy, Policy)
     if objective is None:
-        objective = policy.objective if isinstance(policy, Policy) else "average"
+        objective = policy.objective if is_fitted else "average"
     check_objective(objective, log)
     require(0 <= seed < 2**31 - 1000, "seed", "from 0 to about two billion", seed)
     suite, recipe = Suite.of(diagnostics), Recipe(objective, seed, work=work_model(log, work))
@@ -53,6 +56,8 @@ def evaluate(
         decider = ExternalPolicy(policy, log, prepared.sample.space)
         decider.rehearse()
         evaluation, findings = assess_given(Grounds(prepared, recipe), suite, decider)
+        later = follow_up(policy, log, prepared.sample, evaluation) if is_fitted else None
     overruled = [_OVERRULED] if decider.overruled else []
-    others = (*overruled, *log.reading.warnings, *prepared.warnings, *findings.warnings)
-    return replace(evaluation, warnings=(*evaluation.warnings, *others))
+    of_log, notes = sorted_by_harm([*log.reading.warnings, *prepared.warnings])
+    warnings = (*evaluation.warnings, *overruled, *of_log, *findings.warnings)
+    return replace(evaluation, warnings=warnings, follow_up=later, notes=tuple(notes))

@@ -10,6 +10,7 @@ import pandas as pd
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import SactError, suggest
 from sactfw.core.log import Log, decode
+from sactfw.core.rule import first_feasible_instead
 from sactfw.core.state_space import StateSpace
 from sactfw.evaluation.deciders import Cases
 from sactfw.io.logs.encoding import encode
@@ -47,12 +48,9 @@ class ExternalPolicy:
         with self._lock:
             probabilities = self._probabilities(self._frame(cases.rows, cases.s))
         feasible = self.space.feasible_at(cases.s)
-        refused = (probabilities * ~feasible).sum(axis=1)
-        if refused.any():
+        if (probabilities * ~feasible).any():
             self.overruled = True
-        probabilities = probabilities * feasible
-        probabilities[np.arange(len(probabilities)), feasible.argmax(axis=1)] += refused
-        return probabilities
+        return first_feasible_instead(probabilities, feasible)
 
     def rehearse(self) -> None:
         """Ask about a few rows, so that a mistake shows before anything is fitted."""

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from sactfw.api.follow_up import training_of
 from sactfw.api.result import Result
 from sactfw.api.summary import describe_fit, plain, with_findings
 from sactfw.core.components import Method, Recipe
@@ -84,7 +85,6 @@ def conclude(
     """Value the rule and check the log. `unchanged` is as for `assess_learned`."""
     recipe, learned = grounds.recipe, grounds.learned
     assert learned is not None
-    policy = Policy(learned.rule, log.schema, recipe.objective, registry().entry_of(method).name)
     if intervals:
         recipe.progress("Valuing the policy")
         assessment, findings = assess_learned(grounds, suite, method, unchanged)
@@ -92,6 +92,8 @@ def conclude(
         assessment, findings = None, suite.run(grounds.audit(), "sample")
     sample = grounds.sample.onto(learned.rule.space) if unchanged else grounds.sample
     summary = describe_fit(log, method, grounds, len(sample.space)) | seconds
-    return Result(
-        policy, plain(with_findings(summary, assessment, findings)), log, sample, assessment
-    )
+    summary = plain(with_findings(summary, grounds, assessment, findings))
+    name = registry().entry_of(method).name
+    training = training_of(log, grounds.sample, learned.rule, assessment)
+    policy = Policy(learned.rule, log.schema, recipe.objective, name, training=training)
+    return Result(policy, summary, log, sample, assessment)

@@ -41,9 +41,10 @@ class Result:
     def __repr__(self) -> str:
         parts = [repr(self.policy)]
         if self.assessment is not None:
-            gain = self.assessment.gain["over_logged"]
+            gain = self.assessment.headline
+            over = "log" if self.assessment.practice == "logged" else "proposals"
             parts.append(
-                f"gain over the log {gain.estimate:.4g} [{gain.low:.4g}, {gain.high:.4g}]"
+                f"gain over the {over} {gain.estimate:.4g} [{gain.low:.4g}, {gain.high:.4g}]"
                 + ("" if gain.reliable else " (unreliable)")
             )
         return f"Result({', '.join(parts)}, warnings: {len(self.summary['warnings'])})"

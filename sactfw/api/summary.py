@@ -1,6 +1,6 @@
 """The contents of summary.json: plain values, and strict JSON."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, is_dataclass
 from math import isfinite
 from typing import Any
@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from sactfw.core.components import Method
+from sactfw.core.errors import Harmless
 from sactfw.core.log import Log
 from sactfw.evaluation.by_replay.backtest import MEASURES
-from sactfw.evaluation.diagnostics import UNSEEN_CONFOUNDING, Findings
+from sactfw.evaluation.diagnostics import Findings
 from sactfw.evaluation.grounds import Grounds
 from sactfw.evaluation.results import Assessment
-from sactfw.evaluation.verdicts import reasons_in
+from sactfw.evaluation.sensitivity import NOT_ESTIMATED, NOT_IN_QUESTION
+from sactfw.evaluation.verdicts import doubts_among, judge, reasons_in
 from sactfw.registry.discovery import registry
 
 
@@ -24,6 +26,7 @@ def describe_fit(log: Log, method: Method, grounds: Grounds, states: int) -> dic
     schema, reading, solution = log.schema, log.reading, learned.solution
     used = [method, recipe.learner, recipe.kernel, recipe.solver, recipe.work]
     entries = [registry().entry_of(part) for part in used if part is not None]
+    warnings, harmless = sorted_by_harm([*reading.warnings, *prepared.warnings])
     summary: dict[str, Any] = {
         "rows": len(log),
         "objective": recipe.objective,
@@ -43,35 +46,58 @@ def describe_fit(log: Log, method: Method, grounds: Grounds, states: int) -> dic
             "covariates": schema.covariate_names,
             "left_out": dict(reading.columns_left_out),
         },
-        "reading": {"notes": list(reading.notes), "rows_left_out": dict(reading.rows_left_out)},
-        "caveat": UNSEEN_CONFOUNDING,
-        "warnings": [*reading.warnings, *prepared.warnings, *learned.warnings],
+        "reading": {
+            "notes": [*reading.notes, *harmless],
+            "rows_left_out": dict(reading.rows_left_out),
+        },
+        "sensitivity": NOT_ESTIMATED if log.propensity is None else NOT_IN_QUESTION,
+        "warnings": [*warnings, *learned.warnings],
     }
     if log.departure is not None:
         unknown = {name: {"logged": None, "replayed": None} for name in MEASURES}
         summary["backtest"] = grounds.backtest.measures if grounds.backtest else unknown
     if solution is not None:
         summary["solver"] = {"converged": solution.converged, "iterations": solution.iterations}
-        if not solution.converged and grounds.plan is None:
-            summary["warnings"].append(
-                f"The solver stopped after {solution.iterations:,} iterations without converging, "
-                "so the thresholds may be off. Raise solver.max_iterations, or use "
-                "solver=policy_iteration."
-            )
     return summary
 
 
+def sorted_by_harm(warnings: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Those that could change a conclusion, and the others."""
+    harmless = [str(text) for text in warnings if isinstance(text, Harmless)]
+    return [text for text in warnings if text not in harmless], harmless
+
+
 def with_findings(
-    summary: dict[str, Any], assessment: Assessment | None, findings: Findings
+    summary: dict[str, Any], grounds: Grounds, assessment: Assessment | None, findings: Findings
 ) -> dict[str, Any]:
-    """Adds values, gains and checks. Reasons not to rely on a value come first in the warnings."""
-    found: dict[str, Any] = {}
-    reasons = []
+    """Adds values, checks and the verdict. Reasons not to rely on a value lead the warnings."""
+    reasons = reasons_in(assessment.value.values()) if assessment else []
+    unconverged = _unconverged(grounds)
+    warnings = [*reasons, *summary["warnings"], *unconverged, *findings.warnings]
+    doubts = doubts_among(warnings, assessment, [*unconverged, *findings.asides])
+    verdict = {
+        "kind": judge(assessment.headline, bool(doubts)) if assessment else "unassessed",
+        "gain": f"over_{assessment.practice}" if assessment else None,
+        "doubts": doubts,
+        "asides": [text for text in warnings if text not in doubts],
+    }
     if assessment is not None:
-        found = {key: getattr(assessment, key) for key in ("value", "gain", "operations")}
-        reasons = reasons_in(assessment.value.values())
-    warnings = [*reasons, *summary["warnings"], *findings.warnings]
-    return summary | found | {"diagnostics": findings.all, "warnings": warnings}
+        keys = ("value", "gain", "operations", "sensitivity")
+        summary = summary | {key: getattr(assessment, key) for key in keys}
+        summary["pilot"] = () if verdict["kind"] == "better" else assessment.pilots()
+    found = {"diagnostics": findings.all, "warnings": warnings, "verdict": verdict}
+    return summary | found | {"caveat": summary["sensitivity"].sentence}
+
+
+def _unconverged(grounds: Grounds) -> list[str]:
+    """The rule is valued as it is, so this does not bear on the gain."""
+    solution = grounds.learned.solution if grounds.learned else None
+    if solution is None or solution.converged or grounds.plan is not None:
+        return []
+    return [
+        f"The solver stopped after {solution.iterations:,} iterations without converging, so the "
+        "thresholds may be off. Raise solver.max_iterations, or use solver=policy_iteration."
+    ]
 
 
 def plain(value: Any) -> Any:

@@ -16,7 +16,8 @@ JOB_MARK = "# job "
 """That file's first line is this, and then the fingerprint."""
 # A job that does not set these keeps the fingerprint that an earlier release stored for it.
 _ONLY_IF_SET = ["work", "servers", "capacity", "demand", "method.price_work"]
-_ONLY_IF_SET += ["log.start", "log.servers", "log.priority"]
+_ONLY_IF_SET += ["log.start", "log.servers", "log.priority", "log.cluster", "log.proposal"]
+_ONLY_IF_SET += ["explore", "follow"]
 
 
 def _default_experiment() -> str:
@@ -27,7 +28,7 @@ def _default_experiment() -> str:
 @dataclass
 class Tracking:
     enabled: bool = True
-    """Whether fits are recorded in MLflow."""
+    """Whether fits and evaluations are recorded in MLflow."""
     uri: str | None = None
     """A store or server. Default: MLFLOW_TRACKING_URI, or else mlflow.db in the working folder."""
     experiment: str = field(default_factory=_default_experiment)
@@ -85,6 +86,10 @@ class Config:
     """With task=what_if: the capacity to try, as {k:12}, or one number for a single queue."""
     demand: float | None = None
     """With task=what_if: the factor on arrivals to try, such as 1.2."""
+    explore: float | None = None
+    """With task=decide: the share of decisions to draw at random, for a pilot, such as 0.1."""
+    follow: str | None = None
+    """With explore: the column of the staff's proposals, to follow in place of the policy."""
     log: LogSettings = field(default_factory=LogSettings)
     tracking: Tracking = field(default_factory=Tracking)
 

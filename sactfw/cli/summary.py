@@ -11,11 +11,16 @@ from sactfw.core.models.service import WorkPriced
 from sactfw.io.cells.text import left_out_lines
 from sactfw.policy.policy import Policy
 from sactfw.report.wording.changes import changes_in
+from sactfw.report.wording.follow_up import followed, headline
+from sactfw.report.wording.pilot import pilot_advice
+from sactfw.report.wording.verdict import HEADLINES
 
 MOST_STATES = 22
 MOST_ACROSS = 10
 RULES = {"policy": "this policy", "direct": "direct rule", "logged": "logged practice"}
+RULES |= {"proposal": "staff's proposals"}
 GAINS = {"over_logged": "gain over logged", "over_direct": "gain over direct"}
+GAINS |= {"over_proposal": "gain over proposals"}
 
 
 def show_fit(result: Result) -> None:
@@ -31,8 +36,8 @@ def show_fit(result: Result) -> None:
     if policy.rule.prices is not None:
         section("Thresholds", _thresholds(policy.thresholds, len(columns["state"])), wrap=False)
     if "value" in summary:
-        estimates = {name: summary["value"][key] for key, name in RULES.items()}
-        estimates |= {name: summary["gain"][key] for key, name in GAINS.items()}
+        found = summary["value"] | summary["gain"]
+        estimates = {name: found[key] for key, name in (RULES | GAINS).items() if key in found}
         show_values(estimates, columns["outcome"], summary)
         show_operations(summary["operations"])
     if "what_if" in summary:
@@ -40,7 +45,12 @@ def show_fit(result: Result) -> None:
     show_backtest(summary.get("backtest"))
     if "exact" in summary:
         section("Exact", [exact_line(summary["exact"])])
-    section("Warnings", summary["warnings"])
+    verdict = summary["verdict"]
+    section("Warnings", [text for text in summary["warnings"] if text not in verdict["asides"]])
+    section("Remarks", verdict["asides"])
+    if "value" in summary:
+        section("Verdict", [HEADLINES[verdict["kind"]], summary["caveat"]])
+        section("Pilot", filter(None, [pilot_advice(summary)]))
 
 
 def one_line(summary: Mapping[str, Any]) -> str:
@@ -89,6 +99,15 @@ def _show_change(change: Mapping[str, Any]) -> None:
     gains = {f"its gain with {RULES[rule]}": gain for rule, gain in change["gain"].items()}
     heading = f"The values above are with {changes_in(change)}"
     section("What if", [heading, *_estimates(gains)], wrap=False)
+
+
+def show_follow_up(later: Mapping[str, Any]) -> None:
+    section("Promise", [headline(later)[0], followed(later)])
+    if later["promised"]:
+        gains = {"gain promised": later["promised"], "gain in this log": later["realised"]}
+        section("", _estimates(gains), wrap=False)
+        section("", later["realised"]["reasons"])
+    section("Shifted", later["shifts"].values())
 
 
 def show_backtest(backtest: Mapping[str, Mapping[str, float | None]] | None) -> None:

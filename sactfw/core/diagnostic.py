@@ -34,6 +34,8 @@ class Audit(Prepared):
     """Whether values come from replays of the service, and not from the chain of its states."""
     by_length: bool = True
     """False where neither outcomes nor work are modelled by the queues' lengths."""
+    known_propensities: bool = False
+    """Whether the log gave the propensities."""
 
     def state_label(self, state: int) -> str:
         """A state in the log's own words, as "k0=1, k1=2"."""
@@ -45,7 +47,8 @@ class Audit(Prepared):
 
 def audit_of(prepared: Prepared, propensity: Floats, **more: Any) -> Audit:
     sample = replace(prepared.sample, propensity=propensity)
-    return Audit(**vars(replace(prepared, sample=sample)), **more)
+    known = prepared.sample.propensity is not None
+    return Audit(**vars(replace(prepared, sample=sample)), known_propensities=known, **more)
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,8 @@ class Diagnostic(Component):
     """If set, a warning makes values and gains unreliable, and this clause says why."""
     spares_logged: ClassVar[bool] = False
     """Whether the logged practice's value stays reliable even so, as it rests on no covariate."""
+    bears_on_gain: ClassVar[bool] = True
+    """False where a warning is about how good the rule is, and leaves its value and the verdict."""
 
     @abstractmethod
     def check(self, audit: Audit) -> Finding: ...

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class SactError(ValueError):
@@ -10,6 +11,19 @@ class SactError(ValueError):
 
 class RowsKeptWarning(UserWarning):
     """A model holds rows of the log. The command line then keeps the policy out of MLflow."""
+
+
+class InputWarning(UserWarning):
+    """Rows to decide on are unlike those that the policy learned from."""
+
+
+class Harmless(str):
+    """A warning about the log that cannot change a conclusion. A summary has it as a note."""
+
+
+def are_few(rows: Any) -> bool:
+    """Whether a fault in the rows marked true is too rare to change a conclusion."""
+    return bool(rows.mean() < 0.005)
 
 
 def suggest(name: str, known: Iterable[str], most: int = 20) -> str:

@@ -48,6 +48,10 @@ class Log:
     """When service began, on the scale of `time`. NaN for a unit that was not served."""
     departure: Floats | None = None
     """When the unit left, on the scale of `time`. Infinite for one that had not."""
+    cluster: Ints | None = None
+    """Rows with one number are not independent, as one customer's visits are not."""
+    proposal: Ints | None = None
+    """The action that staff proposed, as a position. It is among the covariates too."""
 
     def __len__(self) -> int:
         return len(self.action)

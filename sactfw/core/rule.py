@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sactfw.core.arrays import Floats
+from sactfw.core.arrays import Bools, Floats
 from sactfw.core.model import Model
 from sactfw.core.state_space import StateSpace
 
@@ -41,3 +41,10 @@ class Rule:
             return probabilities / probabilities.sum(axis=-1, keepdims=True)
         net = predictions - np.where(feasible, self.prices_at(s).reshape(shape), np.inf)
         return np.eye(self.space.n_actions)[net.argmax(axis=-1)]
+
+
+def first_feasible_instead(probabilities: Floats, feasible: Bools) -> Floats:
+    """Rows by actions. What falls on an infeasible action goes to the first feasible one."""
+    kept = probabilities * feasible
+    kept[np.arange(len(kept)), feasible.argmax(axis=1)] += (probabilities - kept).sum(axis=1)
+    return kept

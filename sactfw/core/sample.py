@@ -1,6 +1,6 @@
 """A log as plain arrays: all that a learner, kernel estimator or method sees."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Sample:
     """Each unit's wait and work, where the log has departures and queues."""
     service: Service | None = None
     """Set with `stays`. Like `space`, it is of the whole log whichever rows are taken."""
+    cluster: Ints | None = None
+    """Rows of one cluster are not independent either, and folds keep them together instead."""
 
     def __len__(self) -> int:
         return len(self.action)
@@ -65,6 +67,27 @@ class Sample:
     def feature_levels(self) -> Ints:
         return np.concatenate([self.levels, self.space.levels])
 
+    @property
+    def groups(self) -> Ints:
+        """What a holdout must not split: the clusters, or without any the blocks."""
+        return self.block if self.cluster is None else self.cluster
+
+    def variance_of_sum(self, terms: Floats) -> float:
+        """Of one term for each row, allowing for blocks and clusters."""
+        terms = terms - terms.mean()
+        by_rows, sums = terms @ terms, np.bincount(self.block, terms)
+        return float(max(by_rows, sums @ sums) + self.added_by_clusters(terms))
+
+    def added_by_clusters(self, terms: Floats) -> float:
+        """The covariance of a cluster's rows in different blocks, as in two-way clustering."""
+        if self.cluster is None:
+            return 0.0
+        terms, sizes = terms - terms.mean(), np.bincount(self.cluster)
+        cell = np.unique(self.block * len(sizes) + self.cluster, return_inverse=True)[1]
+        whole, parts = np.bincount(self.cluster, terms), np.bincount(cell, terms)
+        unbiased = whole @ whole / max(1 - sizes @ sizes / len(terms) ** 2, 0.5)
+        return float(max(unbiased - parts @ parts, 0.0))
+
     def cell_counts(self, weights: Floats | None = None) -> Floats:
         """States by actions: the number of rows, or the sum of their weights."""
         cell = self.state * self.n_actions + self.action
@@ -83,6 +106,7 @@ class Sample:
             block=self.block[rows],
             propensity=None if self.propensity is None else self.propensity[rows],
             stays=None if self.stays is None else self.stays.take(rows),
+            cluster=None if self.cluster is None else self.cluster[rows],
         )
 
     def onto(self, space: StateSpace) -> "Sample":
@@ -94,8 +118,8 @@ class Sample:
         return replace(self, space=space, state=nearest[self.state], next_state=after)
 
     def folds(self, count: int, seed: int) -> Ints:
-        """A fold for each row: whole blocks, dealt at random into folds of about equal size."""
-        _, block, sizes = np.unique(self.block, return_inverse=True, return_counts=True)
+        """A fold for each row: whole `groups`, dealt at random into folds of about equal size."""
+        _, block, sizes = np.unique(self.groups, return_inverse=True, return_counts=True)
         order = np.random.default_rng(seed).permutation(len(sizes))
         middles = np.cumsum(sizes[order]) - sizes[order] / 2
         fold_of_block = np.empty(len(sizes), dtype=int)
@@ -117,3 +141,5 @@ class Prepared:
     """Of all rows of the log, the warm-up included."""
     notes: dict[str, str]
     warnings: tuple[str, ...]
+    proposal: Ints | None = field(default=None, kw_only=True)
+    """For each row of the sample, the action that staff proposed."""

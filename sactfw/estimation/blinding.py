@@ -34,13 +34,12 @@ def lengths_matter(sample: Sample, residual: Floats, scale: Floats, spread: floa
             continue
         own = residual[rows].clip(*np.quantile(residual[rows], [0.005, 0.995]))
         state, unit = sample.state[rows], scale[rows] - scale[rows].mean()
-        context = sample.space.context[state]
+        context, taken = sample.space.context[state], sample.take(rows)
         for length in sample.space.values[state][:, sample.space.queues].T:
             length = centred(length, context)
             for sign in (length, length * unit):
                 terms = (own - own.mean()) * (sign - sign.mean())
-                by_block = np.bincount(sample.block[rows], terms - terms.mean())
-                error = np.sqrt(max(terms @ terms, by_block @ by_block))
+                error = np.sqrt(max(terms @ terms, taken.variance_of_sum(terms)))
                 trifle = TRIFLE * spread * sign.std() * len(rows)
                 if abs(terms.sum()) > max(
                     STANDARD_ERRORS * error, trifle, 1e-9 * np.abs(own).sum()

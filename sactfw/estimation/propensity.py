@@ -37,6 +37,8 @@ def _propensity_of(
 ) -> Floats:
     taken = (sample.action == action).astype(float)
     probability = np.empty(len(sample))
+    # Given the state and covariates, only a cluster's decisions depend on one another.
+    spare = None if sample.cluster is None else sample.cluster % 5 == 0
 
     def fit_without(k: int) -> None:
         rows = np.flatnonzero(eligible & (fold != k))
@@ -44,10 +46,10 @@ def _propensity_of(
         base = logit((taken[rows].sum() + 0.5) / (len(rows) + 1))
         correction: Floats | float = 0.0
         if len(rows):
-            # Given the state and covariates the decisions are independent, so rows may be split.
+            holdout = np.arange(len(rows)) % 5 == 0 if spare is None else spare[rows]
             trees = fit_trees(
                 features[rows], taken[rows], levels=sample.feature_levels,
-                holdout=np.arange(len(rows)) % 5 == 0, offset=np.full(len(rows), base),
+                holdout=holdout, offset=np.full(len(rows), base),
                 objective="binary", num_leaves=4, learning_rate=0.25, max_bin=31, rounds=150,
             )  # fmt: skip
             correction = trees.predict(features[fold == k])

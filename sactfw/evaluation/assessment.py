@@ -4,16 +4,20 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from sactfw.core.arrays import Floats
 from sactfw.core.components import Method
 from sactfw.core.rule import Rule
 from sactfw.evaluation.by_replay.capacity import capacity_curve
-from sactfw.evaluation.deciders import Decider, following
+from sactfw.evaluation.deciders import Decider, as_proposed, following
 from sactfw.evaluation.diagnostics import Findings, Suite
 from sactfw.evaluation.folds import fold_rules, headroom, with_instability
 from sactfw.evaluation.grounds import Grounds, Scorer
 from sactfw.evaluation.intervals import Estimator
 from sactfw.evaluation.operations import operations_of
-from sactfw.evaluation.results import Assessment, Estimate, Evaluation
+from sactfw.evaluation.pilot import pilots_for
+from sactfw.evaluation.results import Assessment, Estimate, Evaluation, Sensitivity
+from sactfw.evaluation.scoring_data import Residuals
+from sactfw.evaluation.sensitivity import NOT_IN_QUESTION, sensitivity_of
 from sactfw.evaluation.verdicts import Verdicts
 
 
@@ -31,20 +35,25 @@ def assess_learned(
     rules = fold_rules(method, recipe, learned, grounds.prepared.sample, nuisances)
     direct_rules = [Rule(model, space) for model in nuisances.outcomes.models]
     by_fold = [[following(a), following(b)] for a, b in zip(rules, direct_rules, strict=True)]
-    policy, direct = scorer.policies(by_fold)
+    proposal = grounds.prepared.proposal
+    staff = [] if proposal is None else [as_proposed(proposal, space)]
+    policy, direct, *proposed = scorer.policies([own + staff for own in by_fold])
     scores = {
         "policy": with_instability(data, policy, rules),
         "direct": with_instability(data, direct, direct_rules),
         "logged": scorer.logged(),
+        **({"proposal": proposed[0]} if proposed else {}),
     }
     recipe.progress("Checking the assumptions")
     findings = suite.run(grounds.audit(policy), "fit")
     ahead = headroom(data, learned, rules, policy)
     verdicts = Verdicts(Estimator(data, schema.minimize), scores, findings, ahead)
-    plan = grounds.plan
+    gains = {f"over_{rule}": verdicts.gain("policy", rule) for rule in list(scores)[1:]}
+    plan, practice = grounds.plan, list(scores)[-1]
+    gain, paired = gains[f"over_{practice}"], policy.weights - scores[practice].weights
     assessment = Assessment(
         value={rule: verdicts.value(rule) for rule in scores},
-        gain={f"over_{rule}": verdicts.gain("policy", rule) for rule in ("direct", "logged")},
+        gain=gains,
         operations={rule: operations_of(s.occupancy, space, schema) for rule, s in scores.items()},
         stationary={rule: score.occupancy.sum(axis=1) for rule, score in scores.items()},
         diagnostics=findings.all,
@@ -53,6 +62,10 @@ def assess_learned(
         if plan
         else lambda: None,
         worth_of_change=_worth_of_change(verdicts, unchanged) if unchanged else {},
+        sensitivity=_sensitivity(grounds, paired if proposed else policy.weights, gain),
+        pilots=partial(
+            pilots_for, _as_logged(grounds), learned.rule, nuisances.predictions, gain, paired
+        ),
     )
     return assessment, findings
 
@@ -73,8 +86,23 @@ def assess_given(grounds: Grounds, suite: Suite, decider: Decider) -> tuple[Eval
         operations={rule: operations_of(s.occupancy, space, schema) for rule, s in scores.items()},
         warnings=gain.reasons,
         backtest=grounds.backtest.measures if grounds.backtest else None,
+        sensitivity=_sensitivity(grounds, policy.weights, gain),
+        diagnostics=findings.all,
     )
     return evaluation, findings
+
+
+def _sensitivity(grounds: Grounds, weights: Floats, gain: Estimate) -> Sensitivity:
+    """The log's own average has no such bias, so `weights` leave it out."""
+    if grounds.prepared.sample.propensity is not None:
+        return NOT_IN_QUESTION
+    names = grounds.prepared.schema.covariate_names
+    return sensitivity_of(_as_logged(grounds), weights, gain, names)
+
+
+def _as_logged(grounds: Grounds) -> Residuals:
+    """With each row in the state that it met, also where a changed service is scored."""
+    return replace(grounds.scorer.data, sample=grounds.sample)
 
 
 def _value_given_up(

@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.model import Model
-from sactfw.core.rule import Rule
+from sactfw.core.rule import Rule, first_feasible_instead
+from sactfw.core.state_space import StateSpace
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,5 +33,16 @@ def following(rule: Rule) -> Decider:
         if rule.model is cases.model and cases.predictions is not None:
             return rule.choose(cases.predictions, cases.s)
         return rule.probabilities(cases.x, cases.s)
+
+    return decide
+
+
+def as_proposed(proposal: Ints, space: StateSpace) -> Decider:
+    """Each row's own proposal or, where that has no room, the first feasible action."""
+
+    def decide(cases: Cases) -> Floats:
+        return first_feasible_instead(
+            np.eye(space.n_actions)[proposal[cases.rows]], space.feasible_at(cases.s)
+        )
 
     return decide

@@ -14,10 +14,6 @@ Options = Mapping[str, Mapping[str, Any]]
 """By the diagnostic's name."""
 
 STATUSES = ("ok", "note", "warning", "skipped")
-UNSEEN_CONFOUNDING = (
-    "Unmeasured confounding cannot be seen in the log. If decisions rested on something that it "
-    "does not record and that bears on the outcome, every effect and value here is biased."
-)
 
 
 @dataclass(frozen=True)
@@ -25,6 +21,8 @@ class Findings:
     all: tuple[Finding, ...]
     undermining: tuple[Diagnostic, ...]
     """Those that warned, and whose warning leaves no value to rely on."""
+    asides: tuple[str, ...] = ()
+    """The warnings that do not bear on the gain."""
 
     @property
     def warnings(self) -> list[str]:
@@ -70,7 +68,7 @@ class Suite:
 
     def run(self, audit: Audit, stage: str) -> Findings:
         """Those of `stage` and of the stages before it."""
-        findings, undermining = [], []
+        findings, undermining, asides = [], [], []
         for name, diagnostic in self.diagnostics.items():
             try:
                 if isinstance(diagnostic, Exception):
@@ -84,7 +82,9 @@ class Suite:
             findings.append(replace(found, name=name, title=diagnostic.title or name))
             if found.status == "warning" and diagnostic.undermines:
                 undermining.append(diagnostic)
-        return Findings(tuple(findings), tuple(undermining))
+            elif found.status == "warning" and not diagnostic.bears_on_gain:
+                asides.append(found.text)
+        return Findings(tuple(findings), tuple(undermining), tuple(asides))
 
 
 def _finding_of(diagnostic: Diagnostic, audit: Audit) -> Finding:

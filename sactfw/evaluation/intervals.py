@@ -69,8 +69,8 @@ def margins(
     data: Residuals, terms: Floats, weights: Floats, further_variance: float
 ) -> tuple[float, float, float]:
     """The standard error of the sum of `terms`, and how far the interval reaches down and up."""
-    sizes = np.bincount(data.sample.block)
-    blocks = np.bincount(data.sample.block, terms) - sizes * terms.mean()
+    sample, sizes = data.sample, np.bincount(data.sample.block)
+    blocks = np.bincount(sample.block, terms) - sizes * terms.mean()
     between_blocks = blocks @ blocks / (1 - sizes @ sizes / len(terms) ** 2)
     if data.stretches:
         # So few may agree by luck, and a long queue carries over from one to the next.
@@ -78,13 +78,26 @@ def margins(
         between_blocks = max(between_blocks + carried, terms.var() * len(terms))
     # A few heavy weights may by luck have met only small residuals.
     luck = max(0.0, weights**2 @ (data.noise - data.residual**2))
-    error = float(np.sqrt(between_blocks + luck + further_variance))
-    if not blocks @ blocks > 0:
-        return error, Z * error, Z * error
-    scaled = blocks / np.sqrt(blocks @ blocks)
-    # Satterthwaite's degrees of freedom: few where a few blocks hold most of the variance.
-    unevenness = max((scaled**4).sum() - 1 / len(blocks), 1e-12)
-    quantile = stdtrit(np.clip(2 / unevenness, FEWEST_DEGREES, len(blocks) - 1), 0.975)
+    between_clusters = sample.added_by_clusters(terms)
+    if between_clusters:
+        # What was reckoned for independent rows grows as the rows' own variance does.
+        further_variance *= 1 + between_clusters / (terms.var() * len(terms))
+    error = float(np.sqrt(between_blocks + between_clusters + luck + further_variance))
+    reaches = [_reach(blocks)]
+    if sample.cluster is not None:
+        reaches.append(_reach(np.bincount(sample.cluster, terms - terms.mean())))
+    below, above = error * np.max(reaches, axis=0)
+    return error, float(below), float(above)
+
+
+def _reach(sums: Floats) -> tuple[float, float]:
+    """In standard errors, down and up, for a total of these independent parts."""
+    if not sums @ sums > 0:
+        return Z, Z
+    scaled = sums / np.sqrt(sums @ sums)
+    # Satterthwaite's degrees of freedom: few where a few parts hold most of the variance.
+    unevenness = max((scaled**4).sum() - 1 / len(sums), 1e-12)
+    quantile = stdtrit(np.clip(2 / unevenness, FEWEST_DEGREES, len(sums) - 1), 0.975)
     # Johnson's correction for skewness, for the end where it reaches further.
     lean = (scaled**3).sum() * (2 * Z**2 + 1) / 6
-    return error, float(error * max(quantile, Z - lean)), float(error * max(quantile, Z + lean))
+    return max(quantile, Z - lean), max(quantile, Z + lean)

@@ -6,6 +6,7 @@ always an improvement, also where lower outcomes are better.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,48 @@ class Operations:
 
 
 @dataclass(frozen=True)
+class Factor:
+    """A logged covariate, measured as a hidden factor would be."""
+
+    name: str
+    strength: float
+    outcome_share: float
+    decision_share: float
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """Strengths are shares of what the log leaves unexplained in both decisions and outcomes."""
+
+    sentence: str
+    applies: bool = True
+    """False with known propensities. The numbers are then None."""
+    to_erase_gain: float | None = None
+    to_reach_zero: float | None = None
+    """The strength at which the gain's interval reaches zero."""
+    bias_scale: float | None = None
+    """A factor of strength r biases the gain by at most this times r / sqrt(1 - r)."""
+    strongest_covariate: Factor | None = None
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """One that follows today's practice, and draws the share `explore` of its decisions."""
+
+    explore: float
+    arrivals: int
+    duration: float | None
+    """In the log's unit of time."""
+    changed_decisions: int
+    cost: float
+    """The total loss of outcome, if the log's effects are right."""
+    cost_at_most: float
+    """The same if every changed decision lost its whole estimated effect."""
+    detects: float
+    """The gain that it would tell from none, four times in five."""
+
+
+@dataclass(frozen=True)
 class Evaluation(Estimate):
     """One policy's value on a log, beside the practice that the log shows."""
 
@@ -56,6 +99,13 @@ class Evaluation(Estimate):
     """`reasons`, and whatever else was amiss in the log or the policy's answers."""
     backtest: Mapping[str, Mapping[str, float]] | None = None
     """As in a fit's summary, where the log has departures."""
+    sensitivity: Sensitivity | None = None
+    """Of `gain`."""
+    diagnostics: tuple[Finding, ...] = ()
+    follow_up: Mapping[str, Any] | None = None
+    """Of a Policy: how often it was followed, whether its gain arrived, and what shifted."""
+    notes: tuple[str, ...] = ()
+    """Remarks on the log that cannot change a conclusion."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +136,7 @@ class Assessment:
     value: Mapping[str, Estimate]
     """By rule."""
     gain: Mapping[str, Estimate]
-    """"over_direct" and "over_logged"."""
+    """"over_direct" and "over_logged". With the staff's proposals, "over_proposal" too."""
     operations: Mapping[str, Operations]
     """By rule."""
     stationary: Mapping[str, Floats]
@@ -101,3 +151,15 @@ class Assessment:
     """Value against the number of servers, where work was priced."""
     worth_of_change: Mapping[str, Estimate] = field(default_factory=dict)
     """From `what_if`, for "policy" and "logged": the gain over the service as it is."""
+    sensitivity: Sensitivity | None = None
+    pilots: Callable[[], tuple[Pilot, ...]] = tuple
+
+    @property
+    def practice(self) -> str:
+        """The rule to beat. A pilot's log is worse than the staff, by its random decisions."""
+        return "proposal" if "proposal" in self.value else "logged"
+
+    @property
+    def headline(self) -> Estimate:
+        """The gain on which the verdict rests."""
+        return self.gain[f"over_{self.practice}"]

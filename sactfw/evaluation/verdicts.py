@@ -1,17 +1,18 @@
 """Values and gains, each marked with the reasons, if any, not to rely on it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from sactfw.evaluation.diagnostics import Findings
 from sactfw.evaluation.intervals import Estimator
-from sactfw.evaluation.results import Estimate
+from sactfw.evaluation.results import Assessment, Estimate
 from sactfw.evaluation.scores import Score
 
 _NAMES = {
     "policy": "the policy",
     "direct": "the direct rule",
     "logged": "the logged practice",
+    "proposal": "the staff's proposals",
     "unchanged": "the service as it is",
     "other": "the other rule",
 }
@@ -50,3 +51,25 @@ class Verdicts:
 def reasons_in(estimates: Iterable[Estimate]) -> list[str]:
     """Each reason once."""
     return list(dict.fromkeys(reason for estimate in estimates for reason in estimate.reasons))
+
+
+def judge(gain: Estimate, doubts: bool) -> str:
+    """The kind of verdict. Only "better" is green."""
+    if not gain.reliable:
+        return "unreliable"
+    if gain.low > 0:
+        return "doubtful" if doubts else "better"
+    return "worse" if gain.high < 0 else "unclear"
+
+
+def doubts_among(
+    warnings: Iterable[str], assessment: Assessment | None, asides: Collection[str]
+) -> list[str]:
+    """The warnings that could change the verdict, with the gain's own reasons first."""
+    if assessment is None:
+        return [text for text in warnings if text not in asides]
+    own = assessment.headline.reasons
+    of_others = set(reasons_in(assessment.value.values())).difference(own)
+    doubts = [text for text in warnings if text not in of_others and text not in asides]
+    doubts = [reason for reason in own if not any(reason in text for text in doubts)] + doubts
+    return sorted(doubts, key=lambda text: not any(reason in text for reason in own))

@@ -18,7 +18,7 @@ Keys = dict[str, Any]
 
 ROLE_KEYS = (
     *("treatment", "outcome", "time", "gap", "departure", "duration", "start"),
-    *("propensity", "trajectory", "event"),
+    *("propensity", "trajectory", "event", "cluster", "proposal"),
 )
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 _DECIMALS = {".": "point", "point": "point", "dot": "point", ",": "comma", "comma": "comma"}
@@ -202,7 +202,7 @@ def _encoding(value: Any, key: str) -> str:
 
 _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     **dict.fromkeys(["state", "covariates", "ignore", "categorical"], _names),
-    **dict.fromkeys(["propensity", "trajectory"], _names),
+    **dict.fromkeys(["propensity", "trajectory", "cluster"], _names),
     **dict.fromkeys(["time", "departure", "start"], _moment),
     **dict.fromkeys(["minimize", "dayfirst"], _flag),
     **dict.fromkeys(["warmup", "cycle"], _span),

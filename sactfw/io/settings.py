@@ -82,3 +82,9 @@ class LogSettings:
     """comma, semicolon, tab, pipe, space, or the character itself. Default: detected."""
     encoding: str | None = None
     """The text encoding, such as cp1250. Default: detected."""
+    cluster: Any = None
+    """The column that ties together arrivals that are not independent, such as one customer's
+    visits. Default: an identifier that repeats and bears on outcomes or actions. [] for none."""
+    proposal: str | None = None
+    """In a pilot's log, the column of the action that staff proposed. It becomes a covariate, and
+    the verdict is on the gain over following it. Default: one that the propensities follow."""

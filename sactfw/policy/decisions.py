@@ -1,26 +1,28 @@
 """`task=decide`: a user's file again, with each row's decision added."""
 
+import json
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from sactfw.core.errors import SactError
 from sactfw.core.schema import Label, Schema
 from sactfw.io.cells.frames import to_array
-from sactfw.io.cells.labels import UNKNOWN, read_labels
-from sactfw.io.cells.table import Remarks, Table
+from sactfw.io.cells.table import Remarks, Table, as_text
 from sactfw.io.cells.text import left_out_lines, name_key
 from sactfw.io.files.writers import write_pieces
 from sactfw.io.logs.arrivals import Piece, read_pieces
+from sactfw.io.logs.encoding import encoded
+from sactfw.policy.exploring import Exploring
 from sactfw.policy.policy import Policy
+from sactfw.policy.watch import FEWEST_ROWS, Tally
 
-MANY_UNSEEN = 0.1
+ROWS_IN_SEED = 100
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,14 @@ class Decided:
     warnings: tuple[str, ...]
 
 
-def decide_file(policy: Policy, path: str | Path, out: str | Path, /, **keys: Any) -> Decided:
+def decide_file(
+    policy: Policy,
+    path: str | Path,
+    out: str | Path,
+    exploring: Exploring | None = None,
+    /,
+    **keys: Any,
+) -> Decided:
     """Write the rows of `path` to `out` with decision, effect, threshold and note added.
 
     `keys` override the `log.*` settings saved in the policy. Delimited text and Parquet are
@@ -44,72 +53,69 @@ def decide_file(policy: Policy, path: str | Path, out: str | Path, /, **keys: An
     if source.exists() and target.exists() and source.samefile(target):
         raise SactError(f"out='{out}' is the log itself, which would be lost. Name another file.")
     remarks, pieces = read_pieces(policy.schema, source, keys)
-    tally = _Tally(policy.schema, Counter(), Counter(), [])
+    run = _Run(policy, exploring or Exploring(), policy._tally(), remarks)
 
     def decided() -> Iterator[pa.Table]:
-        for piece in pieces:
-            yield _with_decisions(policy, piece, tally)
-        if not tally.rows:
+        yield from map(run.with_decisions, pieces)
+        if not run.rows:
             raise SactError(f"'{source.name}' has column names but no rows. Export it again.")
 
     write_pieces(decided(), target)
-    tally.remark(remarks)
-    counts = {action: tally.actions[action] for action in policy.schema.actions}
-    return Decided(
-        tally.rows, counts, tuple(tally.added), tuple(remarks.notes), tuple(remarks.warnings)
-    )
+    counts = {action: run.actions[action] for action in policy.schema.actions}
+    notes = *remarks.notes, *left_out_lines(remarks.rows_left_out)
+    return Decided(run.rows, counts, run.added, notes, (*remarks.warnings, *run.tally.warnings()))
 
 
 @dataclass
-class _Tally:
-    schema: Schema
-    actions: Counter[Label]
-    unseen: Counter[str]
-    """For each category, its rows with a label that the policy does not know."""
-    added: list[str]
+class _Run:
+    """What carries over from one piece of the file to the next."""
+
+    policy: Policy
+    exploring: Exploring
+    tally: Tally
+    remarks: Remarks
+    actions: Counter[Label] = field(default_factory=Counter)
+    added: tuple[str, ...] = ()
     rows: int = 0
+    generator: np.random.Generator | None = None
 
-    def count(self, table: Table, decisions: pd.Series) -> None:
-        self.actions.update(decisions.value_counts().to_dict())
-        for column in (*self.schema.covariates, *self.schema.state):
-            if column.levels:
-                labels = read_labels(table.column(column.name))
-                self.unseen[column.name] += int((labels.among(column.levels) == UNKNOWN).sum())
-
-    def remark(self, remarks: Remarks) -> None:
-        remarks.notes += left_out_lines(remarks.rows_left_out)
-        for name, count in (+self.unseen).items():
-            text = (
-                f"In {count:,} of {self.rows:,} rows '{name}' has a label that the policy does "
-                "not know, which counts as missing."
+    def with_decisions(self, piece: Piece) -> pa.Table:
+        table, derived = piece.table, {name: to_array(own) for name, own in piece.derived.items()}
+        seen = replace(
+            table,
+            names=[*table.names, *derived],
+            arrays=[*table.arrays, *derived.values()],
+        ).take(piece.arrivals)
+        rows, schema = encoded(seen, self.policy.schema), self.policy.schema
+        self.tally.add(rows).add_spread(rows.x)
+        self.generator = self.generator or self._generator(table)
+        explained = self.policy._explained(seen, rows, self.exploring, self.generator)
+        self.actions.update(explained["decision"].value_counts().to_dict())
+        self.rows += len(table)
+        positions = pa.array(np.cumsum(piece.arrivals) - 1, mask=~piece.arrivals)
+        added = dict(derived)
+        for name, values in explained.items():
+            kind = _type_of(schema) if name == "decision" else None
+            array = pa.array(
+                values.to_numpy(), pa.string() if name == "note" else kind, from_pandas=True
             )
-            if count > MANY_UNSEEN * self.rows:
-                remarks.warn(f"{text} Check its spelling, or fit again on a newer log.")
-            else:
-                remarks.note(text)
+            added[_free_name(str(name), table)] = array.take(positions)
+        self.added = tuple(added)
+        own = [cells.values for cells in table.columns()]
+        return pa.table([*own, *added.values()], names=[*table.names, *added])
 
-
-def _with_decisions(policy: Policy, piece: Piece, tally: _Tally) -> pa.Table:
-    table, derived = piece.table, {name: to_array(own) for name, own in piece.derived.items()}
-    seen = replace(
-        table,
-        names=[*table.names, *derived],
-        arrays=[*table.arrays, *derived.values()],
-    ).take(piece.arrivals)
-    explained = policy.explain(seen)
-    tally.count(seen, explained["decision"])
-    tally.rows += len(table)
-    positions = pa.array(np.cumsum(piece.arrivals) - 1, mask=~piece.arrivals)
-    added = dict(derived)
-    for name, values in explained.items():
-        kind = _type_of(policy.schema) if name == "decision" else None
-        array = pa.array(
-            values.to_numpy(), pa.string() if name == "note" else kind, from_pandas=True
-        )
-        added[_free_name(str(name), table)] = array.take(positions)
-    tally.added[:] = added
-    own = [cells.values for cells in table.columns()]
-    return pa.table([*own, *added.values()], names=[*table.names, *added])
+    def _generator(self, table: Table) -> np.random.Generator:
+        """Seeded by the first rows' cells too, so that tomorrow's file gets other draws."""
+        schema, follow = self.policy.schema, self.exploring.follow or ""
+        inputs = set(map(name_key, [*schema.covariate_names, *schema.state_names, follow]))
+        bare = inputs.issuperset(map(name_key, table.names))
+        if self.exploring.share and bare and len(table) < FEWEST_ROWS:
+            self.remarks.warn(
+                "The same rows and seed get the same draws, and this file has no identifier or "
+                "time to tell it from another. Add one, or give each call its own seed."
+            )
+        first = [as_text(cells.values[:ROWS_IN_SEED]).to_pylist() for cells in table.columns()]
+        return self.exploring.generator(json.dumps(first).encode())
 
 
 def _type_of(schema: Schema) -> pa.DataType:

@@ -1,7 +1,11 @@
 """A learned rule together with the meaning of its columns, ready to decide on users' rows."""
 
-from dataclasses import dataclass
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +13,20 @@ import numpy as np
 import pandas as pd
 
 from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.errors import InputWarning
 from sactfw.core.log import decode
 from sactfw.core.model import Model
 from sactfw.core.models.service import WorkPriced
 from sactfw.core.rule import Rule
 from sactfw.core.schema import Schema
-from sactfw.io.logs.encoding import encode
+from sactfw.io.logs.encoding import Encoded, encoded
 from sactfw.policy import storage
+from sactfw.policy.exploring import Exploring, drawn
+from sactfw.policy.training import Training
+from sactfw.policy.watch import FEWEST_ROWS, Tally
 
 ROWS_AT_ONCE = 50_000
+ROWS_ADDED_UP = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,31 +41,46 @@ class Policy:
     schema: Schema
     objective: str
     method: str
+    training: Training | None = field(default=None, kw_only=True)
+    """Coarse summaries of its log, and the gain that it promised. None from an earlier release."""
 
-    def decide(self, frame: Any) -> np.ndarray:
-        """One of the log's own labels for each row. Columns are matched by name."""
-        x, s = encode(frame, self.schema)
-        return self._labels[self._actions(self._predict(x, s, self.rule.model), s)]
+    def decide(
+        self,
+        frame: Any,
+        *,
+        explore: float | None = None,
+        seed: int | None = None,
+        follow: str | None = None,
+    ) -> np.ndarray:
+        """One of the log's own labels for each row. Columns are matched by name.
 
-    def explain(self, frame: Any) -> pd.DataFrame:
+        Rows unlike those that it learned from raise an `InputWarning`. The other arguments are as
+        for `explain`, which a pilot should call, since it also gives the probabilities.
+        """
+        exploring, rows = Exploring(explore, follow, seed), self._read(frame)
+        predictions = self._predict(rows.x, rows.s, self.rule.model)
+        return self._labels[self._choose(predictions, frame, rows, exploring)[0]]
+
+    def explain(
+        self,
+        frame: Any,
+        *,
+        explore: float | None = None,
+        seed: int | None = None,
+        follow: str | None = None,
+    ) -> pd.DataFrame:
         """For each row the decision, each action's effect and threshold, and a note.
 
         Effects and thresholds are gains over control: positive is better, also with `minimize`.
         Where work is priced, the threshold is the unit's own, and `expected_work` is added.
+
+        `explore` draws that share of the decisions evenly among the feasible actions, and adds
+        `propensity`, as `log.propensity` reads it. The rest follow the rule or, with `follow`, the
+        proposals in that column. With a `seed` the same rows get the same draws, except that each
+        call for a single row takes the next.
         """
-        x, s = encode(frame, self.schema)
-        predictions, priced = self._predict(x, s, self.rule.model), self._priced
-        work = self._predict(x, s, priced.work) if priced else np.zeros(predictions.shape)
-        surcharge = priced.surcharge(work, s) if priced else work
-        surcharge -= surcharge[:, :1]
-        columns = {
-            "decision": self._labels[self._actions(predictions, s)],
-            **self._by_action("effect", predictions - predictions[:, :1] + surcharge),
-            **self._by_action("threshold", self._shown_prices(s) + surcharge),
-            "note": self._notes(s),
-            **(self._of_work("expected_work", work, one_of_two=True) if priced else {}),
-        }
-        return pd.DataFrame(columns, index=frame.index if hasattr(frame, "iloc") else None)
+        exploring = Exploring(explore, follow, seed)
+        return self._explained(frame, self._read(frame), exploring)
 
     @property
     def thresholds(self) -> pd.DataFrame:
@@ -78,7 +102,7 @@ class Policy:
     def save(self, folder: str | Path) -> None:
         """Write it to a folder of its own, for `load_policy`."""
         about = {"objective": self.objective, "method": self.method}
-        storage.save(Path(folder), self.rule, self.schema, about)
+        storage.save(Path(folder), self.rule, self.schema, about, self.training)
 
     def __repr__(self) -> str:
         return (
@@ -100,12 +124,79 @@ class Policy:
             predictions[rows] = model.predict(x[rows], s[rows])
         return predictions
 
-    def _actions(self, predictions: Floats, s: Floats) -> Ints:
-        probabilities = self.rule.choose(predictions, s)
-        if not self.rule.randomized:
-            return probabilities.argmax(axis=1)
-        draws = np.random.default_rng().random((len(s), 1))
-        return (probabilities.cumsum(axis=1) > draws).argmax(axis=1)
+    def _read(self, frame: Any) -> Encoded:
+        """Small calls are also added up, until their spread can be judged."""
+        rows, recent = encoded(frame, self.schema), self._recent
+        tally = self._tally().add(rows)
+        if len(rows.x) >= FEWEST_ROWS:
+            texts = tally.add_spread(rows.x).warnings()
+        else:
+            texts = list(tally.faults().values())
+            if recent[0].add(rows).add_spread(rows.x).rows >= ROWS_ADDED_UP:
+                full, recent[0] = recent[0], self._tally()
+                texts += full.warnings()
+        for text in texts:
+            warnings.warn(text, InputWarning, stacklevel=3)
+        return rows
+
+    def _tally(self) -> Tally:
+        return Tally(self.schema, self.rule.space, self.training)
+
+    @cached_property
+    def _recent(self) -> list[Tally]:
+        return [self._tally()]
+
+    @cached_property
+    def _turns(self) -> dict[int | None, Iterator[int]]:
+        """By seed. Unlike a sum, a count gives each thread a number of its own."""
+        return defaultdict(count)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle keeps nothing of the rows that were decided."""
+        return {key: own for key, own in vars(self).items() if key not in ("_recent", "_turns")}
+
+    def _choose(
+        self,
+        predictions: Floats,
+        frame: Any,
+        rows: Encoded,
+        exploring: Exploring,
+        generator: np.random.Generator | None = None,
+    ) -> tuple[Ints, Floats]:
+        """The actions, and the probabilities with which they were drawn."""
+        probabilities = self.rule.choose(predictions, rows.s)
+        if exploring.share is not None:
+            feasible = self.rule.space.feasible_at(rows.s)
+            probabilities = exploring.probabilities(probabilities, feasible, frame, self.schema)
+        elif not self.rule.randomized:
+            return probabilities.argmax(axis=1), probabilities
+        if generator is None:
+            turn = next(self._turns[exploring.seed]) if len(rows.x) == 1 else 0
+            generator = exploring.generator(np.nan_to_num(rows.values).tobytes(), turn)
+        return drawn(probabilities, generator), probabilities
+
+    def _explained(
+        self,
+        frame: Any,
+        rows: Encoded,
+        exploring: Exploring,
+        generator: np.random.Generator | None = None,
+    ) -> pd.DataFrame:
+        x, s = rows.x, rows.s
+        predictions, priced = self._predict(x, s, self.rule.model), self._priced
+        work = self._predict(x, s, priced.work) if priced else np.zeros(predictions.shape)
+        surcharge = priced.surcharge(work, s) if priced else work
+        surcharge -= surcharge[:, :1]
+        actions, probabilities = self._choose(predictions, frame, rows, exploring, generator)
+        columns = {
+            "decision": self._labels[actions],
+            **self._by_action("effect", predictions - predictions[:, :1] + surcharge),
+            **self._by_action("threshold", self._shown_prices(s) + surcharge),
+            "note": self._notes(s),
+            **(self._of_work("expected_work", work, one_of_two=True) if priced else {}),
+            **({} if exploring.share is None else self._by_action("propensity", probabilities)),
+        }
+        return pd.DataFrame(columns, index=frame.index if hasattr(frame, "iloc") else None)
 
     @property
     def _priced(self) -> WorkPriced | None:
@@ -142,5 +233,5 @@ class Policy:
 
 def load_policy(folder: str | Path, *, trust: bool = False) -> Policy:
     """Open a saved policy. One that holds a pickle runs code as it loads, and needs `trust`."""
-    rule, schema, about = storage.load(Path(folder), trust)
-    return Policy(rule, schema, about["objective"], about["method"])
+    rule, schema, about, training = storage.load(Path(folder), trust)
+    return Policy(rule, schema, about["objective"], about["method"], training=training)

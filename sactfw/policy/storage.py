@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 from contextlib import suppress
+from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from pkgutil import resolve_name
@@ -18,14 +19,17 @@ from sactfw.core.rule import Rule
 from sactfw.core.schema import Schema
 from sactfw.io.atomic import staged
 from sactfw.policy.codec import Encoder, decode
+from sactfw.policy.training import Training
 from sactfw.registry.discovery import Entry, registry
 
 FORMAT_VERSION = 2
-_KEYS_SINCE_FORMAT_2 = {"start", "servers", "priority"}
+_KEYS_SINCE_FORMAT_2 = {"start", "servers", "priority", "cluster", "proposal"}
 MANIFEST, ARRAYS = "policy.json", "arrays.npz"
 
 
-def save(folder: Path, rule: Rule, schema: Schema, about: dict[str, str]) -> None:
+def save(
+    folder: Path, rule: Rule, schema: Schema, about: dict[str, str], training: Training | None
+) -> None:
     others = [p.name for p in folder.glob("*") if p.name not in (MANIFEST, ARRAYS)]
     if others:
         raise SactError(
@@ -34,6 +38,8 @@ def save(folder: Path, rule: Rule, schema: Schema, about: dict[str, str]) -> Non
         )
     encoder = Encoder()
     content = {"about": about, "schema": encoder.encode(schema), "rule": encoder.encode(rule)}
+    # Plain JSON beside the rule, which a release that does not know it passes over.
+    content |= {"training": asdict(training)} if training else {}
     with staged(folder) as stage:
         stage.mkdir()
         np.savez_compressed(stage / ARRAYS, allow_pickle=False, **encoder.arrays)
@@ -48,7 +54,7 @@ def save(folder: Path, rule: Rule, schema: Schema, about: dict[str, str]) -> Non
         (stage / MANIFEST).write_text(json.dumps(manifest, indent=1), encoding="utf-8")
 
 
-def load(folder: Path, trust: bool) -> tuple[Rule, Schema, dict[str, str]]:
+def load(folder: Path, trust: bool) -> tuple[Rule, Schema, dict[str, str], Training | None]:
     if not (folder / MANIFEST).is_file() and (folder / "policy" / MANIFEST).is_file():
         folder = folder / "policy"
     if not (folder / MANIFEST).is_file():
@@ -69,7 +75,8 @@ def load(folder: Path, trust: bool) -> tuple[Rule, Schema, dict[str, str]]:
         _import_models(manifest["providers"])
         arrays = np.load(io.BytesIO(packed), allow_pickle=False)
         rule, schema = (decode(content[part], arrays, trust) for part in ("rule", "schema"))
-        return rule, schema, content["about"]
+        training = Training.from_plain(content["training"]) if "training" in content else None
+        return rule, schema, content["about"], training
     except SactError:
         raise
     except ImportError as error:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sactfw.core.arrays import Bools
-from sactfw.core.errors import SactError
+from sactfw.core.arrays import Bools, Ints
+from sactfw.core.errors import Harmless, SactError, are_few
 from sactfw.core.log import Log
 from sactfw.core.sample import Prepared, Sample
 from sactfw.core.schema import Schema
@@ -17,6 +17,7 @@ from sactfw.recovery.service import with_service
 
 FEWEST_ROWS = 20
 FEWEST_PER_ACTION = 3
+FEWEST_CLUSTERS, LARGEST_CLUSTER = 8, 0.4
 
 _BLOCK_NOTES = {
     "empty": "{count:,} regenerative blocks, cut where the system was empty",
@@ -44,6 +45,7 @@ def prepare(log: Log) -> Prepared:
         gap=gap,
         block=np.zeros(len(log), dtype=int),
         propensity=log.propensity,
+        cluster=log.cluster,
     )
     _check_enough_rows(sample if usable.all() else sample.take(usable), schema)
     if log.departure is not None:
@@ -54,7 +56,24 @@ def prepare(log: Log) -> Prepared:
     block, cut = cut_blocks(space, sample.state, np.diff(run, prepend=np.nan) != 0)
     notes["blocks"] = _BLOCK_NOTES[cut].format(count=block[-1] + 1)
     sample = replace(sample, block=block)
-    return Prepared(sample, schema, cut, run, log.time, notes, _overflow_warnings(sample))
+    if sample.cluster is not None:
+        notes["clusters"] = _clusters(sample.cluster)
+    proposal = None if log.proposal is None else log.proposal[usable]
+    warnings = _overflow_warnings(sample)
+    return Prepared(sample, schema, cut, run, log.time, notes, warnings, proposal=proposal)
+
+
+def _clusters(cluster: Ints) -> str:
+    sizes = np.bincount(cluster)
+    count, largest = np.count_nonzero(sizes), sizes.max() / len(cluster)
+    if count < FEWEST_CLUSTERS or largest > LARGEST_CLUSTER:
+        raise SactError(
+            f"log.cluster has {count:,} values, and one of them is in {largest:.0%} of the rows. "
+            f"At least {FEWEST_CLUSTERS} are needed, none in over {LARGEST_CLUSTER:.0%}. If one "
+            "stands for 'unknown', add it to log.missing. A few sites or teams belong in "
+            "log.covariates or log.trajectory instead."
+        )
+    return f"{count:,}, each kept in one fold, and allowed for in the intervals"
 
 
 def _moves(log: Log) -> Bools:
@@ -89,10 +108,11 @@ def _check_enough_rows(sample: Sample, schema: Schema) -> None:
 
 
 def _overflow_warnings(sample: Sample) -> tuple[str, ...]:
-    overflowing = int((~sample.space.feasible[sample.state, sample.action]).sum())
-    if not overflowing:
+    overflowing = ~sample.space.feasible[sample.state, sample.action]
+    if not overflowing.any():
         return ()
-    return (
-        f"{overflowing:,} rows joined a queue that log.capacity says was full. The policy never "
-        "will. If the real limit is higher, raise log.capacity.",
+    text = (
+        f"{overflowing.sum():,} rows joined a queue that log.capacity says was full. The policy "
+        "never will. If the real limit is higher, raise log.capacity."
     )
+    return (Harmless(text) if are_few(overflowing) else text,)

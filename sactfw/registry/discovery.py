@@ -33,7 +33,10 @@ _ONCE_FREE = {
         *("ward", "desk", "calls", "hospital", "shifts", "deadline"),
         *("priority", "quick_first", "clinic", "fast_track"),
     },
-    "diagnostic": {"backtest"},
+    "diagnostic": {
+        *("backtest", "hidden_confounding", "given_propensities"),
+        *("other_outcomes", "missing_outcomes", "clusters"),
+    },
 }
 
 

@@ -17,7 +17,7 @@ from sactfw.report.drawing.service import Units, draw_capacity, draw_work
 from sactfw.report.drawing.thresholds import draw_thresholds
 from sactfw.report.labels import label
 from sactfw.report.states import typical
-from sactfw.report.subject import RULES, Subject
+from sactfw.report.subject import PILOT, Subject
 
 MOST_PANELS = 4
 MOST_VIOLINS = 16
@@ -45,7 +45,7 @@ def draw_figures(subject: Subject, curve: CapacityCurve | None = None) -> dict[s
     if subject.assessment and curve:
         pictures["capacity"] = _capacity(subject, subject.assessment, curve, names)
     if subject.assessment:
-        shares = {RULES[rule]: subject.assessment.stationary[rule] for rule in RULES}
+        shares = {name: subject.assessment.stationary[key] for key, name in subject.rules.items()}
         figure = draw_occupancy(shares, subject.sample.space.values, names.columns)
         summed = ["Shares are summed over the other state columns."] * (len(names.columns) > 2)
         pictures["occupancy"] = Picture(canvas.png(figure), summed + _pooled(subject) + names.key)
@@ -179,7 +179,7 @@ def _work(subject: Subject, model: WorkPriced, names: _Names) -> Picture | None:
 def _capacity(subject: Subject, found: Assessment, curve: CapacityCurve, names: _Names) -> Picture:
     sign = -1 if subject.schema.minimize else 1
     lines = {
-        RULES[rule]: found.value[rule].estimate + sign * getattr(curve, rule)
+        subject.rules.get(rule, PILOT): found.value[rule].estimate + sign * getattr(curve, rule)
         for rule in ("policy", "logged")
     }
     queues = ", ".join(names.columns[queue].name for queue in curve.queues)

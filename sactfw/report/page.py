@@ -1,11 +1,7 @@
 """Puts the report together: works out, draws, words and writes."""
 
-from base64 import b64encode
-from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
-
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from sactfw.core.sample import Sample
 from sactfw.core.threads import one_blas_thread
@@ -14,15 +10,15 @@ from sactfw.explain.explanation import Explanation, explain
 from sactfw.io.atomic import staged_into
 from sactfw.policy.policy import Policy
 from sactfw.report.figures import draw_figures
-from sactfw.report.labels import number, percent
-from sactfw.report.subject import RULES, Subject
+from sactfw.report.subject import PILOT, Subject
+from sactfw.report.templating import template
 from sactfw.report.wording import rule, service
 from sactfw.report.wording.changes import changes_in
 from sactfw.report.wording.estimates import bars
+from sactfw.report.wording.pilot import pilot_advice, pilot_rows
 from sactfw.report.wording.tables import operation_rows, outgrown_queues, state_table
 from sactfw.report.wording.verdict import verdict_on
 
-GAINS = {"over_logged": "Over today's practice", "over_direct": "Over the direct rule"}
 CHANGE = {"policy": "Under the learned rule", "logged": "Under today's practice"}
 
 
@@ -45,12 +41,12 @@ def write_report(folder: str | Path, result: Fitted) -> None:
     with one_blas_thread():
         curve = subject.assessment.capacity_curve() if subject.assessment else None
         pictures, explanation = draw_figures(subject, curve), _explanation(subject)
-    page = _template().render(
+    page = template("report.html").render(
         subject=subject,
         schema=subject.schema,
         summary=subject.summary,
         assessment=subject.assessment,
-        rules=RULES,
+        rules=subject.rules,
         verdict=verdict_on(subject, explanation),
         pictures=pictures,
         states=state_table(subject) if subject.has_thresholds else None,
@@ -80,9 +76,16 @@ def _assessed(subject: Subject) -> dict[str, Any]:
     if found is None:
         return {}
     worth = found.worth_of_change
+    names = subject.rules | {"logged": subject.rules.get("logged", PILOT)}
+    gains = {
+        "Over today's practice": found.headline,
+        "Over the direct rule": found.gain["over_direct"],
+    }
     return {
-        "values": bars({name: found.value[key] for key, name in RULES.items()}, gains=False),
-        "gains": bars({name: found.gain[key] for key, name in GAINS.items()}, gains=True),
+        "values": bars({name: found.value[key] for key, name in names.items()}, gains=False),
+        "gains": bars(gains, gains=True),
+        "pilot": pilot_advice(subject.summary),
+        "pilots": pilot_rows(subject.summary),
         "worth_of_change": bars({CHANGE[key]: gain for key, gain in worth.items()}, gains=True)
         if worth
         else None,
@@ -103,21 +106,3 @@ def _explained(subject: Subject, explanation: Explanation | None) -> dict[str, A
         "tree": rule.steps(subject, explanation.tree),
         "tree_cost": rule.cost(explanation.tree_gives_up, subject),
     }
-
-
-@cache
-def _template() -> Template:
-    environment = Environment(
-        loader=PackageLoader("sactfw.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(
-        number=number,
-        percent=percent,
-        commas="{:,}".format,
-        base64=lambda data: b64encode(data).decode(),
-    )
-    return environment.get_template("report.html")

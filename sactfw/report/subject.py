@@ -15,6 +15,7 @@ from sactfw.policy.policy import Policy
 from sactfw.report.states import state_columns
 
 RULES = {"policy": "Learned rule", "direct": "Direct rule", "logged": "Today's practice"}
+PILOT = "The pilot as it ran"
 _BARE_LABELS = {"yes", "no", "y", "n", "true", "false"}
 
 
@@ -28,6 +29,12 @@ class Subject:
     @property
     def schema(self) -> Schema:
         return self.policy.schema
+
+    @property
+    def rules(self) -> dict[str, str]:
+        """Their names, by key. After a pilot, today's practice is what staff proposed."""
+        practice = self.assessment.practice if self.assessment else "logged"
+        return {practice if key == "logged" else key: name for key, name in RULES.items()}
 
     @cached_property
     def columns(self) -> list[Column]:

@@ -1,4 +1,4 @@
-"""A fit's metrics, and earlier runs read back from the store."""
+"""A run's metrics, and earlier runs read back from the store."""
 
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
@@ -16,15 +16,35 @@ def metrics_of(summary: Mapping[str, Any]) -> dict[str, float]:
     metrics = {key: summary[key] for key in ("rows", "fit_seconds", "fit_cpu_seconds")}
     for part in ("value", "gain"):
         for rule, found in summary.get(part, {}).items():
-            metrics[f"{part}_{rule}"] = found["estimate"]
-            metrics |= {f"{part}_{rule}_{key}": found[key] for key in ("low", "high", "reliable")}
+            metrics |= _of_estimate(f"{part}_{rule}", found)
     if "value_policy" in metrics:
         metrics["value"] = metrics["value_policy"]
     for name, both in summary.get("backtest", {}).items():
         metrics |= {f"backtest_{name}_{side}": number for side, number in both.items()}
     for rule, found in summary.get("what_if", {}).get("gain", {}).items():
         metrics[f"what_if_gain_{rule}"] = found["estimate"]
-    metrics |= summary.get("exact", {})
+    metrics["sensitivity"] = summary.get("sensitivity", {}).get("to_erase_gain")
+    return _numbers(metrics | summary.get("exact", {}))
+
+
+def metrics_of_evaluation(found: Mapping[str, Any]) -> dict[str, float]:
+    """`found` is value.json."""
+    later = found["follow_up"]
+    estimates = {"value_policy": found, "value_logged": found["logged"]}
+    estimates |= {"gain_over_logged": found["gain"], "gain_promised": later["promised"]}
+    estimates |= {"gain_realised": later["realised"]}
+    metrics = {"rows": found["rows"], "followed": later["followed"], "shifts": len(later["shifts"])}
+    for name, estimate in estimates.items():
+        metrics |= _of_estimate(name, estimate) if estimate else {}
+    return _numbers(metrics | found.get("exact", {}))
+
+
+def _of_estimate(name: str, found: Mapping[str, Any]) -> dict[str, Any]:
+    ends = {f"{name}_{key}": found[key] for key in ("low", "high", "reliable")}
+    return {name: found["estimate"], **ends}
+
+
+def _numbers(metrics: Mapping[str, Any]) -> dict[str, float]:
     return {key: float(number) for key, number in metrics.items() if number is not None}
 
 

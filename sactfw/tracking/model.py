@@ -6,10 +6,12 @@ from inspect import unwrap
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
 
+from sactfw.core.errors import InputWarning
 from sactfw.core.schema import Schema
 from sactfw.io.logs.derived import source_columns
 from sactfw.policy.policy import Policy, load_policy
@@ -17,40 +19,49 @@ from sactfw.policy.storage import manifest_of
 from sactfw.registry.discovery import registry
 
 LIBRARIES = ("sactfw", "lightgbm", "numpy", "pandas", "scipy")
+UNSET = {"explore": 0.0, "seed": -1, "follow": ""}
+"""The parameters of a request. MLflow needs a default of its type for each."""
 
 
 @dataclass(frozen=True)
 class Decider:
     policy: Policy
+    explore: float = 0.0
 
-    def predict(self, frame: Any, params: Any = None) -> np.ndarray:
+    def predict(self, frame: Any, params: Any = None) -> np.ndarray | pd.DataFrame:
+        """The decisions or, in a pilot, a table of them and their propensities."""
         # The server turns the forms "inputs" and "instances" into arrays.
         if isinstance(frame, dict):
             frame = {name: np.asarray(cells, object).tolist() for name, cells in frame.items()}
         elif isinstance(frame, np.ndarray):
             frame = frame.tolist()
-        return self.policy.decide(frame)
+        given = {key: own for key, own in (params or {}).items() if own != UNSET.get(key, own)}
+        explore = given.pop("explore", self.explore) or None
+        if explore is None:
+            return self.policy.decide(frame, **given)
+        explained = self.policy.explain(frame, explore=explore, **given)
+        return explained.filter(regex="^(decision$|propensity)")
 
 
 def _load_pyfunc(path: str, model_config: dict[str, Any] | None = None) -> Decider:
     """MLflow calls this by name."""
-    return Decider(load_policy(path, trust=(model_config or {}).get("trust") is True))
+    config = model_config or {}
+    return Decider(load_policy(path, trust=config.get("trust") is True), config.get("explore", 0.0))
 
 
 def save_model(policy: Policy, saved: Path, folder: Path, about: Any = None) -> None:
     """Wrap `policy`, which is saved in `saved`. `about` is the start of an mlflow Model."""
     import mlflow.pyfunc
     from mlflow.models import ModelSignature
-    from mlflow.types import ColSpec
+    from mlflow.types import ColSpec, ParamSchema, ParamSpec
     from mlflow.types import Schema as Columns
 
     example = _example(policy.schema)
-    decision = {"b": "boolean", "i": "long", "f": "double"}.get(
-        policy.decide(example).dtype.kind, "string"
-    )
+    params = [ParamSpec(name, _type_of(np.array(own)), own) for name, own in UNSET.items()]
+    decision = Columns([ColSpec(_type_of(policy._labels))])
     # MLflow would list every installed file, to check versions that were just read from there.
     check = "mlflow.utils.environment.warn_dependency_requirement_mismatches"
-    with patch(check, create=True):
+    with patch(check, create=True), catch_warnings(action="ignore", category=InputWarning):
         # Its wrapper restarts tracing, for which MLflow before 3.15 creates a store in this folder.
         unwrap(mlflow.pyfunc.save_model)(
             str(folder),
@@ -59,12 +70,16 @@ def save_model(policy: Policy, saved: Path, folder: Path, about: Any = None) -> 
             mlflow_model=about,
             # A signature of inputs would have MLflow match names exactly and force one type on each
             # column. The policy checks its input itself, as it does everywhere else.
-            signature=ModelSignature(outputs=Columns([ColSpec(decision)])),
+            signature=ModelSignature(outputs=decision, params=ParamSchema(params)),
             metadata={"required": _inputs(policy.schema)},
             input_example=example,
             pip_requirements=_requirements(saved),
-            model_config={"trust": False},
+            model_config={"trust": False, "explore": 0.0},
         )
+
+
+def _type_of(values: np.ndarray) -> str:
+    return {"b": "boolean", "i": "long", "f": "double"}.get(values.dtype.kind, "string")
 
 
 def _inputs(schema: Schema) -> dict[str, bool]:

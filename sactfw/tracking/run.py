@@ -1,4 +1,4 @@
-"""Records one fit as an MLflow run. Trouble with the store is only a warning."""
+"""Records one fit or evaluation as an MLflow run. Trouble with the store is only a warning."""
 
 import json
 import platform
@@ -11,10 +11,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from sactfw.api.result import Result
 from sactfw.core.errors import SactError
+from sactfw.policy.policy import Policy
 from sactfw.registry.discovery import GROUPS, registry
-from sactfw.tracking.history import metrics_of
 from sactfw.tracking.model import save_model
 from sactfw.tracking.store import Store
 
@@ -56,23 +55,30 @@ class Run:
                 tags=[RunTag(key, version) for key, version in versions.items()],
             )
 
-    def finish(self, result: Result, files: list[Path], policy: Path | None) -> None:
-        """Log what `result` measured, its files, and its saved policy if that is given."""
+    def finish(
+        self,
+        metrics: Mapping[str, float],
+        files: list[Path],
+        model: tuple[Policy, Path] | None = None,
+        tags: Mapping[str, str] | None = None,
+    ) -> None:
+        """`model` is a policy with the folder that it is saved in."""
         if not self.client:
             return
-        from mlflow.entities import Metric
+        from mlflow.entities import Metric, RunTag
 
         with self._guarded():
             now = int(time.time() * 1000)
-            measured = metrics_of(result.summary).items()
-            self.client.log_batch(self.id, [Metric(key, x, now, 0) for key, x in measured])
-            for path in filter(None, [*files, policy]):
+            measured = [Metric(key, x, now, 0) for key, x in metrics.items()]
+            marks = [RunTag(key, text[:LONGEST_PARAM]) for key, text in (tags or {}).items()]
+            self.client.log_batch(self.id, measured, tags=marks)
+            for path in [*files, *(model[1:] if model else ())]:
                 if path.is_dir():
                     self.client.log_artifacts(self.id, str(path), path.name)
                 elif path.exists():
                     self.client.log_artifact(self.id, str(path))
-            if policy:
-                self._log_model(result, policy)
+            if model:
+                self._log_model(*model)
             self.client.set_terminated(self.id)
 
     def fail(self, error: BaseException) -> None:
@@ -83,14 +89,14 @@ class Run:
                 stopped = isinstance(error, KeyboardInterrupt)
                 self.client.set_terminated(self.id, "KILLED" if stopped else "FAILED")
 
-    def _log_model(self, result: Result, saved: Path) -> None:
+    def _log_model(self, policy: Policy, saved: Path) -> None:
         from mlflow.entities import LoggedModelOutput
         from mlflow.models import Model
 
         logged = self.client.create_logged_model(self.experiment_id, "model", self.id)
         about = Model(logged.artifact_location, self.id, model_id=logged.model_id)
         with tempfile.TemporaryDirectory() as scratch:
-            save_model(result.policy, saved, Path(scratch), about)
+            save_model(policy, saved, Path(scratch), about)
             self.client.log_model_artifacts(logged.model_id, scratch)
         self.client.finalize_logged_model(logged.model_id, "READY")
         self.client.log_outputs(self.id, [LoggedModelOutput(logged.model_id, 0)])

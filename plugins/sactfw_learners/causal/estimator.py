@@ -156,7 +156,7 @@ def _fit_effects(template: Any, rows: Sample, seed: int) -> Model:
         estimator.fit(matrix, *centred(rows, seed))
         return EstimatorEffects(features, _pickled(estimator, matrix))
     accepted = inspect.signature(estimator.fit).parameters
-    offered = {"W": rows.propensity[:, 1:], "groups": rows.block, "inference": None}
+    offered = {"W": rows.propensity[:, 1:], "groups": rows.groups, "inference": None}
     for name in ("model_t", "model_propensity"):
         if "W" in accepted and getattr(estimator, name, None) == "auto":
             known = LastColumnClassifier if estimator.discrete_treatment else LastColumn

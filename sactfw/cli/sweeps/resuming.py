@@ -7,7 +7,7 @@ from pathlib import Path
 from sactfw.cli import console
 from sactfw.cli.config import JOB_MARK, SETTINGS_FILE
 from sactfw.cli.sweeps.jobs import Job
-from sactfw.cli.tasks import FITTING
+from sactfw.cli.tasks import TRACKED
 from sactfw.core.errors import SactError
 from sactfw.tracking.history import finished_jobs, metrics_of, objective_of
 from sactfw.tracking.store import Store
@@ -19,7 +19,7 @@ def finished(jobs: Sequence[Job]) -> dict[str, float | None]:
     places: dict[tuple[str | None, str], list[Job]] = {}
     for job in jobs:
         tracking = job.config.tracking
-        tracking.enabled &= job.config.task in FITTING
+        tracking.enabled &= job.config.task in TRACKED
         if tracking.enabled:
             places.setdefault((tracking.uri, tracking.experiment), []).append(job)
     for (uri, experiment), own in places.items():

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from sactfw.cli.config import Config
+from sactfw.core.errors import SactError
 
 TASKS = {
     "fit": "Learn a policy from log.path, or from a log that `system` simulates. The default.",
     "decide": "policy=DIR log.path=FILE out=FILE: add each row's decision, effect and threshold.",
-    "evaluate": "policy=DIR log.path=FILE: the policy's long-run value, with an interval.",
+    "evaluate": "policy=DIR log.path=FILE: the policy's value, and whether its gain arrived.",
     "what_if": "As fit, with servers=, capacity= or demand=: the best rule for a changed service.",
     "simulate": "system=NAME n=N out=FILE: write a log, and print the command that fits it.",
     "compare": "Tables and figures over the runs of an MLflow experiment.",
@@ -17,6 +18,7 @@ TASKS = {
 }
 FITTING = ("fit", "what_if")
 """Those that learn a policy, write a report and are tracked."""
+TRACKED = (*FITTING, "evaluate")
 Progress = Callable[[str], None]
 
 
@@ -31,4 +33,6 @@ class Closing:
 
 
 def run_task(config: Config, progress: Progress) -> Closing:
+    if config.task != "decide" and (config.explore is not None or config.follow):
+        raise SactError("explore and follow are for a pilot's decisions. Add task=decide.")
     return import_module(f"{__name__}.{config.task}").run(config, progress)

@@ -46,7 +46,7 @@ def _runs(config: Config, out: Path) -> tuple[pd.DataFrame, list[str], list[str]
             hint = suggest(tracking.sweep, sweeps) if sweeps else "It has none."
             raise SactError(f"The experiment has no sweep '{tracking.sweep}'. {hint}")
         tracked = tracked[tracked[SWEEP_TAG] == tracking.sweep]
-    # Runs that other programs logged have no job.
+    # Evaluations, and runs that other programs logged, have no job.
     tracked = tracked[tracked[JOB_TAG].notna()]
     finished = tracked[tracked["status"] == "FINISHED"]
     unfinished = len(set(tracked[JOB_TAG]) - set(finished[JOB_TAG]))

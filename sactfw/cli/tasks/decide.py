@@ -1,7 +1,5 @@
 """`task=decide`: a file's rows, with a saved policy's decisions added."""
 
-from pathlib import Path
-
 from sactfw.cli import console
 from sactfw.cli.config import Config
 from sactfw.cli.inputs import saved_policy
@@ -9,6 +7,7 @@ from sactfw.cli.places import place
 from sactfw.cli.tasks import Closing, Progress
 from sactfw.core.errors import SactError
 from sactfw.policy.decisions import decide_file
+from sactfw.policy.exploring import Exploring
 
 
 def run(config: Config, progress: Progress) -> Closing:
@@ -16,12 +15,16 @@ def run(config: Config, progress: Progress) -> Closing:
     if not config.log.path:
         raise SactError("task=decide needs log.path=FILE, the rows to decide on.")
     progress("Deciding")
-    decided = decide_file(policy, Path(config.log.path).expanduser(), out, **config.log_keys)
+    exploring = Exploring(config.explore, config.follow, config.seed)
+    decided = decide_file(policy, config.log.path, out, exploring, **config.log_keys)
     counts = ", ".join(f"{label}: {count:,}" for label, count in decided.counts.items())
 
     def show() -> None:
         console.section("Log", [f"{decided.rows:,} rows", *decided.notes])
         console.section("Decisions", [counts])
+        if config.explore:
+            drawn = f"{config.explore:.0%} were drawn at random, with seed={config.seed}."
+            console.section("Pilot", [f"{drawn} Keep the added propensity for log.propensity."])
         console.section("Added", [console.listed(decided.columns)])
         console.section("Warnings", decided.warnings)
         console.section("Output", [str(out)], wrap=False)

@@ -1,7 +1,8 @@
-"""`task=evaluate`: a saved policy's long-run value on a log."""
+"""`task=evaluate`: a saved policy's long-run value on a log, and what became of its promise."""
 
 import json
 from dataclasses import asdict
+from typing import Any
 
 from sactfw.api.evaluation import evaluate
 from sactfw.api.summary import plain
@@ -16,13 +17,19 @@ from sactfw.cli.summary import (
     exact_line,
     reading_lines,
     show_backtest,
+    show_follow_up,
     show_operations,
     show_values,
 )
 from sactfw.cli.tasks import Closing, Progress
-from sactfw.io.atomic import staged
+from sactfw.cli.tracked import show_where, tracked_run
+from sactfw.core.log import Log
+from sactfw.io.atomic import staged_into
 from sactfw.io.logs.api import read_log, read_log_for
+from sactfw.policy.policy import Policy
+from sactfw.report.later_page import later_page
 from sactfw.simulation.api import exact
+from sactfw.tracking.history import metrics_of_evaluation
 
 SAME_LOG = "On the policy's own training log this is optimistic: use the value that the fit gave."
 
@@ -31,6 +38,38 @@ def run(config: Config, progress: Progress) -> Closing:
     policy, config = saved_policy(config), one_source(config)
     as_file = bool(config.out) and str(config.out).endswith(".json")
     out = place(config, ".json") if as_file else place(config) / "value.json"
+    # A fit's report may be in the same folder, and must survive.
+    beside = as_file or (out.parent / "summary.json").exists()
+    page = out.with_suffix(".html") if beside else out.with_name("report.html")
+    with tracked_run(config, progress, {}) as tracked:
+        log, found = _evaluate(policy, config, progress)
+        with staged_into(out.parent) as stage:
+            (stage / out.name).write_text(json.dumps(found, indent=2), "utf-8")
+            (stage / page.name).write_text(later_page(found, log.schema), "utf-8", errors="replace")
+        later = found["follow_up"]
+        tags = {"promise": later["status"], "shifted": ", ".join(later["shifts"])}
+        tracked.finish(metrics_of_evaluation(found), [out, page], tags=tags)
+
+    def show() -> None:
+        remarks = [*reading_lines(asdict(log.reading)), *found["notes"]]
+        console.section("Log", [f"{len(log):,} rows", *remarks])
+        estimates = {RULES["policy"]: found, RULES["logged"]: found["logged"]}
+        show_values(estimates | {GAINS["over_logged"]: found["gain"]}, log.schema.outcome, found)
+        show_operations(found["operations"])
+        show_backtest(found["backtest"])
+        console.section("Exact", [exact_line(found["exact"])] if config.system else [])
+        console.section("Note", [SAME_LOG] if config.log.path else [])
+        console.section("Warnings", found["warnings"])
+        show_follow_up(later)
+        console.section("Output", [str(out)], wrap=False)
+        console.section("Report", [str(page)], wrap=False)
+        show_where(tracked)
+
+    objective = found["exact"]["regret"] if config.system else -found["gain"]["estimate"]
+    return Closing(f"value {console.cell(found['estimate'])}", show, objective)
+
+
+def _evaluate(policy: Policy, config: Config, progress: Progress) -> tuple[Log, dict[str, Any]]:
     progress("Simulating the log" if config.system else "Reading the log")
     if config.system:
         system, frame, keys = simulated(config)
@@ -46,19 +85,4 @@ def run(config: Config, progress: Progress) -> Closing:
     found |= {"rows": len(log), "time_unit": log.schema.time_unit, "minimize": log.schema.minimize}
     if config.system:
         found["exact"] = exact(system, policy, found["objective"])
-    with staged(out) as stage:
-        stage.write_text(json.dumps(found, indent=2), "utf-8")
-
-    def show() -> None:
-        console.section("Log", [f"{len(log):,} rows", *reading_lines(asdict(log.reading))])
-        estimates = {RULES["policy"]: found, RULES["logged"]: found["logged"]}
-        show_values(estimates | {GAINS["over_logged"]: found["gain"]}, log.schema.outcome, found)
-        show_operations(found["operations"])
-        show_backtest(found["backtest"])
-        console.section("Exact", [exact_line(found["exact"])] if config.system else [])
-        console.section("Note", [SAME_LOG] if config.log.path else [])
-        console.section("Warnings", found["warnings"])
-        console.section("Output", [str(out)], wrap=False)
-
-    objective = found["exact"]["regret"] if config.system else -found["gain"]["estimate"]
-    return Closing(f"value {console.cell(found['estimate'])}", show, objective)
+    return log, found

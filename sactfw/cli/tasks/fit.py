@@ -12,17 +12,17 @@ from sactfw.cli import console
 from sactfw.cli.composition.groups import build
 from sactfw.cli.config import JOB_MARK, SETTINGS_FILE, Config, as_yaml, fingerprint, settings_of
 from sactfw.cli.inputs import diagnostic_options, one_source, simulated
-from sactfw.cli.places import place, run_name
+from sactfw.cli.places import place
 from sactfw.cli.starting import starting_advice
 from sactfw.cli.summary import one_line, show_fit
 from sactfw.cli.tasks import Closing, Progress
+from sactfw.cli.tracked import show_where, tracked_run
 from sactfw.core.errors import RowsKeptWarning, SactError
 from sactfw.io.atomic import staged
 from sactfw.io.logs.api import read_log
 from sactfw.policy.storage import manifest_of
-from sactfw.tracking.history import JOB_TAG, SWEEP_TAG, metrics_of, objective_of
+from sactfw.tracking.history import JOB_TAG, metrics_of, objective_of
 from sactfw.tracking.run import Run
-from sactfw.tracking.store import Store
 
 # Named one by one, because the folder may hold the user's log too.
 FILES = ("report.html", "thresholds.csv", "summary.json", "figures", SETTINGS_FILE)
@@ -33,13 +33,8 @@ def run(config: Config, progress: Progress) -> Closing:
     if config.log.path and not (config.log.treatment or config.log.outcome):
         return starting_advice(config)
     _change(config)
-    out, tracked, tracking = place(config), Run(console.warn), config.tracking
-    if tracking.enabled:
-        progress("Opening the tracking store")
-        tags = {JOB_TAG: job} | ({SWEEP_TAG: tracking.sweep} if tracking.sweep else {})
-        tracked.start(Store.at(tracking.uri), tracking.experiment, run_name(config, {}), tags)
-    try:
-        tracked.describe(settings_of(config))
+    out = place(config)
+    with tracked_run(config, progress, {JOB_TAG: job}) as tracked:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RowsKeptWarning)
             config, result = _fit(config, progress)
@@ -51,11 +46,9 @@ def run(config: Config, progress: Progress) -> Closing:
         with staged(out / SETTINGS_FILE) as stage:
             stage.write_text(f"{JOB_MARK}{job}\n{as_yaml(settings_of(config))}", "utf-8")
         withheld = _why_withheld(out / "policy", config, caught)
-        tracked.finish(result, [out / name for name in FILES], None if withheld else out / "policy")
-    except BaseException as error:
-        tracked.fail(error)
-        raise
-    objective = objective_of(metrics_of(result.summary))
+        metrics, model = metrics_of(result.summary), (result.policy, out / "policy")
+        tracked.finish(metrics, [out / name for name in FILES], None if withheld else model)
+    objective = objective_of(metrics)
     return Closing(
         one_line(result.summary), lambda: _show(result, out, tracked, withheld), objective
     )
@@ -108,6 +101,6 @@ def _show(result: Result, out: Path, tracked: Run, withheld: str) -> None:
     files = "policy/, thresholds.csv, summary.json, figures/"
     console.section("Outputs", [f"{out}  ({files})"], wrap=False)
     console.section("Report", [str(out / "report.html")], wrap=False)
-    if tracked.client and tracked.store:
+    if tracked.client:
         console.section("Model", [tracked.model_uri or f"not logged, as {withheld}"], wrap=False)
-        console.section("MLflow UI", tracked.store.how_to_view(tracked.experiment_id), wrap=False)
+    show_where(tracked)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sactfw.core.arrays import Bools, Ints
-from sactfw.core.errors import SactError, suggest
+from sactfw.core.errors import Harmless, SactError, suggest
 from sactfw.io.cells.text import NO_VALUE, clean, name_key, shown, spell
 
 ROWS_NAMED = 5
@@ -52,9 +52,10 @@ class Remarks:
         if text not in self.notes:
             self.notes.append(text)
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: str, harmless: bool = False) -> None:
+        """`harmless` says that it cannot change a conclusion."""
         if text not in self.warnings:
-            self.warnings.append(text)
+            self.warnings.append(Harmless(text) if harmless else text)
 
     def leave_out(self, rows: Bools, reason: str) -> None:
         if rows.any():

@@ -49,6 +49,11 @@ def name_key(name: str) -> str:
     return re.sub(r"[\s_.\-]+", "", fold(name)) or fold(name)
 
 
+def words_of(name: str) -> list[str]:
+    """`Solved_90d` and `solved90D` are both solved, 90 and d."""
+    return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
 def spell(value: object) -> str:
     """A value as a file would hold it."""
     if isinstance(value, bool):

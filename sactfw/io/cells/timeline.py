@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.errors import are_few
 from sactfw.io.cells.labels import read_labels
 from sactfw.io.cells.numbers import read_numbers
 from sactfw.io.cells.table import Table
@@ -102,7 +103,8 @@ def _arrivals(table: Table, names: list[str], run: Ints) -> Times:
         if at_night.sum() == back.sum():
             table.remarks.warn(
                 f"The time steps back during the night, in {table.name_rows(back)}, as when "
-                "summer time ends. If that is why, set log.timezone, such as Europe/Paris."
+                "summer time ends. If that is why, set log.timezone, such as Europe/Paris.",
+                harmless=are_few(back),
             )
     return times
 
@@ -119,6 +121,7 @@ def _through_repeated_hours(table: Table, times: Times, run: Ints, back: Bools) 
         table.remarks.warn(
             f"{counted(int((twice & ~placed).sum()), 'arrival')} fell in an hour that the clocks "
             f"showed twice ({table.name_rows(twice & ~placed)}), and the first is assumed. Times "
-            "with an offset from UTC would settle it."
+            "with an offset from UTC would settle it.",
+            harmless=are_few(twice & ~placed),
         )
     return second_pass(times, later)

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sactfw.core.arrays import Floats
-from sactfw.core.errors import SactError
+from sactfw.core.errors import SactError, are_few
 from sactfw.io.cells import dates
 from sactfw.io.cells.dates import seconds_of
 from sactfw.io.cells.numbers import is_numeric, look_like_numbers, read_numbers
@@ -98,7 +98,8 @@ def place_in_zone(cells: Cells, clock: Floats, offset: Floats) -> Times:
         remarks.warn(
             f"'{cells.name}' has a time that the clocks in {zone} skipped, in "
             f"{cells.table.name_rows(skipped)}. It is read as if they had not changed yet. "
-            "Check log.timezone."
+            "Check log.timezone.",
+            harmless=are_few(skipped),
         )
     instant = np.where(bare, np.fmin(first, second), clock - offset)
     local = _to_index(instant).tz_localize("UTC").tz_convert(zone).tz_localize(None)

@@ -120,12 +120,19 @@ def read_outcome(table: Table, keys: Keys, unit: str | None) -> Floats:
         outcome = read_numbers(cells, remedy)
     if np.isnan(outcome).all():
         raise SactError(f"The outcome '{cells.name}' has no value in any row. Check log.outcome.")
-    if absent := int(np.isnan(outcome).sum()):
-        table.remarks.note(
-            f"'{cells.name}' is missing in {absent:,} of the rows. They count for the queues, "
-            "but not for the effects."
-        )
     return outcome
+
+
+def count_missing(
+    table: Table, keys: Keys, outcome: Floats, action: Ints, actions: Sequence[Label]
+) -> None:
+    absent = np.bincount(action[np.isnan(outcome)], minlength=len(actions))
+    if absent.any():
+        each = ", ".join(f"{n:,} with {shown(a)}" for a, n in zip(actions, absent, strict=True))
+        table.remarks.note(
+            f"'{keys['outcome']}' is missing in {absent.sum():,} of the rows ({each}). They count "
+            "for the queues, but not for the effects."
+        )
 
 
 def _are_spans(cells: Cells) -> bool:

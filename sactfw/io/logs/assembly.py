@@ -19,10 +19,18 @@ from sactfw.io.cells.times import FIRST_MONDAY
 from sactfw.io.cells.units import SECONDS
 from sactfw.io.keys import Keys
 from sactfw.io.logs import state as states
-from sactfw.io.logs.actions import find_actions, read_action, read_outcome, read_propensity
+from sactfw.io.logs.actions import (
+    count_missing,
+    find_actions,
+    read_action,
+    read_outcome,
+    read_propensity,
+)
+from sactfw.io.logs.clusters import read_clusters
 from sactfw.io.logs.covariates import read_covariates
 from sactfw.io.logs.cycle import read_cycle
 from sactfw.io.logs.events import find_service_rows
+from sactfw.io.logs.proposals import read_proposal
 from sactfw.io.logs.queues import after_warmup, rebuild_queues
 from sactfw.io.logs.roles import find_roles, saved_settings
 
@@ -74,8 +82,11 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     progress = rows.astype(float) if time is None else time
     covariates = read_covariates(view, keys, roles, progress, known_columns)
     outcome = read_outcome(view, keys, timeline.unit)
+    count_missing(view, keys, outcome, action[rows], actions)
     logged = keys.get("propensity")
     propensity = read_propensity(view, logged, action[rows], len(actions)) if logged else None
+    proposal = read_proposal(view, keys, actions, covariates, propensity)
+    cluster = read_clusters(view, keys, roles, covariates, action[rows], outcome)
     usable = after_warmup(timeline, keys, rows)
     if usable is not None:
         table.remarks.leave_out(~usable, "warm-up (left out of fitting only)")
@@ -117,6 +128,8 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         ),
         start=_time(timeline, rows, start),
         departure=_time(timeline, rows, departure),
+        cluster=cluster,
+        proposal=proposal,
     )
 
 

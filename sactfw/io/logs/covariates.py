@@ -31,6 +31,16 @@ class Covariates:
     values: dict[str, Any] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
 
+    def add(self, column: Column, values: Any) -> None:
+        self.columns.append(column)
+        self.values[column.name] = values
+        self.left_out.pop(column.name, None)
+
+    def leave_out(self, name: str, reason: str) -> None:
+        self.columns = [column for column in self.columns if column.name != name]
+        del self.values[name]
+        self.left_out[name] = reason
+
 
 def read_covariates(
     table: Table,
@@ -50,7 +60,7 @@ def read_covariates(
             raise SactError(
                 f"'{name}' is in both log.covariates and log.{role}. Take it out of log.covariates."
             )
-        _add(found, _named_covariate(table.at(position, name), position in codes, known.get(name)))
+        found.add(*_named_covariate(table.at(position, name), position in codes, known.get(name)))
     ignored = {table.position(name, "log.ignore") for name in keys.get("ignore", ())}
     spelt = pd.Series(map(clean, table.names), dtype=object)
     for position in sorted(set(range(len(table.names))) - named.keys()):
@@ -75,15 +85,10 @@ def read_covariates(
             if isinstance(read, str):
                 reason = read
             else:
-                _add(found, read)
+                found.add(*read)
         if reason:
             found.left_out[name] = reason
     return found
-
-
-def _add(found: Covariates, read: tuple[Column, Any]) -> None:
-    found.columns.append(read[0])
-    found.values[read[0].name] = read[1]
 
 
 def _named_covariate(cells: Cells, is_code: bool, known: Column | None) -> tuple[Column, Any]:
@@ -93,7 +98,8 @@ def _named_covariate(cells: Cells, is_code: bool, known: Column | None) -> tuple
     if kind in _UNUSABLE or (kind == "text" and why_not_text(cells)):
         cells.table.remarks.warn(
             f"The covariate '{cells.name}' holds {_UNUSABLE.get(kind) or why_not_text(cells)}, "
-            "from which little can be learned. Take it out of log.covariates."
+            "from which little can be learned. Take it out of log.covariates.",
+            harmless=True,
         )
     return _read(cells, kind)
 

@@ -2,17 +2,18 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sactfw.core.arrays import Floats
+from sactfw.core.arrays import Bools, Floats
 from sactfw.core.schema import Column, Schema
 from sactfw.io.cells.frames import to_table
-from sactfw.io.cells.labels import find_label, lookup_of, read_labels
+from sactfw.io.cells.labels import UNKNOWN, find_label, lookup_of, read_labels
 from sactfw.io.cells.numbers import read_numbers
 from sactfw.io.cells.table import Cells, Notation, Table
 from sactfw.io.logs.derived import derive_state, source_columns, with_phase
@@ -24,22 +25,42 @@ _PLAIN_NUMBERS = (int, float, np.integer, np.floating, np.bool_)
 _lookup = lru_cache(maxsize=1024)(lookup_of)
 
 
+@dataclass(frozen=True, eq=False)
+class Encoded:
+    x: Floats
+    s: Floats
+    values: Floats
+    """Covariates and then the state, which is not binned."""
+    is_new: Bools
+    """Where `values` is NaN for a label that the schema lacks."""
+    new_labels: Mapping[str, str]
+    """One of them, by column."""
+
+
 def encode(frame: Any, schema: Schema) -> tuple[Floats, Floats]:
     """The covariates and the state of each row, by column name.
 
     A category becomes its position in the column's levels. What is missing or unseen is NaN.
     A phase or a rebuilt queue that is no column is worked out from the times.
     """
-    columns = [*schema.covariates, *schema.state]
-    matrix = _encode_clean(frame, columns, schema)
+    found = encoded(frame, schema)
+    return found.x, found.s
+
+
+def encoded(frame: Any, schema: Schema) -> Encoded:
+    """As `encode`, with what it drops."""
+    columns, new = [*schema.covariates, *schema.state], dict[str, str]()
+    matrix = _encode_clean(frame, columns, schema, new)
     if matrix is None:
-        matrix = _encode_any(frame, columns, schema)
+        matrix = _encode_any(frame, columns, schema, new)
+    is_new = np.isinf(matrix)
+    matrix[is_new] = np.nan
     if isinstance(frame, pd.DataFrame):
         _warn_of_lost_labels(frame, matrix, columns)
     x, s = matrix[:, : len(schema.covariates)], matrix[:, len(schema.covariates) :].copy()
     for position, column in enumerate(schema.state):
         s[:, position] = column.binned(s[:, position])
-    return np.ascontiguousarray(x), s
+    return Encoded(np.ascontiguousarray(x), s, matrix, is_new, new)
 
 
 def _warn_of_lost_labels(frame: pd.DataFrame, matrix: Floats, columns: Sequence[Column]) -> None:
@@ -52,11 +73,13 @@ def _warn_of_lost_labels(frame: pd.DataFrame, matrix: Floats, columns: Sequence[
                     f"'{column.name}' has missing values, and never the policy's label '{label}', "
                     "which pandas reads as missing. If this frame came from a file, read it with "
                     "keep_default_na=False.",
-                    stacklevel=4,
+                    stacklevel=5,
                 )
 
 
-def _encode_any(frame: Any, columns: Sequence[Column], schema: Schema) -> Floats:
+def _encode_any(
+    frame: Any, columns: Sequence[Column], schema: Schema, new: dict[str, str]
+) -> Floats:
     table = frame
     if not isinstance(frame, Table):
         wanted = [*(column.name for column in columns), *source_columns(schema)]
@@ -66,19 +89,25 @@ def _encode_any(frame: Any, columns: Sequence[Column], schema: Schema) -> Floats
     for position, column in enumerate(columns):
         name = column.name
         matrix[:, position] = (
-            derived[name] if name in derived else _encode_cells(table.column(name), column)
+            derived[name] if name in derived else _encode_cells(table.column(name), column, new)
         )
     return matrix
 
 
-def _encode_cells(cells: Cells, column: Column) -> Floats:
+def _encode_cells(cells: Cells, column: Column, new: dict[str, str]) -> Floats:
+    """A label that the column lacks is infinite, which no number may be, and is noted in `new`."""
     if column.levels is None:
         return read_numbers(cells, "Correct it, or leave it empty.")
-    codes = read_labels(cells).among(column.levels)
-    return np.where(codes < 0, np.nan, codes)
+    labels = read_labels(cells)
+    codes = labels.among(column.levels)
+    if (unknown := codes == UNKNOWN).any():
+        new[column.name] = labels.names[np.bincount(labels.codes[unknown]).argmax()]
+    return np.select([unknown, codes < 0], [np.inf, np.nan], codes)
 
 
-def _encode_clean(frame: Any, columns: Sequence[Column], schema: Schema) -> Floats | None:
+def _encode_clean(
+    frame: Any, columns: Sequence[Column], schema: Schema, new: dict[str, str]
+) -> Floats | None:
     """The quick way, for a few rows with exact names and plain numbers."""
     if schema.settings.get("missing"):
         return None
@@ -96,17 +125,20 @@ def _encode_clean(frame: Any, columns: Sequence[Column], schema: Schema) -> Floa
     try:
         if schema.cycle and schema.cycle.name not in rows[0]:
             rows = [with_phase(row, schema) for row in rows]
-        matrix = [[_encode_cell(row[column.name], column) for column in columns] for row in rows]
+        matrix = [[_encode_cell(row[c.name], c, new) for c in columns] for row in rows]
     except (KeyError, TypeError, ValueError):
         return None
     return np.array(matrix, dtype=float)
 
 
-def _encode_cell(value: Any, column: Column) -> float:
+def _encode_cell(value: Any, column: Column, new: dict[str, str]) -> float:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return math.nan
     if column.levels is not None and isinstance(value, (str, *_PLAIN_NUMBERS)):
         code = find_label(value, _lookup(column.levels))
+        if code == UNKNOWN:
+            new[column.name] = str(value)
+            return math.inf
         return math.nan if code < 0 else code
     if isinstance(value, _PLAIN_NUMBERS) and not math.isinf(value):
         return float(value)

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
-from sactfw.core.errors import SactError, suggest
+from sactfw.core.errors import SactError, are_few, suggest
 from sactfw.io.cells.queues import rebuild_queue
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import clean, counted
 from sactfw.io.cells.timeline import Timeline
 from sactfw.io.keys import Keys, span_in
 
+# Of all the time that units spent in the queue during the log.
+MOST_UNSEEN = 0.08
 OFTEN_EMPTY = 0.05
 
 
@@ -46,7 +48,8 @@ def rebuild_queues(
     if queues and (unknown := arrivals & timeline.placed & (action < 0)).any():
         table.remarks.warn(
             f"There is no action in {table.name_rows(unknown)}. Those units are taken to have "
-            "joined no queue, so the rebuilt lengths may be too low. Fill the actions in."
+            "joined no queue, so the rebuilt lengths may be too low. Fill the actions in.",
+            harmless=are_few(unknown),
         )
     return lengths
 
@@ -99,11 +102,16 @@ def _warn_of_empty_start(
     from_opening = 0 <= instant.min() <= 10 * np.ptp(instant) / len(instant)
     if from_opening and np.mean(lengths == 0) >= OFTEN_EMPTY:
         return
-    span = float(np.quantile(stays[np.isfinite(stays)], 0.95))
+    stays = stays[np.isfinite(stays)]
+    span = float(np.quantile(stays, 0.95))
+    # Those who were already there would have stayed on for the mean residual stay.
+    length = sum(np.ptp(timeline.instant[rows]) for rows in timeline.runs())
+    unseen = (timeline.run.max() + 1) * (stays @ stays) / max(2 * stays.sum() * length, 1e-300)
     table.remarks.warn(
         f"The rebuilt queue '{queue}' starts empty, and later averages {np.nanmean(lengths):.1f}. "
         "If the log was cut from a running system, its first lengths are too low. Leave a warm-up "
-        f"out of the fit with log.warmup={_length(span, timeline)}, which 95% of stays are within."
+        f"out of the fit with log.warmup={_length(span, timeline)}, which 95% of stays are within.",
+        harmless=unseen < MOST_UNSEEN,
     )
 
 

@@ -13,6 +13,7 @@ from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, listed, named_columns
 _OF_ONE_FILE = {"path", "header", "separator", "encoding", "sheet", "decimal", "dayfirst"}
 _ALTERNATIVES = [("time", "gap"), ("departure", "duration")]
 _OPTIONAL = ("propensity", "trajectory", "event", "departure", "duration", "start", "time", "gap")
+_OPTIONAL += ("cluster",)
 _NEED_DEPARTURES = ("start", "servers", "priority")
 
 

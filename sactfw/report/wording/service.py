@@ -45,7 +45,7 @@ def servers_worth(subject: Subject, curve: CapacityCurve | None) -> str:
     if curve is None or subject.assessment is None:
         return ""
     gain = subject.assessment.gain["over_logged"]
-    if not gain.reliable or gain.low <= 0:
+    if not gain.reliable or gain.low <= 0 or subject.assessment.practice != "logged":
         return ""
     count = curve.servers_worth(gain.estimate)
     if count is None:

@@ -8,7 +8,7 @@ import numpy as np
 from sactfw.evaluation.results import Operations
 from sactfw.report.labels import label, number, percent
 from sactfw.report.states import typical
-from sactfw.report.subject import RULES, Subject
+from sactfw.report.subject import Subject
 
 MOST_STATES = 30
 # A table with few columns is set in two halves, side by side.
@@ -81,7 +81,7 @@ def outgrown_queues(subject: Subject) -> list[str]:
 
 def operation_rows(subject: Subject, by_rule: Mapping[str, Operations]) -> list[list[str]]:
     """A name, then a cell for each rule."""
-    rules = [by_rule[rule] for rule in RULES]
+    rules = [by_rule[rule] for rule in subject.rules]
     rows = [
         [f"Arrivals given “{name}”", *(percent(r.action_shares[str(action)]) for r in rules)]
         for action, name in zip(subject.schema.actions, subject.actions, strict=True)

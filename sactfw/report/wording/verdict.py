@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sactfw.evaluation.results import Assessment, Estimate
+from sactfw.evaluation.verdicts import doubts_among, judge
 from sactfw.explain.explanation import Explanation
 from sactfw.report.labels import number
 from sactfw.report.subject import Subject
@@ -40,28 +41,18 @@ class Verdict:
     sentences: list[str]
     doubts: list[str]
     asides: list[str]
-    """Warnings that bear only on the direct rule, and so not on the verdict."""
-
-
-def judge(gain: Estimate, doubts: bool) -> str:
-    if not gain.reliable:
-        return "unreliable"
-    if gain.low > 0:
-        return "doubtful" if doubts else "better"
-    return "worse" if gain.high < 0 else "unclear"
+    """Warnings that cannot change it."""
 
 
 def verdict_on(subject: Subject, explanation: Explanation | None) -> Verdict:
-    assessment, doubts = subject.assessment, list(subject.summary["warnings"])
+    assessment, warnings = subject.assessment, subject.summary["warnings"]
+    doubts = doubts_among(warnings, assessment, subject.summary["verdict"]["asides"])
+    asides = [text for text in warnings if text not in doubts]
     if assessment is None:
-        return Verdict("unassessed", HEADLINES["unassessed"], [_ADVICE["unassessed"]], doubts, [])
-    gain = assessment.gain["over_logged"]
-    asides = [
-        d for d in doubts if d in assessment.value["direct"].reasons and d not in gain.reasons
-    ]
-    doubts = [doubt for doubt in doubts if doubt not in asides]
-    doubts = [r for r in gain.reasons if not any(r in doubt for doubt in doubts)] + doubts
-    doubts.sort(key=lambda doubt: not any(reason in doubt for reason in gain.reasons))
+        return Verdict(
+            "unassessed", HEADLINES["unassessed"], [_ADVICE["unassessed"]], doubts, asides
+        )
+    gain = assessment.headline
     kind = judge(gain, bool(doubts))
     sentences = [_ADVICE[kind]]
     if kind in ("better", "doubtful"):

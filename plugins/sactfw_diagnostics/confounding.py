@@ -1,0 +1,157 @@
+"""Whether decisions rested on something that the log lacks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from sactfw.plugin import Audit, Diagnostic, Finding
+from sactfw_diagnostics.association import Signals, strongest_link
+from sactfw_diagnostics.experiments import MOST_BINS, Experiment, Experiments, bins_of
+from sactfw_diagnostics.signals import signals_of
+
+FALSE_ALARM_RATE = 0.005
+# Of the outcome's unexplained standard deviation.
+SMALLEST_JUMP, SMALLEST_SLOPE = 0.04, 0.1
+SLOPE_ERRORS = 3.3
+FEWEST_ROWS, MOST_ROWS = 100, 200_000
+SMALLEST_LINK = 0.03
+
+_PILOT = (
+    "Add to log.covariates what staff go by. If no column holds it, run a pilot that records "
+    "their proposal and draws some decisions at random (explore=0.1)."
+)
+
+
+@dataclass
+class HiddenConfounding(Diagnostic):
+    """Compares like units that got one action, between states that change who gets it."""
+
+    title = "Did staff choose by something that the log lacks?"
+    undermines = "staff seem to choose by something that the log lacks"
+    spares_logged = True
+
+    def check(self, audit: Audit) -> Finding:
+        assert audit.predictions is not None
+        rows = np.flatnonzero(np.isfinite(audit.sample.reward))
+        rows = rows[:: len(rows) // MOST_ROWS + 1]
+        if len(rows) < FEWEST_ROWS:
+            return Finding.skipped("The log has too few rows for this check.")
+        experiments = Experiments(audit.sample.take(rows), audit.predictions[rows])
+        noise, found = experiments.residual.std(), list(experiments.at_cuts())
+        critical = -ndtri(FALSE_ALARM_RATE / 2 / max(len(found), 1))
+        moved = [
+            one
+            for one in found
+            if one.jump.errors > critical and abs(one.jump.size) > SMALLEST_JUMP * noise
+        ]
+        if clear := [one for one in moved if one.jump.abrupt]:
+            best = max(clear, key=lambda one: one.jump.errors)
+            return Finding.warning(
+                best.jump.errors,
+                f"Hidden confounding: {_described(best, audit)}. The change is too abrupt for "
+                "congestion, so those whom staff pick seem to differ in a way that "
+                f"{'log.propensity' if audit.known_propensities else 'no covariate'} "
+                f"{'misses' if audit.known_propensities else 'shows'}.",
+                _PILOT,
+            )
+        gradual = None if audit.known_propensities else _gradual(experiments, audit, bool(found))
+        if gradual:
+            return gradual
+        if not found:
+            return Finding.skipped(
+                "No state changes who is treated abruptly, and often enough, to test this."
+            )
+        best = max(moved or found, key=lambda one: one.jump.errors)
+        if moved:
+            return Finding.note(
+                best.jump.errors,
+                f"The log cannot settle this: {_described(best, audit)}, but congestion could "
+                "explain that.",
+            )
+        return Finding.ok(best.jump.errors, f"No clear sign of it: {_described(best, audit)}.")
+
+
+def _described(one: Experiment, audit: Audit) -> str:
+    schema = audit.schema
+    place = "is full" if one.full else f"reaches {one.length:g} and practice changes"
+    return (
+        f"where '{schema.state_names[one.column]}' {place}, like units with "
+        f"{schema.treatment}={schema.actions[one.action]} do {abs(one.jump.size):.2g} "
+        f"(± {1.96 * one.jump.error:.2g}) {'better' if one.jump.size > 0 else 'worse'} than the "
+        "trend up to there"
+    )
+
+
+def _gradual(experiments: Experiments, audit: Audit, has_cuts: bool) -> Finding | None:
+    """Outcomes that follow the share treated. Congestion may explain any but a gain from it."""
+    sample, schema, doubt = experiments.sample, audit.schema, None
+    smallest = SMALLEST_SLOPE * experiments.residual.std()
+    for column, name in enumerate(schema.state_names):
+        values, stratum = sample.s[:, column], experiments.strata(column)
+        if sample.space.levels[column]:
+            group = values.astype(int)
+        else:
+            group = bins_of(values, sample.free, MOST_BINS)
+        slope, error, shares = experiments.with_share(0, group, stratum)
+        if abs(slope) < max(SLOPE_ERRORS * error, smallest):
+            continue
+        finding = (
+            f"'{name}' changes how many are treated, and like units with "
+            f"{schema.treatment}={schema.actions[0]} do {abs(slope) / 10:.2g} "
+            f"(± {0.196 * error:.2g}) {'better' if slope > 0 else 'worse'} for each ten points "
+            "fewer"
+        )
+        crowded_out = column in sample.space.queues and shares[-1] > shares[0]
+        if crowded_out and slope > 0 and not has_cuts:
+            return Finding.warning(
+                abs(slope) / error,
+                f"Hidden confounding: {finding}. A longer queue would hardly help them, so staff "
+                "seem to pick those who would do well anyway.",
+                _PILOT,
+            )
+        doubt = doubt or Finding.note(
+            abs(slope) / error,
+            f"The log cannot settle this: {finding}. That is either the state's own doing, as "
+            "with congestion, or a hidden factor's.",
+        )
+    return doubt
+
+
+@dataclass
+class GivenPropensities(Diagnostic):
+    """Correlates what the known propensities leave of each action with them and the covariates."""
+
+    title = "Were the actions drawn as log.propensity says?"
+    undermines = "the actions were not drawn with the probabilities in log.propensity"
+    spares_logged = True
+
+    def check(self, audit: Audit) -> Finding:
+        if not audit.known_propensities:
+            return Finding.skipped("The log gives no propensities (log.propensity).")
+        signals, schema = signals_of(audit), audit.schema
+        sample = audit.sample.take(signals.rows)
+        assert sample.propensity is not None
+        surprise = (np.eye(sample.n_actions)[sample.action] - sample.propensity)[:, 1:]
+        # Not centred, since an action that is taken too often throughout is a fault too.
+        scale = np.sqrt(np.maximum((surprise**2).mean(axis=0), 1e-12))
+        actions = [f"{schema.treatment}={action}" for action in schema.actions[1:]]
+        stated = Signals.of([("the propensity", own) for own in sample.propensity.T], len(sample))
+        parts = [stated, signals.covariates, signals.state]
+        names = ["the log as a whole", *(name for part in parts for name in part.names)]
+        causes = np.hstack([np.ones((len(sample), 1)), *(part.values for part in parts)])
+        link = strongest_link(
+            Signals(names, causes), Signals(actions, surprise / scale), SMALLEST_LINK
+        )
+        if link is None:
+            return Finding.skipped("The log has too few rows, or no decision that was drawn.")
+        if not link.found:
+            return Finding.ok(link.size, "The actions agree with their probabilities.")
+        return Finding.warning(
+            link.size,
+            f"The propensities do not fit: how far {link.effect} departs from its probability goes "
+            f"with {link.cause} (correlation {link.correlation:.2f}). Staff may have overruled "
+            "the decisions that were drawn.",
+            "Name the drawn decision in log.treatment, whatever was done. Leave out a covariate "
+            "that was recorded after it. Or leave log.propensity out, to have them estimated.",
+        )

@@ -1,0 +1,45 @@
+"""What a covariate's name says of its kinship with the outcome."""
+
+import re
+
+# Words for one thing, by how they begin.
+_FAMILIES = [
+    r"dead|death|die[ds]?$|deceas|mort|expire|surviv|alive",
+    r"(re|un)?sol[vu]|fix(ed)?$|fcr$",
+    r"readm|reopen|return",
+    r"churn|cancel|retain|retention",
+    r"cost|spen[dt]|charge",
+]
+_UNITS = r"[hdwmy]|hrs?|hours?|days?|wks?|weeks?|mo|mos|mths?|months?|yrs?|years?|mins?|minutes?"
+_LATER = r"final|eventual(ly)?|ever|post|after|follow|followup|fu|later|discharge|end|next|same"
+_FILLER = r"at|in|by|within|is|was|has|flag|ind|to|of|up|on|total|status|hospital|hosp|icu|first"
+_BEFORE = (
+    r"prev\w*|prior|pre|past|last|before|base|baseline|hist\w*|lag\w*|initial|earlier|ago|entry"
+    r"|start|pred\w*|expected|est|estimated?|risk|prob\w*|forecast|rate|avg|mean"
+)
+
+
+def kinship(covariate: str, outcome: str) -> str:
+    """ "earlier" for a baseline or a forecast, "horizon" for the outcome at another time, "alike"
+    for a name that only shares a word with it, and otherwise nothing."""
+    ours, theirs = _words(covariate), _words(outcome)
+    at_zero = [word for word in ours if word.isdecimal()] == ["0"]
+    if at_zero or any(re.fullmatch(_BEFORE, word) for word in set(ours) - set(theirs)):
+        return "earlier"
+    stem, other = _stem(ours), _stem(theirs)
+    if not stem & other:
+        return ""
+    timed = any(re.fullmatch(f"{_UNITS}|{_LATER}", word) for word in ours[1:])
+    timed |= bool(re.fullmatch(_LATER, ours[0]))
+    return "horizon" if timed and (stem <= other or other <= stem) else "alike"
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def _stem(words: list[str]) -> set[str]:
+    """An outcome called y is no unit of time."""
+    plain = f"\\d+|{_UNITS}|{_LATER}|{_FILLER}"
+    kept = [word for word in words if not re.fullmatch(plain, word)] or words[:1]
+    return {next((f for f in _FAMILIES if re.match(f, word)), word[:6]) for word in kept}

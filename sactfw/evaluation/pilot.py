@@ -1,0 +1,69 @@
+"""How long a pilot must run to settle a gain, and what its random decisions cost.
+
+The pilot follows today's practice, and draws a share of the decisions evenly among the feasible
+actions. The policy is then compared with that practice on the drawn decisions where they differ.
+"""
+
+from math import ceil, floor, log10
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+from sactfw.core.rule import Rule
+from sactfw.evaluation.results import Estimate, Pilot
+from sactfw.evaluation.scoring_data import Residuals
+
+EXPLORE = (0.1, 0.2, 0.5)
+# A 95% interval then clears zero four times in five.
+STANDARD_ERRORS = 2.8
+# With fewer changed decisions no rule can be learned, nor its interval trusted.
+FEWEST_CHANGED = 300
+MOST_ROWS = 2000
+
+
+def pilots_for(
+    data: Residuals, rule: Rule, predictions: Floats, gain: Estimate, weights: Floats
+) -> tuple[Pilot, ...]:
+    """One for each of a few shares. `weights` are those of the residuals in the gain."""
+    whole = data.sample
+    rows = np.arange(0, len(whole), len(whole) // MOST_ROWS + 1)
+    sample, practice = whole.take(rows), np.eye(whole.n_actions)[whole.action[rows]]
+    feasible, gap = sample.space.feasible[sample.state], _mean_gap(data)
+    choices = feasible.sum(axis=1)
+    differs = (1 - (rule.probabilities(sample.x, sample.s) * practice).sum(axis=1)) * sample.free
+
+    per_arrival = gap if data.objective == "rate" and gap else 1.0
+    target = max(abs(gain.estimate), (gain.high - gain.low) / 2)
+    noise = data.noise[rows] / np.isfinite(whole.reward).mean()
+    of_dynamics = max(gain.standard_error**2 - weights**2 @ data.noise, 0.0) * len(whole)
+
+    # A changed decision gives up the unit's effect, and is credited with the state's threshold.
+    drawn, effects = feasible / choices[:, None], predictions[rows]
+    net = effects - rule.prices_at(sample.s)
+    expected = max(float(((practice - drawn) * np.where(feasible, net, 0)).sum(axis=1).mean()), 0)
+    apart = np.abs(effects - (effects * practice).sum(axis=1, keepdims=True))
+    most = max(float((drawn * apart).sum(axis=1).mean()), expected)
+    changes = float(np.mean(1 - 1 / choices))
+
+    def pilot(explore: float) -> Pilot:
+        inverse_chances = choices / explore + 1 / (1 - explore + explore / choices)
+        variance = np.mean(noise * differs * inverse_chances) / per_arrival**2 + of_dynamics
+        needed = STANDARD_ERRORS**2 * variance / target**2 if target > 0 else 0.0
+        arrivals = _rounded_up(max(needed, FEWEST_CHANGED / explore / max(changes, 0.01)))
+        random = arrivals * explore
+        duration = arrivals * gap if gap else None
+        return Pilot(
+            explore, arrivals, duration, round(random * changes), random * expected, random * most,
+            target,
+        )  # fmt: skip
+
+    return tuple(map(pilot, EXPLORE))
+
+
+def _mean_gap(data: Residuals) -> float | None:
+    return None if data.sample.gap is None else float(np.nanmean(data.sample.gap))
+
+
+def _rounded_up(count: float) -> int:
+    step = 10 ** (floor(log10(count)) - 1)
+    return ceil(count / step) * step

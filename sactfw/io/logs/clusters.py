@@ -1,0 +1,176 @@
+"""Rows that are not independent: those of one customer, by `log.cluster` or as the log shows."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from sactfw.core.arrays import Floats, Ints, centred
+from sactfw.io.cells.table import Cells, Table, matches
+from sactfw.io.cells.text import words_of
+from sactfw.io.keys import Keys
+from sactfw.io.logs.covariates import Covariates
+from sactfw.io.logs.kinds import is_named_as_id, kind_of
+
+FEWEST_GROUPS, FEWEST_UNNAMED_GROUPS, FEWEST_REPEATS = 20, 50, 0.02
+# A value in more of the rows than this stands for "unknown", and ties nothing together.
+MOST_IN_A_GROUP = 0.2
+# A covariate's level with this many rows is learned well enough to be adjusted for.
+LEARNABLE_ROWS = 50
+# Low, since clusters that were not needed cost next to nothing.
+STANDARD_ERRORS = 2.5
+FINE_VALUES, MOST_TRAITS, MOST_ROWS = 10, 30, 20_000
+_PERSON = re.compile(
+    r".*(customer|cust|client|patient|pat|caller|member|user|person|subject|account|requester"
+    r"|requestor|reporter|household|participant|student|kunde|kunden|cliente|paciente|mrn|ssn"
+    r"|email|phone|msisdn|ani|openedby)(id|no|nr|nbr|num|number|nummer|key|ref|code|name|hash)?"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """What a grouping may bear on."""
+
+    action: Ints
+    outcome: Floats
+    covariates: Covariates
+
+    @cached_property
+    def signals(self) -> list[Floats]:
+        ranks = pd.Series(self.outcome).groupby(self.action).rank(pct=True).to_numpy() - 0.5
+        taken = [self.action == own for own in range(1, self.action.max() + 1)]
+        return [own - own.mean() for own in (np.nan_to_num(ranks), *taken)]
+
+    @cached_property
+    def traits(self) -> dict[str, Ints]:
+        """Numbers fine enough to tell people apart, such as an age."""
+        names = [column.name for column in self.covariates.columns if column.levels is None]
+        codes = {
+            name: pd.factorize(self.covariates.values[name][:MOST_ROWS])[0] + 1
+            for name in names[:MOST_TRAITS]
+        }
+        # A trait repeats with its owner.
+        most = (1 - FEWEST_REPEATS) * min(len(self.action), MOST_ROWS)
+        return {name: own for name, own in codes.items() if FINE_VALUES <= own.max() < most}
+
+    def has_a_trait(self, group: Ints, name: str) -> bool:
+        group = group[:MOST_ROWS]
+        repeats = np.bincount(group)[group] > 1
+        return bool(repeats.any()) and any(
+            np.mean(centred(own, group)[repeats] == 0) > 0.9
+            for other, own in self.traits.items()
+            if other != name
+        )
+
+    def dependence(self, group: Ints) -> float:
+        """How far beyond chance the rows of a group are alike, in standard errors."""
+        found = [0.0]
+        for signal in self.signals:
+            sums, squares, fourths = (np.bincount(group, signal**power) for power in (1, 2, 4))
+            error = np.sqrt(2 * max((squares**2 - fourths).sum(), 1e-300))
+            found.append((sums @ sums - squares.sum()) / error)
+        return max(found)
+
+
+def read_clusters(
+    table: Table,
+    keys: Keys,
+    roles: Mapping[int, str],
+    covariates: Covariates,
+    action: Ints,
+    outcome: Floats,
+) -> Ints | None:
+    """An identifier that is found among the default covariates is taken out of them."""
+    if "cluster" in keys:
+        codes = [_codes(table.column(name, "log.cluster")) for name in keys["cluster"]]
+        return _groups(*codes) if codes else None
+    rows = _Rows(action, outcome, covariates)
+    named = [(rows.dependence(group), name, group) for name, group in _ids(table, roles, rows)]
+    strength, name, group = max(named, key=lambda one: one[0], default=(0.0, "", action))
+    if strength > STANDARD_ERRORS:
+        if name in covariates.values and "covariates" not in keys:
+            covariates.leave_out(name, "an identifier")
+        table.remarks.note(
+            f"'{name}' repeats, and its rows are alike in outcome or action, so it is taken as "
+            "log.cluster. Set log.cluster to another column, or to [] for none."
+        )
+        return group
+    if (twins := _twins(rows)) is not None and rows.dependence(twins) > STANDARD_ERRORS:
+        table.remarks.note(
+            "The same covariates come back far more often than by chance, with like outcomes or "
+            "actions. Such rows are taken as one customer's. Name their column in log.cluster."
+        )
+        return twins
+    return None
+
+
+def _ids(table: Table, roles: Mapping[int, str], rows: _Rows) -> Iterator[tuple[str, Ints]]:
+    """The columns that may name someone who comes back."""
+    used = rows.covariates.values
+    for position in sorted(set(range(len(table.names))) - roles.keys()):
+        cells = table.at(position)
+        name, kind = cells.name, kind_of(cells)
+        person = bool(_PERSON.fullmatch("".join(words_of(name))))
+        named = person or (is_named_as_id(name) and name not in used)
+        whole = kind == "number" and bool(matches(cells.sample, r"\+?\d+(\.0)?").all())
+        if not (whole or kind in ("text", "code")):
+            continue
+        coded = kind != "number" and matches(cells.sample, r"\S*[\d@]\S*").mean() > 0.9
+        if not (named or coded or rows.traits):
+            continue
+        group = _groups(_codes(cells), placeholders=True)
+        sizes = np.bincount(group)
+        repeated = np.count_nonzero(sizes > 1)
+        if repeated < (FEWEST_GROUPS if named else FEWEST_UNNAMED_GROUPS):
+            continue
+        if len(sizes) > (1 - FEWEST_REPEATS) * len(group):
+            continue
+        if name in used and sizes[sizes > 1].mean() >= LEARNABLE_ROWS:
+            continue
+        ignored = rows.covariates.left_out.get(name) == "in log.ignore"
+        if named or (coded and name not in used and not ignored):
+            yield name, group
+        elif not (whole and name in used and _is_amount(used[name])):
+            yield from [(name, group)] * rows.has_a_trait(group, name)
+
+
+def _is_amount(values: Floats) -> bool:
+    """Unless it is long. An age has a trait too: the year of birth."""
+    return isinstance(values, np.ndarray) and bool(np.nanmin(values) < 10_000)
+
+
+def _twins(rows: _Rows) -> Ints | None:
+    """Groups of rows that agree in all their fine numbers, if far more do than would by chance."""
+    traits, generator = list(rows.traits.values()), np.random.default_rng(0)
+    if len(traits) < 2:
+        return None
+    count = _groups(*traits).max() + 1
+    by_chance = _groups(*map(generator.permutation, traits)).max() + 1
+    if count < FEWEST_UNNAMED_GROUPS or 2 * count > by_chance or count < 1.2 * np.max(traits):
+        return None
+    group = _groups(*(pd.factorize(rows.covariates.values[name])[0] + 1 for name in rows.traits))
+    sizes = np.bincount(group)
+    small = sizes.mean() < LEARNABLE_ROWS and sizes.max() < MOST_IN_A_GROUP * len(group)
+    return group if small else None
+
+
+def _codes(cells: Cells) -> Ints:
+    """Negative where missing."""
+    text = cells.text
+    if not (distinct := pc.unique(text).drop_null()):
+        return np.full(len(text), -1)
+    return np.asarray(pc.index_in(text, distinct).fill_null(-1)).astype(int)
+
+
+def _groups(*codes: Ints, placeholders: bool = False) -> Ints:
+    """Rows that agree in all of `codes`. A row that lacks one stands alone."""
+    group, alone = np.zeros(len(codes[0]), dtype=int), np.min(codes, axis=0) < 0
+    for own in codes:
+        group = pd.factorize(group * (own.max() + 2) + own + 1)[0]
+    if placeholders:
+        alone |= np.bincount(group)[group] > MOST_IN_A_GROUP * len(group)
+    return pd.factorize(np.where(alone, -1 - np.arange(len(group)), group))[0]

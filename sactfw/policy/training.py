@@ -1,0 +1,89 @@
+"""What a policy keeps of the log that it learned from: coarse summaries, and never a row."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil, floor, log10
+from typing import Any
+
+import numpy as np
+
+from sactfw.core.arrays import Floats, Ints
+
+QUANTILES = (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
+BINS = 2 * len(QUANTILES) + 1
+"""Each edge has one of its own, which keeps apart the values of a flag or a count."""
+MOST_ROWS = 50_000
+
+
+@dataclass(frozen=True)
+class Spread:
+    """One covariate. A category is taken by the positions of its levels."""
+
+    edges: Sequence[float]
+    """Rounded quantiles."""
+    shares: Sequence[float]
+    """Of the values, by bin."""
+    mean: float
+    low: float
+    high: float
+    """Beyond these two a value is far from any in the log."""
+    missing: float
+    rare_labels: float
+    """The share of rows whose label was too rare to keep."""
+
+    @staticmethod
+    def of(values: Floats, rare_labels: float) -> "Spread":
+        seen = values[~np.isnan(values)]
+        missing = _share(max(1 - len(seen) / len(values) - rare_labels, 0))
+        seen = seen if len(seen) else np.zeros(1)
+        some = seen[:: len(seen) // MOST_ROWS + 1]
+        edges = np.quantile(some, QUANTILES, method="nearest")
+        width = float(np.ptp(edges) or np.ptp(seen) or abs(seen[0]) or 1)
+        digits = 1 - floor(log10(width))
+        edges = edges.round(digits)
+        shares = np.bincount(bins_of(some[:, None], edges[None]).ravel(), minlength=BINS)
+        # In whole doublings of the width, which say little of the extremes themselves.
+        below, above = (
+            width * 2.0 ** ceil(np.log2(max(2 * reach / width, 1)))
+            for reach in (edges[0] - seen.min(), seen.max() - edges[-1])
+        )
+        low, high = (round(float(end), digits) for end in (edges[0] - below, edges[-1] + above))
+        mean = round(float(some.mean()), digits + 1)
+        shares = (shares / len(some)).round(3).tolist()
+        return Spread(edges.tolist(), shares, mean, low, high, missing, _share(rare_labels))
+
+
+@dataclass(frozen=True)
+class Training:
+    rows: int
+    covariates: Sequence[Spread]
+    gap: float | None
+    """The mean time between arrivals, unless they follow the queues."""
+    agreement: float
+    """The share of the log's choices that the rule would have made too."""
+    promise: Mapping[str, Any] | None
+    """The fit's estimates of "gain", "policy" and "practice". None with intervals=false."""
+
+    @staticmethod
+    def from_plain(plain: Mapping[str, Any]) -> "Training":
+        return Training(**{**plain, "covariates": [Spread(**own) for own in plain["covariates"]]})
+
+    @cached_property
+    def edges(self) -> Floats:
+        return np.array([own.edges for own in self.covariates]).reshape(-1, len(QUANTILES))
+
+    @cached_property
+    def fences(self) -> Floats:
+        return np.array([(own.low, own.high) for own in self.covariates]).reshape(-1, 2).T
+
+
+def bins_of(values: Floats, edges: Floats) -> Ints:
+    """`values` is rows by covariates, and `edges` covariates by quantiles. NaN falls in bin 0."""
+    values = values[:, :, None]
+    return (values > edges).sum(axis=2) + (values >= edges).sum(axis=2)
+
+
+def _share(share: float) -> float:
+    """Never zero for one that is only small."""
+    return float(f"{share:.1g}") if share > 1e-12 else 0.0

@@ -1,0 +1,160 @@
+"""Counts how rows to decide on differ from those that the policy learned from."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+from sactfw.core.schema import Column, Schema
+from sactfw.core.state_space import StateSpace
+from sactfw.io.cells.text import shown
+from sactfw.io.logs.encoding import Encoded
+from sactfw.policy.training import BINS, Spread, Training, bins_of
+
+FEWEST_ROWS, VALUES_AT_ONCE = 30, 500_000
+# The share of rows that would have to change bins to match the log, beyond what chance gives.
+FAR_SHIFT = 0.5
+# A fault is news at this many times its share in the log.
+TIMES_AS_OFTEN = 5
+_REFIT = "or fit again on a newer log."
+
+
+@dataclass(eq=False)
+class Tally:
+    """Counts alone, by column: the covariates, and then the state."""
+
+    schema: Schema
+    space: StateSpace
+    training: Training | None
+    rows: int = 0
+    new_labels: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.columns = (*self.schema.covariates, *self.schema.state)
+        self.missing, self.new, self.far, self.sums = np.zeros((4, len(self.columns)))
+        self.bins = np.zeros((len(self.schema.covariates), BINS))
+
+    def add(self, rows: Encoded) -> "Tally":
+        count = len(self.schema.covariates)
+        self.rows += len(rows.x)
+        self.new_labels = {**rows.new_labels, **self.new_labels}
+        self.new += rows.is_new.sum(axis=0)
+        self.missing += (np.isnan(rows.values) & ~rows.is_new).sum(axis=0)
+        self.far[count:] += (rows.values[:, count:] < 0).sum(axis=0)
+        if self.training is not None:
+            low, high = self.training.fences
+            self.far[:count] += ((rows.x < low) | (rows.x > high)).sum(axis=0)
+        return self
+
+    def add_spread(self, x: Floats) -> "Tally":
+        step = VALUES_AT_ONCE // max(x.shape[1], 1)
+        for start in range(0, len(x) if self.training else 0, step):
+            assert self.training is not None
+            part = x[start : start + step]
+            seen = ~np.isnan(part)
+            cells = bins_of(part, self.training.edges) + BINS * np.arange(x.shape[1])
+            self.bins += np.bincount(cells[seen], minlength=self.bins.size).reshape(-1, BINS)
+            self.sums[: x.shape[1]] += np.where(seen, part, 0).sum(axis=0)
+        return self
+
+    def faults(self, quoting: bool = True) -> dict[str, str]:
+        """By column, what a single row can show. `quoting` adds an example of a new label."""
+        found = {}
+        for at in np.flatnonzero(self.missing + self.new + self.far):
+            is_state = at >= len(self.schema.covariates)
+            label = self.new_labels.get(self.columns[at].name) if quoting else None
+            texts = [self._new(at, label), (self._of_state if is_state else self._of_values)(at)]
+            if any(texts):
+                found[self.columns[at].name] = " ".join(filter(None, texts))
+        return found
+
+    def shifts(self, least: float = FAR_SHIFT) -> dict[str, str]:
+        """By covariate, where the spread of many rows is unlike the log's."""
+        found = {}
+        for at, spread in enumerate(self.training.covariates if self.training else ()):
+            assert self.training is not None
+            column, seen, usual = self.columns[at], self.bins[at].sum(), np.array(spread.shares)
+            if seen < FEWEST_ROWS or spread.missing == 1:
+                continue
+            distance = np.abs(self.bins[at] / seen - usual).sum() / 2
+            chance = np.sqrt(usual * (1 - usual) * (1 / seen + 1 / self.training.rows)).sum() / 2
+            if distance > max(least + chance, 2.5 * chance):
+                found[column.name] = _shift(column, spread, self.sums[at] / seen)
+        return found
+
+    def warnings(self) -> list[str]:
+        """One for each column."""
+        remedy = f"Check its unit and its source, {_REFIT}"
+        shifts = {name: f"{text} {remedy}" for name, text in self.shifts().items()}
+        return list((shifts | self.faults()).values())
+
+    def _usual(self, at: int) -> Spread | None:
+        known = self.training is not None and at < len(self.training.covariates)
+        return self.training.covariates[at] if self.training and known else None
+
+    def _is_news(self, count: float, usual: float) -> bool:
+        """A fault that the log had too must be far commoner now, and not by chance."""
+        expected = usual * self.rows
+        commoner = min(TIMES_AS_OFTEN * expected, (self.rows + expected) / 2)
+        return count > (
+            max(commoner, expected + 4 * np.sqrt(expected * (1 - usual)) + 1) if usual else 0
+        )
+
+    def _where(self, count: float) -> str:
+        """A stream of single rows gives one text, which Python then shows once."""
+        return f"In {count:,.0f} of {self.rows:,} rows" if self.rows > 1 else "In this row"
+
+    def _new(self, at: int, label: str | None) -> str:
+        usual = self._usual(at)
+        if not self._is_news(self.new[at], usual.rare_labels if usual else 0.0):
+            return ""
+        such = "" if label is None else f", such as {shown(label)}"
+        return (
+            f"{self._where(self.new[at])} '{self.columns[at].name}' has a label that the policy "
+            f"does not know{such}, which counts as missing. Check its spelling, {_REFIT}"
+        )
+
+    def _of_values(self, at: int) -> str:
+        usual, name = self._usual(at), self.columns[at].name
+        if usual is None:
+            empty = self.missing[at] == self.rows >= FEWEST_ROWS
+            return f"'{name}' is missing in every row. Check the export." * bool(empty)
+        assert self.training is not None
+        # As many again as the log had rows may pass its extremes once or twice, by chance.
+        if self.far[at] > TIMES_AS_OFTEN * self.rows / self.training.rows:
+            return (
+                f"{self._where(self.far[at])} '{name}' is far from the values that the policy "
+                f"learned from, most of which were from {usual.edges[0]:g} to {usual.edges[-1]:g}. "
+                f"Check its unit, {_REFIT}"
+            )
+        if self._is_news(self.missing[at], usual.missing):
+            was = f"in about {100 * usual.missing:g}% of" if usual.missing else "never in"
+            return (
+                f"{self._where(self.missing[at])} '{name}' is missing, as it was {was} the log "
+                "that the policy learned from. Check the export."
+            )
+        return ""
+
+    def _of_state(self, at: int) -> str:
+        column, position = self.columns[at], at - len(self.schema.covariates)
+        is_count = position in self.space.queues or self.space.values[:, position].min() >= 0
+        if self.missing[at]:
+            return (
+                f"{self._where(self.missing[at])} the state '{column.name}' is missing. It is "
+                "taken at its lowest, so a full queue goes unnoticed. Fill it in."
+            )
+        if self.far[at] and is_count:
+            return (
+                f"{self._where(self.far[at])} the state '{column.name}' is negative, as it never "
+                "was in the log. It is taken at its lowest. Correct it."
+            )
+        return ""
+
+
+def _shift(column: Column, usual: Spread, mean: float) -> str:
+    if column.levels is not None:
+        return f"'{column.name}' has another mix of labels than the policy learned from."
+    return (
+        f"'{column.name}' is spread otherwise than the policy learned from: its mean is "
+        f"{mean:.3g}, and was {usual.mean:g}."
+    )

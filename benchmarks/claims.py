@@ -100,7 +100,9 @@ def figures(trials: list[dict]) -> dict:
     if known:
         row["false claims"] = f"{(claimed & (found['true'] < found['low'])).mean():.0%}"
         row["covered"] = f"{found['true'].between(found['low'], found['high']).mean():.0%}"
-        row["true gain"] = "{:.3f} / {:.3f} / {:.3f}".format(*found["true"].quantile([0, 0.05, 0.5]))
+        row["true gain"] = "{:.3f} / {:.3f} / {:.3f}".format(
+            *found["true"].quantile([0, 0.05, 0.5])
+        )
         row["below 0"] = f"{(found['true'] < 0).mean():.0%}"
     if "arrivals" in found:
         row["advised"] = "{:,.0f} arrivals, cost {:.0f} to {:.0f}".format(

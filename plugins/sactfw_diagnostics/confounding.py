@@ -43,7 +43,7 @@ class HiddenConfounding(Diagnostic):
         moved = [
             one
             for one in found
-            if one.jump.errors > critical and abs(one.jump.size) > SMALLEST_JUMP * noise
+            if one.jump.is_beyond(critical) and abs(one.jump.size) > SMALLEST_JUMP * noise
         ]
         if clear := [one for one in moved if one.jump.abrupt]:
             best = max(clear, key=lambda one: one.jump.errors)

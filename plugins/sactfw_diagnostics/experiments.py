@@ -49,7 +49,7 @@ class Experiments:
             cuts = {limit} if np.isfinite(limit) and column in space.queues else set()
             for cut in sorted(cuts | self._cut_offs(length, limit)):
                 for action in range(self.sample.n_actions):
-                    if jump := self._jump(action, column, cut):
+                    if jump := self._jump(action, int(column), cut):
                         yield Experiment(action, int(column), float(cut), cut == limit, jump)
 
     def with_share(self, action: int, group: Ints, stratum: Ints) -> tuple[float, float, Floats]:

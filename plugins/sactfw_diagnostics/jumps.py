@@ -8,8 +8,11 @@ from scipy.special import chdtrc
 from sactfw.plugin import Floats, Ints, Sample
 from sactfw_diagnostics.association import centred
 
-# In standard errors: a trend that must be allowed for, and a jump that outlasts an allowance.
-NOTICED, OUTLASTS, AGAINST_NEIGHBOUR = 2.0, 2.0, 1.5
+# In standard errors: a slope and then a bend that must be allowed for, and what a jump must keep.
+SLOPE, BEND = 2.0, 1.3
+OUTLASTS, AGAINST_NEIGHBOUR = 2.0, 1.5
+# A slope too slight to notice can still move the level by about this much.
+LEVEL_MARGIN = 1.4
 MISFIT = 0.01
 # A trend that bends may take a next step this many times as large as its last.
 STEEPENING = 3.0
@@ -51,7 +54,7 @@ class Profile:
         """The sum of weight times polynomial over `terms` of (weight, position), with its error."""
         coefficients, covariance, _ = self._polynomial(degree)
         row = sum(weight * at ** np.arange(degree + 1.0) for weight, at in terms)
-        return float(row @ coefficients), float(np.sqrt(max(row @ covariance @ row, 1e-300)))
+        return float(row @ coefficients), float(np.sqrt(max(float(row @ covariance @ row), 1e-300)))
 
     def leading(self, degree: int) -> float:
         """The polynomial's highest coefficient, in standard errors. 0 if there are too few bins."""
@@ -83,6 +86,13 @@ class Jump:
     error: float
     abrupt: bool
     """Whether it outlasts every allowance that the shape of the trend calls for."""
+    above_level: float
+    """In standard errors, against the mean of all lengths before. 0 if those show a slope."""
+
+    def is_beyond(self, critical: float) -> bool:
+        """Where there is no slope, the sharper comparison of levels may carry a weaker jump."""
+        by_level = self.errors > OUTLASTS and self.above_level > critical + LEVEL_MARGIN
+        return self.errors > critical or by_level
 
     @property
     def errors(self) -> float:
@@ -100,12 +110,13 @@ def jump_in(profile: Profile) -> Jump:
         return float(way * found / spread)
 
     abrupt = bins > 1 and errors(near.last(1), 0, (-1, 0)) > AGAINST_NEIGHBOUR
-    sloped = max(way * own.leading(1) for own in (near, profile)) > NOTICED
-    bent = max(way * own.leading(2) for own in (near, profile)) > NOTICED
+    sloped = max(way * own.leading(1) for own in (near, profile)) > SLOPE
+    bent = max(way * own.leading(2) for own in (near, profile)) > BEND
     if abrupt and sloped and bins > 2:
         abrupt = errors(near, 2, (-1, 0)) > OUTLASTS
     if abrupt and (bins == 2 or (sloped and bent)):
         edge = near.position[-1]
         steps = (-1 - STEEPENING, edge), (STEEPENING, 2 * edge)
         abrupt = not sloped or errors(near, min(bins - 1, 2), *steps) > OUTLASTS
-    return Jump(size, error, bool(abrupt))
+    level = 0.0 if sloped or bins < len(profile.means) else errors(profile, 0, (-1, 0))
+    return Jump(size, error, bool(abrupt), level)

@@ -20,8 +20,8 @@ _BEFORE = (
 
 
 def kinship(covariate: str, outcome: str) -> str:
-    """ "earlier" for a baseline or a forecast, "horizon" for the outcome at another time, "alike"
-    for a name that only shares a word with it, and otherwise nothing."""
+    """One of "earlier" (a baseline or a forecast), "horizon" (the outcome at another time),
+    "alike" (it only shares a word) and nothing."""
     ours, theirs = _words(covariate), _words(outcome)
     at_zero = [word for word in ours if word.isdecimal()] == ["0"]
     if at_zero or any(re.fullmatch(_BEFORE, word) for word in set(ours) - set(theirs)):

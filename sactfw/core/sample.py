@@ -85,7 +85,7 @@ class Sample:
         terms, sizes = terms - terms.mean(), np.bincount(self.cluster)
         cell = np.unique(self.block * len(sizes) + self.cluster, return_inverse=True)[1]
         whole, parts = np.bincount(self.cluster, terms), np.bincount(cell, terms)
-        unbiased = whole @ whole / max(1 - sizes @ sizes / len(terms) ** 2, 0.5)
+        unbiased = whole @ whole / max(1 - float(sizes @ sizes) / len(terms) ** 2, 0.5)
         return float(max(unbiased - parts @ parts, 0.0))
 
     def cell_counts(self, weights: Floats | None = None) -> Floats:

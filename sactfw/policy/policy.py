@@ -23,10 +23,9 @@ from sactfw.io.logs.encoding import Encoded, encoded
 from sactfw.policy import storage
 from sactfw.policy.exploring import Exploring, drawn
 from sactfw.policy.training import Training
-from sactfw.policy.watch import FEWEST_ROWS, Tally
+from sactfw.policy.watch import Tally, Watch
 
 ROWS_AT_ONCE = 50_000
-ROWS_ADDED_UP = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,17 +124,8 @@ class Policy:
         return predictions
 
     def _read(self, frame: Any) -> Encoded:
-        """Small calls are also added up, until their spread can be judged."""
-        rows, recent = encoded(frame, self.schema), self._recent
-        tally = self._tally().add(rows)
-        if len(rows.x) >= FEWEST_ROWS:
-            texts = tally.add_spread(rows.x).warnings()
-        else:
-            texts = list(tally.faults().values())
-            if recent[0].add(rows).add_spread(rows.x).rows >= ROWS_ADDED_UP:
-                full, recent[0] = recent[0], self._tally()
-                texts += full.warnings()
-        for text in texts:
+        rows = encoded(frame, self.schema)
+        for text in self._watch.warnings(rows):
             warnings.warn(text, InputWarning, stacklevel=3)
         return rows
 
@@ -143,8 +133,8 @@ class Policy:
         return Tally(self.schema, self.rule.space, self.training)
 
     @cached_property
-    def _recent(self) -> list[Tally]:
-        return [self._tally()]
+    def _watch(self) -> Watch:
+        return Watch(self._tally())
 
     @cached_property
     def _turns(self) -> dict[int | None, Iterator[int]]:
@@ -153,7 +143,7 @@ class Policy:
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle keeps nothing of the rows that were decided."""
-        return {key: own for key, own in vars(self).items() if key not in ("_recent", "_turns")}
+        return {key: own for key, own in vars(self).items() if key not in ("_watch", "_turns")}
 
     def _choose(
         self,

@@ -55,8 +55,7 @@ def save(
 
 
 def load(folder: Path, trust: bool) -> tuple[Rule, Schema, dict[str, str], Training | None]:
-    if not (folder / MANIFEST).is_file() and (folder / "policy" / MANIFEST).is_file():
-        folder = folder / "policy"
+    folder = policy_folder(folder)
     if not (folder / MANIFEST).is_file():
         raise SactError(
             f"'{folder}' is no saved policy: it has no {MANIFEST}. Give the folder 'policy' "
@@ -88,6 +87,12 @@ def load(folder: Path, trust: bool) -> tuple[Rule, Schema, dict[str, str], Train
             f"The policy in '{folder}' is damaged ({type(error).__name__}: {error}). Restore the "
             "whole folder from a copy, or fit again."
         ) from error
+
+
+def policy_folder(given: Path) -> Path:
+    """A fit's whole output stands for the policy in it."""
+    within = not (given / MANIFEST).is_file() and (given / "policy" / MANIFEST).is_file()
+    return given / "policy" if within else given
 
 
 def manifest_of(folder: Path) -> dict[str, Any]:

@@ -41,7 +41,7 @@ class Spread:
         edges = np.quantile(some, QUANTILES, method="nearest")
         width = float(np.ptp(edges) or np.ptp(seen) or abs(seen[0]) or 1)
         digits = 1 - floor(log10(width))
-        edges = edges.round(digits)
+        edges = edges.round(digits) + 0.0
         shares = np.bincount(bins_of(some[:, None], edges[None]).ravel(), minlength=BINS)
         # In whole doublings of the width, which say little of the extremes themselves.
         below, above = (
@@ -49,7 +49,7 @@ class Spread:
             for reach in (edges[0] - seen.min(), seen.max() - edges[-1])
         )
         low, high = (round(float(end), digits) for end in (edges[0] - below, edges[-1] + above))
-        mean = round(float(some.mean()), digits + 1)
+        mean = round(float(some.mean()), digits + 1) + 0.0
         shares = (shares / len(some)).round(3).tolist()
         return Spread(edges.tolist(), shares, mean, low, high, missing, _share(rare_labels))
 

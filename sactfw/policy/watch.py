@@ -11,7 +11,7 @@ from sactfw.io.cells.text import shown
 from sactfw.io.logs.encoding import Encoded
 from sactfw.policy.training import BINS, Spread, Training, bins_of
 
-FEWEST_ROWS, VALUES_AT_ONCE = 30, 500_000
+FEWEST_ROWS, ADDED_UP, VALUES_AT_ONCE = 30, 200, 500_000
 # The share of rows that would have to change bins to match the log, beyond what chance gives.
 FAR_SHIFT = 0.5
 # A fault is news at this many times its share in the log.
@@ -60,7 +60,7 @@ class Tally:
     def faults(self, quoting: bool = True) -> dict[str, str]:
         """By column, what a single row can show. `quoting` adds an example of a new label."""
         found = {}
-        for at in np.flatnonzero(self.missing + self.new + self.far):
+        for at in np.flatnonzero(self.missing + self.new + self.far).tolist():
             is_state = at >= len(self.schema.covariates)
             label = self.new_labels.get(self.columns[at].name) if quoting else None
             texts = [self._new(at, label), (self._of_state if is_state else self._of_values)(at)]
@@ -149,6 +149,28 @@ class Tally:
                 "was in the log. It is taken at its lowest. Correct it."
             )
         return ""
+
+
+@dataclass(eq=False)
+class Watch:
+    """Judges each call, and adds small calls up until their spread can be judged too."""
+
+    recent: Tally
+    last_call: int = 0
+
+    def warnings(self, rows: Encoded) -> list[str]:
+        if len(rows.x) >= FEWEST_ROWS:
+            return self._fresh().add(rows).add_spread(rows.x).warnings()
+        texts = list(self._fresh().add(rows).faults().values())
+        # The same rows again, as from a retry or a health check, are no new arrivals.
+        before, self.last_call = self.last_call, hash(rows.x.tobytes())
+        if before != self.last_call and self.recent.add(rows).add_spread(rows.x).rows >= ADDED_UP:
+            full, self.recent = self.recent, self._fresh()
+            texts += full.warnings()
+        return texts
+
+    def _fresh(self) -> Tally:
+        return Tally(self.recent.schema, self.recent.space, self.recent.training)
 
 
 def _shift(column: Column, usual: Spread, mean: float) -> str:

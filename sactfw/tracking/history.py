@@ -34,6 +34,7 @@ def metrics_of_evaluation(found: Mapping[str, Any]) -> dict[str, float]:
     estimates |= {"gain_over_logged": found["gain"], "gain_promised": later["promised"]}
     estimates |= {"gain_realised": later["realised"]}
     metrics = {"rows": found["rows"], "followed": later["followed"], "shifts": len(later["shifts"])}
+    metrics["value"] = found["estimate"]
     for name, estimate in estimates.items():
         metrics |= _of_estimate(name, estimate) if estimate else {}
     return _numbers(metrics | found.get("exact", {}))

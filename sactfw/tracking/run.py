@@ -59,10 +59,9 @@ class Run:
         self,
         metrics: Mapping[str, float],
         files: list[Path],
-        model: tuple[Policy, Path] | None = None,
+        policy: Policy | None = None,
         tags: Mapping[str, str] | None = None,
     ) -> None:
-        """`model` is a policy with the folder that it is saved in."""
         if not self.client:
             return
         from mlflow.entities import Metric, RunTag
@@ -72,13 +71,13 @@ class Run:
             measured = [Metric(key, x, now, 0) for key, x in metrics.items()]
             marks = [RunTag(key, text[:LONGEST_PARAM]) for key, text in (tags or {}).items()]
             self.client.log_batch(self.id, measured, tags=marks)
-            for path in [*files, *(model[1:] if model else ())]:
+            for path in files:
                 if path.is_dir():
                     self.client.log_artifacts(self.id, str(path), path.name)
                 elif path.exists():
                     self.client.log_artifact(self.id, str(path))
-            if model:
-                self._log_model(*model)
+            if policy:
+                self._log_model(policy)
             self.client.set_terminated(self.id)
 
     def fail(self, error: BaseException) -> None:
@@ -89,15 +88,19 @@ class Run:
                 stopped = isinstance(error, KeyboardInterrupt)
                 self.client.set_terminated(self.id, "KILLED" if stopped else "FAILED")
 
-    def _log_model(self, policy: Policy, saved: Path) -> None:
+    def _log_model(self, policy: Policy) -> None:
         from mlflow.entities import LoggedModelOutput
         from mlflow.models import Model
 
         logged = self.client.create_logged_model(self.experiment_id, "model", self.id)
         about = Model(logged.artifact_location, self.id, model_id=logged.model_id)
         with tempfile.TemporaryDirectory() as scratch:
-            save_model(policy, saved, Path(scratch), about)
-            self.client.log_model_artifacts(logged.model_id, scratch)
+            # Saved anew, since the user's own folder may hold other files.
+            saved, folder = Path(scratch, "policy"), Path(scratch, "model")
+            policy.save(saved)
+            self.client.log_artifacts(self.id, str(saved), saved.name)
+            save_model(policy, saved, folder, about)
+            self.client.log_model_artifacts(logged.model_id, str(folder))
         self.client.finalize_logged_model(logged.model_id, "READY")
         self.client.log_outputs(self.id, [LoggedModelOutput(logged.model_id, 0)])
         self.model_uri = logged.model_uri

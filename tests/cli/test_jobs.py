@@ -17,15 +17,15 @@ def test_the_keys_are_those_released():
         return " ".join(sorted(field.name for field in fields(kind)))
 
     assert names(Config) == (
-        "capacity demand diagnostics horizon intervals kernel learner log method n objective "
-        "oracle out policy resume seed servers solver system task tracking trust work"
+        "capacity demand diagnostics explore follow horizon intervals kernel learner log method n "
+        "objective oracle out policy resume seed servers solver system task tracking trust work"
     )
     assert names(Tracking) == "enabled experiment pickles run_name sweep uri"
     assert names(LogSettings) == (
-        "actions arrival bins capacity categorical covariates cycle date_format dayfirst decimal "
-        "departure duration encoding event gap header ignore joins minimize missing outcome path "
-        "phases priority propensity separator servers sheet start state success time time_unit "
-        "timezone trajectory treatment warmup"
+        "actions arrival bins capacity categorical cluster covariates cycle date_format dayfirst "
+        "decimal departure duration encoding event gap header ignore joins minimize missing "
+        "outcome path phases priority propensity proposal separator servers sheet start state "
+        "success time time_unit timezone trajectory treatment warmup"
     )
 
 

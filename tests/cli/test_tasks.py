@@ -70,7 +70,7 @@ def test_from_a_simulated_file_to_decisions_and_their_value(cli):
     later = pd.read_csv("later.csv")
     assert list(pd.read_csv("decided.csv")["decision"]) == list(policy.decide(later))
 
-    said = cli("task=evaluate policy=fit log.path=later.csv out=value.json").out
+    said = cli(f"task=evaluate policy=fit log.path=later.csv out=value.json {UNTRACKED}").out
     log = sactfw.simulate("support", n=700, seed=1)
     estimate = json.loads(Path("value.json").read_text())["estimate"]
     assert estimate == pytest.approx(sactfw.evaluate(policy, log).estimate, rel=1e-3)
@@ -79,7 +79,7 @@ def test_from_a_simulated_file_to_decisions_and_their_value(cli):
     refused = cli("task=decide policy=fit log.path=later.csv out=later.csv", status=1)
     assert "is the log itself" in refused.err
     assert {path.name for path in Path().iterdir()} == {
-        *("é (a, b) #1.csv", "later.csv", "decided.csv", "value.json", "fit")
+        *("é (a, b) #1.csv", "later.csv", "decided.csv", "value.json", "value.html", "fit")
     }
 
 

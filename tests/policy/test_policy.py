@@ -41,7 +41,8 @@ def test_columns_are_matched_by_name(policy, frame):
 
 
 def test_an_unseen_category_counts_as_missing(policy, frame):
-    unseen, missing = (policy.explain(frame.assign(ward=ward)) for ward in ("north", None))
+    with pytest.warns(sactfw.InputWarning, match="'ward'"):
+        unseen, missing = (policy.explain(frame.assign(ward=ward)) for ward in ("north", None))
     pd.testing.assert_frame_equal(unseen, missing)
 
 

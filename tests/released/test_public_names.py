@@ -14,7 +14,7 @@ from sactfw.registry.discovery import HOOKS
 
 NAMES = {
     sactfw: """Log Policy Result SactError component evaluate exact fit load_policy long_run
-        read_log register simulate truth what_if""",
+        read_log register simulate truth what_if InputWarning""",
     sactfw.plugin: """Blend Bools ByAction Chain CrossFit Dynamics Features Floats Forest Ints
         Kernel Learned Learner Method Model Pickled Problem Queue Recipe RowsKeptWarning Rule Sact
         Sample Saved Solution Solver State StateSpace System Trees Visits anchor_of fit_dynamics
@@ -43,7 +43,8 @@ FIELDS = {
     "Problem": "rewards feasible dynamics states anchor gap_effects logged_gain guess",
     "Recipe": "objective seed learner kernel solver progress work",
     "Rule": "model space prices randomized",
-    "Sample": "space x levels state action reward next_state gap block propensity stays service",
+    "Sample": """space x levels state action reward next_state gap block propensity stays service
+        cluster""",
     "Solution": "prices gain values converged iterations gains",
     "StateSpace": "values levels joins capacity phase barred",
 }

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from sactfw.api.evaluation import evaluate
@@ -27,6 +28,7 @@ from sactfw.core.log import Log
 from sactfw.io.atomic import staged_into
 from sactfw.io.logs.api import read_log, read_log_for
 from sactfw.policy.policy import Policy
+from sactfw.policy.storage import manifest_of, policy_folder
 from sactfw.report.later_page import later_page
 from sactfw.simulation.api import exact
 from sactfw.tracking.history import metrics_of_evaluation
@@ -48,7 +50,10 @@ def run(config: Config, progress: Progress) -> Closing:
             (stage / page.name).write_text(later_page(found, log.schema), "utf-8", errors="replace")
         later = found["follow_up"]
         tags = {"promise": later["status"], "shifted": ", ".join(later["shifts"])}
-        tracked.finish(metrics_of_evaluation(found), [out, page], tags=tags)
+        # Like a fit's, the run holds its policy, so that the newest run can always be served.
+        folder = policy_folder(Path(str(config.policy)).expanduser())
+        model = None if manifest_of(folder)["needs_trust"] else policy
+        tracked.finish(metrics_of_evaluation(found), [out, page], model, tags)
 
     def show() -> None:
         remarks = [*reading_lines(asdict(log.reading)), *found["notes"]]

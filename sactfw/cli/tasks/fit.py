@@ -46,8 +46,8 @@ def run(config: Config, progress: Progress) -> Closing:
         with staged(out / SETTINGS_FILE) as stage:
             stage.write_text(f"{JOB_MARK}{job}\n{as_yaml(settings_of(config))}", "utf-8")
         withheld = _why_withheld(out / "policy", config, caught)
-        metrics, model = metrics_of(result.summary), (result.policy, out / "policy")
-        tracked.finish(metrics, [out / name for name in FILES], None if withheld else model)
+        metrics, model = metrics_of(result.summary), None if withheld else result.policy
+        tracked.finish(metrics, [out / name for name in FILES], model)
     objective = objective_of(metrics)
     return Closing(
         one_line(result.summary), lambda: _show(result, out, tracked, withheld), objective

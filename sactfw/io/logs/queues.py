@@ -106,12 +106,12 @@ def _warn_of_empty_start(
     span = float(np.quantile(stays, 0.95))
     # Those who were already there would have stayed on for the mean residual stay.
     length = sum(np.ptp(timeline.instant[rows]) for rows in timeline.runs())
-    unseen = (timeline.run.max() + 1) * (stays @ stays) / max(2 * stays.sum() * length, 1e-300)
+    unseen = (timeline.run.max() + 1) * (stays @ stays) / (2 * stays.sum() or 1)
     table.remarks.warn(
         f"The rebuilt queue '{queue}' starts empty, and later averages {np.nanmean(lengths):.1f}. "
         "If the log was cut from a running system, its first lengths are too low. Leave a warm-up "
         f"out of the fit with log.warmup={_length(span, timeline)}, which 95% of stays are within.",
-        harmless=unseen < MOST_UNSEEN,
+        harmless=unseen < MOST_UNSEEN * length,
     )
 
 

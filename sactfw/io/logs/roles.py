@@ -12,8 +12,7 @@ from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, listed, named_columns
 # These describe one file. In another they are only hints, for what it does not show itself.
 _OF_ONE_FILE = {"path", "header", "separator", "encoding", "sheet", "decimal", "dayfirst"}
 _ALTERNATIVES = [("time", "gap"), ("departure", "duration")]
-_OPTIONAL = ("propensity", "trajectory", "event", "departure", "duration", "start", "time", "gap")
-_OPTIONAL += ("cluster",)
+_OPTIONAL = [key for key in ROLE_KEYS if key not in ("treatment", "outcome", "proposal")]
 _NEED_DEPARTURES = ("start", "servers", "priority")
 
 

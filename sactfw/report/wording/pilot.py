@@ -12,8 +12,9 @@ def pilot_advice(summary: Mapping[str, Any]) -> str:
         return ""
     pilot = summary["pilot"][0]
     lasts = f" ({_duration(pilot, summary)})" if pilot["duration"] else ""
+    further = "" if summary["sensitivity"]["applies"] else "further "
     return (
-        f"A pilot of about {pilot['arrivals']:,} arrivals{lasts} would show a gain of "
+        f"A {further}pilot of about {pilot['arrivals']:,} arrivals{lasts} would show a gain of "
         f"{number(pilot['detects'], pilot['detects'])} if it is there. Staff decide as they do "
         f"today and record it, and {pilot['explore']:.0%} of decisions are then drawn at random. "
         f"That changes about {_roughly(pilot['changed_decisions'])} decisions, and costs "
@@ -53,5 +54,5 @@ def _duration(pilot: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
         return f"{_roughly(pilot['duration'])} units of time"
     seconds = pilot["duration"] * SECONDS[summary["time_unit"]]
     lengths = {"year": 365.25 * SECONDS["day"], **dict(reversed(SECONDS.items()))}
-    unit = next((unit for unit, length in lengths.items() if seconds >= 3 * length), "second")
+    unit = next((unit for unit, length in lengths.items() if seconds >= 2 * length), "second")
     return f"{_roughly(seconds / lengths[unit])} {unit}s"

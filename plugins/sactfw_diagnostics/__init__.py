@@ -22,6 +22,8 @@ def sactfw_diagnostics() -> dict[str, str]:
         "hidden_confounding": "sactfw_diagnostics.confounding:HiddenConfounding",
         "given_propensities": "sactfw_diagnostics.confounding:GivenPropensities",
         "other_outcomes": "sactfw_diagnostics.outcomes:OtherOutcomes",
+        "possible_outcomes": "sactfw_diagnostics.outcomes:PossibleOutcomes",
         "missing_outcomes": "sactfw_diagnostics.outcomes:MissingOutcomes",
         "clusters": "sactfw_diagnostics.exposure:Clusters",
+        "cluster_confounding": "sactfw_diagnostics.confounding:ClusterConfounding",
     }

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from sactfw.plugin import Audit, Diagnostic, Finding
-from sactfw_diagnostics.association import Signals, strongest_link
+from sactfw_diagnostics.association import Signals, centred, strongest_link, winsorized
 from sactfw_diagnostics.experiments import MOST_BINS, Experiment, Experiments, bins_of
 from sactfw_diagnostics.signals import signals_of
 
 FALSE_ALARM_RATE = 0.005
 # Of the outcome's unexplained standard deviation.
 SMALLEST_JUMP, SMALLEST_SLOPE = 0.04, 0.1
-SLOPE_ERRORS = 3.3
+SLOPE_ERRORS, HABIT_ERRORS = 3.3, 2.8
 FEWEST_ROWS, MOST_ROWS = 100, 200_000
 SMALLEST_LINK = 0.03
 
@@ -116,6 +116,44 @@ def _gradual(experiments: Experiments, audit: Audit, has_cuts: bool) -> Finding 
             "with congestion, or a hidden factor's.",
         )
     return doubt
+
+
+@dataclass
+class ClusterConfounding(Diagnostic):
+    """Mundlak's test: whether what a cluster's other rows got predicts a row's own outcome."""
+
+    title = "Are the customers who are treated more often like the others?"
+    undermines = "the clusters that are treated more often differ in a way that no covariate shows"
+    spares_logged = True
+
+    def check(self, audit: Audit) -> Finding:
+        assert audit.predictions is not None
+        rows = np.flatnonzero(np.isfinite(audit.sample.reward))
+        sample = audit.sample.take(rows)
+        if sample.cluster is None or audit.known_propensities:
+            return Finding.skipped("This needs clusters, and propensities that are not known.")
+        assert sample.propensity is not None
+        surprise = (sample.action > 0) - (1 - sample.propensity[:, 0])
+        others = np.bincount(sample.cluster)[sample.cluster] - 1
+        habit = (np.bincount(sample.cluster, surprise)[sample.cluster] - surprise) / others.clip(1)
+        habit = centred(habit, sample.action)
+        residual = winsorized(sample.reward - audit.predictions[rows, sample.action])
+        terms = habit * centred(residual, sample.action)
+        if not terms.any():
+            return Finding.skipped("No cluster has several rows.")
+        errors = abs(terms.sum()) / np.sqrt(sample.variance_of_sum(terms))
+        link = terms.mean() / (habit.std() * residual.std())
+        if errors < HABIT_ERRORS or abs(link) < SMALLEST_LINK:
+            return Finding.ok(
+                errors, "How often a cluster is treated says no more of its outcomes."
+            )
+        return Finding.warning(
+            errors,
+            f"Hidden confounding by cluster: those treated more often do "
+            f"{'better' if link > 0 else 'worse'} whatever they get (correlation {link:.2f}).",
+            "Add what sets them apart to log.covariates, or the cluster's column itself with "
+            "log.cluster=[]. Put one that was filled in afterwards in log.ignore. Or run a pilot.",
+        )
 
 
 @dataclass

@@ -32,6 +32,8 @@ class Overlap(Diagnostic):
     def check(self, audit: Audit) -> Finding:
         sample, schema = audit.sample, audit.schema
         assert sample.propensity is not None
+        if audit.followed:
+            return Finding.skipped("The log follows the rule, so its value needs no other action.")
         size, floor = len(sample.space), SMALLEST_PROPENSITY / sample.n_actions
         floor = min(floor, SMALLEST_KNOWN) if audit.known_propensities else floor
         free, feasible = sample.free, sample.space.feasible

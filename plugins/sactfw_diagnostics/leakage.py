@@ -38,6 +38,7 @@ class RecordedAfterDecision(Diagnostic):
         beyond = np.eye(sample.n_actions)[sample.action]
         taken = (beyond - audit.known_propensities * sample.propensity)[free, 1:].T
         of_action = np.array([max(_explained(t, group[free]) for t in taken) for group in groups])
+        of_action *= not audit.followed  # A rule in use rightly follows its covariates.
         ranks = pd.Series(sample.reward[scored]).rank().to_numpy()
         of_outcome = np.array([_explained(ranks, group[scored]) for group in groups])
         for shares, most, what, or_else in [

@@ -21,17 +21,21 @@ _BEFORE = (
 
 def kinship(covariate: str, outcome: str) -> str:
     """One of "earlier" (a baseline or a forecast), "horizon" (the outcome at another time),
-    "alike" (it only shares a word) and nothing."""
+    "alike" (it only shares a word), "later" (it only names a time) and nothing."""
     ours, theirs = _words(covariate), _words(outcome)
     at_zero = [word for word in ours if word.isdecimal()] == ["0"]
     if at_zero or any(re.fullmatch(_BEFORE, word) for word in set(ours) - set(theirs)):
         return "earlier"
     stem, other = _stem(ours), _stem(theirs)
     if not stem & other:
-        return ""
-    timed = any(re.fullmatch(f"{_UNITS}|{_LATER}", word) for word in ours[1:])
-    timed |= bool(re.fullmatch(_LATER, ours[0]))
-    return "horizon" if timed and (stem <= other or other <= stem) else "alike"
+        return "later" if names_a_time(covariate) else ""
+    return "horizon" if names_a_time(covariate) and (stem <= other or other <= stem) else "alike"
+
+
+def names_a_time(name: str) -> bool:
+    first, *rest = _words(name) or [""]
+    later = re.fullmatch(_LATER, first)
+    return bool(later) or any(re.fullmatch(f"{_UNITS}|{_LATER}", word) for word in rest)
 
 
 def _words(name: str) -> list[str]:

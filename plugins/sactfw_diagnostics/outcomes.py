@@ -1,18 +1,20 @@
 """Faults in the outcome: that it is among the covariates too, or missing by action."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from sactfw.plugin import Audit, Diagnostic, Finding, Floats
-from sactfw_diagnostics.names import kinship
+from sactfw_diagnostics.names import kinship, names_a_time
 
 FEWEST_ROWS, MOST_ROWS = 100, 30_000
 # One thing implies another if chance would give this many exceptions, and this share of them occur.
 FEWEST_EXPECTED, MOST_EXCEPTIONS = 15, 0.03
 SMALLEST_COVER = 0.2
-MOST_LEVELS = 4
+MOST_LEVELS = 8
 # Rank correlations: enough with a name of another horizon, with a like name, and without any.
 WITH_HORIZON, WITH_NAME, ALONE = 0.25, 0.4, 0.65
 MISSING_ERRORS, SMALLEST_GAP = 3.0, 0.02
@@ -27,63 +29,82 @@ class OtherOutcomes(Diagnostic):
     undermines = "a covariate seems to be another version of the outcome"
     spares_logged = True
 
+    sure: ClassVar[bool] = True
     known: list[str] = field(default_factory=list)
     """Covariates that were known at the decision, whatever they look like."""
 
     def check(self, audit: Audit) -> Finding:
-        schema, rows = audit.schema, np.flatnonzero(np.isfinite(audit.sample.reward))
-        sample = audit.sample.take(rows[:: len(rows) // MOST_ROWS + 1])
-        if len(sample) < FEWEST_ROWS or not schema.covariates:
+        if np.isfinite(audit.sample.reward).sum() < FEWEST_ROWS or not audit.schema.covariates:
             return Finding.skipped("The log has too few rows, or no covariates, for this check.")
-        outcome = _Outcome(-sample.reward if schema.minimize else sample.reward)
-        suspects = []
-        for name, values, levels in zip(
-            schema.covariate_names, sample.x.T, sample.levels, strict=True
-        ):
-            kin = kinship(name, schema.outcome)
-            if name not in self.known and (why := outcome.given_away(values, levels, kin)):
-                suspects.append(f"'{name}' {why}")
+        suspects = [
+            f"'{name}' {why}"
+            for name, (sure, why) in _suspects(audit).items()
+            if sure == self.sure and name not in self.known
+        ]
         if not suspects:
-            return Finding.ok(0, "No covariate is nested in the outcome, or named as one of it.")
+            found = "is nested in the outcome" if self.sure else "bounds it, or is named like it"
+            return Finding.ok(0, f"No covariate {found}.")
         return Finding.warning(
             len(suspects),
-            f"The outcome '{schema.outcome}' seems to be among the covariates, as at another "
-            f"horizon: {'; '.join(suspects)}.",
+            f"The outcome '{audit.schema.outcome}' {'seems to' if self.sure else 'may'} be among "
+            f"the covariates, as at another horizon: {'; '.join(suspects)}.",
             "Add what was not known at the decision to log.ignore, and what was to "
-            "diagnostics.other_outcomes.known.",
+            f"diagnostics.{'other' if self.sure else 'possible'}_outcomes.known.",
         )
 
 
+@dataclass
+class PossibleOutcomes(OtherOutcomes):
+    """The same on one sign alone, which a price or last year's figure would show too."""
+
+    title = "Could a covariate be a part of the outcome?"
+    undermines = ""
+    sure = False
+
+
+_FOUND: WeakKeyDictionary[Audit, dict[str, tuple[bool, str]]] = WeakKeyDictionary()
+
+
+def _suspects(audit: Audit) -> dict[str, tuple[bool, str]]:
+    """By covariate: whether it is all but sure, and why. Two checks share the work."""
+    if audit not in _FOUND:
+        schema, rows = audit.schema, np.flatnonzero(np.isfinite(audit.sample.reward))
+        sample = audit.sample.take(rows[:: len(rows) // MOST_ROWS + 1])
+        outcome = _Outcome(-sample.reward if schema.minimize else sample.reward, schema.outcome)
+        columns = zip(schema.covariate_names, sample.x.T, sample.levels, strict=True)
+        _FOUND[audit] = {own[0]: found for own in columns if (found := outcome.given_away(*own))}
+    return _FOUND[audit]
+
+
 class _Outcome:
-    def __init__(self, values: Floats) -> None:
-        self.values, self.ranks = values, _ranks(values)
+    def __init__(self, values: Floats, name: str) -> None:
+        self.values, self.name, self.ranks = values, name, _ranks(values)
         self.yes_no = len(np.unique(values)) == 2
 
-    def given_away(self, values: Floats, levels: int, kin: str) -> str:
-        """Why the covariate seems to be a version of the outcome, or nothing."""
-        if kin == "earlier":
-            return ""
+    def given_away(self, name: str, values: Floats, levels: int) -> tuple[bool, str] | None:
+        kin = kinship(name, self.name)
         seen, distinct = np.isfinite(values), np.unique(values[np.isfinite(values)])
+        # One easy kind of unit among several is no leak, unless the name speaks of one too.
         few = len(distinct) <= (MOST_LEVELS if levels and kin else 2)
         marks = [~seen, *(values == value for value in (distinct if few else ()))]
         if not few and not levels:
             marks += [values == distinct[0], values == distinct[-1]]
         if any(self._settled_by(mark) for mark in marks if 0 < mark.sum() < len(mark)):
-            return "has a value that all but settles it"
-        if len(distinct) < 2 or (levels > 2 and not few) or not (kin or self._bounds(values)):
-            return ""
-        parts = marks[1:] if levels else [_ranks(values[seen])]
-        link = max(
-            abs(_correlation(own[seen] if levels else own, self.ranks[seen])) for own in parts
-        )
+            return True, "has a value that all but settles it"
+        side = "" if few or levels else self._bounds(values)
+        if kin == "earlier" or len(distinct) < 2 or (levels and not few):
+            return None
+        if kin != "horizon" and not side:
+            return None
+        parts = [mark[seen] for mark in marks[1:]] if levels else [_ranks(values[seen])]
+        link = max(abs(_correlation(own, self.ranks[seen])) for own in parts)
+        goes = f"and goes with it (rank correlation {link:.2f})"
+        if side and kin in ("horizon", "alike") and link > WITH_NAME:
+            return True, f"is never {side} it, is named like it, {goes}"
         if kin == "horizon" and link > max(WITH_HORIZON, 4 / np.sqrt(seen.sum())):
-            return f"is named like it, and goes with it (rank correlation {link:.2f})"
-        if not few and not levels and link > (WITH_NAME if kin else ALONE):
-            side = self._bounds(values)
-            # A sum that is due may rightly bound the sum that is paid.
-            if side == "above" or (side and kin):
-                return f"is never {side} it, and goes with it (rank correlation {link:.2f})"
-        return ""
+            return names_a_time(self.name), f"is named like it, {goes}"
+        # A sum that is due rightly lies above the sum that is paid.
+        return (False, f"is never above it, {goes}") if side == "above" and link > ALONE else None
 
     def _settled_by(self, mark: np.ndarray) -> bool:
         """Whether the marked rows are all of one class, or all below or above the others."""

@@ -68,7 +68,8 @@ def follow_up(policy: Policy, log: Log, sample: Sample, evaluation: Evaluation) 
         if shifts:
             reason = "The units or the service have shifted, which may itself move the outcome."
             realised = replace(realised, reliable=False, reasons=(*realised.reasons, reason))
-        status = _status(realised, _above(evaluation.logged, training.promise["policy"], sign))
+        short = _above(evaluation.logged, training.promise["policy"], sign).high < 0
+        status = _status(realised, short or realised.high < promised["estimate"])
         # A rule that differs little from the old practice is "followed" even where nobody knows it.
         if (
             followed < max(IN_USE, (1 + training.agreement) / 2 - 0.05)
@@ -108,10 +109,10 @@ def _above(later: Estimate, earlier: dict[str, Any], sign: int) -> Estimate:
     return Estimate(centre, centre - margin, centre + margin, error, not reasons, reasons)
 
 
-def _status(realised: Estimate, beyond_promise: Estimate) -> str:
+def _status(realised: Estimate, short_of_promise: bool) -> str:
     if realised.high < 0:
         return "worse"
-    if beyond_promise.high < 0:
+    if short_of_promise:
         return "partly" if realised.low > 0 else "missed"
     return "arrived" if realised.low > 0 else "unclear"
 

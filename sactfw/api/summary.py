@@ -72,9 +72,9 @@ def with_findings(
 ) -> dict[str, Any]:
     """Adds values, checks and the verdict. Reasons not to rely on a value lead the warnings."""
     reasons = reasons_in(assessment.value.values()) if assessment else []
-    unconverged = _unconverged(grounds)
-    warnings = [*reasons, *summary["warnings"], *unconverged, *findings.warnings]
-    doubts = doubts_among(warnings, assessment, [*unconverged, *findings.asides])
+    remarks = [*_unconverged(grounds), *(_against_a_pilot(grounds) if assessment else ())]
+    warnings = [*reasons, *summary["warnings"], *remarks, *findings.warnings]
+    doubts = doubts_among(warnings, assessment, [*remarks, *findings.asides])
     verdict = {
         "kind": judge(assessment.headline, bool(doubts)) if assessment else "unassessed",
         "gain": f"over_{assessment.practice}" if assessment else None,
@@ -87,6 +87,22 @@ def with_findings(
         summary["pilot"] = () if verdict["kind"] == "better" else assessment.pilots()
     found = {"diagnostics": findings.all, "warnings": warnings, "verdict": verdict}
     return summary | found | {"caveat": summary["sensitivity"].sentence}
+
+
+def _against_a_pilot(grounds: Grounds) -> list[str]:
+    """Where nearly every known propensity is that of one rule with a share drawn evenly."""
+    sample = grounds.prepared.sample
+    if sample.propensity is None or grounds.prepared.proposal is not None:
+        return []
+    free = sample.propensity[sample.space.feasible[sample.state].all(axis=1)].round(6)
+    likeliest = free.max(axis=1)
+    if not len(free) or np.ptp(likeliest) or np.ptp(free.argmax(axis=1)) == 0:
+        return []
+    return [
+        "This log is a pilot, so today's practice includes its random decisions, and part of the "
+        "gain comes from ending those. To compare with the rule that it followed, name that "
+        "rule's or the staff's choice in log.proposal."
+    ]
 
 
 def _unconverged(grounds: Grounds) -> list[str]:

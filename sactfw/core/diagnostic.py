@@ -36,6 +36,8 @@ class Audit(Prepared):
     """False where neither outcomes nor work are modelled by the queues' lengths."""
     known_propensities: bool = False
     """Whether the log gave the propensities."""
+    followed: bool = False
+    """Whether the log's decisions are nearly all those of the given policy that is being valued."""
 
     def state_label(self, state: int) -> str:
         """A state in the log's own words, as "k0=1, k1=2"."""

@@ -17,12 +17,10 @@ from sactfw.io.cells.table import Remarks, Table, as_text
 from sactfw.io.cells.text import left_out_lines, name_key
 from sactfw.io.files.writers import write_pieces
 from sactfw.io.logs.arrivals import Piece, read_pieces
-from sactfw.io.logs.encoding import encoded
+from sactfw.io.logs.encoding import Encoded, encoded
 from sactfw.policy.exploring import Exploring
 from sactfw.policy.policy import Policy
 from sactfw.policy.watch import FEWEST_ROWS, Tally
-
-ROWS_IN_SEED = 100
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ class _Run:
         ).take(piece.arrivals)
         rows, schema = encoded(seen, self.policy.schema), self.policy.schema
         self.tally.add(rows).add_spread(rows.x)
-        self.generator = self.generator or self._generator(table)
+        self.generator = self.generator or self._generator(table, rows)
         explained = self.policy._explained(seen, rows, self.exploring, self.generator)
         self.actions.update(explained["decision"].value_counts().to_dict())
         self.rows += len(table)
@@ -104,18 +102,19 @@ class _Run:
         own = [cells.values for cells in table.columns()]
         return pa.table([*own, *added.values()], names=[*table.names, *added])
 
-    def _generator(self, table: Table) -> np.random.Generator:
-        """Seeded by the first rows' cells too, so that tomorrow's file gets other draws."""
+    def _generator(self, table: Table, rows: Encoded) -> np.random.Generator:
+        """No count of calls outlives a command, so a short file is told apart by all its cells."""
+        if len(table) >= FEWEST_ROWS:
+            return self.exploring.generator(rows)
         schema, follow = self.policy.schema, self.exploring.follow or ""
         inputs = set(map(name_key, [*schema.covariate_names, *schema.state_names, follow]))
-        bare = inputs.issuperset(map(name_key, table.names))
-        if self.exploring.share and bare and len(table) < FEWEST_ROWS:
+        if self.exploring.share and inputs.issuperset(map(name_key, table.names)):
             self.remarks.warn(
                 "The same rows and seed get the same draws, and this file has no identifier or "
                 "time to tell it from another. Add one, or give each call its own seed."
             )
-        first = [as_text(cells.values[:ROWS_IN_SEED]).to_pylist() for cells in table.columns()]
-        return self.exploring.generator(json.dumps(first).encode())
+        cells = [as_text(own.values).to_pylist() for own in table.columns()]
+        return self.exploring.generator(rows, json.dumps(cells))
 
 
 def _type_of(schema: Schema) -> pa.DataType:

@@ -13,7 +13,10 @@ from sactfw.core.rule import first_feasible_instead
 from sactfw.core.schema import Schema
 from sactfw.io.cells.frames import to_table
 from sactfw.io.cells.table import Notation, Table
+from sactfw.io.logs.encoding import Encoded
 from sactfw.io.logs.proposals import read_proposed
+
+ROWS_IN_SEED = 1000
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,11 @@ class Exploring:
         if self.follow is not None and share is None:
             raise SactError("follow names the proposals that a pilot follows. Add explore=0.1.")
 
-    def generator(self, content: bytes, turn: int = 0) -> np.random.Generator:
-        """Other rows get other draws, also with the same seed."""
+    def generator(self, rows: Encoded, cells: str = "", turn: int = 0) -> np.random.Generator:
+        """Other rows get other draws, also with the same seed. `cells` tells a few rows apart."""
         if self.seed is None:
             return np.random.default_rng()
+        content = np.nan_to_num(rows.values[:ROWS_IN_SEED]).astype("<f4").tobytes() + cells.encode()
         digest = int.from_bytes(hashlib.sha256(content).digest()[:16])
         return np.random.default_rng([self.seed, turn, digest])
 

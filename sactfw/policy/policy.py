@@ -23,7 +23,7 @@ from sactfw.io.logs.encoding import Encoded, encoded
 from sactfw.policy import storage
 from sactfw.policy.exploring import Exploring, drawn
 from sactfw.policy.training import Training
-from sactfw.policy.watch import Tally, Watch
+from sactfw.policy.watch import FEWEST_ROWS, Tally, Watch
 
 ROWS_AT_ONCE = 50_000
 
@@ -76,7 +76,7 @@ class Policy:
         `explore` draws that share of the decisions evenly among the feasible actions, and adds
         `propensity`, as `log.propensity` reads it. The rest follow the rule or, with `follow`, the
         proposals in that column. With a `seed` the same rows get the same draws, except that each
-        call for a single row takes the next.
+        call for fewer than 30 rows takes the next.
         """
         exploring = Exploring(explore, follow, seed)
         return self._explained(frame, self._read(frame), exploring)
@@ -161,8 +161,9 @@ class Policy:
         elif not self.rule.randomized:
             return probabilities.argmax(axis=1), probabilities
         if generator is None:
-            turn = next(self._turns[exploring.seed]) if len(rows.x) == 1 else 0
-            generator = exploring.generator(np.nan_to_num(rows.values).tobytes(), turn)
+            # A few rows may well be like those of an earlier call, and yet be other arrivals.
+            turn = next(self._turns[exploring.seed]) if len(rows.x) < FEWEST_ROWS else 0
+            generator = exploring.generator(rows, turn=turn)
         return drawn(probabilities, generator), probabilities
 
     def _explained(

@@ -16,6 +16,8 @@ FEWEST_ROWS, ADDED_UP, VALUES_AT_ONCE = 30, 200, 500_000
 FAR_SHIFT = 0.5
 # A fault is news at this many times its share in the log.
 TIMES_AS_OFTEN = 5
+# Times the greatest state that the policy has thresholds for.
+FAR_STATE = 10
 _REFIT = "or fit again on a newer log."
 
 
@@ -32,6 +34,7 @@ class Tally:
     def __post_init__(self) -> None:
         self.columns = (*self.schema.covariates, *self.schema.state)
         self.missing, self.new, self.far, self.sums = np.zeros((4, len(self.columns)))
+        self.negative = np.zeros(len(self.schema.state))
         self.bins = np.zeros((len(self.schema.covariates), BINS))
 
     def add(self, rows: Encoded) -> "Tally":
@@ -40,7 +43,11 @@ class Tally:
         self.new_labels = {**rows.new_labels, **self.new_labels}
         self.new += rows.is_new.sum(axis=0)
         self.missing += (np.isnan(rows.values) & ~rows.is_new).sum(axis=0)
-        self.far[count:] += (rows.values[:, count:] < 0).sum(axis=0)
+        states, known = rows.values[:, count:], self.space.values
+        self.negative += (states < 0).sum(axis=0)
+        self.far[count:] += (
+            np.abs(states) > FAR_STATE * (np.abs(known).max(axis=0) + (known % 1 == 0).all(axis=0))
+        ).sum(axis=0)
         if self.training is not None:
             low, high = self.training.fences
             self.far[:count] += ((rows.x < low) | (rows.x > high)).sum(axis=0)
@@ -60,7 +67,9 @@ class Tally:
     def faults(self, quoting: bool = True) -> dict[str, str]:
         """By column, what a single row can show. `quoting` adds an example of a new label."""
         found = {}
-        for at in np.flatnonzero(self.missing + self.new + self.far).tolist():
+        counts = self.missing + self.new + self.far
+        counts[len(self.schema.covariates) :] += self.negative
+        for at in np.flatnonzero(counts).tolist():
             is_state = at >= len(self.schema.covariates)
             label = self.new_labels.get(self.columns[at].name) if quoting else None
             texts = [self._new(at, label), (self._of_state if is_state else self._of_values)(at)]
@@ -143,10 +152,15 @@ class Tally:
                 f"{self._where(self.missing[at])} the state '{column.name}' is missing. It is "
                 "taken at its lowest, so a full queue goes unnoticed. Fill it in."
             )
-        if self.far[at] and is_count:
+        if self.negative[position] and is_count:
             return (
-                f"{self._where(self.far[at])} the state '{column.name}' is negative, as it never "
-                "was in the log. It is taken at its lowest. Correct it."
+                f"{self._where(self.negative[position])} the state '{column.name}' is negative, as "
+                "it never was in the log. It is taken at its lowest. Correct it."
+            )
+        if self.far[at]:
+            return (
+                f"{self._where(self.far[at])} the state '{column.name}' is far beyond any that the "
+                f"policy knows, and has the nearest one's thresholds. Check its unit, {_REFIT}"
             )
         return ""
 

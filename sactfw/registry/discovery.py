@@ -35,7 +35,8 @@ _ONCE_FREE = {
     },
     "diagnostic": {
         *("backtest", "hidden_confounding", "given_propensities"),
-        *("other_outcomes", "missing_outcomes", "clusters"),
+        *("other_outcomes", "possible_outcomes", "missing_outcomes"),
+        *("clusters", "cluster_confounding"),
     },
 }
 

@@ -28,9 +28,6 @@ def later_page(found: Mapping[str, Any], schema: Schema) -> str:
         for queue in operations[0]["mean_queues"]
     ]
     checked = tuple(check["finding"] for check in found["diagnostics"])
-    # A rule in use leaves no overlap, and needs none to be judged by what happened.
-    in_use = later["status"] not in ("not_in_use", "no_promise")
-    overlap = [check for check in found["diagnostics"] if in_use and check["name"] == "overlap"]
     return template("later.html").render(
         found=found,
         later=later,
@@ -43,7 +40,6 @@ def later_page(found: Mapping[str, Any], schema: Schema) -> str:
         values=_bars(dict(zip(RULES.values(), (found, found["logged"]), strict=True)), gains=False),
         gains=_bars({"Over this log": found["gain"]}, gains=True),
         rules=RULES,
-        expected=[f"{check['finding']} {check['remedy']}" for check in overlap if check["remedy"]],
         operations=rows,
         other_warnings=[text for text in found["warnings"] if not text.startswith(checked)],
     )

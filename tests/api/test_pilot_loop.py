@@ -94,7 +94,9 @@ def test_a_warm_up_that_fills_much_of_the_log_is_a_doubt():
 def test_a_later_log_says_whether_the_gain_arrived(sound, share, status):
     lost = share * sound.assessment.headline.estimate
     frame = deployed(sound, lambda f: f.assign(y=f.y - lost))
-    later = sactfw.evaluate(sound.policy, FAIR.read(frame)).follow_up
+    found = sactfw.evaluate(sound.policy, FAIR.read(frame))
+    later = found.follow_up
+    assert not found.warnings
     assert (later["status"], later["followed"], later["shifts"]) == (status, 1, {})
     true = FAIR.value(sound.policy.decide) - FAIR.value(as_proposed) - lost
     assert abs(later["realised"]["estimate"] - true) < 3 * later["realised"]["standard_error"]

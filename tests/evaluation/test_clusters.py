@@ -54,6 +54,13 @@ def test_no_gain_is_claimed_where_there_is_none():
         ("col7", FRAME.customer, {"covariates": []}),
         ("col7", FRAME.customer, {}),
         ("col7", 7_000_000 + 37 * WHO, {}),
+        ("Kd", WHO, {}),
+        ("Kd", WHO, {"covariates": []}),
+        (
+            "Company",
+            [f"Firm {chr(65 + n % 26)}{chr(97 + n // 26)}" for n in WHO],
+            {"covariates": []},
+        ),
         ("Email", [f"user{n}@example.org" for n in WHO], {}),
     ],
 )
@@ -61,7 +68,8 @@ def test_an_identifier_that_repeats_is_found_and_named(name, values, keys):
     log = read(FRAME.drop(columns="customer").assign(**{name: values}), **keys)
     assert np.array_equal(log.cluster, WHO)
     assert f"'{name}' repeats" in log.reading.notes[-1] and "log.cluster" in log.reading.notes[-1]
-    assert (name in log.covariates) == (name in keys.get("covariates", ()))
+    by_default = name in ("col7", "Kd") and not keys
+    assert (name in log.covariates) == (by_default or name in keys.get("covariates", ()))
 
 
 def test_without_any_identifier_the_covariates_give_the_regulars_away():
@@ -80,6 +88,28 @@ def test_what_is_no_customer_or_bears_on_nothing_is_left_alone():
     frame["minutes"] = (10 * frame["y"]).astype(int)
     log = read(frame, ignore="minutes")
     assert log.cluster is None and "product" in log.covariates
+
+
+def confounded(name, as_text):
+    rng = np.random.default_rng(0)
+    cause = rng.integers(240, size=2500)
+    frame = pd.DataFrame({"k": rng.integers(2, size=2500), "x": rng.standard_normal(2500)})
+    frame["w"], frame["y"] = rng.random(2500) < 0.15 + cause / 343, rng.normal(cause / 60)
+    return frame.assign(**{name: [f"v{number}" for number in cause] if as_text else cause})
+
+
+@pytest.mark.parametrize(
+    ("name", "as_text"),
+    [("months_as_customer", False), ("Age_of_patient", False), ("Subject", True)],
+)
+def test_a_cause_of_decisions_stays_a_covariate(name, as_text):
+    log = read(confounded(name, as_text))
+    assert log.cluster is None and name in log.covariates
+
+
+def test_customers_who_are_treated_more_and_do_better_anyway_spoil_the_gain():
+    gain = sactfw.evaluate(lambda frame: 1, read(confounded("customer", True))).gain
+    assert gain.low > 0 and "clusters that are treated more often" in gain.reasons[0]
 
 
 def test_rows_without_an_identifier_stand_alone():

@@ -63,10 +63,10 @@ def test_the_seed_and_the_rows_fix_the_draws():
     assert_share(first == policy.decide(free.assign(age=0.0), explore=1, seed=1), 0.5)
 
 
-@pytest.mark.parametrize("seed", [None, 3])
-def test_calls_for_one_row_do_not_repeat_a_draw(seed):
+@pytest.mark.parametrize(("seed", "rows"), [(None, 1), (3, 1), (3, 2)])
+def test_small_calls_do_not_repeat_a_draw(seed, rows):
     policy, frame = fitted()
-    row = frame[:1].assign(k0=0, k1=0)
+    row = frame[:rows].assign(k0=0, k1=0)
 
     def stream(own):
         return np.array([own.decide(row, explore=1, seed=seed)[0] for _ in range(300)])
@@ -125,6 +125,19 @@ def test_files_of_one_row_get_draws_of_their_own(cli):
         decided(row[["age", "income", "ward", "k0", "k1"]])[1].split()
     )
     assert "task=decide" in cli("explore=0.1 n=100", status=1).err
+
+
+def test_a_file_of_decisions_is_drawn_as_in_python_and_can_be_fitted_again(cli):
+    policy, frame = fitted()
+    policy.save("policy")
+    frame.to_csv("in.csv", index=False)
+    cli("task=decide policy=policy log.path=in.csv out=out.csv explore=0.2 seed=5")
+    assert list(pd.read_csv("out.csv").decision) == list(policy.decide(frame, explore=0.2, seed=5))
+    written = pd.read_csv("out.csv").drop(columns="route")
+    log = read(written, treatment="decision", propensity="propensity", covariates=None)
+    assert list(log.covariates) == ["age", "income", "ward"]
+    verdict = sactfw.fit(log, "treat_all").summary["verdict"]
+    assert any("includes its random decisions" in text for text in verdict["asides"])
 
 
 def test_the_served_model_explores_on_request(tmp_path):

@@ -59,6 +59,7 @@ FAULTS = {
         ward="South"
     ),
     "k' is missing": lambda f: f.assign(k=None),
+    "k' is far beyond": lambda f: f.assign(k=400),
     "k' is negative": lambda f: f.assign(k=-1),
 }
 OF_MANY = {
@@ -86,7 +87,7 @@ def test_many_rows_show_these_also_one_at_a_time(policy, fault):
 
 def test_the_command_line_says_the_same(policy, saved, cli):
     frame = arrivals(300, 1)
-    for spoil in (*list(FAULTS.values())[::2], OF_MANY["income' is missing"]):
+    for spoil in (*(list(FAULTS.values())[at] for at in (0, 2, 5)), OF_MANY["income' is missing"]):
         frame = spoil(frame)
     frame.to_csv("in.csv", index=False)
     printed = " ".join(cli(f"task=decide policy={saved} log.path=in.csv out=out.csv").out.split())

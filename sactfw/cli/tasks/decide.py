@@ -23,8 +23,9 @@ def run(config: Config, progress: Progress) -> Closing:
         console.section("Log", [f"{decided.rows:,} rows", *decided.notes])
         console.section("Decisions", [counts])
         if config.explore:
-            drawn = f"{config.explore:.0%} were drawn at random, with seed={config.seed}."
-            console.section("Pilot", [f"{drawn} Keep the added propensity for log.propensity."])
+            drawn = f"{100 * config.explore:g}% were drawn at random, with seed={config.seed}."
+            written = console.listed(name for name in decided.columns if "propensity" in name)
+            console.section("Pilot", [f"{drawn} Keep {written} for log.propensity."])
         console.section("Added", [console.listed(decided.columns)])
         console.section("Warnings", decided.warnings)
         console.section("Output", [str(out)], wrap=False)

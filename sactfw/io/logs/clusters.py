@@ -10,6 +10,8 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from sactfw.core.arrays import Floats, Ints, centred
+from sactfw.core.errors import SactError
+from sactfw.io.cells.numbers import try_numbers
 from sactfw.io.cells.table import Cells, Table, matches
 from sactfw.io.cells.text import words_of
 from sactfw.io.keys import Keys
@@ -24,10 +26,15 @@ LEARNABLE_ROWS = 50
 # Low, since clusters that were not needed cost next to nothing.
 STANDARD_ERRORS = 2.5
 FINE_VALUES, MOST_TRAITS, MOST_ROWS = 10, 30, 20_000
+# An amount's neighbouring values have like outcomes, and an identifier's do not.
+SMOOTH = 0.3
+_ID = "(id|no|nr|nbr|num|number|nummer|key|ref|code|name|hash)"
+_WHO = (
+    "(customer|cust|client|patient|caller|member|user|person|account|requester|requestor|reporter"
+    "|household|participant|student|kunden?|cliente|paciente|mrn|ssn|e ?mail|phone|msisdn|ani)"
+)
 _PERSON = re.compile(
-    r".*(customer|cust|client|patient|pat|caller|member|user|person|subject|account|requester"
-    r"|requestor|reporter|household|participant|student|kunde|kunden|cliente|paciente|mrn|ssn"
-    r"|email|phone|msisdn|ani|openedby)(id|no|nr|nbr|num|number|nummer|key|ref|code|name|hash)?"
+    rf"{_WHO}( ?{_ID})?|(\w+ )?({_WHO}|subject|pat) ?{_ID}|\w+ (mrn|email)|opened by"
 )
 
 
@@ -66,6 +73,15 @@ class _Rows:
             if other != name
         )
 
+    def follow(self, amounts: Floats) -> bool:
+        """Whether neighbouring values have like outcomes or actions."""
+        _, group, sizes = np.unique(amounts, return_inverse=True, return_counts=True)
+        for signal in self.signals:
+            means = np.bincount(group, signal) / np.sqrt(sizes)
+            if means[1:] @ means[:-1] > SMOOTH * (means @ means):
+                return True
+        return False
+
     def dependence(self, group: Ints) -> float:
         """How far beyond chance the rows of a group are alike, in standard errors."""
         found = [0.0]
@@ -84,19 +100,23 @@ def read_clusters(
     action: Ints,
     outcome: Floats,
 ) -> Ints | None:
-    """An identifier that is found among the default covariates is taken out of them."""
+    """One that is found, and is named for a person, is taken out of the default covariates."""
     if "cluster" in keys:
         codes = [_codes(table.column(name, "log.cluster")) for name in keys["cluster"]]
+        if codes and np.min(codes, axis=0).max() < 0:
+            raise SactError(f"'{keys['cluster'][0]}' has no value in any row. Check log.cluster.")
         return _groups(*codes) if codes else None
     rows = _Rows(action, outcome, covariates)
     named = [(rows.dependence(group), name, group) for name, group in _ids(table, roles, rows)]
     strength, name, group = max(named, key=lambda one: one[0], default=(0.0, "", action))
     if strength > STANDARD_ERRORS:
-        if name in covariates.values and "covariates" not in keys:
+        # On any weaker sign it may be a real cause of decisions, which must stay adjusted for.
+        if dropped := name in covariates.values and "covariates" not in keys and _is_person(name):
             covariates.leave_out(name, "an identifier")
         table.remarks.note(
             f"'{name}' repeats, and its rows are alike in outcome or action, so it is taken as "
-            "log.cluster. Set log.cluster to another column, or to [] for none."
+            f"log.cluster{', and is no covariate' * dropped}. Set log.cluster to another column, "
+            "or to [] for none."
         )
         return group
     if (twins := _twins(rows)) is not None and rows.dependence(twins) > STANDARD_ERRORS:
@@ -114,33 +134,30 @@ def _ids(table: Table, roles: Mapping[int, str], rows: _Rows) -> Iterator[tuple[
     for position in sorted(set(range(len(table.names))) - roles.keys()):
         cells = table.at(position)
         name, kind = cells.name, kind_of(cells)
-        person = bool(_PERSON.fullmatch("".join(words_of(name))))
-        named = person or (is_named_as_id(name) and name not in used)
+        named = _is_person(name) or (is_named_as_id(name) and name not in used)
         whole = kind == "number" and bool(matches(cells.sample, r"\+?\d+(\.0)?").all())
-        if not (whole or kind in ("text", "code")):
-            continue
-        coded = kind != "number" and matches(cells.sample, r"\S*[\d@]\S*").mean() > 0.9
-        if not (named or coded or rows.traits):
+        ignored = rows.covariates.left_out.get(name) in ("in log.ignore", "free text")
+        if not (whole or kind in ("text", "code")) or (ignored and not named):
             continue
         group = _groups(_codes(cells), placeholders=True)
         sizes = np.bincount(group)
-        repeated = np.count_nonzero(sizes > 1)
-        if repeated < (FEWEST_GROUPS if named else FEWEST_UNNAMED_GROUPS):
+        if np.count_nonzero(sizes > 1) < (FEWEST_GROUPS if named else FEWEST_UNNAMED_GROUPS):
             continue
         if len(sizes) > (1 - FEWEST_REPEATS) * len(group):
             continue
-        if name in used and sizes[sizes > 1].mean() >= LEARNABLE_ROWS:
+        is_category = isinstance(used.get(name), pd.Categorical)
+        if is_category and sizes[sizes > 1].mean() >= LEARNABLE_ROWS:
             continue
-        ignored = rows.covariates.left_out.get(name) == "in log.ignore"
-        if named or (coded and name not in used and not ignored):
+        if named or (
+            rows.has_a_trait(group, name)
+            if is_category
+            else not (whole and rows.follow(try_numbers(cells)[0]))
+        ):
             yield name, group
-        elif not (whole and name in used and _is_amount(used[name])):
-            yield from [(name, group)] * rows.has_a_trait(group, name)
 
 
-def _is_amount(values: Floats) -> bool:
-    """Unless it is long. An age has a trait too: the year of birth."""
-    return isinstance(values, np.ndarray) and bool(np.nanmin(values) < 10_000)
+def _is_person(name: str) -> bool:
+    return bool(_PERSON.fullmatch(" ".join(words_of(name))))
 
 
 def _twins(rows: _Rows) -> Ints | None:

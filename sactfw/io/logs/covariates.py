@@ -1,5 +1,6 @@
 """Chooses the covariates, and reads each as numbers or as a category."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -22,6 +23,9 @@ from sactfw.io.logs.kinds import is_named_as_id, kind_of, why_not_numbers, why_n
 # Levels are saved in the policy, and a rarer one could point to a row. It shows no effect anyway.
 FEWEST_PER_LEVEL = 3
 FEW_LEVELS = 12
+_DECIDED = re.compile(
+    r"(sactfw_)*(decision|effect|threshold|note|expected_work|propensity)((?<!note)_.+)?"
+)
 _UNUSABLE = {"empty": "no values", "date": "a timestamp", "nested": "lists or records"}
 
 
@@ -63,6 +67,8 @@ def read_covariates(
         found.add(*_named_covariate(table.at(position, name), position in codes, known.get(name)))
     ignored = {table.position(name, "log.ignore") for name in keys.get("ignore", ())}
     spelt = pd.Series(map(clean, table.names), dtype=object)
+    written = {own[2] for name in spelt if (own := _DECIDED.fullmatch(name))}
+    decided = written >= {"effect", "threshold", "note"}
     for position in sorted(set(range(len(table.names))) - named.keys()):
         name = spelt[position] or f"column {position + 1}"
         reason = None
@@ -74,6 +80,8 @@ def read_covariates(
             reason = "in log.ignore"
         elif "covariates" in keys:
             reason = "not in log.covariates"
+        elif decided and _DECIDED.fullmatch(name):
+            reason = "written by task=decide"
         elif not spelt[position] or name_key(name).startswith("unnamed:"):
             if kind_of(table.at(position)) == "empty":
                 continue

@@ -13,10 +13,13 @@ DAYS = RNG.exponential(100 * np.exp(FRAME.x1 / 2))
 DEAD, COST = 1 * (DAYS < 30), np.exp(FRAME.y / 3)
 
 
-def checked(outcome, covariate, name="extra", outcome_name="result", **options):
+def checked(
+    outcome, covariate, name="extra", outcome_name="result", kinds=("other", "possible"), **options
+):
     frame = FRAME.assign(**{outcome_name: outcome, name: covariate})
     log = read(frame, outcome=outcome_name, covariates=["x1", "x2", name])
-    return sactfw.component("diagnostic", "other_outcomes", **options).check(audit_of(log))
+    checks = (sactfw.component("diagnostic", f"{kind}_outcomes", **options) for kind in kinds)
+    return max((check.check(audit_of(log)) for check in checks), key=lambda found: found.status)
 
 
 LEAKS = {
@@ -60,6 +63,19 @@ def test_the_name_decides_where_the_values_cannot(name, status):
     assert checked(FRAME.y, FRAME.y + 2 * NOISE, name, "pain_6w").status == status
 
 
+def test_no_name_clears_what_is_nested_and_a_status_may_have_several_labels():
+    assert checked(DEAD, DAYS < 10, "dead_before_day_10", "dead", ["other"]).status == "warning"
+    status = np.where(DAYS < 10, "gone", np.where(U < 0.5, "ward", "home"))
+    assert checked(DEAD, status, "status_10d", "dead", ["other"]).status == "warning"
+
+
+def test_one_sign_alone_is_a_doubt_that_leaves_the_gain_reliable():
+    total = COST * (1 + (U < 0.3))
+    found = [checked(total, COST, "price", "total", [kind]) for kind in ("other", "possible")]
+    assert [own.status for own in found] == ["ok", "warning"]
+    assert not sactfw.component("diagnostic", "possible_outcomes").undermines
+
+
 @pytest.mark.parametrize(
     ("covariate", "outcome", "kin"),
     [
@@ -72,6 +88,7 @@ def test_the_name_decides_where_the_values_cannot(name, status):
         ("mortality_risk", "dead_30d", "earlier"),
         ("score_t0", "score", "earlier"),
         ("cost_centre", "cost", "alike"),
+        ("Status_1d", "Solved", "later"),
         ("age", "Solved", ""),
         ("%", "y", ""),
     ],

@@ -59,5 +59,5 @@ def evaluate(
         later = follow_up(policy, log, prepared.sample, evaluation) if is_fitted else None
     overruled = [_OVERRULED] if decider.overruled else []
     of_log, notes = sorted_by_harm([*log.reading.warnings, *prepared.warnings])
-    warnings = (*evaluation.warnings, *overruled, *of_log, *findings.warnings)
+    warnings = tuple(dict.fromkeys([*evaluation.warnings, *overruled, *of_log, *findings.warnings]))
     return replace(evaluation, warnings=warnings, follow_up=later, notes=tuple(notes))

@@ -64,7 +64,7 @@ def describe_fit(log: Log, method: Method, grounds: Grounds, states: int) -> dic
 def sorted_by_harm(warnings: Sequence[str]) -> tuple[list[str], list[str]]:
     """Those that could change a conclusion, and the others."""
     harmless = [str(text) for text in warnings if isinstance(text, Harmless)]
-    return [text for text in warnings if text not in harmless], harmless
+    return [str(text) for text in warnings if text not in harmless], harmless
 
 
 def with_findings(
@@ -73,7 +73,7 @@ def with_findings(
     """Adds values, checks and the verdict. Reasons not to rely on a value lead the warnings."""
     reasons = reasons_in(assessment.value.values()) if assessment else []
     remarks = [*_unconverged(grounds), *(_against_a_pilot(grounds) if assessment else ())]
-    warnings = [*reasons, *summary["warnings"], *remarks, *findings.warnings]
+    warnings = [*dict.fromkeys([*reasons, *summary["warnings"], *remarks, *findings.warnings])]
     doubts = doubts_among(warnings, assessment, [*remarks, *findings.asides])
     verdict = {
         "kind": judge(assessment.headline, bool(doubts)) if assessment else "unassessed",

@@ -17,7 +17,8 @@ JOB_MARK = "# job "
 # A job that does not set these keeps the fingerprint that an earlier release stored for it.
 _ONLY_IF_SET = ["work", "servers", "capacity", "demand", "method.price_work"]
 _ONLY_IF_SET += ["log.start", "log.servers", "log.priority", "log.cluster", "log.proposal"]
-_ONLY_IF_SET += ["explore", "follow"]
+_ONLY_IF_SET += ["explore", "follow", "log.case", "log.updated", "log.faulty_stays"]
+_ONLY_IF_SET += ["log.duration_format", "log.spans"]
 
 
 def _default_experiment() -> str:

@@ -9,6 +9,14 @@ class SactError(ValueError):
     """A mistake that the user can correct. The text names what was found and the remedy."""
 
 
+class OpenChoice(SactError):
+    """The file can be read in several ways, and `key` says which. `likeliest` is one to offer."""
+
+    def __init__(self, text: str, key: str = "", likeliest: Any = None) -> None:
+        super().__init__(text)
+        self.key, self.likeliest = key, likeliest
+
+
 class RowsKeptWarning(UserWarning):
     """A model holds rows of the log. The command line then keeps the policy out of MLflow."""
 
@@ -19,6 +27,10 @@ class InputWarning(UserWarning):
 
 class Harmless(str):
     """A warning about the log that cannot change a conclusion. A summary has it as a note."""
+
+
+class Undermining(str):
+    """A warning about the log that leaves no value to rely on."""
 
 
 def are_few(rows: Any) -> bool:

@@ -143,3 +143,5 @@ class Prepared:
     warnings: tuple[str, ...]
     proposal: Ints | None = field(default=None, kw_only=True)
     """For each row of the sample, the action that staff proposed."""
+    flaws: tuple[str, ...] = field(default=(), kw_only=True)
+    """The reader's warnings that leave no value to rely on."""

@@ -70,6 +70,11 @@ class Schema:
         return SECONDS.get(self.time_unit or "")
 
     @property
+    def hints(self) -> dict[str, Any]:
+        """For reading a later file: the settings, and how this log's own were understood."""
+        return {"duration_format": "h:mm", **self.settings, "dated": self.dated}
+
+    @property
     def state_names(self) -> list[str]:
         return [column.name for column in self.state]
 

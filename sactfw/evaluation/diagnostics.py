@@ -23,6 +23,8 @@ class Findings:
     """Those that warned, and whose warning leaves no value to rely on."""
     asides: tuple[str, ...] = ()
     """The warnings that do not bear on the gain."""
+    flaws: tuple[str, ...] = ()
+    """As in `Prepared`."""
 
     @property
     def warnings(self) -> list[str]:
@@ -35,7 +37,7 @@ class Findings:
         reasons = [f"All values and gains are unreliable: {every}."] if every else []
         if others and not logged_alone:
             reasons += [f"All gains are unreliable, and all values but the logged one: {others}."]
-        return reasons
+        return [*self.flaws, *reasons]
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class Suite:
                 undermining.append(diagnostic)
             elif found.status == "warning" and not diagnostic.bears_on_gain:
                 asides.append(found.text)
-        return Findings(tuple(findings), tuple(undermining), tuple(asides))
+        return Findings(tuple(findings), tuple(undermining), tuple(asides), audit.flaws)
 
 
 def _finding_of(diagnostic: Diagnostic, audit: Audit) -> Finding:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sactfw.core.errors import SactError, require, suggest
 from sactfw.io.cells.text import YES_NO, clean, fold, spell
-from sactfw.io.cells.units import SECONDS, unit_named
+from sactfw.io.cells.units import COUNTED_DATES, SECONDS, unit_named
 from sactfw.io.settings import LogSettings
 
 Keys = dict[str, Any]
@@ -18,7 +18,7 @@ Keys = dict[str, Any]
 
 ROLE_KEYS = (
     *("treatment", "outcome", "time", "gap", "departure", "duration", "start"),
-    *("propensity", "trajectory", "event", "cluster", "proposal"),
+    *("propensity", "trajectory", "event", "cluster", "proposal", "case", "updated"),
 )
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 _DECIMALS = {".": "point", "point": "point", "dot": "point", ",": "comma", "comma": "comma"}
@@ -180,9 +180,18 @@ def _decimal(value: Any, key: str) -> str:
 
 
 def _date_format(value: Any, key: str) -> str:
-    usable = "%" in str(value) or value in ("excel", "unix", "unix_ms")
-    require(usable, key, "a pattern such as '%d %m %Y %H.%M', or excel, unix or unix_ms", value)
+    usable = "%" in str(value) or value in (*COUNTED_DATES, "number")
+    require(usable, key, "a pattern such as '%d %m %Y %H.%M', or excel, unix or number", value)
     return str(value)
+
+
+def _one_of(*choices: str) -> Callable[[Any, str], str]:
+    def check(value: Any, key: str) -> str:
+        word = re.sub(r"^(.)\1:", r"\1:", str(value).lower())
+        require(word in choices, key, " or ".join(choices), value)
+        return word
+
+    return check
 
 
 def _separator(value: Any, key: str) -> str:
@@ -202,8 +211,8 @@ def _encoding(value: Any, key: str) -> str:
 
 _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     **dict.fromkeys(["state", "covariates", "ignore", "categorical"], _names),
-    **dict.fromkeys(["propensity", "trajectory", "cluster"], _names),
-    **dict.fromkeys(["time", "departure", "start"], _moment),
+    **dict.fromkeys(["propensity", "trajectory", "cluster", "case", "spans"], _names),
+    **dict.fromkeys(["time", "departure", "start", "updated"], _moment),
     **dict.fromkeys(["minimize", "dayfirst"], _flag),
     **dict.fromkeys(["warmup", "cycle"], _span),
     "date_format": _date_format,
@@ -211,7 +220,9 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "bins": _bins,
     "capacity": _capacity,
     "decimal": _decimal,
+    "duration_format": _one_of("m:ss", "h:mm"),
     "encoding": _encoding,
+    "faulty_stays": _one_of("drop", "keep"),
     "header": _count,
     "joins": _joins,
     "missing": lambda value, _: [spell(mark).strip() for mark in listed(value)],

@@ -9,7 +9,7 @@ class LogSettings:
     """Where a log is and what its columns mean. A list of one name may be given as that name."""
 
     path: str | None = None
-    """The file: CSV, TSV, .txt, xlsx, Parquet or JSON Lines, also inside gzip or zip."""
+    """The file: CSV, TSV, xlsx, Parquet, JSON Lines, Stata, SPSS or SAS, also packed."""
     treatment: str | None = None
     """The column of the action that each unit was given."""
     outcome: str | None = None
@@ -53,7 +53,7 @@ class LogSettings:
     warmup: Any = None
     """The start of each trajectory to leave out of fitting: 3d, 12h, or a number in time_unit."""
     event: str | None = None
-    """For a table with service rows between its arrivals, the column that tells them apart."""
+    """For a table with service rows between its arrivals, or of activities, the column of those."""
     arrival: Any = None
     """The label of an arrival in the event column. Default: 'arrival', 1, yes or true."""
     bins: Any = None
@@ -69,7 +69,8 @@ class LogSettings:
     dayfirst: bool | None = None
     """Whether 01/02/2024 is 1 February. Needed only where no date in the log settles it."""
     date_format: str | None = None
-    """For unusual dates a pattern such as '%y%m%d %H%M'; for numbers excel, unix or unix_ms."""
+    """For unusual dates a pattern such as '%y%m%d %H%M'. For numbers excel, unix, unix_ms, unix_us
+    or unix_ns, which are detected, or number for none of these."""
     decimal: str | None = None
     """The decimal mark, point or comma. Needed only where no number in the log settles it."""
     missing: Any = None
@@ -88,3 +89,15 @@ class LogSettings:
     proposal: str | None = None
     """In a pilot's log, the column of the action that staff proposed. It becomes a covariate, and
     the verdict is on the gain over following it. Default: one that the propensities follow."""
+    case: Any = None
+    """The column that ties together several rows of one arrival, such as a ticket's updates. With
+    event, an activity's name can stand where a column can. [] takes every row as an arrival."""
+    updated: Any = None
+    """With case: the time or counter that orders a case's rows. Default: detected."""
+    faulty_stays: str | None = None
+    """drop leaves out units that leave before they arrive, or outlast every plausible stay. keep
+    takes such long stays as real. Default: reading stops where they would spoil the queue."""
+    duration_format: str | None = None
+    """Whether a duration of 3:20 is m:ss or h:mm. Needed only where the values do not settle it."""
+    spans: Any = None
+    """Covariates that are lengths of time, such as 1:30:00, read as seconds. Default: detected."""

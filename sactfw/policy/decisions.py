@@ -84,7 +84,9 @@ class _Run:
             names=[*table.names, *derived],
             arrays=[*table.arrays, *derived.values()],
         ).take(piece.arrivals)
-        rows, schema = encoded(seen, self.policy.schema), self.policy.schema
+        schema = self.policy.schema
+        # The reader has made each case one row already.
+        rows = encoded(seen, replace(schema, settings={**schema.settings, "case": []}))
         self.tally.add(rows).add_spread(rows.x)
         self.generator = self.generator or self._generator(table, rows)
         explained = self.policy._explained(seen, rows, self.exploring, self.generator)

@@ -49,7 +49,7 @@ class Exploring:
         """Rows by actions."""
         if self.follow is not None:
             if not isinstance(frame, Table):
-                frame = to_table(frame, Notation.of({}, schema.settings), [self.follow], only=True)
+                frame = to_table(frame, Notation.of({}, schema.hints), [self.follow], only=True)
             proposed = read_proposed(frame.column(self.follow, "follow"), schema.actions)
             of_rule = first_feasible_instead(np.eye(len(schema.actions))[proposed], feasible)
         share = self.share or 0.0

@@ -23,7 +23,11 @@ from sactfw.policy.training import Training
 from sactfw.registry.discovery import Entry, registry
 
 FORMAT_VERSION = 2
-_KEYS_SINCE_FORMAT_2 = {"start", "servers", "priority", "cluster", "proposal"}
+_KEYS_SINCE_FORMAT_2 = {
+    *("start", "servers", "priority", "cluster", "proposal"),
+    *("case", "updated", "faulty_stays", "duration_format", "spans"),
+}
+_DATE_FORMATS_SINCE_FORMAT_2 = ("unix_us", "unix_ns", "number")
 MANIFEST, ARRAYS = "policy.json", "arrays.npz"
 
 
@@ -101,7 +105,8 @@ def manifest_of(folder: Path) -> dict[str, Any]:
 
 def _lowest_format(encoder: Encoder, schema: Schema) -> int:
     """So that an earlier release opens all that it can, and asks for an upgrade for the rest."""
-    of_keys = 2 if _KEYS_SINCE_FORMAT_2 & schema.settings.keys() else 1
+    new_dates = schema.settings.get("date_format") in _DATE_FORMATS_SINCE_FORMAT_2
+    of_keys = 2 if new_dates or _KEYS_SINCE_FORMAT_2 & schema.settings.keys() else 1
     return max([of_keys, *(kind.since_format for kind in encoder.kinds.values())])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sactfw.core.arrays import Bools, Ints
-from sactfw.core.errors import Harmless, SactError, are_few
+from sactfw.core.errors import Harmless, SactError, Undermining, are_few
 from sactfw.core.log import Log
 from sactfw.core.sample import Prepared, Sample
 from sactfw.core.schema import Schema
@@ -60,7 +60,10 @@ def prepare(log: Log) -> Prepared:
         notes["clusters"] = _clusters(sample.cluster)
     proposal = None if log.proposal is None else log.proposal[usable]
     warnings = _overflow_warnings(sample)
-    return Prepared(sample, schema, cut, run, log.time, notes, warnings, proposal=proposal)
+    flaws = tuple(str(text) for text in log.reading.warnings if isinstance(text, Undermining))
+    return Prepared(
+        sample, schema, cut, run, log.time, notes, warnings, proposal=proposal, flaws=flaws
+    )
 
 
 def _clusters(cluster: Ints) -> str:

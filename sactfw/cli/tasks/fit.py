@@ -17,7 +17,7 @@ from sactfw.cli.starting import starting_advice
 from sactfw.cli.summary import one_line, show_fit
 from sactfw.cli.tasks import Closing, Progress
 from sactfw.cli.tracked import show_where, tracked_run
-from sactfw.core.errors import RowsKeptWarning, SactError
+from sactfw.core.errors import RowsKeptWarning, SactError, Undermining
 from sactfw.io.atomic import staged
 from sactfw.io.logs.api import read_log
 from sactfw.policy.storage import manifest_of
@@ -66,6 +66,9 @@ def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
     objective = config.objective or getattr(system, "objective", "average")
     intervals = config.intervals is not False
     log, options = read_log(source, **keys), diagnostic_options(config)
+    for text in log.reading.warnings:
+        if isinstance(text, Undermining):  # Before a long fit is spent on it.
+            console.warn(text)
     parts |= {"objective": objective, "seed": config.seed, "diagnostics": options}
     if config.task == "what_if":
         result, intervals = what_if(log, **_change(config), **parts, progress=progress), True

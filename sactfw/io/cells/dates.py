@@ -55,6 +55,12 @@ def are_compact_dates(text: pa.ChunkedArray) -> Bools:
     return matches(text, _COMPACT + r"(?:z|[+-]\d\d:?\d\d)?")
 
 
+def are_digit_dates(text: pa.ChunkedArray) -> bool:
+    """Whether all are compact dates, or days such as 20240131."""
+    days = matches(text, r"(?:19|20|99)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])")
+    return bool((are_compact_dates(text) | days).all())
+
+
 def read_dates(cells: Cells) -> tuple[Floats, Floats, bool]:
     """Seconds from 1970 on the clock as written, and that clock's offset from UTC (or NaN).
 

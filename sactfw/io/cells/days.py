@@ -50,7 +50,7 @@ def read_days(cells: Cells, days: pa.ChunkedArray) -> Floats:
 
 def _from_triple(triple: re.Match[str], order: str) -> date | None:
     part = dict(zip(order, map(int, triple.group(1, 3, 4)), strict=True))
-    century = 0 if part["y"] > 99 else 2000 if part["y"] < 69 else 1900
+    century = 0 if len(triple[4]) == 4 else 2000 if part["y"] < 69 else 1900
     try:
         return date(century + part["y"], part["m"], part["d"])
     except ValueError:
@@ -128,6 +128,7 @@ def _dayfirst(cells: Cells, triples: list[re.Match[str] | None], codes: np.ndarr
             open_days[codes],
             "the day or the month may be first, and no date in the log settles it",
             "Set log.dayfirst=true if 01/02 is 1 February, or log.dayfirst=false for January 2.",
+            "dayfirst",
         )
     remarks.note(f"Dates have the {'day' if dayfirst else 'month'} first (log.dayfirst).")
     remarks.settled["dayfirst"] = dayfirst

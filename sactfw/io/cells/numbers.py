@@ -8,11 +8,15 @@ import pyarrow.compute as pc
 
 from sactfw.core.arrays import Bools, Floats
 from sactfw.io.cells.table import Cells, flags, is_ascii, matches
-from sactfw.io.cells.text import YES_NO, plain
+from sactfw.io.cells.text import YES_NO, counted, plain
 
 _GROUP_MARKS = {"point": ", '", "comma": ". '"}
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _CURRENCY = r"\s*(?:(?:us|r)?[$€£¥₹]|\b(?:usd|eur|gbp|chf|cad|aud)\b)\s*|^'"
+BOUND = (
+    r"^(?:[<>]=?|=[<>]|[≤≥]|(?:less|more|greater) than|over|under|above|below) *"
+    r"|( ?\+| (?:or|and) (?:more|less|over|above|older))$"
+)
 MEND_NUMBER = "Correct it, or if it means 'missing', add it to log.missing."
 
 
@@ -58,6 +62,11 @@ def look_like_numbers(text: pa.ChunkedArray) -> Bools:
     return matches(_bare(text), "|".join(_NUMBER.values()))
 
 
+def are_bounds(text: pa.ChunkedArray) -> Bools:
+    """Such as > 89, <0.20 and 90+."""
+    return flags(pc.match_substring_regex(_plain(text), BOUND)) & look_like_numbers(text)
+
+
 def _floats(values: pa.ChunkedArray) -> Floats:
     return np.asarray(values.cast(pa.float64(), safe=False))
 
@@ -76,14 +85,24 @@ def _parse(cells: Cells) -> Floats:
     numbers = np.where(flags(pc.ends_with(bare, "%")), numbers / 100, numbers)
     answers = pa.array(YES_NO.values()).take(pc.index_in(bare, pa.array(list(YES_NO))))
     numbers = np.where(np.isnan(numbers), _floats(answers), numbers)
-    return numbers[np.asarray(pc.index_in(text, distinct.combine_chunks()))]
+    positions = np.asarray(pc.index_in(text, distinct.combine_chunks()))
+    if (bounded := are_bounds(distinct)[positions]).any():
+        cells.table.remarks.note(
+            f"'{cells.name}' is only a bound, such as {cells.first(bounded)}, in "
+            f"{counted(int(bounded.sum()), 'row')}. The bound stands for the number."
+        )
+    return numbers[positions]
+
+
+def _plain(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    if is_ascii(text):
+        return text
+    return pa.chunked_array([[cell and plain(cell) for cell in text.to_pylist()]], pa.string())
 
 
 def _bare(text: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Without currency or a leading apostrophe, and with the accountants' (5) and 5- as -5."""
-    if not is_ascii(text):
-        text = pa.chunked_array([[cell and plain(cell) for cell in text.to_pylist()]], pa.string())
-    text = pc.replace_substring_regex(text, _CURRENCY, "")
+    """Without a bound's sign, currency or a leading apostrophe, and with (5) and 5- as -5."""
+    text = pc.replace_substring_regex(_plain(text), f"{BOUND}|{_CURRENCY}", "")
     return pc.replace_substring_regex(text, r"^(?:\(([\d.,' ]+)\)|([\d.,' ]+)-)$", r"-\1\2")
 
 
@@ -128,4 +147,5 @@ def _usual_mark(cells: Cells, marked: Bools) -> str:
         commas if commas.any() else marked,
         "the mark may be a decimal mark or may separate thousands, and no other number settles it",
         "Set log.decimal=point if 1,234 is over a thousand, or log.decimal=comma if 1.234 is.",
+        "decimal",
     )

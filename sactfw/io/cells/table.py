@@ -11,11 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sactfw.core.arrays import Bools, Ints
-from sactfw.core.errors import Harmless, SactError, suggest
+from sactfw.core.errors import Harmless, OpenChoice, SactError, suggest
 from sactfw.io.cells.text import NO_VALUE, clean, name_key, shown, spell
 
 ROWS_NAMED = 5
 SAMPLE_SIZE = 1_000
+_ONLY_HINTS = ("decimal", "dayfirst", "duration_format")
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,13 @@ class Notation:
     timezone: str | None = None
     time_unit: str | None = None
     missing: Sequence[str] | None = None
+    duration_format: str | None = None
     earlier: Mapping[str, Any] = field(default_factory=dict)
-    """A policy's settings. They settle only what this table leaves open."""
+    """A policy's `hints`. They settle only what this table leaves open."""
 
     @classmethod
     def of(cls, given: Mapping[str, Any], earlier: Mapping[str, Any]) -> "Notation":
-        kept = {key: value for key, value in earlier.items() if key not in ("decimal", "dayfirst")}
+        kept = {key: value for key, value in earlier.items() if key not in _ONLY_HINTS}
         kept |= {key: value for key, value in given.items() if value is not None}
         return cls(**{f.name: kept[f.name] for f in fields(cls) if f.name in kept}, earlier=earlier)
 
@@ -47,6 +49,8 @@ class Remarks:
     rows_left_out: Counter[str] = field(default_factory=Counter)
     settled: dict[str, Any] = field(default_factory=dict)
     """The `log.*` keys whose value the table itself showed."""
+    placeholders: list[str] = field(default_factory=list)
+    """Those of the notes that tell of a value taken as missing."""
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -168,12 +172,19 @@ class Cells:
                 return some
         return _spread(self.text.drop_null())
 
-    def refuse(self, rows: Bools, problem: str, remedy: str) -> NoReturn:
-        value = self.values[int(rows.argmax())].as_py()
-        found = "nothing" if value is None or value == "" else shown(value)
-        where = self.table.name_rows(rows)
+    def first(self, rows: Bools) -> str:
+        """The first of these cells, for a message."""
+        cell = self.values[int(rows.argmax()) :][:1]
+        if pa.types.is_timestamp(cell.type):  # Python has no year 0 or 10000.
+            cell = pc.replace_substring_regex(as_text(cell), r"\.0+$", "")
+        return "nothing" if (value := cell[0].as_py()) in (None, "") else shown(value)
+
+    def refuse(self, rows: Bools, problem: str, remedy: str, *choice: Any) -> NoReturn:
+        """`choice` is the key that would settle it, and perhaps its likeliest value."""
+        found, where = self.first(rows), self.table.name_rows(rows)
         such = "values such as " if rows.sum() > 1 and found != "nothing" else ""
-        raise SactError(f"Column '{self.name}' has {such}{found} in {where}: {problem}. {remedy}")
+        text = f"Column '{self.name}' has {such}{found} in {where}: {problem}. {remedy}"
+        raise OpenChoice(text, *choice) if choice else SactError(text)
 
 
 def is_text(kind: pa.DataType) -> bool:

@@ -10,7 +10,7 @@ NO_LABEL = frozenset({"", "?", "n/a", "#n/a", "nan", "null", "(null)", "<na>", "
 NO_VALUE = NO_LABEL | {
     *("na", "n.a.", "n.a", "#na", "none", "nil", "nat", "missing", "unknown", "k.a.", "n/d"),
     *("n.d.", "not available", "not recorded", "not applicable"),
-    *("0000-00-00", "0000-00-00 00:00:00"),
+    *("0000-00-00", "0000-00-00 00:00:00", "00/00/0000", "00.00.0000", "1/0/1900", "00/01/1900"),
     *("-", "--", "---", "\u2013", "\u2014", ".", "..", "??"),
     *("#value!", "#div/0!", "#ref!", "#name?", "#num!", "#null!", "#nv"),
 }

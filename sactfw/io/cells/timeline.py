@@ -1,7 +1,7 @@
-"""The order of a table's rows: by trajectory, then by time, and then as they came."""
+"""The order of a table's rows: by trajectory, then by time, and then as they came, oldest first."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,14 @@ from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import are_few
 from sactfw.io.cells.labels import read_labels
 from sactfw.io.cells.numbers import read_numbers
-from sactfw.io.cells.table import Table
+from sactfw.io.cells.spans import are_spans
+from sactfw.io.cells.table import Remarks, Table
 from sactfw.io.cells.text import counted
 from sactfw.io.cells.times import Times, read_times, second_pass
 from sactfw.io.cells.units import SECONDS, UNIT_OF_DATES
+
+FEWEST_STEPS = 10
+_OWN_UNITS = {"excel": "day", "unix": "second"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,19 +54,55 @@ class Timeline:
 
 def read_timeline(table: Table, settings: Mapping[str, Any]) -> Timeline:
     run = _runs(table, settings.get("trajectory") or [])
-    times, unit = None, table.notation.time_unit
+    times, unit, rows = None, table.notation.time_unit, np.arange(len(table))
     if settings.get("time"):
-        times = _arrivals(table, settings["time"], run)
-        unit = unit or (UNIT_OF_DATES if times.dated else None)
+        times = read_arrival_times(table, settings)
+        if newest_first := runs_backward(times.clock, run):
+            table.remarks.note("The newest row is on top, so the rows were read from the bottom.")
+        rows = rows[::-1] if newest_first else rows
+        times = _settled(table.take(rows), settings["time"], times.take(rows), run[rows]).take(rows)
+        unit = unit or _own_unit(table, times, settings)
     elif settings.get("gap"):
         times = _from_gaps(table, settings["gap"], run)
     if times is None:
         return Timeline(None, unit, run, np.argsort(run, kind="stable"))
-    filled = pd.Series(times.instant).ffill().fillna(-np.inf).to_numpy()
-    order = np.lexsort((filled, run))
-    if (np.diff(order)[np.diff(run[order]) == 0] < 0).any():
+    filled = pd.Series(times.instant[rows]).ffill().fillna(-np.inf).to_numpy()
+    order = np.lexsort((filled, run[rows]))
+    if (np.diff(order)[np.diff(run[rows][order]) == 0] < 0).any():
         table.remarks.note("The rows were not in time order, and were sorted.")
-    return Timeline(times, unit, run, order)
+    return Timeline(times, unit, run, rows[order])
+
+
+def read_arrival_times(table: Table, settings: Mapping[str, Any]) -> Times:
+    """Fractions of a second stay plain numbers where other keys count in them."""
+    quiet = replace(table, remarks=Remarks())
+    if _counts_in_own_unit(table, settings) and table.notation.time_unit is None:
+        counted = read_times(quiet, settings["time"], "log.time").counted
+        if counted and counted not in _OWN_UNITS:
+            return read_times(table, settings["time"], "log.time", dated=False)
+    return read_times(table, settings["time"], "log.time")
+
+
+def runs_backward(clock: Floats, group: Ints) -> bool:
+    """Whether the rows of each group are in falling order, but for a few."""
+    seen = ~np.isnan(clock)
+    steps = pd.Series(clock[seen]).groupby(group[seen]).diff().to_numpy()
+    return bool((steps < 0).sum() >= FEWEST_STEPS * max((steps > 0).sum(), 1))
+
+
+def _counts_in_own_unit(table: Table, settings: Mapping[str, Any]) -> bool:
+    """Whether a key gives a length of time as a bare number."""
+    stays = settings.get("duration")
+    bare_stays = stays and stays in table and not are_spans(table.column(stays))
+    return bool(bare_stays) or any(
+        isinstance(settings.get(k), float) and settings[k] for k in ("warmup", "cycle")
+    )
+
+
+def _own_unit(table: Table, times: Times, settings: Mapping[str, Any]) -> str | None:
+    if times.counted in _OWN_UNITS and _counts_in_own_unit(table, settings):
+        return _OWN_UNITS[times.counted]
+    return UNIT_OF_DATES if times.dated else None
 
 
 def _runs(table: Table, names: list[str]) -> Ints:
@@ -86,8 +126,8 @@ def _from_gaps(table: Table, name: str, run: Ints) -> Times:
     return Times(instant, instant)
 
 
-def _arrivals(table: Table, names: list[str], run: Ints) -> Times:
-    times = read_times(table, names, "log.time")
+def _settled(table: Table, names: list[str], times: Times, run: Ints) -> Times:
+    """With what the order of the rows says of the clock."""
     steps = pd.Series(times.clock).groupby(run).diff().to_numpy()
     back = steps < 0
     if times.dateless and back.any():

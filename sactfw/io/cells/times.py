@@ -1,6 +1,5 @@
-"""Moments and lengths of time, across time zones and clock changes."""
+"""Moments, across time zones and clock changes."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,18 +8,22 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sactfw.core.arrays import Floats
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError, are_few
 from sactfw.io.cells import dates
 from sactfw.io.cells.dates import seconds_of
-from sactfw.io.cells.numbers import is_numeric, look_like_numbers, read_numbers
-from sactfw.io.cells.table import Cells, Table, flags
-from sactfw.io.cells.units import DAY, SECONDS, UNIT_OF_DATES, unit_named
+from sactfw.io.cells.numbers import is_numeric, look_like_numbers, read_numbers, try_numbers
+from sactfw.io.cells.placeholders import (
+    YEAR,
+    as_missing,
+    far_off_dates,
+    far_off_numbers,
+    zero_clocks,
+)
+from sactfw.io.cells.table import Cells, Table
+from sactfw.io.cells.units import COUNTED_DATES, DAY, SECONDS, UNIT_OF_DATES
 
 FIRST_MONDAY = 4 * DAY
-CLOCK_SPAN = r"(?:(\d+)(?: ?d(?:ays?)?,? |[.:]))??(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?"
-# The count at 1970, the seconds in one step, and the clock's offset from UTC if it is known.
-_COUNTED_DATES = {"excel": (25_569, DAY, np.nan), "unix": (0, 1, 0), "unix_ms": (0, 1e-3, 0)}
 _NAME_THE_ZONE = "Set log.timezone to the zone of the log's clock, such as Europe/Paris."
 
 
@@ -38,42 +41,79 @@ class Times:
     """There are times of day only."""
     repeat: Floats | None = None
     """Where the clock showed a time twice, the seconds from the first (`instant`) to the second."""
+    counted: str | None = None
+    """The `date_format` as which numbers were recognised, though no key said so."""
+    never: Bools | None = None
+    """The rows whose clock was zero, for a step that did not happen."""
+
+    def take(self, rows: Ints) -> "Times":
+        arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
 
 
-def read_times(table: Table, names: Sequence[str], key: str) -> Times:
-    """One column of moments, or a column of dates and one of times of day."""
+def read_times(table: Table, names: Sequence[str], key: str, dated: bool | None = None) -> Times:
+    """One column of moments, or a column of dates and one of times of day.
+
+    Placeholders are missing. `dated` is false where numbers are known to be no dates.
+    """
     cells, *rest = (table.column(name, key) for name in names)
     if not rest and _holds_numbers(cells):
-        return _from_numbers(cells)
+        dated = table.notation.earlier.get("dated") if dated is None else dated
+        return _from_numbers(cells, dated is not False)
     clock, offset, dateless = _as_written(cells)
     if rest:
         later, later_offset, later_dateless = _as_written(rest[0])
         if dateless and not later_dateless:
             return read_times(table, names[::-1], key)
         # A spreadsheet may give a date the time 00:00, and a time of day some dummy date.
-        clock = clock // DAY * DAY + (later if later_dateless else later % DAY)
+        later = later if later_dateless else later % DAY
+        never = zero_clocks(later)
+        clock = as_missing(cells, clock, far_off_dates(clock) & (not dateless))
+        clock = clock // DAY * DAY + as_missing(rest[0], later, never)
         offset = np.where(np.isnan(later_offset), offset, later_offset)
+    else:
+        found = zero_clocks(clock) if dateless else far_off_dates(clock)
+        clock, never = as_missing(cells, clock, found), found & dateless
     if dateless:
-        return Times(clock, clock, dated=True, dateless=True)
-    return place_in_zone(cells, clock, offset)
+        return Times(clock, clock, dated=True, dateless=True, never=never)
+    offset = np.where(np.isnan(clock), np.nan, offset)
+    return replace(place_in_zone(cells, clock, offset), never=never)
 
 
-def _from_numbers(cells: Cells) -> Times:
+def counted_as(numbers: Floats, unit: str | None = None) -> str | None:
+    """The way of counting in which these are dates of our own time."""
+    values = np.unique(numbers[np.isfinite(numbers) & (numbers > 1)])
+    for name, (start, size) in COUNTED_DATES.items() if len(values) else ():
+        years = 1970 + (values - start) * size / YEAR
+        if np.mean((years > 1995) & (years < 2050)) < 1 - max(0.02, 0.34 * (len(values) < 100)):
+            continue
+        # As many minutes are nothing odd, so with such a unit they must be whole seconds of days.
+        seconds = values % 1 * DAY
+        as_days = np.abs(seconds - seconds.round()).max() < 0.1 and (seconds % 864 > 1).any()
+        if name != "excel" or unit in (None, "day") or as_days:
+            return name
+    return None
+
+
+def _from_numbers(cells: Cells, may_be_dates: bool) -> Times:
     numbers, notation = read_numbers(cells), cells.table.notation
-    if notation.date_format in _COUNTED_DATES:
-        start, size, offset = _COUNTED_DATES[notation.date_format]
-        # A fraction of a day is never exact, and ties must stay ties.
-        clock = np.round((numbers - start) * size, 6 if size <= 1 else 2)
-        return place_in_zone(cells, clock, np.full(len(clock), offset))
-    filled = numbers[~np.isnan(numbers)]
-    for name, (start, size, _) in _COUNTED_DATES.items():
-        years = 1970 + (filled - start) * size / (365 * DAY)
-        if len(years) and notation.time_unit is None and 2000 < years.min() <= years.max() < 2050:
-            cells.table.remarks.note(
-                f"'{cells.name}' is read as plain numbers. If they are dates, set "
-                f"log.date_format={name}."
-            )
-    return Times(numbers, numbers)
+    name, counted = notation.date_format, None
+    if name is None and may_be_dates:
+        name = counted = counted_as(numbers, notation.time_unit)
+    if counted:
+        cells.table.remarks.note(
+            f"'{cells.name}' is read as dates (log.date_format={name}). If it holds plain numbers, "
+            "set log.date_format=number."
+        )
+    if name not in COUNTED_DATES:
+        numbers = as_missing(cells, numbers, far_off_numbers(numbers))
+        return Times(numbers, numbers)
+    start, size = COUNTED_DATES[name]
+    # A fraction of a day is never exact, and ties must stay ties.
+    clock = np.round((numbers - start) * size, 6 if size <= 1 else 2)
+    clock = as_missing(cells, clock, far_off_dates(clock))
+    offset = np.full(len(clock), np.nan if name == "excel" else 0)
+    return replace(place_in_zone(cells, clock, offset), counted=counted)
 
 
 def place_in_zone(cells: Cells, clock: Floats, offset: Floats) -> Times:
@@ -120,32 +160,6 @@ def check_comparable(arrival: Times, other: Times, name: str) -> None:
         raise SactError(f"Only one of '{name}' and log.time has a time zone. {_NAME_THE_ZONE}")
 
 
-def read_spans(cells: Cells, unit: str | None, needs_unit: bool) -> Floats:
-    """Lengths of time in `unit`: plain numbers are in it already, 1:30 and '90 min' are not."""
-    kind = cells.values.type
-    if is_numeric(kind) or (cells.is_text and _mostly(look_like_numbers(cells.sample))):
-        if needs_unit and cells.table.notation.time_unit is None:
-            raise SactError(
-                f"Column '{cells.name}' holds plain numbers, and the times are dates. Say what it "
-                "counts with log.time_unit=second, minute, hour or day."
-            )
-        return read_numbers(cells)
-    if unit is None:
-        raise SactError(
-            f"Column '{cells.name}' holds lengths of time, and the times are plain numbers. Say "
-            "what those count with log.time_unit=second, minute, hour or day."
-        )
-    if pa.types.is_duration(kind):
-        return seconds_of(cells.values) / SECONDS[unit]
-    distinct = pc.unique(cells.text)
-    seconds = np.array([_span(text) for text in distinct.to_pylist()], dtype=float)
-    seconds = seconds[np.asarray(pc.index_in(cells.text, distinct))]
-    unreadable = np.isnan(seconds) & flags(cells.text.is_valid())
-    if unreadable.any():
-        cells.refuse(unreadable, "that is no length of time", "Write it like 1:30:00 or 90 min.")
-    return seconds / SECONDS[unit]
-
-
 def phase_of(times: Times, period: float, phases: int, unit: str | None) -> Floats:
     """Which of the equal phases of a cycle each moment is in. Dates count from Monday 00:00."""
     clock = times.clock
@@ -154,31 +168,15 @@ def phase_of(times: Times, period: float, phases: int, unit: str | None) -> Floa
     return np.minimum(np.floor(clock % period * phases / period), phases - 1)
 
 
-def _span(text: str | None) -> float:
-    """Seconds in 1:30:00, 2 days 1:30, 1h30, '1 hr 30 mins' or PT90M."""
-    text = re.sub(r"(?<=\d),(?=\d\d?\b)", ".", text or "")
-    if clock := re.fullmatch(CLOCK_SPAN, text) or re.fullmatch(r"()(\d+) ?h ?(\d\d)()", text):
-        return float(np.dot([float(part or 0) for part in clock.groups()], [DAY, 3600, 60, 1]))
-    if re.fullmatch(r"p(?:[\d.]+[wd])*(?:t(?:[\d.]+[hms])+)?", text):
-        text = re.sub("[pt]", "", text)
-    piece = r"(\d+(?:\.\d+)?) ?([a-z]+)[., ]*"
-    parts = [(float(amount), unit_named(word)) for amount, word in re.findall(piece, text)]
-    if not re.fullmatch(f"(?:{piece})+", text):
-        return np.nan
-    return sum(amount * SECONDS[unit] if unit else np.nan for amount, unit in parts)
-
-
-def _mostly(found: np.ndarray) -> bool:
-    return 2 * int(found.sum()) >= len(found)
-
-
 def _holds_numbers(cells: Cells) -> bool:
     if pa.types.is_temporal(cells.values.type):
         return False
     has_pattern = "%" in (cells.table.notation.date_format or "")
-    if len(cells.sample) and (has_pattern or dates.are_compact_dates(cells.sample).all()):
+    if len(cells.sample) and (has_pattern or dates.are_digit_dates(cells.sample)):
         return False
-    return is_numeric(cells.values.type) or _mostly(look_like_numbers(cells.sample))
+    return is_numeric(cells.values.type) or 2 * look_like_numbers(cells.sample).sum() >= len(
+        cells.sample
+    )
 
 
 def _as_written(cells: Cells) -> tuple[Floats, Floats, bool]:
@@ -186,6 +184,8 @@ def _as_written(cells: Cells) -> tuple[Floats, Floats, bool]:
     no_offset = np.full(len(cells.values), np.nan)
     if pa.types.is_duration(kind):
         return seconds_of(cells.values), no_offset, True
+    if _holds_numbers(cells) and (serial := _serial(cells)) is not None:
+        return serial[0], no_offset, serial[1]
     if not pa.types.is_timestamp(kind):
         return dates.read_dates(cells)
     instant = seconds_of(cells.values)
@@ -195,6 +195,15 @@ def _as_written(cells: Cells) -> tuple[Floats, Floats, bool]:
         cells.table.remarks.settled.setdefault("timezone", kind.tz)
     clock = seconds_of(pc.local_timestamp(cells.values))
     return clock, np.round(clock - instant), False
+
+
+def _serial(cells: Cells) -> tuple[Floats, bool] | None:
+    """In a pair of columns, a spreadsheet's days, or its fractions of one."""
+    numbers = try_numbers(cells)[0]
+    if counted_as(numbers) == "excel":
+        return np.round((numbers - COUNTED_DATES["excel"][0]) * DAY, 2), False
+    fractions = (numbers % 1 > 0).any() and not ((numbers < 0) | (numbers >= 1)).any()
+    return (np.round(numbers * DAY, 2), True) if fractions else None
 
 
 def _to_index(seconds: Floats) -> pd.DatetimeIndex:

@@ -33,7 +33,7 @@ _OTHER_PAGES = (
 )
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]{0,80}")
 _LATIN_WORD = re.compile(rb"^[A-Za-z]|[A-Za-z]{2}|^.$|^[\xa3\xb0-\xff].?[A-Za-z].?$")
-_FORMATS = "Give a CSV, TSV, xlsx, Parquet or JSON Lines file."
+_FORMATS = "Give a CSV, TSV, xlsx, Parquet, JSON Lines, Stata, SPSS or SAS file."
 
 
 @dataclass(frozen=True)
@@ -93,14 +93,21 @@ def _marked_encoding(stored: Stored) -> str | None:
 def _scan(stored: Stored, encoding: str) -> Scan:
     decoder = codecs.getincrementaldecoder(encoding)()
     lines = unbroken = 0
-    block = b""
+    block, is_one_list = b"", re.match(rb"\W*\[\s*\{", stored.head(64).replace(b"\x00", b""))
     try:
         for block in stored.blocks():
             text = decoder.decode(block)
-            breaks = text.count("\n") or text.count("\r")
-            lines, unbroken = lines + breaks, 0 if breaks else unbroken + len(block)
+            lines += text.count("\n") or text.count("\r")
             check_shape(lines - 1, 0, f"'{stored.name}'")
-            check_limit("bytes in a line", unbroken, f"'{stored.name}'", "Put one row on a line.")
+            # No block is longer than the limit, so only a line that spans blocks can pass it.
+            end = re.search(rb"[\r\n]|\Z", block)
+            longest = unbroken + (end.start() if end else 0)
+            if not is_one_list:
+                check_limit(
+                    "bytes in a line", longest, f"'{stored.name}'", "Put one row on a line."
+                )
+            last = max(block.rfind(b"\n"), block.rfind(b"\r"))
+            unbroken = longest if last < 0 else len(block) - last - 1
         decoder.decode(b"", final=True)
     except UnicodeError as error:
         return Scan(encoding, lines + block.count(b"\n", 0, getattr(error, "start", 0)) + 1, block)

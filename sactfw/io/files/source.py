@@ -18,6 +18,7 @@ from sactfw.io.cells.table import Notation, Remarks, Table
 from sactfw.io.files.delimited import read_delimited
 from sactfw.io.files.records import read_json, read_parquet
 from sactfw.io.files.request import Request
+from sactfw.io.files.statistical import PROGRAMS, read_statistical
 from sactfw.io.files.tidying import tidy
 from sactfw.io.files.unpacking import unpack
 from sactfw.io.files.workbook import read_workbook
@@ -29,6 +30,7 @@ _READERS = {
     "json": read_json,
     "parquet": read_parquet,
     "workbook": read_workbook,
+    **dict.fromkeys(PROGRAMS, read_statistical),
 }
 _DAMAGE = (
     *(OSError, EOFError, NotImplementedError),

@@ -24,6 +24,14 @@ _PACKERS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
 }
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".parquet", ".xlsx", ".xls", ".jsonl", ".ndjson"}
+_TABLE_SUFFIXES |= {".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt"}
+_STATISTICAL = {
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "sav": rb"\$FL[23]@",
+    "por": rb".{0,80}SPSS PORT FILE",
+    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+}
 _SMALLER = "Export a shorter period or fewer columns."
 
 
@@ -32,6 +40,8 @@ class Stored:
     name: str
     open: Callable[[], Any]
     packed: bool = False
+    path: Path | None = None
+    """Unless it is packed."""
 
     def blocks(self) -> Iterator[bytes]:
         size = 0
@@ -55,6 +65,9 @@ class Stored:
             return "parquet"
         if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             return "workbook"
+        for name, magic in _STATISTICAL.items():
+            if re.match(magic, head, re.DOTALL):
+                return name
         text = head.replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
         named = re.search(r"(?i)\.(jsonl?|ndjson)(\.\w+)?$", self.name)
         return "json" if named or re.match(rb'(\[\s*)?\{\s*"', text) else "text"
@@ -64,7 +77,7 @@ def unpack(path: Path, request: Request) -> Stored:
     if not path.is_file():
         raise SactError(_not_found(path))
     check_limit("bytes unpacked", path.stat().st_size, f"'{path.name}'", _SMALLER)
-    stored = Stored(path.name, lambda: path.open("rb"))
+    stored = Stored(path.name, lambda: path.open("rb"), path=path)
     head = stored.head(10)
     for magic, (packer, opener) in _PACKERS.items():
         if head.startswith(magic):

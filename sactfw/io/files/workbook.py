@@ -11,7 +11,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from sactfw.core.errors import SactError, suggest
 from sactfw.io.cells.frames import to_array
 from sactfw.io.cells.table import Table
-from sactfw.io.cells.text import fold, spell
+from sactfw.io.cells.text import counted, fold, spell
 from sactfw.io.files.request import Request
 from sactfw.io.files.sniffing import ROWS_SEEN, find_header
 from sactfw.io.files.unpacking import Stored
@@ -29,7 +29,8 @@ def read_workbook(stored: Stored, request: Request) -> Iterator[Table]:
     try:
         book = CalamineWorkbook.from_filelike(data)
         sheet = _choose_sheet(book, request)
-        rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+        cells = book.get_sheet_by_name(sheet)
+        rows, merged = cells.to_python(skip_empty_area=False), cells.merged_cell_ranges or []
     except CalamineError as error:
         raise SactError(
             f"'{stored.name}' cannot be opened as a workbook ({error}). If it is damaged or has a "
@@ -39,6 +40,8 @@ def read_workbook(stored: Stored, request: Request) -> Iterator[Table]:
     request.remarks.settled["sheet"] = sheet
     head = _as_text(rows[: max(ROWS_SEEN, request.keys.get("header", 0))])
     header = find_header(head, request, f"The sheet '{sheet}'")
+    if filled := _fill_merged(rows, merged, header):
+        request.remarks.note(f"Filled {counted(filled, 'merged range')} with the value of each.")
     names, body = head[header], rows[header + 1 :]
     check_shape(len(body), len(names), f"The sheet '{sheet}'")
     arrays = [to_array([_value(row[at]) for row in body]) for at in range(len(names))]
@@ -46,6 +49,17 @@ def read_workbook(stored: Stored, request: Request) -> Iterator[Table]:
     names, arrays = [names[at] for at in used], [arrays[at] for at in used]
     lines = np.arange(len(body)) + header + 2
     yield Table(names, arrays, lines, request.notation, request.remarks, typed=False)
+
+
+def _fill_merged(rows: list[list[Any]], merged: list[Any], header: int) -> int:
+    """Below the header. A heading or a note across most of the sheet is layout, and stays one."""
+    count, width = 0, len(rows[header])
+    for (top, left), (bottom, right) in merged:
+        if header < top < len(rows) and left < width and 2 * (right - left) < width:
+            count += 1
+            for row in rows[top : bottom + 1]:
+                row[left : right + 1] = [rows[top][left]] * len(row[left : right + 1])
+    return count
 
 
 def _choose_sheet(book: CalamineWorkbook, request: Request) -> str:

@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from decimal import Decimal
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -102,6 +103,12 @@ def _write_workbook(pieces: Iterator[pa.Table], stream: IO[bytes]) -> None:
 
     def cell(value: Any) -> Any:
         if isinstance(value, list | dict | bytes) or (isinstance(value, datetime) and value.tzinfo):
+            value = str(value)
+        # A spreadsheet keeps fifteen digits, and would round identifiers into one another.
+        if (
+            isinstance(value, int | Decimal)
+            and len(str(abs(value)).replace(".", "").lstrip("0")) > 15
+        ):
             value = str(value)
         if not isinstance(value, str):
             return _finite(value)

@@ -10,10 +10,10 @@ from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import SactError, suggest
 from sactfw.core.schema import Label
 from sactfw.io.cells.labels import MISSING, UNKNOWN, Labels, read_labels
-from sactfw.io.cells.numbers import MEND_NUMBER, read_numbers
-from sactfw.io.cells.table import Cells, Table, matches
+from sactfw.io.cells.numbers import MEND_NUMBER, are_bounds, read_numbers
+from sactfw.io.cells.spans import are_spans, read_spans
+from sactfw.io.cells.table import Cells, Table, flags
 from sactfw.io.cells.text import NO_VALUE, YES_NO, fold, shown, spell
-from sactfw.io.cells.times import CLOCK_SPAN, read_spans
 from sactfw.io.cells.units import UNIT_OF_DATES
 from sactfw.io.keys import Keys
 
@@ -110,13 +110,16 @@ def read_outcome(table: Table, keys: Keys, unit: str | None) -> Floats:
                 f"{suggest(keys['success'], labels.names)}"
             )
         outcome = np.where(position == MISSING, np.nan, position == 0)
-    elif pa.types.is_duration(cells.values.type) or _are_spans(cells):
+        _list_failures(cells, labels, position, keys["success"])
+    elif are_spans(cells):
         outcome = read_spans(cells, unit or UNIT_OF_DATES, needs_unit=False)
         table.remarks.note(f"The outcome is in {unit or UNIT_OF_DATES}s.")
     elif pa.types.is_temporal(cells.values.type):
         raise SactError(f"The outcome '{cells.name}' holds dates. It must be a number, or yes/no.")
     else:
         remedy = f"{MEND_NUMBER} For an outcome of labels, name the good one in log.success."
+        if cells.is_text and len(cells.sample) and are_bounds(cells.sample).all():
+            cells.refuse(flags(cells.text.is_valid()), "these are bands, and no numbers", remedy)
         outcome = read_numbers(cells, remedy)
     if np.isnan(outcome).all():
         raise SactError(f"The outcome '{cells.name}' has no value in any row. Check log.outcome.")
@@ -135,8 +138,20 @@ def count_missing(
         )
 
 
-def _are_spans(cells: Cells) -> bool:
-    return cells.is_text and len(cells.sample) > 0 and bool(matches(cells.sample, CLOCK_SPAN).all())
+def _list_failures(cells: Cells, labels: Labels, position: Ints, success: object) -> None:
+    """So that 'Solved (workaround)' or 'Pending' does not count as a failure unnoticed."""
+    counts = np.bincount(labels.codes[position == UNKNOWN], minlength=len(labels.names))
+    commonest = [at for at in np.argsort(-counts, kind="stable")[:MOST_LISTED] if counts[at]]
+    if np.count_nonzero(counts) > MOST_LISTED:  # Among many, a rare label could point to a row.
+        commonest = [at for at in commonest if counts[at] > 2]
+    each = [f"{shown(labels.names[at])} ({counts[at]:,})" for at in commonest]
+    if more := np.count_nonzero(counts) - len(each):
+        each.append(f"{more:,} more")
+    if each:
+        cells.table.remarks.note(
+            f"In '{cells.name}', {shown(success)} counts for 1, and these count for 0: "
+            f"{', '.join(each)}. Add any that means 'unknown' to log.missing."
+        )
 
 
 def read_propensity(table: Table, names: Sequence[str], action: Ints, count: int) -> Floats:

@@ -38,7 +38,7 @@ def _read(source: Any, raw: dict[str, Any], known: Schema | None) -> Log:
     keys = given = check_keys(raw)
     if known:
         keys = with_defaults(known, given)
-    request = request_for(keys, wanted_columns(keys), known.settings if known else {})
+    request = request_for(keys, wanted_columns(keys), known.hints if known else {})
     table = open_table(source, request)
     log = assemble(table, without_absent(keys, given, table) if known else keys, known)
     del table

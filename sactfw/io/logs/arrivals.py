@@ -16,8 +16,9 @@ from sactfw.io.cells.text import name_key
 from sactfw.io.files.request import Request
 from sactfw.io.files.source import join_pieces, open_pieces, request_for
 from sactfw.io.keys import check_keys
-from sactfw.io.logs.derived import derive_state, source_columns
+from sactfw.io.logs.derived import as_arrivals, derive_state, has_cases, source_columns
 from sactfw.io.logs.roles import with_defaults
+from sactfw.io.rows.duplicates import first_alike
 
 ROWS_AT_ONCE = 50_000
 
@@ -37,7 +38,7 @@ def read_pieces(
     """The remarks are complete once the last piece has been taken."""
     keys = with_defaults(schema, check_keys(given))
     wanted = [*schema.covariate_names, *schema.state_names, *source_columns(schema)]
-    request = request_for(keys, wanted, schema.settings)
+    request = request_for(keys, wanted, schema.hints)
     schema = replace(schema, settings=keys, treatment=keys.get("treatment", schema.treatment))
     return request.remarks, _pieces(schema, path, request)
 
@@ -45,11 +46,15 @@ def read_pieces(
 def _pieces(schema: Schema, path: Path, request: Request) -> Iterator[Piece]:
     tables = open_pieces(path, request)
     first = next(tables)
+    history = None
+    if has_cases(first, schema):  # A case's rows may be anywhere in the file.
+        first, schema, _ = as_arrivals(join_pieces(chain([first], tables)), schema)
+        history = first
     events = "event" in schema.settings and schema.settings["event"] in first
     derived, arrivals = {}, None
     if events or any(name not in first for name in schema.state_names):
-        # A queue's length depends on rows anywhere in the file, so these few columns come first.
-        history = _history(schema, path, request)
+        # So may those on which a queue's length depends, so these few columns come first.
+        history = history or _history(schema, path, request)
         derived = derive_state(history, schema)
         arrivals = read_arrivals(history, schema.settings) if events else None
         del history
@@ -77,4 +82,12 @@ def _history(schema: Schema, path: Path, request: Request) -> Table:
         names, arrays = [table.names[at] for at in kept], [table.arrays[at] for at in kept]
         return replace(table, names=names, arrays=arrays, remarks=request.remarks)
 
-    return join_pieces(map(narrow, open_pieces(path, replace(request, remarks=Remarks()))))
+    def pieces() -> Iterator[Table]:
+        return open_pieces(path, replace(request, remarks=Remarks()))
+
+    history = join_pieces(map(narrow, pieces()))
+    queues = [name for name in schema.settings.get("joins") or () if name and name not in history]
+    if not queues or len(np.unique(first_alike(history))) == len(history):
+        return history
+    # Only the other columns can say whether rows that are alike in these are one arrival.
+    return replace(join_pieces(pieces()), remarks=request.remarks)

@@ -11,13 +11,13 @@ from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log, Reading
 from sactfw.core.schema import Schema
-from sactfw.io.cells.queues import read_arrivals, read_departures, read_starts
+from sactfw.io.cells.queues import read_arrivals
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import name_key
 from sactfw.io.cells.timeline import Timeline, read_timeline
 from sactfw.io.cells.times import FIRST_MONDAY
-from sactfw.io.cells.units import SECONDS
-from sactfw.io.keys import Keys
+from sactfw.io.cells.units import SECONDS, UNIT_OF_DATES
+from sactfw.io.keys import ROLE_KEYS, Keys
 from sactfw.io.logs import state as states
 from sactfw.io.logs.actions import (
     count_missing,
@@ -27,20 +27,27 @@ from sactfw.io.logs.actions import (
     read_propensity,
 )
 from sactfw.io.logs.clusters import read_clusters
-from sactfw.io.logs.covariates import read_covariates
+from sactfw.io.logs.covariates import leave_out_stays, read_covariates
 from sactfw.io.logs.cycle import read_cycle
+from sactfw.io.logs.direction import in_order_of_queues
 from sactfw.io.logs.events import find_service_rows
 from sactfw.io.logs.proposals import read_proposal
 from sactfw.io.logs.queues import after_warmup, rebuild_queues
 from sactfw.io.logs.roles import find_roles, saved_settings
+from sactfw.io.logs.stays import read_stays
+from sactfw.io.rows.identifiers import question_repeats
+from sactfw.io.rows.shape import one_row_each
 
 
 def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     """`known` is the schema of a policy whose actions, kinds of column and bins must be kept."""
+    given, shaped = keys, one_row_each(table, keys)
+    table, keys = shaped.table, shaped.keys
     find_roles(table, keys)
     if not len(table):
         raise SactError("The log has column names but no rows. Export it again.")
     arrivals, keys = _arrivals(table, keys)
+    question_repeats(table.take(arrivals), keys)
     timeline = read_timeline(table, keys)
     placed = _kept(table, arrivals, _gaps_in_timeline(timeline))
     treatment = table.column(keys["treatment"])
@@ -53,11 +60,11 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     keys = keys | ({"joins": joins} if joins else {})
     capacity = states.capacities(keys, names, phase_name)
     keys = keys | states.service_keys(keys, names)
-    departure, start = read_departures(table, timeline, keys), None
-    rebuilt = rebuild_queues(table, timeline, keys, action, arrivals, departure)
-    if departure is not None:
-        joining = [at for at in range(len(actions)) if (joins[at] if joins else at)]
-        start = read_starts(table, timeline, keys, departure, np.isin(action, joining) & placed)
+    if arrivals.all():
+        timeline = in_order_of_queues(table, timeline, keys, action)
+    stays = read_stays(table, timeline, keys, action, arrivals)
+    rebuilt = rebuild_queues(table, timeline, keys, action, arrivals, stays.departure)
+    placed = _kept(table, placed, stays.faulty)
     derived = rebuilt | phase
 
     rows = timeline.order[placed[timeline.order]]
@@ -79,8 +86,10 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     )
     view, time = table.take(rows), _time(timeline, rows, timeline.instant)
     roles = find_roles(table, keys) | {table.position(n): "state" for n in names if n in table}
-    progress = rows.astype(float) if time is None else time
-    covariates = read_covariates(view, keys, roles, progress, known_columns)
+    progress = np.arange(len(rows), dtype=float) if time is None else time
+    start, departure = (_time(timeline, rows, own) for own in (stays.start, stays.departure))
+    covariates = read_covariates(view, keys, roles, progress, known_columns, shaped.left_out)
+    leave_out_stays(covariates, keys, time, start, departure)
     outcome = read_outcome(view, keys, timeline.unit)
     count_missing(view, keys, outcome, action[rows], actions)
     logged = keys.get("propensity")
@@ -109,6 +118,11 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     if time is not None:
         unit = f"{timeline.unit}s" if timeline.unit else "the log's own unit"
         remarks.note(f"Time is in {unit}, and so is any rate (log.time_unit).")
+    keys = keys | ({"spans": covariates.spans} if covariates.spans else {})
+    if given.get("case"):  # The keys above are for the arrivals, and a later log has rows again.
+        keys = keys | {key: given[key] for key in (*ROLE_KEYS, "arrival") if key in given}
+    if timeline.times and timeline.times.counted and timeline.unit != UNIT_OF_DATES:
+        keys = keys | {"time_unit": timeline.unit}
     return Log(
         schema=replace(schema, settings=saved_settings(keys, remarks.settled, schema)),
         covariates=pd.DataFrame(covariates.values, index=state.index, copy=False),
@@ -126,8 +140,8 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
             dict(remarks.rows_left_out),
             covariates.left_out,
         ),
-        start=_time(timeline, rows, start),
-        departure=_time(timeline, rows, departure),
+        start=start,
+        departure=departure,
         cluster=cluster,
         proposal=proposal,
     )

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from sactfw.core.arrays import Floats, Ints, centred
 from sactfw.core.errors import SactError
+from sactfw.io.cells.codes import codes_of, combined
 from sactfw.io.cells.numbers import try_numbers
-from sactfw.io.cells.table import Cells, Table, matches
+from sactfw.io.cells.table import Table, matches
 from sactfw.io.cells.text import words_of
 from sactfw.io.keys import Keys
 from sactfw.io.logs.covariates import Covariates
@@ -102,7 +102,7 @@ def read_clusters(
 ) -> Ints | None:
     """One that is found, and is named for a person, is taken out of the default covariates."""
     if "cluster" in keys:
-        codes = [_codes(table.column(name, "log.cluster")) for name in keys["cluster"]]
+        codes = [codes_of(table.column(name, "log.cluster").text) for name in keys["cluster"]]
         if codes and np.min(codes, axis=0).max() < 0:
             raise SactError(f"'{keys['cluster'][0]}' has no value in any row. Check log.cluster.")
         return _groups(*codes) if codes else None
@@ -139,7 +139,7 @@ def _ids(table: Table, roles: Mapping[int, str], rows: _Rows) -> Iterator[tuple[
         ignored = rows.covariates.left_out.get(name) in ("in log.ignore", "free text")
         if not (whole or kind in ("text", "code")) or (ignored and not named):
             continue
-        group = _groups(_codes(cells), placeholders=True)
+        group = _groups(codes_of(cells.text), placeholders=True)
         sizes = np.bincount(group)
         if np.count_nonzero(sizes > 1) < (FEWEST_GROUPS if named else FEWEST_UNNAMED_GROUPS):
             continue
@@ -175,19 +175,9 @@ def _twins(rows: _Rows) -> Ints | None:
     return group if small else None
 
 
-def _codes(cells: Cells) -> Ints:
-    """Negative where missing."""
-    text = cells.text
-    if not (distinct := pc.unique(text).drop_null()):
-        return np.full(len(text), -1)
-    return np.asarray(pc.index_in(text, distinct).fill_null(-1)).astype(int)
-
-
 def _groups(*codes: Ints, placeholders: bool = False) -> Ints:
     """Rows that agree in all of `codes`. A row that lacks one stands alone."""
-    group, alone = np.zeros(len(codes[0]), dtype=int), np.min(codes, axis=0) < 0
-    for own in codes:
-        group = pd.factorize(group * (own.max() + 2) + own + 1)[0]
+    group, alone = combined(*codes), np.min(codes, axis=0) < 0
     if placeholders:
         alone |= np.bincount(group)[group] > MOST_IN_A_GROUP * len(group)
     return pd.factorize(np.where(alone, -1 - np.arange(len(group)), group))[0]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from sactfw.core.errors import SactError
 from sactfw.core.schema import Column
 from sactfw.io.cells.labels import read_labels
 from sactfw.io.cells.numbers import look_like_numbers, read_numbers, try_numbers
-from sactfw.io.cells.table import Cells, Table
+from sactfw.io.cells.spans import are_lengths, read_seconds
+from sactfw.io.cells.table import Cells, Remarks, Table, matches
 from sactfw.io.cells.text import clean, counted, name_key
 from sactfw.io.keys import Keys, named_columns
 from sactfw.io.limits import check_limit
@@ -34,14 +35,22 @@ class Covariates:
     columns: list[Column] = field(default_factory=list)
     values: dict[str, Any] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
+    spans: list[str] = field(default_factory=list)
+    """Those that are lengths of time."""
 
     def add(self, column: Column, values: Any) -> None:
         self.columns.append(column)
         self.values[column.name] = values
         self.left_out.pop(column.name, None)
 
+    def add_span(self, cells: Cells) -> None:
+        self.add(Column(cells.name), read_seconds(cells))
+        self.spans.append(cells.name)
+        cells.table.remarks.note(f"'{cells.name}' is read as a length of time (log.spans).")
+
     def leave_out(self, name: str, reason: str) -> None:
         self.columns = [column for column in self.columns if column.name != name]
+        self.spans = [own for own in self.spans if own != name]
         del self.values[name]
         self.left_out[name] = reason
 
@@ -52,10 +61,13 @@ def read_covariates(
     roles: Mapping[int, str],
     progress: Floats,
     known: Mapping[str, Column],
+    spent: Mapping[str, str],
 ) -> Covariates:
-    """`roles` says why columns, by position, are taken. `known` are a policy's own columns."""
+    """`roles` and `spent` say why columns are taken. `known` are a policy's own columns."""
     found = Covariates()
     codes = {table.position(name, "log.categorical") for name in keys.get("categorical", ())}
+    spans = {table.position(name, "log.spans") for name in keys.get("spans", ())}
+    reasons = {table.position(name): why for name, why in spent.items() if name in table}
     named = {table.position(name, "log.covariates"): name for name in keys.get("covariates", ())}
     taken = {table.position(n, f"log.{k}"): k for n, k in named_columns(keys).items()}
     for position, name in named.items():
@@ -64,7 +76,11 @@ def read_covariates(
             raise SactError(
                 f"'{name}' is in both log.covariates and log.{role}. Take it out of log.covariates."
             )
-        found.add(*_named_covariate(table.at(position, name), position in codes, known.get(name)))
+        cells, is_code = table.at(position, name), position in codes
+        if position in spans or (not is_code and name not in known and are_lengths(cells)):
+            found.add_span(cells)
+        else:
+            found.add(*_named_covariate(cells, is_code, known.get(name)))
     ignored = {table.position(name, "log.ignore") for name in keys.get("ignore", ())}
     spelt = pd.Series(map(clean, table.names), dtype=object)
     written = {own[2] for name in spelt if (own := _DECIDED.fullmatch(name))}
@@ -76,6 +92,8 @@ def read_covariates(
             if roles[position] in ("treatment", "outcome", "state"):
                 continue
             reason = f"used as log.{roles[position]}"
+        elif position in reasons:
+            reason = reasons[position]
         elif position in ignored:
             reason = "in log.ignore"
         elif "covariates" in keys:
@@ -88,6 +106,8 @@ def read_covariates(
             reason = "no name"
         elif (spelt == name).sum() > 1:
             reason = "two columns have this name"
+        elif position in spans or (position not in codes and are_lengths(table.at(position))):
+            found.add_span(table.at(position))
         else:
             read = _default_covariate(table.at(position), position in codes, progress)
             if isinstance(read, str):
@@ -97,6 +117,18 @@ def read_covariates(
         if reason:
             found.left_out[name] = reason
     return found
+
+
+def leave_out_stays(
+    found: Covariates, keys: Keys, time: Floats | None, start: Floats | None, end: Floats | None
+) -> None:
+    """A length of time that is the unit's own stay, wait or service was not known on arrival."""
+    pairs = [] if "covariates" in keys else [(time, end), (time, start), (start, end)]
+    for since, until in ((a, b) for a, b in pairs if a is not None and b is not None):
+        with np.errstate(invalid="ignore"):
+            length = pd.Series(until - since).replace(np.inf, np.nan)
+            for name in [n for n in found.spans if length.corr(pd.Series(found.values[n])) > 0.98]:
+                found.leave_out(name, "the unit's own stay, wait or service")
 
 
 def _named_covariate(cells: Cells, is_code: bool, known: Column | None) -> tuple[Column, Any]:
@@ -165,5 +197,6 @@ def _is_scale(cells: Cells) -> bool:
     """Such as 0, 1, 2 and 3+, where the odd one out is a label and no slip of the hand."""
     if not cells.is_text or len(set(cells.sample.to_pylist())) > FEW_LEVELS:
         return False
-    odd = cells.text.filter(try_numbers(cells)[1]).to_pylist()
+    unreadable = try_numbers(replace(cells, table=replace(cells.table, remarks=Remarks())))[1]
+    odd = cells.text.filter(unreadable | matches(cells.text, r"\d\+")).to_pylist()
     return bool(odd) and len(odd) >= FEWEST_PER_LEVEL * len(set(odd))

@@ -1,27 +1,32 @@
 """State columns that a table to decide on lacks, worked out from its times as in the fit."""
 
 import math
+from collections.abc import Container, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from sactfw.core.arrays import Floats
+from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import SactError
 from sactfw.core.schema import Schema
 from sactfw.io.cells.labels import UNKNOWN, read_labels
-from sactfw.io.cells.queues import read_arrivals, read_departures, rebuild_queue
-from sactfw.io.cells.table import Table
-from sactfw.io.cells.text import name_key
+from sactfw.io.cells.queues import read_arrivals, rebuild_queue
+from sactfw.io.cells.table import Remarks, Table
+from sactfw.io.cells.text import counted, name_key
 from sactfw.io.cells.timeline import read_timeline
 from sactfw.io.cells.times import Times, phase_of, read_times
+from sactfw.io.logs.stays import read_stays
+from sactfw.io.rows.identifiers import question_repeats
+from sactfw.io.rows.shape import one_row_each
 
 _HISTORY_KEYS = ("time", "gap", "departure", "duration", "treatment", "trajectory", "event")
 
 
-def source_columns(schema: Schema) -> list[str]:
+def source_columns(schema: Schema, keys: Sequence[str] = (*_HISTORY_KEYS, "case")) -> list[str]:
     """The columns from which state can be derived."""
-    return [name for key in _HISTORY_KEYS for name in _names(schema, key)]
+    return [name for key in keys for name in _names(schema, key)]
 
 
 def derive_state(table: Table, schema: Schema) -> dict[str, Floats]:
@@ -75,16 +80,24 @@ def _phase(table: Table, schema: Schema) -> Floats:
 
 
 def _queues(table: Table, schema: Schema, queues: list[str]) -> dict[str, Floats]:
-    lacking = [name for name in source_columns(schema) if name not in table]
+    lacking = [name for name in source_columns(schema, _HISTORY_KEYS) if name not in table]
     if lacking:
         raise SactError(
             f"The policy needs the queue length '{queues[0]}', and the table has no such column. "
             f"Add it, or give the units so far with {', '.join(map(repr, lacking))} too, from "
             "which it is rebuilt."
         )
-    settings = schema.settings
+    # A duplicate gets a decision like any row, but joins no queue again.
+    settings = {k: v for k, v in schema.settings.items() if k != "start" and (k != "case" or not v)}
+    shaped = one_row_each(replace(table, remarks=Remarks()), settings)
+    if copies := len(table) - len(shaped.table):
+        table.remarks.note(f"{counted(copies, 'exact duplicate')} did not join a queue again.")
+    for warning in shaped.table.remarks.warnings:
+        table.remarks.warn(warning)
+    table = replace(shaped.table, remarks=table.remarks)
     timeline = read_timeline(table, settings)
     arrivals = read_arrivals(table, settings)
+    question_repeats(table.take(arrivals), settings)
     cells = table.column(schema.treatment)
     action = read_labels(cells, schema.actions).among(schema.actions)
     if (unknown := (action == UNKNOWN) & arrivals).any():
@@ -93,12 +106,28 @@ def _queues(table: Table, schema: Schema, queues: list[str]) -> dict[str, Floats
             f"the policy's actions are {list(schema.actions)}",
             "Correct it, or leave it empty for a unit that is yet to be decided.",
         )
-    departure = read_departures(table, timeline, settings)
+    departure = read_stays(table, timeline, settings, action, arrivals).departure
     table.remarks.note(
         f"{', '.join(map(repr, queues))} was rebuilt from the logged actions and times, starting "
         "empty. A row without an action joins no queue."
     )
-    return {
-        queue: rebuild_queue(table, timeline, settings, queue, action, arrivals, departure)
-        for queue in queues
+    lengths = (
+        rebuild_queue(table, timeline, settings, q, action, arrivals, departure) for q in queues
+    )
+    return {queue: own[shaped.arrival_of] for queue, own in zip(queues, lengths, strict=True)}
+
+
+def as_arrivals(table: Table, schema: Schema) -> tuple[Table, Schema, Ints | None]:
+    """Where the table has cases: one row for each, the schema that reads it, and each row's own."""
+    if not has_cases(table, schema):
+        return table, schema, None
+    absent = {
+        key for key in ("event", "updated") if not all(n in table for n in _names(schema, key))
     }
+    keys = {key: value for key, value in schema.settings.items() if key not in absent}
+    shaped = one_row_each(table, keys)
+    return shaped.table, replace(schema, settings=shaped.keys), shaped.arrival_of
+
+
+def has_cases(columns: Container[str], schema: Schema) -> bool:
+    return bool(_names(schema, "case")) and all(name in columns for name in _names(schema, "case"))

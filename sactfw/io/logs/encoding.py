@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from sactfw.core.arrays import Bools, Floats
+from sactfw.core.errors import Harmless, InputWarning
 from sactfw.core.schema import Column, Schema
 from sactfw.io.cells.frames import to_table
 from sactfw.io.cells.labels import UNKNOWN, find_label, lookup_of, read_labels
 from sactfw.io.cells.numbers import read_numbers
+from sactfw.io.cells.spans import read_seconds
 from sactfw.io.cells.table import Cells, Notation, Table
-from sactfw.io.logs.derived import derive_state, source_columns, with_phase
+from sactfw.io.logs.derived import as_arrivals, derive_state, has_cases, source_columns, with_phase
 
 # Up to this many rows, plain Python is quicker than setting up column operations.
 FEW_ROWS = 50
@@ -83,15 +85,26 @@ def _encode_any(
     table = frame
     if not isinstance(frame, Table):
         wanted = [*(column.name for column in columns), *source_columns(schema)]
-        table = to_table(frame, Notation.of({}, schema.settings), wanted, only=True)
-    derived = derive_state(table, schema)
+        table = to_table(frame, Notation.of({}, schema.hints), wanted, only=True)
+        if has_cases(table, schema) or any(name not in table for name in schema.rebuilt):
+            # Any column may order a case's rows, or tell two arrivals apart.
+            table = to_table(frame, table.notation, wanted)
+    table, schema, arrival_of = as_arrivals(table, schema)
+    derived, spans = derive_state(table, schema), schema.settings.get("spans", ())
+    if not isinstance(frame, Table):
+        for text in table.remarks.warnings:
+            if not isinstance(text, Harmless):
+                warnings.warn(text, InputWarning, stacklevel=5)
     matrix = np.empty((len(table), len(columns)))
     for position, column in enumerate(columns):
-        name = column.name
-        matrix[:, position] = (
-            derived[name] if name in derived else _encode_cells(table.column(name), column, new)
-        )
-    return matrix
+        if column.name in derived:
+            matrix[:, position] = derived[column.name]
+        elif column.name in spans:
+            matrix[:, position] = read_seconds(table.column(column.name))
+        else:
+            matrix[:, position] = _encode_cells(table.column(column.name), column, new)
+    # Each row of a case gets the case's own decision, and one of no case has nothing to go by.
+    return matrix if arrival_of is None else np.vstack([matrix, matrix[:1] * np.nan])[arrival_of]
 
 
 def _encode_cells(cells: Cells, column: Column, new: dict[str, str]) -> Floats:
@@ -121,6 +134,8 @@ def _encode_clean(
     elif hasattr(frame, "to_dicts") and 0 < len(frame) <= FEW_ROWS:
         rows = frame.to_dicts()
     else:
+        return None
+    if len(rows) > 1 and schema.settings.get("case"):
         return None
     try:
         if schema.cycle and schema.cycle.name not in rows[0]:

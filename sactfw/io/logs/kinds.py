@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from sactfw.core.arrays import Floats
 from sactfw.io.cells.dates import are_compact_dates, look_like_dates
-from sactfw.io.cells.numbers import is_numeric, look_like_numbers
+from sactfw.io.cells.numbers import are_bounds, is_numeric, look_like_numbers
 from sactfw.io.cells.table import Cells, flags, matches
 from sactfw.io.cells.text import YES_NO
 
@@ -36,7 +36,8 @@ def kind_of(cells: Cells) -> str:
     answers = flags(pc.is_in(sample, pa.array(list(YES_NO))))
     if answers.all() and not numbers.all() and _only_answers(cells):
         return "yes/no"
-    if numbers.mean() >= NEARLY_ALL:
+    # Labels such as <50 and >=50 are bands, which a bound's number cannot tell apart.
+    if numbers.mean() >= NEARLY_ALL and not are_bounds(sample)[numbers].all():
         return "code" if _has_leading_zeros(cells) else "number"
     return "date" if look_like_dates(sample).mean() >= NEARLY_ALL else "text"
 

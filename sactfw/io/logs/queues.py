@@ -11,6 +11,7 @@ from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import clean, counted
 from sactfw.io.cells.timeline import Timeline
 from sactfw.io.keys import Keys, span_in
+from sactfw.io.logs.plausibility import question_growth
 
 # Of all the time that units spent in the queue during the log.
 MOST_UNSEEN = 0.08
@@ -41,7 +42,9 @@ def rebuild_queues(
         if departure is not None:
             members = np.isin(action, [at for at, name in enumerate(joins) if name == queue])
             members &= arrivals & timeline.placed
-            _remark_on_stays(table, timeline, queue, members, departure)
+            _remark_on_stays(table, queue, members, departure)
+            if keys.get("faulty_stays") != "keep":
+                question_growth(table, timeline, queue, lengths[queue], members, departure)
             if "warmup" not in keys and members.any():
                 stays = (departure - timeline.instant)[members]
                 _warn_of_empty_start(table, timeline, queue, lengths[queue], stays)
@@ -71,27 +74,16 @@ def after_warmup(timeline: Timeline, keys: Keys, rows: Ints) -> Bools | None:
     return elapsed >= span
 
 
-def _remark_on_stays(
-    table: Table, timeline: Timeline, queue: str, members: Bools, departure: Floats
-) -> None:
+def _remark_on_stays(table: Table, queue: str, members: Bools, departure: Floats) -> None:
     staying = members & np.isinf(departure)
     if not staying.any():
         return
     if (staying == members).all():
         raise SactError(
             f"No unit that joined '{queue}' has a departure, so it would only ever grow. Check "
-            "log.departure and log.joins."
+            f"log.departure and log.joins. {' '.join(table.remarks.placeholders)}".strip()
         )
     table.remarks.note(f"{counted(int(staying.sum()), 'unit')} had not left '{queue}' by the end.")
-    longest = (departure - timeline.instant)[members & ~staying].max()
-    ends = np.zeros(timeline.run.max() + 1)
-    for rows in timeline.runs():
-        ends[timeline.run[rows[-1]]] = timeline.instant[rows[-1]]
-    if (overdue := staying & (timeline.instant + 2 * longest < ends[timeline.run])).any():
-        table.remarks.warn(
-            f"No departure is logged in {table.name_rows(overdue)}, far longer ago than any other "
-            f"unit stayed. They count as in '{queue}' to the end. If they left, fill in when."
-        )
 
 
 def _warn_of_empty_start(

@@ -11,8 +11,10 @@ from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, listed, named_columns
 
 # These describe one file. In another they are only hints, for what it does not show itself.
 _OF_ONE_FILE = {"path", "header", "separator", "encoding", "sheet", "decimal", "dayfirst"}
+_OF_ONE_FILE |= {"duration_format"}
 _ALTERNATIVES = [("time", "gap"), ("departure", "duration")]
 _OPTIONAL = [key for key in ROLE_KEYS if key not in ("treatment", "outcome", "proposal")]
+_MAY_NAME_ACTIVITIES = ("time", "start", "departure")
 _NEED_DEPARTURES = ("start", "servers", "priority")
 
 
@@ -65,7 +67,10 @@ def with_defaults(schema: Schema, given: Keys) -> Keys:
 def without_absent(keys: Keys, given: Keys, table: Table) -> Keys:
     """Less the saved keys whose columns this table can do without, and does not have."""
     keys = dict(keys)
-    for name, key in named_columns(keys, _OPTIONAL).items():
+    # In a log of activities a key may name one, which is no column.
+    of_activities = keys.get("case") and keys.get("event", "") in table
+    optional = [key for key in _OPTIONAL if not (of_activities and key in _MAY_NAME_ACTIVITIES)]
+    for name, key in named_columns(keys, optional).items():
         if name not in table and key not in given and keys.pop(key, None):
             table.remarks.note(f"This log has no '{name}', which was the policy's log.{key}.")
     if not (keys.get("time") or "gap" in keys):

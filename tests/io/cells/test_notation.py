@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from sactfw import SactError
 from sactfw.io.cells.frames import to_table
 from sactfw.io.cells.numbers import read_numbers
+from sactfw.io.cells.spans import read_spans
 from sactfw.io.cells.table import Notation
-from sactfw.io.cells.times import read_spans, read_times
+from sactfw.io.cells.times import read_times
 
 
 def numbers(cells, other=None, **notation):

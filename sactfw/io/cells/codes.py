@@ -1,0 +1,34 @@
+"""Cells as whole numbers, by which rows are grouped."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sactfw.core.arrays import Ints
+from sactfw.io.cells.table import as_text
+
+
+def codes_of(values: pa.ChunkedArray) -> Ints:
+    """Counted in the order of first appearance, and -1 for null."""
+    if pa.types.is_nested(values.type) or pa.types.is_dictionary(values.type):
+        values = as_text(values)
+    if values.null_count == len(values):
+        return np.full(len(values), -1)
+    chunks = pc.dictionary_encode(values).chunks
+    return np.concatenate([np.asarray(c.indices.fill_null(-1)) for c in chunks]).astype(int)
+
+
+def combined(*codes: Ints) -> Ints:
+    """One number for each combination, in the order of first appearance."""
+    group = np.zeros(len(codes[0]), dtype=int)
+    for own in codes:
+        group = pd.factorize(group * (own.max(initial=0) + 2) + own + 1)[0]
+    return group
+
+
+def firsts_of(group: Ints) -> Ints:
+    """For each row, the first row of its group."""
+    first = np.full(group.max(initial=0) + 1, len(group))
+    np.minimum.at(first, group, np.arange(len(group)))
+    return first[group]

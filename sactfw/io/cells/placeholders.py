@@ -1,0 +1,74 @@
+"""Values that systems write for "unknown", "still open" or "never", found by how they stand out."""
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Floats
+from sactfw.io.cells.table import Cells
+from sactfw.io.cells.text import counted
+from sactfw.io.cells.units import DAY
+
+YEAR = 365.25 * DAY
+# Dates beyond a gap this long are a piece apart. A piece this far off needs no repetition.
+GAP, FAR_OFF = 90 * DAY, 20 * YEAR
+NEVER_REAL = (-68 * YEAR, 330 * YEAR)
+FEW_VALUES, MOST_NAMED = 3, 5
+
+
+def far_off_dates(clock: Floats) -> Bools:
+    """`clock` is in seconds from 1970."""
+    values, counts = np.unique(clock[~np.isnan(clock)], return_counts=True)
+    if not len(values):
+        return np.zeros(len(clock), dtype=bool)
+    pieces = np.split(np.arange(len(values)), np.flatnonzero(np.diff(values) > GAP) + 1)
+    real = [
+        p for p in pieces if len(p) > FEW_VALUES or NEVER_REAL[0] < values[p[0]] < NEVER_REAL[1]
+    ]
+    # Among equals, as in a file of two rows, the log is the one nearest to our own time.
+    main = max(real, key=lambda p: (len(p), -abs(values[p[0]] - 55 * YEAR)), default=None)
+    far = np.ones(len(values), dtype=bool)
+    for piece in real:
+        assert main is not None
+        own, rest = values[piece], values[main]
+        distance = max(own[0] - rest[-1], rest[0] - own[-1], 0)
+        # Where the log's own values repeat as much, as whole days do, repetition shows nothing.
+        repeated = len(piece) <= FEW_VALUES and counts[piece].min() > np.median(counts[main])
+        alone = len(pieces) <= MOST_NAMED or len(main) > len(values) / 2
+        far[piece] = alone and (
+            (distance > FAR_OFF and np.ptp(own) < 2 * DAY) or (repeated and distance > np.ptp(rest))
+        )
+    return np.isin(clock, values[far])
+
+
+def far_off_numbers(numbers: Floats) -> Bools:
+    """A least or greatest value that repeats, far beyond all the others."""
+    values, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
+    far = []
+    if len(values) > 20:
+        span, usual = values[-2] - values[1], max(np.median(counts), 1)
+        ends = [(0, values[1] - values[0]), (-1, values[-1] - values[-2])]
+        far = [values[end] for end, gap in ends if gap > span and counts[end] > usual]
+    return np.isin(numbers, far)
+
+
+def zero_clocks(time_of_day: Floats) -> Bools:
+    """Midnight, where it is far commoner than any other time."""
+    zero = time_of_day == 0
+    others = np.unique(time_of_day[time_of_day > 0], return_counts=True)[1]
+    return zero & (len(others) > 0 and zero.sum() > 1 + 3 * np.quantile(others, 0.99))
+
+
+def as_missing(cells: Cells, values: Floats, found: Bools) -> Floats:
+    """Says so, with each value and its count."""
+    remarks, left = cells.table.remarks, found.copy()
+    for _ in range(MOST_NAMED):
+        if not left.any():
+            break
+        same = left & (np.abs(values - values[left.argmax()]) < DAY / 2)
+        text = (
+            f"'{cells.name}' is {cells.first(same)} in {counted(int(same.sum()), 'row')}. That "
+            "is a placeholder, and counts as missing."
+        )
+        remarks.note(text)
+        remarks.placeholders += [text] * (text not in remarks.placeholders)
+        left &= ~same
+    return np.where(found, np.nan, values)

@@ -1,0 +1,185 @@
+"""Lengths of time in their usual spellings. Whether 3:20 is m:ss or h:mm is never a guess."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sactfw.core.arrays import Bools, Floats
+from sactfw.core.errors import SactError
+from sactfw.io.cells.dates import seconds_of
+from sactfw.io.cells.numbers import BOUND, is_numeric, look_like_numbers, read_numbers
+from sactfw.io.cells.table import Cells, flags, matches
+from sactfw.io.cells.text import fold, words_of
+from sactfw.io.cells.units import DAY, SECONDS, unit_named
+
+FEW_LABELS = 12
+LATEST_USUAL = 5 * 3600
+_SECONDS = r"(\d\d?(?:\.\d+)?)"
+_CLOCK = re.compile(rf"(?:(\d+)(?: ?d(?:ays?)?,? ?\+?|[.: -]))??(\d+):(\d\d?)(?::{_SECONDS})?")
+_TWO_PARTS = r"-?\d+:\d\d(?:[.,]\d+)?"
+# A spreadsheet counts from the end of 1899, and some databases from 1970.
+_AS_DATE = re.compile(rf"(1899|1900|1970)-(\d\d)-(\d\d)(?:[ t](\d\d):(\d\d):{_SECONDS}z?)?")
+_ISO = re.compile(r"p(?:0y)?(?:0m)?((?:[\d.]+[wd])*)(?:t((?:[\d.]+[hms])+))?")
+_PIECE = r"(\d+(?:\.\d+)?|\.\d+) ?([a-z]+)(?:\(s\))?[., :]*(?:and )?"
+_MILLISECONDS = re.compile(r"ms|msecs?|milliseconds?")
+_LENGTH_NAME = re.compile(
+    r"wait|dur|length|elapsed|spent|talk|hold|handl|delay|since|stay|los$|age$"
+)
+_NAMED_FORMAT = {
+    "m:ss": r"m:ss|\bmmss|\bmin\w* sec",
+    "h:mm": r"h:mm(?!:)|\bhhmm\b|\bhours?\b|\bhrs\b",
+}
+
+Settle = Callable[[Floats], str | None]
+"""From the seconds that m:ss would give, to the format that the rest of the log shows."""
+
+
+def read_spans(
+    cells: Cells, unit: str | None, needs_unit: bool, settle: Settle = lambda _: "h:mm"
+) -> Floats:
+    """In `unit`: plain numbers are in it already, 1:30 and '90 min' are not."""
+    if _are_numbers(cells):
+        if needs_unit and cells.table.notation.time_unit is None:
+            cells.refuse(
+                flags(cells.text.is_valid()),
+                "these are plain numbers, and the times are dates",
+                "Say what they count with log.time_unit=second, minute, hour or day.",
+                "time_unit",
+            )
+        return read_numbers(cells)
+    if unit is None:
+        raise SactError(
+            f"Column '{cells.name}' holds lengths of time, and the times are plain numbers. Say "
+            "what those count with log.time_unit=second, minute, hour or day."
+        )
+    seconds, open_ = _seconds(cells)
+    if open_.any() and _format_of(cells, seconds, open_, settle) == "h:mm":
+        seconds = np.where(open_, 60 * seconds, seconds)
+    return seconds / SECONDS[unit]
+
+
+def read_seconds(cells: Cells) -> Floats:
+    """For a covariate, whose scale does not matter so long as every file has the same."""
+    return read_numbers(cells) if _are_numbers(cells) else _seconds(cells)[0]
+
+
+def are_spans(cells: Cells) -> bool:
+    """By their spelling, in which a time of day is one too."""
+    if pa.types.is_duration(cells.values.type):
+        return True
+    if not len(cells.sample) or _are_numbers(cells) or np.isnan(_span(cells.sample[0].as_py())):
+        return False
+    return not np.isnan([_span(text) for text in pc.unique(cells.sample).to_pylist()]).any()
+
+
+def are_lengths(cells: Cells) -> bool:
+    """Spans that are neither times of day, nor labels such as the ward 4W."""
+    if not are_spans(cells):
+        return False
+    sample = cells.sample
+    if pa.types.is_duration(cells.values.type) or any(
+        map(_LENGTH_NAME.match, words_of(cells.name))
+    ):
+        return True
+    if matches(sample, r"\d+ ?[a-z]").all():
+        return pc.count_distinct(sample).as_py() > FEW_LABELS
+    if not matches(sample, r"(?:1899-\S+ )?[0-2]?\d[:h]\d\d(?::[\d.]+)?").all():
+        return not matches(sample, r"(?:1900|1970)-.*").all()
+    seconds = np.array([_span(text) for text in sample.to_pylist()])
+    seconds = np.where(matches(sample, _TWO_PARTS), 60 * seconds, seconds)
+    steps = np.diff(seconds[seconds > 0])
+    in_order = len(steps) > 0 and max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.8
+    return seconds.max() > DAY or (
+        np.median(seconds[seconds > 0] if len(steps) else 0) < LATEST_USUAL and not in_order
+    )
+
+
+def _are_numbers(cells: Cells) -> bool:
+    numbers = look_like_numbers(cells.sample) if cells.is_text else np.zeros(1)
+    return is_numeric(cells.values.type) or 2 * int(numbers.sum()) >= len(numbers)
+
+
+def _seconds(cells: Cells) -> tuple[Floats, Bools]:
+    """With two parts read as m:ss, and the cells in which they may be h:mm."""
+    if pa.types.is_duration(cells.values.type):
+        return seconds_of(cells.values), np.zeros(len(cells.values), dtype=bool)
+    distinct = pc.unique(cells.text)
+    positions = np.asarray(pc.index_in(cells.text, distinct))
+    seconds = np.array([_span(text) for text in distinct.to_pylist()], dtype=float)
+    if matches(distinct, "1899-12-30.*").any():  # Some count from a day earlier.
+        seconds += DAY * matches(distinct, "(?:1899|1900)-.*")
+    unreadable = np.isnan(seconds)[positions] & flags(cells.text.is_valid())
+    if unreadable.any():
+        cells.refuse(unreadable, "that is no length of time", "Write it like 1:30:00 or 90 min.")
+    return seconds[positions], matches(distinct, _TWO_PARTS)[positions]
+
+
+def _format_of(cells: Cells, seconds: Floats, open_: Bools, settle: Settle) -> str:
+    notation, remarks = cells.table.notation, cells.table.remarks
+    # Where longer ones have three parts, the short ones have dropped their hours.
+    three_parts = matches(cells.text, r"\d+:\d\d:[\d.,]+")
+    shortened = three_parts.any() and seconds[open_].max() < 3600 <= seconds[three_parts].min()
+    named = [
+        form
+        for form, name in _NAMED_FORMAT.items()
+        if re.search(name, fold(cells.name).replace("_", " "))
+    ]
+    found = (
+        notation.duration_format
+        or ("m:ss" if shortened or (seconds[open_] % 1).any() else None)
+        or (named[0] if len(named) == 1 else None)
+        or notation.earlier.get("duration_format")
+        or settle(seconds)
+    )
+    if found is None:
+        cells.refuse(
+            open_,
+            "that may be minutes and seconds or hours and minutes, and the log does not settle it",
+            "Set log.duration_format=m:ss or log.duration_format=h:mm.",
+            "duration_format",
+        )
+    meaning = "minutes and seconds" if found == "m:ss" else "hours and minutes"
+    remarks.note(f"'{cells.name}' is read as {meaning} (log.duration_format={found}).")
+    if found == "m:ss":  # A policy without the key means h:mm.
+        remarks.settled["duration_format"] = found
+    return found
+
+
+def _span(text: str | None) -> float:
+    """Seconds in 1:30:00, 3:20, 2 days 1:30, 1 00:31:54, 1h30, '1 hr 30 mins' or PT90M."""
+    text = re.sub(r"(?<=\d),(?=\d\d?\b|\d+ ?[a-z]|\d{3}$)", ".", re.sub(BOUND, "", text or ""))
+    if text.startswith("-") and not re.match(r"-\d+ days?", text):
+        return -_span(text[1:])
+    if behind := re.fullmatch(r"-(\d+) days?,? \+?(.*)", text):
+        return _span(behind[2]) - DAY * int(behind[1])
+    if re.fullmatch(_TWO_PARTS, text):
+        return _sum([0, 0, *text.split(":")])
+    if clock := _CLOCK.fullmatch(text) or re.fullmatch(r"()(\d+) ?h ?(\d\d)()", text):
+        return _sum(clock.groups())
+    if dated := _AS_DATE.fullmatch(text):
+        year, month, day = map(int, dated.groups()[:3])
+        if not (1 <= month <= 12 and 1 <= day <= 31):
+            return np.nan
+        days = (
+            date(year, month, 1) - (date(1970, 1, 1) if year == 1970 else date(1899, 12, 31))
+        ).days
+        return _sum([days + day - 1, *dated.groups()[3:]])
+    if iso := _ISO.fullmatch(text):
+        text = iso[1] + (iso[2] or "")
+    if not re.fullmatch(f"(?:{_PIECE})+", text):
+        return 0.0 if text == "0" else np.nan
+    return sum(float(amount) * _size(word) for amount, word in re.findall(_PIECE, text))
+
+
+def _sum(parts: list | tuple) -> float:
+    return sum(
+        float(part or 0) * size for part, size in zip(parts, (DAY, 3600, 60, 1), strict=True)
+    )
+
+
+def _size(word: str) -> float:
+    return 1e-3 if _MILLISECONDS.fullmatch(word) else SECONDS.get(unit_named(word) or "", np.nan)

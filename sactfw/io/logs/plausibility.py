@@ -1,0 +1,87 @@
+"""The last defence: a rebuilt queue that no real service would have, whatever the cause."""
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Floats
+from sactfw.core.errors import OpenChoice, Undermining
+from sactfw.io.cells.table import Table
+from sactfw.io.cells.text import counted
+from sactfw.io.cells.timeline import Timeline
+from sactfw.io.keys import Keys
+
+# Of the rebuilt queue: the share that is worth a word, that spoils it, and that is all of it.
+NOTICEABLE, SPOILING, OVERWHELMING = 0.1, 0.25, 0.9
+MANY_UNITS, FEWEST_STAYS = 50, 20
+TIMES_USUAL, SHARE_OF_LOG = 100, 0.25
+LONG_QUEUE = 20
+
+
+def question_long_stays(
+    table: Table, timeline: Timeline, keys: Keys, joined: Bools, departure: Floats
+) -> Bools:
+    """Gives the rows to leave out, which are none unless log.faulty_stays=drop."""
+    none, stay = np.zeros(len(table), dtype=bool), departure - timeline.instant
+    ended = joined & np.isfinite(stay)
+    if not ended.any() or keys.get("faulty_stays") == "keep":
+        return none
+    ends, length = np.zeros(timeline.run.max() + 1), 0.0
+    for rows in timeline.runs():
+        ends[timeline.run[rows[-1]]] = timeline.instant[rows[-1]]
+        length = max(length, np.ptp(timeline.instant[rows]))
+    held = np.where(joined, np.minimum(stay, ends[timeline.run] - timeline.instant), 0)
+    too_long = ended & (stay > _fence(stay[ended], length))
+    too_long &= held[too_long].sum() > NOTICEABLE * held.sum()
+    overdue = joined & ~ended & (held > 2 * stay[ended & ~too_long].max())
+    stuck = too_long | overdue
+    if not stuck.any() or keys.get("faulty_stays") == "drop":
+        return stuck
+    share = held[stuck].sum() / held.sum()
+    wordings = [
+        (overdue, "No departure is logged in {}, far longer ago than any other unit stayed."),
+        (too_long, "The stay in {} is far longer than any plausible one."),
+    ]
+    causes = [wording.format(table.name_rows(rows)) for rows, wording in wordings if rows.any()]
+    text = " ".join(
+        [
+            *causes,
+            f"Those units make up {max(share, 0.01):.0%} of the rebuilt queue.",
+            *table.remarks.placeholders,
+            "Fill in when they left, or leave them out with log.faulty_stays=drop. If they really "
+            "stayed, set log.faulty_stays=keep.",
+        ]
+    )
+    if share > OVERWHELMING and stuck.sum() >= MANY_UNITS:
+        raise OpenChoice(f"The queue would only grow. {text}", "faulty_stays", "drop")
+    table.remarks.warn(Undermining(text) if share > SPOILING else text, harmless=share < 0.02)
+    return none
+
+
+def question_growth(
+    table: Table, timeline: Timeline, queue: str, lengths: Floats, joined: Bools, departure: Floats
+) -> None:
+    """For a queue that ends longer than it ever was early on, and that nothing above explained."""
+    rows = max(timeline.runs(), key=len)
+    own, tenth = lengths[rows], len(rows) // 10
+    if not tenth or own[-tenth:].min() < max(LONG_QUEUE, 1.5 * own[: 5 * tenth].max()):
+        return
+    if np.corrcoef(own, np.arange(len(own)))[0, 1] > 0.9:
+        staying = np.zeros(len(table), dtype=bool)
+        staying[rows] = joined[rows] & (departure[rows] > timeline.instant[rows[-1]])
+        table.remarks.warn(
+            Undermining(
+                f"The rebuilt queue '{queue}' only grows, from {own[:tenth].mean():,.0f} at first "
+                f"to {counted(int(staying.sum()), 'unit')} at the end: {table.name_rows(staying)}. "
+                "Check that their departures are right and in the unit that you mean. If so, the "
+                "log is too short for its stays, or the service is overloaded."
+            )
+        )
+
+
+def _fence(stays: Floats, length: float) -> float:
+    """Far out on a logarithmic scale, and long beside the usual stay or the log itself."""
+    stays = stays[stays > 0]
+    if len(stays) < FEWEST_STAYS:
+        return np.inf
+    low, middle, high = np.quantile(stays, [0.2, 0.4, 0.6])
+    far_out = high * max((high / low) ** 4, 10)
+    return max(far_out, min(TIMES_USUAL * middle, SHARE_OF_LOG * length))

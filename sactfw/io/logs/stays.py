@@ -1,0 +1,135 @@
+"""Each unit's departure and start, with those that cannot be right refused or left out."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.errors import OpenChoice, SactError, are_few
+from sactfw.io.cells.departures import Moments, read_departures, read_moments
+from sactfw.io.cells.table import Cells, Table
+from sactfw.io.cells.timeline import Timeline
+from sactfw.io.cells.units import DAY
+from sactfw.io.keys import Keys
+from sactfw.io.logs.plausibility import question_long_stays
+
+FEWEST_ROWS, MOST_FAULTY = 20, 0.25
+# The usual stay, in ticks of the clock: too short to rebuild a queue, and short enough to doubt it.
+TOO_COARSE, COARSE, TIED = 0.75, 2.5, 0.2
+_TICKS = {DAY: "whole days, with no time of day", 3600.0: "whole hours", 60.0: "whole minutes"}
+
+
+@dataclass(frozen=True, eq=False)
+class Stays:
+    departure: Floats | None = None
+    """Infinite for a unit that has not left."""
+    start: Floats | None = None
+    """NaN for a unit that was not served."""
+    faulty: dict[str, Bools] = field(default_factory=dict)
+    """By reason, the rows to leave out."""
+
+
+def read_stays(
+    table: Table, timeline: Timeline, keys: Keys, action: Ints, arrivals: Bools
+) -> Stays:
+    joins = keys.get("joins")
+    joining = (
+        [at for at, queue in enumerate(joins) if queue] if joins else range(1, action.max() + 1)
+    )
+    joined = np.isin(action, joining) & arrivals & timeline.placed
+    left = read_departures(table, timeline, keys, joined)
+    if left is None:
+        return Stays()
+    rebuilds = any(queue and queue not in table for queue in joins or ())
+    if rebuilds or left.early.any():
+        _check_clock(timeline, left, joined)
+    assert timeline.times is not None
+    hint = " If the clocks went back in between, set log.timezone."
+    remedy = "Correct the times" + " or the columns" * bool(left.early.mean() > MOST_FAULTY)
+    hint *= bool(timeline.times.dated and not timeline.times.zoned)
+    faulty = _faulty(
+        left.cells, left.early, "the departure is before the arrival", remedy, keys, hint
+    )
+    if (unplaced := left.never & joined).any():
+        table.remarks.warn(
+            f"'{left.cells.name}' is a zero clock, {left.cells.first(unplaced)}, in "
+            f"{table.name_rows(unplaced)}, whose units join a queue. They are taken to have held "
+            "no place in it. If they did, name a column that has every departure.",
+            harmless=are_few(unplaced),
+        )
+    gone = left.early | left.never
+    departure = np.where(gone, timeline.instant, np.nan_to_num(left.instant, nan=np.inf))
+    if rebuilds or keys.get("faulty_stays") == "drop":
+        stuck = question_long_stays(table, timeline, keys, joined, departure)
+        faulty["a stay longer than any plausible one"] = stuck
+        departure, gone = np.where(stuck, timeline.instant, departure), gone | stuck
+    if not keys.get("start") or not all(name in table for name in keys["start"]):
+        return Stays(departure, None, faulty)
+    start, wrong = _starts(table, timeline, keys, departure, joined & ~gone)
+    return Stays(departure, start, faulty | wrong)
+
+
+def _faulty(
+    cells: Cells, rows: Bools, problem: str, remedy: str, keys: Keys, hint: str = ""
+) -> dict[str, Bools]:
+    if rows.any() and rows.mean() > MOST_FAULTY and rows.sum() > FEWEST_ROWS:
+        cells.refuse(rows, problem, f"{remedy}: these are too many to leave out.{hint}")
+    if rows.any() and keys.get("faulty_stays") != "drop":
+        remedy = f"{remedy}, or leave such rows out with log.faulty_stays=drop.{hint}"
+        cells.refuse(rows, problem, remedy, "faulty_stays", "drop")
+    return {problem: rows}
+
+
+def _starts(
+    table: Table, timeline: Timeline, keys: Keys, departure: Floats, joined: Bools
+) -> tuple[Floats, dict[str, Bools]]:
+    assert timeline.times is not None
+    began, arrival = read_moments(table, keys, "start", timeline.times), timeline.instant
+    if np.isnan(began.instant[joined]).all():
+        raise SactError(
+            f"No unit that joined a queue has a time in '{began.cells.name}', so all would have "
+            "given up waiting. Check log.start, or leave it out to have the starts inferred."
+        )
+    # A departure that is an arrival plus a rounded duration may fall just short of the start.
+    slack = 8 * np.spacing(np.abs(began.instant)) + 1e-6 * (departure - arrival)
+    faulty = {}
+    for wrong, problem in [
+        (began.early, "the service starts before the arrival"),
+        (began.instant > departure + slack, "the service starts after the departure"),
+    ]:
+        faulty |= _faulty(
+            began.cells, wrong & joined, problem, "Correct the times or log.start", keys
+        )
+    return np.clip(began.instant, arrival, departure), faulty
+
+
+def _check_clock(timeline: Timeline, left: Moments, joined: Bools) -> None:
+    assert timeline.times is not None
+    rows = joined & ~np.isnan(left.instant)
+    if not timeline.times.dated or rows.sum() < FEWEST_ROWS:
+        return
+    clocks = [
+        timeline.times.clock[timeline.placed],
+        *([] if left.clock is None else [left.clock[rows]]),
+    ]
+    tick = max(map(_tick, clocks))
+    usual = np.median((left.instant - timeline.instant)[rows])
+    if usual >= COARSE * tick or not tick or usual < -tick:
+        return
+    text = (
+        f"The times are too coarse for the stays: arrivals or '{left.cells.name}' are stamped in "
+        f"{_TICKS[tick]}, and the usual stay is {'under' if usual < tick else 'only'} "
+        f"{max(round(usual / tick), 1)} of those."
+    )
+    remedy = "Export them with a finer clock, or name a column of the queue's length in log.state"
+    if usual < TOO_COARSE * tick:
+        raise OpenChoice(
+            f"{text} No queue can be rebuilt from that. {remedy}, without log.departure.", "state"
+        )
+    left.cells.table.remarks.warn(f"{text} The rebuilt queue is rough. {remedy}.")
+
+
+def _tick(clock: Floats) -> float:
+    """0 unless many stamps are tied, since regular arrivals are no sign of a coarse clock."""
+    whole = [tick for tick in _TICKS if not (clock % tick).any()]
+    return whole[0] if whole and len(np.unique(clock)) < (1 - TIED) * len(clock) else 0.0

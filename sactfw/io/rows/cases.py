@@ -1,0 +1,171 @@
+"""The rows of each case in their order, and a column's value at a point among them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.errors import SactError, are_few
+from sactfw.io.cells.codes import codes_of, combined
+from sactfw.io.cells.table import Cells, Remarks, Table, as_text, flags
+from sactfw.io.cells.text import NO_LABEL, counted
+from sactfw.io.cells.timeline import runs_backward
+from sactfw.io.keys import Keys, listed
+
+_OF_THE_ROWS = ("case", "updated", "event", "arrival")
+
+
+@dataclass(frozen=True, eq=False)
+class Shaped:
+    table: Table
+    keys: Keys
+    """Those that read `table`."""
+    arrival_of: Ints
+    """For each row of the source, its row in `table`, or -1."""
+    left_out: Mapping[str, str]
+    """Columns that served to shape it, with the reason."""
+
+    @staticmethod
+    def unchanged(table: Table, keys: Keys) -> "Shaped":
+        return Shaped(table, keys, np.arange(len(table)), {})
+
+
+def quietly(table: Table) -> Table:
+    """Remarks on a column are made once, when the arrivals' own cells are read."""
+    return replace(table, remarks=Remarks(settled=table.remarks.settled))
+
+
+def filled(cells: Cells) -> Bools:
+    """NA and None may be labels, so only what is missing in any column counts as missing."""
+    if not cells.is_text:
+        return flags(pc.invert(pc.is_null(cells.values, nan_is_null=True)))
+    marks = [*NO_LABEL, *(mark.lower() for mark in cells.table.notation.missing or ())]
+    text = pc.utf8_lower(pc.utf8_trim_whitespace(as_text(cells.values))).fill_null("")
+    return ~flags(pc.is_in(text, pa.array(marks)))
+
+
+def read_cases(table: Table, keys: Keys) -> Ints:
+    """Each row's case, or -1. Letter case counts, since some systems' identifiers rest on it."""
+    columns = [table.column(name, "log.case") for name in keys["case"]]
+    known = np.all([filled(cells) for cells in columns], axis=0)
+    sites = [table.column(name) for name in keys.get("trajectory", ()) if name in table]
+    columns += [cells for cells in sites if filled(cells).all()]
+    if not known.any():
+        raise SactError(f"'{columns[0].name}' has no value in any row. Check log.case.")
+    table.remarks.leave_out(~known, f"no value in '{columns[0].name}'")
+    if not known.all():
+        table.remarks.warn(
+            f"'{columns[0].name}' is empty in {table.name_rows(~known)}, which belong to no case "
+            "and were left out. Fill it in.",
+            harmless=are_few(~known),
+        )
+    case = np.full(len(table), -1)
+    case[known] = combined(*(codes_of(_identifiers(cells))[known] for cells in columns))
+    return case
+
+
+def _identifiers(cells: Cells) -> pa.ChunkedArray:
+    return pc.utf8_trim_whitespace(as_text(cells.values)) if cells.is_text else cells.values
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """A place is a position in `rows`, which has each case's rows together and in their order."""
+
+    table: Table
+    case: Ints
+    rows: Ints
+
+    @staticmethod
+    def ordered(table: Table, case: Ints, by: Sequence[Floats], backward: bool) -> "Cases":
+        """By the first of `by`, then the next, and last by the file's order."""
+        position = np.arange(len(table))
+        rows = np.lexsort((-position if backward else position, *reversed(by), case))
+        return Cases(table, case, rows[case[rows] >= 0])
+
+    @cached_property
+    def first(self) -> Ints:
+        """The place of each case's first row."""
+        return np.flatnonzero(np.diff(self.case[self.rows], prepend=-1))
+
+    @cached_property
+    def last(self) -> Ints:
+        return np.append(self.first[1:], len(self.rows)) - 1
+
+    def earliest(self, marked: Bools, since: Ints | None = None) -> Ints:
+        """The place of each case's first marked row, or -1. `marked` is by row of the table."""
+        places = np.append(np.flatnonzero(marked[self.rows]), len(self.rows))
+        found = places[np.searchsorted(places, self.first if since is None else since)]
+        return np.where(found <= self.last, found, -1)
+
+    def latest(self, marked: Bools, until: Ints) -> Ints:
+        places = np.append(-1, np.flatnonzero(marked[self.rows]))
+        found = places[np.searchsorted(places, until, side="right") - 1]
+        return np.where(found >= self.first, found, -1)
+
+    def standing(self, position: int, until: Ints) -> Ints:
+        """The place of a column's last value up to there. Many exports fill only what changed."""
+        if (until == self.first).all():
+            return until
+        found = self.latest(filled(self.table.at(position)), until)
+        return np.where(found < 0, until, found)
+
+    def values(self, position: int, places: Ints) -> pa.ChunkedArray:
+        rows = (
+            self.rows[places] if self.table.picked is None else self.table.picked[self.rows[places]]
+        )
+        return self.table.arrays[position].take(pa.array(rows, mask=places < 0))
+
+    def shaped(
+        self,
+        keys: Keys,
+        arrived: Ints,
+        instant: Floats | None,
+        columns: Sequence[tuple[str, pa.ChunkedArray]],
+        left_out: Mapping[str, str],
+    ) -> Shaped:
+        """`arrived` is the place of each case's arrival, or -1. `instant` is by row."""
+        table, kept = self.table, np.flatnonzero(arrived >= 0)
+        rows = self.rows[arrived[kept]]
+        order = self._in_order(rows, instant, keys)
+        kept, rows = kept[order], rows[order]
+        table.remarks.note(
+            f"{counted(len(self.rows), 'row')} make {counted(len(kept), 'arrival')}, one for each "
+            f"'{keys['case'][0]}' (log.case)."
+        )
+        position = np.full(len(self.first) + 1, -1)
+        position[kept] = np.arange(len(kept))
+        # What all the rows settled holds for the fewer that are left.
+        dayfirst = table.remarks.settled.get("dayfirst", table.notation.dayfirst)
+        collapsed = replace(
+            table,
+            names=[name for name, _ in columns],
+            arrays=[values.take(kept) for _, values in columns],
+            row_names=table.row_names[rows if table.picked is None else table.picked[rows]],
+            notation=replace(table.notation, dayfirst=dayfirst),
+            picked=None,
+        )
+        reasons = dict.fromkeys(keys["case"], "used as log.case") | dict(left_out)
+        own = {key: value for key, value in keys.items() if key not in _OF_THE_ROWS}
+        return Shaped(collapsed, own | {"case": []}, position[self.case], reasons)
+
+    def _in_order(self, rows: Ints, instant: Floats | None, keys: Keys) -> Ints:
+        """Tied arrivals keep the file's order if that is the order of time, or else go by name."""
+        as_filed = np.argsort(rows)
+        if instant is None:
+            return as_filed
+        clock = instant[rows[as_filed]]
+        steps = np.diff(clock[~np.isnan(clock)])
+        if (steps < 0).sum() <= (steps > 0).sum() // 10:
+            return as_filed
+        if runs_backward(clock, np.zeros(len(clock), dtype=int)):
+            return as_filed[::-1]
+        names = as_text(self.table.column(listed(keys["case"])[-1]).values.take(rows))
+        by_name = pa.table({"at": instant[rows], "length": pc.utf8_length(names), "name": names})
+        return np.asarray(
+            pc.sort_indices(by_name, [(key, "ascending") for key in by_name.column_names])
+        )

@@ -1,0 +1,134 @@
+"""Notices an identifier of arrivals that is on several rows, where no key says so."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from sactfw.core.arrays import Bools, Ints
+from sactfw.core.errors import OpenChoice, Undermining, are_few
+from sactfw.io.cells.codes import codes_of, combined, firsts_of
+from sactfw.io.cells.dates import look_like_dates
+from sactfw.io.cells.table import Cells, Table, matches
+from sactfw.io.cells.text import words_of
+from sactfw.io.keys import ROLE_KEYS, Keys, listed, named_columns
+
+FEWEST_CASES, ROWS_SEEN = 20, 20_000
+NEARLY_ALL, MANY = 0.9, 0.02
+_ID = r"(id|no|nr|nbr|num|number|key|ref|uuid|guid)"
+_OF_A_CASE = re.compile(
+    rf"(.* )?(ticket|case|incident|call|visit|encounter|request|admission|issue|order|stay)( ?{_ID}"
+    r"| concept name)?|(sys )?(id|number|key|ref|reference|uuid)"
+)
+
+
+def is_named_as_case(name: str) -> bool:
+    return bool(_OF_A_CASE.fullmatch(" ".join(words_of(name))))
+
+
+def may_identify(cells: Cells) -> bool:
+    """Short codes, or whole numbers that are long or named so. An amount is none."""
+    sample = cells.sample
+    if (
+        not len(sample)
+        or look_like_dates(sample).any()
+        or cells.text.null_count > len(cells.text) / 10
+    ):
+        return False
+    named = is_named_as_case(cells.name) or re.fullmatch(_ID, "".join(words_of(cells.name)[-1:]))
+    if matches(sample, r"[+-]?[\d.,]+(?:e[+-]?\d+)?").all():
+        return bool(matches(sample, r"\d+(?:\.0)?" if named else r"\d{7,}").all())
+    return bool(matches(sample, r"\S+(?: \S+)?" if named else r"[^\s:]*\d[^\s:]*").all())
+
+
+def is_identifier(cells: Cells) -> bool:
+    """Of the rows of its table, each on its own, or else by its name of cases."""
+    if len(cells.values) < FEWEST_CASES and not is_named_as_case(cells.name):
+        return False
+    distinct = (codes_of(cells.text).max() + 1) / len(cells.values)
+    least = 0.2 if is_named_as_case(cells.name) and len(cells.values) > 100 else 1 - MANY
+    return distinct >= least and may_identify(cells)
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats:
+    column: str
+    rows: Bools
+    """Those after the first of their identifier."""
+    same: str | None
+    """The column of a time that the rows of one identifier share, if there is one."""
+
+
+def find_repeats(table: Table, keys: Keys) -> Repeats | None:
+    taken = {table.position(n) for n in named_columns(keys, ROLE_KEYS) if n in table}
+    free = [at for at in range(len(table.names)) if at not in taken]
+    free.sort(key=lambda at: not is_named_as_case(table.names[at]))
+    sites = [codes_of(table.column(n).text) for n in keys.get("trajectory", ()) if n in table]
+
+    def later_rows(at: int) -> Bools:
+        codes = codes_of(table.at(at).text)
+        return (firsts_of(combined(codes, *sites)) != np.arange(len(table))) & (codes >= 0)
+
+    for key in ("time", "departure"):
+        names = [name for name in listed(keys.get(key)) if name in table]
+        if names and (at := _sharing(table, names, free)) is not None:
+            return Repeats(table.at(at).name, later_rows(at), names[-1])
+    for at in (at for at in free if is_named_as_case(table.names[at])):
+        rows = later_rows(at)
+        cases = len(rows) - rows.sum()
+        if (
+            rows.mean() > 5 * MANY
+            and cases > max(FEWEST_CASES, len(rows) / 30)
+            and may_identify(table.at(at))
+        ):
+            return Repeats(table.at(at).name, rows, None)
+    return None
+
+
+def question_repeats(table: Table, keys: Keys) -> None:
+    if "case" in keys or (found := find_repeats(table, keys)) is None:
+        return
+    shared = f", with the same '{found.same}'" if found.same else ""
+    text = (
+        f"'{found.column}' repeats in {table.name_rows(found.rows)}{shared}. The table seems to "
+        "have a row for each update, or rows that a join or overlapping exports doubled, and each "
+        f"would count as an arrival. Set log.case={found.column} to make them one, or log.case=[] "
+        "if each is an arrival."
+    )
+    if found.same and found.rows.mean() > MANY:
+        raise OpenChoice(text, "case", [found.column])
+    harmless = are_few(found.rows)
+    table.remarks.warn(
+        Undermining(text) if not found.same and found.rows.mean() > 0.3 else text, harmless
+    )
+
+
+def _sharing(table: Table, times: list[str], free: list[int]) -> int | None:
+    """A column whose rows of one value have the same time, and are alike in much else."""
+    codes = [codes_of(table.column(name).text) for name in times]
+    moment, known = combined(*codes), np.min(codes, axis=0) >= 0
+    sizes = np.bincount(moment, known)
+    if sizes.max(initial=0) < 2:
+        return None
+    # Whole moments, beginning with the first that is shared.
+    start = int((sizes > 1).argmax()) - FEWEST_CASES
+    chosen = np.cumsum(sizes * (np.arange(len(sizes)) >= start)) <= ROWS_SEEN
+    rows = np.flatnonzero(known & chosen[moment] & (moment >= start))
+    some, moment = table.take(rows), moment[rows]
+    columns = {at: codes_of(some.at(at).text) for at in range(len(table.names))}
+    for at in free if len(rows) else ():
+        first = firsts_of(columns[at] + 1)
+        later = (first != np.arange(len(rows))) & (columns[at] >= 0)
+        if columns[at].max() < FEWEST_CASES or not later.any():
+            continue
+        if np.mean((moment == moment[first])[later]) > NEARLY_ALL and may_identify(some.at(at)):
+            others = [own for other, own in columns.items() if other != at and own.max() > 0]
+            if np.mean([_is_kept(own, first, later) for own in others]) >= 0.5:
+                return at
+    return None
+
+
+def _is_kept(codes: Ints, first: Ints, later: Bools) -> bool:
+    return bool(
+        np.mean(((codes == codes[first]) | (codes < 0) | (codes[first] < 0))[later]) > NEARLY_ALL
+    )

@@ -1,0 +1,142 @@
+"""A row for each update: covariates as they stood at the decision, and the rest as at the end."""
+
+import numpy as np
+
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.errors import OpenChoice
+from sactfw.io.cells.labels import read_labels
+from sactfw.io.cells.table import Table, flags
+from sactfw.io.cells.text import counted
+from sactfw.io.cells.timeline import read_arrival_times, runs_backward
+from sactfw.io.keys import Keys, listed
+from sactfw.io.rows.cases import Cases, Shaped, filled, quietly, read_cases
+from sactfw.io.rows.duplicates import first_alike
+from sactfw.io.rows.sequence import Sequence, find_sequence
+
+AT_THE_END = ("outcome", "departure", "duration")
+AS_FIRST_GIVEN = ("start", "propensity", "proposal", "cluster", "trajectory")
+
+
+def from_updates(table: Table, keys: Keys) -> Shaped:
+    case, quiet = read_cases(table, keys), quietly(table)
+    sequence = find_sequence(quiet, keys, case)
+    timed = bool(keys.get("time")) and all(name in table for name in keys["time"])
+    instant = sequence.instant if timed and sequence.stamp == keys["time"] else None
+    instant = read_arrival_times(quiet, keys).instant if timed and instant is None else instant
+    cases = Cases.ordered(
+        table, case, sequence.by, _is_backward(table, keys, case, sequence, instant)
+    )
+    arrived = (
+        cases.first if instant is None else or_else(cases.earliest(~np.isnan(instant)), cases.first)
+    )
+    decided, treated = find_decisions(cases, keys, cases.first)
+    places = places_of_roles(cases, keys, decided, treated, sparse=_is_sparse(cases, keys))
+    places |= dict.fromkeys(positions(table, keys, "time", "case"), arrived)
+    columns = [
+        (name, cases.values(at, places[at] if at in places else cases.standing(at, decided)))
+        for at, name in enumerate(table.names)
+    ]
+    if timed and keys.get("departure") == keys["time"]:  # The last update is the departure.
+        ends = [(f"{n} (last)", cases.values(table.position(n), cases.last)) for n in keys["time"]]
+        columns, keys = columns + ends, keys | {"departure": [name for name, _ in ends]}
+    reasons = dict.fromkeys(sequence.names, "orders a case's rows (log.updated)")
+    return cases.shaped(keys, arrived, instant, columns, reasons)
+
+
+def positions(table: Table, keys: Keys, *which: str) -> list[int]:
+    return [table.position(n) for key in which for n in listed(keys.get(key)) if n in table]
+
+
+def or_else(places: Ints, others: Ints) -> Ints:
+    return np.where(places < 0, others, places)
+
+
+def find_decisions(cases: Cases, keys: Keys, since: Ints) -> tuple[Ints, Ints]:
+    """The place of each case's decision, and of the row that has its action."""
+    table = cases.table
+    if keys.get("treatment", "") not in table:
+        return since, since
+    labels = read_labels(quietly(table).column(keys["treatment"]), keys.get("actions", ()))
+    first = cases.earliest(labels.codes >= 0, since)
+    known, code = first >= 0, labels.codes[cases.rows[first]]
+    if not known.any():
+        return since, since
+    began_as = np.append(np.where(known, code, -1), -1)[cases.case]
+    other = cases.earliest((labels.codes >= 0) & (labels.codes != began_as), since)
+    usual, changed = np.bincount(code[known]).argmax(), other >= 0
+    name, first = keys["treatment"], or_else(first, since)
+    if (changed & (code == usual)).sum() > 2 * (known & (code != usual)).sum():
+        # Those who were never moved have no later moment to compare with, so none is used.
+        table.remarks.note(
+            f"Nearly every case begins with '{name}' as '{labels.names[usual]}', so its action is "
+            "the first other value, if any. Covariates are as they stood at the start."
+        )
+        return first, np.where(changed & (code == usual), other, first)
+    if changed.any():
+        table.remarks.note(
+            f"'{name}' changes later in {counted(int(changed.sum()), 'case')}. Its first value is "
+            "the action."
+        )
+    return first, first
+
+
+def places_of_roles(
+    cases: Cases, keys: Keys, decided: Ints, treated: Ints, sparse: bool
+) -> dict[int, Ints]:
+    """By column. Unless the table is `sparse`, a departure that was emptied again is none."""
+    table, places = cases.table, {}
+    for at in positions(table, keys, *AS_FIRST_GIVEN):
+        given = flags(table.at(at).text.is_valid())
+        places[at] = or_else(cases.latest(given, decided), or_else(cases.earliest(given), decided))
+    for at in positions(table, keys, *AT_THE_END):
+        latest = cases.latest(filled(table.at(at)), cases.last)
+        fleeting = sparse or 2 * (latest == cases.last).sum() < (latest >= 0).sum()
+        places[at] = or_else(latest, cases.last) if fleeting else cases.last
+    return places | dict.fromkeys(positions(table, keys, "treatment"), treated)
+
+
+def _is_sparse(cases: Cases, keys: Keys) -> bool:
+    """Whether a row holds only what changed, as the action shows."""
+    for at in positions(cases.table, keys, "treatment"):
+        latest = cases.latest(filled(cases.table.at(at)), cases.last)
+        return bool(np.mean((latest >= 0) & (latest < cases.last)) > 0.3)
+    return False
+
+
+def _is_backward(
+    table: Table, keys: Keys, case: Ints, sequence: Sequence, instant: Floats | None
+) -> bool:
+    """Whether the file has a case's newest row first, which is what settles ties."""
+    if sequence.by:
+        return runs_backward(np.where(np.isinf(sequence.by[0]), np.nan, sequence.by[0]), case)
+    as_filed = Cases.ordered(table, case, [], backward=False)
+    if (first_alike(table)[as_filed.rows[as_filed.first]][case] == first_alike(table))[
+        case >= 0
+    ].all():
+        return False
+    # A departure or an outcome is filled in as a case goes on.
+    later = earlier = 0
+    for at in positions(table, keys, *AT_THE_END):
+        given = filled(table.at(at))[as_filed.rows]
+        later += int((given[as_filed.last] & ~given[as_filed.first]).sum())
+        earlier += int((given[as_filed.first] & ~given[as_filed.last]).sum())
+    opened = np.zeros(1) if instant is None else instant[as_filed.rows[as_filed.first]]
+    steps = np.diff(opened[~np.isnan(opened)])
+    together = np.mean(np.diff(as_filed.rows) == 1) > 0.9
+    if later + earlier > len(opened) / 10:
+        rising, falling = later, earlier
+    elif together and min((steps > 0).sum(), (steps < 0).sum()) > len(steps) / 10:
+        rising, falling = 1, 0
+    else:
+        rising, falling = int((steps > 0).sum()), int((steps < 0).sum())
+    if min(rising, falling) > max(rising, falling) / 5:
+        raise OpenChoice(
+            f"The rows of one '{keys['case'][0]}' differ, but they are in no order and no column "
+            "gives one. Name the time or the counter of each update in log.updated.",
+            "updated",
+        )
+    table.remarks.note(
+        "No column orders a case's rows (log.updated), so the "
+        f"{'last' if falling > rising else 'first'} in the file is taken as its earliest."
+    )
+    return falling > rising

@@ -17,19 +17,27 @@ def fit_command(path: object, keys: Mapping[str, Any], **others: Any) -> str:
 
 
 def starting_advice(config: Config) -> Closing:
-    from sactfw.io.logs.survey import survey
+    from sactfw.io.keys import ROLE_KEYS
+    from sactfw.io.survey.look import survey
 
     found = survey(config.log.path, **config.log_keys)
-    keys = dict.fromkeys(NEEDED, "COLUMN") | dict(found.settings) | config.log_keys
-    if not {"state", "joins"} & keys.keys():
-        keys["state"] = ["COLUMN"]
+    keys = dict.fromkeys(NEEDED) | dict(found.settings) | config.log_keys
+    open_keys = [key for key in NEEDED if keys[key] is None]
+    open_keys += ["state"] * (not {"state", "joins"} & keys.keys())
+    open_keys = open_keys or ([found.open_key] if found.open_key else [])
+    keys |= {key: "COLUMN" if key in (*ROLE_KEYS, "state") else "VALUE" for key in open_keys}
     rows = [(c.name, c.kind, c.role, c.detail) for c in found.columns]
 
     def show() -> None:
         console.section("Log", [f"{found.rows:,} rows", *found.notes])
         table = console.aligned([("name", "holds", "likely role", ""), *rows])
         console.section("Columns", table, wrap=False)
-        console.say("\nNothing was fitted. The roles are guesses: check them, and start from\n")
-        console.say(f"  {fit_command(config.log.path, keys)}\n")
+        console.section("Understood", found.understood)
+        console.section("Warnings", found.warnings)
+        console.say("\nNothing was fitted. The roles are guesses: check them.")
+        if open_keys:
+            names = " and ".join(f"log.{key}" for key in open_keys)
+            console.say(f"The file does not settle {names}, which is yours to choose.")
+        console.say(f"Start from\n\n  {fit_command(config.log.path, keys)}\n")
 
     return Closing("not fitted: name log.treatment and log.outcome", show)

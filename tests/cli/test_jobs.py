@@ -22,10 +22,11 @@ def test_the_keys_are_those_released():
     )
     assert names(Tracking) == "enabled experiment pickles run_name sweep uri"
     assert names(LogSettings) == (
-        "actions arrival bins capacity categorical cluster covariates cycle date_format dayfirst "
-        "decimal departure duration encoding event gap header ignore joins minimize missing "
-        "outcome path phases priority propensity proposal separator servers sheet start state "
-        "success time time_unit timezone trajectory treatment warmup"
+        "actions arrival bins capacity case categorical cluster covariates cycle date_format "
+        "dayfirst decimal departure duration duration_format encoding event faulty_stays gap "
+        "header ignore joins minimize missing outcome path phases priority propensity proposal "
+        "separator servers sheet spans start state success time time_unit timezone trajectory "
+        "treatment updated warmup"
     )
 
 

@@ -10,8 +10,9 @@ from sactfw.io.cells.units import DAY
 YEAR = 365.25 * DAY
 # Dates beyond a gap this long are a piece apart. A piece this far off needs no repetition.
 GAP, FAR_OFF = 90 * DAY, 20 * YEAR
+# Before 1902 and after 2300: a few such dates need no others to stand out from.
 NEVER_REAL = (-68 * YEAR, 330 * YEAR)
-FEW_VALUES, MOST_NAMED = 3, 5
+FEW_VALUES, FEWEST_VALUES, MOST_NAMED = 3, 8, 5
 
 
 def far_off_dates(clock: Floats) -> Bools:
@@ -23,18 +24,16 @@ def far_off_dates(clock: Floats) -> Bools:
     real = [
         p for p in pieces if len(p) > FEW_VALUES or NEVER_REAL[0] < values[p[0]] < NEVER_REAL[1]
     ]
-    # Among equals, as in a file of two rows, the log is the one nearest to our own time.
-    main = max(real, key=lambda p: (len(p), -abs(values[p[0]] - 55 * YEAR)), default=None)
-    far = np.ones(len(values), dtype=bool)
+    far, main = np.ones(len(values), dtype=bool), max(real, key=len, default=pieces[0])
+    rest, is_bulk = values[main], len(main) >= FEWEST_VALUES and 2 * len(main) > len(pieces)
     for piece in real:
-        assert main is not None
-        own, rest = values[piece], values[main]
+        own = values[piece]
         distance = max(own[0] - rest[-1], rest[0] - own[-1], 0)
         # Where the log's own values repeat as much, as whole days do, repetition shows nothing.
         repeated = len(piece) <= FEW_VALUES and counts[piece].min() > np.median(counts[main])
-        alone = len(pieces) <= MOST_NAMED or len(main) > len(values) / 2
-        far[piece] = alone and (
-            (distance > FAR_OFF and np.ptp(own) < 2 * DAY) or (repeated and distance > np.ptp(rest))
+        one_day = np.ptp(own) < 2 * DAY
+        far[piece] = is_bulk and (
+            (distance > FAR_OFF and one_day) or (repeated and distance > np.ptp(rest))
         )
     return np.isin(clock, values[far])
 

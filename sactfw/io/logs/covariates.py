@@ -157,7 +157,7 @@ def _default_covariate(cells: Cells, is_code: bool, progress: Floats) -> tuple[C
             return reason
         if is_named_as_id(cells.name) and not (np.nan_to_num(values) % 1).any():
             kind = "code"
-        elif not unreadable.any() and not np.isinf(values).any():
+        elif not (unreadable.any() or np.isinf(values).any() or _is_scale(cells)):
             return Column(cells.name), values
     elif kind != "yes/no" and not is_code and (reason := why_not_text(cells)):
         return reason

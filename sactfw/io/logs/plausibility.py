@@ -11,7 +11,7 @@ from sactfw.io.keys import Keys
 
 # Of the rebuilt queue: the share that is worth a word, that spoils it, and that is all of it.
 NOTICEABLE, SPOILING, OVERWHELMING = 0.1, 0.25, 0.9
-MANY_UNITS, FEWEST_STAYS = 50, 20
+MANY_UNITS, FEWEST_STAYS = 200, 20
 TIMES_USUAL, SHARE_OF_LOG = 100, 0.25
 LONG_QUEUE = 20
 

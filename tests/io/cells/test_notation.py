@@ -114,7 +114,9 @@ def test_dates_may_be_counts():
     assert moments([45323.51388889], date_format="excel") == noon
     assert moments([1706790000], date_format="unix") == noon
     assert moments(["1706790000000"], date_format="unix_ms") == noon
-    assert "set log.date_format=unix." in notes_on([1706790000])[0]
+    assert "(log.date_format=unix)" in notes_on([1706790000])[0]
+    for count in (45323.51388889, 1706790000, 1706790000 * 10**3, 1706790000 * 10**9):
+        assert moments([count]) == moments(["2024-02-01 12:20"])
     assert not notes_on([17.5])
 
 

@@ -8,7 +8,7 @@ import sactfw
 from sactfw import SactError
 from sactfw.io.logs.api import read_log_for
 from sactfw.io.logs.encoding import encode
-from sactfw.io.logs.survey import survey
+from sactfw.io.survey.look import survey
 from sactfw.preparation.sample import prepare
 from tests.io.exports import KEYS, assert_same, clinic, read, saved
 
@@ -236,7 +236,7 @@ def test_a_mistake_is_named_with_its_remedy(frame, keys, message):
 def test_a_survey_tells_what_the_fit_will_ask_and_counts_no_label_as_missing(tmp_path):
     path = saved(tmp_path, FRAME[:20], date_format="%d/%m/%Y %H:%M")
     found = survey(path)
-    assert "log.dayfirst=true" in found.notes[-1]
+    assert "log.dayfirst=true" in found.warnings[-1] and found.open_key == "dayfirst"
     ward = next(column for column in found.columns if column.name == "ward")
     assert "'NA'" in ward.detail and "missing" not in ward.detail
 

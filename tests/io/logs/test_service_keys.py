@@ -5,7 +5,7 @@ import pytest
 import sactfw
 from sactfw import SactError
 from sactfw.io.logs.api import read_log_for
-from sactfw.io.logs.survey import survey
+from sactfw.io.survey.look import survey
 from tests.services import export, hours, read
 
 FRAME = export("priority", 400)

@@ -1,0 +1,154 @@
+"""What each column holds, over the whole file."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow.compute as pc
+
+from sactfw.core.arrays import Floats
+from sactfw.core.errors import SactError
+from sactfw.io.cells.dates import are_digit_dates
+from sactfw.io.cells.labels import Labels, read_labels
+from sactfw.io.cells.numbers import try_numbers
+from sactfw.io.cells.spans import are_lengths, are_spans
+from sactfw.io.cells.table import Cells, matches
+from sactfw.io.cells.text import YES_NO, fold, shown, words_of
+from sactfw.io.cells.times import counted_as
+from sactfw.io.logs.kinds import kind_of, why_not_numbers, why_not_text
+
+MOST_ACTIONS, FEWEST_PER_ACTION = 5, 3
+LONGEST_QUEUE = 10_000
+NAMES = {
+    "time": r"^t$|time|arriv|open|creat|start|admit|date|check in|came|^at$",
+    "departure": r"depart|left|leave|resolv|clos|\bend|exit|discharg|finish|complet|\bout\b",
+    "duration": r"duration|length|\blos\b|stay|elapsed",
+    "start": r"began|begin|start|answered|picked up",
+    "updated": r"updat|modif|chang",
+    "treatment": r"^w$|treat|action|rout|assign|\barm\b|decision|triage|track|escalat|interven"
+    r"|expert|specialist|\bicu\b",
+    "outcome": r"^y$|outcome|reward|result|sla\b|satisf|csat|success|solved|fix|served|surviv|died"
+    r"|dead|death|mortal|readm",
+    "measure": r"score|revenue|wait|\blos\b|cost",
+    "harm": r"wait|\blos\b|cost|died|dead|death|mortal|readm|breach|abandon|churn|delay",
+    "state": r"^k ?\d*$|queue|backlog|occup|busy|\bopen\b|waiting|taken|census|load|state",
+    "calendar": r"\b(hour|day|weekday|week|month|quarter|year|date)\b",
+    "propensity": r"propensity|\bprob|^pi?$",
+    "trajectory": r"^(trajectory|run|episode|replication)( id)?$",
+    "event": r"activity|event|^concept name$|\bstep\b|\btask\b",
+}
+
+
+def is_named_as(name: str, role: str) -> bool:
+    return bool(re.search(NAMES[role], " ".join(words_of(name))))
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    cells: Cells
+
+    @property
+    def name(self) -> str:
+        return self.cells.name
+
+    @cached_property
+    def kind(self) -> str:
+        if are_lengths(self.cells):
+            return "length"
+        kind = kind_of(self.cells)
+        if kind != "number":
+            return kind
+        timely = any(
+            is_named_as(self.name, role) for role in ("time", "departure", "start", "updated")
+        )
+        counted = timely and (numbers := self._numbers) is not None and counted_as(numbers)
+        return "date" if counted or are_digit_dates(self.cells.sample) else kind
+
+    @cached_property
+    def distinct(self) -> int:
+        return pc.count_distinct(self.cells.text).as_py()
+
+    @cached_property
+    def labels(self) -> Labels:
+        return read_labels(self.cells)
+
+    @property
+    def numbers(self) -> Floats | None:
+        return self._numbers if self.kind in ("number", "yes/no") else None
+
+    @cached_property
+    def _numbers(self) -> Floats | None:
+        try:
+            return try_numbers(self.cells)[0]
+        except SactError:  # An open decimal mark is for the trial to raise.
+            return None
+
+    @cached_property
+    def unusable(self) -> str | None:
+        if self.numbers is not None:
+            finite = np.where(np.isinf(self.numbers), np.nan, self.numbers)
+            return why_not_numbers(self.name, finite, np.arange(len(finite), dtype=float))
+        if self.kind in ("text", "code"):
+            return why_not_text(self.cells)
+        return {"date": "a timestamp", "empty": "no values", "nested": "lists"}.get(self.kind)
+
+    @property
+    def is_time(self) -> bool:
+        return "timestamp" in (self.unusable or "")
+
+    @property
+    def is_clock(self) -> bool:
+        """Times of day, without dates."""
+        return self.kind == "date" and are_spans(self.cells)
+
+    @property
+    def is_day(self) -> bool:
+        with_clock = matches(self.cells.sample, r".*\d:\d\d.*") & ~matches(
+            self.cells.sample, ".* 00:00:00.*"
+        )
+        return self.kind == "date" and not with_clock.any()
+
+    @property
+    def is_choice(self) -> bool:
+        """A few labels, each given often enough to learn from."""
+        if self.unusable or not 2 <= self.distinct <= MOST_ACTIONS:
+            return False
+        counts = self.labels.counts
+        return 2 <= len(counts) <= MOST_ACTIONS and counts.min() >= min(
+            FEWEST_PER_ACTION, counts.sum() // 10
+        )
+
+    @property
+    def is_count(self) -> bool:
+        """Whole numbers from 0 that change little from row to row, and are no part of a date."""
+        if self.numbers is None or self.unusable or self.distinct < 2:
+            return False
+        values = self.numbers[np.isfinite(self.numbers)]
+        if 2 * len(values) < len(self.numbers) or is_named_as(self.name, "calendar"):
+            return False
+        whole = len(values) > 2 and 0 <= values.min() <= LONGEST_QUEUE and not (values % 1).any()
+        if (
+            not whole
+            or not (steps := np.diff(values)).clip(max=0).any()
+            or not steps.clip(min=0).any()
+        ):
+            return False
+        return is_named_as(self.name, "state") or bool(np.mean(steps**2) < 1.6 * values.var())
+
+    def detail(self) -> str:
+        cells, numbers = self.cells, self.numbers
+        absent, detail = cells.text.null_count, f"{self.distinct:,} different values"
+        if self.kind == "number" and numbers is not None and np.isfinite(numbers).any():
+            detail = f"{np.nanmin(numbers):,.6g} to {np.nanmax(numbers):,.6g}"
+        elif self.kind in ("text", "code", "yes/no") and self.distinct <= 10 * MOST_ACTIONS:
+            names = self.labels.names
+            if self.kind == "yes/no":
+                names = [name for name in names if fold(name) in YES_NO]
+            else:
+                absent = int((self.labels.codes < 0).sum())
+            if len(names) <= MOST_ACTIONS:
+                detail = ", ".join(map(shown, names))
+        if absent:
+            detail += f"; {max(absent / len(cells.text), 0.01):.0%} missing"
+        return detail

@@ -1,0 +1,117 @@
+"""Guesses each column's role from its name and its values. Keys that are given stand."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from sactfw.io.cells.labels import read_labels
+from sactfw.io.cells.table import Table
+from sactfw.io.cells.text import YES_NO, fold
+from sactfw.io.keys import ROLE_KEYS, Keys, named_columns
+from sactfw.io.logs.actions import likely_order
+from sactfw.io.survey.columns import Profile, is_named_as
+
+_GOOD = re.compile(r"(re)?solved|success|fixed|met$|good|alive|served|pass|won|complete|satisfied")
+
+
+@dataclass(frozen=True, eq=False)
+class Guesser:
+    table: Table
+    columns: list[Profile]
+    keys: Keys
+    """Filled in as it goes."""
+
+    def free(self, fits: Callable[[Profile], Any]) -> list[Profile]:
+        taken = named_columns(self.keys, (*ROLE_KEYS, "state", "ignore"))
+        return [column for column in self.columns if column.name not in taken and fits(column)]
+
+    def choose(
+        self, key: str, fits: Callable[[Profile], Any], unnamed: int | None = None, named: str = ""
+    ) -> Profile | None:
+        """The first whose name suggests the role, or else the one at position `unnamed`."""
+        fitting = [] if key in self.keys else self.free(fits)
+        found = [column for column in fitting if is_named_as(column.name, named or key)]
+        found = found or ([fitting[unnamed]] if fitting and unnamed is not None else [])
+        if found:
+            self.keys[key] = found[0].name
+        return found[0] if found else None
+
+    def time(self) -> None:
+        def begins(column: Profile) -> bool:
+            return not any(is_named_as(column.name, role) for role in ("departure", "updated"))
+
+        found = self.choose("time", lambda c: c.is_time and begins(c) and not c.is_clock)
+        found = found or self.choose(
+            "time", lambda c: c.kind == "date" and not c.is_clock, unnamed=0
+        )
+        if found and found.is_day and (clocks := self.free(lambda c: c.is_clock and begins(c))):
+            self.keys["time"] = [found.name, clocks[0].name]
+        self.choose("time", lambda c: c.is_clock, unnamed=0)
+        self.choose("trajectory", lambda c: not c.unusable)
+
+    def decision(self, by_name_only: bool = False) -> None:
+        def filled(column: Profile) -> bool:
+            return "case" in self.keys or 2 * column.cells.text.null_count < len(column.cells.text)
+
+        def measured(column: Profile) -> bool:
+            return column.numbers is not None and not column.unusable and column.distinct > 1
+
+        self.choose(
+            "propensity",
+            lambda c: (
+                c.numbers is not None and c.distinct > 1 and not (abs(c.numbers - 0.5) > 0.5).any()
+            ),
+        )
+        self.choose("treatment", lambda c: c.is_choice and filled(c))
+        self._state()
+        outcome = self.choose("outcome", measured) or self.choose("outcome", lambda c: c.is_choice)
+        if not by_name_only:
+            outcome = outcome or self.choose("outcome", measured, unnamed=-1, named="measure")
+            self.choose(
+                "treatment", lambda c: c.is_choice and c.distinct == 2 and filled(c), unnamed=-1
+            )
+            self.choose("treatment", lambda c: c.is_choice and filled(c), unnamed=-1)
+        if outcome and outcome.numbers is None:
+            good = [name for name in outcome.labels.names if _GOOD.match(fold(name))]
+            self.keys.setdefault("success", good[0] if good else None)
+        elif outcome and is_named_as(outcome.name, "harm"):
+            self.keys.setdefault("minimize", True)
+        if self.keys.get("treatment", "") in self.table:
+            labels = read_labels(self.table.column(self.keys["treatment"]))
+            if len(labels.names) > 2 or not all(fold(name) in YES_NO for name in labels.names):
+                self.keys.setdefault("actions", likely_order(labels))
+
+    def stays(self) -> None:
+        if "time" not in self.keys or self.keys.keys() & {"departure", "duration"}:
+            return
+
+        def is_end(column: Profile) -> bool:
+            return column.is_time and not is_named_as(column.name, "updated")
+
+        def is_stay(column: Profile) -> bool:
+            return column.kind in ("length", "number") and not column.unusable
+
+        found = self.choose("departure", is_end) or self.choose("duration", is_stay)
+        if not found and "state" not in self.keys:
+            self.choose(
+                "departure", lambda c: is_end(c) and not is_named_as(c.name, "start"), unnamed=0
+            )
+        if "departure" in self.keys:
+            self.choose("start", is_end)
+
+    def queues(self) -> None:
+        """Those to rebuild, where no column has their lengths."""
+        if self.keys.keys() & {"departure", "duration"} and "state" not in self.keys:
+            treated = len(self.keys.get("actions", (0, 1))) - 1
+            queues = ["in_queue"] if treated == 1 else [f"in_queue{n + 1}" for n in range(treated)]
+            self.keys.setdefault("joins", [None, *queues])
+
+    def _state(self) -> None:
+        if "joins" in self.keys:
+            return
+        counts = self.free(lambda column: column.is_count)
+        # A case's rows repeat its covariates, which then change little from row to row too.
+        wide = [] if "case" in self.keys else [column for column in counts if column.distinct > 2]
+        if counts := [column for column in counts if is_named_as(column.name, "state")] or wide[:1]:
+            self.keys.setdefault("state", [column.name for column in counts])

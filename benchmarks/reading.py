@@ -22,6 +22,7 @@ from sactfw.policy.decisions import decide_file
 KEYS = {"treatment": "w", "outcome": "y", "time": "time"}
 STATED = {"state": "k"}
 REBUILT = {"departure": "left", "joins": [None, "k"]}
+CASES = REBUILT | {"case": "ticket"}
 
 
 def make_files(folder: Path, rows: int) -> None:
@@ -44,6 +45,15 @@ def make_files(folder: Path, rows: int) -> None:
     export["x0"] = pd.Categorical(rng.integers(0, 5000, rows)).rename_categories("Site {}".format)
     options = {"sep": ";", "decimal": ",", "date_format": "%d/%m/%Y %H:%M", "na_rep": "?"}
     export.to_csv(folder / "export.csv", index=False, **options)
+    for name, size in [("updates.csv", rows), ("fewer_updates.csv", rows // 4)]:
+        cases = export[: size // 4].assign(ticket=lambda f: "INC" + f.index.astype(str))
+        steps = [
+            cases.assign(updated=cases.time + pd.Timedelta(minutes=n), x1=cases.x1 + n)
+            for n in range(4)
+        ]
+        pd.concat(steps).sample(frac=1, random_state=0).to_csv(
+            folder / name, index=False, **options
+        )
     write_table(log(rows // 10, 200).round(4), folder / "wide.csv")
 
 
@@ -78,6 +88,8 @@ def main() -> None:
         for title, size, job, name, *keys in [
             ("read 14 columns", rows, read, "plain.csv", STATED),
             ("read an export, rebuild its queue", rows, read, "export.csv", REBUILT),
+            ("the same with four rows a case", rows // 4, read, "fewer_updates.csv", CASES),
+            ("the same with four rows a case", rows, read, "updates.csv", CASES),
             ("read 200 covariates", rows // 10, read, "wide.csv", STATED),
             ("decide, CSV to CSV", rows // 10, decide, "tenth.csv"),
             ("decide, CSV to CSV", rows, decide, "plain.csv"),

@@ -91,11 +91,11 @@ def are_lengths(cells: Cells) -> bool:
         return not matches(sample, r"(?:1900|1970)-.*").all()
     seconds = np.array([_span(text) for text in sample.to_pylist()])
     seconds = np.where(matches(sample, _TWO_PARTS), 60 * seconds, seconds)
-    steps = np.diff(seconds[seconds > 0])
-    in_order = len(steps) > 0 and max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.8
-    return seconds.max() > DAY or (
-        np.median(seconds[seconds > 0] if len(steps) else 0) < LATEST_USUAL and not in_order
-    )
+    if len(seconds := seconds[seconds > 0]) < 2:
+        return False
+    # Times of day are late, or follow the rows.
+    in_order = max(np.mean(np.diff(seconds) >= 0), np.mean(np.diff(seconds) <= 0)) > 0.8
+    return bool(seconds.max() > DAY or (np.median(seconds) < LATEST_USUAL and not in_order))
 
 
 def _are_numbers(cells: Cells) -> bool:
@@ -152,6 +152,7 @@ def _format_of(cells: Cells, seconds: Floats, open_: Bools, settle: Settle) -> s
 def _span(text: str | None) -> float:
     """Seconds in 1:30:00, 3:20, 2 days 1:30, 1 00:31:54, 1h30, '1 hr 30 mins' or PT90M."""
     text = re.sub(r"(?<=\d),(?=\d\d?\b|\d+ ?[a-z]|\d{3}$)", ".", re.sub(BOUND, "", text or ""))
+    text = text.removeprefix("+")
     if text.startswith("-") and not re.match(r"-\d+ days?", text):
         return -_span(text[1:])
     if behind := re.fullmatch(r"-(\d+) days?,? \+?(.*)", text):

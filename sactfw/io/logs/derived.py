@@ -1,7 +1,7 @@
 """State columns that a table to decide on lacks, worked out from its times as in the fit."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -129,5 +129,5 @@ def as_arrivals(table: Table, schema: Schema) -> tuple[Table, Schema, Ints | Non
     return shaped.table, replace(schema, settings=shaped.keys), shaped.arrival_of
 
 
-def has_cases(columns: Container[str], schema: Schema) -> bool:
-    return bool(_names(schema, "case")) and all(name in columns for name in _names(schema, "case"))
+def has_cases(table: Table, schema: Schema) -> bool:
+    return bool(_names(schema, "case")) and all(name in table for name in _names(schema, "case"))

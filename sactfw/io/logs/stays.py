@@ -92,7 +92,7 @@ def _starts(
         )
     # A departure that is an arrival plus a rounded duration may fall just short of the start.
     slack = 8 * np.spacing(np.abs(began.instant)) + 1e-6 * (departure - arrival)
-    faulty = {}
+    faulty: dict[str, Bools] = {}
     for wrong, problem in [
         (began.early, "the service starts before the arrival"),
         (began.instant > departure + slack, "the service starts after the departure"),

@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import pdtrc
 
 from sactfw.core.arrays import Ints
 from sactfw.core.errors import Undermining, are_few
@@ -15,7 +14,7 @@ from sactfw.io.keys import Keys, listed
 from sactfw.io.rows.cases import Shaped
 from sactfw.io.rows.identifiers import is_identifier
 
-FEWEST_ROWS, MOST_TIED, CHANCE = 20, 0.05, 0.01
+FEWEST_ROWS, MOST_TIED, CHANCE = 20, 0.05, 0.02
 LONG_RUN = 20
 # Two exports number their rows anew.
 _ROW_NUMBER = re.compile(r"|unnamed:\d*|index|row(no|nr|num|number)?|#")
@@ -81,11 +80,15 @@ def _beyond_chance(table: Table, columns: list[int], times: list[int], first: In
     if size - found < FEWEST_ROWS:
         return False
     if times:
-        ties = _count(first_alike(table, times))
-        rest = np.bincount(first_alike(table, columns[len(times) :]))
-        # Only the stays go with the times, and a unit that joined no queue may have none.
-        expected = ties * max(rest @ rest - size - 2 * found, 0) / size**2
-        return bool(pdtrc(found - 1, 2 * expected) < CHANCE)
+        distinct = first == np.arange(size)
+        moment = first_alike(table, times)
+        rest = first_alike(table, columns[len(times) :])[distinct]
+        tied, alike = np.bincount(moment[distinct]), np.bincount(rest)
+        # Neighbours share a state, and so are alike more often than any two rows.
+        chance = max((alike @ alike - len(rest)) / len(rest) ** 2, np.mean(rest[1:] == rest[:-1]))
+        share = chance * (tied @ (tied - 1) / 2 + found) / found
+        # Chernoff's bound on a Poisson count.
+        return bool(share < 1 and (share * np.exp(1 - share)) ** found < CHANCE)
     dealt = {at: generator.permutation(size) for at in columns}
     expected = _count(first_alike(table, columns, dealt))
     in_step = (np.diff(first) == 1) & (first != np.arange(size))[1:]

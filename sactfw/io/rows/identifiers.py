@@ -14,7 +14,7 @@ from sactfw.io.cells.text import words_of
 from sactfw.io.keys import ROLE_KEYS, Keys, listed, named_columns
 
 FEWEST_CASES, ROWS_SEEN = 20, 20_000
-NEARLY_ALL, MANY = 0.9, 0.02
+NEARLY_ALL, ALIKE, MANY = 0.9, 0.25, 0.02
 _ID = r"(id|no|nr|nbr|num|number|key|ref|uuid|guid)"
 _OF_A_CASE = re.compile(
     rf"(.* )?(ticket|case|incident|call|visit|encounter|request|admission|issue|order|stay)( ?{_ID}"
@@ -116,19 +116,26 @@ def _sharing(table: Table, times: list[str], free: list[int]) -> int | None:
     rows = np.flatnonzero(known & chosen[moment] & (moment >= start))
     some, moment = table.take(rows), moment[rows]
     columns = {at: codes_of(some.at(at).text) for at in range(len(table.names))}
+    timed = [table.position(name) for name in times]
     for at in free if len(rows) else ():
         first = firsts_of(columns[at] + 1)
         later = (first != np.arange(len(rows))) & (columns[at] >= 0)
         if columns[at].max() < FEWEST_CASES or not later.any():
             continue
         if np.mean((moment == moment[first])[later]) > NEARLY_ALL and may_identify(some.at(at)):
-            others = [own for other, own in columns.items() if other != at and own.max() > 0]
-            if np.mean([_is_kept(own, first, later) for own in others]) >= 0.5:
+            others = [own for other, own in columns.items() if other not in (at, *timed)]
+            kept = [_kept(own, first, later) for own in others if own.max() > 0]
+            if not kept or np.mean(kept) > ALIKE:
                 return at
     return None
 
 
-def _is_kept(codes: Ints, first: Ints, later: Bools) -> bool:
-    return bool(
-        np.mean(((codes == codes[first]) | (codes < 0) | (codes[first] < 0))[later]) > NEARLY_ALL
+def _kept(codes: Ints, first: Ints, later: Bools) -> float:
+    """How often a later row has the first one's value: 0 by chance, and 1 always or if empty."""
+    both, shares = later & (codes >= 0) & (codes[first] >= 0), np.bincount(codes[codes >= 0])
+    chance = shares @ shares / shares.sum() ** 2
+    return (
+        float((np.mean((codes == codes[first])[both]) - chance) / (1 - chance))
+        if both.any()
+        else 1.0
     )

@@ -47,7 +47,7 @@ def find_sequence(table: Table, keys: Keys, case: Ints) -> Sequence:
     taken = {table.position(n) for n in named_columns(keys, ROLE_KEYS) if n in table}
     free = [head.at(at) for at in range(len(table.names)) if at not in taken and table.names[at]]
     varying = [(share, cells) for cells in free if (share := telling(cells)) > 0.3]
-    counters = [c for share, c in varying if share > 0.9 and _is_counter(c)]
+    counters = [c.name for share, c in varying if share > 0.9 and _is_counter(c)]
     time = keys.get("time", [])
     if "updated" in keys:
         stamp = keys["updated"]
@@ -56,7 +56,7 @@ def find_sequence(table: Table, keys: Keys, case: Ints) -> Sequence:
     else:
         stamp = _likeliest([(share, c) for share, c in varying if _is_stamp(c)])
     instant = read_times(table, stamp, "log.updated").instant if stamp else None
-    counters = [cells.name for cells in counters if cells.name not in stamp][:1]
+    counters = [name for name in counters if name not in stamp][:1]
     by = [try_numbers(table.column(name))[0] for name in counters]
     by = by if instant is None else [instant, *by]
     return Sequence(

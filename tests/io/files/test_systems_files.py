@@ -16,7 +16,9 @@ from sactfw.io.limits import LIMITS
 from tests.io.exports import assert_same, saved
 from tests.io.tickets import read, said, tickets
 
-FRAME = tickets(120).drop(columns="backlog")
+# The library's writers take every time to be in nanoseconds.
+IN_NS = {"Opened": "datetime64[ns]", "Closed": "datetime64[ns]"}
+FRAME = tickets(120).drop(columns="backlog").astype(IN_NS)
 CLEAN = read(FRAME)
 WRITERS = {
     "dta": pyreadstat.write_dta,
@@ -32,7 +34,7 @@ def test_a_statistical_file_is_its_clean_twin_also_packed_and_misnamed(suffix, t
     WRITERS[suffix](FRAME, path := tmp_path / f"log.{suffix}")
     assert_same(read(path), CLEAN)
     assert_same(read(saved(tmp_path, gzip.compress(path.read_bytes()), "log.gz")), CLEAN)
-    with pytest.raises(SactError, match="cannot be opened|no rows"):
+    with pytest.raises(SactError, match=r"cannot be opened|no rows"):
         read(saved(tmp_path, path.read_bytes()[:300], "cut"))
 
 
@@ -63,7 +65,7 @@ def test_labels_are_applied_and_missing_codes_are_missing(suffix, tmp_path):
 
 
 def test_lengths_of_time_past_a_day_do_not_wrap(tmp_path):
-    clean = tickets(120, gap=30_000, stay=100_000).drop(columns="backlog")
+    clean = tickets(120, gap=30_000, stay=100_000).drop(columns="backlog").astype(IN_NS)
     stay, keys = clean.pop("Closed") - clean.Opened, {"departure": None, "duration": "Length"}
     expected = read(clean.assign(Length=stay), **keys).departure
     pyreadstat.write_sav(

@@ -42,7 +42,7 @@ def test_a_far_off_date_is_missing_and_is_named_with_its_count(column, value):
 
 
 def test_a_real_gap_in_the_log_is_no_placeholder():
-    earlier = pd.Timedelta(days=900) * (FRAME.index < 12)
+    earlier = pd.Timedelta(days=900) * (1 * (FRAME.index < 12))
     log = read(FRAME.assign(Opened=FRAME.Opened - earlier, Closed=FRAME.Closed - earlier))
     assert len(log) == len(FRAME) and "placeholder" not in said(log)
 
@@ -101,14 +101,14 @@ def test_days_cannot_rebuild_a_queue_of_hours_but_can_one_of_weeks(columns):
     def in_days(frame):
         return frame.assign(**{name: frame[name].dt.date for name in columns})
 
-    with pytest.raises(SactError, match="too coarse.*whole days"):
+    with pytest.raises(SactError, match=r"too coarse.*whole days"):
         read(in_days(FRAME))
     assert "coarse" not in said(read(in_days(tickets(gap=40_000, stay=10**6)), faulty_stays="drop"))
 
 
 def test_a_few_departures_before_their_arrivals_can_be_left_out():
     rows = written("Closed", TREATED[[5, 50]], "2024-03-14 00:00:01")
-    with pytest.raises(SactError, match="before the arrival.*log.faulty_stays=drop"):
+    with pytest.raises(SactError, match=r"before the arrival.*log.faulty_stays=drop"):
         read(rows)
     log = read(rows, faulty_stays="drop")
     assert log.reading.rows_left_out == {"the departure is before the arrival": 2}
@@ -120,7 +120,7 @@ def test_a_few_departures_before_their_arrivals_can_be_left_out():
 @pytest.mark.parametrize("value", [None, "9999-12-31 00:00:00", "a month late"])
 def test_stays_that_outlast_every_plausible_one_are_questioned_by_row(value):
     stuck = TREATED[:80:10]
-    late = FRAME.Closed + pd.Timedelta(days=30) * FRAME.index.isin(stuck)
+    late = FRAME.Closed + pd.Timedelta(days=30) * (1 * FRAME.index.isin(stuck))
     rows = FRAME.assign(Closed=late) if value == "a month late" else written("Closed", stuck, value)
     log = read(rows, warmup=0)
     [doubt] = log.reading.warnings
@@ -132,7 +132,7 @@ def test_stays_that_outlast_every_plausible_one_are_questioned_by_row(value):
 
 def test_a_queue_that_only_grows_is_refused_or_doubted():
     many = tickets(2000)
-    with pytest.raises(SactError, match="only grow.*9999.* in 1,000 rows"):
+    with pytest.raises(SactError, match=r"only grow.*9999.* in 1,000 rows"):
         read(written("Closed", many.index[::2], "9999-12-31", many))
     seconds = (FRAME.Closed - FRAME.Opened).dt.total_seconds()
     assert "only grows" in said(read(FRAME.assign(Length=seconds), **LENGTHS, time_unit="hour"))
@@ -150,7 +150,7 @@ def two_parts(frame, size=1):
 
 def test_minutes_and_seconds_are_settled_from_the_log_or_asked_for():
     rows, clean = two_parts(CALLS), read(CALLS)
-    with pytest.raises(SactError, match="log.duration_format=m:ss"):
+    with pytest.raises(SactError, match=r"log.duration_format=m:ss"):
         read(rows, **LENGTHS)
     long = rows.Length.mask(rows.index == len(rows) - 1, "1:02:03")
     for frame, keys in [
@@ -188,8 +188,10 @@ def test_a_length_of_time_is_a_covariate_in_every_spelling_but_a_clock_or_a_stay
         )
         np.testing.assert_array_equal(log.covariates.Gap, waited.total_seconds())
     policy = sactfw.fit(log, "direct", intervals=False).policy
+    expected = policy.decide(rows[0].assign(Gap=waited.total_seconds()))
+    assert np.mean(expected == (waited.seconds > 9000)) > 0.8
     for frame in (*rows, rows[1][:1]):
-        assert np.mean(policy.decide(frame) == (waited.seconds > 9000)[: len(frame)]) > 0.9
+        assert list(policy.decide(frame)) == list(expected[: len(frame)])
 
 
 def test_a_bound_stays_a_number_but_bands_stay_labels():

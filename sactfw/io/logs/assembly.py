@@ -41,11 +41,11 @@ from sactfw.io.rows.shape import one_row_each
 
 def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     """`known` is the schema of a policy whose actions, kinds of column and bins must be kept."""
+    if not len(table):
+        raise SactError("The log has column names but no rows. Export it again.")
     given, shaped = keys, one_row_each(table, keys)
     table, keys = shaped.table, shaped.keys
     find_roles(table, keys)
-    if not len(table):
-        raise SactError("The log has column names but no rows. Export it again.")
     arrivals, keys = _arrivals(table, keys)
     question_repeats(table.take(arrivals), keys)
     timeline = read_timeline(table, keys)

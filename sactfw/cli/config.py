@@ -18,7 +18,7 @@ JOB_MARK = "# job "
 _ONLY_IF_SET = ["work", "servers", "capacity", "demand", "method.price_work"]
 _ONLY_IF_SET += ["log.start", "log.servers", "log.priority", "log.cluster", "log.proposal"]
 _ONLY_IF_SET += ["explore", "follow", "log.case", "log.updated", "log.faulty_stays"]
-_ONLY_IF_SET += ["log.duration_format", "log.spans"]
+_ONLY_IF_SET += ["log.duration_format", "log.spans", "log.action_taken"]
 
 
 def _default_experiment() -> str:

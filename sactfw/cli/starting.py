@@ -35,9 +35,14 @@ def starting_advice(config: Config) -> Closing:
         console.section("Understood", found.understood)
         console.section("Warnings", found.warnings)
         console.say("\nNothing was fitted. The roles are guesses: check them.")
+        if "actions" in keys and "actions" not in config.log_keys:
+            console.say(
+                f"Control comes first in log.actions, and is taken to be '{found.settings['actions'][0]}'."
+            )
         if open_keys:
             names = " and ".join(f"log.{key}" for key in open_keys)
-            console.say(f"The file does not settle {names}, which is yours to choose.")
+            which = "is" if len(open_keys) == 1 else "are"
+            console.say(f"The file does not settle {names}, which {which} yours to choose.")
         console.say(f"Start from\n\n  {fit_command(config.log.path, keys)}\n")
 
     return Closing("not fitted: name log.treatment and log.outcome", show)

@@ -29,8 +29,10 @@ def check_keys(given: Mapping[str, Any]) -> Keys:
     known = [field.name for field in fields(LogSettings)]
     for key in given.keys() - known:
         raise SactError(f"There is no key log.{key}. {suggest(key, known, most=len(known))}")
+    # In a log of activities, any of several may be the one.
+    checks = _CHECKS | dict.fromkeys(["start", "departure"] * bool(given.get("case")), _names)
     return {
-        key: _CHECKS.get(key, _name)(value, f"log.{key}")
+        key: checks.get(key, _name)(value, f"log.{key}")
         for key, value in given.items()
         if value is not None
     }
@@ -194,6 +196,11 @@ def _one_of(*choices: str) -> Callable[[Any, str], str]:
     return check
 
 
+def _spans(value: Any, key: str) -> dict[str, str | None]:
+    forms = value if isinstance(value, Mapping) else dict.fromkeys(listed(value))
+    return {_name(n, key): form and _one_of("m:ss", "h:mm")(form, key) for n, form in forms.items()}
+
+
 def _separator(value: Any, key: str) -> str:
     mark = SEPARATORS.get(str(value).lower(), str(value).replace("\\t", "\t"))
     usable = len(mark) == 1 and mark.isascii() and mark not in '"\r\n'
@@ -211,7 +218,7 @@ def _encoding(value: Any, key: str) -> str:
 
 _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     **dict.fromkeys(["state", "covariates", "ignore", "categorical"], _names),
-    **dict.fromkeys(["propensity", "trajectory", "cluster", "case", "spans"], _names),
+    **dict.fromkeys(["propensity", "trajectory", "cluster", "case"], _names),
     **dict.fromkeys(["time", "departure", "start", "updated"], _moment),
     **dict.fromkeys(["minimize", "dayfirst"], _flag),
     **dict.fromkeys(["warmup", "cycle"], _span),
@@ -221,6 +228,8 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "capacity": _capacity,
     "decimal": _decimal,
     "duration_format": _one_of("m:ss", "h:mm"),
+    "action_taken": _one_of("first", "ever"),
+    "spans": _spans,
     "encoding": _encoding,
     "faulty_stays": _one_of("drop", "keep"),
     "header": _count,

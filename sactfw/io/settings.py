@@ -100,4 +100,8 @@ class LogSettings:
     duration_format: str | None = None
     """Whether a duration of 3:20 is m:ss or h:mm. Needed only where the values do not settle it."""
     spans: Any = None
-    """Covariates that are lengths of time, such as 1:30:00, read as seconds. Default: detected."""
+    """Covariates that are lengths of time, such as 1:30:00, or with their format, as in
+    {wait:"h:mm"}. They are read as seconds. Default: detected."""
+    action_taken: str | None = None
+    """With case: first, the treatment's first value, or ever, its first other than control.
+    Default: first, unless hardly any case begins treated."""

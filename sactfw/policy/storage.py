@@ -25,7 +25,7 @@ from sactfw.registry.discovery import Entry, registry
 FORMAT_VERSION = 2
 _KEYS_SINCE_FORMAT_2 = {
     *("start", "servers", "priority", "cluster", "proposal"),
-    *("case", "updated", "faulty_stays", "duration_format", "spans"),
+    *("case", "updated", "faulty_stays", "duration_format", "spans", "action_taken"),
 }
 _DATE_FORMATS_SINCE_FORMAT_2 = ("unix_us", "unix_ns", "number")
 MANIFEST, ARRAYS = "policy.json", "arrays.npz"

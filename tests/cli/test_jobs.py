@@ -22,6 +22,7 @@ def test_the_keys_are_those_released():
     )
     assert names(Tracking) == "enabled experiment pickles run_name sweep uri"
     assert names(LogSettings) == (
+        "action_taken "
         "actions arrival bins capacity case categorical cluster covariates cycle date_format "
         "dayfirst decimal departure duration duration_format encoding event faulty_stays gap "
         "header ignore joins minimize missing outcome path phases priority propensity proposal "

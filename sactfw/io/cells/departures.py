@@ -9,7 +9,13 @@ import numpy as np
 
 from sactfw.core.arrays import Bools, Floats
 from sactfw.io.cells.numbers import try_numbers
-from sactfw.io.cells.placeholders import as_missing
+from sactfw.io.cells.placeholders import (
+    FAR_OFF,
+    FEW_VALUES,
+    as_missing,
+    placeholder_lengths,
+    zero_clocks,
+)
 from sactfw.io.cells.spans import read_spans
 from sactfw.io.cells.table import Cells, Table
 from sactfw.io.cells.timeline import Timeline
@@ -28,7 +34,7 @@ class Moments:
     early: Bools
     """Before the arrival."""
     never: Bools
-    """Missing by a zero clock."""
+    """Missing by a zero clock, or a length of -1."""
     clock: Floats | None = None
     """None where the table has durations."""
 
@@ -44,8 +50,10 @@ def read_departures(
     cells = table.column(settings["duration"], "log.duration")
     settle = partial(_shown_format, table, timeline, settings, joined)
     needs_unit = arrival.dated and not arrival.counted
-    stay = read_spans(cells, timeline.unit, needs_unit, settle) * timeline.ticks
-    return Moments(cells, _after(arrival, stay), stay < 0, np.zeros(len(stay), dtype=bool))
+    stay = read_spans(cells, timeline.unit, needs_unit, settle)
+    nines, never = placeholder_lengths(cells, stay)
+    stay = as_missing(cells, stay, nines | never) * timeline.ticks
+    return Moments(cells, _after(arrival, stay), stay < 0, never)
 
 
 def read_moments(table: Table, settings: Mapping[str, Any], key: str, arrival: Times) -> Moments:
@@ -75,6 +83,15 @@ def read_moments(table: Table, settings: Mapping[str, Any], key: str, arrival: T
             left = replace(arrival, instant=instant, clock=clock, repeat=None)
     check_comparable(arrival, left, own[0])
     instant = second_pass(left, left.instant < arrival.instant).instant
+    # In a short file a placeholder does not stand out from its column, but does from the arrival.
+    far = (np.abs(instant - arrival.instant) > FAR_OFF) & arrival.dated
+    if len(np.unique(instant[far])) <= FEW_VALUES:
+        instant = as_missing(cells, instant, far)
+    if arrival.dated and not left.dateless:
+        clock = left.clock % DAY
+        midnight = (clock == 0) & (instant < arrival.instant) & (arrival.instant - instant < DAY)
+        if zero_clocks(clock).any() and 2 * np.sum(clock == 0) < np.isfinite(clock).sum():
+            instant, never = instant + as_missing(cells, 0 * clock, midnight), never | midnight
     return Moments(cells, instant, instant < arrival.instant, never, left.clock)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats
-from sactfw.io.cells.table import Cells
+from sactfw.io.cells.table import Cells, matches
 from sactfw.io.cells.text import counted
 from sactfw.io.cells.units import DAY
 
@@ -54,6 +54,14 @@ def zero_clocks(time_of_day: Floats) -> Bools:
     zero = time_of_day == 0
     others = np.unique(time_of_day[time_of_day > 0], return_counts=True)[1]
     return zero & (len(others) > 0 and zero.sum() > 1 + 3 * np.quantile(others, 0.99))
+
+
+def placeholder_lengths(cells: Cells, lengths: Floats) -> tuple[Bools, Bools]:
+    """A greatest length that is all nines, and a negative one that is the only such and repeats."""
+    nines = matches(cells.text, r"9{3,}(?:\.0)?|9{2,}:[59]9(?::[59]9)?")
+    nines &= lengths > 2 * np.max(lengths[~nines & (lengths > 0)], initial=0)
+    negative = lengths < 0
+    return nines, negative & (len(np.unique(lengths[negative])) == 1 and negative.sum() > 2)
 
 
 def as_missing(cells: Cells, values: Floats, found: Bools) -> Floats:

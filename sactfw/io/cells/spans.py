@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -62,9 +63,29 @@ def read_spans(
     return seconds / SECONDS[unit]
 
 
-def read_seconds(cells: Cells) -> Floats:
+def read_seconds(cells: Cells, form: str = "m:ss") -> Floats:
     """For a covariate, whose scale does not matter so long as every file has the same."""
-    return read_numbers(cells) if _are_numbers(cells) else _seconds(cells)[0]
+    if _are_numbers(cells):
+        return read_numbers(cells)
+    seconds, open_ = _seconds(cells)
+    return np.where(open_ & (form == "h:mm"), 60 * seconds, seconds)
+
+
+def format_shown(cells: Cells) -> str | None:
+    """What the column's own values or name say of those with two parts."""
+    if not cells.is_text or not (open_ := matches(cells.text, _TWO_PARTS)).any():
+        return None
+    # Where longer ones have more parts, the short ones have dropped their hours or their days.
+    longer = matches(cells.text, r"0*[1-9]\d*:\d\d:[\d.,]+").any()
+    if longer and matches(cells.text, r"[0-5]?\d:\d\d")[open_].all():
+        return "m:ss"
+    if matches(cells.text, r"\d+:\d\d[.,]\d+").any():
+        return "m:ss"
+    if matches(cells.text, r"\d+ ?(?:d|days?|),? \d+:\d\d").any():
+        return "h:mm"
+    name = fold(cells.name).replace("_", " ")
+    named = [form for form, pattern in _NAMED_FORMAT.items() if re.search(pattern, name)]
+    return named[0] if len(named) == 1 else None
 
 
 def are_spans(cells: Cells) -> bool:
@@ -86,7 +107,8 @@ def are_lengths(cells: Cells) -> bool:
     ):
         return True
     if matches(sample, r"\d+ ?[a-z]").all():
-        return pc.count_distinct(sample).as_py() > FEW_LABELS
+        units = pc.count_distinct(pc.utf8_slice_codeunits(sample, -1)).as_py()
+        return units == 1 and pc.count_distinct(sample).as_py() > FEW_LABELS
     if not matches(sample, r"(?:1899-\S+ )?[0-2]?\d[:h]\d\d(?::[\d.]+)?").all():
         return not matches(sample, r"(?:1900|1970)-.*").all()
     seconds = np.array([_span(text) for text in sample.to_pylist()])
@@ -112,26 +134,32 @@ def _seconds(cells: Cells) -> tuple[Floats, Bools]:
     seconds = np.array([_span(text) for text in distinct.to_pylist()], dtype=float)
     if matches(distinct, "1899-12-30.*").any():  # Some count from a day earlier.
         seconds += DAY * matches(distinct, "(?:1899|1900)-.*")
-    unreadable = np.isnan(seconds)[positions] & flags(cells.text.is_valid())
+    seconds = _with_marks_settled(cells, seconds[positions])
+    unreadable = np.isnan(seconds) & flags(cells.text.is_valid())
     if unreadable.any():
         cells.refuse(unreadable, "that is no length of time", "Write it like 1:30:00 or 90 min.")
-    return seconds[positions], matches(distinct, _TWO_PARTS)[positions]
+    return seconds, matches(distinct, _TWO_PARTS)[positions]
+
+
+def _with_marks_settled(cells: Cells, seconds: Floats) -> Floats:
+    """Whether '1,500 s' is over a thousand is settled as for any number."""
+    single = r"^([\d.,' ]*\d) ?([a-z]+)$"
+    rows = matches(cells.text, single)
+    if not matches(cells.text, r"[\d.,' ]*\d[.,' ]\d{3}(?:[.,]\d+)? ?[a-z]+").any():
+        return seconds
+    amounts, words = (
+        pc.replace_substring_regex(cells.text, single, part) for part in (r"\1", r"\2")
+    )
+    numbers = read_numbers(replace(cells, values=pc.if_else(rows, amounts, None)))
+    seconds[rows] = numbers[rows] * [_size(word) for word in words.filter(rows).to_pylist()]
+    return seconds
 
 
 def _format_of(cells: Cells, seconds: Floats, open_: Bools, settle: Settle) -> str:
     notation, remarks = cells.table.notation, cells.table.remarks
-    # Where longer ones have three parts, the short ones have dropped their hours.
-    three_parts = matches(cells.text, r"\d+:\d\d:[\d.,]+")
-    shortened = three_parts.any() and seconds[open_].max() < 3600 <= seconds[three_parts].min()
-    named = [
-        form
-        for form, name in _NAMED_FORMAT.items()
-        if re.search(name, fold(cells.name).replace("_", " "))
-    ]
     found = (
         notation.duration_format
-        or ("m:ss" if shortened or (seconds[open_] % 1).any() else None)
-        or (named[0] if len(named) == 1 else None)
+        or format_shown(cells)
         or notation.earlier.get("duration_format")
         or settle(seconds)
     )
@@ -152,7 +180,8 @@ def _format_of(cells: Cells, seconds: Floats, open_: Bools, settle: Settle) -> s
 def _span(text: str | None) -> float:
     """Seconds in 1:30:00, 3:20, 2 days 1:30, 1 00:31:54, 1h30, '1 hr 30 mins' or PT90M."""
     text = re.sub(r"(?<=\d),(?=\d\d?\b|\d+ ?[a-z]|\d{3}$)", ".", re.sub(BOUND, "", text or ""))
-    text = text.removeprefix("+")
+    text = re.sub(r"^\+|^0 years? 0 mons? |(?<=:\d\d:\d\d) ?(h|hrs?)$", "", text)
+    text = re.sub(r"^:(?=\d\d:)", "0:", text)
     if text.startswith("-") and not re.match(r"-\d+ days?", text):
         return -_span(text[1:])
     if behind := re.fullmatch(r"-(\d+) days?,? \+?(.*)", text):

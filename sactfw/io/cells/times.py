@@ -21,7 +21,7 @@ from sactfw.io.cells.placeholders import (
     far_off_numbers,
     zero_clocks,
 )
-from sactfw.io.cells.table import Cells, Table
+from sactfw.io.cells.table import Cells, Table, matches
 from sactfw.io.cells.units import COUNTED_DATES, DAY, SECONDS, UNIT_OF_DATES
 
 FIRST_MONDAY = 4 * DAY
@@ -60,7 +60,7 @@ def read_times(table: Table, names: Sequence[str], key: str, dated: bool | None 
     cells, *rest = (table.column(name, key) for name in names)
     if not rest and _holds_numbers(cells):
         dated = table.notation.earlier.get("dated") if dated is None else dated
-        return _from_numbers(cells, dated is not False)
+        return _from_numbers(cells, dated)
     clock, offset, dateless = _as_written(cells)
     if rest:
         later, later_offset, later_dateless = _as_written(rest[0])
@@ -96,16 +96,19 @@ def counted_as(numbers: Floats, unit: str | None = None) -> str | None:
     return None
 
 
-def _from_numbers(cells: Cells, may_be_dates: bool) -> Times:
+def _from_numbers(cells: Cells, dated: bool | None) -> Times:
     numbers, notation = read_numbers(cells), cells.table.notation
     name, counted = notation.date_format, None
-    if name is None and may_be_dates:
+    if name is None and dated is not False:
         name = counted = counted_as(numbers, notation.time_unit)
     if counted:
         cells.table.remarks.note(
             f"'{cells.name}' is read as dates (log.date_format={name}). If it holds plain numbers, "
             "set log.date_format=number."
         )
+    if dated and name is None and not (numbers > 1).any():
+        nothing = as_missing(cells, numbers, ~np.isnan(numbers))
+        return Times(nothing, nothing, dated=True)
     if name not in COUNTED_DATES:
         numbers = as_missing(cells, numbers, far_off_numbers(numbers))
         return Times(numbers, numbers)
@@ -188,7 +191,7 @@ def _as_written(cells: Cells) -> tuple[Floats, Floats, bool]:
     if _holds_numbers(cells) and (serial := _serial(cells)) is not None:
         return serial[0], no_offset, serial[1]
     if not pa.types.is_timestamp(kind):
-        return dates.read_dates(cells)
+        return dates.read_dates(_without_zeros(cells))
     instant = seconds_of(cells.values)
     if kind.tz is None:
         return instant, no_offset, False
@@ -196,6 +199,20 @@ def _as_written(cells: Cells) -> tuple[Floats, Floats, bool]:
         cells.table.remarks.settled.setdefault("timezone", kind.tz)
     clock = seconds_of(pc.local_timestamp(cells.values))
     return clock, np.round(clock - instant), False
+
+
+def _without_zeros(cells: Cells) -> Cells:
+    """Among dates, a bare 0, -1 or midnight is a cell that was never filled."""
+    zero = r"0|-1|0?0:00(?::00)?"
+    if (
+        not matches(cells.sample, r".*\d[./-].*\d.*").any()
+        or not (found := matches(cells.text, zero)).any()
+    ):
+        return cells
+    if not matches(cells.sample, rf"{zero}|.*\d[./-]\w+[./-]\d.*").all():
+        return cells
+    as_missing(cells, np.zeros(len(found)), found)
+    return replace(cells, values=pc.if_else(found, None, cells.text))
 
 
 def _serial(cells: Cells) -> tuple[Floats, bool] | None:

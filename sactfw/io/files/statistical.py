@@ -14,14 +14,16 @@ import pyarrow as pa
 from sactfw.core.errors import SactError
 from sactfw.io.cells.frames import to_array
 from sactfw.io.cells.table import Table
-from sactfw.io.cells.text import NO_VALUE, fold, spell
+from sactfw.io.cells.text import NO_VALUE, fold, name_key, spell
 from sactfw.io.files.request import Request
 from sactfw.io.files.unpacking import Stored
+from sactfw.io.keys import listed
 from sactfw.io.limits import check_shape
 
 PROGRAMS = {"dta": "Stata", "sav": "SPSS", "por": "SPSS", "sas7bdat": "SAS", "xport": "SAS"}
+_SENTINEL = re.compile(r"-\d+|9*[6-9]|7+|8+")
 _NO_ANSWER = re.compile(
-    r"refus\w*|(do not|don.?t) know|no (answer|response|data)|not (asked|known|stated)"
+    r"refus\w*|(do not|don.?t) know|no (answer|response|data)|not (asked|known|stated|ascertained)"
 )
 
 
@@ -80,21 +82,39 @@ def _catalog(stored: Stored) -> Mapping[str, Any]:
     return pyreadstat.read_sas7bcat(str(found))[1].value_labels if found else {}
 
 
+def _is_named_by_code(name: str, present: set[Any], request: Request) -> bool:
+    """Whether the keys speak of the treatment's or the outcome's codes, and not of its labels."""
+    keys, codes = request.keys, set(map(spell, present))
+    for role, named in [("treatment", "actions"), ("outcome", "success")]:
+        if name_key(keys.get(role, "")) == name_key(name):
+            given = set(map(spell, listed(keys.get(named))))
+            return given <= codes if given else role == "outcome" or codes <= {"0", "1"}
+    return False
+
+
 def _labelled(
     name: str, values: pd.Series, labels: Mapping[Any, str], request: Request
 ) -> pa.ChunkedArray:
     """An amount stays one where only a few of its values have labels, such as a scale's ends."""
     present = set(values.dropna().unique()) if labels else set()
+    by_code = _is_named_by_code(name, present, request)
     words = {code: fold(str(labels[code])) for code in present & labels.keys()}
-    real = {
-        code
-        for code, word in words.items()
-        if word not in NO_VALUE - {"none"} and not _NO_ANSWER.fullmatch(word)
-    }
+    plain = [code for code in present - words.keys() if not isinstance(code, str)]
+
+    def is_missing(code: Any) -> bool:
+        """By its look, since 0 for 'Refused' is an answer. Among amounts, any label will do."""
+        if not _SENTINEL.fullmatch(spell(code)):
+            return False
+        apart = len(plain) > len(words) and not min(plain) <= code <= 1.5 * max(plain)
+        return (
+            apart or words[code] in NO_VALUE - {"none"} or bool(_NO_ANSWER.fullmatch(words[code]))
+        )
+
+    real = {code for code in words if not is_missing(code)}
     if codes := sorted(words.keys() - real):
         request.remarks.note(f"In '{name}', {', '.join(map(spell, codes))} is labelled as missing.")
         values, present = values.mask(values.isin(codes)), present.difference(codes)
-    if real and (real == present or len(real) > max(len(present) / 2, 3)):
+    if real and not by_code and (real == present or len(real) > max(len(present) / 2, 3)):
         return to_array(
             values.map({code: str(labels.get(code, spell(code))) for code in present}).astype(
                 object

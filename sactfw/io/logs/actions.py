@@ -20,6 +20,7 @@ from sactfw.io.keys import Keys
 ROUNDING = 0.02
 MOST_LISTED = 8
 _CONTROL = re.compile(r"control|none|standard|usual|regular|general|placebo|untreated|self|^not?\b")
+_SCARCE = re.compile(r"expert|special|fast|urgent|priorit|icu|human|agent|treat|escal|admit")
 
 
 def find_actions(cells: Cells, given: Sequence[Label] | None) -> tuple[Label, ...]:
@@ -54,7 +55,11 @@ def likely_order(labels: Labels) -> list[str]:
     counts = dict(zip(labels.names, labels.counts.tolist(), strict=True))
     if len(counts) <= MOST_LISTED and all(name.isdecimal() for name in counts):
         return labels.names
-    return sorted(counts, key=lambda name: (not _CONTROL.search(fold(name)), -counts[name]))
+
+    def rank(name: str) -> tuple[bool, bool, int]:
+        return not _CONTROL.search(fold(name)), bool(_SCARCE.search(fold(name))), -counts[name]
+
+    return sorted(counts, key=rank)
 
 
 def _ask_for_actions(cells: Cells, labels: Labels, position: Ints) -> str:

@@ -31,6 +31,7 @@ from sactfw.io.logs.covariates import leave_out_stays, read_covariates
 from sactfw.io.logs.cycle import read_cycle
 from sactfw.io.logs.direction import in_order_of_queues
 from sactfw.io.logs.events import find_service_rows
+from sactfw.io.logs.plausibility import question_strays
 from sactfw.io.logs.proposals import read_proposal
 from sactfw.io.logs.queues import after_warmup, rebuild_queues
 from sactfw.io.logs.roles import find_roles, saved_settings
@@ -50,6 +51,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     question_repeats(table.take(arrivals), keys)
     timeline = read_timeline(table, keys)
     placed = _kept(table, arrivals, _gaps_in_timeline(timeline))
+    question_strays(table, timeline)
     treatment = table.column(keys["treatment"])
     actions = _actions(table.take(placed), keys, known)
     action = read_action(treatment, actions, strict=placed)
@@ -119,10 +121,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         unit = f"{timeline.unit}s" if timeline.unit else "the log's own unit"
         remarks.note(f"Time is in {unit}, and so is any rate (log.time_unit).")
     keys = keys | ({"spans": covariates.spans} if covariates.spans else {})
-    if given.get("case"):  # The keys above are for the arrivals, and a later log has rows again.
-        keys = keys | {key: given[key] for key in (*ROLE_KEYS, "arrival") if key in given}
-    if timeline.times and timeline.times.counted and timeline.unit != UNIT_OF_DATES:
-        keys = keys | {"time_unit": timeline.unit}
+    keys = _for_later_logs(keys, given, timeline)
     return Log(
         schema=replace(schema, settings=saved_settings(keys, remarks.settled, schema)),
         covariates=pd.DataFrame(covariates.values, index=state.index, copy=False),
@@ -145,6 +144,14 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         cluster=cluster,
         proposal=proposal,
     )
+
+
+def _for_later_logs(keys: Keys, given: Keys, timeline: Timeline) -> Keys:
+    if given.get("case"):  # `keys` are for the arrivals, and a later log has rows again.
+        keys = keys | {key: given[key] for key in (*ROLE_KEYS, "arrival") if key in given}
+    if timeline.times and timeline.times.counted and timeline.unit != UNIT_OF_DATES:
+        keys = keys | {"time_unit": timeline.unit}
+    return keys
 
 
 def _arrivals(table: Table, keys: Keys) -> tuple[Bools, Keys]:

@@ -14,7 +14,7 @@ from sactfw.core.errors import SactError
 from sactfw.core.schema import Column
 from sactfw.io.cells.labels import read_labels
 from sactfw.io.cells.numbers import look_like_numbers, read_numbers, try_numbers
-from sactfw.io.cells.spans import are_lengths, read_seconds
+from sactfw.io.cells.spans import are_lengths, format_shown, read_seconds
 from sactfw.io.cells.table import Cells, Remarks, Table, matches
 from sactfw.io.cells.text import clean, counted, name_key
 from sactfw.io.keys import Keys, named_columns
@@ -35,22 +35,22 @@ class Covariates:
     columns: list[Column] = field(default_factory=list)
     values: dict[str, Any] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
-    spans: list[str] = field(default_factory=list)
-    """Those that are lengths of time."""
+    spans: dict[str, str] = field(default_factory=dict)
+    """Those that are lengths of time, with the format of any that have two parts."""
 
     def add(self, column: Column, values: Any) -> None:
         self.columns.append(column)
         self.values[column.name] = values
         self.left_out.pop(column.name, None)
 
-    def add_span(self, cells: Cells) -> None:
-        self.add(Column(cells.name), read_seconds(cells))
-        self.spans.append(cells.name)
+    def add_span(self, cells: Cells, form: str | None) -> None:
+        self.spans[cells.name] = form = form or format_shown(cells) or "m:ss"
+        self.add(Column(cells.name), read_seconds(cells, form))
         cells.table.remarks.note(f"'{cells.name}' is read as a length of time (log.spans).")
 
     def leave_out(self, name: str, reason: str) -> None:
         self.columns = [column for column in self.columns if column.name != name]
-        self.spans = [own for own in self.spans if own != name]
+        self.spans.pop(name, None)
         del self.values[name]
         self.left_out[name] = reason
 
@@ -66,7 +66,7 @@ def read_covariates(
     """`roles` and `spent` say why columns are taken. `known` are a policy's own columns."""
     found = Covariates()
     codes = {table.position(name, "log.categorical") for name in keys.get("categorical", ())}
-    spans = {table.position(name, "log.spans") for name in keys.get("spans", ())}
+    spans = {table.position(n, "log.spans"): form for n, form in keys.get("spans", {}).items()}
     reasons = {table.position(name): why for name, why in spent.items() if name in table}
     named = {table.position(name, "log.covariates"): name for name in keys.get("covariates", ())}
     taken = {table.position(n, f"log.{k}"): k for n, k in named_columns(keys).items()}
@@ -78,7 +78,7 @@ def read_covariates(
             )
         cells, is_code = table.at(position, name), position in codes
         if position in spans or (not is_code and name not in known and are_lengths(cells)):
-            found.add_span(cells)
+            found.add_span(cells, spans.get(position))
         else:
             found.add(*_named_covariate(cells, is_code, known.get(name)))
     ignored = {table.position(name, "log.ignore") for name in keys.get("ignore", ())}
@@ -107,7 +107,7 @@ def read_covariates(
         elif (spelt == name).sum() > 1:
             reason = "two columns have this name"
         elif position in spans or (position not in codes and are_lengths(table.at(position))):
-            found.add_span(table.at(position))
+            found.add_span(table.at(position), spans.get(position))
         else:
             read = _default_covariate(table.at(position), position in codes, progress)
             if isinstance(read, str):

@@ -125,7 +125,7 @@ def as_arrivals(table: Table, schema: Schema) -> tuple[Table, Schema, Ints | Non
         key for key in ("event", "updated") if not all(n in table for n in _names(schema, key))
     }
     keys = {key: value for key, value in schema.settings.items() if key not in absent}
-    shaped = one_row_each(table, keys)
+    shaped = one_row_each(table, keys, to_decide=True)
     return shaped.table, replace(schema, settings=shaped.keys), shaped.arrival_of
 
 

@@ -90,7 +90,7 @@ def _encode_any(
             # Any column may order a case's rows, or tell two arrivals apart.
             table = to_table(frame, table.notation, wanted)
     table, schema, arrival_of = as_arrivals(table, schema)
-    derived, spans = derive_state(table, schema), schema.settings.get("spans", ())
+    derived, spans = derive_state(table, schema), schema.settings.get("spans", {})
     if not isinstance(frame, Table):
         for text in table.remarks.warnings:
             if not isinstance(text, Harmless):
@@ -100,7 +100,7 @@ def _encode_any(
         if column.name in derived:
             matrix[:, position] = derived[column.name]
         elif column.name in spans:
-            matrix[:, position] = read_seconds(table.column(column.name))
+            matrix[:, position] = read_seconds(table.column(column.name), spans[column.name])
         else:
             matrix[:, position] = _encode_cells(table.column(column.name), column, new)
     # Each row of a case gets the case's own decision, and one of no case has nothing to go by.

@@ -3,17 +3,19 @@
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats
-from sactfw.core.errors import OpenChoice, Undermining
+from sactfw.core.errors import OpenChoice, Undermining, are_few
+from sactfw.io.cells.placeholders import zero_clocks
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import counted
 from sactfw.io.cells.timeline import Timeline
+from sactfw.io.cells.units import DAY
 from sactfw.io.keys import Keys
 
 # Of the rebuilt queue: the share that is worth a word, that spoils it, and that is all of it.
 NOTICEABLE, SPOILING, OVERWHELMING = 0.1, 0.25, 0.9
 MANY_UNITS, FEWEST_STAYS = 200, 20
 TIMES_USUAL, SHARE_OF_LOG = 100, 0.25
-LONG_QUEUE = 20
+LONG_QUEUE, WIDE_GAP = 20, 5
 
 
 def question_long_stays(
@@ -56,6 +58,41 @@ def question_long_stays(
     return none
 
 
+def question_midnights(table: Table, timeline: Timeline, keys: Keys) -> Bools:
+    """A date without its time, or a nightly batch. Gives the rows to leave out."""
+    none, times = np.zeros(len(table), dtype=bool), timeline.times
+    if times is None or not times.dated or keys.get("faulty_stays") == "keep":
+        return none
+    found = zero_clocks(times.clock % DAY)
+    if not found.any() or keys.get("faulty_stays") == "drop":
+        return found
+    text = (
+        f"{counted(int(found.sum()), 'arrival')} are stamped 00:00:00 exactly, far more than at "
+        f"any other time of day: {table.name_rows(found)}. If that means 'unknown', fill the times "
+        "in, or set log.faulty_stays=drop. If they came then, set log.faulty_stays=keep."
+    )
+    table.remarks.warn(Undermining(text) if found.mean() > 0.02 else text, are_few(found))
+    return none
+
+
+def question_strays(table: Table, timeline: Timeline) -> None:
+    """A few arrivals that make the log more than twice as long as all the others do."""
+    rows = max(timeline.runs(), key=len)
+    instant, few = timeline.instant[rows], len(rows) // 50
+    if timeline.times is None or not few:
+        return
+    gaps = np.diff(instant)
+    cut = int(gaps.argmax()) + 1
+    strays, rest = sorted([rows[:cut], rows[cut:]], key=len)
+    if len(strays) <= few and gaps.max() > np.ptp(timeline.instant[rest]) > 0:
+        marked = np.isin(np.arange(len(table)), strays)
+        when = table.name_rows(marked)
+        table.remarks.warn(
+            f"The arrival in {when} is further from the others than their whole period is long, "
+            "which distorts every rate. Correct the time, or add it to log.missing."
+        )
+
+
 def question_growth(
     table: Table, timeline: Timeline, queue: str, lengths: Floats, joined: Bools, departure: Floats
 ) -> None:
@@ -84,4 +121,8 @@ def _fence(stays: Floats, length: float) -> float:
         return np.inf
     low, middle, high = np.quantile(stays, [0.2, 0.4, 0.6])
     far_out = high * max((high / low) ** 4, 10)
-    return max(far_out, min(TIMES_USUAL * middle, SHARE_OF_LOG * length))
+    fence = max(far_out, min(TIMES_USUAL * middle, SHARE_OF_LOG * length))
+    # Or a few beyond a wide gap, among stays that are spread out themselves.
+    top = np.sort(stays)[-(len(stays) // 10) :]
+    apart = np.flatnonzero(top[1:] > WIDE_GAP * top[:-1])
+    return min(fence, top[apart[0]]) if len(apart) and high > 1.2 * low else fence

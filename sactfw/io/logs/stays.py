@@ -11,7 +11,7 @@ from sactfw.io.cells.table import Cells, Table
 from sactfw.io.cells.timeline import Timeline
 from sactfw.io.cells.units import DAY
 from sactfw.io.keys import Keys
-from sactfw.io.logs.plausibility import question_long_stays
+from sactfw.io.logs.plausibility import question_long_stays, question_midnights
 
 FEWEST_ROWS, MOST_FAULTY = 20, 0.25
 # The usual stay, in ticks of the clock: too short to rebuild a queue, and short enough to doubt it.
@@ -52,7 +52,7 @@ def read_stays(
     )
     if (unplaced := left.never & joined).any():
         table.remarks.warn(
-            f"'{left.cells.name}' is a zero clock, {left.cells.first(unplaced)}, in "
+            f"'{left.cells.name}' is {left.cells.first(unplaced)}, for 'never', in "
             f"{table.name_rows(unplaced)}, whose units join a queue. They are taken to have held "
             "no place in it. If they did, name a column that has every departure.",
             harmless=are_few(unplaced),
@@ -60,9 +60,13 @@ def read_stays(
     gone = left.early | left.never
     departure = np.where(gone, timeline.instant, np.nan_to_num(left.instant, nan=np.inf))
     if rebuilds or keys.get("faulty_stays") == "drop":
+        faulty["an arrival at exactly midnight"] = unknown = question_midnights(
+            table, timeline, keys
+        )
+        departure = np.where(unknown, timeline.instant, departure)
         stuck = question_long_stays(table, timeline, keys, joined, departure)
         faulty["a stay longer than any plausible one"] = stuck
-        departure, gone = np.where(stuck, timeline.instant, departure), gone | stuck
+        departure, gone = np.where(stuck, timeline.instant, departure), gone | stuck | unknown
     if not keys.get("start") or not all(name in table for name in keys["start"]):
         return Stays(departure, None, faulty)
     start, wrong = _starts(table, timeline, keys, departure, joined & ~gone)

@@ -17,6 +17,7 @@ from sactfw.io.rows.cases import Cases, Shaped, quietly, read_cases
 from sactfw.io.rows.sequence import find_sequence
 from sactfw.io.rows.updates import find_decisions, or_else, places_of_roles, positions
 
+MANY_ROWS = 100
 _AFTERWARDS = ("treatment", "outcome", "start", "departure")
 
 
@@ -26,10 +27,16 @@ class _Activities:
     labels: Labels
     column: str
     lenient: bool
-    """A short file to decide on need not hold every activity that the policy's log had."""
+    """A file to decide on need not hold every activity that the policy's log had."""
 
     def rows(self, name: object, key: str) -> Bools:
         found = self.labels.among([name]) == 0
+        if not found.any() and self.lenient and key != "outcome" and len(self.labels.names) > 1:
+            self.table.remarks.warn(
+                f"No row of '{self.column}' is '{spell(name)}', the policy's log.{key}, so it is "
+                "taken to have happened in no case. Check its spelling.",
+                harmless=len(found) < MANY_ROWS,
+            )
         if not found.any() and not self.lenient:
             known = [*self.labels.names, *filter(None, map(clean, self.table.names))]
             raise SactError(
@@ -39,15 +46,17 @@ class _Activities:
         return found
 
     def named(self, keys: Keys, key: str) -> Bools | None:
-        """The rows of the activity that a key names, if it names no column."""
+        """The rows of the activities that a key names, if it names no column."""
         names = listed(keys.get(key))
-        return self.rows(names[0], key) if len(names) == 1 and names[0] not in self.table else None
+        if not names or any(name in self.table for name in names):
+            return None
+        return np.any([self.rows(name, key) for name in names], axis=0)
 
 
-def from_activities(table: Table, keys: Keys) -> Shaped:
+def from_activities(table: Table, keys: Keys, lenient: bool) -> Shaped:
     case, quiet = read_cases(table, keys), quietly(table)
     labels = read_labels(quiet.column(keys["event"], "log.event"))
-    activities = _Activities(table, labels, keys["event"], bool(table.notation.earlier))
+    activities = _Activities(table, labels, keys["event"], lenient)
     arrival = _arrival(activities, keys)
     own_time = keys.get("time") and all(name in table for name in keys["time"])
     sequence = find_sequence(quiet, {"updated": keys["time"], **keys} if own_time else keys, case)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError, are_few
-from sactfw.io.cells.codes import codes_of, combined
+from sactfw.io.cells.codes import codes_of, combined, firsts_of
 from sactfw.io.cells.table import Cells, Remarks, Table, as_text, flags
 from sactfw.io.cells.text import NO_LABEL, counted
 from sactfw.io.cells.timeline import runs_backward
@@ -52,8 +52,6 @@ def read_cases(table: Table, keys: Keys) -> Ints:
     """Each row's case, or -1. Letter case counts, since some systems' identifiers rest on it."""
     columns = [table.column(name, "log.case") for name in keys["case"]]
     known = np.all([filled(cells) for cells in columns], axis=0)
-    sites = [table.column(name) for name in keys.get("trajectory", ()) if name in table]
-    columns += [cells for cells in sites if filled(cells).all()]
     if not known.any():
         raise SactError(f"'{columns[0].name}' has no value in any row. Check log.case.")
     table.remarks.leave_out(~known, f"no value in '{columns[0].name}'")
@@ -65,7 +63,34 @@ def read_cases(table: Table, keys: Keys) -> Ints:
         )
     case = np.full(len(table), -1)
     case[known] = combined(*(codes_of(_identifiers(cells))[known] for cells in columns))
+    _question_reuse(table, keys, case)
     return case
+
+
+def _question_reuse(table: Table, keys: Keys, case: Ints) -> None:
+    """A time of opening that is one for most cases, or else a site, tells two cases apart."""
+    for key in ("time", "trajectory"):
+        names = [name for name in keys.get(key, ()) if name in table]
+        if not names or set(names) <= set(keys["case"]):
+            continue
+        codes = [codes_of(table.column(name).text) for name in names]
+        rows = np.flatnonzero((np.min(codes, axis=0) >= 0) & (case >= 0))
+        own = combined(*codes)[rows]
+        differs = own != own[firsts_of(case[rows])]
+        # A time that changes on every later row of most cases is that of the row.
+        later = len(rows) - case.max() - 1
+        of_rows = differs.sum() > 0.6 * later and later > 0.3 * case.max()
+        if key == "time" and ("event" in keys or of_rows):
+            continue
+        if differs.any():
+            marked = np.isin(np.arange(len(table)), rows[differs])
+            text = (
+                f"One '{keys['case'][0]}' has several values of '{names[-1]}', in "
+                f"{table.name_rows(marked)}. If an identifier is used again for another arrival, "
+                f"set log.case=[{','.join([*keys['case'], *names])}]."
+            )
+            table.remarks.warn(text, are_few(marked))
+        return
 
 
 def _identifiers(cells: Cells) -> pa.ChunkedArray:
@@ -120,6 +145,14 @@ class Cases:
         )
         return self.table.arrays[position].take(pa.array(rows, mask=places < 0))
 
+    def _ended_by_last_row(self, keys: Keys) -> tuple[list[tuple[str, pa.ChunkedArray]], Keys]:
+        """Where one column is both the time and the departure: more columns, and the keys."""
+        names = keys.get("time", ())
+        if not names or keys.get("departure") != names or not all(n in self.table for n in names):
+            return [], keys
+        ends = [(f"{n} (last)", self.values(self.table.position(n), self.last)) for n in names]
+        return ends, keys | {"departure": [name for name, _ in ends]}
+
     def shaped(
         self,
         keys: Keys,
@@ -129,7 +162,8 @@ class Cases:
         left_out: Mapping[str, str],
     ) -> Shaped:
         """`arrived` is the place of each case's arrival, or -1. `instant` is by row."""
-        table, kept = self.table, np.flatnonzero(arrived >= 0)
+        ends, keys = self._ended_by_last_row(keys)
+        columns, table, kept = [*columns, *ends], self.table, np.flatnonzero(arrived >= 0)
         rows = self.rows[arrived[kept]]
         order = self._in_order(rows, instant, keys)
         kept, rows = kept[order], rows[order]

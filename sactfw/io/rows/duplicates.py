@@ -45,9 +45,9 @@ def without_duplicates(table: Table, keys: Keys) -> Shaped:
     distinct = table.take(~copies)
     witness = next((cells.name for cells in distinct.columns() if is_identifier(cells)), None)
     if witness is None:
-        if not _beyond_chance(table, columns, times, first):
-            return Shaped.unchanged(table, keys)
         witness = _fine_time(distinct, keys, times)
+        if not _beyond_chance(table, columns, times if witness else [], first):
+            return Shaped.unchanged(table, keys)
     if witness is None:
         text = (
             f"{counted(int(copies.sum()), 'row')} repeat an earlier one exactly "
@@ -75,7 +75,7 @@ def _count(first: Ints) -> int:
 
 
 def _beyond_chance(table: Table, columns: list[int], times: list[int], first: Ints) -> bool:
-    """Against the same cells dealt anew: the times among the rows or, without any, each column."""
+    """Against how often tied `times` would be alike or, without fine ones, columns dealt anew."""
     generator, size, found = np.random.default_rng(0), len(table), _count(first)
     if size - found < FEWEST_ROWS:
         return False

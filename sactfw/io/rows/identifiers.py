@@ -1,20 +1,24 @@
 """Notices an identifier of arrivals that is on several rows, where no key says so."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from sactfw.core.arrays import Bools, Ints
-from sactfw.core.errors import OpenChoice, Undermining, are_few
+from sactfw.core.errors import OpenChoice, SactError, Undermining, are_few
 from sactfw.io.cells.codes import codes_of, combined, firsts_of
 from sactfw.io.cells.dates import look_like_dates
-from sactfw.io.cells.table import Cells, Table, matches
+from sactfw.io.cells.table import Cells, Remarks, Table, matches
 from sactfw.io.cells.text import words_of
+from sactfw.io.cells.times import read_times
 from sactfw.io.keys import ROLE_KEYS, Keys, listed, named_columns
 
 FEWEST_CASES, ROWS_SEEN = 20, 20_000
-NEARLY_ALL, ALIKE, MANY = 0.9, 0.25, 0.02
+NEARLY_ALL, ALIKE, MANY = 0.9, 0.35, 0.02
 _ID = r"(id|no|nr|nbr|num|number|key|ref|uuid|guid)"
 _OF_A_CASE = re.compile(
     rf"(.* )?(ticket|case|incident|call|visit|encounter|request|admission|issue|order|stay)( ?{_ID}"
@@ -26,7 +30,7 @@ def is_named_as_case(name: str) -> bool:
     return bool(_OF_A_CASE.fullmatch(" ".join(words_of(name))))
 
 
-def may_identify(cells: Cells) -> bool:
+def may_identify(cells: Cells, digits: int = 7) -> bool:
     """Short codes, or whole numbers that are long or named so. An amount is none."""
     sample = cells.sample
     if (
@@ -37,7 +41,7 @@ def may_identify(cells: Cells) -> bool:
         return False
     named = is_named_as_case(cells.name) or re.fullmatch(_ID, "".join(words_of(cells.name)[-1:]))
     if matches(sample, r"[+-]?[\d.,]+(?:e[+-]?\d+)?").all():
-        return bool(matches(sample, r"\d+(?:\.0)?" if named else r"\d{7,}").all())
+        return bool(matches(sample, r"\d+(?:\.0)?" if named else rf"\d{{{digits},}}").all())
     return bool(matches(sample, r"\S+(?: \S+)?" if named else r"[^\s:]*\d[^\s:]*").all())
 
 
@@ -57,6 +61,7 @@ class Repeats:
     """Those after the first of their identifier."""
     same: str | None
     """The column of a time that the rows of one identifier share, if there is one."""
+    certain: bool = True
 
 
 def find_repeats(table: Table, keys: Keys) -> Repeats | None:
@@ -69,20 +74,70 @@ def find_repeats(table: Table, keys: Keys) -> Repeats | None:
         codes = codes_of(table.at(at).text)
         return (firsts_of(combined(codes, *sites)) != np.arange(len(table))) & (codes >= 0)
 
-    for key in ("time", "departure"):
-        names = [name for name in listed(keys.get(key)) if name in table]
-        if names and (at := _sharing(table, names, free)) is not None:
+    # What changes as a case goes on says nothing of whether two rows are one unit's.
+    passing = named_columns(keys, ("time", "outcome", "departure", "duration", "start", "state"))
+    lasting = [
+        at
+        for at in range(len(table.names))
+        if at not in {table.position(n) for n in passing if n in table}
+    ]
+    times, ends = (
+        [n for n in listed(keys.get(key)) if n in table] for key in ("time", "departure")
+    )
+    for names in filter(None, (times, ends)):
+        at = _sharing(table, names, free, lasting)
+        if at is not None and not _is_a_batch(table, keys, at, free):
             return Repeats(table.at(at).name, later_rows(at), names[-1])
     for at in (at for at in free if is_named_as_case(table.names[at])):
         rows = later_rows(at)
-        cases = len(rows) - rows.sum()
-        if (
-            rows.mean() > 5 * MANY
-            and cases > max(FEWEST_CASES, len(rows) / 30)
-            and may_identify(table.at(at))
-        ):
+        many = rows.mean() > 5 * MANY and (~rows).sum() > max(FEWEST_CASES, len(rows) / 30)
+        if many and may_identify(table.at(at)) and _are_close(table, times, at):
             return Repeats(table.at(at).name, rows, None)
+    if times and ends and (twins := _same_stays(table, times, ends, lasting)) is not None:
+        return Repeats(times[-1], twins, ends[-1], certain=False)
     return None
+
+
+def _is_a_batch(table: Table, keys: Keys, at: int, free: list[int]) -> bool:
+    """Units that come together each have an action and an outcome, and no time of their own."""
+    first = firsts_of(codes_of(table.at(at).text) + 1)
+    later = first != np.arange(len(table))
+    own = [table.column(n) for n in named_columns(keys, ("treatment", "outcome")) if n in table]
+    stamps = filter(_is_stamp, map(table.at, free))
+
+    def differs(cells: Cells) -> bool:
+        codes = codes_of(cells.text)
+        return codes.max() > 0 and _kept(codes, first, later) < ALIKE
+
+    return len(own) == 2 and all(map(differs, own)) and not any(map(differs, stamps))
+
+
+def _are_close(table: Table, times: list[str], at: int) -> bool:
+    """A number that starts again each day comes back all through the log."""
+    place = pd.Series(np.arange(len(table), dtype=float))
+    with suppress(SactError):
+        quiet = replace(table, remarks=Remarks())
+        place = pd.Series(read_times(quiet, times, "log.time").instant) if times else place
+    by_case = place.rank(pct=True).groupby(codes_of(table.at(at).text))
+    return bool((by_case.max() - by_case.min())[by_case.size() > 1].median() < 0.2)
+
+
+def _same_stays(
+    table: Table, times: list[str], ends: list[str], lasting: list[int]
+) -> Bools | None:
+    """Without an identifier: rows alike in much, and in an arrival and departure that few share."""
+    arrival, departure = (
+        combined(*(codes_of(table.column(n).text) for n in own)) for own in (times, ends)
+    )
+    left = codes_of(table.column(ends[-1]).text) >= 0
+    first = firsts_of(combined(arrival, departure))
+    later = (first != np.arange(len(table))) & left
+    if later.mean() < MANY or arrival.max() + 1 < NEARLY_ALL * np.sum(
+        first == np.arange(len(first))
+    ):
+        return None
+    columns = (codes_of(table.at(at).text) for at in lasting)
+    return later if _are_alike(columns, first, later) and later.sum() >= FEWEST_CASES else None
 
 
 def question_repeats(table: Table, keys: Keys) -> None:
@@ -95,15 +150,13 @@ def question_repeats(table: Table, keys: Keys) -> None:
         f"would count as an arrival. Set log.case={found.column} to make them one, or log.case=[] "
         "if each is an arrival."
     )
-    if found.same and found.rows.mean() > MANY:
+    if found.same and found.certain and found.rows.mean() > MANY:
         raise OpenChoice(text, "case", [found.column])
     harmless = are_few(found.rows)
-    table.remarks.warn(
-        Undermining(text) if not found.same and found.rows.mean() > 0.3 else text, harmless
-    )
+    table.remarks.warn(Undermining(text) if found.rows.mean() > 0.2 else text, harmless)
 
 
-def _sharing(table: Table, times: list[str], free: list[int]) -> int | None:
+def _sharing(table: Table, times: list[str], free: list[int], lasting: list[int]) -> int | None:
     """A column whose rows of one value have the same time, and are alike in much else."""
     codes = [codes_of(table.column(name).text) for name in times]
     moment, known = combined(*codes), np.min(codes, axis=0) >= 0
@@ -116,18 +169,25 @@ def _sharing(table: Table, times: list[str], free: list[int]) -> int | None:
     rows = np.flatnonzero(known & chosen[moment] & (moment >= start))
     some, moment = table.take(rows), moment[rows]
     columns = {at: codes_of(some.at(at).text) for at in range(len(table.names))}
-    timed = [table.position(name) for name in times]
     for at in free if len(rows) else ():
         first = firsts_of(columns[at] + 1)
         later = (first != np.arange(len(rows))) & (columns[at] >= 0)
         if columns[at].max() < FEWEST_CASES or not later.any():
             continue
-        if np.mean((moment == moment[first])[later]) > NEARLY_ALL and may_identify(some.at(at)):
-            others = [own for other, own in columns.items() if other not in (at, *timed)]
-            kept = [_kept(own, first, later) for own in others if own.max() > 0]
-            if not kept or np.mean(kept) > ALIKE:
-                return at
+        shared = np.mean((moment == moment[first])[later]) > NEARLY_ALL
+        others = (columns[own] for own in lasting if own != at and not _is_stamp(some.at(own)))
+        if shared and may_identify(some.at(at), digits=1) and _are_alike(others, first, later):
+            return at
     return None
+
+
+def _is_stamp(cells: Cells) -> bool:
+    return bool(look_like_dates(cells.sample).any())
+
+
+def _are_alike(columns: Iterable[Ints], first: Ints, later: Bools) -> bool:
+    kept = [max(_kept(own, first, later), 0) for own in columns if own.max() > 0]
+    return bool(kept) and bool(np.mean(kept) > ALIKE)
 
 
 def _kept(codes: Ints, first: Ints, later: Bools) -> float:

@@ -17,6 +17,7 @@ from sactfw.io.keys import ROLE_KEYS, Keys, named_columns
 
 CASES_SEEN = 5_000
 _CHANGE = re.compile(r"updat|modif|chang|edit|audit|stamp|valid ?from|effective|as ?of|logged")
+_PLANNED = re.compile(r"due|sla|target|deadline|expect|plan|schedul|promis|\beta\b|next")
 _COUNTER = re.compile(
     r"\b(seq\w*|version|rev|revision|mod|update|step|(audit|history|event|log) ?(id|no|nr))\b"
 )
@@ -40,7 +41,10 @@ def find_sequence(table: Table, keys: Keys, case: Ints) -> Sequence:
     def telling(*columns: Cells) -> float:
         """The share of a case's later rows that these set apart."""
         codes = [codes_of(cells.text) for cells in columns]
-        known = codes[0] >= 0
+        # Only a case's opening row may lack one: it has not been changed yet.
+        known = (codes[0] >= 0) | (np.bincount(own, codes[0] < 0)[own] == 1) & bool(
+            _CHANGE.search(_words(columns[0]))
+        )
         apart = combined(own, *codes)[known]
         return (len(np.unique(apart)) - len(np.unique(own[known]))) / max(several, 1)
 
@@ -54,7 +58,9 @@ def find_sequence(table: Table, keys: Keys, case: Ints) -> Sequence:
     elif time and all(n in table for n in time) and telling(*map(head.column, time)) > 0.3:
         stamp = time
     else:
-        stamp = _likeliest([(share, c) for share, c in varying if _is_stamp(c)])
+        stamp = _likeliest(
+            [(share, c) for share, c in varying if _is_stamp(c) and not _PLANNED.search(_words(c))]
+        )
     instant = read_times(table, stamp, "log.updated").instant if stamp else None
     counters = [name for name in counters if name not in stamp][:1]
     by = [try_numbers(table.column(name))[0] for name in counters]
@@ -65,7 +71,7 @@ def find_sequence(table: Table, keys: Keys, case: Ints) -> Sequence:
 
 
 def _likeliest(stamps: list[tuple[float, Cells]]) -> list[str]:
-    named = [one for one in stamps if _CHANGE.search(" ".join(words_of(one[1].name)))]
+    named = [one for one in stamps if _CHANGE.search(_words(one[1]))]
     ranked = sorted(named or stamps, key=lambda one: -one[0])
     if not named and len(ranked) > 1 and ranked[1][0] > 0.9 * ranked[0][0]:
         raise OpenChoice(
@@ -89,16 +95,20 @@ def _likeliest(stamps: list[tuple[float, Cells]]) -> list[str]:
     return [cells.name]
 
 
+def _words(cells: Cells) -> str:
+    return " ".join(words_of(cells.name))
+
+
 def _is_stamp(cells: Cells) -> bool:
     sample = cells.sample
     if look_like_dates(sample).mean() > 0.9 or are_digit_dates(sample):
         return True
     if look_like_numbers(sample).mean() < 0.9:
         return False
-    named = _CHANGE.search(" ".join(words_of(cells.name))) and not _is_counter(cells)
+    named = _CHANGE.search(_words(cells)) and not _is_counter(cells)
     return bool(named) or counted_as(try_numbers(cells)[0]) is not None
 
 
 def _is_counter(cells: Cells) -> bool:
-    named = _COUNTER.search(" ".join(words_of(cells.name)))
+    named = _COUNTER.search(_words(cells))
     return bool(named and look_like_numbers(cells.sample).all())

@@ -8,10 +8,10 @@ from sactfw.io.rows.duplicates import without_duplicates
 from sactfw.io.rows.updates import from_updates
 
 
-def one_row_each(table: Table, keys: Keys) -> Shaped:
-    """Columns that the keys name may be absent, as in a file to decide on."""
+def one_row_each(table: Table, keys: Keys, to_decide: bool = False) -> Shaped:
+    """A table `to_decide` on may lack columns and activities that the keys name."""
     if not len(table) or keys.get("case") == []:
         return Shaped.unchanged(table, keys)
     if "case" not in keys:
         return without_duplicates(table, keys)
-    return (from_activities if "event" in keys else from_updates)(table, keys)
+    return from_activities(table, keys, to_decide) if "event" in keys else from_updates(table, keys)

@@ -20,6 +20,9 @@ AS_FIRST_GIVEN = ("start", "propensity", "proposal", "cluster", "trajectory")
 def from_updates(table: Table, keys: Keys) -> Shaped:
     case, quiet = read_cases(table, keys), quietly(table)
     sequence = find_sequence(quiet, keys, case)
+    if sequence.names and "updated" not in keys:
+        ordering = " and ".join(f"'{name}'" for name in sequence.names)
+        table.remarks.note(f"A case's rows are ordered by {ordering} (log.updated).")
     timed = bool(keys.get("time")) and all(name in table for name in keys["time"])
     instant = sequence.instant if timed and sequence.stamp == keys["time"] else None
     instant = read_arrival_times(quiet, keys).instant if timed and instant is None else instant
@@ -36,9 +39,6 @@ def from_updates(table: Table, keys: Keys) -> Shaped:
         (name, cases.values(at, places[at] if at in places else cases.standing(at, decided)))
         for at, name in enumerate(table.names)
     ]
-    if timed and keys.get("departure") == keys["time"]:  # The last update is the departure.
-        ends = [(f"{n} (last)", cases.values(table.position(n), cases.last)) for n in keys["time"]]
-        columns, keys = columns + ends, keys | {"departure": [name for name, _ in ends]}
     reasons = dict.fromkeys(sequence.names, "orders a case's rows (log.updated)")
     return cases.shaped(keys, arrived, instant, columns, reasons)
 
@@ -53,31 +53,65 @@ def or_else(places: Ints, others: Ints) -> Ints:
 
 def find_decisions(cases: Cases, keys: Keys, since: Ints) -> tuple[Ints, Ints]:
     """The place of each case's decision, and of the row that has its action."""
-    table = cases.table
-    if keys.get("treatment", "") not in table:
+    table, name = cases.table, keys.get("treatment", "")
+    if name not in table:
         return since, since
-    labels = read_labels(quietly(table).column(keys["treatment"]), keys.get("actions", ()))
-    first = cases.earliest(labels.codes >= 0, since)
-    known, code = first >= 0, labels.codes[cases.rows[first]]
-    if not known.any():
+    labels = read_labels(quietly(table).column(name), keys.get("actions", ()))
+    action = labels.among(keys.get("actions") or (0, 1))
+    # Before its action a case may have a label that is none, such as 'unassigned'.
+    known = (action == 0).any() and (action > 0).any()
+    given = action >= 0 if known else labels.codes >= 0
+    first = or_else(cases.earliest(given, since), cases.earliest(labels.codes >= 0, since))
+    if (first < 0).all():
         return since, since
-    began_as = np.append(np.where(known, code, -1), -1)[cases.case]
-    other = cases.earliest((labels.codes >= 0) & (labels.codes != began_as), since)
-    usual, changed = np.bincount(code[known]).argmax(), other >= 0
-    name, first = keys["treatment"], or_else(first, since)
-    if (changed & (code == usual)).sum() > 2 * (known & (code != usual)).sum():
-        # Those who were never moved have no later moment to compare with, so none is used.
-        table.remarks.note(
-            f"Nearly every case begins with '{name}' as '{labels.names[usual]}', so its action is "
-            "the first other value, if any. Covariates are as they stood at the start."
+    usual = np.bincount(labels.codes[cases.rows[first[first >= 0]]]).argmax()
+    control = action == 0 if (action == 0).any() else labels.codes == usual
+    treated = cases.earliest(given & ~control, since)
+    later, at_once = int((treated > first).sum()), int(((treated == first) & (first >= 0)).sum())
+    first = or_else(first, since)
+    decided = _before_the_end(cases, keys, first, since)
+    # Those who were never moved have no later moment to compare with, so none is used.
+    if _counts_later_actions(table, keys, later, at_once):
+        return decided, or_else(treated, first)
+    return decided, first
+
+
+def _counts_later_actions(table: Table, keys: Keys, later: int, at_once: int) -> bool:
+    name, remarks = keys["treatment"], table.remarks
+    told = keys.get("action_taken") or ("first" if table.notation.earlier else None)
+    if told is None and later > 20 * at_once:
+        remarks.settled["action_taken"] = told = "ever"
+        remarks.note(
+            f"Hardly any case begins treated, so its action is the first '{name}' other than "
+            "control (log.action_taken=ever). Covariates are as they stood at the start."
         )
-        return first, np.where(changed & (code == usual), other, first)
-    if changed.any():
-        table.remarks.note(
-            f"'{name}' changes later in {counted(int(changed.sum()), 'case')}. Its first value is "
-            "the action."
+    elif told is None and later:
+        remarks.warn(
+            f"{counted(later, 'case')} begin with '{name}' as control and are treated later. They "
+            "count as control, and join no queue. Confirm that with log.action_taken=first, or "
+            "count them as treated with log.action_taken=ever.",
+            harmless=later < at_once / 10,
         )
-    return first, first
+    return told == "ever"
+
+
+def _before_the_end(cases: Cases, keys: Keys, decided: Ints, since: Ints) -> Ints:
+    """An action that is written down only with the result was chosen before, at a time unknown."""
+    ends = [
+        cases.earliest(filled(cases.table.at(at)))
+        for at in positions(cases.table, keys, *AT_THE_END)
+    ]
+    late = np.any([(end > since) & (decided >= end) for end in ends], axis=0) & (decided > since)
+    closing = (decided == cases.last) & (decided > since)
+    # Where the result is on every row it marks no end, and the last row has to.
+    if ends and all((end == cases.first).mean() > 0.5 for end in ends) and closing.mean() > 0.5:
+        late = closing
+    if late.any():
+        cases.table.remarks.note(
+            f"In {counted(int(late.sum()), 'case')} '{keys['treatment']}' is first filled in at "
+            "the end, so their covariates are as they stood at the start."
+        )
+    return np.where(late, since, decided)
 
 
 def places_of_roles(
@@ -110,9 +144,13 @@ def _is_backward(
     if sequence.by:
         return runs_backward(np.where(np.isinf(sequence.by[0]), np.nan, sequence.by[0]), case)
     as_filed = Cases.ordered(table, case, [], backward=False)
-    if (first_alike(table)[as_filed.rows[as_filed.first]][case] == first_alike(table))[
-        case >= 0
-    ].all():
+    roles = positions(table, keys, "treatment", *AT_THE_END)
+
+    def are_same(columns: list[int] | None) -> bool:
+        alike = first_alike(table, columns)
+        return bool((alike[as_filed.rows[as_filed.first]][case] == alike)[case >= 0].all())
+
+    if are_same(None):
         return False
     # A departure or an outcome is filled in as a case goes on.
     later = earlier = 0
@@ -135,8 +173,10 @@ def _is_backward(
             "gives one. Name the time or the counter of each update in log.updated.",
             "updated",
         )
-    table.remarks.note(
-        "No column orders a case's rows (log.updated), so the "
-        f"{'last' if falling > rising else 'first'} in the file is taken as its earliest."
+    table.remarks.warn(
+        f"No column orders a case's rows, so the {'last' if falling > rising else 'first'} in the "
+        "file is taken as its earliest. If that is wrong, outcomes and covariates change places. "
+        "Export the time of each update, and name it in log.updated.",
+        harmless=later + earlier > len(opened) / 10 or are_same(roles),
     )
     return falling > rising

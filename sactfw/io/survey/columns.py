@@ -17,12 +17,13 @@ from sactfw.io.cells.table import Cells, matches
 from sactfw.io.cells.text import YES_NO, fold, shown, words_of
 from sactfw.io.cells.times import counted_as
 from sactfw.io.logs.kinds import kind_of, why_not_numbers, why_not_text
+from sactfw.io.rows.identifiers import is_named_as_case
 
 MOST_ACTIONS, FEWEST_PER_ACTION = 5, 3
 LONGEST_QUEUE = 10_000
 NAMES = {
     "time": r"^t$|time|arriv|open|creat|start|admit|date|check in|came|^at$",
-    "departure": r"depart|left|leave|resolv|clos|\bend|exit|discharg|finish|complet|\bout\b",
+    "departure": r"depart|left|leave|resolv|clos|\bend|exit|discharg|releas|finish|complet|\bout\b",
     "duration": r"duration|length|\blos\b|stay|elapsed",
     "start": r"began|begin|start|answered|picked up",
     "updated": r"updat|modif|chang",
@@ -33,6 +34,7 @@ NAMES = {
     "measure": r"score|revenue|wait|\blos\b|cost",
     "harm": r"wait|\blos\b|cost|died|dead|death|mortal|readm|breach|abandon|churn|delay",
     "state": r"^k ?\d*$|queue|backlog|occup|busy|\bopen\b|waiting|taken|census|load|state",
+    "tally": r"\bcount\b|^(n|num|number of) ",
     "calendar": r"\b(hour|day|weekday|week|month|quarter|year|date)\b",
     "propensity": r"propensity|\bprob|^pi?$",
     "trajectory": r"^(trajectory|run|episode|replication)( id)?$",
@@ -112,7 +114,11 @@ class Profile:
     @property
     def is_choice(self) -> bool:
         """A few labels, each given often enough to learn from."""
-        if self.unusable or not 2 <= self.distinct <= MOST_ACTIONS:
+        if (
+            is_named_as(self.name, "tally")
+            or self.unusable
+            or not 2 <= self.distinct <= MOST_ACTIONS
+        ):
             return False
         counts = self.labels.counts
         return 2 <= len(counts) <= MOST_ACTIONS and counts.min() >= min(
@@ -125,7 +131,11 @@ class Profile:
         if self.numbers is None or self.unusable or self.distinct < 2:
             return False
         values = self.numbers[np.isfinite(self.numbers)]
-        if 2 * len(values) < len(self.numbers) or is_named_as(self.name, "calendar"):
+        if (
+            2 * len(values) < len(self.numbers)
+            or is_named_as(self.name, "calendar")
+            or is_named_as_case(self.name)
+        ):
             return False
         whole = len(values) > 2 and 0 <= values.min() <= LONGEST_QUEUE and not (values % 1).any()
         if (
@@ -134,7 +144,10 @@ class Profile:
             or not steps.clip(min=0).any()
         ):
             return False
-        return is_named_as(self.name, "state") or bool(np.mean(steps**2) < 1.6 * values.var())
+        # A queue leaps one way only, whichever way the rows run.
+        by_ones = min(np.mean(steps > 1), np.mean(steps < -1)) < 0.05
+        slow = by_ones and np.mean(steps**2) < 1.6 * values.var()
+        return is_named_as(self.name, "state") or bool(slow)
 
     def detail(self) -> str:
         cells, numbers = self.cells, self.numbers

@@ -22,7 +22,7 @@ def guess_cases(guesser: Guesser) -> None:
     table, keys = guesser.table, guesser.keys
     if "case" not in keys:
         distinct = table.take(first_alike(table) == np.arange(len(table)))
-        if (repeats := find_repeats(distinct, keys)) is None:
+        if (repeats := find_repeats(distinct, keys)) is None or not repeats.certain:
             return
         keys["case"] = repeats.column
     if "event" in keys or not listed(keys["case"]) or "time" not in keys:
@@ -79,8 +79,12 @@ def guess_activities(guesser: Guesser) -> None:
     usual = [name for name in share if share[name] > USUAL]
     optional = [name for name in share if RARE < share[name] < 1 - RARE]
     choose("treatment", "treatment", optional)
-    choose("departure", "departure", usual[::-1][: max(len(usual) - 1, 0)] or optional[::-1])
-    choose("outcome", "outcome", optional[::-1])
+    ends = [
+        name for name in reversed(share) if is_named_as(name, "departure") and share[name] > RARE
+    ]
+    ends = sorted(ends, key=lambda name: -share[name])[:1] or usual[:0:-1]
+    choose("outcome", "outcome", [name for name in reversed(optional) if name not in ends] or ends)
+    choose("departure", "departure", ends or optional[::-1])
 
 
 def _codes(guesser: Guesser, key: str) -> Ints:

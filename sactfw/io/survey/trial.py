@@ -42,6 +42,11 @@ def try_out(table: Table, guessed: Keys, given: Keys) -> Trial:
                 return replace(
                     other, remarks=(f"log.{trial.open_key} is left out. {trial.remarks[-1]}",)
                 )
+    if trial.open_key == "treatment":  # What was guessed from its labels goes with it.
+        own = {key: value for key, value in keys.items() if key in given or key != "actions"}
+        return replace(
+            trial, keys=own | ({"joins": own["joins"][:2]} if "joins" in own.keys() - given else {})
+        )
     if trial.open_key == "state":  # No queue can be rebuilt.
         return replace(
             trial, keys={k: v for k, v in keys.items() if k in given or k not in (*_STAYS, "joins")}

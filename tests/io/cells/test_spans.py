@@ -26,12 +26,19 @@ def column(*cells):
             "1-02:03:04",
         ),
         *("1.02:03:04", "1:02:03:04", "P1DT2H3M4S", "PT26H3M4.000S", "P0Y0M1DT2H3M4S", "1d2h3m4s"),
-        *("1 Day 2 Hours 3 Minutes 4 Seconds", "1 day, 2 hrs and 184 sec", "93784000 ms"),
+        *(
+            "1 Day 2 Hours 3 Minutes 4 Seconds",
+            "1 day, 2 hrs and 184 sec",
+            "93784000 ms",
+            "93,784 seconds",
+            "0 years 0 mons 1 days 2 hours 3 mins 4.0 secs",
+            "26:03:04 h",
+        ),
         *("1900-01-01 02:03:04", "1970-01-02 02:03:04", "> 26:03:04", "+1 02:03:04"),
     ],
 )
 def test_a_length_of_time_in_each_spelling(text):
-    assert read_seconds(column(text, "0:00:05")).tolist() == [DAY_AND_MORE, 5]
+    assert read_seconds(column(text, "1,000.5 s")).tolist() == [DAY_AND_MORE, 1000.5]
 
 
 def test_negative_fractional_and_earlier_counted_lengths():
@@ -47,6 +54,11 @@ def test_negative_fractional_and_earlier_counted_lengths():
 def test_what_has_no_fixed_length_is_refused(text):
     with pytest.raises(SactError, match="no length of time"):
         read_seconds(column(text, "0:00:05", "0:00:06"))
+
+
+def test_a_mark_that_nothing_settles_is_asked_for():
+    with pytest.raises(SactError, match=r"log\.decimal"):
+        read_seconds(column("1,500 s", "12 s"))
 
 
 def test_bounds_in_each_spelling():

@@ -64,6 +64,13 @@ def test_labels_are_applied_and_missing_codes_are_missing(suffix, tmp_path):
     assert list(found.Age.isna()) == list(found.Severity.isna()) == list(gone)
 
 
+def test_a_treatment_goes_by_its_labels_or_its_codes_and_a_refusal_is_an_action(tmp_path):
+    labels = {"Expert": {0: "Refused", 1: "Admitted"}}
+    pyreadstat.write_sav(FRAME, path := tmp_path / "a.sav", variable_value_labels=labels)
+    named = read(path, actions=["Refused", "Admitted"])
+    assert list(named.action) == list(read(path).action) == list(FRAME.Expert)
+
+
 def test_lengths_of_time_past_a_day_do_not_wrap(tmp_path):
     clean = tickets(120, gap=30_000, stay=100_000).drop(columns="backlog").astype(IN_NS)
     stay, keys = clean.pop("Closed") - clean.Opened, {"departure": None, "duration": "Length"}

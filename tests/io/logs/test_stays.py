@@ -138,6 +138,31 @@ def test_a_queue_that_only_grows_is_refused_or_doubted():
     assert "only grows" in said(read(FRAME.assign(Length=seconds), **LENGTHS, time_unit="hour"))
 
 
+@pytest.mark.parametrize("value", ["9999", "-1"])
+def test_a_length_may_be_a_placeholder_too(value):
+    minutes = ((FRAME.Closed - FRAME.Opened).dt.total_seconds() / 60).astype(str)
+    rows = FRAME.assign(Length=minutes.mask(FRAME.Expert == 0, value))
+    log = read(rows, **LENGTHS, time_unit="minute")
+    assert log.state.equals(
+        CLEAN.state
+    ) and f"'{value}' in {(FRAME.Expert == 0).sum()} rows" in said(log)
+
+
+def test_midnights_and_stray_dates_are_questioned():
+    unknown = FRAME.index % 9 == 4
+    rows = FRAME.assign(Opened=FRAME.Opened.mask(unknown, FRAME.Opened.dt.floor("D")))
+    assert f"{unknown.sum()} arrivals are stamped 00:00:00" in said(read(rows))
+    assert read(rows, faulty_stays="drop").state.equals(read(FRAME[~unknown]).state)
+    stray = read(written("Opened", [40], "2016-05-06 07:08:09"), state="backlog", departure=None)
+    assert "arrival in row 40 is further" in stray.reading.warnings[0]
+
+
+def test_a_short_file_to_decide_on_has_its_placeholders_too():
+    policy = sactfw.fit(read(FRAME, capacity=2), "treat_all", intervals=False).policy
+    rows = written("Closed", FRAME.index, "1970-01-01 00:00:00").drop(columns="backlog")[:3]
+    assert list(policy.decide(rows.assign(Expert=1))) == [1, 1, 0]
+
+
 def test_a_heavy_tail_is_plausible():
     stays = pd.to_timedelta(np.random.default_rng(0).lognormal(7, 1.8, len(FRAME)).round(), "s")
     assert not read(FRAME.assign(Closed=FRAME.Opened + stays), warmup=0).reading.warnings

@@ -74,6 +74,13 @@ HABITS = {
     "a stamp for each row alone": lambda r: r.assign(Opened=r.Updated).drop(columns="Updated")[
         ::-1
     ],
+    "an action written down at the end": lambda r: r.assign(
+        Expert=r.Expert.mask(r.Ticket.duplicated(keep="last"))
+    ),
+    "a label for no action yet": lambda r: decided_later(r).fillna({"Expert": "unassigned"}),
+    "no stamp until the first change": lambda r: r.assign(
+        Updated=r.Updated.where(r.Ticket.duplicated())
+    )[::-1],
     "a second clock": lambda r: r.assign(Due=r.Updated.max() + (r.Updated.max() - r.Updated)),
     "numbers for tickets": lambda r: r.assign(Ticket=r.Ticket.str[1:].astype(int)),
 }
@@ -121,6 +128,34 @@ def test_without_the_key_a_repeating_identifier_is_named(rows):
     with pytest.raises(sactfw.SactError, match=rf"log\.case={rows.columns[0]} "):
         read(rows)
     assert len(read(rows, case=[], faulty_stays="keep")) == len(rows)
+
+
+def test_a_join_is_doubted_without_any_identifier_and_a_batch_is_not():
+    doubled = pd.concat([FRAME.assign(Tag="a"), FRAME[::3].assign(Tag="b")])
+    assert "log.case=Opened" in said(read(doubled.drop(columns="Ticket")))
+    assert_same(read(doubled.drop(columns=["Ticket"]), case="Opened", ignore="Tag"), CLEAN)
+    first = FRAME.index // 3 * 3
+    batches = FRAME.assign(**{n: FRAME[n][first].to_numpy() for n in ("Ticket", "Opened", "Team")})
+    daily = FRAME.assign(Ticket=FRAME.groupby(FRAME.Opened.dt.floor("12h")).cumcount())
+    for rows in (batches.rename(columns={"Ticket": "Bus"}), daily):
+        assert "log.case" not in said(read(rows, state="backlog", departure=None))
+
+
+def test_later_actions_are_the_user_s_to_count_and_a_reused_identifier_is_doubted():
+    rows = updates(FRAME)
+    rows["Expert"] *= rows.Ticket.duplicated() | (rows.Severity > 0.5)
+    assert "log.action_taken=ever" in read(rows, case="Ticket").reading.warnings[0]
+    assert_same(read(rows, case="Ticket", action_taken="ever"), CLEAN)
+    reused = updates(FRAME.assign(Ticket=FRAME.index % 280))
+    assert "log.case=[Ticket,Opened]" in said(read(reused, case="Ticket"))
+    assert_same(read(reused, case=["Ticket", "Opened"]), CLEAN)
+
+
+def test_any_of_several_activities_or_the_last_of_all_may_be_the_departure():
+    steps = activities(FRAME).drop_duplicates(["Ticket", "Activity"])
+    steps.loc[(steps.Activity == "Close") & (steps.index % 2 == 0), "Activity"] = "Cancel"
+    for departure in (["Close", "Cancel", "Confirm"], "At"):
+        assert_same(read(steps, **STEPS | {"departure": departure}), CLEAN)
 
 
 def test_a_stamp_on_each_update_is_doubted_without_the_key():

@@ -36,9 +36,8 @@ def starting_advice(config: Config) -> Closing:
         console.section("Warnings", found.warnings)
         console.say("\nNothing was fitted. The roles are guesses: check them.")
         if "actions" in keys and "actions" not in config.log_keys:
-            console.say(
-                f"Control comes first in log.actions, and is taken to be '{found.settings['actions'][0]}'."
-            )
+            control = found.settings["actions"][0]
+            console.say(f"Control comes first in log.actions, and is taken to be '{control}'.")
         if open_keys:
             names = " and ".join(f"log.{key}" for key in open_keys)
             which = "is" if len(open_keys) == 1 else "are"

@@ -76,11 +76,9 @@ def find_repeats(table: Table, keys: Keys) -> Repeats | None:
 
     # What changes as a case goes on says nothing of whether two rows are one unit's.
     passing = named_columns(keys, ("time", "outcome", "departure", "duration", "start", "state"))
-    lasting = [
-        at
-        for at in range(len(table.names))
-        if at not in {table.position(n) for n in passing if n in table}
-    ]
+    lasting = sorted(
+        {*range(len(table.names))} - {table.position(n) for n in passing if n in table}
+    )
     times, ends = (
         [n for n in listed(keys.get(key)) if n in table] for key in ("time", "departure")
     )
@@ -132,9 +130,8 @@ def _same_stays(
     left = codes_of(table.column(ends[-1]).text) >= 0
     first = firsts_of(combined(arrival, departure))
     later = (first != np.arange(len(table))) & left
-    if later.mean() < MANY or arrival.max() + 1 < NEARLY_ALL * np.sum(
-        first == np.arange(len(first))
-    ):
+    fine = arrival.max() + 1 >= NEARLY_ALL * len(np.unique(first))
+    if later.mean() < MANY or not fine:
         return None
     columns = (codes_of(table.at(at).text) for at in lasting)
     return later if _are_alike(columns, first, later) and later.sum() >= FEWEST_CASES else None
@@ -194,8 +191,5 @@ def _kept(codes: Ints, first: Ints, later: Bools) -> float:
     """How often a later row has the first one's value: 0 by chance, and 1 always or if empty."""
     both, shares = later & (codes >= 0) & (codes[first] >= 0), np.bincount(codes[codes >= 0])
     chance = shares @ shares / shares.sum() ** 2
-    return (
-        float((np.mean((codes == codes[first])[both]) - chance) / (1 - chance))
-        if both.any()
-        else 1.0
-    )
+    same = np.mean((codes == codes[first])[both]) if both.any() else 1.0
+    return float((same - chance) / (1 - chance))

@@ -36,12 +36,14 @@ def quoting_advice(words: Sequence[str], config: Config, error: SactError) -> li
 
 def _names(config: Config, error: SactError) -> set[str]:
     """The file's columns, and the labels that the error lists."""
-    from sactfw.io.logs.survey import survey
+    from sactfw.io.files.source import open_pieces, request_for
+    from sactfw.io.keys import check_keys
 
     names = set(re.findall(r"(?<!\w)'([^']+)'(?!\w)", str(error)))
     with suppress(SactError):
         layout = {
             key: getattr(config.log, key) for key in ("sheet", "header", "separator", "encoding")
         }
-        names |= {column.name for column in survey(config.log.path, **layout).columns}
+        first = next(open_pieces(str(config.log.path), request_for(check_keys(layout), [], {})))
+        names |= {cells.name for cells in first.columns()}
     return names

@@ -365,6 +365,6 @@ def test_more_demand_keeps_the_hours_in_which_nobody_comes():
 
 def test_a_rate_needs_time_to_pass_within_a_trajectory():
     frame = export("desk", 600)
-    days = frame.assign(day=frame["arrived"].dt.day, arrived=frame["arrived"].dt.floor("D"))
+    log = read("desk", frame.assign(day=frame["arrived"].dt.day), trajectory="day")
     with pytest.raises(SactError, match="no times that differ"):
-        sactfw.fit(read("desk", days, trajectory="day"), objective="rate")
+        sactfw.fit(replace(log, time=log.time // 24 * 24), objective="rate")

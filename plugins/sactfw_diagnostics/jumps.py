@@ -15,7 +15,7 @@ OUTLASTS, AGAINST_NEIGHBOUR = 2.0, 1.5
 LEVEL_MARGIN = 1.4
 MISFIT = 0.01
 # A trend that bends may take a next step this many times as large as its last.
-STEEPENING = 3.0
+STEEPENING = 5.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from sactfw.evaluation.scores import SMALLEST_PROPENSITY
 
 # In rows: it keeps two features that are nearly one from calling for huge weights.
 RIDGE = 3.0
+BENDS = (0.3, 0.6, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,17 +115,17 @@ def _calibrated(weights: Floats, play: Play) -> Floats:
     """
     sample, outcomes, run = play.fitted.sample, play.fitted.outcomes, play.run
     assert sample.stays is not None
-    queues, stays = sample.space.queues, sample.stays
+    stays = sample.stays
 
     def features(at_once: Floats, earned: Floats, wait: Floats, gave_up: Bools) -> list[Floats]:
         return [at_once, earned - at_once, wait, wait > 0, gave_up]
 
     at_once = outcomes.expected.own[np.arange(len(sample)), sample.action, 0] - outcomes.level
     logged = features(at_once, outcomes.predicted - outcomes.level, stays.wait, stays.gave_up)
-    table = np.column_stack([*logged, sample.s[:, queues]])
+    table = np.column_stack([*logged, _of_lengths(sample.s, play)])
     replayed = features(play.by_fate[run.card, 0], play.earned, run.wait, run.gave_up)
     totals = [np.bincount(play.action, own, sample.n_actions) / len(own) for own in replayed]
-    wanted = np.column_stack([*totals, play.occupancy.T @ play.space.values[:, queues]])
+    wanted = np.column_stack([*totals, play.occupancy.T @ _of_lengths(play.space.values, play)])
     weights = weights.copy()
     for action, share in enumerate(play.occupancy.sum(axis=0)):
         rows = np.flatnonzero((sample.action == action) & np.isfinite(sample.reward))
@@ -136,3 +137,17 @@ def _calibrated(weights: Floats, play: Play) -> Floats:
         gram = design.T @ design + RIDGE * np.eye(varies.sum())
         weights[rows] += design @ np.linalg.solve(gram, lacking)
     return weights
+
+
+def _of_lengths(states: Floats, play: Play) -> Floats:
+    """With bends where the replay spends its time, if outcomes are modelled by the lengths.
+
+    A rule leans toward the lengths at which that model errs in its favour.
+    """
+    queues = play.space.queues
+    if not play.fitted.outcomes.expected.sees_queues:
+        return states[:, queues]
+    knots = np.quantile(play.space.values[play.states][:, queues], BENDS, axis=0, method="nearest")
+    return np.hstack(
+        [states[:, queues], *(np.maximum(own - states[:, queues], 0) for own in knots)]
+    )

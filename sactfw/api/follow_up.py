@@ -71,10 +71,8 @@ def follow_up(policy: Policy, log: Log, sample: Sample, evaluation: Evaluation) 
         short = _above(evaluation.logged, training.promise["policy"], sign).high < 0
         status = _status(realised, short or realised.high < promised["estimate"])
         # A rule that differs little from the old practice is "followed" even where nobody knows it.
-        if (
-            followed < max(IN_USE, (1 + training.agreement) / 2 - 0.05)
-            and not policy.rule.randomized
-        ):
+        enough = max(IN_USE, (1 + training.agreement) / 2 - 0.05)
+        if followed < enough and not policy.rule.randomized:
             status = "not_in_use"
     return {
         "status": status,

@@ -84,6 +84,11 @@ class StateSpace:
         return values * np.where(self.levels > 0, 1e6, 1.0)
 
     @cached_property
+    def _reach(self) -> Floats:
+        """For each column its greatest size, and one more for a count."""
+        return np.abs(self.values).max(axis=0) + (self.values % 1 == 0).all(axis=0)
+
+    @cached_property
     def _positions(self) -> dict[tuple[float, ...], int]:
         return {row: at for at, row in enumerate(map(tuple, self.values.tolist()))}
 

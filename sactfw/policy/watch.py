@@ -43,11 +43,9 @@ class Tally:
         self.new_labels = {**rows.new_labels, **self.new_labels}
         self.new += rows.is_new.sum(axis=0)
         self.missing += (np.isnan(rows.values) & ~rows.is_new).sum(axis=0)
-        states, known = rows.values[:, count:], self.space.values
+        states = rows.values[:, count:]
         self.negative += (states < 0).sum(axis=0)
-        self.far[count:] += (
-            np.abs(states) > FAR_STATE * (np.abs(known).max(axis=0) + (known % 1 == 0).all(axis=0))
-        ).sum(axis=0)
+        self.far[count:] += (np.abs(states) > FAR_STATE * self.space._reach).sum(axis=0)
         if self.training is not None:
             low, high = self.training.fences
             self.far[:count] += ((rows.x < low) | (rows.x > high)).sum(axis=0)

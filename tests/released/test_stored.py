@@ -51,6 +51,14 @@ def test_a_policy_that_its_user_pickled_decides_as_it_did():
     assert_decides_as_recorded(policy, HERE / "policies/format_1/single_index")
 
 
+def test_a_policy_keeps_its_promise_and_warns_as_it_did():
+    folder = HERE / "policies/format_2/cases"
+    policy, rows = sactfw.load_policy(folder / "policy"), pd.read_csv(folder / "rows.csv")
+    assert policy.training.promise["gain"]["low"] > 0
+    with pytest.warns(sactfw.InputWarning, match="'Severity' is far"):
+        policy.decide(rows.assign(Severity=50))
+
+
 def test_a_logged_mlflow_model_decides_as_it_did():
     import mlflow
 

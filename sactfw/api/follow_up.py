@@ -11,6 +11,7 @@ from sactfw.core.log import Log
 from sactfw.core.models.service import WorkPriced
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
+from sactfw.evaluation.deciders import agreement_with, following
 from sactfw.evaluation.intervals import Z
 from sactfw.evaluation.results import Assessment, Estimate, Evaluation
 from sactfw.io.logs.encoding import encoded
@@ -20,7 +21,6 @@ from sactfw.policy.training import Spread, Training
 IN_USE = 0.8
 # The share of rows that would have to change bins, and a relative change in a mean.
 SMALLEST_SHIFT, SMALLEST_CHANGE = 0.1, 0.1
-ROWS_COMPARED = 2000
 STANDARD_ERRORS = 3.0
 
 
@@ -30,15 +30,14 @@ def training_of(log: Log, sample: Sample, rule: Rule, assessment: Assessment | N
         given = log.covariates[column.name]
         rare = (given.notna() & ~given.isin(column.levels)).mean() if column.levels else 0.0
         spreads.append(Spread.of(values, float(rare)))
-    some = sample.take(np.flatnonzero(sample.free)[:: len(sample) // ROWS_COMPARED + 1])
-    agreement = rule.probabilities(some.x, some.s)[np.arange(len(some)), some.action].mean()
+    agreement = agreement_with(following(rule), sample)
     promise = None
     if assessment is not None:
         value = assessment.value
         found = {"gain": assessment.headline, "policy": value["policy"]}
         promise = {name: _plain(own) for name, own in found.items()}
         promise["practice"] = _plain(value[assessment.practice])
-    return Training(len(sample), spreads, _steady_gap(sample), round(float(agreement), 2), promise)
+    return Training(len(sample), spreads, _steady_gap(sample), round(agreement, 2), promise)
 
 
 def follow_up(policy: Policy, log: Log, sample: Sample, evaluation: Evaluation) -> dict[str, Any]:

@@ -4,14 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from sactfw.core.arrays import Floats
 from sactfw.core.components import Method
 from sactfw.core.rule import Rule
-from sactfw.core.sample import Sample
 from sactfw.evaluation.by_replay.capacity import capacity_curve
-from sactfw.evaluation.deciders import Cases, Decider, as_proposed, following
+from sactfw.evaluation.deciders import Decider, agreement_with, as_proposed, following
 from sactfw.evaluation.diagnostics import Findings, Suite
 from sactfw.evaluation.folds import fold_rules, headroom, with_instability
 from sactfw.evaluation.grounds import Grounds, Scorer
@@ -23,7 +20,7 @@ from sactfw.evaluation.scoring_data import Residuals
 from sactfw.evaluation.sensitivity import NOT_IN_QUESTION, sensitivity_of
 from sactfw.evaluation.verdicts import Verdicts
 
-FOLLOWED, ROWS_COMPARED = 0.9, 2000
+FOLLOWED = 0.9
 
 
 def assess_learned(
@@ -79,7 +76,7 @@ def assess_given(grounds: Grounds, suite: Suite, decider: Decider) -> tuple[Eval
     """Of a policy that was not learned from this log."""
     scorer, space, schema = grounds.scorer, grounds.sample.space, grounds.prepared.schema
     [policy] = scorer.policies([[decider] for _ in grounds.nuisances.outcomes.models])
-    agreement = _agreement(decider, grounds.sample)
+    agreement = agreement_with(decider, grounds.sample)
     if agreement > FOLLOWED and policy.overlap.against_practice > 1 - agreement:
         # A replay asks of units in other states, where a rule in use did otherwise by design.
         overlap = replace(policy.overlap, against_practice=1 - agreement)
@@ -102,12 +99,6 @@ def assess_given(grounds: Grounds, suite: Suite, decider: Decider) -> tuple[Eval
         diagnostics=findings.all,
     )
     return evaluation, findings
-
-
-def _agreement(decider: Decider, sample: Sample) -> float:
-    rows = np.flatnonzero(sample.free)[:: len(sample) // ROWS_COMPARED + 1]
-    chances = decider(Cases(rows, sample.x[rows], sample.s[rows]))
-    return float(chances[np.arange(len(rows)), sample.action[rows]].mean())
 
 
 def _sensitivity(grounds: Grounds, weights: Floats, gain: Estimate) -> Sensitivity:

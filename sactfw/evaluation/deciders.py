@@ -8,7 +8,10 @@ import numpy as np
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.model import Model
 from sactfw.core.rule import Rule, first_feasible_instead
+from sactfw.core.sample import Sample
 from sactfw.core.state_space import StateSpace
+
+ROWS_COMPARED = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,3 +49,10 @@ def as_proposed(proposal: Ints, space: StateSpace) -> Decider:
         )
 
     return decide
+
+
+def agreement_with(decider: Decider, sample: Sample) -> float:
+    """The share of the log's choices that the decider would have made too."""
+    rows = np.flatnonzero(sample.free)[:: len(sample) // ROWS_COMPARED + 1]
+    chances = decider(Cases(rows, sample.x[rows], sample.s[rows]))
+    return float(chances[np.arange(len(rows)), sample.action[rows]].mean())

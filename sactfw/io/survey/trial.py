@@ -34,11 +34,11 @@ def try_out(table: Table, guessed: Keys, given: Keys) -> Trial:
         return Trial(keys, open_key=lacking[0])
     if "state" in keys and keys.keys() & set(_STAYS) and not given.keys() & {"joins", *_STAYS}:
         keys = _with_stays_that_fit(table, keys)
-    trial = _mended(table, keys, given)
+    trial = _mended(table, keys)
     for spare in _SPARE if trial.log is None else ():
         if trial.open_key in spare and not given.keys() & set(spare):
             less = {key: value for key, value in keys.items() if key not in spare}
-            if (other := _mended(table, less, given)).log is not None:
+            if (other := _mended(table, less)).log is not None:
                 return replace(
                     other, remarks=(f"log.{trial.open_key} is left out. {trial.remarks[-1]}",)
                 )
@@ -65,13 +65,13 @@ def _read(table: Table, keys: Keys) -> Log:
     )
 
 
-def _mended(table: Table, keys: Keys, given: Keys, remarks: tuple[str, ...] = ()) -> Trial:
+def _mended(table: Table, keys: Keys, remarks: tuple[str, ...] = ()) -> Trial:
     try:
         return Trial(keys, _read(table, keys), remarks=remarks)
     except OpenChoice as choice:
         if choice.likeliest is None or choice.key in keys:
             return Trial(keys, None, choice.key, (*remarks, str(choice)))
-        return _mended(table, keys | {choice.key: choice.likeliest}, given, (*remarks, str(choice)))
+        return _mended(table, keys | {choice.key: choice.likeliest}, (*remarks, str(choice)))
     except SactError as error:
         return Trial(keys, None, _at_fault(str(error), keys), (*remarks, str(error)))
 

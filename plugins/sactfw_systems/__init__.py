@@ -27,6 +27,7 @@ def sactfw_systems() -> dict[str, str]:
         "rarely_visited": "sactfw_systems.practice:RarelyVisited",
         "triage": "sactfw_systems.triage:Triage",
         "daily": "sactfw_systems.daily:Daily",
+        "random": "sactfw_systems.drawn:Random",
         "ward": "sactfw_systems.one_station:Ward",
         "desk": "sactfw_systems.one_station:Desk",
         "calls": "sactfw_systems.one_station:Calls",

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
-from sactfw.core.components import Component
 from sactfw.core.schema import Label
+from sactfw.simulation.mixing import Mixable
 from sactfw.simulation.queue import Queue
 
 State = Mapping[str, Any]
@@ -33,7 +33,7 @@ class Visits:
 
 
 @dataclass
-class Description(Component):
+class Description(Mixable):
     """Queues fed by Poisson arrivals: all that the author of a `System` writes.
 
     `x` is rows by covariates, and `s` maps each state column to its rows' values. An action whose
@@ -56,6 +56,7 @@ class Description(Component):
     """Whether the log holds the logging policy's true probabilities, as a trial's would."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self.queues()
 
     @abstractmethod

@@ -8,6 +8,7 @@ import numpy as np
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import SactError, require, suggest
 from sactfw.simulation.description import ByAction, Description, State
+from sactfw.simulation.mixing import Rotation
 from sactfw.simulation.queue import Queue
 
 MOST_STATES = 200_000
@@ -46,6 +47,8 @@ class Grid:
         empty = self.arrival_rate[sum(lengths) == 0].max()
         allowed = "zero or more, and positive while the system is empty"
         require(valid.all() and empty > 0, "The arrival rate", allowed, float(self.offered.min()))
+        normals = np.random.default_rng(0).standard_normal((64, system.dimensions))
+        self.rotation = Rotation(system.mix_seed, system.covariates(normals, float(self.time[0])))
 
     def __len__(self) -> int:
         return len(self.slot)
@@ -54,7 +57,8 @@ class Grid:
         return {name: np.full(rows, values[state]) for name, values in self.columns.items()}
 
     def covariates(self, normals: Floats, state: int) -> Floats:
-        return self.system.covariates(normals, float(self.time[state]))
+        """As logged, which is how the other methods take them."""
+        return self.rotation.logged(self.system.covariates(normals, float(self.time[state])))
 
     def mean_outcomes(self, x: Floats, state: int) -> Floats:
         """Rows by actions."""
@@ -79,8 +83,8 @@ class Grid:
     def _by_action(
         self, function: Callable[[Floats, State], ByAction], x: Floats, state: int
     ) -> Floats:
-        parts, name = function(x, self.at(state, len(x))), function.__name__
-        count = len(self.joins)
+        parts = function(self.rotation.original(x), self.at(state, len(x)))
+        name, count = function.__name__, len(self.joins)
         try:
             table = np.column_stack([np.broadcast_to(p, len(x)) for p in parts]).astype(float)
         except (TypeError, ValueError):

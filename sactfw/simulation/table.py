@@ -35,8 +35,8 @@ def simulate_frame(
         here = state[rows[0]]
         own, probabilities[rows] = units.take(here, len(rows))
         mean = grid.mean_outcomes(own, here)[np.arange(len(rows)), action[rows]]
-        s = grid.at(here, len(rows))
-        visits = Visits(own, s, action[rows], mean, stay[rows], gave_up[rows])
+        original, s = grid.rotation.original(own), grid.at(here, len(rows))
+        visits = Visits(original, s, action[rows], mean, stay[rows], gave_up[rows])
         x[rows], y[rows] = own, system.outcomes(visits, rng)
     known = _propensity_names(system)
     return pd.DataFrame(

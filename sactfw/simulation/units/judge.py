@@ -18,7 +18,7 @@ from sactfw.simulation.grid import covariate_names
 from sactfw.simulation.regret import action_positions, check_decides
 from sactfw.simulation.units import events
 from sactfw.simulation.units.system import UnitSystem
-from sactfw.simulation.units.table import logged_actions, moments
+from sactfw.simulation.units.table import logged_actions, logged_covariates, moments
 
 ARRIVALS, WARM_UP, UNITS_LOG2 = 300_000, 10_000, 11
 # A line that a rule lets run away is asked about as if it were this long.
@@ -61,7 +61,7 @@ def _frame(system: UnitSystem, x: Floats, keys: list[events.Key]) -> pd.DataFram
     hours, *lengths = np.array(keys).T
     arrived = moments(system, (hours + 0.5) * SECONDS["hour"] / SECONDS[system.time_unit])
     states = dict(zip(events.queues_of(system), lengths, strict=True))
-    return pd.DataFrame(x, columns=covariate_names(x.shape[1])).assign(**states, arrived=arrived)
+    return pd.DataFrame({**logged_covariates(system, x), **states, "arrived": arrived})
 
 
 def value_of_best(system: UnitSystem, objective: str, arrivals: int = ARRIVALS) -> float:

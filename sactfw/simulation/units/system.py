@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
-from sactfw.core.components import Component
 from sactfw.core.schema import Label
 from sactfw.simulation.description import ByAction, State
+from sactfw.simulation.mixing import Mixable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +32,7 @@ class Station:
 
 
 @dataclass
-class UnitSystem(Component):
+class UnitSystem(Mixable):
     """Give `stations`, `arrivals`, `work`, `mean_outcomes`, `logging` and `best`.
 
     `x` is rows by independent standard normal covariates. `s` maps each queue to its length, and

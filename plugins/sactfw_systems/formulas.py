@@ -5,7 +5,7 @@ from functools import reduce
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import expit, ndtr, stdtrit
+from scipy.special import expit, ndtr
 
 from sactfw.plugin import Floats
 
@@ -44,7 +44,7 @@ class Population:
             self._factors = np.linalg.cholesky(covariance / np.outer(sizes, sizes)).T
         self._skew = rng.uniform(0.6, 1.3, self.width)
         self._on_logs = kind == "skewed" and rng.random() < 0.5
-        self._freedom = rng.uniform(2.5, 4)
+        self._moments = rng.uniform(2.5, 5)
         self._flags = 3 if kind == "interactions" and rng.random() < 0.5 else 0
         self.shares: list[Floats] = []
         """Of each level of each category. The categories are the last columns."""
@@ -60,14 +60,14 @@ class Population:
         return self.width + len(self.shares)
 
     def one_of(self, items: Sequence[Item]) -> Item:
-        return items[self.rng.integers(len(items))]
+        return items[int(self.rng.integers(len(items)))]
 
     def covariates(self, normals: Floats) -> Floats:
         x = normals[:, : self.width] @ self._factors
         if self.kind == "skewed":
             x = np.exp(self._skew * x)
         if self.kind == "heavy_tailed":
-            x = stdtrit(self._freedom, ndtr(x))
+            x = x * np.exp(x**2 / (2 * self._moments))  # Tukey's h distribution.
         x[:, : self._flags] = x[:, : self._flags] > 0
         uniforms = ndtr(normals[:, self.width :]).T
         pairs = zip(self.shares, uniforms, strict=True)

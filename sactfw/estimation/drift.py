@@ -15,6 +15,7 @@ PARTS, SWEEPS = 4, 30
 CLEAR_RATIO, SMALLEST_SHARE = 4.0, 0.01
 # A state's own level counts in full only once it has many more rows than this.
 PRIOR_ROWS = 20
+BANDS = 16
 
 
 def drift(sample: Sample, predictions: Floats) -> Floats | None:
@@ -24,34 +25,46 @@ def drift(sample: Sample, predictions: Floats) -> Floats | None:
     periods = min(MOST_PERIODS, len(known) // FEWEST_ROWS)
     if periods < FEWEST_PERIODS:
         return None
-    residual, state = (sample.reward - predicted)[known], sample.state[known]
+    predicted, state = predicted[known], sample.state[known]
+    residual = sample.reward[known] - predicted
+    weight = _weights(predicted, residual)
     part = np.arange(len(known)) * periods * PARTS // len(known)
     period = part // PARTS
-    left = _two_way(residual, period, state, 0)[1]
-    steady = residual - _means(state, residual)[state]
-    explained = steady @ steady - left @ left
+    left = _two_way(residual, weight, period, state, 0)[1]
+    explained = weight @ (residual - _means(state, residual, weight)) ** 2 - weight @ left**2
     between = explained / (periods - 1)
-    within = (_means(part, left)[part] ** 2).sum() / (periods * (PARTS - 1))
-    rounding = 1e-18 * (predicted[known] @ predicted[known])
-    if between <= rounding + CLEAR_RATIO * within or explained <= SMALLEST_SHARE * (
-        residual @ residual
-    ):
+    within = weight @ _means(part, left, weight) ** 2 / (periods * (PARTS - 1))
+    clear = between > 1e-18 * (weight @ predicted**2) + CLEAR_RATIO * within
+    if not clear or explained <= SMALLEST_SHARE * (weight @ residual**2):
         return None
     # What the model credits to the state is put back, and shared out again between the two.
-    effects = _two_way(
-        residual + _means(state, predicted[known])[state], period, state, PRIOR_ROWS
-    )[0]
+    values = residual + _means(state, predicted, weight)
+    effects = _two_way(values, weight, period, state, PRIOR_ROWS)[0]
     return np.interp(np.arange(len(sample)), known, effects - effects.mean())
 
 
-def _two_way(values: Floats, period: Ints, state: Ints, prior_rows: float) -> tuple[Floats, Floats]:
+def _weights(predicted: Floats, residual: Floats) -> Floats:
+    """Less for the bands of predictions that are noisier than most.
+
+    Long waits come in runs. Taken for a bad period, they would be charged to every quiet row.
+    """
+    band = np.searchsorted(np.quantile(predicted, np.arange(1, BANDS) / BANDS), predicted)
+    variance = _means(band, residual**2, np.ones(len(band))) + 1e-300
+    return np.minimum(np.median(variance) / variance, 1) + 1e-12
+
+
+def _two_way(
+    values: Floats, weight: Floats, period: Ints, state: Ints, prior_rows: float
+) -> tuple[Floats, Floats]:
     """Each row's period effect and residual, with an effect for each period and each state."""
     level = np.zeros(len(values))
     for _ in range(SWEEPS):
-        effects = _means(period, values - level)[period]
-        level = _means(state, values - effects, prior_rows)[state]
+        effects = _means(period, values - level, weight)
+        level = _means(state, values - effects, weight, prior_rows)
     return effects, values - effects - level
 
 
-def _means(group: Ints, values: Floats, prior_rows: float = 0) -> Floats:
-    return np.bincount(group, values) / np.maximum(np.bincount(group) + prior_rows, 1)
+def _means(group: Ints, values: Floats, weight: Floats, prior_rows: float = 0) -> Floats:
+    """For each row, the mean of its group."""
+    totals = np.bincount(group, weight)[group] + prior_rows
+    return np.bincount(group, weight * values)[group] / totals

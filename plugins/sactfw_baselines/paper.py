@@ -33,6 +33,8 @@ class SactPaper(Sact):
     """Winsorize wild outcomes. The paper does not."""
     price_work: bool | None = field(default=None, kw_only=True)
     """Charge each unit for its expected work, where the log has departures. The paper does not."""
+    caution: float = field(default=0.0, kw_only=True)
+    """Standard errors taken off the rewards at long queues seldom seen. The paper takes none."""
 
 
 @dataclass

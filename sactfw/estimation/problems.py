@@ -1,6 +1,7 @@
 """From nuisances to the state-level problem: the baseline reward and the Bellman operator."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from sactfw.estimation.baseline_reward import Estimator
 from sactfw.estimation.draws import draw_count, on_draws
 from sactfw.estimation.dynamics import anchor_of, fit_dynamics
 from sactfw.estimation.nuisances import training_rows
-from sactfw.planning.extrapolation import no_better_beyond
+from sactfw.planning.extrapolation import jackknife_errors, no_better_beyond, with_caution
+
+ERROR_DRAWS = 200
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Problems:
     baseline: Estimator
     clip: float
     draws: int
+    caution: float = 0.0
+    """In standard errors."""
 
     def of_all_folds(self) -> Problem:
         sample, nuisances = self.sample, self.nuisances
@@ -47,6 +52,13 @@ class Problems:
             delays = on_draws(self.gaps.models[fold].predict_grid, rows, count, seed)
         dynamics = fit_dynamics(self.nuisances.kernel, rows, self.recipe.objective, seed)
         return self._problem(rewards, delays, dynamics, rows)
+
+    @cached_property
+    def _margins(self) -> Floats:
+        sample, models = self.sample, self.nuisances.outcomes.models
+        count = draw_count(sample, len(models) * ERROR_DRAWS) // len(models) + 1
+        by_fold = [on_draws(m.predict_grid, sample, count, self.recipe.seed) for m in models]
+        return self.caution * jackknife_errors(by_fold, sample)
 
     def _held_out(self, fitted: CrossFit) -> Floats:
         """Each fold's model, at every state, on covariates of the rows that it never saw."""
@@ -70,6 +82,8 @@ class Problems:
     def _problem(
         self, rewards: Floats, delays: Floats | None, dynamics: Dynamics, sample: Sample
     ) -> Problem:
+        if self.caution and len(sample.space.queues):
+            rewards = with_caution(rewards, sample, self._margins)
         space, rewards = sample.space, no_better_beyond(rewards, sample)
         if delays is not None:
             # The learned effect on the inter-arrival time takes the place of the kernel's.

@@ -10,6 +10,7 @@ P             nuisances.dynamics                    V           Solution.values
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from importlib import import_module
+from math import inf
 from typing import ClassVar
 
 from sactfw.core.arrays import Ints
@@ -59,10 +60,14 @@ class Sact(Method):
     price_work: bool | None = field(default=None, kw_only=True)
     """Where the log has departures, charge each unit for its expected work. Default: yes, unless
     a kernel or solver is chosen, whose thresholds this would replace."""
+    caution: float = field(default=0.75, kw_only=True)
+    """Standard errors taken off the rewards at long queues that the log seldom saw. 0 plans as if
+    the model were right there."""
 
     def __post_init__(self) -> None:
         require(self.folds >= 1, "method.folds", "at least 1", self.folds)
         require(0 < self.clip < 0.5, "method.clip", "between 0 and 0.5", self.clip)
+        require(0 <= self.caution < inf, "method.caution", "at least 0", self.caution)
         require(self.draws >= 1, "method.draws", "at least 1", self.draws)
         require(
             self.baseline_reward in ESTIMATORS,
@@ -97,7 +102,9 @@ class Sact(Method):
         # Line 3: on held-out rows, build r_0 and the Bellman operator.
         recipe.progress("Solving for the thresholds")
         baseline = ESTIMATORS[self.baseline_reward]
-        problems = Problems(sample, recipe, nuisances, gaps, baseline, self.clip, self.draws)
+        problems = Problems(
+            sample, recipe, nuisances, gaps, baseline, self.clip, self.draws, self.caution
+        )
 
         # Lines 4 to 8: solve for V. solver=rvi is the paper's relative value iteration.
         solution = solve_parts(recipe.solver, problems.of_all_folds())

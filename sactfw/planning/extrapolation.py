@@ -1,9 +1,15 @@
-"""Caution about queues longer than any in the log."""
+"""Caution about queues so long that the log says little or nothing about them.
+
+Short queues need none: a rule that misjudges them forgoes a little, but nothing runs away.
+"""
 
 import numpy as np
 
-from sactfw.core.arrays import Floats
+from sactfw.core.arrays import Floats, Ints
 from sactfw.core.sample import Sample
+
+# With this many rows at a length or beyond it, the model is half trusted there.
+HALF_TRUSTED = 50
 
 
 def no_better_beyond(rewards: Floats, sample: Sample) -> Floats:
@@ -14,8 +20,37 @@ def no_better_beyond(rewards: Floats, sample: Sample) -> Floats:
     space, rewards = sample.space, rewards.copy()
     for queue in space.queues:
         length = space.values[:, queue]
-        shorter = space.locate(space.values - (np.arange(space.values.shape[1]) == queue))
+        shorter = _shorter(sample, queue)
         for unseen in np.unique(length[length > length[sample.state].max()]):
             states = length == unseen
             rewards[states] = np.minimum(rewards[states], rewards[shorter[states]])
     return rewards
+
+
+def with_caution(rewards: Floats, sample: Sample, margins: Floats) -> Floats:
+    """As far as a length is not trusted, rewards rise less toward it, and lose its margin."""
+    space, least = sample.space, np.ones(len(sample.space))
+    for queue in space.queues:
+        length, shorter = space.values[:, queue], _shorter(sample, queue)
+        rows = len(sample) - np.searchsorted(np.sort(length[sample.state]), length)
+        trust, steps = rows / (rows + HALF_TRUSTED), rewards - rewards[shorter]
+        rewards, least = rewards.copy(), np.minimum(least, trust)
+        for own in np.unique(length)[1:]:
+            at = np.flatnonzero((length == own) & (length[shorter] == own - 1))
+            rise = np.maximum(steps[at], 0) * (1 - trust[at, None, None])
+            rewards[at] = rewards[shorter[at]] + steps[at] - rise
+    return rewards - ((1 - least) * margins)[:, None, None]
+
+
+def jackknife_errors(by_fold: list[Floats], sample: Sample) -> Floats:
+    """Of what each state is worth beside the log's own, from each fold's rewards on like draws."""
+    feasible, worth = sample.space.feasible[:, None], []
+    for rewards in by_fold:
+        best = np.where(feasible, rewards, -np.inf).max(axis=2).mean(axis=1)
+        worth.append(best - best[sample.state].mean())
+    return np.sqrt((len(worth) - 1) * np.var(worth, axis=0))
+
+
+def _shorter(sample: Sample, queue: int) -> Ints:
+    values = sample.space.values
+    return sample.space.locate(values - (np.arange(values.shape[1]) == queue))

@@ -32,8 +32,12 @@ def sactfw_models() -> dict[str, str]:
     """The default learner's and work model's, which predict without SciPy."""
     return {
         "exponential": "sactfw_learners.exponential:Exponential",
+        "hurdle": "sactfw_learners.hurdle:Hurdle",
         "terms": "sactfw_learners.terms.model:Terms",
         "terms.ranges": "sactfw_learners.terms.pieces:Ranges",
+        "terms.soft": "sactfw_learners.terms.model:SoftTerms",
+        "derived": "sactfw_learners.single_index:Derived",
+        "derived.model": "sactfw_learners.single_index:OnDerived",
         "scores": "sactfw_learners.single_index:Scores",
         "scores.model": "sactfw_learners.single_index:Scored",
     }

@@ -5,19 +5,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from sactfw.plugin import Blend, CrossFit, Floats, Ints, Learner, Model, Sample, in_parallel
+from sactfw_learners.amounts import fit_hurdle, usual_rewards
 from sactfw_learners.boosting import Booster, Boosting, summed, taken, thinned
-from sactfw_learners.single_index import Scored, find_scores
+from sactfw_learners.indices.fitting import with_indices
 from sactfw_learners.stacking import Evidence, stack
 from sactfw_learners.terms.fitting import TermFitter
-from sactfw_learners.varying_coefficient import VaryingCoefficient, is_binary
+from sactfw_learners.varying_coefficient import fitter_for, is_binary
 
 PLAIN = "varying coefficients"
 LOGISTIC = "logistic varying coefficients"
+HURDLE = "the chance of an amount times its size"
 SINGLE_INDEX = "varying coefficients on single-index terms"
 BOOSTED_RESIDUALS = "varying coefficients with residual boosting"
 TREES = "boosted trees"
 # The weights to expect before any evidence: trees do not extrapolate to rarely visited states.
-PRIOR = {PLAIN: 1.0, LOGISTIC: 2.0, SINGLE_INDEX: 0.5, BOOSTED_RESIDUALS: 0.2, TREES: 0.0}
+PRIOR = {
+    PLAIN: 1.0,
+    LOGISTIC: 2.0,
+    HURDLE: 20.0,
+    SINGLE_INDEX: 0.5,
+    BOOSTED_RESIDUALS: 0.2,
+    TREES: 0.0,
+}
 
 WORTH_TREES = 8.0
 
@@ -53,18 +62,21 @@ def _candidates(
     sample: Sample, held_out: np.ndarray, binary: bool, seed: int
 ) -> tuple[Candidates, Sample, Floats]:
     """Models fitted without the held-out rows, and some of those rows with their weights."""
-    options, training = VaryingCoefficient(), sample.take(~held_out)
-    fitter = TermFitter(training, options.search_rows, options.rounds, seed)
-    plain = fitter.linear(weighted=not binary)
+    training = sample.take(~held_out)
+    fitter, usual = fitter_for(training, seed), None if binary else usual_rewards(training)
+    plain = fitter.linear(weighted=not binary and usual is None)
     found: Candidates = {PLAIN: plain.model}
-    if binary:
-        found[LOGISTIC] = fitter.logistic()
     rows = thinned(training)
-    if scores := find_scores(plain.model, rows):
-        fitter = TermFitter(scores.extend_sample(rows), options.search_rows, options.rounds, seed)
-        found[SINGLE_INDEX] = Scored(
-            scores, fitter.logistic() if binary else fitter.linear(True).model
-        )
+    if binary:
+        logistic = fitter.logistic()
+        found[LOGISTIC] = logistic.model
+        indexed = with_indices(rows, logistic, TermFitter.logistic)
+    elif usual is not None:
+        found[HURDLE], indexed = fit_hurdle(training, usual, seed), None
+    else:
+        indexed = with_indices(rows, plain, lambda fitter, start: fitter.linear(True, start))
+    if indexed:
+        found[SINGLE_INDEX] = indexed[0]
     residual = rows.reward - taken(plain.model, rows)
     weight = plain.weights(rows, residual)
     booster = Booster(rows, residual, weight, seed)

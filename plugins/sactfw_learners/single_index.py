@@ -1,21 +1,15 @@
-"""Weighted sums of many covariates, such as a risk score, offered to a model as new covariates.
+"""A fitted model on weighted sums of covariates, such as a risk score, and on derived columns.
 
-Terms in one or two covariates cannot bend along a direction that many share. A first model's
-slopes show those directions.
+It is apart from the fitting, so that deciding needs no SciPy.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sactfw.plugin import Floats, Model, Sample, Saved
-from sactfw_learners.boosting import thinned
-from sactfw_learners.terms.model import Terms
+from sactfw.plugin import Floats, Ints, Model, Sample, Saved
 
-PROBES = 200
-MOST_COVARIATES = 40
-# A direction must hold this share of the slopes, and spread over this many covariates.
-SMALLEST_SHARE, FEWEST_COVARIATES = 0.05, 2.5
+NO_LEVEL = -1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,31 +43,43 @@ class Scored(Model):
         return self.model.predict_grid(self.scores.extend(x), s)
 
 
-def find_scores(model: Terms, sample: Sample) -> Scores | None:
-    """The main directions of the model's effects and level, unless single covariates are them."""
-    ranges, width = model.ranges, sample.x.shape[1]
-    numeric = np.flatnonzero(sample.levels == 0)
-    if not FEWEST_COVARIATES < len(numeric) <= MOST_COVARIATES:
-        return None
-    rows = thinned(sample, PROBES)
-    x, s = np.where(np.isnan(rows.x), ranges.fill[:width], rows.x), rows.s
-    shifts = (np.eye(width) * ranges.scale[:width])[numeric, None] / 2
-    states = np.tile(s, (len(numeric), 1))
-    up, down = (model.predict((x + d * shifts).reshape(-1, width), states) for d in (1, -1))
-    slopes = (up - down).reshape(len(numeric), len(x), -1)
-    effects = (slopes[:, :, 1:] - slopes[:, :, :1]).reshape(len(numeric), -1)
-    directions = [*_shared_directions(effects, 2), *_shared_directions(slopes[:, :, 0], 1)]
-    if not directions:
-        return None
-    loadings = np.zeros((width, len(directions)))
-    loadings[numeric] = np.column_stack(directions) / ranges.scale[numeric, None]
-    return Scores(ranges.fill[:width], ranges.low[:width], ranges.high[:width], loadings)
+@dataclass(frozen=True, eq=False)
+class Derived(Saved):
+    """More numbers for each unit: skewed covariates straightened, and values of levels."""
+
+    kind, since_format = "derived", 2
+    skewed: Ints
+    origins: Floats
+    units: Floats
+    """A skewed covariate becomes asinh((x - origin) / unit), which can be its logarithm."""
+    categories: Ints
+    values: tuple[Floats, ...]
+    """For each category, levels by new columns. The last row is for what is missing or new."""
+    replaced: Ints
+    """The categories that only their values stand for from here on."""
+
+    def extend(self, x: Floats) -> Floats:
+        parts = [x, np.arcsinh((x[:, self.skewed] - self.origins) / self.units)]
+        for column, values in zip(self.categories, self.values, strict=True):
+            parts.append(values[codes_of(x[:, column], len(values) - 1)])
+        extended = np.hstack(parts)
+        extended[:, self.replaced] = np.nan
+        return extended
 
 
-def _shared_directions(slopes: Floats, most: int) -> list[Floats]:
-    sizes, directions = np.linalg.eigh(slopes @ slopes.T)
-    return [
-        direction
-        for size, direction in zip(sizes[::-1][:most], directions.T[::-1], strict=False)
-        if size > SMALLEST_SHARE * sizes.sum() and 1 / (direction**4).sum() > FEWEST_COVARIATES
-    ]
+def codes_of(raw: Floats, count: int) -> Ints:
+    """Each row's level, or `count` where it has none of that many."""
+    return np.where((raw >= 0) & (raw < count), raw, count).astype(int)
+
+
+@dataclass(frozen=True)
+class OnDerived(Model):
+    kind, since_format = "derived.model", 2
+    derived: Derived
+    model: Model
+
+    def predict(self, x: Floats, s: Floats) -> Floats:
+        return self.model.predict(self.derived.extend(x), s)
+
+    def predict_grid(self, x: Floats, s: Floats) -> Floats:
+        return self.model.predict_grid(self.derived.extend(x), s)

@@ -48,8 +48,10 @@ class Evidence:
 def stack(evidence: list[Evidence], prior: Floats) -> Floats:
     """Non-negative weights that add up to one. Small ones are dropped, to keep decisions quick."""
     size = len(prior)
-    gram = PRIOR_STRENGTH * np.eye(size) + sum(part.gram for part in evidence)
-    overlap = PRIOR_STRENGTH * prior + sum(part.overlap for part in evidence)
+    # One wild candidate must not leave the rest of the matrix to rounding.
+    strength = PRIOR_STRENGTH + 1e-9 * sum(part.gram.trace() for part in evidence)
+    gram = strength * np.eye(size) + sum(part.gram for part in evidence)
+    overlap = strength * prior + sum(part.overlap for part in evidence)
     unit_sum = 1e4 * gram.trace()
     root = np.linalg.cholesky(gram + unit_sum)
     weights = nnls(root.T, np.linalg.solve(root, overlap + unit_sum))[0]

@@ -30,3 +30,8 @@ class VaryingCoefficient(Learner):
     def fit(self, sample: Sample, seed: int) -> Model:
         fitter = TermFitter(sample, self.search_rows, self.rounds, seed)
         return fitter.linear(self.weighted and not is_binary(sample)).model
+
+
+def fitter_for(sample: Sample, seed: int) -> TermFitter:
+    """With the learner's default options."""
+    return TermFitter(sample, VaryingCoefficient.search_rows, VaryingCoefficient.rounds, seed)

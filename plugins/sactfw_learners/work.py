@@ -7,8 +7,7 @@ import numpy as np
 from sactfw.plugin import Floats, Model, Sample, Work, fit_trees
 from sactfw_learners.boosting import RewardTrees, summed, taken, thinned
 from sactfw_learners.exponential import Exponential
-from sactfw_learners.terms.fitting import TermFitter
-from sactfw_learners.varying_coefficient import VaryingCoefficient
+from sactfw_learners.varying_coefficient import fitter_for
 
 # Standard errors by which held-out rows must gain from trees on top of the terms.
 MARGIN = 2.5
@@ -46,8 +45,7 @@ class Auto(Work):
 
 
 def _terms(sample: Sample, seed: int) -> Model:
-    options = VaryingCoefficient()
-    return TermFitter(sample, options.search_rows, options.rounds, seed).gamma()
+    return fitter_for(sample, seed).gamma().model
 
 
 def _trees(sample: Sample, offset: Floats | None, seed: int) -> Model:

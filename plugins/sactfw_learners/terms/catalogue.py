@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sactfw.plugin import Floats, Ints
-from sactfw_learners.terms.pieces import Piece, Shape, Table
+from sactfw_learners.terms.pieces import HINGES, Piece, Shape, Table
 
 BINS = 16
 MOST_LEVELS = 24
@@ -14,7 +14,6 @@ FEWEST_ROWS = 8
 # How many effectively different pieces a shape has in one column.
 _VARIANTS: dict[int, int] = {Shape.LINE: 1, Shape.SQUARE: 2, Shape.MISSING: 1}
 _KNOTTED_VARIANTS = 8
-_HINGES = (Shape.RISE, Shape.FALL, Shape.VEE)
 
 
 def novelty(piece: Piece, table: Table) -> float:
@@ -97,11 +96,11 @@ def _binned(table: Table, column: int) -> tuple[Ints, Floats, list[Piece], Float
             pieces.append(table.line(column))
         if len(knots) > 1:
             pieces.append(table.line(column, Shape.SQUARE))
-            shapes = (Shape.ABOVE, *_HINGES)
+            shapes = (Shape.ABOVE, *HINGES)
             pieces += [Piece(column, shape, knot) for shape in shapes for knot in knots.tolist()]
     if FEWEST_ROWS <= missing.sum() < len(raw):
         pieces.append(Piece(column, Shape.MISSING))
-    shapes_of, knots_of = np.array([p[1:] for p in pieces]).reshape(-1, 2).T
+    shapes_of, knots_of = np.array([p[1:3] for p in pieces]).reshape(-1, 2).T
     table_of = np.empty((len(pieces), len(centres)))
     for shape in np.unique(shapes_of):
         same = shapes_of == shape

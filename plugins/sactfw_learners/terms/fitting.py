@@ -28,12 +28,38 @@ Linearised = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
+class Found:
+    """What a search has found, from which another fit can go on."""
+
+    terms: list[Term]
+    fitted: Floats
+    """Their sum on the searched rows."""
+    weight: Floats
+    noise: Noise = EVEN
+
+
+@dataclass(frozen=True)
 class Fitted:
     model: Terms
-    noise: Noise
+    terms: list[Term]
+    """Those that the search chose. The model also has families of small ones."""
+    noise: Noise = EVEN
+    linearised: Linearised | None = None
 
     def weights(self, sample: Sample, residual: Floats) -> Floats:
         return self.noise.weights(Table(sample, self.model.ranges), residual)
+
+    def linear(self, sample: Sample) -> Floats:
+        """The sum of terms for the action that each row got, before any link."""
+        sums = replace(self.model, logistic=None).predict(sample.x, sample.s)
+        return sums[np.arange(len(sample)), sample.action]
+
+    def working(self, sample: Sample) -> tuple[Floats, Floats]:
+        """The target and weights of the least-squares problem that is nearest at this fit."""
+        linear = self.linear(sample)
+        if self.linearised:
+            return self.linearised(linear, sample.reward)
+        return sample.reward, self.weights(sample, sample.reward - linear)
 
 
 class TermFitter:
@@ -47,30 +73,40 @@ class TermFitter:
         self.table = Table(self.searched, ranges_of(self.searched))
         self.catalogue = Catalogue(self.table)
 
-    def linear(self, weighted: bool) -> Fitted:
+    def find(self, weighted: bool, start: Found | None = None) -> Found:
+        """Searches for the mean's terms and the noise's in turn."""
         table, reward = self.table, self.searched.reward
         weight, noise = np.ones(table.rows), EVEN
-        terms, fitted = self._search(reward, weight, [], self.rounds // 2 + 1)
-        for _ in range(2 if weighted else 0):
+        if start is None:
+            terms, fitted = self.search(reward, weight, [], self.rounds // 2 + 1)
+        else:
+            terms, fitted = start.terms, start.fitted
+        deep = start is None
+        for _ in range((1 if start else 2) if weighted else 0):
             noise = fit_noise(table, self.catalogue, reward - fitted, noise)
             weight = noise.weights(table, reward - fitted)
             if noise.is_even:
                 break
-            terms, fitted = self._search(reward, weight, terms, self.rounds // 2)
+            terms, fitted = self.search(reward, weight, terms, self.rounds // 2, deep)
+            deep = False
         if noise.is_even:
-            terms, fitted = self._search(reward, weight, terms, self.rounds // 2)
-        rough = np.linalg.lstsq(table.design(terms).T, fitted)[0]
-        centre = float(reward.mean())
+            terms, fitted = self.search(reward, weight, terms, self.rounds // 2, deep)
+        return Found(terms, fitted, weight, noise)
+
+    def linear(self, weighted: bool, start: Found | None = None) -> Fitted:
+        table, reward, found = self.table, self.searched.reward, self.find(weighted, start)
+        terms, noise, centre = found.terms, found.noise, float(reward.mean())
+        rough = self._coefficients(found)
 
         def working(part: Table, target: Floats) -> tuple[Floats, Floats]:
             return target - centre, noise.weights(part, target - rough @ part.design(terms))
 
-        groups = groups_for(table, self.catalogue, terms, reward - fitted, weight)
+        groups = groups_for(table, self.catalogue, terms, reward - found.fitted, found.weight)
         kept, beta = self._shrink(groups, working)
         beta[0] += centre
-        return Fitted(self._model(kept, beta), noise)
+        return Fitted(self._model(kept, beta), terms, noise)
 
-    def logistic(self) -> Terms:
+    def logistic(self, start: Found | None = None) -> Fitted:
         """For rewards with two values, by iteratively reweighted least squares."""
         reward = self.searched.reward
         low, high = float(self.sample.reward.min()), float(self.sample.reward.max())
@@ -80,36 +116,44 @@ class TermFitter:
             weight = expit(linear) * expit(-linear) + 1e-3
             return linear + ((target > low) - expit(linear)) / weight, weight
 
-        start = logit(((reward > low).sum() + 0.5) / (len(reward) + 1))
-        return replace(self._reweighted(start, linearised), logistic=(low, high))
+        level = logit(((reward > low).sum() + 0.5) / (len(reward) + 1))
+        fitted = self._reweighted(level, linearised, start)
+        return replace(fitted, model=replace(fitted.model, logistic=(low, high)))
 
-    def gamma(self) -> Terms:
+    def gamma(self, start: Found | None = None) -> Fitted:
         """The logarithm of the mean, for rewards above zero whose spread grows with it."""
 
         def linearised(linear: Floats, target: Floats) -> tuple[Floats, Floats]:
             return linear + target * np.exp(-linear) - 1, np.ones(len(target))
 
-        return self._reweighted(np.log(self.searched.reward.mean()), linearised)
+        return self._reweighted(np.log(self.searched.reward.mean()), linearised, start)
 
-    def _reweighted(self, start: float, linearised: Linearised) -> Terms:
+    def search(
+        self, target: Floats, weight: Floats, start: list[Term], rounds: int, deep: bool = False
+    ) -> tuple[list[Term], Floats]:
+        return search(self.table, self.catalogue, target, weight, start, rounds, deep)
+
+    def _coefficients(self, found: Found) -> Floats:
+        return np.linalg.lstsq(self.table.design(found.terms).T, found.fitted)[0]
+
+    def _reweighted(self, level: float, linearised: Linearised, start: Found | None) -> Fitted:
         table, reward = self.table, self.searched.reward
-        kept: list[Term] = [()]
-        beta = np.array([start])
+        kept: list[Term] = start.terms if start else [()]
+        terms, beta = kept, self._coefficients(start) if start else np.array([level])
 
         def working(part: Table, target: Floats) -> tuple[Floats, Floats]:
             return linearised(beta @ part.design(kept), target)
 
-        terms: list[Term] = [()]
         # Lines alone come first: against a constant, every curve of the link looks like a term.
-        for rounds in (0, self.rounds // 2, self.rounds // 4):
+        for rounds in (0, self.rounds // 2, self.rounds // 4)[2 if start else 0 :]:
             target, weight = working(table, reward)
-            terms, fitted = self._search(target, weight, terms, rounds)
+            terms, fitted = self.search(target, weight, terms, rounds, deep=start is None)
             groups = groups_for(table, self.catalogue, terms, target - fitted, weight)
             for _ in range(NEWTON_STEPS):
                 kept, beta, stride = self._toward(kept, beta, *self._shrink(groups, working))
                 if stride < SETTLED:
                     break
-        return self._model(kept, beta)
+        return Fitted(self._model(kept, beta), terms, linearised=linearised)
 
     def _toward(
         self, terms: list[Term], beta: Floats, aim_terms: list[Term], aim: Floats
@@ -124,11 +168,6 @@ class TermFitter:
         for term, coefficient in zip(aim_terms, aim, strict=True):
             mixed[term] = mixed.get(term, 0.0) + share * coefficient
         return list(mixed), np.array(list(mixed.values())), stride
-
-    def _search(
-        self, target: Floats, weight: Floats, start: list[Term], rounds: int
-    ) -> tuple[list[Term], Floats]:
-        return search(self.table, self.catalogue, target, weight, start, rounds)
 
     def _shrink(self, groups: list[Group], working: Working) -> tuple[list[Term], Floats]:
         listed: list[Term] = [(), *(term for group in groups for term in group.terms)]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sactfw.plugin import Floats, Ints, Model
-from sactfw_learners.terms.pieces import Ranges, Term, shaped
+from sactfw_learners.terms.pieces import Ranges, Shape, Term, shaped, softened
 
 ROWS_AT_ONCE = 1024
 
@@ -36,13 +36,16 @@ class Terms(Model):
             if term and term[-1].column == action:
                 term, applies = term[:-1], np.eye(n_actions)[int(term[-1].knot)]
             products[term] = products.get(term, np.zeros(n_actions)) + weight * applies
-        pieces = sorted({p for term in products for p in term}, key=lambda p: (p.shape, p))
+        pieces = sorted({p for term in products for p in term}, key=lambda p: (p.shape, p.width, p))
         position = {piece: i for i, piece in enumerate(pieces)}
         factors = np.full((len(products), max(1, *map(len, products))), -1)
         for row, term in zip(factors, products, strict=True):
             row[: len(term)] = [position[piece] for piece in term]
-        table = np.array(pieces, dtype=float).reshape(-1, 3)
-        return Terms(ranges, table, factors, np.array(list(products.values())))
+        table = np.array(pieces, dtype=float).reshape(-1, 4)
+        coefficients = np.array(list(products.values()))
+        if any(piece.width or piece.shape == Shape.SIGN for piece in pieces):
+            return SoftTerms(ranges, table, factors, coefficients)
+        return Terms(ranges, table[:, :3], factors, coefficients)
 
     def predict(self, x: Floats, s: Floats) -> Floats:
         columns = np.concatenate([x, s], axis=1).T
@@ -62,12 +65,15 @@ class Terms(Model):
 
     def _pieces(self, columns: Floats) -> Floats:
         """Pieces by rows, and a last row of ones for the padding."""
-        column, knot = self._columns, self.pieces[:, 2:]
+        column, knot = self._columns, self.pieces[:, 2:3]
         raw = columns[column]
         distance = self.ranges.distance(column[:, None], knot, raw)
         values = np.ones((len(self.pieces) + 1, columns.shape[1]))
-        for shape, rows in self._shapes:
-            values[rows] = shaped(shape, distance[rows], knot[rows], raw[rows])
+        for shape, soft, rows in self._shapes:
+            if soft:
+                values[rows] = softened(shape, distance[rows], self.pieces[rows, 3:])
+            else:
+                values[rows] = shaped(shape, distance[rows], knot[rows], raw[rows])
         return values
 
     def _products(self, pieces: Floats) -> Floats:
@@ -87,6 +93,15 @@ class Terms(Model):
         return self.pieces[:, 0].astype(int)
 
     @cached_property
-    def _shapes(self) -> list[tuple[int, slice]]:
-        found = np.unique(self.pieces[:, 1], return_index=True, return_counts=True)
-        return [(int(shape), slice(i, i + count)) for shape, i, count in zip(*found, strict=True)]
+    def _shapes(self) -> list[tuple[int, bool, slice]]:
+        """The runs of pieces that share a shape, and are all soft or all sharp."""
+        runs = 2 * self.pieces[:, 1].astype(int) + self.pieces[:, 3:].any(axis=1)
+        found = zip(*np.unique(runs, return_index=True, return_counts=True), strict=True)
+        return [(int(run // 2), bool(run % 2), slice(i, i + count)) for run, i, count in found]
+
+
+@dataclass(frozen=True, eq=False)
+class SoftTerms(Terms):
+    """With signs among the pieces, or widths as their fourth column, which format 1 lacks."""
+
+    kind, since_format = "terms.soft", 2

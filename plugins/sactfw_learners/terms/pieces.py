@@ -23,9 +23,11 @@ class Shape(IntEnum):
     VEE = 6
     LEVEL = 7
     MISSING = 8
+    SIGN = 9
 
 
 STEPS = (Shape.ABOVE, Shape.BELOW)
+HINGES = (Shape.RISE, Shape.FALL, Shape.VEE)
 _OF_DISTANCE: dict[int, Callable[[Floats], np.ndarray]] = {
     Shape.LINE: lambda u: u,
     Shape.SQUARE: np.square,
@@ -34,6 +36,16 @@ _OF_DISTANCE: dict[int, Callable[[Floats], np.ndarray]] = {
     Shape.RISE: lambda u: np.maximum(u, 0),
     Shape.FALL: lambda u: np.maximum(-u, 0),
     Shape.VEE: np.abs,
+    Shape.SIGN: lambda u: 2.0 * (u > 0) - 1,
+}
+# What each shape with a knot is to the left and right of it: a level, or for a hinge a slope.
+SIDES: dict[int, tuple[int, int]] = {
+    Shape.ABOVE: (0, 1),
+    Shape.BELOW: (1, 0),
+    Shape.SIGN: (-1, 1),
+    Shape.RISE: (0, 1),
+    Shape.FALL: (-1, 0),
+    Shape.VEE: (-1, 1),
 }
 
 
@@ -43,10 +55,21 @@ def shaped(shape: int, distance: Floats, knot: float | Floats, raw: Floats) -> n
     return raw == knot if shape == Shape.LEVEL else np.isnan(raw)
 
 
+def softened(shape: int, distance: Floats, width: float | Floats) -> Floats:
+    """The piece's mean when its knot has a logistic distribution of this width."""
+    (left, right), z = SIDES[shape], distance / width
+    if shape in HINGES:
+        rise = np.maximum(distance, 0) + width * np.log1p(np.exp(-np.minimum(np.abs(z), 40)))
+        return left * distance + (right - left) * rise
+    return left + (right - left) * (1 + np.tanh(z / 2)) / 2
+
+
 class Piece(NamedTuple):
     column: int
     shape: int
     knot: float = 0.0
+    width: float = 0.0
+    """How gradually it turns at the knot, on the column's scale."""
 
 
 Term = tuple[Piece, ...]
@@ -108,6 +131,8 @@ class Table:
         self.n_covariates = sample.x.shape[1]
         self.action = len(self.raw) - 1
         self.rows = len(sample)
+        self.fitted: dict[int, float] = {}
+        """For a column that was itself fitted to the rewards, the degrees of freedom it took."""
         self._known: dict[Piece, Floats] = {}
         self._ordered: dict[int, tuple[Floats, Ints]] = {}
 
@@ -126,8 +151,13 @@ class Table:
 
     def piece(self, piece: Piece) -> Floats:
         if piece not in self._known:
-            column, shape, knot = piece
-            values = self.ranges.evaluate(shape, column, knot, self.raw[column])
+            column, shape, knot, width = piece
+            if width:
+                values = softened(
+                    shape, self.ranges.distance(column, knot, self.raw[column]), width
+                )
+            else:
+                values = self.ranges.evaluate(shape, column, knot, self.raw[column])
             self._known[piece] = values.astype(np.float32)
         return self._known[piece]
 

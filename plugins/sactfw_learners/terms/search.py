@@ -7,6 +7,7 @@ import numpy as np
 from sactfw.plugin import Floats
 from sactfw_learners.terms.catalogue import FEWEST_ROWS, Catalogue, novelty
 from sactfw_learners.terms.pieces import STEPS, Piece, Table, Term, times
+from sactfw_learners.terms.products import hidden_products
 from sactfw_learners.terms.proposals import Proposer
 from sactfw_learners.terms.stepwise import stepwise
 
@@ -15,6 +16,8 @@ MOST_TERMS = 40
 RUN = 16
 # In noise variances: what a term must explain, and how much more for each of its pieces.
 TERM_COST, PIECE_COST = 3.0, 2.0
+# The same for each degree of freedom of a fitted column, and for a term on too few rows.
+FREEDOM_COST, UNSUPPORTED = 1.5, 1e9
 
 
 def search(
@@ -24,8 +27,12 @@ def search(
     weight: Floats,
     start: list[Term],
     rounds: int,
+    deep: bool = False,
 ) -> tuple[list[Term], Floats]:
-    """The terms, the constant first, and their fitted values, going on from the terms `start`."""
+    """The terms, the constant first, and their fitted values, going on from the terms `start`.
+
+    A deep search also looks for hidden products, until a round finds none.
+    """
     weight = weight / weight.mean()
     level, root = np.average(target, weights=weight), np.sqrt(weight)
     unit = np.sqrt(np.mean(weight * (target - level) ** 2))
@@ -37,7 +44,9 @@ def search(
         residual, earlier = target - fitted, set(terms)
         if len(terms) >= MOST_TERMS or np.mean(weight * residual**2) < 1e-7:
             break
-        proposed = [term for term in proposer.propose(terms, residual) if term not in earlier]
+        hidden = hidden_products(table, residual, weight) if deep else []
+        deep, offered = bool(hidden), dict.fromkeys([*proposer.propose(terms, residual), *hidden])
+        proposed = [term for term in offered if term not in earlier]
         terms, fitted = _select(table, terms, proposed, target, root, residual)
         if set(terms) == earlier:
             break
@@ -59,11 +68,19 @@ def _select(
     costs = _costs(table, pool, len(terms))
     if proposed:
         costs *= _noise_ratio(design, np.diag(gram), root * residual)
+    soft = [i for i, term in enumerate(pool) if any(piece.width for piece in term)]
+    costs[soft] += UNSUPPORTED * (_effective_rows(design[soft]) < FEWEST_ROWS / 2)
     chosen, beta = stepwise(
         gram, design @ scaled, float(scaled @ scaled), table.rows, costs, list(range(len(terms)))
     )
     fitted = beta @ design[chosen] / root
     return _with_exact_steps(table, [pool[i] for i in chosen], beta, fitted, target, root**2)
+
+
+def _effective_rows(design: Floats) -> Floats:
+    """Where soft pieces barely overlap, a huge coefficient can fit one row and ruin the next."""
+    squares = design**2
+    return squares.sum(axis=1) / np.maximum(squares.max(axis=1), 1e-300)
 
 
 def _noise_ratio(design: Floats, sizes: Floats, errors: Floats) -> Floats:
@@ -82,13 +99,17 @@ def _costs(table: Table, pool: list[Term], n_chosen: int) -> Floats:
     """A piece is paid for once: by the only term that has it, or by the first to bring it."""
 
     def family(piece: Piece) -> Piece:
-        return Piece(piece.column, STEPS[0], piece.knot) if piece.shape in STEPS else piece
+        return piece._replace(shape=STEPS[0]) if piece.shape in STEPS else piece
 
     uses = Counter(family(piece) for term in pool[:n_chosen] for piece in term)
+    columns = Counter(column for term in pool[:n_chosen] for column in {p.column for p in term})
     costs = np.zeros(len(pool))
     for i, term in enumerate(pool[1:], start=1):
         own = [piece for piece in term if uses[family(piece)] <= (i < n_chosen)]
         costs[i] = TERM_COST + PIECE_COST * len(term) + sum(novelty(p, table) for p in own)
+        if table.fitted:
+            brought = {p.column for p in term if columns[p.column] <= (i < n_chosen)}
+            costs[i] += FREEDOM_COST * sum(table.fitted.get(column, 0) for column in brought)
     return costs
 
 
@@ -97,7 +118,7 @@ def _with_exact_steps(
 ) -> tuple[list[Term], Floats]:
     """Move each covariate's step from the edge of a bin to where it fits best."""
     weight = weight / max(float(np.mean(weight * (target - fitted) ** 2)), 1e-12)
-    steps = {(p.column, p.knot) for t in terms for p in t if p.shape in STEPS}
+    steps = {(p.column, p.knot) for t in terms for p in t if p.shape in STEPS and not p.width}
     for column, knot in sorted(step for step in steps if step[0] < table.n_covariates):
         jump = np.zeros(table.rows)
         sides = {

@@ -1,4 +1,4 @@
-"""The long-run behaviour of one policy's Markov chain, from one sparse factorisation."""
+"""The long-run behaviour of one policy's Markov chain."""
 
 from __future__ import annotations
 
@@ -12,10 +12,8 @@ from sactfw.core.arrays import Floats
 
 if TYPE_CHECKING:
     from scipy import sparse
-    from scipy.sparse.linalg import SuperLU
 
-# A probability of restarting at the anchor, too small to show, that leaves one recurrent class.
-RESTART = 1e-12
+    from sactfw.core.poisson import Poisson
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,23 +37,16 @@ class Chain:
     def stationary(self) -> Floats:
         """The share of decisions made in each state."""
         at_anchor = (np.arange(len(self.gaps)) == self.anchor).astype(float)
-        visits = np.maximum(self._factors.solve(at_anchor, trans="T"), 0)
+        visits = np.maximum(self._equation.solve(at_anchor, transposed=True), 0)
         return visits / visits.sum()
 
     @cached_property
     def _solved(self) -> Floats:
-        return self._factors.solve(np.asarray(self.rewards, dtype=float))
+        return self._equation.solve(np.asarray(self.rewards, dtype=float))
 
     @cached_property
-    def _factors(self) -> SuperLU:
-        """Of I - P with `gaps` in the anchor's column, whose unknown is the average reward."""
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
+    def _equation(self) -> Poisson:
+        from sactfw.core.poisson import Poisson  # Deciding needs no SciPy.
 
-        size, anchor = len(self.gaps), self.anchor
-        system = (sparse.eye_array(size) - (1 - RESTART) * self.transitions).tocsc()
-        gaps = sparse.csc_array(np.maximum(self.gaps, 1e-9 * self.gaps.mean())[:, None])
-        system = sparse.hstack([system[:, :anchor], gaps, system[:, anchor + 1 :]], "csc")
-        # The diagonal dominates, and pivoting freely would fill the factors of a wide kernel.
-        options = {"SymmetricMode": True}
-        return splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)
+        gaps = np.maximum(self.gaps, 1e-9 * self.gaps.mean())
+        return Poisson(self.transitions, gaps, self.anchor)

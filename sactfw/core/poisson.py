@@ -1,0 +1,110 @@
+"""A chain's Poisson equation: I - P with the gaps in the anchor's column.
+
+That column's unknown is the average reward. Over several long queues the factors of this matrix
+are slow and large, mostly through rare long moves. A sketch of the chain without those is cheap
+to factorise, and as a preconditioner leads GMRES to the same answer in a few dozen steps.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.linalg import LinearOperator, SuperLU, gmres, splu
+
+from sactfw.core.arrays import Floats
+
+# A probability of restarting at the anchor, too small to show, that leaves one recurrent class.
+RESTART = 1e-12
+FEWEST_MOVES_TO_SKETCH = 100_000
+# A sketch drops the moves below this share of their state's likeliest, and must drop most.
+RARE, MOST_KEPT = 0.03, 0.3
+# States as many steps from the anchor. Fewer, as along one queue, give factors that hardly fill.
+LEAST_WIDTH = 40
+ROUNDS, STEPS_A_ROUND = 4, 100
+# The residual, as a share of the equation's terms, that rounding leaves in a direct solve too.
+ROUNDING = 2e-15
+
+
+@dataclass(frozen=True, eq=False)
+class Poisson:
+    transitions: sparse.csr_array
+    gaps: Floats
+    anchor: int
+
+    def solve(self, right: Floats, transposed: bool = False) -> Floats:
+        found = None if self._sketch is None else self._iterate(self._sketch, right, transposed)
+        return self._factors.solve(right, "T" if transposed else "N") if found is None else found
+
+    @cached_property
+    def _factors(self) -> SuperLU:
+        size, anchor = len(self.gaps), self.anchor
+        system = (sparse.eye_array(size) - (1 - RESTART) * self.transitions).tocsc()
+        gaps = sparse.csc_array(self.gaps[:, None])
+        system = sparse.hstack([system[:, :anchor], gaps, system[:, anchor + 1 :]], "csc")
+        # The diagonal dominates, and pivoting freely would fill the factors of a wide kernel.
+        options = {"SymmetricMode": True}
+        return splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)
+
+    @cached_property
+    def _sketch(self) -> "Poisson | None":
+        """None where the chain's own factors cost little more."""
+        size, count = len(self.gaps), self.transitions.nnz
+        if count < FEWEST_MOVES_TO_SKETCH:
+            return None
+        moves = self.transitions.tocoo()
+        chances, likeliest = np.where(moves.row == moves.col, 0, moves.data), np.zeros(size)
+        np.maximum.at(likeliest, moves.row, chances)
+        kept = np.flatnonzero(chances > RARE * likeliest[moves.row])
+        if len(kept) > MOST_KEPT * count:
+            return None
+        # The graph routines of older SciPy take only 32-bit indices.
+        rows, columns = (own[kept].astype(np.int32) for own in moves.coords)
+        common = sparse.csr_array((chances[kept], (rows, columns)), moves.shape)
+        steps = dijkstra(common, directed=False, indices=self.anchor, unweighted=True)
+        if np.bincount(steps[np.isfinite(steps)].astype(int)).max() < LEAST_WIDTH:
+            return None
+        stays = sparse.diags_array(1 - common.sum(axis=1))
+        return Poisson(common + stays, self.gaps, self.anchor)
+
+    def _iterate(self, sketch: "Poisson", right: Floats, transposed: bool) -> Floats | None:
+        """None unless the answer soon becomes as exact as a direct one."""
+        times = self._times_transposed if transposed else self._times
+
+        def roughly(residual: Floats) -> Floats:
+            return sketch._factors.solve(residual, "T" if transposed else "N")
+
+        # The anchor's row or column is in units of time, and must not swamp the others.
+        size, unit = len(right), self.gaps.mean()
+        of_rows, of_unknowns = np.ones((2, size))
+        (of_rows if transposed else of_unknowns)[self.anchor] = 1 / unit if transposed else unit
+        operator = LinearOperator(
+            (size, size), lambda step: of_rows * times(roughly(step / of_rows)), dtype=float
+        )
+        found, before = roughly(right), np.inf
+        for _ in range(ROUNDS):
+            residual = of_rows * (right - times(found))
+            error = np.abs(residual).sum()
+            allowed = ROUNDING * (np.abs(found) @ of_unknowns + np.abs(right) @ of_rows)
+            if error <= allowed:
+                return found
+            if not error < before / 10:
+                break
+            enough = allowed / np.sqrt(size)
+            step, _ = gmres(
+                operator, residual, rtol=1e-13, atol=enough, restart=STEPS_A_ROUND, maxiter=1
+            )
+            found, before = found + roughly(step / of_rows), error
+        return None
+
+    def _times(self, unknowns: Floats) -> Floats:
+        values = unknowns.copy()
+        values[self.anchor] = 0
+        ahead = (1 - RESTART) * (self.transitions @ values)
+        return values - ahead + unknowns[self.anchor] * self.gaps
+
+    def _times_transposed(self, visits: Floats) -> Floats:
+        balance = visits - (1 - RESTART) * (visits @ self.transitions)
+        balance[self.anchor] = (visits * self.gaps).sum()
+        return balance

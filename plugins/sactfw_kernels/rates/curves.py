@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import softmax
 
 from sactfw.plugin import Floats
 
@@ -33,7 +32,8 @@ class Curves:
         scale = (events.sum() + 0.5) / np.maximum(self.values @ exposure, 1e-9 * exposure.sum())
         rates = scale[:, None] * self.values
         evidence = self.log_prior + np.log(np.maximum(rates, 1e-300)) @ events
-        rate = softmax(evidence) @ rates
+        weights = np.exp(evidence - evidence.max())
+        rate = weights @ rates / weights.sum()
         return rate if strict else rate * deviations(events, rate * exposure), self.names[
             evidence.argmax()
         ]

@@ -15,6 +15,8 @@ from sactfw_kernels.rates.paths import Paths
 
 EM_STEPS, EM_STEPS_WITHOUT_TIMES = 6, 25
 NEGLIGIBLE = 1e-6
+# With so few points, a sparse product costs more to set up than a dense one to finish.
+MOST_DENSE_POINTS = 100
 # A point beyond the log's states turns arrivals away if this many were due there and none came.
 FEWEST_DUE = 4.0
 
@@ -120,28 +122,40 @@ def _until_arrival(lattice: Lattice, rates: Floats, start: Ints) -> tuple[sparse
         shape=(size, size),
     )
     distinct, copy = np.unique(start, return_inverse=True)
-    passing = sparse.eye_array(size, format="csr")[distinct]
-    steps = []
+    visits = _visits(departure, distinct)
+    return (visits @ sparse.diags_array(rates[0] / total))[copy], (visits @ (1 / total))[copy]
+
+
+def _visits(departure: sparse.csr_array, start: Ints) -> sparse.csr_array:
+    """Starts by points: the probability of passing that point before the next arrival."""
+    size, steps = departure.shape[0], []
+    if size <= MOST_DENSE_POINTS:
+        shares, moves = np.eye(size)[start], departure.toarray()
+        while shares.any():
+            steps.append(shares)
+            shares = shares @ moves
+            shares[shares < NEGLIGIBLE] = 0
+        return sparse.csr_array(sum(steps))
+    passing = sparse.eye_array(size, format="csr")[start]
     while passing.nnz:
-        steps.append(passing.tocoo())
+        steps.append(passing)
         passing = passing @ departure
         passing.data[passing.data < NEGLIGIBLE] = 0
         passing.eliminate_zeros()
-    probability, row, point = (
-        np.concatenate(p) for p in zip(*((s.data, *s.coords) for s in steps), strict=True)
-    )
-    visits = sparse.csr_array((probability, (row, point)), shape=passing.shape)
-    return (visits @ sparse.diags_array(rates[0] / total))[copy], (visits @ (1 / total))[copy]
+    every = sparse.vstack(steps, "csr").tocoo()
+    return sparse.csr_array((every.data, (every.row % len(start), every.col)), passing.shape)
 
 
 def _context_moves(lattice: Lattice, sample: Sample) -> sparse.csr_array:
     """Points by states: the context moves on its own, as often as the log shows."""
-    context, count = lattice.context_of_state, lattice.shape[0]
+    context, count, size = lattice.context_of_state, lattice.shape[0], lattice.points.shape[1]
+    nearest = np.ones(size), lattice.nearest_state, np.arange(size + 1)
+    to_state = sparse.csr_array(nearest, (size, len(lattice.space)))
+    if count == 1:
+        return to_state
     moves = sparse.csr_array(
         (np.ones(len(sample)), (context[sample.state], context[sample.next_state])),
         shape=(count, count),
     )
     moves = normalised(moves + sparse.diags_array((moves.sum(axis=1) == 0).astype(float)))
-    size = lattice.points.shape[1]
-    to_state = sparse.eye_array(len(lattice.space), format="csr")[lattice.nearest_state]
     return (sparse.kron(moves, sparse.eye_array(size // count)) @ to_state).tocsr()

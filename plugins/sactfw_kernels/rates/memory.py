@@ -14,15 +14,15 @@ SIGNIFICANT = 3.0
 
 def comes_in_bursts(departures: Floats, start: Ints, gap: Floats) -> bool:
     """Whether more departures from a queue than its length implies are followed by more again."""
-    cell = np.unique(start, return_inverse=True)[1]
+    rows = np.maximum(np.bincount(start), 1)
 
     def centred(values: Floats) -> Floats:
-        return values - (np.bincount(cell, values) / np.bincount(cell))[cell]
+        return values - (np.bincount(start, values) / rows)[start]
 
     wait = centred(np.minimum(gap, np.quantile(gap, 0.99)))
     left = centred(departures)
-    slope = np.bincount(cell, left * wait) / np.maximum(np.bincount(cell, wait**2), 1e-300)
-    surprise = left - slope[cell] * wait
+    slope = np.bincount(start, left * wait) / np.maximum(np.bincount(start, wait**2), 1e-300)
+    surprise = left - slope[start] * wait
     past = np.convolve(surprise, np.append(0, DECAY ** np.arange(LAGS)))[: len(surprise)]
     agreement = surprise * centred(past)
     return bool(agreement.sum() > SIGNIFICANT * np.linalg.norm(agreement) > 1e-6)

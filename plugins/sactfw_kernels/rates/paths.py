@@ -5,8 +5,10 @@ reweighted as the rates are refined, which is Monte Carlo EM. With one queue the
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from sactfw.plugin import Floats, Ints
 from sactfw_kernels.rates.lattice import Lattice
@@ -21,10 +23,8 @@ class Paths:
     time: Floats | None
     orders: int
     """How many paths each pair has."""
-    path: Ints
-    """For each step of each path: its path, its point and its event (0 is the arrival)."""
-    point: Ints
-    event: Ints
+    steps: sparse.csr_array
+    """Paths by (events * points): 1 where the path has that event there. Event 0 is the arrival."""
 
     @staticmethod
     def between(lattice: Lattice, start: Ints, end: Ints, gap: Floats | None, seed: int) -> "Paths":
@@ -45,20 +45,25 @@ class Paths:
         first = np.searchsorted(path, np.arange(len(events)))
         point = start[path // orders] - (dropped - dropped[first][path])
         time = None if gap is None else np.bincount(pair, gap)
-        return Paths(rows.astype(float), time, orders, path, point, event)
+        taken = np.ones(len(path)), event * size + point, np.append(first, len(path))
+        shape = len(events), (queues + 1) * size
+        return Paths(rows.astype(float), time, orders, sparse.csr_array(taken, shape))
 
     def expected(self, rates: Floats) -> tuple[Floats, Floats]:
         """Given rates (events by points): each event's count at each point, and the time there."""
-        total = np.maximum(rates.sum(axis=0), 1e-12 * rates.max())[self.point]
-        probability = np.maximum(rates[self.event, self.point] / total, 1e-12)
-        logs = np.bincount(self.path, np.log(probability)).reshape(-1, self.orders)
+        total = np.maximum(rates.sum(axis=0), 1e-12 * rates.max())
+        chances = np.maximum(rates / total, 1e-12).ravel()
+        logs = (self.steps @ np.log(chances)).reshape(-1, self.orders)
         share = np.exp(logs - logs.max(axis=1, keepdims=True))
-        share = (share / share.sum(axis=1, keepdims=True)).ravel()
-        visits = (share * np.repeat(self.rows, self.orders))[self.path]
-        stay = visits / total
+        share /= share.sum(axis=1, keepdims=True)
+        counts = (self._by_step @ (share * self.rows[:, None]).ravel()).reshape(rates.shape)
+        stays = counts
         if self.time is not None:
-            duration = share * np.repeat(self.time, self.orders)
-            stay = (duration / np.bincount(self.path, 1 / total))[self.path] / total
-        size = rates.shape[1]
-        counts = np.bincount(self.event * size + self.point, visits, rates.size)
-        return counts.reshape(rates.shape), np.bincount(self.point, stay, size)
+            waits = self.steps @ np.tile(1 / total, len(rates))
+            stretch = (share * self.time[:, None]).ravel() / waits
+            stays = (self._by_step @ stretch).reshape(rates.shape)
+        return counts, stays.sum(axis=0) / total
+
+    @cached_property
+    def _by_step(self) -> sparse.csc_array:
+        return self.steps.T

@@ -68,6 +68,8 @@ def strongest_link(causes: Signals, effects: Signals, smallest: float) -> Link |
 def centred(values: Floats, group: Ints) -> Floats:
     """Less the mean of its group, and 0 where missing."""
     seen = np.isfinite(values)
+    if seen.all():
+        return values - (np.bincount(group, values) / np.maximum(np.bincount(group), 1))[group]
     values = np.where(seen, values, 0.0)
     means = np.bincount(group, values) / np.maximum(np.bincount(group, seen), 1)
     return seen * (values - means[group])
@@ -78,7 +80,7 @@ def winsorized(values: Floats) -> Floats:
     seen = values[np.isfinite(values)]
     if not len(seen):
         return values
-    low, high = np.quantile(seen[:: len(seen) // 20_000 + 1], [0.005, 0.995])
+    low, high = np.quantile(np.sort(seen[:: len(seen) // 20_000 + 1]), [0.005, 0.995])
     return np.clip(values, low, high) if low < high else values
 
 

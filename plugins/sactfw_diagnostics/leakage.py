@@ -83,7 +83,7 @@ def _groups(values: Floats, levels: int) -> Ints:
     if levels or not seen.any():
         return np.where(seen, values + 1, 0).astype(int)
     bins = int(np.clip(seen.sum() // 20, 2, MOST_BINS))
-    edges = np.unique(np.quantile(values[seen], np.linspace(0, 1, bins + 1)))
+    edges = np.unique(np.quantile(np.sort(values[seen]), np.linspace(0, 1, bins + 1)))
     # A value at an edge has a bin of its own, which keeps rare and tied values apart.
     above = np.searchsorted(edges, values, side="right")
     return seen * (2 * above - (edges[above - 1] == values))

@@ -1,6 +1,7 @@
 """Faults in the outcome: that it is among the covariates too, or missing by action."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar
 from weakref import WeakKeyDictionary
 
@@ -78,8 +79,12 @@ def _suspects(audit: Audit) -> dict[str, tuple[bool, str]]:
 
 class _Outcome:
     def __init__(self, values: Floats, name: str) -> None:
-        self.values, self.name, self.ranks = values, name, _ranks(values)
+        self.values, self.name = values, name
         self.yes_no = len(np.unique(values)) == 2
+
+    @cached_property
+    def ranks(self) -> Floats:
+        return _ranks(self.values)
 
     def given_away(self, name: str, values: Floats, levels: int) -> tuple[bool, str] | None:
         kin = kinship(name, self.name)
@@ -108,6 +113,8 @@ class _Outcome:
 
     def _settled_by(self, mark: np.ndarray) -> bool:
         """Whether the marked rows are all of one class, or all below or above the others."""
+        if mark.sum() < FEWEST_EXPECTED:
+            return False
         if not self.yes_no:
             edge = np.quantile(self.values, [mark.mean(), 1 - mark.mean()])
             classes = [self.values <= edge[0], self.values >= edge[1]]

@@ -39,10 +39,15 @@ class Poisson:
 
     @cached_property
     def _factors(self) -> SuperLU:
-        size, anchor = len(self.gaps), self.anchor
-        system = (sparse.eye_array(size) - (1 - RESTART) * self.transitions).tocsc()
-        gaps = sparse.csc_array(self.gaps[:, None])
-        system = sparse.hstack([system[:, :anchor], gaps, system[:, anchor + 1 :]], "csc")
+        moves, states = self.transitions.tocoo(), np.arange(len(self.gaps))
+        entries = np.concatenate([np.ones(len(states)), (RESTART - 1) * moves.data, self.gaps])
+        rows = np.concatenate([states, moves.row, states], dtype=np.int32)
+        columns = np.concatenate(
+            [states, moves.col, np.full_like(states, self.anchor)], dtype=np.int32
+        )
+        entries[: -len(states)] *= columns[: -len(states)] != self.anchor
+        system = sparse.csc_array((entries, (rows, columns)), moves.shape)
+        system.eliminate_zeros()
         # The diagonal dominates, and pivoting freely would fill the factors of a wide kernel.
         options = {"SymmetricMode": True}
         return splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)

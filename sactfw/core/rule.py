@@ -22,7 +22,7 @@ class Rule:
         """Rows by actions. A state outside the space has its nearest neighbour's prices."""
         if self.prices is None:
             return np.zeros((len(s), self.space.n_actions))
-        return self.prices[self.space.locate(s)]
+        return self.prices.take(self.space.locate(s), axis=0)
 
     def probabilities(self, x: Floats, s: Floats) -> Floats:
         """Rows by actions: the probability of each action."""
@@ -40,7 +40,7 @@ class Rule:
             probabilities = np.maximum(predictions, 1e-12) * feasible
             return probabilities / probabilities.sum(axis=-1, keepdims=True)
         net = predictions - np.where(feasible, self.prices_at(s).reshape(shape), np.inf)
-        return np.eye(self.space.n_actions)[net.argmax(axis=-1)]
+        return np.eye(self.space.n_actions).take(net.argmax(axis=-1), axis=0)
 
 
 def first_feasible_instead(probabilities: Floats, feasible: Bools) -> Floats:

@@ -51,7 +51,7 @@ class Sample:
     @property
     def s(self) -> Floats:
         """Rows by state columns."""
-        return self.space.values[self.state]
+        return self.space.values.take(self.state, axis=0)
 
     @property
     def free(self) -> Bools:
@@ -95,16 +95,17 @@ class Sample:
         return totals.reshape(-1, self.n_actions).astype(float)
 
     def take(self, rows: Bools | Ints) -> "Sample":
+        rows = np.arange(len(self))[rows]  # A mask would be searched again for each array.
         return replace(
             self,
-            x=self.x[rows],
+            x=self.x.take(rows, axis=0),
             state=self.state[rows],
             action=self.action[rows],
             reward=self.reward[rows],
             next_state=self.next_state[rows],
             gap=None if self.gap is None else self.gap[rows],
             block=self.block[rows],
-            propensity=None if self.propensity is None else self.propensity[rows],
+            propensity=None if self.propensity is None else self.propensity.take(rows, axis=0),
             stays=None if self.stays is None else self.stays.take(rows),
             cluster=None if self.cluster is None else self.cluster[rows],
         )

@@ -8,9 +8,6 @@ import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
 
-# Known states of up to this many rows are looked up directly, which spares importing SciPy.
-FEW_ROWS = 1000
-
 
 @dataclass(frozen=True, eq=False)
 class StateSpace:
@@ -73,11 +70,13 @@ class StateSpace:
     def locate(self, values: Floats) -> Ints:
         """The position of each row's state, or of the nearest one."""
         values = np.where(np.isnan(values), self.values[0], values)
-        if len(values) <= FEW_ROWS:
-            found = [self._positions.get(row) for row in map(tuple, values.tolist())]
-            if None not in found:
-                return np.array(found, dtype=np.intp)
-        return self._tree.query(self.coordinates(values))[1]
+        # Known states are looked up directly, which is quicker and spares importing SciPy.
+        keys, order = self._index
+        found = order[keys[:-1].searchsorted(_keys_of(values))]
+        if (other := self.values.take(found, axis=0) != values).any():
+            unknown = other.any(axis=1)
+            found[unknown] = self._tree.query(self.coordinates(values[unknown]))[1]
+        return found
 
     def coordinates(self, values: Floats) -> Floats:
         """Points whose distances compare states: text matters more than any count."""
@@ -89,11 +88,21 @@ class StateSpace:
         return np.abs(self.values).max(axis=0) + (self.values % 1 == 0).all(axis=0)
 
     @cached_property
-    def _positions(self) -> dict[tuple[float, ...], int]:
-        return {row: at for at, row in enumerate(map(tuple, self.values.tolist()))}
+    def _index(self) -> tuple[Floats, Ints]:
+        keys = _keys_of(self.values)
+        order = keys.argsort(kind="stable")
+        return keys[order], order
 
     @cached_property
     def _tree(self) -> Any:
         from scipy.spatial import KDTree
 
         return KDTree(self.coordinates(self.values))
+
+
+def _keys_of(values: Floats) -> Floats:
+    """A number for each row, which distinct states hardly ever share."""
+    keys = np.zeros(len(values))
+    for column in values.T:
+        keys = keys * np.pi + column
+    return keys

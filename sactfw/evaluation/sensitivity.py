@@ -99,18 +99,19 @@ def _strongest(
 def _own_parts(sample: Sample, bases: list[Floats], targets: Floats) -> Floats:
     """Bases by rows by targets: what a regression within each action loses without that basis."""
     design, owner = np.hstack(bases), np.repeat(range(len(bases)), [b.shape[1] for b in bases])
-    parts = np.zeros((len(bases), *targets.shape))
+    parts = np.zeros((len(targets), len(bases) * targets.shape[1]))
     for action in np.unique(sample.action):
         rows = sample.action == action
-        own = design[rows] - design[rows].mean(axis=0)
+        own = design[rows]
+        own -= own.mean(axis=0)
         inverse = np.linalg.inv(own.T @ own + 1e-3 * np.eye(len(owner)))
         coefficients = inverse @ (own.T @ targets[rows])
-        for j in range(len(bases)):
-            at = owner == j
-            parts[j, rows] = own @ (
-                inverse[:, at] @ np.linalg.solve(inverse[np.ix_(at, at)], coefficients[at])
-            )
-    return parts
+        lost = [
+            inverse[:, at] @ np.linalg.solve(inverse[np.ix_(at, at)], coefficients[at])
+            for at in owner == np.arange(len(bases))[:, None]
+        ]
+        parts[rows] = own @ np.hstack(lost)
+    return parts.reshape(len(targets), len(bases), -1).swapaxes(0, 1)
 
 
 def _basis(values: Floats, levels: int) -> Floats:
@@ -121,8 +122,8 @@ def _basis(values: Floats, levels: int) -> Floats:
         common = np.argsort(-np.bincount(seen.astype(int)), kind="stable")[:MOST_LEVELS]
         columns = [values == level for level in common]
     elif len(seen):
-        knots = np.unique(np.quantile(seen, KNOTS))
+        knots = np.unique(np.quantile(np.sort(seen), KNOTS))
         knots = knots if len(knots) > 1 else np.unique([seen.min(), seen.max()])
         pieces = zip(knots[:-1], np.diff(knots), strict=True)
-        columns = [np.nan_to_num((values - low) / width).clip(0, 1) for low, width in pieces]
-    return np.column_stack([*columns, missing]).astype(float)
+        columns = [np.fmax((values - low) / width, 0).clip(max=1) for low, width in pieces]
+    return np.array([*columns, missing], dtype=float).T

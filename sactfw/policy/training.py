@@ -38,7 +38,7 @@ class Spread:
         missing = _share(max(1 - len(seen) / len(values) - rare_labels, 0))
         seen = seen if len(seen) else np.zeros(1)
         some = seen[:: len(seen) // MOST_ROWS + 1]
-        edges = np.quantile(some, QUANTILES, method="nearest")
+        edges = np.quantile(np.sort(some), QUANTILES, method="nearest")
         width = float(np.ptp(edges) or np.ptp(seen) or abs(seen[0]) or 1)
         digits = 1 - floor(log10(width))
         edges = edges.round(digits) + 0.0
@@ -80,8 +80,8 @@ class Training:
 
 def bins_of(values: Floats, edges: Floats) -> Ints:
     """`values` is rows by covariates, and `edges` covariates by quantiles. NaN falls in bin 0."""
-    values = values[:, :, None]
-    return (values > edges).sum(axis=2) + (values >= edges).sum(axis=2)
+    edges = edges.T[:, None]  # NumPy reduces slowly along a short last axis.
+    return (values > edges).sum(axis=0) + (values >= edges).sum(axis=0)
 
 
 def _share(share: float) -> float:

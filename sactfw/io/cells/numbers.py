@@ -10,23 +10,24 @@ from sactfw.core.arrays import Bools, Floats
 from sactfw.io.cells.table import Cells, flags, is_ascii, matches
 from sactfw.io.cells.text import YES_NO, counted, plain
 
-_GROUP_MARKS = {"point": ", '", "comma": ". '"}
-_DECIMAL_MARKS = {"point": ".", "comma": ","}
+GROUP_MARKS = {"point": ", '", "comma": ". '"}
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 _CURRENCY = r"\s*(?:(?:us|r)?[$€£¥₹]|\b(?:usd|eur|gbp|chf|cad|aud)\b)\s*|^'"
 BOUND = (
     r"^(?:[<>]=?|=[<>]|[≤≥]|(?:less|more|greater) than|over|under|above|below) *"
     r"|( ?\+| (?:or|and) (?:more|less|over|above|older))$"
 )
+ADORNMENT, NEGATIVE = f"{BOUND}|{_CURRENCY}", r"^(?:\(([\d.,' ]+)\)|([\d.,' ]+)-)$"
 MEND_NUMBER = "Correct it, or if it means 'missing', add it to log.missing."
 
 
 def _pattern(decimal: str) -> str:
-    group, mark = f"[{_GROUP_MARKS[decimal]}]", f"[{_DECIMAL_MARKS[decimal]}]"
+    group, mark = f"[{GROUP_MARKS[decimal]}]", f"[{DECIMAL_MARKS[decimal]}]"
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
     return rf"[+-]?(?:(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+)(?:e[+-]?\d+)?(?: ?%)?|inf|infinity)"
 
 
-_NUMBER = {decimal: _pattern(decimal) for decimal in _DECIMAL_MARKS}
+NUMBER = {decimal: _pattern(decimal) for decimal in DECIMAL_MARKS}
 
 
 def read_numbers(cells: Cells, remedy: str = MEND_NUMBER) -> Floats:
@@ -59,7 +60,7 @@ def is_numeric(kind: pa.DataType) -> bool:
 
 
 def look_like_numbers(text: pa.ChunkedArray) -> Bools:
-    return matches(_bare(text), "|".join(_NUMBER.values()))
+    return matches(_bare(text), "|".join(NUMBER.values()))
 
 
 def are_bounds(text: pa.ChunkedArray) -> Bools:
@@ -73,7 +74,7 @@ def _floats(values: pa.ChunkedArray) -> Floats:
 
 def _parse(cells: Cells) -> Floats:
     text, decimal = cells.text, _decimal_mark(cells)
-    group, mark = _GROUP_MARKS[decimal], _DECIMAL_MARKS[decimal]
+    group, mark = GROUP_MARKS[decimal], DECIMAL_MARKS[decimal]
     if decimal == "point" or not pc.any(pc.match_substring(text, ".")).as_py():
         with suppress(pa.ArrowInvalid):
             _floats(pc.replace_substring(cells.sample, mark, "."))  # To fail early is cheaper.
@@ -81,7 +82,7 @@ def _parse(cells: Cells) -> Floats:
     distinct = pa.chunked_array([pc.unique(text)])
     bare = _bare(distinct)
     digits = pc.replace_substring(pc.replace_substring_regex(bare, f"[{group}%]", ""), mark, ".")
-    numbers = _floats(pc.if_else(matches(bare, _NUMBER[decimal]), digits, None))
+    numbers = _floats(pc.if_else(matches(bare, NUMBER[decimal]), digits, None))
     numbers = np.where(flags(pc.ends_with(bare, "%")), numbers / 100, numbers)
     answers = pa.array(YES_NO.values()).take(pc.index_in(bare, pa.array(list(YES_NO))))
     numbers = np.where(np.isnan(numbers), _floats(answers), numbers)
@@ -102,8 +103,8 @@ def _plain(text: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _bare(text: pa.ChunkedArray) -> pa.ChunkedArray:
     """Without a bound's sign, currency or a leading apostrophe, and with (5) and 5- as -5."""
-    text = pc.replace_substring_regex(_plain(text), f"{BOUND}|{_CURRENCY}", "")
-    return pc.replace_substring_regex(text, r"^(?:\(([\d.,' ]+)\)|([\d.,' ]+)-)$", r"-\1\2")
+    text = pc.replace_substring_regex(_plain(text), ADORNMENT, "")
+    return pc.replace_substring_regex(text, NEGATIVE, r"-\1\2")
 
 
 def _decimal_mark(cells: Cells) -> str:
@@ -128,7 +129,7 @@ def _decimal_mark(cells: Cells) -> str:
 def _shown_mark(text: pa.ChunkedArray) -> str | None:
     """The decimal mark of most of the numbers that can be read in only one way."""
     bare = _bare(text)
-    lead = int(matches(bare, _NUMBER["point"]).sum()) - int(matches(bare, _NUMBER["comma"]).sum())
+    lead = int(matches(bare, NUMBER["point"]).sum()) - int(matches(bare, NUMBER["comma"]).sum())
     return None if lead == 0 else "point" if lead > 0 else "comma"
 
 

@@ -1,9 +1,9 @@
 """State columns that a table to decide on lacks, worked out from its times as in the fit."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import SactError
 from sactfw.core.schema import Schema
 from sactfw.io.cells.labels import UNKNOWN, read_labels
+from sactfw.io.cells.lone import LoneNumbers, local_clock
 from sactfw.io.cells.queues import read_arrivals, rebuild_queue
 from sactfw.io.cells.table import Remarks, Table
 from sactfw.io.cells.text import counted, name_key
@@ -22,6 +23,8 @@ from sactfw.io.rows.identifiers import question_repeats
 from sactfw.io.rows.shape import one_row_each
 
 _HISTORY_KEYS = ("time", "gap", "departure", "duration", "treatment", "trajectory", "event")
+# Eight digits may be a day, as in 20240131.
+_NO_DATE = re.compile(r"\d{1,7}(?!\d)")
 
 
 def source_columns(schema: Schema, keys: Sequence[str] = (*_HISTORY_KEYS, "case")) -> list[str]:
@@ -40,8 +43,8 @@ def derive_state(table: Table, schema: Schema) -> dict[str, Floats]:
     return derived
 
 
-def with_phase(row: dict[Any, Any], schema: Schema) -> dict[Any, Any]:
-    """The quick way for one row, whose time is a number or a local ISO time. Else a ValueError."""
+def with_phase(row: dict[Any, Any], schema: Schema, lone: LoneNumbers | None) -> dict[Any, Any]:
+    """The quick way for a row whose time is a number or an ISO time. Else a ValueError."""
     cycle, settings = schema.cycle, schema.settings
     assert cycle is not None
     renamed = name_key(cycle.name) in (name_key(str(name)) for name in row)
@@ -49,10 +52,9 @@ def with_phase(row: dict[Any, Any], schema: Schema) -> dict[Any, Any]:
         raise ValueError("the phase needs a table")
     clock = row[cycle.time]
     if schema.dated:
-        moment = datetime.fromisoformat(clock) if isinstance(clock, str) else clock
-        if not isinstance(moment, datetime) or moment.tzinfo:
-            raise ValueError("the time is no local time")
-        clock = (moment - datetime(1970, 1, 1)).total_seconds()
+        clock = local_clock(clock, settings.get("timezone"), alone=lone is not None)
+    elif lone and isinstance(clock, str) and _NO_DATE.match(clock):
+        clock = lone.read(clock)
     if not isinstance(clock, int | float) or not math.isfinite(clock):
         raise ValueError("the time is no plain number")
     times = Times(np.array([clock]), np.array([clock]), dated=schema.dated)

@@ -15,6 +15,7 @@ from sactfw.core.errors import Harmless, InputWarning
 from sactfw.core.schema import Column, Schema
 from sactfw.io.cells.frames import to_table
 from sactfw.io.cells.labels import UNKNOWN, find_label, lookup_of, read_labels
+from sactfw.io.cells.lone import LoneNumbers
 from sactfw.io.cells.numbers import read_numbers
 from sactfw.io.cells.spans import read_seconds
 from sactfw.io.cells.table import Cells, Notation, Table
@@ -121,7 +122,7 @@ def _encode_cells(cells: Cells, column: Column, new: dict[str, str]) -> Floats:
 def _encode_clean(
     frame: Any, columns: Sequence[Column], schema: Schema, new: dict[str, str]
 ) -> Floats | None:
-    """The quick way, for a few rows with exact names and plain numbers."""
+    """The quick way, for a few rows with exact names. Only a lone row's numbers may be text."""
     if schema.settings.get("missing"):
         return None
     if isinstance(frame, dict):
@@ -130,24 +131,45 @@ def _encode_clean(
         names = frame.columns.tolist()
         if len(set(names)) < len(names):
             return None
-        rows = [dict(zip(names, row, strict=True)) for row in frame.to_numpy(object).tolist()]
+        rows = [dict(zip(names, row, strict=True)) for row in _cells_of(frame)]
     elif hasattr(frame, "to_dicts") and 0 < len(frame) <= FEW_ROWS:
         rows = frame.to_dicts()
     else:
         return None
     if len(rows) > 1 and schema.settings.get("case"):
         return None
+    lone, spans = None, schema.settings.get("spans", {})
+    if len(rows) == 1:
+        wanted = {*(column.name for column in columns), *source_columns(schema)}
+        lone = LoneNumbers(rows[0], wanted, schema.settings.get("decimal"))
     try:
         if schema.cycle and schema.cycle.name not in rows[0]:
-            rows = [with_phase(row, schema) for row in rows]
-        matrix = [[_encode_cell(row[c.name], c, new) for c in columns] for row in rows]
+            rows = [with_phase(row, schema, lone) for row in rows]
+        matrix = [
+            [_encode_cell(row[c.name], c, new, None if c.name in spans else lone) for c in columns]
+            for row in rows
+        ]
     except (KeyError, TypeError, ValueError):
         return None
     return np.array(matrix, dtype=float)
 
 
-def _encode_cell(value: Any, column: Column, new: dict[str, str]) -> float:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
+def _cells_of(frame: pd.DataFrame) -> list[list[Any]]:
+    # Text and times are slow to convert by the column, but a row of numbers would lose its types.
+    if len(frame) == 1 and (row := frame.iloc[0]).dtype.kind == "O":
+        return [
+            [
+                cell.item() if isinstance(cell, np.number | np.bool_) else cell
+                for cell in row.tolist()
+            ]
+        ]
+    return frame.to_numpy(object).tolist()
+
+
+def _encode_cell(
+    value: Any, column: Column, new: dict[str, str], lone: LoneNumbers | None
+) -> float:
+    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
         return math.nan
     if column.levels is not None and isinstance(value, (str, *_PLAIN_NUMBERS)):
         code = find_label(value, _lookup(column.levels))
@@ -157,4 +179,6 @@ def _encode_cell(value: Any, column: Column, new: dict[str, str]) -> float:
         return math.nan if code < 0 else code
     if isinstance(value, _PLAIN_NUMBERS) and not math.isinf(value):
         return float(value)
+    if lone and isinstance(value, str):
+        return lone.read(value)
     raise TypeError("no plain number")

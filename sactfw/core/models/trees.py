@@ -8,8 +8,10 @@ import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.model import Saved
+from sactfw.core.models.lookup import Lookup
 
 PATIENCE = 8
+FEWEST_ROWS_TO_LOOK_UP = 2_000
 _SETTINGS: dict[str, Any] = {
     "objective": "l2",
     "learning_rate": 0.15,
@@ -37,7 +39,15 @@ class Trees(Saved):
     def predict(self, features: Floats) -> Floats:
         if not self.text or not len(features):
             return np.full(len(features), self.constant)
+        many = len(features) >= FEWEST_ROWS_TO_LOOK_UP
+        lookup = self._lookup if many and isinstance(features, np.ndarray) else None
+        if lookup and features.dtype == float and features.shape[1:] == (lookup.width,):
+            return self.constant + lookup.predict(features)
         return self.constant + self._booster.predict(features, raw_score=True, num_threads=1)
+
+    @cached_property
+    def _lookup(self) -> Lookup | None:
+        return Lookup.of(self.text)
 
     @cached_property
     def _booster(self) -> Any:

@@ -25,8 +25,9 @@ class PolicyIteration(Solver):
         if problem.guess is not None:
             gain, values = problem.guess.gain, problem.guess.values
         spread, converged, iterations = float(problem.rewards.std()), False, 0
+        chain = None
         while not converged and iterations < self.max_iterations:
-            chain = problem.follow(problem.prices(values, gain), gain)
+            chain = problem.follow(problem.prices(values, gain), gain).after(chain)
             gain, values, iterations = chain.gain, chain.values, iterations + 1
             improvement = (problem.bellman(values, gain) - values).max()
             rounding = 1e-11 * (np.abs(values).max() + abs(gain) * chain.gaps.max())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -39,6 +39,14 @@ class Chain:
         at_anchor = (np.arange(len(self.gaps)) == self.anchor).astype(float)
         visits = np.maximum(self._equation.solve(at_anchor, transposed=True), 0)
         return visits / visits.sum()
+
+    def after(self, earlier: Chain | None) -> Chain:
+        """The same chain, solved sooner where it is large and much like the `earlier` one."""
+        if earlier is None:
+            return self
+        chain = replace(self)
+        vars(chain)["_equation"] = self._equation.after(earlier._equation)
+        return chain
 
     @cached_property
     def _solved(self) -> Floats:

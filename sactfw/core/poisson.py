@@ -5,7 +5,7 @@ are slow and large, mostly through rare long moves. A sketch of the chain withou
 to factorise, and as a preconditioner leads GMRES to the same answer in a few dozen steps.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,8 @@ FEWEST_MOVES_TO_SKETCH = 100_000
 RARE, MOST_KEPT = 0.03, 0.3
 # States as many steps from the anchor. Fewer, as along one queue, give factors that hardly fill.
 LEAST_WIDTH = 40
+# Another chain's sketch serves if a state's chances differ by at most this in all, on average.
+MOST_CHANGE = 0.05
 ROUNDS, STEPS_A_ROUND = 4, 100
 # The residual, as a share of the equation's terms, that rounding leaves in a direct solve too.
 ROUNDING = 2e-15
@@ -32,10 +34,24 @@ class Poisson:
     transitions: sparse.csr_array
     gaps: Floats
     anchor: int
+    lender: "Poisson | None" = None
+    """The equation of a similar chain, whose sketch is tried first."""
+
+    def after(self, earlier: "Poisson") -> "Poisson":
+        """The same equation, sparing a factorisation if `earlier` had one that is close enough."""
+        lender = earlier.lender or earlier
+        alike = (lender.anchor, len(lender.gaps)) == (self.anchor, len(self.gaps))
+        if not alike or lender._sketch is None or "_factors" in vars(lender):
+            return self
+        change = abs(self.transitions - lender.transitions).sum() / len(self.gaps)
+        return replace(self, lender=lender) if change <= MOST_CHANGE else self
 
     def solve(self, right: Floats, transposed: bool = False) -> Floats:
-        found = None if self._sketch is None else self._iterate(self._sketch, right, transposed)
-        return self._factors.solve(right, "T" if transposed else "N") if found is None else found
+        for owner in (self.lender, self):
+            sketch = owner._sketch if owner else None
+            if sketch and (found := self._iterate(sketch, right, transposed)) is not None:
+                return found
+        return self._factors.solve(right, "T" if transposed else "N")
 
     @cached_property
     def _factors(self) -> SuperLU:

@@ -25,8 +25,8 @@ def connected(dynamics: Dynamics, feasible: Bools, anchors: Ints) -> Dynamics:
     while len(frontier):
         reached = np.concatenate([cells[starts[t] : starts[t + 1]] for t in frontier])
         leads_back.flat[reached] = True
-        touched = np.unique(reached // feasible.shape[1])
-        touched = touched[~returns[touched]]
+        touched = reached // feasible.shape[1]
+        touched = np.unique(touched[~returns[touched]])
         frontier = touched[(leads_back[touched] | ~feasible[touched]).all(axis=1)].tolist()
         returns[frontier] = True
     leak = LEAK * (~leads_back & ~returns[:, None]).ravel()

@@ -78,3 +78,22 @@ def test_slow_convergence_gives_way_to_the_direct_solve(monkeypatch):
 
 def test_one_long_queue_is_solved_directly():
     assert solved(queue(1 / 3, 500))[1]
+
+
+def chain_of(moves):
+    size = moves.shape[0]
+    return Chain(moves, np.sin(np.arange(size)), np.ones(size))
+
+
+@pytest.mark.parametrize(("joining", "borrows"), [(0.305, True), (0.6, False)])
+def test_a_chain_borrows_the_sketch_of_a_similar_one_for_the_same_answer(joining, borrows):
+    alone = chain_of(two_queues(joining))
+    chain = chain_of(two_queues(joining)).after(chain_of(two_queues(0.3)))
+    np.testing.assert_allclose(chain.values, alone.values, atol=1e-10)
+    np.testing.assert_allclose(chain.stationary, alone.stationary, atol=1e-13)
+    assert ("_sketch" not in vars(chain._equation)) == borrows
+
+
+def test_a_chain_of_another_size_lends_nothing():
+    chain = chain_of(queue(0.3))
+    assert chain.after(chain_of(two_queues(0.3))).gain == chain.gain

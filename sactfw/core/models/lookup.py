@@ -1,10 +1,13 @@
-"""Small LightGBM trees as lookup tables, which on many rows are quicker than walking each down.
+"""Small LightGBM trees, evaluated without it where that is quicker. The sums are the same.
 
-Every split is tested on a whole column. The answers are the bits of a byte that names the leaf.
+On many rows every split is tested on a whole column, and the answers are the bits of a byte that
+names the leaf. A few rows walk down in plain Python, which costs less than a call to the library.
 """
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,12 +21,37 @@ _MISSING_IS_ZERO, _MISSING_LEFT, _MISSING_RIGHT = (0, 2), 10, 8
 _TINY = float(np.float32(1e-35))
 
 
+class _Split(NamedTuple):
+    column: int
+    threshold: float
+    above: bool
+    """Whether it asks `>` or `<=`. A missing value answers no to both."""
+    yes: int
+    no: int
+    """The next split, which comes later, or ~i for leaf i."""
+
+
 @dataclass(frozen=True, eq=False)
 class _Tree:
-    tests: list[tuple[np.ufunc, int, float]]
-    """A comparison, a column and a threshold. Each is false for a missing value."""
-    values: Floats
-    """By the tests' answers, of which the first is the highest bit."""
+    splits: list[_Split]
+    leaves: list[float]
+
+    def walk(self, row: list[float]) -> float:
+        at = 0 if self.splits else ~0
+        while at >= 0:
+            column, threshold, above, yes, no = self.splits[at]
+            at = yes if (row[column] > threshold if above else row[column] <= threshold) else no
+        return self.leaves[~at]
+
+    @cached_property
+    def table(self) -> Floats:
+        """The value for each set of answers, of which the first is the highest bit."""
+        answers = np.arange(2 ** len(self.splits))
+        at = np.full(len(answers), 0 if self.splits else ~0)
+        for node, split in enumerate(self.splits):
+            ahead = np.where(answers & (len(answers) >> (node + 1)), split.yes, split.no)
+            at = np.where(at == node, ahead, at)
+        return np.array(self.leaves)[~at]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,24 +62,37 @@ class Lookup:
     @staticmethod
     def of(text: str) -> "Lookup | None":
         """None unless the model is a plain sum of small trees that split only numbers."""
-        head, *parts = (_fields(own) for own in text.partition("end of trees")[0].split("\nTree="))
-        if head.get("num_tree_per_iteration") != "1" or "average_output" in head:
+        body, end, _ = text.partition("end of trees")
+        try:
+            head, *parts = map(_fields, body.split("\nTree="))
+            if not end or head["num_tree_per_iteration"] != "1" or "average_output" in head:
+                return None
+            return Lookup(list(map(_tree, parts)), int(head["max_feature_idx"]) + 1)
+        except (KeyError, ValueError):  # Damaged text too is for LightGBM to judge.
             return None
-        trees = [tree for part in parts if (tree := _tree(part))]
-        return Lookup(trees, int(head["max_feature_idx"]) + 1) if len(trees) == len(parts) else None
 
-    def predict(self, features: Floats) -> Floats:
+    def by_rows(self, features: Floats) -> Floats:
+        totals = []
+        for row in features.tolist():
+            total = 0.0
+            for tree in self.trees:  # The built-in sum rounds otherwise from Python 3.12 on.
+                total += tree.walk(row)
+            totals.append(total)
+        return np.array(totals)
+
+    def by_columns(self, features: Floats) -> Floats:
         total = np.zeros(len(features))
-        used = {column for tree in self.trees for _, column, _ in tree.tests}
+        used = {split.column for tree in self.trees for split in tree.splits}
         for start in range(0, len(features), ROWS_AT_ONCE):
             rows = slice(start, start + ROWS_AT_ONCE)
             columns, part = {j: features[rows, j].copy() for j in used}, total[rows]
             for tree in self.trees:
                 answers = np.zeros(len(part), dtype=np.uint8)
-                for compare, column, threshold in tree.tests:
+                for column, threshold, above, _, _ in tree.splits:
+                    compare = np.greater if above else np.less_equal
                     answers += answers
                     answers += compare(columns[column], threshold).view(np.uint8)
-                part += tree.values.take(answers)
+                part += tree.table.take(answers)
         return total
 
 
@@ -59,25 +100,23 @@ def _fields(text: str) -> dict[str, str]:
     return dict(line.partition("=")[::2] for line in text.splitlines())
 
 
-def _tree(fields: dict[str, str]) -> _Tree | None:
+def _tree(fields: dict[str, str]) -> _Tree:
     columns, kinds, lefts, rights = (
         [int(word) for word in fields[key].split()]
         for key in ("split_feature", "decision_type", "left_child", "right_child")
     )
     plain = {*kinds} <= {*_MISSING_IS_ZERO, _MISSING_LEFT, _MISSING_RIGHT}
     if not plain or len(kinds) > MOST_SPLITS or fields.get("is_linear", "0") != "0":
-        return None
-    answers, tests = np.arange(2 ** len(kinds)), list[tuple[np.ufunc, int, float]]()
-    # A node comes after its parent, and leaf i is written as ~i.
-    at = np.full(len(answers), 0 if kinds else ~0)
-    for node, threshold in enumerate(map(float, fields["threshold"].split())):
-        kind, yes, no = kinds[node], lefts[node], rights[node]
-        if abs(threshold) <= _TINY:
-            threshold = _TINY if threshold >= 0 else math.nextafter(-_TINY, -1)
-        if kind == _MISSING_LEFT or (kind in _MISSING_IS_ZERO and threshold >= 0):
-            tests.append((np.greater, columns[node], threshold))
-            yes, no = no, yes
-        else:
-            tests.append((np.less_equal, columns[node], threshold))
-        at = np.where(at == node, np.where(answers & (len(answers) >> node + 1), yes, no), at)
-    return _Tree(tests, np.array(fields["leaf_value"].split(), dtype=float)[~at])
+        raise ValueError("no small tree on numbers")
+    thresholds, leaves = (
+        [float(word) for word in fields[key].split()] for key in ("threshold", "leaf_value")
+    )
+    return _Tree(list(map(_split, columns, thresholds, kinds, lefts, rights)), leaves)
+
+
+def _split(column: int, threshold: float, kind: int, left: int, right: int) -> _Split:
+    if abs(threshold) <= _TINY:
+        threshold = _TINY if threshold >= 0 else math.nextafter(-_TINY, -1)
+    if kind == _MISSING_LEFT or (kind in _MISSING_IS_ZERO and threshold >= 0):
+        return _Split(column, threshold, True, right, left)
+    return _Split(column, threshold, False, left, right)

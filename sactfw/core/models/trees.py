@@ -11,7 +11,8 @@ from sactfw.core.model import Saved
 from sactfw.core.models.lookup import Lookup
 
 PATIENCE = 8
-FEWEST_ROWS_TO_LOOK_UP = 2_000
+# Between these two sizes, in rows and in rows times trees, LightGBM predicts sooner.
+FEWEST_ROWS_TO_LOOK_UP, MOST_WALKS = 1_000, 150
 _SETTINGS: dict[str, Any] = {
     "objective": "l2",
     "learning_rate": 0.15,
@@ -39,10 +40,12 @@ class Trees(Saved):
     def predict(self, features: Floats) -> Floats:
         if not self.text or not len(features):
             return np.full(len(features), self.constant)
-        many = len(features) >= FEWEST_ROWS_TO_LOOK_UP
-        lookup = self._lookup if many and isinstance(features, np.ndarray) else None
+        lookup = self._lookup if isinstance(features, np.ndarray) else None
         if lookup and features.dtype == float and features.shape[1:] == (lookup.width,):
-            return self.constant + lookup.predict(features)
+            if len(features) >= FEWEST_ROWS_TO_LOOK_UP:
+                return self.constant + lookup.by_columns(features)
+            if len(features) * len(lookup.trees) <= MOST_WALKS:
+                return self.constant + lookup.by_rows(features)
         return self.constant + self._booster.predict(features, raw_score=True, num_threads=1)
 
     @cached_property

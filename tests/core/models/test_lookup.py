@@ -37,22 +37,31 @@ def awkward_rows(trees):
         ({"linear_tree": True}, False),
     ],
 )
-def test_many_rows_get_exactly_lightgbms_predictions(settings, looked_up, monkeypatch):
+def test_few_and_many_rows_get_exactly_lightgbms_predictions(settings, looked_up, monkeypatch):
     monkeypatch.setattr(lookup, "ROWS_AT_ONCE", 700)
     trees = fitted(**settings)
     x = awkward_rows(trees)
     assert (Lookup.of(trees.text) is not None) == looked_up
     expected = lightgbm.Booster(model_str=trees.text).predict(x, raw_score=True)
     np.testing.assert_array_equal(trees.predict(x), trees.constant + expected)
+    singly = [trees.predict(row[None])[0] for row in x]
+    np.testing.assert_array_equal(singly, trees.constant + expected)
 
 
 def test_a_tree_without_splits_is_its_one_value():
     x = np.arange(4.0)[:, None]
     booster = lightgbm.train({"verbose": -1}, lightgbm.Dataset(x, np.full(4, 3.0)), 1)
     many = np.zeros((FEWEST_ROWS_TO_LOOK_UP, 1))
-    np.testing.assert_array_equal(Trees(booster.model_to_string()).predict(many), 3)
+    for rows in (many, many[:1]):
+        np.testing.assert_array_equal(Trees(booster.model_to_string()).predict(rows), 3)
 
 
 def test_the_wrong_number_of_columns_is_refused():
     with pytest.raises(lightgbm.basic.LightGBMError, match="number of features"):
         fitted().predict(np.zeros((FEWEST_ROWS_TO_LOOK_UP, 5)))
+
+
+def test_damaged_text_is_not_taken_for_a_smaller_model():
+    text = fitted().text
+    assert Lookup.of(text[: text.index("Tree=3")]) is None
+    assert Lookup.of(text.replace("leaf_value", "leaf")) is None

@@ -15,4 +15,5 @@ def sactfw_baselines() -> dict[str, str]:
         "logged": "sactfw_baselines.simple:Logged",
         "treat_all": "sactfw_baselines.simple:TreatAll",
         "single_threshold": "sactfw_baselines.single_threshold:SingleThreshold",
+        "policy_tree": "sactfw_baselines.policy_tree:PolicyTree",
     }

@@ -20,6 +20,7 @@ METHODS = {
     "logged": ({}, {}),
     "treat_all": ({}, {}),
     "single_threshold": ({}, {"learner": "boosting", "kernel": "occupancy"}),
+    "policy_tree": ({}, {}),
 }
 FRAMES = {actions: clinic_frame(600, actions=actions) for actions in (2, 3)}
 

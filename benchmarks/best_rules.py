@@ -1,15 +1,15 @@
 """Searches for the knobs of each service's best known rule, which knows the true effects and work.
 
-python benchmarks/best_rules.py [SYSTEM ...]
+python -m benchmarks.best_rules [SYSTEM ...]
 """
 
 import sys
 
 import numpy as np
 from scipy.optimize import minimize
-from services import SERVICES
 
 import sactfw
+from benchmarks.parts.services import SYSTEMS
 from sactfw.simulation.units.judge import value_of_best, value_of_practice
 
 ARRIVALS, RUNS_A_KNOB = 200_000, 25
@@ -33,5 +33,5 @@ def search(name: str) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or SERVICES:
+    for name in sys.argv[1:] or SYSTEMS:
         search(name)

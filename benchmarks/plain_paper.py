@@ -1,6 +1,6 @@
-"""The paper's recipe for the emergency system, straight on EconML: the peer of `speed.py`.
+"""The paper's recipe for the emergency system, straight on EconML: the peer in `speed`.
 
-It uses nothing of sactfw. Two folds of regenerative blocks, 500 trees, every evaluation row scored
+It uses nothing of sactfw. Two folds of regenerative blocks, a forest, every evaluation row scored
 at every state, the empirical kernel, a doubly robust baseline and relative value iteration.
 """
 
@@ -14,7 +14,7 @@ STATES = np.array([(k0, k1) for k0 in range(11) for k1 in range(4)])[:-1]
 CHOICE = (STATES[:, 0] < 10) & (STATES[:, 1] < 3)
 
 
-def thresholds(log: pd.DataFrame, jobs: int) -> np.ndarray:
+def thresholds(log: pd.DataFrame, jobs: int, trees: int) -> np.ndarray:
     x = log.filter(regex=r"^x\d+$").to_numpy()
     w, y, state = log["w"].to_numpy(), log["y"].to_numpy(), (4 * log["k0"] + log["k1"]).to_numpy()
     features, free = np.hstack([x, STATES[state]]), CHOICE[state]
@@ -25,7 +25,7 @@ def thresholds(log: pd.DataFrame, jobs: int) -> np.ndarray:
         train, test = (fold != k) & free, fold == k
         forest = CausalForestDML(
             model_y=HistGradientBoostingRegressor(), model_t=LogisticRegression(),
-            discrete_treatment=True, n_estimators=500, n_jobs=jobs, random_state=k,
+            discrete_treatment=True, n_estimators=trees, n_jobs=jobs, random_state=k,
         ).fit(y[train], w[train], X=features[train])  # fmt: skip
         for s, values in enumerate(STATES):
             effects[s, test] = forest.effect(np.hstack([x[test], np.tile(values, (test.sum(), 1))]))

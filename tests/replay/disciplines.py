@@ -1,4 +1,4 @@
-"""The same units through our engine and through Ciw. benchmarks/replay.py times both."""
+"""The same units through our engine and through Ciw. The benchmarks time both."""
 
 import time
 from dataclasses import dataclass

@@ -1,0 +1,1 @@
+"""Measures every figure of docs/method/benchmarks.md. Run `python -m benchmarks --help`."""

@@ -1,0 +1,41 @@
+"""Every part, in the order of a run: the default method first, and slow baselines last."""
+
+from benchmarks.parts import (
+    claims,
+    forest,
+    intervals,
+    paper,
+    reading,
+    regret,
+    replay,
+    scale,
+    services,
+    settings,
+    speed,
+    startup,
+)
+
+PARTS = {
+    "tail": regret.TAIL,
+    "mixed": regret.MIXED,
+    "actions": settings.ACTIONS,
+    "cycles": settings.CYCLES,
+    "bank": replay.BANK,
+    "random": regret.RANDOM,
+    "hard": regret.HARD,
+    "speed": speed.SPEED,
+    "startup": startup.STARTUP,
+    "scale": scale.SCALE,
+    "solver": scale.SOLVER,
+    "reading": reading.READING,
+    "replay_engine": replay.ENGINE,
+    "replay_fit": replay.FIT,
+    "replay_scale": replay.SCALE,
+    "forest": forest.FOREST,
+    "intervals": intervals.INTERVALS,
+    "claims": claims.CLAIMS,
+    "services": services.SERVICES,
+    "tabular": settings.TABULAR,
+    "paper": paper.PAPER,
+    "discounts": paper.DISCOUNTS,
+}

@@ -1,0 +1,92 @@
+"""How often the 95% intervals hold the exact value, and how often a check raises a false alarm."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+import sactfw
+from benchmarks.part import Job, Part, Result, Sizes
+from benchmarks.showing import table_by
+from benchmarks.summaries import alarms, covers, lies_above, numbers
+
+# The model holds in these, so an alarm of one of its checks is false.
+SOUND = ("no_effect", "emergency", "support", "confounded", "confounded_rate")
+MODEL_CHECKS = {
+    *("regeneration", "drift", "cycle", "recorded_after_decision"),
+    *("covariates_and_state", "next_state_and_covariates", "next_state_and_history"),
+}
+LOGS, OTHER_LOGS, FIRST_DRAW = 200, 100, 2000
+
+
+def interval(system: Any, rows: int, seed: int) -> Result:
+    log = sactfw.simulate(system, n=rows, seed=seed)
+    summary = sactfw.fit(log, system=system, seed=seed).summary
+    exact, logged = summary["exact"]["value"], sactfw.truth(system).logging.value
+    policy, gains = summary["value"]["policy"], summary["gain"]
+    estimate, spread, low, high = numbers(policy, "estimate", "standard_error", "low", "high")
+    facts = {
+        "covered": covers(policy, exact),
+        "logged_covered": covers(summary["value"]["logged"], logged),
+        "gain_covered": covers(gains["over_logged"], exact - logged),
+        "unreliable": not policy["reliable"],
+        "claimed": lies_above(gains["over_logged"], 0),
+        "claimed_over_direct": lies_above(gains["over_direct"], 0),
+        "ranking_alarm": "ranking" in alarms(summary),
+        "model_alarm": not MODEL_CHECKS.isdisjoint(alarms(summary)),
+    }
+    true = [fact for fact, holds in facts.items() if holds]
+    return {"error": estimate - exact, "se": spread, "width": high - low, "facts": true}
+
+
+def jobs(sizes: Sizes) -> Iterator[Job]:
+    for seed in sizes.seeds(LOGS):
+        systems: dict[str, Any] = {f"`{name}`": name for name in sizes.some(SOUND)}
+        if seed < OTHER_LOGS:
+            others = sizes.some(("triage", "daily", "rare_binary"))
+            systems |= {f"`{name}`": name for name in others}
+            systems["`emergency`, mixed"] = {"name": "emergency", "mix_seed": seed}
+            for kind in ("several", "amounts"):
+                draw = sizes.pick(FIRST_DRAW + seed, 0)
+                systems[f"`random`, {kind}"] = {"name": "random", "kind": kind, "draw": draw}
+        for label, system in systems.items():
+            arguments = {"system": system, "rows": sizes.rows(3_000), "seed": seed}
+            yield Job(interval, arguments, {"label": label, "sound": system in SOUND})
+
+
+def holds(runs: pd.DataFrame, fact: str) -> pd.Series:
+    return runs["facts"].map(lambda facts: fact in facts)
+
+
+def row(label: str, own: pd.DataFrame) -> dict[str, object]:
+    real = (own["error"] ** 2).mean() ** 0.5
+    return {
+        "System": label,
+        "Logs": len(own),
+        "Policy's value covered": f"{holds(own, 'covered').mean():.1%}",
+        "Real error (RMS)": f"{real:.3g}",
+        "Bias": f"{own['error'].mean():.2g}",
+        "Standard error ÷ real error": f"{own['se'].mean() / real:.2f}",
+        "Width ÷ 3.92 real errors": f"{own['width'].mean() / 3.92 / real:.2f}",
+        "Logged value covered": f"{holds(own, 'logged_covered').mean():.1%}",
+        "Gain over it covered": f"{holds(own, 'gain_covered').mean():.1%}",
+        "Marked unreliable": f"{holds(own, 'unreliable').mean():.1%}",
+    }
+
+
+def alarm_sentences(runs: pd.DataFrame) -> str:
+    idle, sound = runs[runs["label"] == "`no_effect`"], runs[runs["sound"]]
+    return (
+        "On `no_effect`, a gain was claimed over the logged practice in "
+        f"{holds(idle, 'claimed').mean():.1%} of the logs and over the direct rule in "
+        f"{holds(idle, 'claimed_over_direct').mean():.1%}, and the ranking check warned in "
+        f"{holds(idle, 'ranking_alarm').mean():.1%}. The model holds in "
+        f"{', '.join(sound['label'].unique())}, and the seven checks of it (regeneration, drift, "
+        "cycle, the three of dependence, and covariates recorded afterwards) together raised an "
+        f"alarm on {holds(sound, 'model_alarm').sum()} of their {len(sound):,} logs."
+    )
+
+
+INTERVALS = Part(
+    jobs, {"intervals": lambda runs: table_by(runs, "label", row), "alarms": alarm_sentences}
+)

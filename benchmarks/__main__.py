@@ -40,8 +40,8 @@ def parse(words: Sequence[str] | None) -> argparse.Namespace:
         parser.error(f"there is no part '{unknown[0]}'. Choose from: {', '.join(PARTS)}")
     if asked.verb == "page" and asked.parts:
         parser.error("page takes no parts: it writes all that have results")
-    if asked.smoke and asked.verb != "run":
-        parser.error(f"--smoke does not go with {asked.verb}")
+    if asked.smoke and (asked.verb != "run" or asked.results != RESULTS):
+        parser.error("--smoke does not go with status, page or --results")
     if asked.workers < 1:
         parser.error("--workers must be at least 1")
     if asked.calls and not asked.calls.is_file():
@@ -101,7 +101,10 @@ def main(words: Sequence[str] | None = None) -> int:
         if asked.verb == "page":
             update_page(PAGE, Store(asked.results), Sizes())
         else:
-            show_status(parts, Store(asked.results, Stamp.here().commit), Sizes())
+            store = Store(asked.results)
+            show_status(parts, store, Sizes())
+            if mismatch := store.mismatch(Stamp.here()):
+                print(mismatch)
     except Refusal as refusal:
         print(refusal, file=sys.stderr)
         return 2

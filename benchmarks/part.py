@@ -23,7 +23,7 @@ class Job:
     """Options of the command, whose paths `measure` also takes. They are not stored either."""
 
     def __str__(self) -> str:
-        return f"{self.measure.__name__} {json.dumps(self.arguments)}"
+        return f"{self.measure.__name__} {json.dumps(self.arguments, sort_keys=True)}"
 
 
 @dataclass(frozen=True)

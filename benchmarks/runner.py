@@ -31,7 +31,8 @@ class Runner:
         for part in parts.values():
             for job in part.jobs(sizes):
                 if job not in self.store and set(job.needs) <= set(self.inputs):
-                    waiting.setdefault(str(job), (part.timed, job))
+                    # A smoke run's times mean nothing, and new processes would be most of it.
+                    waiting.setdefault(str(job), (part.timed and not sizes.smoke, job))
         for timed, stretch in groupby(waiting.values(), key=lambda entry: entry[0]):
             jobs = [job for _, job in stretch]
             if timed:

@@ -31,9 +31,10 @@ class Stamp:
         return Stamp(product_commit(), *machine, platform.python_version())
 
     @property
-    def kind_of_machine(self) -> str:
-        """What times depend on. Like machines differ a little in memory and Python's patch."""
-        return f"{self.cores} cores of {self.cpu}, with Python {self.python.rpartition('.')[0]}"
+    def setting(self) -> str:
+        """What figures depend on. Like machines differ a little in memory and Python's patch."""
+        python = self.python.rpartition(".")[0]
+        return f"commit {self.commit[:7]} on {self.cores} cores of {self.cpu} with Python {python}"
 
 
 def product_commit(root: Path = ROOT) -> str:
@@ -46,7 +47,7 @@ def check_committed(commit: str, root: Path = ROOT) -> None:
     if changed := _git(root, "status", "--porcelain", "--untracked-files=all", "--", *PRODUCT):
         raise Refusal(f"The product has changes that are not committed:\n{changed.rstrip()}")
     if product_commit(root) != commit:
-        raise Refusal(f"The product is no longer that of commit {commit[:7]}. Run again.")
+        raise Refusal(f"The product is no longer that of commit {commit[:7]}.")
 
 
 def check_release(folder: Path, release: str = RELEASE, root: Path = ROOT) -> None:

@@ -20,42 +20,49 @@ DIGITS = 5
 
 
 class Store:
-    """The results in a folder, or those of them that are of `commit`. All have one stamp."""
+    """The results in a folder. All have one stamp."""
 
-    def __init__(self, folder: Path, commit: str | None = None) -> None:
+    def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.stamp: Stamp | None = None
         self._results: dict[tuple[str, str], Result] = {}
-        self._void: list[Path] = []
         for path in sorted(folder.glob("*.jsonl")):
-            lines = [json.loads(line) for line in _whole_lines(path).splitlines()]
-            stamp = _stamp_in(lines[0], path) if lines else None
-            if stamp is None or commit not in (None, stamp.commit):
-                self._void.append(path)
-                continue
-            if self.stamp not in (None, stamp):
-                raise Refusal(f"{path} is of another commit or machine than the files beside it.")
-            self.stamp = stamp
-            self._results |= {_key(path.stem, given): result for given, result in lines[1:]}
+            if lines := _whole_lines(path).splitlines():
+                self._read(path, lines)
+
+    def _read(self, path: Path, lines: list[bytes]) -> None:
+        try:
+            header, *records = map(json.loads, lines)
+            stamp = Stamp(**header)
+            self._results |= {_key(path.stem, given): result for given, result in records}
+        except (TypeError, ValueError):
+            raise Refusal(f"{path} is damaged, or no result of the benchmarks.") from None
+        if self.stamp not in (None, stamp):
+            raise Refusal(f"{path} is of another commit or machine than the files beside it.")
+        self.stamp = stamp
 
     @classmethod
     @contextmanager
     def writing(cls, folder: Path, stamp: Stamp) -> Iterator["Store"]:
-        """For one run at a time. Removes what is of another commit, and any unfinished line."""
+        """For one run at a time. Removes any unfinished line, and never a result."""
         folder.mkdir(parents=True, exist_ok=True)
         with _locked(folder):
-            store = cls(folder, stamp.commit)
+            store = cls(folder)
             store.stamp = store.stamp or stamp
-            if store.stamp.kind_of_machine != stamp.kind_of_machine:
-                raise Refusal(
-                    f"The results are from {store.stamp.kind_of_machine}, and this machine has "
-                    f"{stamp.kind_of_machine}. Empty {folder}, or name another with --results."
-                )
-            for path in store._void:
-                path.unlink()
+            if mismatch := store.mismatch(stamp):
+                raise Refusal(mismatch)
             for path in folder.glob("*.jsonl"):
                 os.truncate(path, len(_whole_lines(path)))
             yield store
+
+    def mismatch(self, stamp: Stamp) -> str | None:
+        """Why a run with this stamp may not add to these results."""
+        if self.stamp is None or self.stamp.setting == stamp.setting:
+            return None
+        return (
+            f"The results are of {self.stamp.setting}, and this is {stamp.setting}. "
+            f"Empty {self.folder}, or name another folder with --results."
+        )
 
     def __contains__(self, job: Job) -> bool:
         return _key(job.measure.__name__, job.arguments) in self._results
@@ -82,13 +89,6 @@ def _whole_lines(path: Path) -> bytes:
     """A run that was killed may have left part of one."""
     content = path.read_bytes()
     return content[: content.rfind(b"\n") + 1]
-
-
-def _stamp_in(line: Any, path: Path) -> Stamp:
-    try:
-        return Stamp(**line)
-    except TypeError:
-        raise Refusal(f"{path} is no result of the benchmarks. Use another folder.") from None
 
 
 def _rounded(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Every part, in the order of a run: the default method first, and slow baselines last."""
+"""Every part, in the order of a run: cheap headline figures first, slow baselines last."""
 
 from benchmarks.parts import (
     claims,
@@ -16,26 +16,26 @@ from benchmarks.parts import (
 )
 
 PARTS = {
+    "speed": speed.SPEED,
     "tail": regret.TAIL,
     "mixed": regret.MIXED,
+    "scale": scale.SCALE,
     "actions": settings.ACTIONS,
     "cycles": settings.CYCLES,
     "bank": replay.BANK,
     "random": regret.RANDOM,
     "hard": regret.HARD,
-    "speed": speed.SPEED,
-    "startup": startup.STARTUP,
-    "scale": scale.SCALE,
-    "solver": scale.SOLVER,
-    "reading": reading.READING,
+    "intervals": intervals.INTERVALS,
+    "forest": forest.FOREST,
     "replay_engine": replay.ENGINE,
     "replay_fit": replay.FIT,
     "replay_scale": replay.SCALE,
-    "forest": forest.FOREST,
-    "intervals": intervals.INTERVALS,
-    "claims": claims.CLAIMS,
-    "services": services.SERVICES,
+    "reading": reading.READING,
+    "solver": scale.SOLVER,
+    "startup": startup.STARTUP,
     "tabular": settings.TABULAR,
+    "services": services.SERVICES,
+    "claims": claims.CLAIMS,
     "paper": paper.PAPER,
     "discounts": paper.DISCOUNTS,
 }

@@ -12,6 +12,7 @@ import pandas as pd
 import sactfw
 from benchmarks.borrowed import from_tests
 from benchmarks.part import Job, Part, Result, Sizes
+from benchmarks.parts.services import service_job
 from benchmarks.showing import table_by
 from benchmarks.summaries import alarms, covers, lies_above
 
@@ -46,8 +47,7 @@ CONGESTED = {
     ),
 }
 WARDS = HIDDEN | CONGESTED
-SYSTEMS = ("crowding", "ward", "desk", "emergency", "confounded")
-PILOTS = {"proposal": "The staff's proposals", None: "The learned rule"}
+SYSTEMS = ("crowding", "emergency", "confounded")
 
 
 def claim_on_ward(ward: str, rows: int, seed: int) -> Result:
@@ -67,13 +67,13 @@ def claim_on_regulars(clustered: bool, seed: int) -> Result:
     return {"false_claim": _told(sactfw.fit(log, seed=seed).summary, 0.0)["false_claim"]}
 
 
-def claim_after_pilot(follow: str | None, rows: int, seed: int) -> Result:
-    """Fit, run the advised pilot around the proposals or the rule, and fit again."""
+def claim_after_pilot(rows: int, seed: int) -> Result:
+    """Fit, run the advised pilot around the staff's proposals, and fit again."""
     ward = WARDS["hunch"][0]
     first = sactfw.fit(ward.read(ward.export(rows, seed)), seed=seed)
     assert first.assessment is not None
     advice = first.assessment.pilots()[0]
-    decide = partial(first.policy.explain, explore=advice.explore, seed=seed, follow=follow)
+    decide = partial(first.policy.explain, explore=advice.explore, seed=seed, follow="proposal")
     with warnings.catch_warnings(action="ignore", category=sactfw.InputWarning):
         log = ward.read(ward.export(advice.arrivals, rows + seed, decide), proposal="proposal")
     advised = {"arrivals": advice.arrivals, "cost": advice.cost, "at_most": advice.cost_at_most}
@@ -108,10 +108,10 @@ def jobs(sizes: Sizes) -> Iterator[Job]:
             yield Job(claim_on_ward, {"ward": ward, **log})
         for system in sizes.some(SYSTEMS):
             yield Job(claim_on_system, {"system": system, **log})
+        yield service_job(sizes, "ward", seed)
         for clustered in (True, False):
             yield Job(claim_on_regulars, {"clustered": clustered, "seed": seed})
-        for follow in sizes.some(list(PILOTS)):
-            yield Job(claim_after_pilot, {"follow": follow, **log}, {"pilot": PILOTS[follow]})
+        yield Job(claim_after_pilot, log, {"pilot": "The staff's proposals"})
 
 
 def share(flags: pd.Series) -> str:

@@ -1,17 +1,20 @@
 """How often the 95% intervals hold the exact value, and how often a check raises a false alarm."""
 
 from collections.abc import Iterator
+from itertools import cycle, product
 from typing import Any
 
 import pandas as pd
 
 import sactfw
 from benchmarks.part import Job, Part, Result, Sizes
-from benchmarks.showing import table_by
+from benchmarks.showing import paragraphs, table_by
 from benchmarks.summaries import alarms, covers, lies_above, numbers
+from sactfw_systems.drawn import KINDS
 
 # The model holds in these, so an alarm of one of its checks is false.
 SOUND = ("no_effect", "emergency", "support", "confounded", "confounded_rate")
+OTHERS = ("triage", "daily", "rare_binary")
 MODEL_CHECKS = {
     *("regeneration", "drift", "cycle", "recorded_after_decision"),
     *("covariates_and_state", "next_state_and_covariates", "next_state_and_history"),
@@ -39,19 +42,26 @@ def interval(system: Any, rows: int, seed: int) -> Result:
     return {"error": estimate - exact, "se": spread, "width": high - low, "facts": true}
 
 
+def logs(sizes: Sizes) -> Iterator[tuple[str, Any, int]]:
+    """Labels, systems and seeds. System by system, since few exact solutions are kept in memory."""
+    for names, count in [(SOUND, LOGS), (OTHERS, OTHER_LOGS)]:
+        for name, seed in product(sizes.some(names), sizes.seeds(count)):
+            yield f"`{name}`", name, seed
+    seeds = sizes.seeds(OTHER_LOGS)
+    for seed in seeds:
+        yield "`emergency`, mixed", {"name": "emergency", "mix_seed": seed}, seed
+    # Amounts have a row of their own: their errors are on another scale, and the most skewed.
+    rest = [kind for kind in KINDS if kind != "amounts"]
+    for label, kinds in sizes.some([("amounts", ["amounts"]), ("the other kinds", rest)]):
+        for seed, kind in zip(seeds, cycle(kinds)):
+            system = {"name": "random", "kind": kind, "draw": sizes.pick(FIRST_DRAW + seed, 0)}
+            yield f"`random`, {label}", system, seed
+
+
 def jobs(sizes: Sizes) -> Iterator[Job]:
-    for seed in sizes.seeds(LOGS):
-        systems: dict[str, Any] = {f"`{name}`": name for name in sizes.some(SOUND)}
-        if seed < OTHER_LOGS:
-            others = sizes.some(("triage", "daily", "rare_binary"))
-            systems |= {f"`{name}`": name for name in others}
-            systems["`emergency`, mixed"] = {"name": "emergency", "mix_seed": seed}
-            for kind in ("several", "amounts"):
-                draw = sizes.pick(FIRST_DRAW + seed, 0)
-                systems[f"`random`, {kind}"] = {"name": "random", "kind": kind, "draw": draw}
-        for label, system in systems.items():
-            arguments = {"system": system, "rows": sizes.rows(3_000), "seed": seed}
-            yield Job(interval, arguments, {"label": label, "sound": system in SOUND})
+    for label, system, seed in logs(sizes):
+        arguments = {"system": system, "rows": sizes.rows(3_000), "seed": seed}
+        yield Job(interval, arguments, {"label": label, "sound": system in SOUND})
 
 
 def holds(runs: pd.DataFrame, fact: str) -> pd.Series:
@@ -74,6 +84,14 @@ def row(label: str, own: pd.DataFrame) -> dict[str, object]:
     }
 
 
+def coverage_table(runs: pd.DataFrame) -> str:
+    return paragraphs(
+        table_by(runs, "label", row),
+        "Each mixed log has a rotation of its own, and each log of `random` a system of its own, "
+        f"from draw {FIRST_DRAW} on. Errors in those rows are over systems too.",
+    )
+
+
 def alarm_sentences(runs: pd.DataFrame) -> str:
     idle, sound = runs[runs["label"] == "`no_effect`"], runs[runs["sound"]]
     return (
@@ -87,6 +105,4 @@ def alarm_sentences(runs: pd.DataFrame) -> str:
     )
 
 
-INTERVALS = Part(
-    jobs, {"intervals": lambda runs: table_by(runs, "label", row), "alarms": alarm_sentences}
-)
+INTERVALS = Part(jobs, {"intervals": coverage_table, "alarms": alarm_sentences})

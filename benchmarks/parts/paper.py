@@ -26,11 +26,11 @@ CONTESTS = (
 
 def paper_jobs(sizes: Sizes) -> Iterator[Job]:
     yield from map(direct_job, SYSTEMS)
-    for seed in sizes.seeds(DEFAULT_LOGS):
+    for seed in sizes.seeds(LOGS):
         yield regret_job(sizes, POOLED, "emergency", SIZES[0], seed)
     for methods in (QUICK, SLOW):
-        cells = product(sizes.seeds(DEFAULT_LOGS), SYSTEMS, sizes.some(SIZES), methods)
-        for seed, system, size, method in cells:
+        cells = product(sizes.some(SIZES), SYSTEMS, sizes.seeds(DEFAULT_LOGS), methods)
+        for size, system, seed, method in cells:
             if seed < LOGS or method == "sact":
                 yield regret_job(sizes, method, system, size, seed, case=f"{system} {size:,}")
 
@@ -43,7 +43,12 @@ def paper_table(runs: pd.DataFrame) -> str:
         }
         return {"method": f"`{method}`", "logs": str(own["seed"].nunique()), **cells}
 
-    return table_by(runs.dropna(subset="case"), "method", row)
+    return paragraphs(
+        "A cell is the **median regret (mean CPU seconds of training on one core)**. `policy_tree` "
+        "and `forest_threshold`, which is `method=single_threshold learner=causal_forest`, are "
+        "[what an analyst would try first](baselines.md#what-an-analyst-would-try-first).",
+        table_by(runs.dropna(subset="case"), "method", row),
+    )
 
 
 def contest_table(runs: pd.DataFrame) -> str:
@@ -82,7 +87,8 @@ def paper_figures(runs: pd.DataFrame) -> dict[str, bytes]:
 
 
 def discount_jobs(sizes: Sizes) -> Iterator[Job]:
-    for seed, system, method in product(sizes.seeds(DISCOUNT_LOGS), SYSTEMS, ("fqi", "cql")):
+    cases = product(sizes.some(SYSTEMS), ("fqi", "cql"), sizes.seeds(DISCOUNT_LOGS))
+    for system, method, seed in cases:
         objective = sactfw.component("system", system).objective
         usual = sactfw.component("method", method).paper_discounts[objective]
         for discount in sizes.pick(DISCOUNT_GRID, (DISCOUNT_GRID[0], usual)):
@@ -99,7 +105,12 @@ def discount_table(runs: pd.DataFrame) -> str:
         choices = {"best": f"{best:g}", "the paper's": f"{own['usual'].iloc[0]:g}"}
         return {"discount": case, **cells, **choices}
 
-    return table_by(runs, "case", row)
+    return paragraphs(
+        "### The search over discounts",
+        f"Median regret over the first {DISCOUNT_LOGS} logs of size {SIZES[0]:,}, at each discount "
+        "that the paper tries. Choosing the best needs the true values, which no user has.",
+        table_by(runs, "case", row),
+    )
 
 
 PAPER = Part(

@@ -8,7 +8,7 @@ import pandas as pd
 from benchmarks.fits import RELEASED, direct_job, regret_job
 from benchmarks.part import Job, Part, Sizes
 from benchmarks.parts.paper import SIZES, SYSTEMS
-from benchmarks.showing import cell, median, regrets, table, table_by
+from benchmarks.showing import cell, median, paragraphs, regrets, table, table_by
 from benchmarks.stamp import RELEASE
 from sactfw_systems.drawn import KINDS
 
@@ -26,7 +26,7 @@ REPORTING_DRAWS = range(1000, 1010)
 def hard_jobs(sizes: Sizes) -> Iterator[Job]:
     systems = sizes.some(HARD_SYSTEMS)
     yield from map(direct_job, systems)
-    for seed, system in product(sizes.seeds(LOGS), systems):
+    for system, seed in product(systems, sizes.seeds(LOGS)):
         for method in ("sact", "sact_paper", "direct") if seed < SLOW_LOGS else ("sact",):
             yield regret_job(sizes, method, system, ARRIVALS, seed)
 
@@ -42,16 +42,17 @@ def hard_table(runs: pd.DataFrame) -> str:
             "direct, true CADE": median(own, method="true_direct"),
         }
 
-    return table_by(runs, "label", row)
+    return paragraphs(
+        f"There are {LOGS} logs for `sact`, and the first {SLOW_LOGS} for the other methods.",
+        table_by(runs, "label", row),
+    )
 
 
 def mixed_jobs(sizes: Sizes) -> Iterator[Job]:
-    cases = [*product(SYSTEMS, sizes.some(SIZES)), *product(sizes.some(HARD_SYSTEMS), [ARRIVALS])]
-    for seed, (name, size), mixed in product(sizes.seeds(LOGS), cases, (False, True)):
+    cases = product(sizes.some(SYSTEMS), sizes.seeds(LOGS), (False, True), sizes.some(SIZES))
+    for (name, seed, mixed, size), method in product(cases, ("sact", RELEASED)):
         system = {"name": name, "mix_seed": seed} if mixed else name
-        for method in ("sact", RELEASED) if name in SYSTEMS else ("sact",):
-            case = f"`{name}` {size:,}"
-            yield regret_job(sizes, method, system, size, seed, case=case, mixed=mixed)
+        yield regret_job(sizes, method, system, size, seed, case=f"`{name}` {size:,}", mixed=mixed)
 
 
 def mixed_table(runs: pd.DataFrame) -> str:
@@ -65,7 +66,13 @@ def mixed_table(runs: pd.DataFrame) -> str:
             f"{RELEASE}, mixed": median(own, method=RELEASED, mixed=True),
         }
 
-    return table_by(runs, "case", row)
+    return paragraphs(
+        "### Mixed covariates",
+        "With `system.mix_seed` the covariates are rotated, so the problem is the same but every "
+        f"effect turns on weighted sums of columns. Median regret of the default over {LOGS} logs, "
+        "each with a rotation of its own. The release's default learns from the same logs.",
+        table_by(runs, "case", row),
+    )
 
 
 def random_jobs(sizes: Sizes) -> Iterator[Job]:
@@ -87,7 +94,15 @@ def random_table(runs: pd.DataFrame) -> str:
         }
 
     kinds = [row(f"`{kind}`", own) for kind, own in runs.groupby("kind", sort=False)]
-    return table([*kinds, row("all", runs)])
+    return paragraphs(
+        "### Random systems",
+        f"Median regret over {len(REPORTING_DRAWS)} "
+        "[random systems](../reference/systems.md#random-systems) of each kind, with one log of "
+        f"{ARRIVALS:,} arrivals from each. These draws, {REPORTING_DRAWS[0]} to "
+        f"{REPORTING_DRAWS[-1]}, are held out from the design of the default. The ratio is that of "
+        "the medians.",
+        table([*kinds, row("all", runs)]),
+    )
 
 
 def tail_jobs(sizes: Sizes) -> Iterator[Job]:
@@ -99,12 +114,15 @@ def tail_table(runs: pd.DataFrame) -> str:
     def row(method: str, own: pd.DataFrame) -> dict[str, str]:
         return {
             "default": RELEASE if method == RELEASED else f"`{method}`",
-            "median regret": f"{own['regret'].median():.3f}",
-            "mean": f"{own['regret'].mean():.3f}",
+            "mean regret": f"{own['regret'].mean():.3f}",
             "worst": f"{own['regret'].max():.3f}",
         }
 
-    return table_by(runs, "method", row)
+    return paragraphs(
+        "### The worst logs",
+        f"Regret on `emergency` over {TAIL_LOGS} logs of {SIZES[0]:,} arrivals.",
+        table_by(runs, "method", row),
+    )
 
 
 HARD = Part(hard_jobs, {"hard": hard_table})

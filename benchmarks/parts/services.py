@@ -29,12 +29,17 @@ def service(system: str, rows: int, seed: int) -> Result:
         "width": high - low,
         "covered": covers(gain, true),
         "reliable": gain["reliable"],
+        "verdict": summary["verdict"]["kind"],
     }
 
 
+def service_job(sizes: Sizes, system: str, seed: int) -> Job:
+    return Job(service, {"system": system, "rows": sizes.rows(10_000), "seed": seed})
+
+
 def jobs(sizes: Sizes) -> Iterator[Job]:
-    for seed, system in product(sizes.seeds(100), sizes.some(SYSTEMS)):
-        yield Job(service, {"system": system, "rows": sizes.rows(10_000), "seed": seed})
+    for system, seed in product(sizes.some(SYSTEMS), sizes.seeds(100)):
+        yield service_job(sizes, system, seed)
 
 
 def row(system: str, own: pd.DataFrame) -> dict[str, object]:

@@ -9,14 +9,14 @@ import pandas as pd
 
 import sactfw
 from benchmarks.part import Job, Part, Result, Sizes
-from benchmarks.showing import table
+from benchmarks.showing import paragraphs, table
 from benchmarks.timing import timed
 
 DECISIONS = 500
 ROWS = {
-    "numbers": "numbers",
-    "text": "numbers as text",
-    "zoned": "numbers and a zoned time, under a policy with a daily cycle",
+    "numbers": "numbers, under the plain log's policy",
+    "text": "the same numbers as text",
+    "zoned": "numbers and a zoned time, under a policy for `daily` with its cycle",
 }
 
 
@@ -70,13 +70,16 @@ def fit_table(runs: pd.DataFrame) -> str:
         for key, row in rows.items():
             row[f"seconds, {run['label']}"] = f"{run[key]:.2f}"
             row[f"times faster, {run['label']}"] = f"{run['peer'] / run[key]:.0f}"
-    return table(rows.values())
+    return paragraphs(table(rows.values()), "The mixed log has `system.mix_seed=0`.")
 
 
 def decision_table(runs: pd.DataFrame) -> str:
-    return table(
-        {"one row of": title, "ms": f"{runs[key].dropna().item():.2f}"}
-        for key, title in ROWS.items()
+    return paragraphs(
+        f"Deciding one row, as the median of {DECISIONS} calls:",
+        table(
+            {"one row of": title, "ms": f"{runs[key].dropna().item():.2f}"}
+            for key, title in ROWS.items()
+        ),
     )
 
 

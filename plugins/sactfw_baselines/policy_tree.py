@@ -105,7 +105,8 @@ class PolicyTree(Method):
         """Learns from every row that could have had any action of the menu."""
         from sactfw_baselines.on_econml import fit_policy_tree
 
-        rows = sample.take(sample.space.feasible[sample.state][:, menu].all(axis=1))
+        offered = sample.space.feasible[sample.state][:, menu].all(axis=1)
+        rows = sample.take(np.flatnonzero(offered))
         if not len(rows):
             return Ranking(np.zeros(len(menu)))
         fold = rows.folds(FOLDS, seed)

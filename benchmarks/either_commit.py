@@ -1,6 +1,7 @@
 """The default fit in a worker, which may run the release: use only names that it has too."""
 
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,26 +12,25 @@ import sactfw
 from benchmarks.timing import peak_mib, timed
 from benchmarks.worker import Worker
 
+_kept_worker = cache(Worker)
 
-def fit_in(
-    worker: Worker, frame: pd.DataFrame, keys: Mapping[str, Any], **options: Any
+
+def fit_at(
+    checkout: str | Path,
+    frame: pd.DataFrame,
+    keys: Mapping[str, Any],
+    fresh: bool = True,
+    **options: Any,
 ) -> tuple[Any, dict[str, float]]:
-    """The policy, as this process loads it, and what the fit took. Options are `fit_saved`'s."""
+    """The policy, as this process loads it, and what the fit took. Options are `fit_saved`'s.
+
+    Only a `fresh` process has a peak memory that is the fit's own, but it takes seconds to start.
+    """
     with TemporaryDirectory() as folder:
         frame.to_parquet(Path(folder, "log.parquet"))
-        cost = worker.call(fit_saved, folder=folder, keys=keys, **options)
+        call = Worker(checkout).call_once if fresh else _kept_worker(checkout).call
+        cost = call(fit_saved, folder=folder, keys=keys, **options)
         return sactfw.load_policy(Path(folder, "policy")), cost
-
-
-def fit_apart(
-    checkout: str | Path, frame: pd.DataFrame, keys: Mapping[str, Any], **options: Any
-) -> tuple[Any, dict[str, float]]:
-    """The same in a new process, whose peak memory is then the fit's own."""
-    worker = Worker(checkout)
-    try:
-        return fit_in(worker, frame, keys, **options)
-    finally:
-        worker.close()
 
 
 def fit_saved(

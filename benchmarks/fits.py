@@ -4,9 +4,8 @@ from functools import cache
 from typing import Any
 
 import sactfw
-from benchmarks.either_commit import fit_in
+from benchmarks.either_commit import fit_at
 from benchmarks.part import Job, Result, Sizes
-from benchmarks.worker import Worker
 from sactfw.registry.discovery import resolve
 
 RELEASED = "released"
@@ -43,7 +42,7 @@ def regret_job(
         del arguments["method"]
         return Job(released_regret, arguments, labels | {"method": method}, needs=("before",))
     arguments |= {} if discount is None else {"discount": discount}
-    return Job(regret, arguments | sizes.pick({}, {"brief": True}), labels)
+    return Job(regret, arguments | sizes.brief, labels)
 
 
 def direct_job(system: str) -> Job:
@@ -73,10 +72,11 @@ def regret(
 def released_regret(system: Any, length: int, seed: int, before: str) -> Result:
     """The release's default learns the policy, and today's code values it."""
     chosen = resolve("system", system)
-    policy, _ = fit_in(
-        _worker_on(before),
+    policy, _ = fit_at(
+        before,
         _frame(system, length, seed),
         chosen.log_settings(),
+        fresh=False,
         objective=chosen.objective,
         seed=seed,
         intervals=False,
@@ -109,6 +109,3 @@ def _fit(log: Any, label: str, brief: bool, options: dict[str, Any], **arguments
 def _warm_up(method: str) -> None:
     """Importing a library and compiling are no part of training."""
     _fit(sactfw.simulate("finite", n=300), method, True, {})
-
-
-_worker_on = cache(Worker)

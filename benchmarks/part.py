@@ -41,6 +41,11 @@ class Sizes:
     def rows(self, count: int) -> int:
         return self.pick(count, 600)
 
+    @property
+    def brief(self) -> dict[str, bool]:
+        """The argument that tells a measure to cut corners."""
+        return {"brief": True} if self.smoke else {}
+
     def some(self, items: Sequence[Item]) -> Sequence[Item]:
         return self.pick(items, items[:1])
 

@@ -55,6 +55,13 @@ class Worker:
             raise Failure(error)
         return result
 
+    def call_once(self, function: Callable[..., Any], /, **arguments: Any) -> Any:
+        """Ends the process afterwards."""
+        try:
+            return self.call(function, **arguments)
+        finally:
+            self.close()
+
     def close(self) -> None:
         """Ends the process, also in the middle of a call from another thread."""
         process, self._process = self._process, None
@@ -62,15 +69,6 @@ class Worker:
             with suppress(BrokenPipeError):
                 process.stdin.close()
             process.wait()
-
-
-def apart(function: Callable[..., Any], worker: Worker | None = None, /, **arguments: Any) -> Any:
-    """Call it in a new process, whose peak memory is then its own."""
-    worker = worker or Worker()
-    try:
-        return worker.call(function, **arguments)
-    finally:
-        worker.close()
 
 
 def serve() -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,7 +14,7 @@ import sactfw
 from benchmarks.part import Job, Part, Result, Sizes
 from benchmarks.showing import table
 from benchmarks.timing import peak_mib, timed
-from benchmarks.worker import apart
+from benchmarks.worker import Worker
 from sactfw.io.files.writers import write_table
 from sactfw.policy.decisions import decide_file
 
@@ -37,7 +38,8 @@ def make_files(folder: Path, rows: int) -> None:
     small = sactfw.read_log(plain[:2000], **KEYS, **STATED)
     sactfw.fit(small, intervals=False).policy.save(folder / "policy")
 
-    arrived = pd.Timestamp("2020-01-01") + pd.to_timedelta(plain.time.round(), unit="min")
+    # From the 13th, so that even a short export shows that the day comes first.
+    arrived = pd.Timestamp("2020-01-13") + pd.to_timedelta(plain.time.round(), unit="min")
     left = arrived + pd.to_timedelta(rng.integers(1, 30, rows), unit="min")
     export = plain.drop(columns="k").round(3).assign(time=arrived, left=left.where(plain.w == 1))
     export["x0"] = pd.Categorical(rng.integers(0, 5000, rows)).rename_categories("Site {}".format)
@@ -80,15 +82,16 @@ def read_or_decide(file: str, keys: dict[str, Any] | None) -> Result:
     return {"file_mib": path.stat().st_size / 2**20, "seconds": seconds, "peak_mib": peak_mib()}
 
 
-def reading(rows: int) -> Result:
+def reading(rows: int, brief: bool = False) -> Result:
     with TemporaryDirectory() as folder:
         make_files(Path(folder), rows)
         files = [(str(Path(folder, name)), keys) for _, name, _, keys in TASKS]
-        return {"tasks": [apart(read_or_decide, file=file, keys=keys) for file, keys in files]}
+        measure = read_or_decide if brief else partial(Worker().call_once, read_or_decide)
+        return {"tasks": [measure(file=file, keys=keys) for file, keys in files]}
 
 
 def jobs(sizes: Sizes) -> Iterator[Job]:
-    yield Job(reading, {"rows": sizes.pick(1_000_000, 4_000)})
+    yield Job(reading, {"rows": sizes.pick(1_000_000, 4_000), **sizes.brief})
 
 
 def show(runs: pd.DataFrame) -> str:

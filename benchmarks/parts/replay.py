@@ -3,23 +3,25 @@
 from collections.abc import Iterator
 from statistics import median
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandas as pd
 
 import sactfw
 from benchmarks.borrowed import from_tests
-from benchmarks.either_commit import fit_apart
+from benchmarks.either_commit import fit_at
 from benchmarks.part import Job, Part, Result, Sizes
 from benchmarks.showing import paragraphs, table
 from benchmarks.stamp import RELEASE, ROOT
-from benchmarks.worker import Worker, apart
+from benchmarks.worker import Worker
 
 FIT_SYSTEMS = ("ward", "desk", "calls", "hospital", "priority", "shifts", "clinic")
 KEYS_SINCE_RELEASE = ("start", "servers", "priority")
 WARM_UP_ROWS = 2_000
+BRIEFLY: dict[str, Any] = {"fresh": False}
 
 
-def engine_speed(few: int, many: int) -> Result:
+def engine_speed(few: int, many: int, brief: bool = False) -> Result:
     """Arrivals a second, on the same kind of units. Ciw's time is of its simulation alone."""
     tests = from_tests("replay/disciplines.py")
     contenders = [("ciw", tests.by_ciw, few, 2), ("ours", tests.by_engine, many, 4)]
@@ -30,7 +32,8 @@ def engine_speed(few: int, many: int) -> Result:
             seconds = median(serve(discipline, units).attrs["seconds"] for _ in range(repeats))
             found[name].append(count / seconds)
     with TemporaryDirectory() as empty:
-        return found | {"compiling": apart(first_call, Worker(ROOT, {"NUMBA_CACHE_DIR": empty}))}
+        uncompiled = Worker(ROOT, {} if brief else {"NUMBA_CACHE_DIR": empty})
+        return found | {"compiling": uncompiled.call_once(first_call)}
 
 
 def first_call() -> float:
@@ -40,7 +43,8 @@ def first_call() -> float:
 
 
 def engine_jobs(sizes: Sizes) -> Iterator[Job]:
-    yield Job(engine_speed, {"few": sizes.pick(20_000, 100), "many": sizes.rows(1_000_000)})
+    arrivals = {"few": sizes.pick(20_000, 100), "many": sizes.rows(1_000_000)}
+    yield Job(engine_speed, arrivals | sizes.brief)
 
 
 def engine_sentence(runs: pd.DataFrame) -> str:
@@ -53,20 +57,20 @@ def engine_sentence(runs: pd.DataFrame) -> str:
     )
 
 
-def replay_fit(system: str, rows: int, repeats: int, before: str) -> Result:
+def replay_fit(system: str, rows: int, before: str, brief: bool = False) -> Result:
     chosen = sactfw.component("system", system)
     frame, keys = chosen.simulate(rows), chosen.log_settings()
     old_keys = {key: value for key, value in keys.items() if key not in KEYS_SINCE_RELEASE}
-    options = {"warm_up_rows": WARM_UP_ROWS, "repeats": repeats}
+    options = BRIEFLY if brief else {"warm_up_rows": WARM_UP_ROWS, "repeats": 3}
     return {
-        "now": fit_apart(ROOT, frame, keys, **options)[1]["seconds"],
-        "released": fit_apart(before, frame, old_keys, **options)[1]["seconds"],
+        "now": fit_at(ROOT, frame, keys, **options)[1]["seconds"],
+        "released": fit_at(before, frame, old_keys, **options)[1]["seconds"],
     }
 
 
 def fit_jobs(sizes: Sizes) -> Iterator[Job]:
     for system in sizes.some(FIT_SYSTEMS):
-        arguments = {"system": system, "rows": sizes.rows(10_000), "repeats": sizes.pick(3, 1)}
+        arguments = {"system": system, "rows": sizes.rows(10_000), **sizes.brief}
         yield Job(replay_fit, arguments, needs=("before",))
 
 
@@ -79,15 +83,16 @@ def fit_table(runs: pd.DataFrame) -> str:
     )
 
 
-def replay_scale(rows: int) -> Result:
+def replay_scale(rows: int, brief: bool = False) -> Result:
     system = sactfw.component("system", "calls")
     frame, keys = system.simulate(rows), system.log_settings()
-    return fit_apart(ROOT, frame, keys, warm_up_rows=WARM_UP_ROWS)[1]
+    options = BRIEFLY if brief else {"warm_up_rows": WARM_UP_ROWS}
+    return fit_at(ROOT, frame, keys, **options)[1]
 
 
 def scale_jobs(sizes: Sizes) -> Iterator[Job]:
     for rows in sizes.some((100_000, 300_000, 1_000_000)):
-        yield Job(replay_scale, {"rows": sizes.rows(rows)})
+        yield Job(replay_scale, {"rows": sizes.rows(rows), **sizes.brief})
 
 
 def scale_table(runs: pd.DataFrame) -> str:
@@ -108,9 +113,10 @@ BANK_MEASURES = {
 }
 
 
-def bank(calls: str) -> Result:
+def bank(calls: str, brief: bool = False) -> Result:
+    source = pd.read_csv(calls, nrows=3_000) if brief else calls
     log = sactfw.read_log(
-        calls, treatment="line", actions=["regular", "priority"], joins=["k", "k"],
+        source, treatment="line", actions=["regular", "priority"], joins=["k", "k"],
         outcome="served", time="came", start="began", departure="left", cycle="day",
         time_unit="second",
     )  # fmt: skip
@@ -134,4 +140,4 @@ def bank_table(runs: pd.DataFrame) -> str:
 ENGINE = Part(engine_jobs, {"replay_engine": engine_sentence}, timed=True)
 FIT = Part(fit_jobs, {"replay_fit": fit_table}, timed=True)
 SCALE = Part(scale_jobs, {"replay_scale": scale_table}, timed=True)
-BANK = Part(lambda _: [Job(bank, {}, needs=("calls",))], {"bank": bank_table})
+BANK = Part(lambda sizes: [Job(bank, sizes.brief, needs=("calls",))], {"bank": bank_table})

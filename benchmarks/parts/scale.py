@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 import sactfw
-from benchmarks.either_commit import fit_apart
+from benchmarks.either_commit import fit_at
 from benchmarks.part import Job, Part, Result, Sizes
 from benchmarks.showing import cell, table
 from benchmarks.stamp import RELEASE, ROOT
@@ -65,9 +65,12 @@ LOGS: dict[str, tuple[Callable[..., Case], str]] = {
 }
 
 
-def large_fit(log: str, shape: dict[str, int], commit: str, before: str | None = None) -> Result:
+def large_fit(
+    log: str, shape: dict[str, int], commit: str, before: str | None = None, brief: bool = False
+) -> Result:
+    """`commit` tells the release's result from today's, since `before` is not stored."""
     frame, keys, system = LOGS[log][0](**shape)
-    policy, cost = fit_apart(before if before and commit == RELEASE else ROOT, frame, keys)
+    policy, cost = fit_at(before or ROOT, frame, keys, fresh=not brief)
     regret = sactfw.exact(system, policy)["regret"] if system else None
     return {**cost, "states": len(policy.thresholds), "regret": regret}
 
@@ -81,8 +84,9 @@ def scale_jobs(sizes: Sizes) -> Iterator[Job]:
         ("states", states),
     ]
     for log, shape in shapes:
-        yield Job(large_fit, {"log": log, "shape": shape, "commit": "now"})
-    yield Job(large_fit, {"log": "states", "shape": states, "commit": RELEASE}, needs=("before",))
+        yield Job(large_fit, {"log": log, "shape": shape, "commit": "now", **sizes.brief})
+    released = {"log": "states", "shape": states, "commit": RELEASE, **sizes.brief}
+    yield Job(large_fit, released, needs=("before",))
 
 
 def scale_table(runs: pd.DataFrame) -> str:

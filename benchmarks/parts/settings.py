@@ -53,7 +53,7 @@ def cycle_table(runs: pd.DataFrame) -> str:
 
 
 def tabular_jobs(sizes: Sizes) -> Iterator[Job]:
-    counts, methods = sizes.some((2, 8, 32, 128, 512)), ("sact_tabular", "collapsed")
+    counts, methods = sizes.pick([2, 8, 32, 128, 512], [2, 32]), ("sact_tabular", "collapsed")
     for values, seed, method in product(counts, sizes.seeds(LOGS), methods):
         system = {"name": "finite", "values": values}
         yield regret_job(sizes, method, system, 10_000, seed, values=values)

@@ -20,13 +20,14 @@ ROWS = {
 }
 
 
-def fit_speed(system: Any, rows: int, trees: int, repeats: int) -> Result:
+def fit_speed(system: Any, rows: int, brief: bool = False) -> Result:
     from benchmarks import plain_paper
 
+    trees, repeats = (8, 1) if brief else (500, 5)
     log = sactfw.simulate(system, n=rows, seed=0)
     frame = pd.concat([log.covariates, log.state], axis=1).assign(w=log.action, y=log.outcome)
     sactfw.fit(log)  # Imports and compiles.
-    threads = {1, os.cpu_count() or 1}
+    threads = {1} if brief else {1, os.cpu_count() or 1}
     return {
         "peer": min(timed(partial(plain_paper.thresholds, frame, n, trees))[1] for n in threads),
         "without": timed(lambda: sactfw.fit(log, intervals=False), repeats)[1],
@@ -37,11 +38,12 @@ def fit_speed(system: Any, rows: int, trees: int, repeats: int) -> Result:
 def decision_speed(rows: int) -> Result:
     emergency, daily = (sactfw.component("system", name) for name in ("emergency", "daily"))
     plain, dated = emergency.simulate(rows), daily.simulate(rows)
-    policy = sactfw.fit(sactfw.read_log(plain, **emergency.log_settings())).policy
+    log = sactfw.read_log(plain, **emergency.log_settings())
+    policy = sactfw.fit(log, intervals=False).policy
     hours = pd.to_timedelta(dated["time"], unit="h").dt.round("s")
     dated["time"] = pd.Timestamp("2024-01-01", tz="Europe/Paris") + hours
     keys = daily.log_settings() | {"cycle": "day", "timezone": "Europe/Paris"}
-    cyclic = sactfw.fit(sactfw.read_log(dated, **keys)).policy
+    cyclic = sactfw.fit(sactfw.read_log(dated, **keys), intervals=False).policy
     calls = {
         "numbers": partial(policy.decide, plain.head(1)),
         "text": partial(policy.decide, plain.head(1).astype(str)),
@@ -52,10 +54,10 @@ def decision_speed(rows: int) -> Result:
 
 def jobs(sizes: Sizes) -> Iterator[Job]:
     rows = sizes.rows(10_000)
-    effort = sizes.pick({"trees": 500, "repeats": 5}, {"trees": 8, "repeats": 1})
     systems = {"plain": "emergency", "mixed": {"name": "emergency", "mix_seed": 0}}
     for label in sizes.some(list(systems)):
-        yield Job(fit_speed, {"system": systems[label], "rows": rows, **effort}, {"label": label})
+        arguments = {"system": systems[label], "rows": rows, **sizes.brief}
+        yield Job(fit_speed, arguments, {"label": label})
     yield Job(decision_speed, {"rows": rows})
 
 

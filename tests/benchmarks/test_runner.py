@@ -1,0 +1,97 @@
+"""Real workers, on measures that import nothing."""
+
+import os
+import sys
+from importlib import import_module
+
+import pytest
+
+from benchmarks import runner
+from benchmarks.part import Job, Part, Sizes
+from benchmarks.stamp import Refusal
+from benchmarks.store import Store
+from benchmarks.worker import Worker
+
+TOYS = """
+import os
+
+def process(seed, before=None):
+    print("A measure may print.")
+    return {"pid": os.getpid(), "threads": os.environ["OMP_NUM_THREADS"], "got": before}
+
+def broken(how):
+    os._exit(3) if how == "dies" else 1 / 0
+
+def product():
+    import sactfw
+    return sactfw.__file__
+"""
+
+
+@pytest.fixture
+def toys(tmp_path, monkeypatch):
+    (tmp_path / "toy_measures.py").write_text(TOYS)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(runner, "Worker", lambda variables: Worker(tmp_path, variables))
+    yield import_module("toy_measures")
+    del sys.modules["toy_measures"]
+
+
+@pytest.fixture
+def run(tmp_path, stamp):
+    """One sitting, with a part for each list of jobs. Gives the store and the failed jobs."""
+
+    def sitting(*lists, timed=False, minutes=1, check=lambda: None, **inputs):
+        parts = {str(n): Part(lambda _, j=j: j, {}, timed=timed) for n, j in enumerate(lists)}
+        with Store.writing(tmp_path / "results", stamp) as store:
+            failed = runner.Runner(store, inputs, 1, minutes, check).run(parts, Sizes())
+        return Store(tmp_path / "results"), failed
+
+    return sitting
+
+
+def test_each_job_runs_once_over_parts_and_sittings(toys, run, capsys):
+    jobs = [Job(toys.process, {"seed": seed}) for seed in range(3)]
+    run(jobs[:2], [Job(toys.process, {"seed": 0}, {"label": "shared"})])
+    found = run(jobs)[0].frame(jobs)
+    assert found["pid"][0] == found["pid"][1] != found["pid"][2]
+    assert set(found["threads"]) == {"1"}
+    assert len(capsys.readouterr().out.splitlines()) == 3
+
+
+def test_a_timed_job_has_a_new_process_and_every_core(toys, run):
+    jobs = [Job(toys.process, {"seed": seed}) for seed in range(2)]
+    found = run(jobs, timed=True)[0].frame(jobs)
+    assert (found["pid"].nunique(), set(found["threads"])) == (2, {str(os.cpu_count())})
+
+
+def test_a_failure_stops_no_other_job_and_leaves_no_result(toys, run, capsys):
+    bad = [Job(toys.broken, {"how": how}) for how in ("raises", "dies")]
+    good = Job(toys.process, {"seed": 0})
+    store, failed = run([*bad, good])
+    assert failed == bad
+    assert [job in store for job in (*bad, good)] == [False, False, True]
+    said = capsys.readouterr().err
+    assert "ZeroDivisionError" in said and "status 3" in said
+
+
+def test_a_job_waits_for_its_path_and_for_time(toys, run):
+    job = Job(toys.process, {"seed": 0}, needs=("before",))
+    assert job not in run([job])[0]
+    assert job not in run([job], minutes=0, before="there")[0]
+    assert run([job], before="there")[0].frame([job])["got"].item() == "there"
+
+
+def test_no_result_is_kept_once_the_product_has_changed(toys, run):
+    def refuse():
+        raise Refusal
+
+    job = Job(toys.process, {"seed": 0})
+    with pytest.raises(Refusal):
+        run([job], check=refuse)
+    assert job not in run()[0]
+
+
+def test_a_worker_runs_the_code_of_its_checkout(toys, tmp_path):
+    (tmp_path / "sactfw.py").touch()
+    assert Worker(tmp_path).call_once(toys.product) == str(tmp_path / "sactfw.py")

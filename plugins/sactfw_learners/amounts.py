@@ -11,7 +11,7 @@ from sactfw.plugin import Blend, Floats, Model, Sample
 from sactfw_learners.exponential import Exponential
 from sactfw_learners.hurdle import Hurdle
 from sactfw_learners.indices.fitting import with_indices
-from sactfw_learners.terms.fitting import Fitted, TermFitter
+from sactfw_learners.terms.fitting import TermFitter
 from sactfw_learners.varying_coefficient import fitter_for
 
 USUAL_SHARE = 0.5
@@ -31,7 +31,7 @@ def usual_rewards(sample: Sample) -> Floats | None:
 def fit_hurdle(sample: Sample, usual: Floats, seed: int) -> Model:
     excess = sample.reward - usual[sample.action]
     amounts = replace(sample, reward=excess).take(excess != 0)
-    chance = _averaged(replace(sample, reward=1.0 * (excess != 0)), TermFitter.logistic, seed)
+    chance = _chance(replace(sample, reward=1.0 * (excess != 0)), seed)
     return Hurdle(usual, chance, _excess(amounts, seed))
 
 
@@ -44,7 +44,7 @@ def _excess(amounts: Sample, seed: int) -> Model:
     return Blend((Exponential.of(logarithm, sizes.reward),), (float(signs[0]),))
 
 
-def _averaged(sample: Sample, fit, seed: int) -> Model:
-    plain: Fitted = fit(fitter_for(sample, seed))
-    indexed = with_indices(sample, plain, fit)
-    return Blend((plain.model, indexed[0]), (0.5, 0.5)) if indexed else plain.model
+def _chance(sample: Sample, seed: int) -> Model:
+    plain = fitter_for(sample, seed).logistic()
+    indexed = with_indices(sample, plain, TermFitter.logistic)
+    return Blend((plain.model, indexed), (0.5, 0.5)) if indexed else plain.model

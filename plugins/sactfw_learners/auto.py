@@ -76,7 +76,7 @@ def _candidates(
     else:
         indexed = with_indices(rows, plain, lambda fitter, start: fitter.linear(True, start))
     if indexed:
-        found[SINGLE_INDEX] = indexed[0]
+        found[SINGLE_INDEX] = indexed
     residual = rows.reward - taken(plain.model, rows)
     weight = plain.weights(rows, residual)
     booster = Booster(rows, residual, weight, seed)

@@ -7,6 +7,9 @@ import numpy as np
 
 from sactfw.plugin import Blend, Floats, Learner, Model, Sample, Trees, fit_trees, require
 
+# In standard errors.
+CLEAR = 1.5
+
 
 @dataclass(frozen=True)
 class RewardTrees(Model):
@@ -49,12 +52,18 @@ class Booster:
 
     def __post_init__(self) -> None:
         self._holdout = self.sample.folds(4, self.seed) == 0
-        self._first_loss = self._loss()
+        self._first_losses = self._losses()
 
     @property
     def explained(self) -> float:
-        """What the trees have gained on the held-out blocks, in noise variances."""
-        return (self._first_loss - self._loss()) / (self._loss() + 1e-300) * self._holdout.sum()
+        """What the trees have gained on the held-out blocks, in noise variances.
+
+        It is nothing where a few rows' luck could be all of it.
+        """
+        gains = self._first_losses - self._losses()
+        if gains.sum() <= CLEAR * np.linalg.norm(gains):
+            return 0.0
+        return float(gains.sum() / (self._losses().mean() + 1e-300))
 
     def boost_rewards(self) -> None:
         sample = self.sample
@@ -83,8 +92,8 @@ class Booster:
             if trees.text:
                 self._add(EffectTrees(trees, contrast))
 
-    def _loss(self) -> float:
-        return float((self.weight * self.residual**2)[self._holdout].sum())
+    def _losses(self) -> Floats:
+        return (self.weight * self.residual**2)[self._holdout]
 
     def _add(self, model: Model) -> None:
         self.models.append(model)

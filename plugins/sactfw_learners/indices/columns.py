@@ -27,7 +27,7 @@ def derive(sample: Sample, plain: Fitted) -> tuple[Derived, Sample]:
     bent = {j: found for j in numeric if (found := _straightening(sample.x[:, j]))}
     categories = np.flatnonzero(sample.levels)
     values, columns = [], []
-    for column in categories:
+    for column in categories.tolist():
         count = int(sample.levels[column])
         if count > FEW_LEVELS:
             of_levels, of_rows = _level_outcomes(sample, plain, column)

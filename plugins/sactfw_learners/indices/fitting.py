@@ -25,7 +25,7 @@ MANY_COVARIATES = 5
 Refit = Callable[[TermFitter, Found], Fitted]
 
 
-def with_indices(sample: Sample, plain: Fitted, refit: Refit) -> tuple[Model, Fitted] | None:
+def with_indices(sample: Sample, plain: Fitted, refit: Refit) -> Model | None:
     """`refit` fits a model of `plain`'s kind, going on from the terms found here."""
     width, table = sample.x.shape[1], Table(sample, plain.model.ranges)
     target, weight = plain.working(sample)
@@ -53,7 +53,7 @@ def with_indices(sample: Sample, plain: Fitted, refit: Refit) -> tuple[Model, Fi
     found = _sweeps(replace(rows, reward=target), weight, not plain.noise.is_even, indices, screen)
     fitter = indices.fitter(rows)
     final = refit(fitter, _on_table(found, fitter.table))
-    return OnDerived(derived, Scored(indices.scores, final.model)), final
+    return OnDerived(derived, Scored(indices.scores, final.model))
 
 
 class Indices:
@@ -107,14 +107,15 @@ def _sweeps(
     rows: Sample, weight: Floats, weighted: bool, indices: Indices, screen: Screen
 ) -> Found:
     """Searches for terms, turns the indices, and looks for new ones, until it finds none."""
-    target, found = rows.reward, None
+    target = rows.reward
+    found: Found | None = None
     for sweep in range(SWEEPS):
         fitter = indices.fitter(rows)
         start = _on_table(found, fitter.table) if found else None
         if weighted:
             found = fitter.find(True, start)
         else:
-            terms = start.terms if start else []
+            terms: list[Term] = start.terms if start else []
             found = Found(*fitter.search(target, weight, terms, 5, deep=not start), weight)
         refiner = Refiner(fitter.table, indices.inputs, indices.by_column, found.terms)
         indices.by_column, terms, fitted = refiner.refine(target, found.weight)

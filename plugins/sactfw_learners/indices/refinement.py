@@ -45,6 +45,9 @@ class Point:
     knots: Floats
     widths: Floats
 
+    def penalty(self, priors: Floats) -> float:
+        return float((self.directions**2 / priors).sum())
+
 
 class Refiner:
     """`indices` go by their columns in the table. Coefficients are solved for at every point."""
@@ -91,15 +94,11 @@ class Refiner:
             pull[own] -= (point.directions / priors).ravel()
             step, variance = covariance @ pull, np.maximum(np.diag(covariance), 1e-30)
             floors = self._floors(covariance)
-
-            def penalised(at: Point, loss: float) -> float:
-                return loss / noise + float((at.directions**2 / priors).sum())  # noqa: B023
-
-            before, earlier = penalised(point, fit.loss), point
+            before, earlier = fit.loss / noise + point.penalty(priors), point
             for share in (1, 0.4, 0.1):
                 trial = self._moved(point, share * step, np.minimum(floors, point.widths * 1.2))
                 tried = self._fit(trial, target, root)
-                if (gain := before - penalised(trial, tried.loss)) > -SETTLED:
+                if (gain := before - tried.loss / noise - trial.penalty(priors)) > -SETTLED:
                     point, fit = trial, tried
                     break
             means = earlier.directions + step[own].reshape(-1, size)

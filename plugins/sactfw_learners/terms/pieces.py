@@ -112,9 +112,10 @@ def ranges_of(sample: Sample) -> Ranges:
     """Covariates are cut short of their extremes; states reach as far as any policy may go."""
     limits = []
     for values in sample.x.T:
-        known = values[~np.isnan(values)]
+        known = np.sort(values[~np.isnan(values)])
         known = known if len(known) else np.zeros(1)
-        low, middle, high = np.quantile(known, [0.002, 0.5, 0.998])
+        places = np.array([0.002, 0.5, 0.998]) * (len(known) - 1)
+        low, middle, high = np.interp(places, np.arange(len(known)), known)
         limits.append((middle, low, high, np.clip(known, low, high).std() or 1.0))
     for values, possible in zip(sample.s.T, sample.space.values.T, strict=True):
         limits.append((np.median(values), possible.min(), possible.max(), values.std() or 1.0))
@@ -165,7 +166,7 @@ class Table:
         """The column as pieces see it, sorted, and the rows in that order."""
         if column not in self._ordered:
             values = self.ranges.tidy(column, self.raw[column])
-            order = np.argsort(values, kind="stable")
+            order = np.argsort(values)
             self._ordered[column] = values[order], order
         return self._ordered[column]
 

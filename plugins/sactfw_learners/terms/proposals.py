@@ -94,9 +94,10 @@ class Proposer:
         bar = 2 * np.log(len(lines) ** 2 / 2) + SCREEN
         plain = [i for i, p in enumerate(parents) if not p or p[0].column >= table.n_covariates]
         found = []
+        upper = np.triu(np.ones((len(lines),) * 2, np.float32), 1)
         for i in plain[: len(self._roots) + (4 if len(lines) < 30 else 0)]:
             gain = ((values * pulls[i]) @ values.T) ** 2 / max(masses[i].sum(), 1e-30)
-            for j, k in _largest(np.triu(gain, 1), MOST_PAIRS, bar):
+            for j, k in _largest(upper * gain, MOST_PAIRS, bar):
                 found.append(times(parents[i], lines[j], lines[k]))
         return found
 
@@ -126,5 +127,6 @@ def _centred_gain(values: Floats, pulls: Floats, masses: Floats) -> Floats:
 
 
 def _largest(scores: Floats, count: int, bar: float) -> list[tuple[int, int]]:
-    order = np.argsort(-scores, axis=None, kind="stable")[:count]
-    return [divmod(int(i), scores.shape[1]) for i in order if scores.flat[i] > bar]
+    above = np.flatnonzero(scores > bar)
+    order = above[np.argsort(-scores.flat[above], kind="stable")[:count]]
+    return [divmod(i, scores.shape[1]) for i in order.tolist()]

@@ -68,8 +68,8 @@ def _select(
     costs = _costs(table, pool, len(terms))
     if proposed:
         costs *= _noise_ratio(design, np.diag(gram), root * residual)
-    soft = [i for i, term in enumerate(pool) if any(piece.width for piece in term)]
-    costs[soft] += UNSUPPORTED * (_effective_rows(design[soft]) < FEWEST_ROWS / 2)
+    if soft := [i for i, term in enumerate(pool) for piece in term if piece.width]:
+        costs[soft] += UNSUPPORTED * (_effective_rows(design[soft]) < FEWEST_ROWS / 2)
     chosen, beta = stepwise(
         gram, design @ scaled, float(scaled @ scaled), table.rows, costs, list(range(len(terms)))
     )
@@ -88,18 +88,19 @@ def _noise_ratio(design: Floats, sizes: Floats, errors: Floats) -> Floats:
 
     It may live where the noise is large, or follow the state while neighbours share their waits.
     """
-    scores = design * errors
-    runs = np.add.reduceat(scores, np.arange(0, len(errors), RUN), axis=1)
+    scores = np.zeros((len(design), len(errors) + -len(errors) % RUN), np.float32)
+    np.multiply(design, errors, out=scores[:, : len(errors)], casting="same_kind")
+    runs = (scores.reshape(-1, RUN) @ np.ones(RUN, np.float32)).reshape(len(design), -1)
     runs -= runs.mean(axis=1, keepdims=True)
-    exposure = np.maximum(np.einsum("ij,ij->i", scores, scores), (runs**2).sum(axis=1))
-    return np.maximum(exposure / np.maximum(sizes * np.mean(errors**2), 1e-300), 1.0)
+    exposure = np.maximum(np.einsum("ij,ij->i", scores, scores), np.einsum("ij,ij->i", runs, runs))
+    return np.maximum(exposure / np.maximum(sizes * np.mean(errors**2), 1e-30), 1.0)
 
 
 def _costs(table: Table, pool: list[Term], n_chosen: int) -> Floats:
     """A piece is paid for once: by the only term that has it, or by the first to bring it."""
 
-    def family(piece: Piece) -> Piece:
-        return piece._replace(shape=STEPS[0]) if piece.shape in STEPS else piece
+    def family(piece: Piece) -> tuple[float, ...]:
+        return (piece.column, piece.knot, piece.width) if piece.shape in STEPS else piece
 
     uses = Counter(family(piece) for term in pool[:n_chosen] for piece in term)
     columns = Counter(column for term in pool[:n_chosen] for column in {p.column for p in term})
@@ -145,7 +146,7 @@ def _best_knot(table: Table, column: int, knot: float, loss_if_above: Floats) ->
     loss[: FEWEST_ROWS - 1] = loss[len(loss) - FEWEST_ROWS + 1 :] = np.inf
     if np.isinf(loss).all():
         return knot
-    belief = np.cumsum(np.exp((loss.min() - loss) / 2))
+    belief = np.cumsum(np.exp(np.maximum(loss.min() - loss, -100) / 2))
     low, middle, high = np.searchsorted(belief, belief[-1] * np.array([0.25, 0.5, 0.75]))
     if values[low] <= knot < values[high + 1]:
         return knot

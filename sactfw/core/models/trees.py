@@ -77,7 +77,9 @@ def fit_trees(
     """
     import lightgbm
 
-    settings = _SETTINGS | settings
+    # Finding bins on every row takes longer than the trees. Only rare levels need that.
+    few = {} if np.any(levels) else {"bin_construct_sample_cnt": max(len(target) // 5, 1_500)}
+    settings = _SETTINGS | few | settings
     weight = np.ones(len(target)) if weight is None else weight / weight.mean()
     constant = 0.0 if offset is not None else _start(target, weight, settings["objective"])
     start = np.full(len(target), constant) if offset is None else offset

@@ -35,7 +35,7 @@ Candidates = dict[str, Model]
 
 @dataclass
 class Auto(Learner):
-    """Stacks varying coefficients, logistic ones for a yes/no outcome, and boosted trees."""
+    """Stacks varying coefficients, in columns and in weighted sums, and boosted trees."""
 
     def fit(self, sample: Sample, seed: int) -> Model:
         return self.cross_fit(sample, sample.folds(3, seed), seed).model

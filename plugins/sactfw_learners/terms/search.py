@@ -6,7 +6,7 @@ import numpy as np
 
 from sactfw.plugin import Floats
 from sactfw_learners.terms.catalogue import FEWEST_ROWS, Catalogue, novelty
-from sactfw_learners.terms.pieces import STEPS, Piece, Table, Term, times
+from sactfw_learners.terms.pieces import HINGES, SIDES, STEPS, Piece, Table, Term, times
 from sactfw_learners.terms.products import hidden_products
 from sactfw_learners.terms.proposals import Proposer
 from sactfw_learners.terms.stepwise import stepwise
@@ -18,6 +18,7 @@ RUN = 16
 TERM_COST, PIECE_COST = 3.0, 2.0
 # The same for each degree of freedom of a fitted column, and for a term on too few rows.
 FREEDOM_COST, UNSUPPORTED = 1.5, 1e9
+JUMPS = {shape: right - left for shape, (left, right) in SIDES.items() if shape not in HINGES}
 
 
 def search(
@@ -119,12 +120,10 @@ def _with_exact_steps(
 ) -> tuple[list[Term], Floats]:
     """Move each covariate's step from the edge of a bin to where it fits best."""
     weight = weight / max(float(np.mean(weight * (target - fitted) ** 2)), 1e-12)
-    steps = {(p.column, p.knot) for t in terms for p in t if p.shape in STEPS and not p.width}
+    steps = {(p.column, p.knot) for t in terms for p in t if p.shape in JUMPS and not p.width}
     for column, knot in sorted(step for step in steps if step[0] < table.n_covariates):
         jump = np.zeros(table.rows)
-        sides = {
-            Piece(column, shape, knot): sign for shape, sign in zip(STEPS, (1, -1), strict=True)
-        }
+        sides = {Piece(column, shape, knot): size for shape, size in JUMPS.items()}
         for term, coefficient in zip(terms, beta, strict=True):
             for piece in sides.keys() & set(term):
                 rest = tuple(other for other in term if other != piece)

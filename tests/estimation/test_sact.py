@@ -131,6 +131,16 @@ def test_no_drift_is_found_in_a_steady_log(system):
     assert drift(sample, np.zeros((len(sample), 2))) is None
 
 
+def test_a_run_of_loud_rows_is_not_taken_for_a_bad_period():
+    """A fifth of the units wait, and share the luck of a long wait with their neighbours."""
+    sample, rng = prepare(sactfw.simulate("mm1", n=2000, seed=0)).sample, np.random.default_rng(0)
+    loud = rng.random(len(sample)) < 0.2
+    predicted = np.tile((rng.normal(size=len(sample)) - 30 * loud)[:, None], 2)
+    luck = -100 * loud * (abs(np.arange(len(sample)) - 750) < 250)
+    reward = predicted[:, 0] + rng.normal(size=len(sample)) + luck
+    assert drift(replace(sample, reward=reward), predicted) is None
+
+
 def test_a_good_period_is_not_credited_to_that_periods_queue():
     """The second half is busier and has better outcomes; the queue itself helps no one."""
     frames = []

@@ -16,10 +16,11 @@ from tests.programs import install_plugin, shell
 
 HERE = Path(__file__).parent
 POLICIES = sorted(HERE.glob("policies/format_*/*"))
+# The release planned without caution, and fitted weighted sums otherwise. These fits have none.
 SEEDED = {
-    "emergency": ("emergency", 2000, {}),
-    "support": ("support", 2000, {"objective": "rate"}),
-    "split": ("mm1", 800, {"method": {"name": "sact", "folds": 1}}),
+    "terms": ("emergency", 2000, {}, {"learner": "varying_coefficient"}),
+    "support": ("support", 2000, {}, {"objective": "rate"}),
+    "split": ("mm1", 800, {"folds": 1}, {}),
 }
 
 
@@ -87,8 +88,11 @@ def test_the_example_plugin_keeps_its_contracts_and_its_policy_decides_as_it_did
 
 @pytest.mark.parametrize("name", SEEDED)
 def test_the_same_seed_gives_the_same_thresholds(name):
-    system, n, options = SEEDED[name]
+    system, n, method, options = SEEDED[name]
     log = sactfw.simulate(system, n=n, seed=3)
-    found = sactfw.fit(log, seed=3, intervals=False, **options).policy.thresholds["threshold"]
+    method = {"name": "sact", "caution": 0, **method}
+    found = sactfw.fit(log, method, seed=3, intervals=False, **options).policy.thresholds[
+        "threshold"
+    ]
     recorded = json.loads((HERE / "thresholds.json").read_text())[name]
     np.testing.assert_allclose(found, np.array(recorded, dtype=float), rtol=1e-4, atol=1e-6)

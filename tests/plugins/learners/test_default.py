@@ -2,40 +2,22 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit
 
 import sactfw
-from sactfw.plugin import propensities
-from sactfw.preparation.sample import prepare
 from sactfw_learners.terms import stepwise
 from sactfw_learners.terms.shrinkage import Moments, shrunk_fit
-
-N = 3000
-
-
-def sample_of(outcome, probability=lambda x: 0.5, n=N):
-    rng = np.random.default_rng(0)
-    x, k = rng.normal(size=(n, 6)), rng.integers(0, 8, n)
-    w = (rng.random(n) < probability(x)).astype(int)
-    frame = pd.DataFrame(x).add_prefix("x").assign(k=k, w=w, y=outcome(x, k, w, rng))
-    sample = prepare(sactfw.read_log(frame, treatment="w", outcome="y", state="k")).sample
-    return replace(sample, propensity=propensities(sample, 0))
-
-
-def effect_error(learner, sample, effect):
-    model = sactfw.component("learner", learner).fit(sample, 0)
-    fitted = np.diff(model.predict(sample.x, sample.s))[:, 0]
-    return np.sqrt(np.mean((fitted - effect(sample.x, sample.s[:, 0])) ** 2))
-
+from tests.plugins.learners.samples import N, effect_error, sample_of
 
 EFFECTS = {
     "none": lambda x, k: 0 * k,
     "varying": lambda x, k: (4 - k) * np.abs(x[:, 0]) + x[:, 1],
     "product": lambda x, k: 2 * x[:, 0] * x[:, 1],
+    "three signs": lambda x, k: np.sign(x[:, :3]).prod(axis=1),
+    "three lines": lambda x, k: x[:, 3:].prod(axis=1),
     "jump": lambda x, k: 3.0 * (x[:, 0] > 0.61) * (k < 3),
 }
 

@@ -19,6 +19,7 @@ class SactPaper(Sact):
         "solver": "rvi",
     }
     prices_work_by_default: ClassVar[bool] = False
+    default_caution: ClassVar[float] = 0.0
     folds: int = 2
     """Folds of whole blocks for cross-fitting. 1 is the single split of the paper's Algorithm 1."""
     baseline_reward: str = "doubly_robust"
@@ -33,7 +34,7 @@ class SactPaper(Sact):
     """Winsorize wild outcomes. The paper does not."""
     price_work: bool | None = field(default=None, kw_only=True)
     """Charge each unit for its expected work, where the log has departures. The paper does not."""
-    caution: float = field(default=0.0, kw_only=True)
+    caution: float | None = field(default=None, kw_only=True)
     """Standard errors taken off the rewards at long queues seldom seen. The paper takes none."""
 
 

@@ -43,6 +43,7 @@ class Sact(Method):
         "solver": "policy_iteration",
     }
     prices_work_by_default: ClassVar[bool] = True
+    default_caution: ClassVar[float] = 0.75
     folds: int = 4
     """Folds of whole blocks for cross-fitting. 1 is a single split into two halves."""
     baseline_reward: str = "pooled"
@@ -60,14 +61,14 @@ class Sact(Method):
     price_work: bool | None = field(default=None, kw_only=True)
     """Where the log has departures, charge each unit for its expected work. Default: yes, unless
     a kernel or solver is chosen, whose thresholds this would replace."""
-    caution: float = field(default=0.75, kw_only=True)
-    """Standard errors taken off the rewards at long queues that the log seldom saw. 0 plans as if
-    the model were right there."""
+    caution: float | None = field(default=None, kw_only=True)
+    """Standard errors taken off the rewards at long queues that the log seldom saw. Default: 0.75.
+    0 plans as if the model were right there."""
 
     def __post_init__(self) -> None:
         require(self.folds >= 1, "method.folds", "at least 1", self.folds)
         require(0 < self.clip < 0.5, "method.clip", "between 0 and 0.5", self.clip)
-        require(0 <= self.caution < inf, "method.caution", "at least 0", self.caution)
+        require(0 <= (self.caution or 0) < inf, "method.caution", "at least 0", self.caution)
         require(self.draws >= 1, "method.draws", "at least 1", self.draws)
         require(
             self.baseline_reward in ESTIMATORS,
@@ -102,8 +103,9 @@ class Sact(Method):
         # Line 3: on held-out rows, build r_0 and the Bellman operator.
         recipe.progress("Solving for the thresholds")
         baseline = ESTIMATORS[self.baseline_reward]
+        caution = self.default_caution if self.caution is None else self.caution
         problems = Problems(
-            sample, recipe, nuisances, gaps, baseline, self.clip, self.draws, self.caution
+            sample, recipe, nuisances, gaps, baseline, self.clip, self.draws, caution
         )
 
         # Lines 4 to 8: solve for V. solver=rvi is the paper's relative value iteration.

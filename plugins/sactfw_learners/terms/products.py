@@ -23,7 +23,7 @@ def hidden_products(table: Table, residual: Floats, weight: Floats) -> list[Term
     # Halfway between a line and a sign, so that one screen sees both.
     values = np.tanh(table.design([own[:1] for own in factors], np.float32))
     values -= values.mean(axis=1, keepdims=True)
-    values /= values.std(axis=1, keepdims=True) + 1e-30
+    values /= values.std(axis=1, keepdims=True) + 1e-4
     pull = (weight * residual).astype(np.float32)
     taken = [table.piece(action) for action in table.action_pieces[1:]]
     pulls = np.array([pull, *(pull * (own - own.mean()) for own in taken)])

@@ -78,7 +78,8 @@ def fit_trees(
     import lightgbm
 
     # Finding bins on every row takes longer than the trees. Only rare levels need that.
-    few = {} if np.any(levels) else {"bin_construct_sample_cnt": max(len(target) // 5, 1_500)}
+    sampled = min(max(len(target) // 5, 1_500), 200_000)
+    few = {} if np.any(levels) else {"bin_construct_sample_cnt": sampled}
     settings = _SETTINGS | few | settings
     weight = np.ones(len(target)) if weight is None else weight / weight.mean()
     constant = 0.0 if offset is not None else _start(target, weight, settings["objective"])

@@ -112,14 +112,13 @@ def test_other_uneven_noise_is_no_gate(spread):
 
 def test_a_rows_own_noise_is_not_in_the_value_of_its_level():
     sample = sample_of(lambda x, k, w, rng: rng.normal(size=N))
-    level, rng = np.arange(N) % 300, np.random.default_rng(2)
+    noise, level, rng = sample.reward, np.arange(N) % 300, np.random.default_rng(2)
     sample = replace(
         sample,
         x=np.column_stack([sample.x, level]),
         levels=np.append(sample.levels, 300),
-        reward=sample.reward + rng.normal(size=300)[level],
+        reward=noise + rng.normal(size=300)[level],
     )
-    noise = sample_of(lambda x, k, w, rng: rng.normal(size=N)).reward
     derived, rows = derive(sample, fitter_for(sample, 0).linear(weighted=False))
     left_out, saved = (
         np.corrcoef(x[:, 7], noise)[0, 1] for x in (rows.x, derived.extend(sample.x))

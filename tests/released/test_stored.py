@@ -22,6 +22,7 @@ SEEDED = {
     "support": ("support", 2000, {}, {"objective": "rate"}),
     "split": ("mm1", 800, {"folds": 1}, {}),
 }
+SERVICE_THRESHOLDS = json.loads((HERE / "service_thresholds.json").read_text())
 
 
 def assert_decides_as_recorded(policy, folder):
@@ -46,10 +47,14 @@ def test_every_built_in_kind_of_model_has_a_saved_policy():
     assert ours == {kind for manifest in manifests for kind in manifest["providers"]}
 
 
-def test_a_policy_that_its_user_pickled_decides_as_it_did():
-    policy = pickle.loads((HERE / "single_index.pickle").read_bytes())
+@pytest.mark.parametrize(
+    ("name", "twin"),
+    [("single_index", "format_1/single_index"), ("work_priced", "format_2/what_if")],
+)
+def test_a_policy_that_its_user_pickled_decides_as_it_did(name, twin):
+    policy = pickle.loads((HERE / f"{name}.pickle").read_bytes())
     assert isinstance(policy, sactfw.Policy)
-    assert_decides_as_recorded(policy, HERE / "policies/format_1/single_index")
+    assert_decides_as_recorded(policy, HERE / "policies" / twin)
 
 
 def test_a_policy_keeps_its_promise_and_warns_as_it_did():
@@ -68,18 +73,27 @@ def test_a_logged_mlflow_model_decides_as_it_did():
     assert list(model.predict(rows.drop(columns="decision"))) == list(rows["decision"])
 
 
-def test_the_example_plugin_keeps_its_contracts_and_its_policy_decides_as_it_did(tmp_path):
-    plugin = HERE / "example_plugin"
+@pytest.mark.parametrize(
+    ("folder", "components"),
+    [
+        ("example_plugin", {"learner": "ridge", "kernel": "recent", "solver": "rounded"}),
+        ("example_plugin_2", {"work": "log_linear", "diagnostic": "missing_covariates"}),
+    ],
+)
+def test_an_example_plugin_keeps_its_contracts_and_its_policy_decides_as_it_did(
+    tmp_path, folder, components
+):
+    plugin = HERE / folder
     install_plugin(tmp_path / "site", "example", "from sactfw_example import *")
     (tmp_path / "check.py").write_text(
         "import sactfw, sactfw.testing\n"
-        "for group, name in [('learner', 'ridge'), ('kernel', 'recent'), ('solver', 'rounded')]:\n"
+        f"for group, name in {components}.items():\n"
         "    sactfw.testing.check_component(sactfw.component(group, name))\n"
         "log = sactfw.simulate('impatient', n=600)\n"
         "print(sactfw.fit(log, 'top_share', learner='ridge').summary['value']['policy']['low'])\n"
     )
     rows = pd.read_csv(plugin / "rows.csv")
-    rows.drop(columns=["decision", "effect", "threshold"]).to_csv(tmp_path / "rows.csv")
+    rows.loc[:, :"decision"].drop(columns="decision").to_csv(tmp_path / "rows.csv")
     decide = f"sactfw task=decide 'policy={plugin}/policy' log.path=rows.csv out=decided.csv"
     done = shell(f"python check.py; {decide}", tmp_path, PYTHONPATH=f"{tmp_path}/site:{plugin}")
     assert np.isfinite(float(done.stdout.split()[0]))
@@ -96,3 +110,13 @@ def test_the_same_seed_gives_the_same_thresholds(name):
     ]
     recorded = json.loads((HERE / "thresholds.json").read_text())[name]
     np.testing.assert_allclose(found, np.array(recorded, dtype=float), rtol=1e-4, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", SERVICE_THRESHOLDS)
+def test_the_same_seed_gives_the_same_thresholds_on_a_service(name):
+    """At the eight states that the rule visits most."""
+    recorded = pd.DataFrame(**SERVICE_THRESHOLDS[name])
+    log = sactfw.simulate(name, n=3000, seed=3)
+    table = sactfw.fit(log, seed=3, intervals=False).policy.thresholds
+    found = recorded[log.schema.state_names].merge(table)[recorded.columns]
+    pd.testing.assert_frame_equal(found, recorded, check_dtype=False, rtol=1e-4, atol=1e-5)

@@ -4,16 +4,13 @@ EconML hands its models nothing but a matrix, so what they need of each row ride
 after the features: whether it is held out for early stopping, and its propensities.
 """
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from econml.policy import DRPolicyTree
 from sklearn.base import BaseEstimator, RegressorMixin
 
 from sactfw.plugin import Features, Floats, Ints, Sample, fit_trees
-
-if TYPE_CHECKING:
-    from sactfw_baselines.policy_tree import PolicyTree
 
 
 class Outcomes(RegressorMixin, BaseEstimator):
@@ -53,9 +50,12 @@ class Propensities(BaseEstimator):
 
 
 def fit_policy_tree(
-    settings: "PolicyTree", rows: Sample, features: Features, actions: Ints, fold: Ints, seed: int
+    rows: Sample, features: Features, actions: Ints, fold: Ints, seed: int, **options: Any
 ) -> DRPolicyTree:
-    """Every row had one of `actions`, and each of these is left when any fold is held out."""
+    """Fits a tree with DRPolicyTree's `options`.
+
+    Every row must have had one of `actions`, and each of these be left when any fold is held out.
+    """
     assert rows.propensity is not None
     matrix = features.apply(rows.x, rows.s)
     probabilities = np.maximum(rows.propensity[:, actions], 1e-12)
@@ -64,12 +64,9 @@ def fit_policy_tree(
     return DRPolicyTree(
         model_regression=Outcomes(matrix.shape[1], len(actions)),
         model_propensity=Propensities(len(actions)),
-        min_propensity=settings.clip,
         cv=[(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)],
-        max_depth=settings.max_depth,
-        min_samples_leaf=settings.min_samples_leaf,
         max_features=None,
         min_balancedness_tol=0.5,  # Lets a split set apart a small group.
-        honest=settings.honest,
         random_state=seed,
+        **options,
     ).fit(rows.reward, np.searchsorted(actions, rows.action), X=matrix, W=riding)

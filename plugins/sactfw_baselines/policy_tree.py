@@ -103,7 +103,7 @@ class PolicyTree(Method):
 
     def _choose_from(self, menu: Bools, sample: Sample, seed: int) -> Model:
         """Learns from every row that could have had any action of the menu."""
-        from sactfw_baselines.on_econml import fit_policy_tree
+        from sactfw_baselines.on_econml import fit_policy_tree  # EconML is slow to import.
 
         offered = sample.space.feasible[sample.state][:, menu].all(axis=1)
         rows = sample.take(np.flatnonzero(offered))
@@ -115,7 +115,10 @@ class PolicyTree(Method):
             return Ranking(tried.astype(float))
         kept = tried[rows.action]
         rows, features = rows.take(kept), Features.of(rows)
-        fitted = fit_policy_tree(self, rows, features, np.flatnonzero(tried), fold[kept], seed)
+        fitted = fit_policy_tree(
+            rows, features, np.flatnonzero(tried), fold[kept], seed, min_propensity=self.clip,
+            max_depth=self.max_depth, min_samples_leaf=self.min_samples_leaf, honest=self.honest,
+        )  # fmt: skip
         tree = Forest.of([fitted.policy_model_.tree_], lambda t: t.value[:, :, 0], single=False)
         # An action that the log hardly tried comes after all the others.
         leaves = np.full((len(tree.leaves), len(menu)), tree.leaves.min() - 1)

@@ -11,7 +11,7 @@ import numpy as np
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.schema import SECONDS
 from sactfw.simulation.description import ByAction, State
-from sactfw.simulation.units.system import Station, UnitSystem
+from sactfw.simulation.units.description import Station, UnitDescription
 
 Key = tuple[int, ...]
 """The hour of the day, or 0 where it does not matter, and then each queue's length."""
@@ -30,18 +30,18 @@ class History:
     """NaN for a unit that was not served."""
     left: Floats
 
-    def means(self, system: UnitSystem, x: Floats) -> Floats:
+    def means(self, system: UnitDescription, x: Floats) -> Floats:
         """The expected outcomes. `x` has a row for each arrival."""
         wait = np.where(np.isnan(self.began), self.left, self.began) - self.arrived
         gave_up = np.isnan(self.began) & (self.left > self.arrived)
         return by_action(system.mean_outcomes(x, wait, gave_up), x)[np.arange(len(x)), self.action]
 
 
-def queues_of(system: UnitSystem) -> list[str]:
+def queues_of(system: UnitDescription) -> list[str]:
     return [queue for station in system.stations() for queue in station.queues]
 
 
-def state_of(system: UnitSystem, key: Key) -> State:
+def state_of(system: UnitDescription, key: Key) -> State:
     return {"hour": key[0] + 0.5, **dict(zip(queues_of(system), key[1:], strict=True))}
 
 
@@ -49,7 +49,7 @@ def by_action(parts: ByAction, x: Floats) -> Floats:
     return np.column_stack([np.broadcast_to(part, len(x)) for part in parts]).astype(float)
 
 
-def enforced(system: UnitSystem, key: Key, action: Ints) -> Ints:
+def enforced(system: UnitDescription, key: Key, action: Ints) -> Ints:
     """Whoever is sent to a full queue gets the first feasible action instead."""
     state = state_of(system, key)
     limits = {queue: s.capacity or math.inf for s in system.stations() for queue in s.queues}
@@ -57,12 +57,12 @@ def enforced(system: UnitSystem, key: Key, action: Ints) -> Ints:
     return np.where(room[action], action, room.argmax())
 
 
-def peak_rate(system: UnitSystem) -> float:
+def peak_rate(system: UnitDescription) -> float:
     return float(np.max(system.arrivals(np.linspace(0, 24, 1441))))
 
 
 def arrival_times(
-    system: UnitSystem, most: float, horizon: float, rng: np.random.Generator
+    system: UnitDescription, most: float, horizon: float, rng: np.random.Generator
 ) -> Floats:
     """Poisson at the peak rate, thinned."""
     peak, now = peak_rate(system), 0.0
@@ -75,7 +75,9 @@ def arrival_times(
     return times[(np.arange(len(times)) < most) & (times <= horizon)]
 
 
-def run(system: UnitSystem, arrived: Floats, deal: Dealer, rng: np.random.Generator) -> History:
+def run(
+    system: UnitDescription, arrived: Floats, deal: Dealer, rng: np.random.Generator
+) -> History:
     size, names, stations = len(arrived), queues_of(system), system.stations()
     spread, patience = system.spread(size, rng).tolist(), rng.standard_exponential(size).tolist()
     joins = [None if queue is None else names.index(queue) for queue in system.routes.values()]
@@ -123,7 +125,7 @@ def run(system: UnitSystem, arrived: Floats, deal: Dealer, rng: np.random.Genera
     return History(np.array(unit), np.array(action), arrived, np.array(began), np.array(left))
 
 
-def _hour(system: UnitSystem, times: Floats) -> Floats:
+def _hour(system: UnitDescription, times: Floats) -> Floats:
     return times * SECONDS[system.time_unit] / SECONDS["hour"] % 24
 
 

@@ -12,14 +12,14 @@ from sactfw.simulation.grid import covariate_names
 from sactfw.simulation.mixing import Rotation
 from sactfw.simulation.table import limits
 from sactfw.simulation.units import events
-from sactfw.simulation.units.system import UnitSystem
+from sactfw.simulation.units.description import UnitDescription
 
 OPENING = pd.Timestamp("2024-01-01")
 LARGEST_BATCH = 4096
 
 
 def simulate_frame(
-    system: UnitSystem, n: int | None, horizon: float | None, seed: int
+    system: UnitDescription, n: int | None, horizon: float | None, seed: int
 ) -> pd.DataFrame:
     require(seed >= 0, "seed", "zero or more", seed)
     rng = np.random.default_rng(seed)
@@ -63,21 +63,23 @@ def simulate_frame(
     )
 
 
-def logged_covariates(system: UnitSystem, x: Floats) -> dict[str, Floats]:
+def logged_covariates(system: UnitDescription, x: Floats) -> dict[str, Floats]:
     rotation = Rotation(system.mix_seed, np.full((1, system.dimensions), 0.5))
     return dict(zip(covariate_names(system.dimensions), rotation.logged(x).T, strict=True))
 
 
-def logged_actions(system: UnitSystem, x: Floats, key: events.Key, draws: Floats) -> np.ndarray:
+def logged_actions(
+    system: UnitDescription, x: Floats, key: events.Key, draws: Floats
+) -> np.ndarray:
     bounds = events.by_action(system.logging(x, events.state_of(system, key)), x).cumsum(axis=1)
     return events.enforced(system, key, (draws[:, None] * bounds[:, -1:] < bounds).argmax(axis=1))
 
 
-def moments(system: UnitSystem, times: Floats) -> pd.DatetimeIndex:
+def moments(system: UnitDescription, times: Floats) -> pd.DatetimeIndex:
     return OPENING + pd.to_timedelta(np.rint(times * SECONDS[system.time_unit] * 1000), "ms")
 
 
-def log_settings(system: UnitSystem) -> dict[str, Any]:
+def log_settings(system: UnitDescription) -> dict[str, Any]:
     stations = system.stations()
     settings: dict[str, Any] = {
         "treatment": "w",

@@ -28,7 +28,8 @@ def test_its_arrays_give_econmls_scores_and_no_leaf_is_small():
     sample = learner_sample(log)
     rows = sample.take(sample.free)
     features = Features.of(rows)
-    fitted = fit_policy_tree(PolicyTree(), rows, features, np.arange(2), rows.folds(FOLDS, 0), 0)
+    options = {"max_depth": 4, "min_samples_leaf": 20, "honest": True, "min_propensity": 0.02}
+    fitted = fit_policy_tree(rows, features, np.arange(2), rows.folds(FOLDS, 0), 0, **options)
     scores = model.predict(rows.x, rows.s)[:, 1]
     assert scores == pytest.approx(fitted.predict_value(features.apply(rows.x, rows.s)).ravel())
     sizes = np.unique(scores, return_counts=True)[1]

@@ -2,6 +2,8 @@
 
 import re
 
+from sactfw.plugin import Column
+
 # Words for one thing, by how they begin.
 _FAMILIES = [
     r"dead|death|die[ds]?$|deceas|mort|expire|surviv|alive",
@@ -22,7 +24,7 @@ _BEFORE = (
 def kinship(covariate: str, outcome: str) -> str:
     """One of "earlier" (a baseline or a forecast), "horizon" (the outcome at another time),
     "alike" (it only shares a word), "later" (it only names a time) and nothing."""
-    ours, theirs = _words(covariate), _words(outcome)
+    ours, theirs = Column(covariate).words, Column(outcome).words
     at_zero = [word for word in ours if word.isdecimal()] == ["0"]
     if at_zero or any(re.fullmatch(_BEFORE, word) for word in set(ours) - set(theirs)):
         return "earlier"
@@ -33,17 +35,13 @@ def kinship(covariate: str, outcome: str) -> str:
 
 
 def names_a_time(name: str) -> bool:
-    first, *rest = _words(name) or [""]
+    first, *rest = Column(name).words or [""]
     later = re.fullmatch(_LATER, first)
     return bool(later) or any(re.fullmatch(f"{_UNITS}|{_LATER}", word) for word in rest)
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-
-
 def _stem(words: list[str]) -> set[str]:
-    """An outcome called y is no unit of time."""
+    """The roots of the words that say what is measured, or else of the first, such as y."""
     plain = f"\\d+|{_UNITS}|{_LATER}|{_FILLER}"
     kept = [word for word in words if not re.fullmatch(plain, word)] or words[:1]
     return {next((f for f in _FAMILIES if re.match(f, word)), word[:6]) for word in kept}

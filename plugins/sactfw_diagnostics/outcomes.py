@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -63,18 +62,14 @@ class PossibleOutcomes(OtherOutcomes):
     sure = False
 
 
-_FOUND: WeakKeyDictionary[Audit, dict[str, tuple[bool, str]]] = WeakKeyDictionary()
-
-
 def _suspects(audit: Audit) -> dict[str, tuple[bool, str]]:
-    """By covariate: whether it is all but sure, and why. Two checks share the work."""
-    if audit not in _FOUND:
-        schema, rows = audit.schema, np.flatnonzero(np.isfinite(audit.sample.reward))
-        sample = audit.sample.take(rows[:: len(rows) // MOST_ROWS + 1])
-        outcome = _Outcome(-sample.reward if schema.minimize else sample.reward, schema.outcome)
-        columns = zip(schema.covariate_names, sample.x.T, sample.levels, strict=True)
-        _FOUND[audit] = {own[0]: found for own in columns if (found := outcome.given_away(*own))}
-    return _FOUND[audit]
+    """The covariates that may give the outcome away: whether that is all but sure, and why."""
+    schema, rows = audit.schema, np.flatnonzero(np.isfinite(audit.sample.reward))
+    sample = audit.sample.take(rows[:: len(rows) // MOST_ROWS + 1])
+    outcome = _Outcome(-sample.reward if schema.minimize else sample.reward, schema.outcome)
+    columns = zip(schema.covariate_names, sample.x.T, sample.levels, strict=True)
+    signs = {name: outcome.given_away(name, values, levels) for name, values, levels in columns}
+    return {name: sign for name, sign in signs.items() if sign}
 
 
 class _Outcome:

@@ -60,10 +60,11 @@ class Booster:
 
         It is nothing where a few rows' luck could be all of it.
         """
-        gains = self._first_losses - self._losses()
+        losses = self._losses()
+        gains = self._first_losses - losses
         if gains.sum() <= CLEAR * np.linalg.norm(gains):
             return 0.0
-        return float(gains.sum() / (self._losses().mean() + 1e-300))
+        return float(gains.sum() / (losses.mean() + 1e-300))
 
     def boost_rewards(self) -> None:
         sample = self.sample

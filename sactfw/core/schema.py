@@ -1,6 +1,7 @@
 """What a log's columns mean. A policy keeps this, so it holds nothing of any single row."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,19 @@ from sactfw.core.arrays import Floats
 
 Label = str | int | float | bool
 SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86_400.0, "week": 604_800.0}
+
+
+def in_largest_unit(seconds: float, up_to: str = "year") -> tuple[float, str]:
+    """A length of time in the largest unit of which it holds at least two, with that unit."""
+    lengths = {**SECONDS, "year": 365.25 * SECONDS["day"]}
+    fitting = [unit for unit, length in lengths.items() if 2 * length <= seconds]
+    unit = min(fitting[-1] if fitting else "second", up_to, key=lengths.__getitem__)
+    return seconds / lengths[unit], unit
+
+
+def split_name(name: str, fold: Callable[[str], str]) -> list[str]:
+    """Splits a name into words and numbers, whose spelling `fold` evens out."""
+    return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
 @dataclass(frozen=True)
@@ -22,6 +36,11 @@ class Column:
     name: str
     levels: tuple[str, ...] | None = None
     edges: tuple[float, ...] | None = None
+
+    @property
+    def words(self) -> list[str]:
+        """The name's words in lower case: solved, 90 and d for `Solved_90d` or `solved90D`."""
+        return split_name(self.name, str.lower)
 
     def binned(self, values: Floats) -> Floats:
         if self.edges is None:

@@ -114,6 +114,7 @@ def ranges_of(sample: Sample) -> Ranges:
     for values in sample.x.T:
         known = np.sort(values[~np.isnan(values)])
         known = known if len(known) else np.zeros(1)
+        # np.quantile's linear interpolation, by hand since that is faster on a sorted column.
         places = np.array([0.002, 0.5, 0.998]) * (len(known) - 1)
         low, middle, high = np.interp(places, np.arange(len(known)), known)
         limits.append((middle, low, high, np.clip(known, low, high).std() or 1.0))

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
 
+from sactfw.core.schema import split_name
+
 # In a column of labels only these are missing: NA may be North America, and None an answer.
 NO_LABEL = frozenset({"", "?", "n/a", "#n/a", "nan", "null", "(null)", "<na>", "\\n", "(blank)"})
 NO_VALUE = NO_LABEL | {
@@ -51,7 +53,7 @@ def name_key(name: str) -> str:
 
 def words_of(name: str) -> list[str]:
     """`Solved_90d` and `solved90D` are both solved, 90 and d."""
-    return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+    return split_name(name, fold)
 
 
 def spell(value: object) -> str:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from sactfw.core.log import Log
-from sactfw.core.schema import SECONDS
+from sactfw.core.schema import in_largest_unit
 from sactfw.io.cells.text import counted, shown
 
 
@@ -26,7 +26,7 @@ def understood(log: Log, first_and_last: tuple[float, float] | None) -> list[str
         joining = [at for at, queue in enumerate(schema.joins or ()) if queue]
         stays = (log.departure - log.time)[np.isin(log.action, joining)]
         if len(ended := stays[np.isfinite(stays)]):
-            usual, long = (_length(own, log) for own in np.quantile(ended, [0.5, 0.95]))
+            usual, long = (_length(stay, log) for stay in np.quantile(ended, [0.5, 0.95]))
             still = f"; {len(stays) - len(ended):,} have not left" * (len(stays) > len(ended))
             lines.append(f"stays: half are within {usual}, and 95% within {long}{still}")
     for name, lengths in log.state.select_dtypes("number").items():
@@ -40,7 +40,5 @@ def understood(log: Log, first_and_last: tuple[float, float] | None) -> list[str
 def _length(amount: float, log: Log) -> str:
     if log.schema.unit_seconds is None:
         return f"{amount:,.4g} units of time"
-    seconds = amount * log.schema.unit_seconds
-    unit = next((u for u in ("day", "hour", "minute") if seconds >= 2 * SECONDS[u]), "second")
-    amount = seconds / SECONDS[unit]
+    amount, unit = in_largest_unit(amount * log.schema.unit_seconds, up_to="day")
     return f"{amount:,.{int(amount < 10)}f} {unit}s"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sactfw.core.schema import SECONDS
+from sactfw.core.schema import SECONDS, in_largest_unit
 from sactfw.report.labels import number
 
 
@@ -52,7 +52,5 @@ def _duration(pilot: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
         return ""
     if summary["time_unit"] is None:
         return f"{_roughly(pilot['duration'])} units of time"
-    seconds = pilot["duration"] * SECONDS[summary["time_unit"]]
-    lengths = {"year": 365.25 * SECONDS["day"], **dict(reversed(SECONDS.items()))}
-    unit = next((unit for unit, length in lengths.items() if seconds >= 2 * length), "second")
-    return f"{_roughly(seconds / lengths[unit])} {unit}s"
+    amount, unit = in_largest_unit(pilot["duration"] * SECONDS[summary["time_unit"]])
+    return f"{_roughly(amount)} {unit}s"

@@ -36,7 +36,8 @@ class Link:
     cause: str
     effect: str
     correlation: float
-    found: bool
+    significant: bool
+    """Large enough to matter, and beyond chance."""
     suspect: bool
     """Large enough to matter, and beyond chance if only the rows were independent."""
 
@@ -59,14 +60,14 @@ def strongest_link(causes: Signals, effects: Signals, smallest: float) -> Link |
     critical = -stdtrit(len(spans) - 1, FALSE_ALARM_RATE / (2 * correlation.size))
     size = np.abs(correlation)
     suspect = (size > critical * rows**-0.5) & (size >= smallest)
-    found = suspect & (size > critical * error)
-    best = np.unravel_index((size + found).argmax(), size.shape)
+    significant = suspect & (size > critical * error)
+    best = np.unravel_index((size + significant).argmax(), size.shape)
     names = causes.names[best[0]], effects.names[best[1]]
-    return Link(*names, float(correlation[best]), bool(found[best]), bool(suspect[best]))
+    return Link(*names, float(correlation[best]), bool(significant[best]), bool(suspect[best]))
 
 
 def centred(values: Floats, group: Ints) -> Floats:
-    """Less the mean of its group, and 0 where missing."""
+    """Each value less the mean of its group, and 0 where missing."""
     seen = np.isfinite(values)
     if seen.all():
         return values - (np.bincount(group, values) / np.maximum(np.bincount(group), 1))[group]
@@ -76,7 +77,7 @@ def centred(values: Floats, group: Ints) -> Floats:
 
 
 def winsorized(values: Floats) -> Floats:
-    """A few extreme rows must not make or hide an association."""
+    """Clips the tails, so that a few extreme rows cannot make or hide an association."""
     seen = values[np.isfinite(values)]
     if not len(seen):
         return values
@@ -85,7 +86,7 @@ def winsorized(values: Floats) -> Floats:
 
 
 def _unit_scale(column: Floats) -> Floats:
-    """Mean 0 and variance 1, or all zero if only rounding makes it vary."""
+    """Scales to mean 0 and variance 1, or to zeros if only rounding makes it vary."""
     spread = column.std() if len(column) else 0.0
     if not spread > 1e-10 * np.abs(column).max(initial=0):
         return np.zeros(len(column))

@@ -38,11 +38,11 @@ class HiddenConfounding(Diagnostic):
         if len(rows) < FEWEST_ROWS:
             return Finding.skipped("The log has too few rows for this check.")
         experiments = Experiments(audit.sample.take(rows), audit.predictions[rows])
-        noise, found = experiments.residual.std(), list(experiments.at_cuts())
-        critical = -ndtri(FALSE_ALARM_RATE / 2 / max(len(found), 1))
+        noise, at_cuts = experiments.residual.std(), list(experiments.at_cuts())
+        critical = -ndtri(FALSE_ALARM_RATE / 2 / max(len(at_cuts), 1))
         moved = [
             one
-            for one in found
+            for one in at_cuts
             if one.jump.is_beyond(critical) and abs(one.jump.size) > SMALLEST_JUMP * noise
         ]
         if clear := [one for one in moved if one.jump.abrupt]:
@@ -55,14 +55,14 @@ class HiddenConfounding(Diagnostic):
                 f"{'misses' if audit.known_propensities else 'shows'}.",
                 _PILOT,
             )
-        gradual = None if audit.known_propensities else _gradual(experiments, audit, bool(found))
+        gradual = None if audit.known_propensities else _gradual(experiments, audit, bool(at_cuts))
         if gradual:
             return gradual
-        if not found:
+        if not at_cuts:
             return Finding.skipped(
                 "No state changes who is treated abruptly, and often enough, to test this."
             )
-        best = max(moved or found, key=lambda one: one.jump.errors)
+        best = max(moved or at_cuts, key=lambda one: one.jump.errors)
         if moved:
             return Finding.note(
                 best.jump.errors,
@@ -84,7 +84,7 @@ def _described(one: Experiment, audit: Audit) -> str:
 
 
 def _gradual(experiments: Experiments, audit: Audit, has_cuts: bool) -> Finding | None:
-    """Outcomes that follow the share treated. Congestion may explain any but a gain from it."""
+    """Finds outcomes that follow the share treated. Congestion may explain any but a gain."""
     sample, schema, doubt = experiments.sample, audit.schema, None
     smallest = SMALLEST_SLOPE * experiments.residual.std()
     for column, name in enumerate(schema.state_names):
@@ -174,7 +174,9 @@ class GivenPropensities(Diagnostic):
         # Not centred, since an action that is taken too often throughout is a fault too.
         scale = np.sqrt(np.maximum((surprise**2).mean(axis=0), 1e-12))
         actions = [f"{schema.treatment}={action}" for action in schema.actions[1:]]
-        stated = Signals.of([("the propensity", own) for own in sample.propensity.T], len(sample))
+        stated = Signals.of(
+            [("the propensity", chances) for chances in sample.propensity.T], len(sample)
+        )
         parts = [stated, signals.covariates, signals.state]
         names = ["the log as a whole", *(name for part in parts for name in part.names)]
         causes = np.hstack([np.ones((len(sample), 1)), *(part.values for part in parts)])
@@ -183,7 +185,7 @@ class GivenPropensities(Diagnostic):
         )
         if link is None:
             return Finding.skipped("The log has too few rows, or no decision that was drawn.")
-        if not link.found:
+        if not link.significant:
             return Finding.ok(link.size, "The actions agree with their probabilities.")
         return Finding.warning(
             link.size,

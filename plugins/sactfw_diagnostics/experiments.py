@@ -22,14 +22,14 @@ class Experiment:
     action: int
     column: int
     length: float
-    """The first at which practice is different."""
+    """The first length at which practice is different."""
     full: bool
     jump: Jump
 
 
 @dataclass(frozen=True, eq=False)
 class Experiments:
-    """On rows that have an outcome."""
+    """Finds and measures the natural experiments, on rows that have an outcome."""
 
     sample: Sample
     predictions: Floats
@@ -70,7 +70,7 @@ class Experiments:
         return float(slope), float(max(error, 1e-300)), shares
 
     def strata(self, column: int) -> Ints:
-        """Rows alike in the rest of the state."""
+        """Numbers the groups of rows that are alike in the state's other columns."""
         others = np.delete(self.sample.space.values, column, axis=1)
         return np.unique(others, axis=0, return_inverse=True)[1].ravel()[self.sample.state]
 
@@ -103,22 +103,22 @@ class Experiments:
         return jump_in(Profile.of(values, length[rows], bin_[rows], stratum, sample.take(rows)))
 
     def _is_tried(self, action: int, rows: np.ndarray) -> bool:
-        """Otherwise the model's guesses would stand for the outcomes."""
+        """Whether the rows had a fair chance of the action. If not, their scores are guesses."""
         assert self.sample.propensity is not None
         rare = self.sample.propensity[rows, action] < 0.8 * SMALLEST_PROPENSITY
         return bool(len(rare)) and bool(rare.mean() < MOST_UNTRIED)
 
     def _score(self, action: int) -> Floats:
-        """Doubly robust: its mean in a state is that of all arrivals, had they got the action."""
+        """Doubly robust scores, whose mean in a state is that of all arrivals under the action."""
         if action not in self._scores:
             sample, predicted = self.sample, self.predictions[:, action]
             assert sample.propensity is not None
             propensity = np.maximum(sample.propensity[:, action], SMALLEST_PROPENSITY)
             # Arrivals are alike in all states, so what their covariates predict is only noise here.
             some = slice(None, None, len(sample) // MOST_TRAINING_ROWS + 1)
-            own = centred(predicted, sample.state)[some]
+            part = centred(predicted, sample.state)[some]
             trees = fit_trees(
-                sample.x[some], own, levels=sample.levels, holdout=np.arange(len(own)) % 5 == 0,
+                sample.x[some], part, levels=sample.levels, holdout=np.arange(len(part)) % 5 == 0,
                 rounds=25, learning_rate=0.4, max_bin=31,
             )  # fmt: skip
             correction = (sample.action == action) * self.residual / propensity

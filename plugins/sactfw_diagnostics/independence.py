@@ -31,7 +31,7 @@ class CovariatesAndState(Diagnostic):
     def check(self, audit: Audit) -> Finding:
         signals = signals_of(audit)
         link = strongest_link(signals.covariates, signals.state, SMALLEST_IN_COVARIATES)
-        if link is None or not link.found:
+        if link is None or not link.significant:
             return _quiet(link, "No covariate clearly depends on the state")
         return Finding.warning(
             link.size,
@@ -54,8 +54,8 @@ class NextStateAndCovariates(Diagnostic):
     def check(self, audit: Audit) -> Finding:
         differs = audit.backtest is not None and audit.backtest.work_differs
         if audit.by_replay:
-            found = "Some units need more work than others" if differs else "Units need like work"
-            return Finding.ok(differs, f"{found}, and the replays give each its own.")
+            finding = "Some units need more work than others" if differs else "Units need like work"
+            return Finding.ok(differs, f"{finding}, and the replays give each its own.")
         if differs and audit.sample.service:
             return Finding.warning(
                 differs,
@@ -65,7 +65,7 @@ class NextStateAndCovariates(Diagnostic):
             )
         signals = signals_of(audit)
         link = strongest_link(signals.covariates, signals.future, SMALLEST_IN_DYNAMICS)
-        if link is None or not link.found:
+        if link is None or not link.significant:
             return _quiet(link, "No covariate clearly predicts the next states")
         return Finding.warning(
             link.size,
@@ -101,7 +101,7 @@ class NextStateAndHistory(Diagnostic):
         link = strongest_link(
             signals.on_rows(earlier), signals.on_rows(signals.surprises), SMALLEST_IN_DYNAMICS
         )
-        if link is None or not link.found:
+        if link is None or not link.significant:
             return _quiet(link, "Earlier history does not clearly predict the next state")
         return Finding.warning(
             link.size,
@@ -139,8 +139,8 @@ class Drift(Diagnostic):
             strongest_link(periods, system, SMALLEST_IN_DYNAMICS),
             strongest_link(periods, signals.covariates, SMALLEST_IN_COVARIATES),
         ]
-        link = max(filter(None, links), key=lambda one: (one.found, one.size), default=None)
-        if link is None or not link.found:
+        link = max(filter(None, links), key=lambda one: (one.significant, one.size), default=None)
+        if link is None or not link.significant:
             return _quiet(link, "Outcomes, dynamics and covariates show no clear drift")
         share = dict(parts)[link.cause].mean()
         shift = float(link.size / np.sqrt(share * (1 - share)))

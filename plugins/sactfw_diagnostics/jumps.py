@@ -28,7 +28,7 @@ class Profile:
 
     @staticmethod
     def of(values: Floats, length: Floats, bin_: Ints, stratum: Ints, rows: Sample) -> "Profile":
-        """Only rows of one stratum are compared."""
+        """Estimates the bins' means by least squares, comparing only rows of one stratum."""
         count, sizes = bin_.max(), np.bincount(bin_)
         design = np.column_stack([centred(1.0 * (bin_ == b), stratum) for b in range(count)])
         inverse = np.linalg.inv(design.T @ design + 1e-6 * np.eye(count))
@@ -36,8 +36,8 @@ class Profile:
         residual = centred(values, stratum) - design @ means
         spare = max(len(values) - len(np.unique(stratum)) - count, 1) / len(values)
         # Rare outcomes may by luck leave a bin with no spread.
-        own = np.bincount(bin_, residual**2) / sizes
-        spread = (residual**2 + np.maximum(residual.var() / 2 - own, 0)[bin_]) / spare
+        bin_variance = np.bincount(bin_, residual**2) / sizes
+        spread = (residual**2 + np.maximum(residual.var() / 2 - bin_variance, 0)[bin_]) / spare
         scores = design.T * residual
         dependence = sum(map(rows.variance_of_sum, scores)) / max((scores**2).sum(), 1e-300)
         covariance = inverse @ (design.T * spread @ design) @ inverse * max(dependence, 1.0)
@@ -90,7 +90,10 @@ class Jump:
     """In standard errors, against the mean of all lengths before. 0 if those show a slope."""
 
     def is_beyond(self, critical: float) -> bool:
-        """Where there is no slope, the sharper comparison of levels may carry a weaker jump."""
+        """Whether the jump exceeds `critical` standard errors.
+
+        Where there is no slope, the sharper comparison of levels may carry a weaker jump.
+        """
         by_level = self.errors > OUTLASTS and self.above_level > critical + LEVEL_MARGIN
         return self.errors > critical or by_level
 
@@ -106,12 +109,12 @@ def jump_in(profile: Profile) -> Jump:
     way = np.sign(size)
 
     def errors(of: Profile, degree: int, *terms: tuple[float, float]) -> float:
-        found, spread = of.fitted(degree, *terms)
-        return float(way * found / spread)
+        estimate, spread = of.fitted(degree, *terms)
+        return float(way * estimate / spread)
 
     abrupt = bins > 1 and errors(near.last(1), 0, (-1, 0)) > AGAINST_NEIGHBOUR
-    sloped = max(way * own.leading(1) for own in (near, profile)) > SLOPE
-    bent = max(way * own.leading(2) for own in (near, profile)) > BEND
+    sloped = max(way * part.leading(1) for part in (near, profile)) > SLOPE
+    bent = max(way * part.leading(2) for part in (near, profile)) > BEND
     if abrupt and sloped and bins > 2:
         abrupt = errors(near, 2, (-1, 0)) > OUTLASTS
     if abrupt and (bins == 2 or (sloped and bent)):

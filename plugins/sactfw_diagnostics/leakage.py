@@ -62,7 +62,7 @@ class RecordedAfterDecision(Diagnostic):
                     _REMEDY,
                 )
         link = strongest_link(signals.covariates, signals.future, MOST_FORESIGHT)
-        if link is not None and link.found:
+        if link is not None and link.significant:
             return Finding.warning(
                 link.size,
                 f"The covariate {link.cause} foretells {link.effect} (correlation "

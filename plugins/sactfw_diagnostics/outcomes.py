@@ -42,8 +42,8 @@ class OtherOutcomes(Diagnostic):
             if sure == self.sure and name not in self.known
         ]
         if not suspects:
-            found = "is nested in the outcome" if self.sure else "bounds it, or is named like it"
-            return Finding.ok(0, f"No covariate {found}.")
+            sign = "is nested in the outcome" if self.sure else "bounds it, or is named like it"
+            return Finding.ok(0, f"No covariate {sign}.")
         return Finding.warning(
             len(suspects),
             f"The outcome '{audit.schema.outcome}' {'seems to' if self.sure else 'may'} be among "
@@ -97,7 +97,7 @@ class _Outcome:
         if kin != "horizon" and not side:
             return None
         parts = [mark[seen] for mark in marks[1:]] if levels else [_ranks(values[seen])]
-        link = max(abs(_correlation(own, self.ranks[seen])) for own in parts)
+        link = max(abs(_correlation(part, self.ranks[seen])) for part in parts)
         goes = f"and goes with it (rank correlation {link:.2f})"
         if side and kin in ("horizon", "alike") and link > WITH_NAME:
             return True, f"is never {side} it, is named like it, {goes}"
@@ -115,12 +115,13 @@ class _Outcome:
             classes = [self.values <= edge[0], self.values >= edge[1]]
         else:
             classes = [self.values == value for value in (self.values.min(), self.values.max())]
-        for own in classes:
-            expected = mark.sum() * (1 - own.mean())
+        for in_class in classes:
+            expected = mark.sum() * (1 - in_class.mean())
             nested = (
-                expected >= FEWEST_EXPECTED and (mark & ~own).sum() <= MOST_EXCEPTIONS * expected
+                expected >= FEWEST_EXPECTED
+                and (mark & ~in_class).sum() <= MOST_EXCEPTIONS * expected
             )
-            if nested and (mark & own).sum() >= SMALLEST_COVER * own.sum():
+            if nested and (mark & in_class).sum() >= SMALLEST_COVER * in_class.sum():
                 return True
         return False
 

@@ -32,7 +32,7 @@ class LogSignals:
 
     @cached_property
     def covariates(self) -> Signals:
-        """Within each phase, where there is a cycle, as the mix of units may differ by phase."""
+        """The covariates, centred within each phase of any cycle, as the mix may differ by it."""
         return self._within_phase(self.sample.x[self.rows], self.schema.covariates)
 
     @cached_property
@@ -107,7 +107,7 @@ _SHARED: WeakKeyDictionary[Audit, LogSignals] = WeakKeyDictionary()
 
 
 def signals_of(audit: Audit) -> LogSignals:
-    """Several checks of one log share the work."""
+    """The audit's signals, which are computed once for all its checks."""
     return _SHARED.setdefault(audit, LogSignals(audit.sample, audit.schema, audit.by_replay))
 
 
@@ -126,7 +126,7 @@ def _level_parts(values: Floats, column: Column, winsorize: bool = True) -> list
 
 
 def _all_parts(values: Floats, column: Column) -> list[Floats]:
-    """Also a number's distance from its mean, and whether the value is missing."""
+    """The `_level_parts`, a number's distance from its mean, and whether a value is missing."""
     missing = np.isnan(values)
     if missing.all():
         return []

@@ -112,5 +112,5 @@ def _blend(modelled: Floats, total: Floats, rows: Floats, prior_rows: float) -> 
 def _simplest_good(scores: list[Floats]) -> int:
     """The first of the choices, simplest first, that the best does not clearly beat."""
     best = max(scores, key=np.sum)
-    leads = (best - own for own in scores)
+    leads = (best - score for score in scores)
     return next(i for i, lead in enumerate(leads) if lead.sum() <= MARGIN * np.linalg.norm(lead))

@@ -62,16 +62,16 @@ class _Loans:
         )
         points = np.column_stack([space.coordinates(origins[:, :-1]), 1e4 * origins[:, -1]])
         ranks = range(1, min(reach, len(seen)) + 1)
-        self.lenders = seen[KDTree(points[seen]).query(points, ranks)[1]]
-        apart = np.abs(origins[self.lenders] - origins[:, None])
+        self.neighbours = seen[KDTree(points[seen]).query(points, ranks)[1]]
+        apart = np.abs(origins[self.neighbours] - origins[:, None])
         self.apart = np.where(np.append(space.levels > 0, True), apart > 0, apart / _units(origins))
 
         by_source = sparse.csr_array(
             (self.counts, (source, np.arange(len(source)))), shape=(len(origins), len(source))
         )
-        lent = by_source[self.lenders.ravel()].tocoo()
+        lent = by_source[self.neighbours.ravel()].tocoo()
         self.link, move = lent.coords
-        self.amount, borrower = lent.data, self.link // self.lenders.shape[1]
+        self.amount, borrower = lent.data, self.link // self.neighbours.shape[1]
         shift = (origins[borrower] - origins[source[move]])[:, :-1] * _drifts(sample)
         landing = space.values[target[move]] + shift
         if space.phase >= 0:
@@ -82,7 +82,7 @@ class _Loans:
 
     def likelihood(self, reach: Floats) -> float:
         weights = self._weights(reach)
-        mass, total = self._mass(weights), (weights * self.rows[self.lenders]).sum(axis=1)
+        mass, total = self._mass(weights), (weights * self.rows[self.neighbours]).sum(axis=1)
         probability = (mass[self.observed] - 1) / np.maximum(total[self.source] - 1, 1e-9)
         return float(self.counts @ np.log(np.maximum(probability, 0) + 0.1 / len(self.cell)))
 
@@ -92,8 +92,8 @@ class _Loans:
             (self._mass(weights), np.divmod(self.outcomes, size)), shape=(len(self.rows), size)
         )
         gap = gaps_of(self.sample)
-        time = np.bincount(self.cell, gap, len(self.rows))[self.lenders]
-        local = (weights * time).sum(axis=1) / (weights * self.rows[self.lenders]).sum(axis=1)
+        time = np.bincount(self.cell, gap, len(self.rows))[self.neighbours]
+        local = (weights * time).sum(axis=1) / (weights * self.rows[self.neighbours]).sum(axis=1)
         return normalised(mass), gap.mean() + self._gap_signal(gap) * (local - gap.mean())
 
     def _gap_signal(self, gap: Floats) -> float:
@@ -113,7 +113,7 @@ class _Loans:
         fewest = FEWEST_ROWS if len(self.sample.space.queues) else 1
         distance = self.apart @ (1 / reach)
         order = distance.argsort(axis=1, kind="stable")
-        gathered = np.take_along_axis(self.rows[self.lenders], order, axis=1).cumsum(axis=1)
+        gathered = np.take_along_axis(self.rows[self.neighbours], order, axis=1).cumsum(axis=1)
         enough = (gathered >= np.minimum(fewest, gathered[:, -1:])).argmax(axis=1)
         radius = np.take_along_axis(distance, order, axis=1)[np.arange(len(order)), enough]
         return np.exp(-np.maximum(distance - radius[:, None], 0))

@@ -43,8 +43,10 @@ class Auto(Learner):
     def cross_fit(self, sample: Sample, fold: Ints, seed: int) -> CrossFit:
         binary, folds = is_binary(sample), range(fold.max() + 1)
         fitted = in_parallel(lambda k: _candidates(sample, fold == k, binary, seed + k), folds)
-        names = [name for name in PRIOR if any(name in found for found, _, _ in fitted)]
-        candidates = [[found.get(name, found[PLAIN]) for name in names] for found, _, _ in fitted]
+        names = [name for name in PRIOR if any(name in by_name for by_name, _, _ in fitted)]
+        candidates = [
+            [by_name.get(name, by_name[PLAIN]) for name in names] for by_name, _, _ in fitted
+        ]
         evidence = in_parallel(lambda k: Evidence.of(candidates[k], *fitted[k][1:]), folds)
         prior = np.array([PRIOR[name] for name in names])
 
@@ -52,7 +54,9 @@ class Auto(Learner):
             return stack([part for j, part in enumerate(evidence) if j != k], prior / prior.sum())
 
         # A fold's own rows have no say in its weights, so that they can score it honestly.
-        models = tuple(_blend([own], weights_without(k)) for k, own in enumerate(candidates))
+        models = tuple(
+            _blend([of_fold], weights_without(k)) for k, of_fold in enumerate(candidates)
+        )
         weights = weights_without(None)
         shares = (f"{w:.0%} {name}" for w, name in zip(weights, names, strict=True) if w)
         return CrossFit(fold, models, _blend(candidates, weights), ", ".join(shares))
@@ -65,29 +69,29 @@ def _candidates(
     training = sample.take(~held_out)
     fitter, usual = fitter_for(training, seed), None if binary else usual_rewards(training)
     plain = fitter.linear(weighted=not binary and usual is None)
-    found: Candidates = {PLAIN: plain.model}
+    by_name: Candidates = {PLAIN: plain.model}
     rows = thinned(training)
     if binary:
         logistic = fitter.logistic()
-        found[LOGISTIC] = logistic.model
+        by_name[LOGISTIC] = logistic.model
         indexed = with_indices(rows, logistic, TermFitter.logistic)
     elif usual is not None:
-        found[HURDLE], indexed = fit_hurdle(training, usual, seed), None
+        by_name[HURDLE], indexed = fit_hurdle(training, usual, seed), None
     else:
         indexed = with_indices(rows, plain, lambda fitter, start: fitter.linear(True, start))
     if indexed:
-        found[SINGLE_INDEX] = indexed
+        by_name[SINGLE_INDEX] = indexed
     residual = rows.reward - taken(plain.model, rows)
     weight = plain.weights(rows, residual)
     booster = Booster(rows, residual, weight, seed)
     booster.boost_effects()
     booster.boost_rewards()
-    found[BOOSTED_RESIDUALS] = summed([plain.model, *booster.models])
+    by_name[BOOSTED_RESIDUALS] = summed([plain.model, *booster.models])
     # Trees from scratch cost the most, and rarely help unless residual boosting does.
     if booster.explained > WORTH_TREES:
-        found[TREES] = Boosting(learning_rate=0.25, rounds=80).fit_weighted(rows, weight, seed)
+        by_name[TREES] = Boosting(learning_rate=0.25, rounds=80).fit_weighted(rows, weight, seed)
     judges = thinned(sample.take(held_out))
-    return found, judges, plain.weights(judges, judges.reward - taken(plain.model, judges))
+    return by_name, judges, plain.weights(judges, judges.reward - taken(plain.model, judges))
 
 
 def _blend(folds: list[list[Model]], weights: Floats) -> Model:

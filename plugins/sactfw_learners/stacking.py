@@ -28,14 +28,14 @@ class Evidence:
         if not len(sample):
             return Evidence(np.zeros((len(models),) * 2), np.zeros(len(models)))
         predictions = np.array([model.predict(sample.x, sample.s) for model in models])
-        own = predictions[:, np.arange(len(sample)), sample.action]
+        of_taken = predictions[:, np.arange(len(sample)), sample.action]
         expected = (predictions * sample.propensity).sum(axis=2)
-        errors = own - sample.reward
+        errors = of_taken - sample.reward
         best = int((errors**2 @ weight).argmin())
         least = 1e-8 * np.mean(weight * errors**2) + 1e-20 * np.mean(sample.reward**2) + 1e-200
         noise = np.mean(weight * errors[best] ** 2) + least
-        effect_errors = own - expected + expected[best] - sample.reward
-        gram, overlap = np.zeros((len(own),) * 2), np.zeros(len(own))
+        effect_errors = of_taken - expected + expected[best] - sample.reward
+        gram, overlap = np.zeros((len(of_taken),) * 2), np.zeros(len(of_taken))
         for share, part in ((1 - LEVEL_SHARE, effect_errors), (LEVEL_SHARE, errors)):
             # Weights add up to one, so the loss depends only on how the candidates differ.
             centre = part.mean(axis=0)

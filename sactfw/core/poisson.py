@@ -1,8 +1,8 @@
 """A chain's Poisson equation: I - P with the gaps in the anchor's column.
 
 That column's unknown is the average reward. Over several long queues the factors of this matrix
-are slow and large, mostly through rare long moves. A sketch of the chain without those is cheap
-to factorise, and as a preconditioner leads GMRES to the same answer in a few dozen steps.
+are slow and large, mostly through rare long moves. The chain without those is cheap to
+factorise, and as a preconditioner leads GMRES to the same answer in a few dozen steps.
 """
 
 from dataclasses import dataclass, replace
@@ -17,12 +17,12 @@ from sactfw.core.arrays import Floats
 
 # A probability of restarting at the anchor, too small to show, that leaves one recurrent class.
 RESTART = 1e-12
-FEWEST_MOVES_TO_SKETCH = 100_000
-# A sketch drops the moves below this share of their state's likeliest, and must drop most.
+FEWEST_MOVES_TO_ITERATE = 100_000
+# The preconditioner drops moves below this share of their state's likeliest, and must drop most.
 RARE, MOST_KEPT = 0.03, 0.3
 # States as many steps from the anchor. Fewer, as along one queue, give factors that hardly fill.
 LEAST_WIDTH = 40
-# Another chain's sketch serves if a state's chances differ by at most this in all, on average.
+# Another chain's preconditioner serves if the rows differ by at most this, in mean L1 distance.
 MOST_CHANGE = 0.05
 ROUNDS, STEPS_A_ROUND = 4, 100
 # The residual, as a share of the equation's terms, that rounding leaves in a direct solve too.
@@ -34,23 +34,25 @@ class Poisson:
     transitions: sparse.csr_array
     gaps: Floats
     anchor: int
-    lender: "Poisson | None" = None
-    """The equation of a similar chain, whose sketch is tried first."""
+    similar: "Poisson | None" = None
+    """The equation of a similar chain, whose preconditioner is tried first."""
 
     def after(self, earlier: "Poisson") -> "Poisson":
-        """The same equation, sparing a factorisation if `earlier` had one that is close enough."""
-        lender = earlier.lender or earlier
-        alike = (lender.anchor, len(lender.gaps)) == (self.anchor, len(self.gaps))
-        if not alike or lender._sketch is None or "_factors" in vars(lender):
+        """The same equation, reusing `earlier`'s preconditioner if the chains are close enough."""
+        similar = earlier.similar or earlier
+        alike = (similar.anchor, len(similar.gaps)) == (self.anchor, len(self.gaps))
+        if not alike or similar._preconditioner is None or "_factors" in vars(similar):
             return self
-        change = abs(self.transitions - lender.transitions).sum() / len(self.gaps)
-        return replace(self, lender=lender) if change <= MOST_CHANGE else self
+        change = abs(self.transitions - similar.transitions).sum() / len(self.gaps)
+        return replace(self, similar=similar) if change <= MOST_CHANGE else self
 
     def solve(self, right: Floats, transposed: bool = False) -> Floats:
-        for owner in (self.lender, self):
-            sketch = owner._sketch if owner else None
-            if sketch and (found := self._iterate(sketch, right, transposed)) is not None:
-                return found
+        """Solves by preconditioned GMRES where that pays and converges, and else directly."""
+        for equation in (self.similar, self):
+            if equation and equation._preconditioner:
+                solution = self._iterate(equation._preconditioner, right, transposed)
+                if solution is not None:
+                    return solution
         return self._factors.solve(right, "T" if transposed else "N")
 
     @cached_property
@@ -69,10 +71,10 @@ class Poisson:
         return splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)
 
     @cached_property
-    def _sketch(self) -> "Poisson | None":
-        """None where the chain's own factors cost little more."""
+    def _preconditioner(self) -> "Poisson | None":
+        """The equation without the rare moves. None where the full factors cost little more."""
         size, count = len(self.gaps), self.transitions.nnz
-        if count < FEWEST_MOVES_TO_SKETCH:
+        if count < FEWEST_MOVES_TO_ITERATE:
             return None
         moves = self.transitions.tocoo()
         chances, likeliest = np.where(moves.row == moves.col, 0, moves.data), np.zeros(size)
@@ -81,7 +83,7 @@ class Poisson:
         if len(kept) > MOST_KEPT * count:
             return None
         # The graph routines of older SciPy take only 32-bit indices.
-        rows, columns = (own[kept].astype(np.int32) for own in moves.coords)
+        rows, columns = (axis[kept].astype(np.int32) for axis in moves.coords)
         common = sparse.csr_array((chances[kept], (rows, columns)), moves.shape)
         steps = dijkstra(common, directed=False, indices=self.anchor, unweighted=True)
         if np.bincount(steps[np.isfinite(steps)].astype(int)).max() < LEAST_WIDTH:
@@ -89,34 +91,34 @@ class Poisson:
         stays = sparse.diags_array(1 - common.sum(axis=1))
         return Poisson(common + stays, self.gaps, self.anchor)
 
-    def _iterate(self, sketch: "Poisson", right: Floats, transposed: bool) -> Floats | None:
-        """None unless the answer soon becomes as exact as a direct one."""
+    def _iterate(self, preconditioner: "Poisson", right: Floats, transposed: bool) -> Floats | None:
+        """Solves by GMRES. None unless the answer soon becomes as exact as a direct one."""
         times = self._times_transposed if transposed else self._times
 
-        def roughly(residual: Floats) -> Floats:
-            return sketch._factors.solve(residual, "T" if transposed else "N")
+        def preconditioned(residual: Floats) -> Floats:
+            return preconditioner._factors.solve(residual, "T" if transposed else "N")
 
         # The anchor's row or column is in units of time, and must not swamp the others.
         size, unit = len(right), self.gaps.mean()
         of_rows, of_unknowns = np.ones((2, size))
         (of_rows if transposed else of_unknowns)[self.anchor] = 1 / unit if transposed else unit
         operator = LinearOperator(
-            (size, size), lambda step: of_rows * times(roughly(step / of_rows)), dtype=float
+            (size, size), lambda step: of_rows * times(preconditioned(step / of_rows)), dtype=float
         )
-        found, before = roughly(right), np.inf
+        solution, before = preconditioned(right), np.inf
         for _ in range(ROUNDS):
-            residual = of_rows * (right - times(found))
+            residual = of_rows * (right - times(solution))
             error = np.abs(residual).sum()
-            allowed = ROUNDING * (np.abs(found) @ of_unknowns + np.abs(right) @ of_rows)
+            allowed = ROUNDING * (np.abs(solution) @ of_unknowns + np.abs(right) @ of_rows)
             if error <= allowed:
-                return found
+                return solution
             if not error < before / 10:
                 break
             enough = allowed / np.sqrt(size)
             step, _ = gmres(
                 operator, residual, rtol=1e-13, atol=enough, restart=STEPS_A_ROUND, maxiter=1
             )
-            found, before = found + roughly(step / of_rows), error
+            solution, before = solution + preconditioned(step / of_rows), error
         return None
 
     def _times(self, unknowns: Floats) -> Floats:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.service import Staffing
-from sactfw.recovery.starts import Visitors
+from sactfw.recovery.starts import Sojourns
 from sactfw.recovery.windows import MOST_WINDOWS, Clock
 
 UNITS_A_WINDOW = 20
@@ -18,20 +18,20 @@ EXACT = 0.85
 NEGLIGIBLE = 1e-4
 
 
-def counted_staffing(visitors: Visitors, clock: Clock) -> Staffing | None:
-    """None if nobody waits."""
-    start = visitors.start
+def counted_staffing(sojourns: Sojourns, clock: Clock) -> Staffing | None:
+    """Counts the servers that are busy while anyone waits. None if nobody waits."""
+    start = sojourns.start
     assert start is not None
-    stays, served = visitors.stays(start), ~np.isnan(start)
+    stays, served = sojourns.stays(start), ~np.isnan(start)
     if stays.wait.sum() <= NEGLIGIBLE * np.nansum(stays.work):
         return None
-    windows = clock.windows(2, len(visitors) // UNITS_A_WINDOW)
-    called = np.where(served, start, visitors.departure)
-    moments = np.unique(np.concatenate([visitors.arrival, called, visitors.departure]))
+    windows = clock.windows(2, len(sojourns) // UNITS_A_WINDOW)
+    called = np.where(served, start, sojourns.departure)
+    moments = np.unique(np.concatenate([sojourns.arrival, called, sojourns.departure]))
     moments = np.union1d(moments, windows.edges)
-    busy = _between(start[served], visitors.departure[served], moments)
+    busy = _between(start[served], sojourns.departure[served], moments)
     length = np.diff(moments, append=moments[-1]) * (
-        _between(visitors.arrival, called, moments) > 0
+        _between(sojourns.arrival, called, moments) > 0
     )
     window, size = windows.of(moments), len(windows.edges)
 
@@ -64,7 +64,7 @@ def counted_staffing(visitors: Visitors, clock: Clock) -> Staffing | None:
 
 
 def _in_short_turns(staffing: Staffing, turn: float, end: float) -> Staffing:
-    """A fraction of a server is away for part of each window, which must not be for long."""
+    """Splits each window with a fraction of a server into turns, so that no absence is long."""
     lengths = np.diff(staffing.times, append=max(end, staffing.times[-1]))
     turn = max(turn, lengths.sum() / MOST_WINDOWS)
     turns = np.where(staffing.servers % 1 > 0, np.maximum(lengths // turn, 1), 1).astype(int)

@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.service import Staffing, Stays
-from sactfw.recovery.starts import Visitors
+from sactfw.recovery.starts import Sojourns
 from sactfw.recovery.ticks import smallest_step, within_ticks
 from sactfw.recovery.windows import Clock, Windows
 
@@ -25,52 +25,52 @@ PENALTY = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class _Laws:
+class _Distributions:
     densities: Floats
     survivals: Floats
     """Both are queues by bins of log work, as logarithms."""
     hazard: float
-    """Of giving up."""
+    """The rate at which a waiting unit gives up."""
 
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    visitors: Visitors
+    sojourns: Sojourns
     scored: Bools
-    """The others are there only because they hold servers."""
+    """The units that count in the likelihood. The others only hold servers."""
     windows: Windows
     tick: float
 
     @staticmethod
-    def of(visitors: Visitors, clock: Clock) -> "Likelihood":
-        """A long log is judged by runs of arrivals that are spread over it."""
+    def of(sojourns: Sojourns, clock: Clock) -> "Likelihood":
+        """Sets up the likelihood. Of a long log it scores only runs of arrivals spread over it."""
         if clock.tick:
             # Otherwise the late arrivals of a tick, who find a longer queue, seem to stay longer.
-            arrival = within_ticks(visitors.arrival, clock.tick)
-            late = clock.tick * np.random.default_rng(1).random(len(visitors))
-            departure = arrival + np.abs(visitors.departure + late - arrival)
-            visitors = replace(visitors, arrival=arrival, departure=departure)
+            arrival = within_ticks(sojourns.arrival, clock.tick)
+            late = clock.tick * np.random.default_rng(1).random(len(sojourns))
+            departure = arrival + np.abs(sojourns.departure + late - arrival)
+            sojourns = replace(sojourns, arrival=arrival, departure=departure)
         windows = clock.windows(1, min(len(clock.time) // UNITS_A_WINDOW, MOST_WINDOWS))
         starts = np.arange(MOST_WINDOWS) * len(clock.time) // MOST_WINDOWS
         ends = np.minimum(starts + MOST_UNITS // MOST_WINDOWS, len(clock.time) - 1)
         begin, end = clock.time[starts], np.maximum.accumulate(clock.time[ends])
-        before = np.searchsorted(begin, visitors.arrival, side="right") - 1
-        scored = visitors.arrival <= end[before]
-        kept = scored | (np.searchsorted(begin, visitors.departure, side="right") - 1 > before)
+        before = np.searchsorted(begin, sojourns.arrival, side="right") - 1
+        scored = sojourns.arrival <= end[before]
+        kept = scored | (np.searchsorted(begin, sojourns.departure, side="right") - 1 > before)
         if not scored.any():
-            scored = kept = np.ones(len(visitors), dtype=bool)
-        return Likelihood(visitors.take(kept), scored[kept], windows, clock.tick)
+            scored = kept = np.ones(len(sojourns), dtype=bool)
+        return Likelihood(sojourns.take(kept), scored[kept], windows, clock.tick)
 
     def total(self, staffing: Staffing) -> float:
-        """Less the penalties for all that it claims beyond a server for everyone."""
+        """The log-likelihood, less a penalty for waiting, for giving up and for each shift."""
         stays = self._stays(staffing)
         by_slot = staffing.at(self.windows.edges)[np.unique(self.windows.slot, True)[1]]
         claims = stays.wait.any() + int(stays.gave_up.any()) + np.count_nonzero(np.diff(by_slot))
-        return float(self._terms(stays, self._laws(stays)).sum() - PENALTY * claims)
+        return float(self._terms(stays, self._distributions(stays)).sum() - PENALTY * claims)
 
     def best(self) -> Staffing | None:
-        """None if nobody seems to wait."""
-        top = self.visitors.most_present
+        """The staffing with the highest `total`, or None if nobody seems to wait."""
+        top = self.sojourns.most_present
         totals = {top: self.total(Staffing.steady(top))}
         counts = np.arange(1, top) if top < 2 * CANDIDATES else np.geomspace(1, top, CANDIDATES)
         while new := sorted(set(np.rint(counts).astype(int).tolist()) - totals.keys()):
@@ -86,24 +86,27 @@ class Likelihood:
         return steady if count < top else None
 
     def _shifts(self, staffing: Staffing, most: int) -> Staffing:
-        """Departures are known, so a window's likelihood hardly depends on others' staffing."""
+        """Improves `staffing` by letting it differ between windows.
+
+        Departures are known, so a window's likelihood hardly depends on others' staffing.
+        """
         counts = np.unique(np.rint([*np.linspace(1, most, 2 * CANDIDATES), *staffing.servers]))
         candidates = [self._stays(Staffing.steady(count)) for count in counts]
         windows = self.windows
-        slot = windows.slot[windows.of(self.visitors.arrival[self.scored])]
+        slot = windows.slot[windows.of(self.sojourns.arrival[self.scored])]
         for _ in range(ROUNDS):
-            laws = self._laws(self._stays(staffing))
-            terms = [self._terms(stays, laws) for stays in candidates]
-            by_slot = np.array([np.bincount(slot, own, windows.slot.max() + 1) for own in terms])
+            fitted = self._distributions(self._stays(staffing))
+            terms = [self._terms(stays, fitted) for stays in candidates]
+            by_slot = np.array([np.bincount(slot, term, windows.slot.max() + 1) for term in terms])
             before, staffing = staffing, windows.staffing(counts[_path(by_slot.T)][windows.slot])
             if np.array_equal(before.servers, staffing.servers):
                 break
         return staffing
 
     def _stays(self, staffing: Staffing) -> Stays:
-        return self.visitors.stays(self.visitors.starts_with(staffing)).take(self.scored)
+        return self.sojourns.stays(self.sojourns.starts_with(staffing)).take(self.scored)
 
-    def _laws(self, stays: Stays) -> _Laws:
+    def _distributions(self, stays: Stays) -> _Distributions:
         done = ~np.isnan(stays.work) & ~stays.censored
         cell = self._queue[done] * BINS + np.rint(self._place(stays.work[done])[0]).astype(int)
         counts = np.bincount(cell, minlength=(self._queue.max() + 1) * BINS).reshape(-1, BINS)
@@ -111,30 +114,30 @@ class Likelihood:
         shares = smooth / smooth.sum(axis=1, keepdims=True)
         beyond = np.cumsum(shares[:, ::-1], axis=1)[:, ::-1]
         hazard = max(stays.gave_up.sum(), 0.5) / (stays.wait.sum() + self._scale[0])
-        return _Laws(np.log(shares / self._scale[1]), np.log(beyond), hazard)
+        return _Distributions(np.log(shares / self._scale[1]), np.log(beyond), hazard)
 
-    def _terms(self, stays: Stays, laws: _Laws) -> Floats:
+    def _terms(self, stays: Stays, fitted: _Distributions) -> Floats:
         place, stretch = self._place(np.nan_to_num(stays.work))
-        place, bins = place + self._queue * BINS, np.arange(laws.densities.size)
-        served = np.interp(place, bins, laws.densities.ravel()) - stretch
+        place, bins = place + self._queue * BINS, np.arange(fitted.densities.size)
+        served = np.interp(place, bins, fitted.densities.ravel()) - stretch
         late = np.flatnonzero(stays.censored)
-        served[late] = np.interp(place[late], bins, laws.survivals.ravel())
-        return np.where(stays.gave_up, np.log(laws.hazard), served) - laws.hazard * stays.wait
+        served[late] = np.interp(place[late], bins, fitted.survivals.ravel())
+        return np.where(stays.gave_up, np.log(fitted.hazard), served) - fitted.hazard * stays.wait
 
     def _place(self, work: Floats) -> tuple[Floats, Floats]:
-        """Among the bins, and the logarithm that they are even in."""
+        """The position of each amount of work among the bins, and its shifted logarithm."""
         shift, width = self._scale
         logarithm = np.log(work + shift)
         return np.minimum((logarithm - np.log(shift)) / width, BINS - 1), logarithm
 
     @cached_property
     def _queue(self) -> Ints:
-        return self.visitors.queue[self.scored]
+        return self.sojourns.queue[self.scored]
 
     @cached_property
     def _scale(self) -> tuple[float, float]:
         """A shift that keeps a coarse clock's zeros from counting as a spike, and a bin's width."""
-        stay = self.visitors.departure - self.visitors.arrival
+        stay = self.sojourns.departure - self.sojourns.arrival
         typical = float(np.median(stay)) or float(stay.mean()) or 1.0
         step = self.tick or smallest_step(stay)
         shift = max(2 * min(step, typical), typical / 100)

@@ -5,7 +5,7 @@ import numpy as np
 from sactfw.core.arrays import Floats, Ints, centred
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
-from sactfw.recovery.starts import Visitors
+from sactfw.recovery.starts import Sojourns
 from sactfw.recovery.windows import Clock
 
 STANDARD_ERRORS = 3.8
@@ -15,13 +15,16 @@ MOST_MISCOUNTED = 0.25
 
 
 def miscounted(
-    everyone: Sample, visitors: Visitors, joined: Ints, time: Floats, schema: Schema
+    everyone: Sample, sojourns: Sojourns, joined: Ints, time: Floats, schema: Schema
 ) -> str:
-    """`joined` is the queue of each arrival. The first tenth may hold units from before the log."""
+    """Names a queue whose column does not count the log's units, or returns "".
+
+    `joined` is the queue of each arrival. The first tenth may hold units from before the log.
+    """
     for queue in everyone.space.queues:
-        own, column = visitors.queue == queue, schema.state[queue]
+        in_queue, column = sojourns.queue == queue, schema.state[queue]
         came = np.cumsum(joined == queue) - (joined == queue)
-        left = np.searchsorted(np.sort(visitors.departure[own]), time, side="right")
+        left = np.searchsorted(np.sort(sojourns.departure[in_queue]), time, side="right")
         counted = column.binned(np.maximum(came - left, 0).astype(float))[len(time) // 10 :]
         logged = everyone.s[len(time) // 10 :, queue]
         if abs((counted - logged).mean()) > MOST_MISCOUNTED * logged.mean() + 0.1:
@@ -30,7 +33,10 @@ def miscounted(
 
 
 def reacting(sample: Sample, clock: Clock, schema: Schema) -> str:
-    """A replay takes the arrivals, and all of the state but its queues, from the log."""
+    """Says how arrivals or the rest of the state react to the decisions, or returns "".
+
+    A replay would miss that, as it takes both from the log.
+    """
     space, rows = sample.space, sample.take(sample.next_state >= 0)
     gap, alike = np.diff(clock.time, append=0)[sample.next_state >= 0], space.context[rows.state]
     if (windows := clock.windows(1, 1)).cyclic:
@@ -58,7 +64,7 @@ def reacting(sample: Sample, clock: Clock, schema: Schema) -> str:
 
 
 def _correlation(one: np.ndarray, other: Floats, group: Ints) -> float:
-    """Within groups, and 0 unless it is clear."""
+    """The correlation within groups, or 0 unless it is clear."""
     a, b = centred(one, group), centred(other, group)
     scale = np.sqrt((a @ a) * (b @ b))
     if scale <= 1e-9 * np.linalg.norm(one) * np.linalg.norm(other):

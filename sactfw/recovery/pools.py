@@ -10,7 +10,7 @@ from sactfw.core.errors import SactError
 from sactfw.core.service import AMPLE, Pool, Staffing
 from sactfw.recovery.counting import counted_staffing
 from sactfw.recovery.likelihood import PENALTY, Likelihood
-from sactfw.recovery.starts import Visitors
+from sactfw.recovery.starts import Sojourns
 from sactfw.recovery.windows import Clock
 
 # Without logged starts, so few who seem to give up are errors in the times or in the staffing.
@@ -23,26 +23,32 @@ Servers = int | Mapping[int, int] | None
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class PoolFit:
+    """One pool's staffing, and how well that explains its units' times."""
+
     pool: Pool
     rows: Ints
-    """Among all visitors."""
+    """The positions of its units among all sojourns."""
     start: Floats
-    misfit: float
+    loss: float
     """The error in the logged waits or, without starts, minus the log-likelihood."""
     given: bool
-    rival: float | None = None
+    """Whether `log.servers` gave the staffing."""
+    inferred_servers: float | None = None
     """A number of servers that fits far better than the one given."""
 
 
 def find_pools(
-    visitors: Visitors, clock: Clock, queues: Sequence[int], ranked: Sequence[int], servers: Servers
-) -> list[Found]:
-    """`ranked` is `log.priority`. Without it, all queues share a pool if that fits better."""
+    sojourns: Sojourns, clock: Clock, queues: Sequence[int], ranked: Sequence[int], servers: Servers
+) -> list[PoolFit]:
+    """Groups the queues into pools, and fits the staffing of each.
 
-    def fitted(own: Sequence[int], is_ranked: bool = False) -> Found:
-        pool = Pool(tuple(own), Staffing.steady(AMPLE), is_ranked)
-        return _fitted(visitors, clock, pool, servers_of(pool, servers))
+    `ranked` is `log.priority`. Without it, all queues share a pool if that fits better.
+    """
+
+    def fitted(members: Sequence[int], is_ranked: bool = False) -> PoolFit:
+        pool = Pool(tuple(members), Staffing.steady(AMPLE), is_ranked)
+        return _fitted(sojourns, clock, pool, servers_of(pool, servers))
 
     alone = [queue for queue in queues if queue not in ranked]
     if isinstance(servers, int) and len(alone) + bool(ranked) > 1:
@@ -54,16 +60,16 @@ def find_pools(
         apart = []
     else:
         apart = [*([fitted(ranked, True)] if ranked else []), *(fitted([q]) for q in alone)]
-        if ranked or servers or len(queues) == 1 or all(found.pool.assumed for found in apart):
+        if ranked or servers or len(queues) == 1 or all(fit.pool.assumed for fit in apart):
             return apart
-    elapsed = visitors.departure - visitors.arrival
-    if visitors.start is not None:
-        elapsed = visitors.stays(visitors.start).wait
-    order = sorted(queues, key=lambda queue: elapsed[visitors.queue == queue].mean())
-    shared = min(fitted(order), fitted(order, True), key=lambda found: found.misfit)
-    misfit = sum(found.misfit for found in apart)
-    enough = misfit - PENALTY * (visitors.start is None)
-    return [shared] if not apart or shared.misfit < enough else apart
+    elapsed = sojourns.departure - sojourns.arrival
+    if sojourns.start is not None:
+        elapsed = sojourns.stays(sojourns.start).wait
+    order = sorted(queues, key=lambda queue: elapsed[sojourns.queue == queue].mean())
+    shared = min(fitted(order), fitted(order, True), key=lambda fit: fit.loss)
+    loss = sum(fit.loss for fit in apart)
+    enough = loss - PENALTY * (sojourns.start is None)
+    return [shared] if not apart or shared.loss < enough else apart
 
 
 def servers_of(pool: Pool, servers: Servers) -> int | None:
@@ -78,27 +84,27 @@ def servers_of(pool: Pool, servers: Servers) -> int | None:
     return counts[0] if counts else None
 
 
-def _fitted(everyone: Visitors, clock: Clock, pool: Pool, given: int | None) -> Found:
+def _fitted(everyone: Sojourns, clock: Clock, pool: Pool, given: int | None) -> PoolFit:
     rows = np.flatnonzero(np.isin(everyone.queue, pool.queues))
     rank = np.zeros(max(pool.queues) + 1, dtype=int)
     rank[list(pool.queues)] = pool.ranks
-    visitors = replace(everyone.take(rows), rank=rank[everyone.queue[rows]])
-    likelihood = Likelihood.of(visitors, clock) if visitors.start is None else None
-    inferred = likelihood.best() if likelihood else counted_staffing(visitors, clock)
+    sojourns = replace(everyone.take(rows), rank=rank[everyone.queue[rows]])
+    likelihood = Likelihood.of(sojourns, clock) if sojourns.start is None else None
+    inferred = likelihood.best() if likelihood else counted_staffing(sojourns, clock)
     staffing = Staffing.steady(given) if given else inferred or pool.staffing
-    implied = visitors.starts_with(staffing)
-    seen = inferred or Staffing.steady(visitors.most_present)
-    count = float(seen.at(visitors.arrival).mean())
+    implied = sojourns.starts_with(staffing)
+    seen = inferred or Staffing.steady(sojourns.most_present)
+    count = float(seen.at(sojourns.arrival).mean())
     if likelihood:
-        misfit, start = -likelihood.total(staffing), implied
-        contradicted = bool(given) and likelihood.total(seen) + misfit > CONTRADICTED
-        if (strays := visitors.stays(start).gave_up).mean() < STRAY_SHARE:
-            start = np.where(strays, visitors.arrival, start)
+        loss, start = -likelihood.total(staffing), implied
+        contradicted = bool(given) and likelihood.total(seen) + loss > CONTRADICTED
+        if (strays := sojourns.stays(start).gave_up).mean() < STRAY_SHARE:
+            start = np.where(strays, sojourns.arrival, start)
     else:
-        assert visitors.start is not None
-        start = visitors.start
-        misfit = np.abs(visitors.stays(implied).wait - visitors.stays(start).wait).sum()
+        assert sojourns.start is not None
+        start = sojourns.start
+        loss = np.abs(sojourns.stays(implied).wait - sojourns.stays(start).wait).sum()
         short = count / given - 1 if given else 0.0
         contradicted = short > FAR_OFF or (short < -FAR_OFF and inferred is not None)
     pool = replace(pool, staffing=staffing, assumed=not (given or inferred))
-    return Found(pool, rows, start, float(misfit), bool(given), count if contradicted else None)
+    return PoolFit(pool, rows, start, float(loss), bool(given), count if contradicted else None)

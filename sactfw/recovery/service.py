@@ -15,8 +15,8 @@ from sactfw.core.schema import SECONDS, Schema
 from sactfw.core.service import Service, Stays
 from sactfw.planning.parts import parts_of
 from sactfw.recovery.obstacles import miscounted, reacting
-from sactfw.recovery.pools import Found, Servers, find_pools
-from sactfw.recovery.starts import Visitors
+from sactfw.recovery.pools import PoolFit, Servers, find_pools
+from sactfw.recovery.starts import Sojourns
 from sactfw.recovery.ticks import tick_of, within_ticks
 from sactfw.recovery.windows import Clock
 from sactfw.replay.layout import fits
@@ -27,7 +27,10 @@ MOST_IN_WILD_STAYS = 0.05
 
 
 def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str]:
-    """`everyone` has all rows of a log with departures. The note says what was found."""
+    """Adds the service and each unit's stay to the sample, with a note of what was found.
+
+    `everyone` has all rows of a log with departures.
+    """
     assert log.time is not None and log.departure is not None
     schema, space = log.schema, everyone.space
     queues, joined = space.queues.tolist(), space.joins[log.action]
@@ -52,36 +55,36 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
             name = schema.state[queue].name
             return everyone, f"unknown, as under {FEWEST_SERVED} units were served from '{name}'"
     rows = np.flatnonzero(joined >= 0)
-    visitors = Visitors(time, departure, censored, joined, joined, start).take(rows)
+    sojourns = Sojourns(time, departure, censored, joined, joined, start).take(rows)
     tick = tick_of(log.time, log.departure[joined >= 0])
     moments = within_ticks(time, tick)
     clock = Clock(moments, tick, parts_of(everyone)[everyone.state], period, _hours(schema))
-    pools = find_pools(visitors, clock, queues, ranked, servers)
+    pool_fits = find_pools(sojourns, clock, queues, ranked, servers)
 
     began = np.empty(len(rows))
-    for found in pools:
-        began[found.rows] = found.start
+    for fit in pool_fits:
+        began[fit.rows] = fit.start
     nobody = np.zeros(len(log), dtype=bool)
     stays = Stays(np.zeros(len(log)), np.full(len(log), np.nan), nobody, nobody.copy())
-    for name, values in vars(visitors.stays(began)).items():
+    for name, values in vars(sojourns.stays(began)).items():
         getattr(stays, name)[rows] = values
     contradictions = []
-    for found in pools:
-        own, names = rows[found.rows], _names(found, schema)
-        logged = stays.work[own]
-        stays.work[own] = work = fenced(logged)
+    for fit in pool_fits:
+        pool_rows, names = rows[fit.rows], _names(fit, schema)
+        logged = stays.work[pool_rows]
+        stays.work[pool_rows] = work = fenced(logged)
         if np.nansum(logged - work) > MOST_IN_WILD_STAYS * np.nansum(work):
             contradictions.append(
                 f"{np.sum(logged > work):,} of the stays in {names} are far longer than all the "
                 "others, as when a departure is missing, mistyped or a placeholder"
             )
-        if found.rival is not None:
+        if fit.inferred_servers is not None:
             contradictions.append(
-                f"log.servers gives {names} {found.pool.staffing.servers[0]:.0f}, but the times "
-                f"show about {found.rival:.0f}"
+                f"log.servers gives {names} {fit.pool.staffing.servers[0]:.0f}, but the times "
+                f"show about {fit.inferred_servers:.0f}"
             )
     service = Service(
-        pools=tuple(found.pool for found in pools),
+        pools=tuple(fit.pool for fit in pool_fits),
         time=moments,
         run=run,
         context=space.context[everyone.state],
@@ -89,10 +92,10 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
         period=period,
         starts_empty=not everyone.s[np.diff(run, prepend=-1) > 0][:, queues].any(),
         contradictions=tuple(contradictions),
-        obstacle=miscounted(everyone, visitors, joined, time, schema)
+        obstacle=miscounted(everyone, sojourns, joined, time, schema)
         or reacting(everyone, clock, schema),
     )
-    notes = [_described(found, stays.take(rows[found.rows]), log) for found in pools]
+    notes = [_described(fit, stays.take(rows[fit.rows]), log) for fit in pool_fits]
     return replace(everyone, stays=stays, service=service), "; ".join(notes)
 
 
@@ -113,7 +116,7 @@ def queue_named(name: str, schema: Schema, queues: list[int], key: str) -> int:
 def _end_to_end(
     time: Floats, departure: Floats, run: Ints, period: float | None
 ) -> tuple[Floats, Floats]:
-    """For each row, what to add to its times, and the last time that its trajectory shows."""
+    """Lays trajectories end to end: each row's shift in time, and its trajectory's last time."""
     firsts = np.flatnonzero(np.diff(run, prepend=-1))
     end = np.maximum.reduceat(np.where(np.isinf(departure), time, departure), firsts)
     step = period or float((end - time[firsts]).sum() / len(time)) or 1.0
@@ -129,19 +132,19 @@ def _hours(schema: Schema) -> int:
     return min(int(np.lcm(24, schema.cycle.phases)), 168)
 
 
-def _names(found: Found, schema: Schema) -> str:
-    word = " before " if found.pool.ranked else " and "
-    return word.join(f"'{schema.state[queue].name}'" for queue in found.pool.queues)
+def _names(fit: PoolFit, schema: Schema) -> str:
+    word = " before " if fit.pool.ranked else " and "
+    return word.join(f"'{schema.state[queue].name}'" for queue in fit.pool.queues)
 
 
-def _described(found: Found, stays: Stays, log: Log) -> str:
-    pool, names = found.pool, _names(found, log.schema)
+def _described(fit: PoolFit, stays: Stays, log: Log) -> str:
+    pool, names = fit.pool, _names(fit, log.schema)
     if pool.assumed:
         return f"nobody waits for {names}, so each place has a server (log.servers overrides it)"
     fewest, most = np.rint([pool.staffing.servers.min(), pool.staffing.servers.max()])
     count = f"{most:.0f}" if fewest == most else f"from {fewest:.0f} to {most:.0f}"
     text = f"{count} {'server serves' if count == '1' else 'servers serve'} {names}"
-    inferred = ["log.servers"] * (not found.given)
+    inferred = ["log.servers"] * (not fit.given)
     inferred += ["log.priority"] * (len(pool.queues) > 1 and "priority" not in log.schema.settings)
     if stays.gave_up.any():
         text += f", and {stays.gave_up.mean():.1%} give up waiting"

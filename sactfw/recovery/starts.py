@@ -11,8 +11,8 @@ from sactfw.core.service import Staffing, Stays
 
 
 @dataclass(frozen=True, eq=False)
-class Visitors:
-    """The units that joined some queues, in order of arrival."""
+class Sojourns:
+    """When each unit entered and left its queue, in order of arrival."""
 
     arrival: Floats
     departure: Floats
@@ -27,9 +27,9 @@ class Visitors:
     def __len__(self) -> int:
         return len(self.arrival)
 
-    def take(self, rows: Bools | Ints) -> "Visitors":
-        own = (getattr(self, name) for name in self.__dataclass_fields__)
-        return Visitors(*(None if values is None else values[rows] for values in own))  # type: ignore[arg-type]
+    def take(self, rows: Bools | Ints) -> "Sojourns":
+        columns = (getattr(self, name) for name in self.__dataclass_fields__)
+        return Sojourns(*(None if values is None else values[rows] for values in columns))  # type: ignore[arg-type]
 
     @cached_property
     def events(self) -> Ints:
@@ -46,7 +46,7 @@ class Visitors:
         return int(np.cumsum(1 - 2 * (self.events % 2)).max(initial=0))
 
     def starts_with(self, staffing: Staffing) -> Floats:
-        """NaN for a unit that left before a server was free for it."""
+        """Each unit's start of service under `staffing`, or NaN if it left before its turn."""
         start = compiled(_starts)(
             self.events, self.arrival, self.departure, self.rank, staffing.times, staffing.servers
         )

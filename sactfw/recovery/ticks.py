@@ -9,14 +9,14 @@ FEW_TIES = 0.02
 
 
 def tick_of(arrival: Floats, departure: Floats) -> float:
-    """0 for a fine clock, and also for arrivals in true batches, whose departures are finer."""
+    """The clock's step. 0 if it is fine, or if arrivals come in batches but departures do not."""
     if np.mean(np.diff(arrival) == 0) < FEW_TIES:
         return 0.0
     return smallest_step(np.append(arrival, departure[np.isfinite(departure)]))
 
 
 def smallest_step(values: Floats) -> float:
-    """Between two of them that differ by more than rounding, or 0."""
+    """The smallest difference between two values that is more than rounding, or 0."""
     steps = np.diff(np.unique(values))
     steps = steps[steps > 1e-10 * np.abs(values).max()]
     return float(steps.min()) if len(steps) else 0.0

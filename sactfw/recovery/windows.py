@@ -22,7 +22,7 @@ class Windows:
         return np.maximum(np.searchsorted(self.edges, times, side="right") - 1, 0)
 
     def staffing(self, servers: Floats) -> Staffing:
-        """From each window's servers. Equal whole numbers in a row are one shift."""
+        """Turns each window's servers into shifts. Equal whole numbers in a row are one shift."""
         begins = (np.diff(servers, prepend=np.nan) != 0) | (servers % 1 > 0)
         return Staffing(self.edges[begins].astype(float), servers[begins].astype(float))
 

@@ -68,8 +68,8 @@ class Grid:
         """Rows by actions: the logged practice's probabilities, with feasibility applied."""
         probabilities = self._by_action(self.system.logging, x, state)
         wrong = (probabilities < 0).any(axis=1) | (np.abs(probabilities.sum(axis=1) - 1) > 1e-6)
-        found = probabilities[wrong.argmax()].tolist()
-        require(not wrong.any(), "logging", "probabilities that add up to 1", found)
+        first_wrong = probabilities[wrong.argmax()].tolist()
+        require(not wrong.any(), "logging", "probabilities that add up to 1", first_wrong)
         return self.enforce(probabilities, np.full(len(x), state))
 
     def enforce(self, probabilities: Floats, states: Ints) -> Floats:

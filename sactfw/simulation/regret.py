@@ -95,8 +95,8 @@ def _ask_on_rows(truth: Truth, policy: Any, counts: Ints, point: Ints) -> Floats
     x = np.concatenate([truth.x(state, points) for state, points in runs if len(points)])
     frame = _frame(truth, np.repeat(np.arange(len(counts)), counts), x)
     if isinstance(policy, Policy) and policy.rule.randomized:
-        own = policy.rule.probabilities(*encode(frame, policy.schema))
-        return own @ _indicators(policy.schema.actions, len(policy.schema.actions), truth)
+        probabilities = policy.rule.probabilities(*encode(frame, policy.schema))
+        return probabilities @ _indicators(policy.schema.actions, len(policy.schema.actions), truth)
     return _indicators(policy.decide(frame), len(frame), truth)
 
 

@@ -33,11 +33,11 @@ def simulate_frame(
     order = np.argsort(state, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(state[order])) + 1):
         here = state[rows[0]]
-        own, probabilities[rows] = units.take(here, len(rows))
-        mean = grid.mean_outcomes(own, here)[np.arange(len(rows)), action[rows]]
-        original, s = grid.rotation.original(own), grid.at(here, len(rows))
+        covariates, probabilities[rows] = units.take(here, len(rows))
+        mean = grid.mean_outcomes(covariates, here)[np.arange(len(rows)), action[rows]]
+        original, s = grid.rotation.original(covariates), grid.at(here, len(rows))
         visits = Visits(original, s, action[rows], mean, stay[rows], gave_up[rows])
-        x[rows], y[rows] = own, system.outcomes(visits, rng)
+        x[rows], y[rows] = covariates, system.outcomes(visits, rng)
     known = _propensity_names(system)
     return pd.DataFrame(
         {

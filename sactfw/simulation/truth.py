@@ -137,10 +137,14 @@ class Truth:
         if system.period:
             slot = (seen["time"] * system.slots // system.period).astype(int) % system.slots
             seen = seen.assign(time=np.unique(self.grid.time)[slot])
-        found = pd.MultiIndex.from_frame(self.states).get_indexer(pd.MultiIndex.from_frame(seen))
-        if (found < 0).any():
-            raise SactError(f"No unit arrives in the state {seen.iloc[found.argmin()].to_dict()}.")
-        return found
+        positions = pd.MultiIndex.from_frame(self.states).get_indexer(
+            pd.MultiIndex.from_frame(seen)
+        )
+        if (positions < 0).any():
+            raise SactError(
+                f"No unit arrives in the state {seen.iloc[positions.argmin()].to_dict()}."
+            )
+        return positions
 
     @cached_property
     def _optimal_prices(self) -> Floats:
@@ -169,7 +173,7 @@ class Truth:
         best, tolerance = (-np.inf, prices), 1e-3 * self.rewards.std()
         for _ in range(MOST_ROUNDS):
             chain = self._chain(prices)
-            best = max(best, (chain.gain, prices), key=lambda found: found[0])
+            best = max(best, (chain.gain, prices), key=lambda pair: pair[0])
             met = process.arrivals(chain)[:, None] + 1e-14
             step = process.view.T @ (met * process.prices(chain)) / (process.view.T @ met) - prices
             if self.stationary(chain) @ np.abs(step).max(axis=1) <= tolerance:

@@ -9,8 +9,8 @@ SIDE = 24
 
 
 @pytest.fixture(autouse=True)
-def sketch_small_chains(monkeypatch):
-    monkeypatch.setattr(poisson, "FEWEST_MOVES_TO_SKETCH", 0)
+def precondition_small_chains(monkeypatch):
+    monkeypatch.setattr(poisson, "FEWEST_MOVES_TO_ITERATE", 0)
 
 
 def queue(joining, length=SIDE):
@@ -47,14 +47,14 @@ def solved(moves, unit=1.0):
 
 
 def assert_as_direct(answers, moves, monkeypatch, tolerance, unit=1.0):
-    monkeypatch.setattr(poisson, "FEWEST_MOVES_TO_SKETCH", np.inf)
+    monkeypatch.setattr(poisson, "FEWEST_MOVES_TO_ITERATE", np.inf)
     for found, direct in zip(answers, solved(moves, unit)[0], strict=True):
         np.testing.assert_allclose(found, direct, rtol=0, atol=tolerance * np.abs(direct).max())
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
 @pytest.mark.parametrize("joining", [0.1, 1 / 3, 0.7])
-def test_a_sketch_leads_to_the_direct_answer_at_any_load_and_unit(joining, unit, monkeypatch):
+def test_gmres_leads_to_the_direct_answer_at_any_load_and_unit(joining, unit, monkeypatch):
     answers, factorised = solved(two_queues(joining), unit)
     assert not factorised
     assert_as_direct(answers, two_queues(joining), monkeypatch, 1e-11, unit)
@@ -85,15 +85,15 @@ def chain_of(moves):
     return Chain(moves, np.sin(np.arange(size)), np.ones(size))
 
 
-@pytest.mark.parametrize(("joining", "borrows"), [(0.305, True), (0.6, False)])
-def test_a_chain_borrows_the_sketch_of_a_similar_one_for_the_same_answer(joining, borrows):
+@pytest.mark.parametrize(("joining", "reuses"), [(0.305, True), (0.6, False)])
+def test_a_chain_reuses_the_preconditioner_of_a_similar_one_for_the_same_answer(joining, reuses):
     alone = chain_of(two_queues(joining))
     chain = chain_of(two_queues(joining)).after(chain_of(two_queues(0.3)))
     np.testing.assert_allclose(chain.values, alone.values, atol=1e-10)
     np.testing.assert_allclose(chain.stationary, alone.stationary, atol=1e-13)
-    assert ("_sketch" not in vars(chain._equation)) == borrows
+    assert ("_preconditioner" not in vars(chain._equation)) == reuses
 
 
-def test_a_chain_of_another_size_lends_nothing():
+def test_a_chain_of_another_size_gives_no_preconditioner():
     chain = chain_of(queue(0.3))
     assert chain.after(chain_of(two_queues(0.3))).gain == chain.gain

@@ -13,7 +13,7 @@ from sactfw.core.schema import SECONDS
 from sactfw.core.service import Staffing
 from sactfw.plugin import Station
 from sactfw.preparation.sample import prepare
-from sactfw.recovery.starts import Visitors
+from sactfw.recovery.starts import Sojourns
 from sactfw_systems.one_station import Shifts
 from tests.replay.disciplines import DISCIPLINES, by_engine, units_for
 from tests.services import export, read
@@ -130,8 +130,8 @@ def test_recovering_undoes_a_replay(name, seed):
         units["queue"].to_numpy(),
         units["time"].to_numpy(),
     )
-    visitors = Visitors(time, time + run["stay"].to_numpy(), time < 0, queue, queue, None)
-    stays = visitors.stays(visitors.starts_with(Staffing.steady(discipline.servers[0])))
+    sojourns = Sojourns(time, time + run["stay"].to_numpy(), time < 0, queue, queue, None)
+    stays = sojourns.stays(sojourns.starts_with(Staffing.steady(discipline.servers[0])))
     assert np.allclose(stays.wait, run["wait"]) and np.array_equal(stays.gave_up, run["gave_up"])
 
 

@@ -44,8 +44,8 @@ def deviations(events: Floats, expected: Floats) -> Floats:
     known = expected > 1
     if known.sum() < 2:
         return np.ones(len(events))
-    misfit = ((events - expected)[known] ** 2 / expected[known]).sum()
-    excess = misfit - known.sum() - 2 * np.sqrt(2 * known.sum())
+    chi_squared = ((events - expected)[known] ** 2 / expected[known]).sum()
+    excess = chi_squared - known.sum() - 2 * np.sqrt(2 * known.sum())
     if excess <= 0:
         return np.ones(len(events))
     prior = expected[known].sum() / excess

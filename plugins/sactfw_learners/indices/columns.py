@@ -24,7 +24,7 @@ EM_STEPS = 30
 def derive(sample: Sample, plain: Fitted) -> tuple[Derived, Sample]:
     """Also gives the extended sample, in which a level's outcomes leave the row itself out."""
     numeric = np.flatnonzero(sample.levels == 0)
-    bent = {j: found for j in numeric if (found := _straightening(sample.x[:, j]))}
+    bent = {j: straightened for j in numeric if (straightened := _straightening(sample.x[:, j]))}
     categories = np.flatnonzero(sample.levels)
     values, columns = [], []
     for column in categories.tolist():
@@ -79,11 +79,11 @@ def _level_outcomes(sample: Sample, plain: Fitted, column: int) -> tuple[Floats,
     x, level = sample.x.copy(), codes_of(sample.x[:, column], count)
     x[:, column] = NO_LEVEL
     residual = target - plain.linear(replace(sample, x=x))
-    own = (np.bincount(level)[level] >= FEWEST_ROWS) & (level < count)
+    has_value = (np.bincount(level)[level] >= FEWEST_ROWS) & (level < count)
     totals = np.maximum(np.bincount(action, weight, actions), 1e-300)
     residual = residual - (np.bincount(action, weight * residual, actions) / totals)[action]
     # In units of the noise, so that the steps below start from a fair guess.
-    residual, weight = residual * np.sqrt(weight.mean() / noise), own * weight / weight.mean()
+    residual, weight = residual * np.sqrt(weight.mean() / noise), has_value * weight / weight.mean()
     precision, pull = (
         np.bincount(level * actions + action, part, (count + 1) * actions).reshape(-1, actions)
         for part in (weight, weight * residual)

@@ -12,7 +12,7 @@ from sactfw_learners.indices.inputs import Inputs
 from sactfw_learners.indices.refinement import Index, Refiner
 from sactfw_learners.indices.starts import Screen
 from sactfw_learners.single_index import OnDerived, Scored, Scores
-from sactfw_learners.terms.fitting import Fitted, Found, TermFitter
+from sactfw_learners.terms.fitting import Fitted, Selection, TermFitter
 from sactfw_learners.terms.pieces import SIDES, Piece, Table, Term, times
 
 MOST_INDICES = 6
@@ -22,7 +22,7 @@ ALIKE = 0.97
 # Terms in this many covariates may be a weighted sum in pieces, whatever the residuals show.
 MANY_COVARIATES = 5
 
-Refit = Callable[[TermFitter, Found], Fitted]
+Refit = Callable[[TermFitter, Selection], Fitted]
 
 
 def with_indices(sample: Sample, plain: Fitted, refit: Refit) -> Model | None:
@@ -50,9 +50,11 @@ def with_indices(sample: Sample, plain: Fitted, refit: Refit) -> Model | None:
         ):
             return None
         indices.add(starts or screen.starts(missed, weight))
-    found = _sweeps(replace(rows, reward=target), weight, not plain.noise.is_even, indices, screen)
+    selection = _sweeps(
+        replace(rows, reward=target), weight, not plain.noise.is_even, indices, screen
+    )
     fitter = indices.fitter(rows)
-    final = refit(fitter, _on_table(found, fitter.table))
+    final = refit(fitter, _on_table(selection, fitter.table))
     return OnDerived(derived, Scored(indices.scores, final.model))
 
 
@@ -105,26 +107,26 @@ class Indices:
 
 def _sweeps(
     rows: Sample, weight: Floats, weighted: bool, indices: Indices, screen: Screen
-) -> Found:
+) -> Selection:
     """Searches for terms, turns the indices, and looks for new ones, until it finds none."""
     target = rows.reward
-    found: Found | None = None
+    selection: Selection | None = None
     for sweep in range(SWEEPS):
         fitter = indices.fitter(rows)
-        start = _on_table(found, fitter.table) if found else None
+        start = _on_table(selection, fitter.table) if selection else None
         if weighted:
-            found = fitter.find(True, start)
+            selection = fitter.find(True, start)
         else:
             terms: list[Term] = start.terms if start else []
-            found = Found(*fitter.search(target, weight, terms, 5, deep=not start), weight)
-        refiner = Refiner(fitter.table, indices.inputs, indices.by_column, found.terms)
-        indices.by_column, terms, fitted = refiner.refine(target, found.weight)
-        found = replace(found, terms=indices.prune(terms), fitted=fitted)
-        grew = sweep < SWEEPS - 1 and indices.add(screen.starts(target - fitted, found.weight))
+            selection = Selection(*fitter.search(target, weight, terms, 5, deep=not start), weight)
+        refiner = Refiner(fitter.table, indices.inputs, indices.by_column, selection.terms)
+        indices.by_column, terms, fitted = refiner.refine(target, selection.weight)
+        selection = replace(selection, terms=indices.prune(terms), fitted=fitted)
+        grew = sweep < SWEEPS - 1 and indices.add(screen.starts(target - fitted, selection.weight))
         if not grew and (sweep or not refiner.turning):
             break
-    assert found
-    return found
+    assert selection
+    return selection
 
 
 def _residual(table: Table, terms: list[Term], target: Floats, weight: Floats) -> Floats:
@@ -133,12 +135,12 @@ def _residual(table: Table, terms: list[Term], target: Floats, weight: Floats) -
     return target - np.linalg.lstsq(weighted @ design.T, weighted @ target)[0] @ design
 
 
-def _on_table(found: Found, table: Table) -> Found:
+def _on_table(selection: Selection, table: Table) -> Selection:
     """A line's origin is its column's median, which moved when the index turned."""
 
     def centred(piece: Piece) -> Piece:
         moved = piece.column in table.fitted and piece.shape not in SIDES
         return table.line(piece.column, piece.shape) if moved else piece
 
-    terms = (times((), *map(centred, term)) for term in found.terms)
-    return replace(found, terms=list(dict.fromkeys(terms)))
+    terms = (times((), *map(centred, term)) for term in selection.terms)
+    return replace(selection, terms=list(dict.fromkeys(terms)))

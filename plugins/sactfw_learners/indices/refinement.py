@@ -85,13 +85,13 @@ class Refiner:
             jacobian = np.vstack([self._jacobian(point, fit) * root, fit.design])
             gram, pull = jacobian @ jacobian.T / noise, jacobian @ fit.residual / noise
             gram[np.diag_indices_from(gram)] *= 1 + 1e-8
-            own = slice(point.directions.size)
-            gram[own, own] += self._unit_variance(point.directions, gram[own, own].trace())
+            block = slice(point.directions.size)
+            gram[block, block] += self._unit_variance(point.directions, gram[block, block].trace())
             damping = np.repeat(
                 [KNOT_MOVE**-2, WIDTH_MOVE**-2, 1e-30], [count, count, len(self.terms)]
             )
             covariance = np.linalg.inv(gram + np.diag(np.append(1 / priors.ravel(), damping)))
-            pull[own] -= (point.directions / priors).ravel()
+            pull[block] -= (point.directions / priors).ravel()
             step, variance = covariance @ pull, np.maximum(np.diag(covariance), 1e-30)
             floors = self._floors(covariance)
             before, earlier = fit.loss / noise + point.penalty(priors), point
@@ -101,8 +101,8 @@ class Refiner:
                 if (gain := before - tried.loss / noise - trial.penalty(priors)) > -SETTLED:
                     point, fit = trial, tried
                     break
-            means = earlier.directions + step[own].reshape(-1, size)
-            variances = variance[own].reshape(-1, size)
+            means = earlier.directions + step[block].reshape(-1, size)
+            variances = variance[block].reshape(-1, size)
             freedom = (1 - variances / priors).sum(axis=1)
             priors = np.array(
                 [
@@ -186,10 +186,10 @@ class Refiner:
             at = len(self.turning) * size + i
             variance = covariance[at, at]
             if column in self.turning:
-                own = slice(
+                block = slice(
                     self.turning.index(column) * size, (self.turning.index(column) + 1) * size
                 )
-                variance += np.median((z * (covariance[own, own] @ z)).sum(axis=0))
+                variance += np.median((z * (covariance[block, block] @ z)).sum(axis=0))
             floors[i] = np.clip(BLUR * np.sqrt(max(variance, 0)), NARROWEST, FIRST_WIDTH)
         return floors
 

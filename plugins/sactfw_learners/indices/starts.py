@@ -38,16 +38,16 @@ class Screen:
 
     def starts(self, residual: Floats, weight: Floats) -> list[Floats]:
         """The clearest first."""
-        found: list[Start] = []
+        starts: list[Start] = []
         weight, residual = self._scaled(residual, weight)
         for parent in self._parents:
             start, fitted = self._line(parent, residual, weight)
             if start:
-                found.append(start)
+                starts.append(start)
                 residual = residual - fitted
         for parent in self._parents:
-            found += self._curves(parent * weight * residual)
-        return [start.direction for start in sorted(found, key=lambda start: -start.excess)]
+            starts += self._curves(parent * weight * residual)
+        return [start.direction for start in sorted(starts, key=lambda start: -start.excess)]
 
     def bends(self, direction: Floats, residual: Floats, weight: Floats) -> bool:
         """Whether the residuals' means differ along the direction."""
@@ -79,14 +79,14 @@ class Screen:
         """Principal Hessian directions. By chance the largest eigenvalue is twice the root."""
         white, pull = self._white, pull - pull.mean()
         sizes, axes = np.linalg.eigh((white * pull) @ white.T)
-        found = []
+        starts = []
         for i in np.argsort(-np.abs(sizes))[:2]:
             square = (axes[:, i] @ white) ** 2
             scores = (square - square.mean()) * pull
             statistic = float(sizes[i] ** 2 / max(scores @ scores, 1e-30))
             if statistic > (2 * np.sqrt(len(white)) + MARGIN / 2) ** 2 / 2:
-                found.append(Start(statistic - 2 * len(white), axes[:, i] @ self._whiten))
-        return found
+                starts.append(Start(statistic - 2 * len(white), axes[:, i] @ self._whiten))
+        return starts
 
 
 def chance_bar(freedom: int) -> float:

@@ -21,10 +21,10 @@ def novelty(piece: Piece, table: Table) -> float:
     if piece.column == table.action:
         return 0.0
     is_covariate = piece.column < table.n_covariates
-    rivals = table.n_covariates if is_covariate else table.action - table.n_covariates
+    n_columns = table.n_covariates if is_covariate else table.action - table.n_covariates
     variants = _VARIANTS.get(piece.shape, _KNOTTED_VARIANTS)
     # A bend in the state must be clearer still, for policies lead to states that the log lacks.
-    return 2 * math.log(rivals * variants ** (1 if is_covariate else 2))
+    return 2 * math.log(n_columns * variants ** (1 if is_covariate else 2))
 
 
 class Catalogue:

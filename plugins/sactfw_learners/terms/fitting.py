@@ -28,7 +28,7 @@ Linearised = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
-class Found:
+class Selection:
     """What a search has found, from which another fit can go on."""
 
     terms: list[Term]
@@ -73,7 +73,7 @@ class TermFitter:
         self.table = Table(self.searched, ranges_of(self.searched))
         self.catalogue = Catalogue(self.table)
 
-    def find(self, weighted: bool, start: Found | None = None) -> Found:
+    def find(self, weighted: bool, start: Selection | None = None) -> Selection:
         """Searches for the mean's terms and the noise's in turn."""
         table, reward = self.table, self.searched.reward
         weight, noise = np.ones(table.rows), EVEN
@@ -91,22 +91,24 @@ class TermFitter:
             deep = False
         if noise.is_even:
             terms, fitted = self.search(reward, weight, terms, self.rounds // 2, deep)
-        return Found(terms, fitted, weight, noise)
+        return Selection(terms, fitted, weight, noise)
 
-    def linear(self, weighted: bool, start: Found | None = None) -> Fitted:
-        table, reward, found = self.table, self.searched.reward, self.find(weighted, start)
-        terms, noise, centre = found.terms, found.noise, float(reward.mean())
-        rough = self._coefficients(found)
+    def linear(self, weighted: bool, start: Selection | None = None) -> Fitted:
+        table, reward, selection = self.table, self.searched.reward, self.find(weighted, start)
+        terms, noise, centre = selection.terms, selection.noise, float(reward.mean())
+        rough = self._coefficients(selection)
 
         def working(part: Table, target: Floats) -> tuple[Floats, Floats]:
             return target - centre, noise.weights(part, target - rough @ part.design(terms))
 
-        groups = groups_for(table, self.catalogue, terms, reward - found.fitted, found.weight)
+        groups = groups_for(
+            table, self.catalogue, terms, reward - selection.fitted, selection.weight
+        )
         kept, beta = self._shrink(groups, working)
         beta[0] += centre
         return Fitted(self._model(kept, beta), terms, noise)
 
-    def logistic(self, start: Found | None = None) -> Fitted:
+    def logistic(self, start: Selection | None = None) -> Fitted:
         """For rewards with two values, by iteratively reweighted least squares."""
         reward = self.searched.reward
         low, high = float(self.sample.reward.min()), float(self.sample.reward.max())
@@ -120,7 +122,7 @@ class TermFitter:
         fitted = self._reweighted(level, linearised, start)
         return replace(fitted, model=replace(fitted.model, logistic=(low, high)))
 
-    def gamma(self, start: Found | None = None) -> Fitted:
+    def gamma(self, start: Selection | None = None) -> Fitted:
         """The logarithm of the mean, for rewards above zero whose spread grows with it."""
 
         def linearised(linear: Floats, target: Floats) -> tuple[Floats, Floats]:
@@ -133,10 +135,10 @@ class TermFitter:
     ) -> tuple[list[Term], Floats]:
         return search(self.table, self.catalogue, target, weight, start, rounds, deep)
 
-    def _coefficients(self, found: Found) -> Floats:
-        return np.linalg.lstsq(self.table.design(found.terms).T, found.fitted)[0]
+    def _coefficients(self, selection: Selection) -> Floats:
+        return np.linalg.lstsq(self.table.design(selection.terms).T, selection.fitted)[0]
 
-    def _reweighted(self, level: float, linearised: Linearised, start: Found | None) -> Fitted:
+    def _reweighted(self, level: float, linearised: Linearised, start: Selection | None) -> Fitted:
         table, reward = self.table, self.searched.reward
         kept: list[Term] = start.terms if start else [()]
         terms, beta = kept, self._coefficients(start) if start else np.array([level])

@@ -96,8 +96,8 @@ class Terms(Model):
     def _shapes(self) -> list[tuple[int, bool, slice]]:
         """The runs of pieces that share a shape, and are all soft or all sharp."""
         runs = 2 * self.pieces[:, 1].astype(int) + self.pieces[:, 3:].any(axis=1)
-        found = zip(*np.unique(runs, return_index=True, return_counts=True), strict=True)
-        return [(int(run // 2), bool(run % 2), slice(i, i + count)) for run, i, count in found]
+        spans = zip(*np.unique(runs, return_index=True, return_counts=True), strict=True)
+        return [(int(run // 2), bool(run % 2), slice(i, i + count)) for run, i, count in spans]
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,17 +16,17 @@ MARGIN = 4.0
 
 def hidden_products(table: Table, residual: Floats, weight: Floats) -> list[Term]:
     """Each one found comes with lines and with signs as its factors, under each action."""
-    factors = [own for j in range(table.n_covariates) if (own := _factors(table, j))]
+    factors = [factor for j in range(table.n_covariates) if (factor := _factors(table, j))]
     factors = factors[:MOST_COLUMNS]
     if len(factors) < 2:
         return []
     # Halfway between a line and a sign, so that one screen sees both.
-    values = np.tanh(table.design([own[:1] for own in factors], np.float32))
+    values = np.tanh(table.design([factor[:1] for factor in factors], np.float32))
     values -= values.mean(axis=1, keepdims=True)
     values /= values.std(axis=1, keepdims=True) + 1e-4
     pull = (weight * residual).astype(np.float32)
     taken = [table.piece(action) for action in table.action_pieces[1:]]
-    pulls = np.array([pull, *(pull * (own - own.mean()) for own in taken)])
+    pulls = np.array([pull, *(pull * (had - had.mean()) for had in taken)])
     pulls /= np.linalg.norm(pulls, axis=1, keepdims=True) + 1e-30
     roots: list[Term] = [(), *((action,) for action in table.action_pieces)]
     return [
@@ -58,9 +58,9 @@ def _clearest(values: Floats, pulls: Floats) -> list[tuple[int, ...]]:
         later = slice(first + 1, None)
         sums = (values[later] * (values[first] * pull)) @ values[later].T
         gains[first, later, later] = np.maximum(gains[first, later, later], sums**2)
-    found = []
+    clear = []
     for size in (2, 3):
         bar = 2 * log(max(comb(count, size), 1) * len(pulls)) + MARGIN
-        own = gains[:, :, count] if size == 2 else gains
-        found += [(own[js] - bar, js) for js in combinations(range(count), size) if own[js] > bar]
-    return [columns for _, columns in sorted(found, reverse=True)[:MOST_FOUND]]
+        gain = gains[:, :, count] if size == 2 else gains
+        clear += [(gain[js] - bar, js) for js in combinations(range(count), size) if gain[js] > bar]
+    return [columns for _, columns in sorted(clear, reverse=True)[:MOST_FOUND]]

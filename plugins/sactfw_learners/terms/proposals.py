@@ -33,25 +33,25 @@ class Proposer:
         parents = list(dict.fromkeys([*self._roots, *reversed(chosen), *relatives]))[:MOST_PARENTS]
         design = self.table.design(parents, np.float32)
         pulls, masses = design * pull, design**2 * self.weight
-        found = [
+        proposed = [
             *relatives[: MOST_PARENTS // 2],
             *self._with_new_piece(parents, pulls, masses),
             *self._with_used_piece(chosen, parents, pulls, masses),
             *self._with_pair(parents, pulls, masses),
         ]
-        return [term for term in dict.fromkeys(found) if self._allowed(term)]
+        return [term for term in dict.fromkeys(proposed) if self._allowed(term)]
 
     def _relatives(self, term: Term) -> list[Term]:
         """The term with one piece left out, or with a step or the action turned over."""
-        found = []
+        proposed = []
         for i, piece in enumerate(term):
             rest = term[:i] + term[i + 1 :]
-            found.append(rest)
+            proposed.append(rest)
             if piece.shape in STEPS:
-                found.append(times(rest, piece._replace(shape=sum(STEPS) - piece.shape)))
+                proposed.append(times(rest, piece._replace(shape=sum(STEPS) - piece.shape)))
             elif piece.column == self.table.action:
-                found += [times(rest, a) for a in self.table.action_pieces if a != piece]
-        return found
+                proposed += [times(rest, a) for a in self.table.action_pieces if a != piece]
+        return proposed
 
     def _with_new_piece(self, parents: list[Term], pulls: Floats, masses: Floats) -> list[Term]:
         catalogue = self.catalogue
@@ -63,16 +63,16 @@ class Proposer:
         gain = (catalogue.sums(pulls) - mean * pulls.sum(axis=1)) ** 2 / spread
         net = gain - catalogue.novelty[:, None]
         best = np.maximum.reduceat(net, catalogue.starts[:-1], axis=0)
-        found: list[Term] = []
+        proposed: list[Term] = []
         for column, parent in _largest(best, 3 * MOST_CHILDREN, 0.0):
-            if len(found) >= 3 * MOST_CHILDREN:
+            if len(proposed) >= 3 * MOST_CHILDREN:
                 break
             pieces, start = catalogue.by_column[column], catalogue.starts[column]
             piece = pieces[int(net[start : start + len(pieces), parent].argmax())]
             if self._allowed(times(parents[parent], piece)):
                 base = parents[parent]
-                found += [times(base, piece), times(base, pieces[0]), base]
-        return found
+                proposed += [times(base, piece), times(base, pieces[0]), base]
+        return proposed
 
     def _with_used_piece(
         self, chosen: list[Term], parents: list[Term], pulls: Floats, masses: Floats
@@ -83,8 +83,8 @@ class Proposer:
         used = list(dict.fromkeys([*table.action_pieces, *lines, *(p for t in chosen for p in t)]))
         values = table.design([(piece,) for piece in used], np.float32)
         gain = _centred_gain(values, pulls, masses)
-        found = (times(parents[j], used[i]) for i, j in _largest(gain, 4 * MOST_CHILDREN, 0.5))
-        return list(islice(filter(self._allowed, found), MOST_CHILDREN))
+        proposed = (times(parents[j], used[i]) for i, j in _largest(gain, 4 * MOST_CHILDREN, 0.5))
+        return list(islice(filter(self._allowed, proposed), MOST_CHILDREN))
 
     def _with_pair(self, parents: list[Term], pulls: Floats, masses: Floats) -> list[Term]:
         """A product of two covariates can matter though neither does alone."""
@@ -93,13 +93,13 @@ class Proposer:
             return []
         bar = 2 * np.log(len(lines) ** 2 / 2) + SCREEN
         plain = [i for i, p in enumerate(parents) if not p or p[0].column >= table.n_covariates]
-        found = []
+        proposed = []
         upper = np.triu(np.ones((len(lines),) * 2, np.float32), 1)
         for i in plain[: len(self._roots) + (4 if len(lines) < 30 else 0)]:
             gain = ((values * pulls[i]) @ values.T) ** 2 / max(masses[i].sum(), 1e-30)
             for j, k in _largest(upper * gain, MOST_PAIRS, bar):
-                found.append(times(parents[i], lines[j], lines[k]))
-        return found
+                proposed.append(times(parents[i], lines[j], lines[k]))
+        return proposed
 
 
 def _allowed(n_covariates: int, action: int, term: Term) -> bool:

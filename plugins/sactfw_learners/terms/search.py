@@ -107,8 +107,8 @@ def _costs(table: Table, pool: list[Term], n_chosen: int) -> Floats:
     columns = Counter(column for term in pool[:n_chosen] for column in {p.column for p in term})
     costs = np.zeros(len(pool))
     for i, term in enumerate(pool[1:], start=1):
-        own = [piece for piece in term if uses[family(piece)] <= (i < n_chosen)]
-        costs[i] = TERM_COST + PIECE_COST * len(term) + sum(novelty(p, table) for p in own)
+        unpaid = [piece for piece in term if uses[family(piece)] <= (i < n_chosen)]
+        costs[i] = TERM_COST + PIECE_COST * len(term) + sum(novelty(p, table) for p in unpaid)
         if table.fitted:
             brought = {p.column for p in term if columns[p.column] <= (i < n_chosen)}
             costs[i] += FREEDOM_COST * sum(table.fitted.get(column, 0) for column in brought)

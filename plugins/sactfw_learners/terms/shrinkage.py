@@ -49,17 +49,17 @@ def shrunk_fit(moments: Moments, group: Ints, floors: Floats) -> Floats:
     for _ in range(ITERATIONS):
         if not len(active):
             break
-        own = group[active]
-        penalty = typical[own] / strength[own]
+        active_group = group[active]
+        penalty = typical[active_group] / strength[active_group]
         factor = np.linalg.cholesky(gram[np.ix_(active, active)] + np.diag(penalty))
         beta[:] = 0
         beta[active] = fitted = cho_solve((factor, True), overlap[active], check_finite=False)
         variance = (lapack.dtrtri(factor, lower=True)[0] ** 2).sum(axis=0)
-        freedom = np.bincount(own, 1 - penalty * variance, len(floors))
+        freedom = np.bincount(active_group, 1 - penalty * variance, len(floors))
         squares = max(total - fitted @ overlap[active] - penalty @ fitted**2, 1e-9 * total)
         noise = squares / max(moments.rows - freedom.sum() - 1, 1)
-        size = np.bincount(own, fitted**2, len(floors))
+        size = np.bincount(active_group, fitted**2, len(floors))
         strength = typical * size / np.maximum(freedom * doubt, 1e-12) / noise
         strength = np.clip(strength, np.maximum(floors / (1 - floors), 1e-12), 1e9)
-        active = active[((freedom > NEGLIGIBLE) | (floors > 0))[own]]
+        active = active[((freedom > NEGLIGIBLE) | (floors > 0))[active_group]]
     return np.concatenate([[means[-1] - means[:-1] @ beta], beta])

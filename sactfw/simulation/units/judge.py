@@ -41,13 +41,13 @@ def value_of_policy(system: UnitSystem, policy: Any, objective: str) -> float:
         """Each unit is scored once for a whole box of states, which is far faster."""
         if key not in known:
             side = round(BOX ** (1 / (len(key) - 1 + system.daily)))
-            sides = [range(own - own % side, own - own % side + side) for own in key]
+            sides = [range(at - at % side, at - at % side + side) for at in key]
             keys = list(product(sides[0] if system.daily else [0], *sides[1:]))
             units = encode(_frame(system, x, [key] * len(x)), policy.schema)[0]
             s = encode(_frame(system, np.zeros((len(keys), x.shape[1])), keys), policy.schema)[1]
             chosen = policy.rule.probabilities_grid(units, s).argmax(axis=2)
-            own = action_positions(policy.schema.actions, len(policy.schema.actions), labels)
-            known.update(zip(keys, own.astype(np.uint8)[chosen], strict=True))
+            positions = action_positions(policy.schema.actions, len(policy.schema.actions), labels)
+            known.update(zip(keys, positions.astype(np.uint8)[chosen], strict=True))
         return known[key]
 
     on_grids = isinstance(policy, Policy) and not policy.rule.randomized

@@ -52,8 +52,8 @@ def simulate_frame(
     return pd.DataFrame(
         {
             **{
-                name: moments(system, own)
-                for name, own in times.items()
+                name: moments(system, elapsed)
+                for name, elapsed in times.items()
                 if system.told or name != "began"
             },
             **logged_covariates(system, x),

@@ -1,9 +1,13 @@
-"""Writes configuration.md and python.md from the code: python docs/reference/generate.py"""
+"""Writes configuration.md, constants.md and python.md: python docs/reference/generate.py"""
 
+import ast
 import inspect
 import re
 from dataclasses import fields, is_dataclass
+from importlib import import_module
+from itertools import pairwise
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import sactfw
@@ -15,11 +19,16 @@ from sactfw.io.settings import LogSettings
 from sactfw.registry.discovery import HOOKS, registry
 
 HERE = Path(__file__).parent
+ROOT = HERE.parents[1]
 MARK = "<!-- Written by generate.py from the code. -->"
 
 
 def pages() -> dict[Path, str]:
-    written = {"configuration.md": _configuration(), "python.md": _python()}
+    written = {
+        "configuration.md": _configuration(),
+        "constants.md": _constants(),
+        "python.md": _python(),
+    }
     return {HERE / name: "\n\n".join(parts) + "\n" for name, parts in written.items()}
 
 
@@ -100,6 +109,42 @@ def _group(group: str) -> list[str]:
         _table([[f"`{n}`", summary_of(kind)] for n, kind in kinds.items()], (group, "what it is")),
         *([_table(rows, ("option", "of", "default", "meaning"))] if rows else []),
     ]
+
+
+def _constants() -> list[str]:
+    parts = [
+        "# Constants",
+        MARK,
+        "These numbers can change a rule or a verdict. They are set in the code, and are neither "
+        "options nor public names. [Configuration](configuration.md) has what you can set.",
+    ]
+    for module in constant_modules():
+        heading, _, introduction = inspect.cleandoc(module.__doc__ or "").partition("\n\n")
+        rows = [
+            [f"`{name}`", f"`{getattr(module, name)!r}`", reason]
+            for name, reason in reasons_in(module).items()
+        ]
+        parts += [f"## {' '.join(heading.split()).rstrip('.')}", introduction]
+        parts += [f"In `{module.__name__}`.", _table(rows, ("constant", "value", "what and why"))]
+    return list(filter(None, parts))
+
+
+def constant_modules() -> list[ModuleType]:
+    """Those of sactfw/constants/, and then each built-in plugin's constants.py."""
+    names = sorted(f"sactfw.constants.{f.stem}" for f in ROOT.glob("sactfw/constants/[!_]*.py"))
+    names += sorted(f"{f.parent.name}.constants" for f in ROOT.glob("plugins/*/constants.py"))
+    return [import_module(name) for name in names]
+
+
+def reasons_in(module: ModuleType) -> dict[str, str]:
+    """Each constant with the string below it, or "". Python discards those, so this parses."""
+    reasons = {}
+    for line, below in pairwise([*ast.parse(inspect.getsource(module)).body, None]):
+        if isinstance(line, ast.Assign | ast.AnnAssign):
+            target = line.targets[0] if isinstance(line, ast.Assign) else line.target
+            text = ast.literal_eval(below.value) if isinstance(below, ast.Expr) else ""
+            reasons[ast.unparse(target)] = " ".join(text.split())
+    return reasons
 
 
 def _rows(prefix: str, options: list[Option]) -> list[list[str]]:

@@ -10,10 +10,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sactfw.plugin import Floats, Ints
+from sactfw_diagnostics.constants import FEWEST_ROWS_TO_CHECK, LINK_FALSE_ALARM_RATE
 
-FALSE_ALARM_RATE = 0.001
 BATCHES = 100
-FEWEST_ROWS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class Link:
 def strongest_link(causes: Signals, effects: Signals, smallest: float) -> Link | None:
     """The largest correlation that is beyond chance, or else the largest. None if untestable."""
     rows = len(causes.values)
-    if rows < FEWEST_ROWS or not causes.values.any() or not effects.values.any():
+    if rows < FEWEST_ROWS_TO_CHECK or not causes.values.any() or not effects.values.any():
         return None
     batches = np.array_split(np.arange(rows), min(BATCHES, rows // 5))
     spans = [slice(batch[0], batch[-1] + 1) for batch in batches]
@@ -57,7 +56,7 @@ def strongest_link(causes: Signals, effects: Signals, smallest: float) -> Link |
     correlation = sums.sum(axis=0) / rows
     # Rare events can leave the batches alike by luck, so independence sets a floor.
     error = np.maximum(sums.std(axis=0, ddof=1) * np.sqrt(len(spans)) / rows, rows**-0.5)
-    critical = -stdtrit(len(spans) - 1, FALSE_ALARM_RATE / (2 * correlation.size))
+    critical = -stdtrit(len(spans) - 1, LINK_FALSE_ALARM_RATE / (2 * correlation.size))
     size = np.abs(correlation)
     suspect = (size > critical * rows**-0.5) & (size >= smallest)
     significant = suspect & (size > critical * error)

@@ -7,15 +7,20 @@ from scipy.special import ndtri
 
 from sactfw.plugin import Audit, Diagnostic, Finding
 from sactfw_diagnostics.association import Signals, centred, strongest_link, winsorized
+from sactfw_diagnostics.constants import (
+    CLUSTER_CONFOUNDING_ERRORS,
+    FEWEST_ROWS_TO_CHECK,
+    INTERVAL_ERRORS,
+    JUMP_FALSE_ALARM_RATE,
+    SHARE_SLOPE_ERRORS,
+    SMALLEST_CONFOUNDING_JUMP,
+    SMALLEST_SHARE_SLOPE,
+    SMALLEST_TREATMENT_LINK,
+)
 from sactfw_diagnostics.experiments import MOST_BINS, Experiment, Experiments, bins_of
 from sactfw_diagnostics.signals import signals_of
 
-FALSE_ALARM_RATE = 0.005
-# Of the outcome's unexplained standard deviation.
-SMALLEST_JUMP, SMALLEST_SLOPE = 0.04, 0.1
-SLOPE_ERRORS, HABIT_ERRORS = 3.3, 2.8
-FEWEST_ROWS, MOST_ROWS = 100, 200_000
-SMALLEST_LINK = 0.03
+MOST_ROWS = 200_000
 
 _PILOT = (
     "Add to log.covariates what staff go by. If no column holds it, run a pilot that records "
@@ -35,15 +40,16 @@ class HiddenConfounding(Diagnostic):
         assert audit.predictions is not None
         rows = np.flatnonzero(np.isfinite(audit.sample.reward))
         rows = rows[:: len(rows) // MOST_ROWS + 1]
-        if len(rows) < FEWEST_ROWS:
+        if len(rows) < FEWEST_ROWS_TO_CHECK:
             return Finding.skipped("The log has too few rows for this check.")
         experiments = Experiments(audit.sample.take(rows), audit.predictions[rows])
         noise, at_cuts = experiments.residual.std(), list(experiments.at_cuts())
-        critical = -ndtri(FALSE_ALARM_RATE / 2 / max(len(at_cuts), 1))
+        critical = -ndtri(JUMP_FALSE_ALARM_RATE / 2 / max(len(at_cuts), 1))
         moved = [
             one
             for one in at_cuts
-            if one.jump.is_beyond(critical) and abs(one.jump.size) > SMALLEST_JUMP * noise
+            if one.jump.is_beyond(critical)
+            and abs(one.jump.size) > SMALLEST_CONFOUNDING_JUMP * noise
         ]
         if clear := [one for one in moved if one.jump.abrupt]:
             best = max(clear, key=lambda one: one.jump.errors)
@@ -78,15 +84,15 @@ def _described(one: Experiment, audit: Audit) -> str:
     return (
         f"where '{schema.state_names[one.column]}' {place}, like units with "
         f"{schema.treatment}={schema.actions[one.action]} do {abs(one.jump.size):.2g} "
-        f"(± {1.96 * one.jump.error:.2g}) {'better' if one.jump.size > 0 else 'worse'} than the "
-        "trend up to there"
+        f"(± {INTERVAL_ERRORS * one.jump.error:.2g}) "
+        f"{'better' if one.jump.size > 0 else 'worse'} than the trend up to there"
     )
 
 
 def _gradual(experiments: Experiments, audit: Audit, has_cuts: bool) -> Finding | None:
     """Finds outcomes that follow the share treated. Congestion may explain any but a gain."""
     sample, schema, doubt = experiments.sample, audit.schema, None
-    smallest = SMALLEST_SLOPE * experiments.residual.std()
+    smallest = SMALLEST_SHARE_SLOPE * experiments.residual.std()
     for column, name in enumerate(schema.state_names):
         values, stratum = sample.s[:, column], experiments.strata(column)
         if sample.space.levels[column]:
@@ -94,7 +100,7 @@ def _gradual(experiments: Experiments, audit: Audit, has_cuts: bool) -> Finding 
         else:
             group = bins_of(values, sample.free, MOST_BINS)
         slope, error, shares = experiments.with_share(0, group, stratum)
-        if abs(slope) < max(SLOPE_ERRORS * error, smallest):
+        if abs(slope) < max(SHARE_SLOPE_ERRORS * error, smallest):
             continue
         finding = (
             f"'{name}' changes how many are treated, and like units with "
@@ -143,7 +149,7 @@ class ClusterConfounding(Diagnostic):
             return Finding.skipped("No cluster has several rows.")
         errors = abs(terms.sum()) / np.sqrt(sample.variance_of_sum(terms))
         link = terms.mean() / (habit.std() * residual.std())
-        if errors < HABIT_ERRORS or abs(link) < SMALLEST_LINK:
+        if errors < CLUSTER_CONFOUNDING_ERRORS or abs(link) < SMALLEST_TREATMENT_LINK:
             return Finding.ok(
                 errors, "How often a cluster is treated says no more of its outcomes."
             )
@@ -181,7 +187,7 @@ class GivenPropensities(Diagnostic):
         names = ["the log as a whole", *(name for part in parts for name in part.names)]
         causes = np.hstack([np.ones((len(sample), 1)), *(part.values for part in parts)])
         link = strongest_link(
-            Signals(names, causes), Signals(actions, surprise / scale), SMALLEST_LINK
+            Signals(names, causes), Signals(actions, surprise / scale), SMALLEST_TREATMENT_LINK
         )
         if link is None:
             return Finding.skipped("The log has too few rows, or no decision that was drawn.")

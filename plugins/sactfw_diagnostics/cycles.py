@@ -6,12 +6,14 @@ import numpy as np
 from scipy import fft, ndimage
 
 from sactfw.plugin import Audit, Diagnostic, Finding, Floats, Schema
+from sactfw_diagnostics.constants import (
+    CYCLE_FALSE_ALARM_RATE,
+    FEWEST_CYCLES,
+    FEWEST_TIMES_FOR_A_CYCLE,
+    SMALLEST_CYCLE_SWING,
+)
 
 MOST_ARRIVALS = 100_000
-FEWEST_ARRIVALS = 200
-FEWEST_CYCLES = 4
-SMALLEST_SWING = 0.15
-FALSE_ALARM_RATE = 1e-4
 # Frequencies whose median power stands for the noise, which congestion makes uneven.
 NEIGHBOURS = 101
 OVERSAMPLING = 8
@@ -30,11 +32,11 @@ class Cycle(Diagnostic):
             phases = schema.cycle.phases
             return Finding.ok(phases, f"The state holds a cycle, in {phases} phases.")
         times = np.array([]) if arrivals is None else np.sort(arrivals)[:MOST_ARRIVALS]
-        if len(np.unique(times)) < FEWEST_ARRIVALS:
+        if len(np.unique(times)) < FEWEST_TIMES_FOR_A_CYCLE:
             return Finding.skipped("The log has too few distinct times (log.time) for this check.")
         period, stands_out = _strongest_period(times - times[0])
         swing = float(2 * np.abs(np.exp(2j * np.pi * (times - times[0]) / period).mean()))
-        if not stands_out or swing < SMALLEST_SWING:
+        if not stands_out or swing < SMALLEST_CYCLE_SWING:
             return Finding.ok(
                 swing, f"Arrivals show no clear cycle (the strongest swing is {swing:.0%})."
             )
@@ -58,7 +60,7 @@ def _strongest_period(times: Floats) -> tuple[float, bool]:
     noise = np.repeat(np.maximum(typical / np.log(2), len(times)), OVERSAMPLING)[: len(power)]
     power[: FEWEST_CYCLES * OVERSAMPLING] = 0
     # Twice the usual bound, as the noise is itself estimated.
-    clear = power > 2 * noise * np.log(bins / FALSE_ALARM_RATE)
+    clear = power > 2 * noise * np.log(bins / CYCLE_FALSE_ALARM_RATE)
     peak = max(int(np.argmax(power * clear if clear.any() else power / noise)), 1)
     return float(times[-1] * OVERSAMPLING / peak), bool(clear.any())
 

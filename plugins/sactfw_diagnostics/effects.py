@@ -10,14 +10,16 @@ import pandas as pd
 
 from sactfw.plugin import Audit, Diagnostic, Finding, Floats, Ints, Sample
 from sactfw_diagnostics.association import centred
+from sactfw_diagnostics.constants import (
+    CALIBRATED_SLOPES,
+    FEWEST_ROWS_TO_CHECK,
+    INTERVAL_ERRORS,
+    MISCALIBRATION_ERRORS,
+    RANKING_PROPENSITY_FLOOR,
+    SMALLEST_MISCALIBRATION,
+)
 
-SMALLEST_PROPENSITY = 0.02
-FEWEST_ROWS, MOST_ROWS = 100, 200_000
-MISCALIBRATED_AT = 3.3
-"""Standard errors."""
-SLOPES_ALLOWED = (0.6, 1.5)
-SMALLEST_MISFIT = 0.05
-"""Of the outcome's unexplained standard deviation."""
+MOST_ROWS = 200_000
 
 _TOO_FEW = "Too few rows had a choice and an outcome for this check."
 
@@ -33,7 +35,7 @@ class Calibration(Diagnostic):
     def check(self, audit: Audit) -> Finding:
         sample, predictions, fold = _with_a_choice(audit)
         assert sample.propensity is not None
-        if len(sample) < FEWEST_ROWS:
+        if len(sample) < FEWEST_ROWS_TO_CHECK:
             return Finding.skipped(_TOO_FEW)
         effects = predictions - predictions[:, :1]
         unexpected = np.eye(sample.n_actions)[sample.action] - sample.propensity
@@ -55,12 +57,12 @@ class Calibration(Diagnostic):
         left = residual - design @ excess
         errors = np.sqrt([sample.variance_of_sum(row * left) for row in influence])
         slopes = 1 + excess
-        wrong = (np.abs(excess) > MISCALIBRATED_AT * errors) & (
-            (slopes < SLOPES_ALLOWED[0]) | (slopes > SLOPES_ALLOWED[1])
+        wrong = (np.abs(excess) > MISCALIBRATION_ERRORS * errors) & (
+            (slopes < CALIBRATED_SLOPES[0]) | (slopes > CALIBRATED_SLOPES[1])
         )
-        wrong &= np.abs(excess) * spreads[varies] > SMALLEST_MISFIT * noise
+        wrong &= np.abs(excess) * spreads[varies] > SMALLEST_MISCALIBRATION * noise
         listed = " and ".join(
-            f"{slope:.2f} (± {1.96 * error:.2f}) times the estimated {kind}"
+            f"{slope:.2f} (± {INTERVAL_ERRORS * error:.2f}) times the estimated {kind}"
             for slope, error, kind in zip(slopes, errors, kinds, strict=True)
         )
         finding = f"Held-out outcomes show {listed}; 1 is ideal."
@@ -84,12 +86,12 @@ class Ranking(Diagnostic):
     def check(self, audit: Audit) -> Finding:
         sample, predictions, fold = _with_a_choice(audit)
         assert sample.propensity is not None
-        if len(sample) < FEWEST_ROWS:
+        if len(sample) < FEWEST_ROWS_TO_CHECK:
             return Finding.skipped(_TOO_FEW)
         taken = np.arange(len(sample)), sample.action
         scores = predictions.copy()
         scores[taken] += (sample.reward - predictions[taken]) / np.maximum(
-            sample.propensity[taken], SMALLEST_PROPENSITY
+            sample.propensity[taken], RANKING_PROPENSITY_FLOOR
         )
         feasible = sample.space.feasible[sample.state]
         first = np.arange(len(sample)), feasible.argmax(axis=1)
@@ -102,7 +104,7 @@ class Ranking(Diagnostic):
             rank = centred(rounded.groupby(group).rank(pct=True).to_numpy(), group)
             terms += feasible[:, action] * rank * centred(scores[:, action] - scores[first], group)
         terms /= len(sample) * (sample.n_actions - 1)
-        area, margin = terms.sum(), 1.96 * np.sqrt(sample.variance_of_sum(terms))
+        area, margin = terms.sum(), INTERVAL_ERRORS * np.sqrt(sample.variance_of_sum(terms))
         figure = f"gains {area:.3g} (± {margin:.2g}) an arrival over a random order"
         if area > margin:
             return Finding.ok(area, f"Within a state, serving units in order of effect {figure}.")

@@ -8,12 +8,17 @@ import numpy as np
 
 from sactfw.plugin import Floats, Ints, Sample, fit_trees
 from sactfw_diagnostics.association import centred, winsorized
+from sactfw_diagnostics.constants import (
+    CUT_OFF_ERRORS,
+    CUT_OFF_SMALLEST_STEP,
+    CUT_OFF_STEP_RATIO,
+    EXPERIMENT_PROPENSITY_FLOOR,
+    FEWEST_ROWS_BESIDE_A_CUT,
+    MOST_UNTRIED_SHARE,
+)
 from sactfw_diagnostics.jumps import Jump, Profile, jump_in
 
-FEWEST_ROWS, MOST_BINS = 40, 12
-SMALLEST_PROPENSITY, MOST_UNTRIED = 0.05, 0.25
-# Staff have a cut-off where their share falls by this much, and by more than it does nearby.
-SMALLEST_STEP, STEP_ERRORS, STEP_RATIO = 0.15, 5.0, 2.0
+MOST_BINS = 12
 MOST_TRAINING_ROWS = 10_000
 
 
@@ -84,7 +89,9 @@ class Experiments:
         steps = np.abs(np.diff(shares))
         nearby = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
         errors = np.sqrt(1 / sizes[1:] + 1 / sizes[:-1]) / 2
-        sharp = steps > np.maximum(STEP_ERRORS * errors, STEP_RATIO * nearby).clip(SMALLEST_STEP)
+        sharp = steps > np.maximum(CUT_OFF_ERRORS * errors, CUT_OFF_STEP_RATIO * nearby).clip(
+            CUT_OFF_SMALLEST_STEP
+        )
         return {length[rows][bin_ > (steps * sharp).argmax()].min()} if sharp.any() else set()
 
     def _jump(self, action: int, column: int, cut: float) -> Jump | None:
@@ -92,7 +99,7 @@ class Experiments:
         reach = max(np.ptp(length) / 4, 1)
         rows = sample.space.feasible[sample.state, action] & (length < cut + reach)
         before, taken = rows & (length < cut), sample.action == action
-        if min((taken & before).sum(), (taken & rows & ~before).sum()) < FEWEST_ROWS:
+        if min((taken & before).sum(), (taken & rows & ~before).sum()) < FEWEST_ROWS_BESIDE_A_CUT:
             return None
         if not (self._is_tried(action, before) and self._is_tried(action, rows & ~before)):
             return None
@@ -105,15 +112,15 @@ class Experiments:
     def _is_tried(self, action: int, rows: np.ndarray) -> bool:
         """Whether the rows had a fair chance of the action. If not, their scores are guesses."""
         assert self.sample.propensity is not None
-        rare = self.sample.propensity[rows, action] < 0.8 * SMALLEST_PROPENSITY
-        return bool(len(rare)) and bool(rare.mean() < MOST_UNTRIED)
+        rare = self.sample.propensity[rows, action] < 0.8 * EXPERIMENT_PROPENSITY_FLOOR
+        return bool(len(rare)) and bool(rare.mean() < MOST_UNTRIED_SHARE)
 
     def _score(self, action: int) -> Floats:
         """Doubly robust scores, whose mean in a state is that of all arrivals under the action."""
         if action not in self._scores:
             sample, predicted = self.sample, self.predictions[:, action]
             assert sample.propensity is not None
-            propensity = np.maximum(sample.propensity[:, action], SMALLEST_PROPENSITY)
+            propensity = np.maximum(sample.propensity[:, action], EXPERIMENT_PROPENSITY_FLOOR)
             # Arrivals are alike in all states, so what their covariates predict is only noise here.
             some = slice(None, None, len(sample) // MOST_TRAINING_ROWS + 1)
             part = centred(predicted, sample.state)[some]
@@ -130,7 +137,11 @@ def bins_of(length: Floats, counted: np.ndarray, most: int) -> Ints:
     """Neighbouring lengths, merged from the longest down until each bin has enough counted rows."""
     lengths, position = np.unique(length, return_inverse=True)
     counts = np.bincount(position, counted)
-    least = FEWEST_ROWS if len(lengths) <= most else max(FEWEST_ROWS, counts.sum() / (2 * most))
+    least = (
+        FEWEST_ROWS_BESIDE_A_CUT
+        if len(lengths) <= most
+        else max(FEWEST_ROWS_BESIDE_A_CUT, counts.sum() / (2 * most))
+    )
     from_top, held, number = np.zeros(len(lengths), dtype=int), 0.0, 0
     for at in range(len(lengths) - 1, -1, -1):
         if held >= least and counts[: at + 1].sum() >= least:

@@ -5,20 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from sactfw.plugin import Audit, Diagnostic, Finding, Floats, Ints
+from sactfw_diagnostics.constants import (
+    FEWEST_EFFECTIVE_CLUSTERS,
+    FEWEST_EFFECTIVE_ROWS,
+    FEWEST_REGENERATIONS,
+    FEWEST_STATE_VISITS,
+    KNOWN_OVERLAP_FLOOR,
+    LONGEST_ABSENCE_SHARE,
+    MOST_IN_THIN_STATES,
+    MOST_IN_UNTRIED_STATES,
+    MOST_STATE_MAGNIFICATION,
+    MOST_WITHOUT_OVERLAP,
+    OVERLAP_FLOOR,
+    WELL_SEEN_STATE_VISITS,
+)
 
-# Of an even split between the actions: 5% with two.
-SMALLEST_PROPENSITY = 0.1
-# A known propensity is exact, so a pilot's small ones serve.
-SMALLEST_KNOWN = 0.019
-MOST_WITHOUT_OVERLAP = 0.15
-FEWEST_VISITS = 10
-MOST_IN_THIN_STATES = 0.05
-# A state is thin too if the policy would be there this many times as often as the log was.
-MOST_MAGNIFIED = 100
-FEW_EFFECTIVE_ROWS = 100
-FEWEST_RETURNS = 20
-FEWEST_CLUSTERS = 15
-LONGEST_ABSENCE = 0.4
 STATES_NAMED = 3
 
 
@@ -34,8 +35,8 @@ class Overlap(Diagnostic):
         assert sample.propensity is not None
         if audit.followed:
             return Finding.skipped("The log follows the rule, so its value needs no other action.")
-        size, floor = len(sample.space), SMALLEST_PROPENSITY / sample.n_actions
-        floor = min(floor, SMALLEST_KNOWN) if audit.known_propensities else floor
+        size, floor = len(sample.space), OVERLAP_FLOOR / sample.n_actions
+        floor = min(floor, KNOWN_OVERLAP_FLOOR) if audit.known_propensities else floor
         free, feasible = sample.free, sample.space.feasible
         visits = np.bincount(sample.state[free], minlength=size)
         taken = sample.cell_counts()
@@ -62,7 +63,7 @@ class Overlap(Diagnostic):
                 f"{taken[shunned[:, action], action].sum():,.0f} of their {poor_by_state.sum():,} "
                 f"rows got {label}, so its effect there is extrapolated."
             )
-            if poor_by_state.sum() < 0.01 * free.sum():
+            if poor_by_state.sum() < MOST_IN_UNTRIED_STATES * free.sum():
                 return Finding.note(float(share), finding)
         else:
             return Finding.ok(
@@ -93,17 +94,21 @@ class ThinStates(Diagnostic):
             )
         sample, under_policy = audit.sample, audit.stationary
         visits = np.bincount(sample.state, minlength=len(sample.space))
-        thin, seen, distribution = visits < FEWEST_VISITS, visits > 0, visits / len(sample)
+        thin, seen, distribution = visits < FEWEST_STATE_VISITS, visits > 0, visits / len(sample)
         count = int((thin & seen).sum())
         finding = (
             f"{count:,} of the {seen.sum():,} states visited {'has' if count == 1 else 'have'} "
-            f"fewer than {FEWEST_VISITS} rows, with {distribution[thin].sum():.1%} of the log's "
-            "arrivals."
+            f"fewer than {FEWEST_STATE_VISITS} rows, with {distribution[thin].sum():.1%} of the "
+            "log's arrivals."
         )
         weight: Floats = distribution * thin
         if under_policy is not None:
             leaned_on = under_policy * (
-                thin | ((under_policy > MOST_MAGNIFIED * distribution) & (visits < 100))
+                thin
+                | (
+                    (under_policy > MOST_STATE_MAGNIFICATION * distribution)
+                    & (visits < WELL_SEEN_STATE_VISITS)
+                )
             )
             finding += f" Under the policy, {leaned_on.sum():.1%} would find a state hardly seen."
             weight = leaned_on if leaned_on.sum() > weight.sum() else weight
@@ -131,7 +136,7 @@ class EffectiveSampleSize(Diagnostic):
             f"The effective sample size is {effective_rows:,.0f}: for valuing the policy, the "
             f"log's {rows:,} rows are worth that many rows run under it."
         )
-        if effective_rows >= FEW_EFFECTIVE_ROWS:
+        if effective_rows >= FEWEST_EFFECTIVE_ROWS:
             return Finding.ok(effective_rows, finding)
         return Finding.warning(
             effective_rows, finding, "Give a longer log, or run the policy on trial and log that."
@@ -159,7 +164,7 @@ class Regeneration(Diagnostic):
             f"The system was in its most visited state {len(returns):,} times, and once stayed "
             f"away for {longest:.0%} of the log, which is therefore cut into equal stretches."
         )
-        often = len(returns) >= FEWEST_RETURNS and longest <= LONGEST_ABSENCE
+        often = len(returns) >= FEWEST_REGENERATIONS and longest <= LONGEST_ABSENCE_SHARE
         # Replays find the long run themselves, if there is one.
         if often or (audit.by_replay and not _builds_up(audit)):
             return Finding.note(len(returns), finding)
@@ -186,11 +191,11 @@ class Clusters(Diagnostic):
         finding = (
             f"The {np.count_nonzero(sizes):,} clusters count for {effective:,.0f} of equal size."
         )
-        if effective >= FEWEST_CLUSTERS:
+        if effective >= FEWEST_EFFECTIVE_CLUSTERS:
             return Finding.ok(effective, finding)
         return Finding.warning(
             effective,
-            f"Too few clusters. {finding} Intervals need {FEWEST_CLUSTERS}.",
+            f"Too few clusters. {finding} Intervals need {FEWEST_EFFECTIVE_CLUSTERS}.",
             "If a value of log.cluster stands for 'unknown', add it to log.missing. A few large "
             "customers belong in log.covariates instead, with log.cluster=[].",
         )

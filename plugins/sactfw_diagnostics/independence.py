@@ -7,11 +7,12 @@ import pandas as pd
 
 from sactfw.plugin import Audit, Diagnostic, Finding
 from sactfw_diagnostics.association import Link, strongest_link, winsorized
-from sactfw_diagnostics.signals import STEPS_AHEAD, running_sum, signals_of
-
-# The smallest correlations worth a warning. Errors in the dynamics add up over many steps.
-SMALLEST_IN_COVARIATES = 0.1
-SMALLEST_IN_DYNAMICS = 0.05
+from sactfw_diagnostics.constants import (
+    SMALLEST_COVARIATE_LINK,
+    SMALLEST_DYNAMICS_LINK,
+    STEPS_AHEAD,
+)
+from sactfw_diagnostics.signals import running_sum, signals_of
 
 _KINDS_IN_STATE = "Put the kind of unit in log.state, with a count of each kind in service."
 _NAME_DEPARTURES = (
@@ -30,7 +31,7 @@ class CovariatesAndState(Diagnostic):
 
     def check(self, audit: Audit) -> Finding:
         signals = signals_of(audit)
-        link = strongest_link(signals.covariates, signals.state, SMALLEST_IN_COVARIATES)
+        link = strongest_link(signals.covariates, signals.state, SMALLEST_COVARIATE_LINK)
         if link is None or not link.significant:
             return _quiet(link, "No covariate clearly depends on the state")
         return Finding.warning(
@@ -64,7 +65,7 @@ class NextStateAndCovariates(Diagnostic):
                 _KINDS_IN_STATE,
             )
         signals = signals_of(audit)
-        link = strongest_link(signals.covariates, signals.future, SMALLEST_IN_DYNAMICS)
+        link = strongest_link(signals.covariates, signals.future, SMALLEST_DYNAMICS_LINK)
         if link is None or not link.significant:
             return _quiet(link, "No covariate clearly predicts the next states")
         return Finding.warning(
@@ -99,7 +100,7 @@ class NextStateAndHistory(Diagnostic):
             for name, values in past
         ]
         link = strongest_link(
-            signals.on_rows(earlier), signals.on_rows(signals.surprises), SMALLEST_IN_DYNAMICS
+            signals.on_rows(earlier), signals.on_rows(signals.surprises), SMALLEST_DYNAMICS_LINK
         )
         if link is None or not link.significant:
             return _quiet(link, "Earlier history does not clearly predict the next state")
@@ -136,8 +137,8 @@ class Drift(Diagnostic):
             [(outcome, signals.beyond_state(winsorized(residual))), *signals.surprises]
         )
         links = [
-            strongest_link(periods, system, SMALLEST_IN_DYNAMICS),
-            strongest_link(periods, signals.covariates, SMALLEST_IN_COVARIATES),
+            strongest_link(periods, system, SMALLEST_DYNAMICS_LINK),
+            strongest_link(periods, signals.covariates, SMALLEST_COVARIATE_LINK),
         ]
         link = max(filter(None, links), key=lambda one: (one.significant, one.size), default=None)
         if link is None or not link.significant:

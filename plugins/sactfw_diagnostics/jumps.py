@@ -7,15 +7,15 @@ from scipy.special import chdtrc
 
 from sactfw.plugin import Floats, Ints, Sample
 from sactfw_diagnostics.association import centred
-
-# In standard errors: a slope and then a bend that must be allowed for, and what a jump must keep.
-SLOPE, BEND = 2.0, 1.3
-OUTLASTS, AGAINST_NEIGHBOUR = 2.0, 1.5
-# A slope too slight to notice can still move the level by about this much.
-LEVEL_MARGIN = 1.4
-MISFIT = 0.01
-# A trend that bends may take a next step this many times as large as its last.
-STEEPENING = 5.0
+from sactfw_diagnostics.constants import (
+    JUMP_LEVEL_MARGIN,
+    JUMP_NEIGHBOUR_ERRORS,
+    JUMP_REMAINING_ERRORS,
+    STRAIGHT_TREND_LEVEL,
+    TREND_BEND_ERRORS,
+    TREND_SLOPE_ERRORS,
+    TREND_STEP_GROWTH,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,10 @@ class Profile:
     def straight_part(self) -> "Profile":
         """The most bins next to the last that a line fits, since congestion may set in abruptly."""
         count = len(self.means)
-        while count > 2 and chdtrc(count - 2, self.last(count)._polynomial(1)[2]) < MISFIT:
+        while (
+            count > 2
+            and chdtrc(count - 2, self.last(count)._polynomial(1)[2]) < STRAIGHT_TREND_LEVEL
+        ):
             count -= 1
         return self.last(count)
 
@@ -94,7 +97,9 @@ class Jump:
 
         Where there is no slope, the sharper comparison of levels may carry a weaker jump.
         """
-        by_level = self.errors > OUTLASTS and self.above_level > critical + LEVEL_MARGIN
+        by_level = (
+            self.errors > JUMP_REMAINING_ERRORS and self.above_level > critical + JUMP_LEVEL_MARGIN
+        )
         return self.errors > critical or by_level
 
     @property
@@ -112,14 +117,14 @@ def jump_in(profile: Profile) -> Jump:
         estimate, spread = of.fitted(degree, *terms)
         return float(way * estimate / spread)
 
-    abrupt = bins > 1 and errors(near.last(1), 0, (-1, 0)) > AGAINST_NEIGHBOUR
-    sloped = max(way * part.leading(1) for part in (near, profile)) > SLOPE
-    bent = max(way * part.leading(2) for part in (near, profile)) > BEND
+    abrupt = bins > 1 and errors(near.last(1), 0, (-1, 0)) > JUMP_NEIGHBOUR_ERRORS
+    sloped = max(way * part.leading(1) for part in (near, profile)) > TREND_SLOPE_ERRORS
+    bent = max(way * part.leading(2) for part in (near, profile)) > TREND_BEND_ERRORS
     if abrupt and sloped and bins > 2:
-        abrupt = errors(near, 2, (-1, 0)) > OUTLASTS
+        abrupt = errors(near, 2, (-1, 0)) > JUMP_REMAINING_ERRORS
     if abrupt and (bins == 2 or (sloped and bent)):
         edge = near.position[-1]
-        steps = (-1 - STEEPENING, edge), (STEEPENING, 2 * edge)
-        abrupt = not sloped or errors(near, min(bins - 1, 2), *steps) > OUTLASTS
+        steps = (-1 - TREND_STEP_GROWTH, edge), (TREND_STEP_GROWTH, 2 * edge)
+        abrupt = not sloped or errors(near, min(bins - 1, 2), *steps) > JUMP_REMAINING_ERRORS
     level = 0.0 if sloped or bins < len(profile.means) else errors(profile, 0, (-1, 0))
     return Jump(size, error, bool(abrupt), level)

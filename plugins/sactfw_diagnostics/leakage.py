@@ -7,13 +7,15 @@ import pandas as pd
 
 from sactfw.plugin import Audit, Diagnostic, Finding, Floats, Ints
 from sactfw_diagnostics.association import strongest_link
+from sactfw_diagnostics.constants import (
+    FEWEST_ROWS_TO_CHECK,
+    MOST_EXPLAINED_OF_ACTION,
+    MOST_EXPLAINED_OF_OUTCOME,
+    MOST_QUEUE_FORESIGHT,
+)
 from sactfw_diagnostics.signals import signals_of
 
-MOST_OF_ACTION = 0.7
-MOST_OF_OUTCOME = 0.9
-MOST_FORESIGHT = 0.25
 MOST_BINS = 32
-FEWEST_ROWS = 100
 
 _REMEDY = "If it was not known when the decision was made, add it to log.ignore and fit again."
 
@@ -30,7 +32,7 @@ class RecordedAfterDecision(Diagnostic):
         signals = signals_of(audit)
         sample, schema = signals.sample.take(signals.rows), signals.schema
         free, scored = sample.free, np.isfinite(sample.reward)
-        if not schema.covariates or min(free.sum(), scored.sum()) < FEWEST_ROWS:
+        if not schema.covariates or min(free.sum(), scored.sum()) < FEWEST_ROWS_TO_CHECK:
             return Finding.skipped("The log has too few rows, or no covariates, for this check.")
         groups = [_groups(x, count) for x, count in zip(sample.x.T, sample.levels, strict=True)]
         assert sample.propensity is not None
@@ -44,11 +46,11 @@ class RecordedAfterDecision(Diagnostic):
         for shares, most, what, or_else in [
             (
                 of_action,
-                MOST_OF_ACTION,
+                MOST_EXPLAINED_OF_ACTION,
                 schema.treatment,
                 ", or else the decisions followed it strictly",
             ),
-            (of_outcome, MOST_OF_OUTCOME, schema.outcome, ""),
+            (of_outcome, MOST_EXPLAINED_OF_OUTCOME, schema.outcome, ""),
         ]:
             suspects = [
                 f"'{schema.covariate_names[j]}'" for j in np.argsort(-shares) if shares[j] > most
@@ -61,7 +63,7 @@ class RecordedAfterDecision(Diagnostic):
                     f"It seems to be recorded after the decision{or_else}.{others}",
                     _REMEDY,
                 )
-        link = strongest_link(signals.covariates, signals.future, MOST_FORESIGHT)
+        link = strongest_link(signals.covariates, signals.future, MOST_QUEUE_FORESIGHT)
         if link is not None and link.significant:
             return Finding.warning(
                 link.size,

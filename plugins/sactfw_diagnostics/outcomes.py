@@ -8,16 +8,21 @@ import numpy as np
 import pandas as pd
 
 from sactfw.plugin import Audit, Diagnostic, Finding, Floats
+from sactfw_diagnostics.constants import (
+    BOUND_ALONE_CORRELATION,
+    FEWEST_EXPECTED_EXCEPTIONS,
+    FEWEST_ROWS_TO_CHECK,
+    LIKE_NAME_CORRELATION,
+    MISSING_GAP_ERRORS,
+    MOST_EXCEPTIONS_SHARE,
+    OTHER_HORIZON_CORRELATION,
+    SMALLEST_MISSING_GAP,
+    SMALLEST_SETTLED_SHARE,
+)
 from sactfw_diagnostics.names import kinship, names_a_time
 
-FEWEST_ROWS, MOST_ROWS = 100, 30_000
-# One thing implies another if chance would give this many exceptions, and this share of them occur.
-FEWEST_EXPECTED, MOST_EXCEPTIONS = 15, 0.03
-SMALLEST_COVER = 0.2
+MOST_ROWS = 30_000
 MOST_LEVELS = 8
-# Rank correlations: enough with a name of another horizon, with a like name, and without any.
-WITH_HORIZON, WITH_NAME, ALONE = 0.25, 0.4, 0.65
-MISSING_ERRORS, SMALLEST_GAP = 3.0, 0.02
 
 
 @dataclass
@@ -34,7 +39,10 @@ class OtherOutcomes(Diagnostic):
     """Covariates that were known at the decision, whatever they look like."""
 
     def check(self, audit: Audit) -> Finding:
-        if np.isfinite(audit.sample.reward).sum() < FEWEST_ROWS or not audit.schema.covariates:
+        if (
+            np.isfinite(audit.sample.reward).sum() < FEWEST_ROWS_TO_CHECK
+            or not audit.schema.covariates
+        ):
             return Finding.skipped("The log has too few rows, or no covariates, for this check.")
         suspects = [
             f"'{name}' {why}"
@@ -99,16 +107,20 @@ class _Outcome:
         parts = [mark[seen] for mark in marks[1:]] if levels else [_ranks(values[seen])]
         link = max(abs(_correlation(part, self.ranks[seen])) for part in parts)
         goes = f"and goes with it (rank correlation {link:.2f})"
-        if side and kin in ("horizon", "alike") and link > WITH_NAME:
+        if side and kin in ("horizon", "alike") and link > LIKE_NAME_CORRELATION:
             return True, f"is never {side} it, is named like it, {goes}"
-        if kin == "horizon" and link > max(WITH_HORIZON, 4 / np.sqrt(seen.sum())):
+        if kin == "horizon" and link > max(OTHER_HORIZON_CORRELATION, 4 / np.sqrt(seen.sum())):
             return names_a_time(self.name), f"is named like it, {goes}"
         # A sum that is due rightly lies above the sum that is paid.
-        return (False, f"is never above it, {goes}") if side == "above" and link > ALONE else None
+        return (
+            (False, f"is never above it, {goes}")
+            if side == "above" and link > BOUND_ALONE_CORRELATION
+            else None
+        )
 
     def _settled_by(self, mark: np.ndarray) -> bool:
         """Whether the marked rows are all of one class, or all below or above the others."""
-        if mark.sum() < FEWEST_EXPECTED:
+        if mark.sum() < FEWEST_EXPECTED_EXCEPTIONS:
             return False
         if not self.yes_no:
             edge = np.quantile(self.values, [mark.mean(), 1 - mark.mean()])
@@ -118,10 +130,10 @@ class _Outcome:
         for in_class in classes:
             expected = mark.sum() * (1 - in_class.mean())
             nested = (
-                expected >= FEWEST_EXPECTED
-                and (mark & ~in_class).sum() <= MOST_EXCEPTIONS * expected
+                expected >= FEWEST_EXPECTED_EXCEPTIONS
+                and (mark & ~in_class).sum() <= MOST_EXCEPTIONS_SHARE * expected
             )
-            if nested and (mark & in_class).sum() >= SMALLEST_COVER * in_class.sum():
+            if nested and (mark & in_class).sum() >= SMALLEST_SETTLED_SHARE * in_class.sum():
                 return True
         return False
 
@@ -131,8 +143,8 @@ class _Outcome:
         ours, theirs = values[seen], self.values[seen]
         for side, beyond in [("above", np.greater), ("below", np.less)]:
             expected = beyond(ours, np.roll(theirs, len(ours) // 2)).sum()
-            enough = expected >= max(FEWEST_EXPECTED, len(ours) / 20)
-            if enough and beyond(ours, theirs).sum() <= MOST_EXCEPTIONS * expected:
+            enough = expected >= max(FEWEST_EXPECTED_EXCEPTIONS, len(ours) / 20)
+            if enough and beyond(ours, theirs).sum() <= MOST_EXCEPTIONS_SHARE * expected:
                 return "" if self.yes_no else side
         return ""
 
@@ -173,7 +185,7 @@ class MissingOutcomes(Diagnostic):
         )
         finding = f"'{schema.outcome}' is missing for {each}"
         finding += ", apart from those still there at the end." if (missing & ~done).any() else "."
-        if gap <= max(MISSING_ERRORS * error, SMALLEST_GAP):
+        if gap <= max(MISSING_GAP_ERRORS * error, SMALLEST_MISSING_GAP):
             return Finding.ok(gap, finding)
         return Finding.warning(
             gap,

@@ -9,12 +9,11 @@ import numpy as np
 
 from sactfw.plugin import Audit, Column, Floats, Ints, Sample, Schema
 from sactfw_diagnostics.association import Signals, centred, winsorized
+from sactfw_diagnostics.constants import FEWEST_ROWS_A_CELL, STEPS_AHEAD
 
 # Enough to find any link that is large enough to report.
 MOST_ROWS = 30_000
 MOST_LEVELS = 8
-FEWEST_ROWS_A_CELL = 20
-STEPS_AHEAD = 8
 
 Named = list[tuple[str, Floats]]
 

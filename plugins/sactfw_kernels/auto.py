@@ -8,13 +8,10 @@ from scipy import sparse
 
 from sactfw.plugin import Dynamics, Floats, Kernel, Sample
 from sactfw_kernels.cells import cells_of, gaps_of, pairs_of, tally
+from sactfw_kernels.constants import KERNEL_CHOICE_ERRORS, MODEL_WORTH_ROWS
 from sactfw_kernels.neighbours import Neighbours
 from sactfw_kernels.rates.kernel import fit_rates
 
-# How many rows of its own a cell needs before they count as much as the model.
-PRIOR_ROWS = (1000.0, 300.0, 100.0, 30.0, 10.0, 3.0)
-# Standard errors by which a less simple choice must win.
-MARGIN = 2.0
 MOST_TRIAL_ROWS = 100_000
 
 Fit = Callable[[Sample, int], Dynamics | None]
@@ -95,7 +92,7 @@ def _trial(fit: Fit, models: list[Dynamics], pool: str, halves: Halves) -> Trial
         modelled = model.transitions[pair, landed], model.gaps.ravel()[pair]
         parts.append([*modelled, counts[pair, landed], time[pair], rows[pair], gaps_of(held_out)])
     probability, mean_gap, count, time, rows, gap = np.hstack(parts)
-    priors = (np.inf, *PRIOR_ROWS)
+    priors = (np.inf, *MODEL_WORTH_ROWS)
     # The floor keeps one move that a model calls impossible from settling the choice.
     floor = 1e-3 / len(halves[0][0].space)
     scores = [np.log(_blend(probability, count, rows, prior) + floor) for prior in priors]
@@ -113,4 +110,8 @@ def _simplest_good(scores: list[Floats]) -> int:
     """The first of the choices, simplest first, that the best does not clearly beat."""
     best = max(scores, key=np.sum)
     leads = (best - score for score in scores)
-    return next(i for i, lead in enumerate(leads) if lead.sum() <= MARGIN * np.linalg.norm(lead))
+    return next(
+        i
+        for i, lead in enumerate(leads)
+        if lead.sum() <= KERNEL_CHOICE_ERRORS * np.linalg.norm(lead)
+    )

@@ -9,14 +9,17 @@ from scipy.special import entr
 
 from sactfw.plugin import Bools, Dynamics, Floats, Ints, Kernel, Sample, require
 from sactfw_kernels.cells import cells_of, gaps_of, normalised, pairs_of
+from sactfw_kernels.constants import (
+    FEWEST_NEIGHBOUR_ROWS,
+    NEIGHBOUR_BANDWIDTHS,
+    OVERDISPERSION_ERRORS,
+)
 
 POOLINGS = {
     "state": "whatever the action",
     "occupancy": "by the occupancy after the decision",
     "action": "for each action",
 }
-BANDWIDTHS = (0.1, 0.35, 1.0, 3.0, 10.0)
-FEWEST_ROWS = 15
 MOST_NEIGHBOURS, MOST_LOANS = 32, 2_000_000
 
 
@@ -37,7 +40,9 @@ class Neighbours(Kernel):
         # The last column is the action, across which nothing is lent unless there is no other way.
         reach[-1] = 1e-3
         for column in range(len(reach) - 1):
-            trials = [np.where(np.arange(len(reach)) == column, h, reach) for h in BANDWIDTHS]
+            trials = [
+                np.where(np.arange(len(reach)) == column, h, reach) for h in NEIGHBOUR_BANDWIDTHS
+            ]
             reach = max(trials, key=loans.likelihood)
         transitions, gaps = loans.estimate(reach)
         return Dynamics(
@@ -101,7 +106,7 @@ class _Loans:
         seen = self.rows > 0
         means = np.bincount(self.cell, gap, len(self.rows))[seen] / self.rows[seen]
         between = self.rows[seen] @ (means - gap.mean()) ** 2
-        noise = gap.var() * (seen.sum() + 2 * np.sqrt(2 * seen.sum()))
+        noise = gap.var() * (seen.sum() + OVERDISPERSION_ERRORS * np.sqrt(2 * seen.sum()))
         return float(1 - noise / between) if between > noise > 0 else 0.0
 
     def _weights(self, reach: Floats) -> Floats:
@@ -110,7 +115,7 @@ class _Loans:
         The few rows at a queue's longest never rose, which is why it is the longest. Alone, they
         would show a queue that cannot grow.
         """
-        fewest = FEWEST_ROWS if len(self.sample.space.queues) else 1
+        fewest = FEWEST_NEIGHBOUR_ROWS if len(self.sample.space.queues) else 1
         distance = self.apart @ (1 / reach)
         order = distance.argsort(axis=1, kind="stable")
         gathered = np.take_along_axis(self.rows[self.neighbours], order, axis=1).cumsum(axis=1)

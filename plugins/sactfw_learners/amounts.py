@@ -8,14 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from sactfw.plugin import Blend, Floats, Model, Sample
+from sactfw_learners.constants import FEWEST_AMOUNTS, USUAL_OUTCOME_SHARE
 from sactfw_learners.exponential import Exponential
 from sactfw_learners.hurdle import Hurdle
 from sactfw_learners.indices.fitting import with_indices
 from sactfw_learners.terms.fitting import TermFitter
 from sactfw_learners.varying_coefficient import fitter_for
-
-USUAL_SHARE = 0.5
-FEWEST_AMOUNTS = 20
 
 
 def usual_rewards(sample: Sample) -> Floats | None:
@@ -25,7 +23,7 @@ def usual_rewards(sample: Sample) -> Floats | None:
         values, counts = np.unique(sample.reward[sample.action == action], return_counts=True)
         usual[action] = values[counts.argmax()] if counts.max() >= FEWEST_AMOUNTS else 0
     others = np.count_nonzero(sample.reward != usual[sample.action])
-    return usual if FEWEST_AMOUNTS <= others <= (1 - USUAL_SHARE) * len(sample) else None
+    return usual if FEWEST_AMOUNTS <= others <= (1 - USUAL_OUTCOME_SHARE) * len(sample) else None
 
 
 def fit_hurdle(sample: Sample, usual: Floats, seed: int) -> Model:

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from sactfw.plugin import Blend, Floats, Learner, Model, Sample, Trees, fit_trees, require
-
-# In standard errors.
-CLEAR = 1.5
+from sactfw_learners.constants import BOOSTING_GAIN_ERRORS
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ class Booster:
         """
         losses = self._losses()
         gains = self._first_losses - losses
-        if gains.sum() <= CLEAR * np.linalg.norm(gains):
+        if gains.sum() <= BOOSTING_GAIN_ERRORS * np.linalg.norm(gains):
             return 0.0
         return float(gains.sum() / (losses.mean() + 1e-300))
 

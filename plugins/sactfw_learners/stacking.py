@@ -6,12 +6,11 @@ import numpy as np
 from scipy.optimize import nnls
 
 from sactfw.plugin import Floats, Model, Sample
-
-# Decisions turn on effects, but thresholds also need the level of the reward.
-LEVEL_SHARE = 0.2
-# In noise variances: the pull toward the prior weights, since stacking weights are noisy.
-PRIOR_STRENGTH = 4.0
-SMALLEST_WEIGHT = 0.1
+from sactfw_learners.constants import (
+    SMALLEST_STACKING_WEIGHT,
+    STACKING_LEVEL_SHARE,
+    STACKING_PRIOR_STRENGTH,
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,10 @@ class Evidence:
         noise = np.mean(weight * errors[best] ** 2) + least
         effect_errors = of_taken - expected + expected[best] - sample.reward
         gram, overlap = np.zeros((len(of_taken),) * 2), np.zeros(len(of_taken))
-        for share, part in ((1 - LEVEL_SHARE, effect_errors), (LEVEL_SHARE, errors)):
+        for share, part in (
+            (1 - STACKING_LEVEL_SHARE, effect_errors),
+            (STACKING_LEVEL_SHARE, errors),
+        ):
             # Weights add up to one, so the loss depends only on how the candidates differ.
             centre = part.mean(axis=0)
             scaled = share / noise * weight * (part - centre)
@@ -49,11 +51,11 @@ def stack(evidence: list[Evidence], prior: Floats) -> Floats:
     """Non-negative weights that add up to one. Small ones are dropped, to keep decisions quick."""
     size = len(prior)
     # One wild candidate must not leave the rest of the matrix to rounding.
-    strength = PRIOR_STRENGTH + 1e-9 * sum(part.gram.trace() for part in evidence)
+    strength = STACKING_PRIOR_STRENGTH + 1e-9 * sum(part.gram.trace() for part in evidence)
     gram = strength * np.eye(size) + sum(part.gram for part in evidence)
     overlap = strength * prior + sum(part.overlap for part in evidence)
     unit_sum = 1e4 * gram.trace()
     root = np.linalg.cholesky(gram + unit_sum)
     weights = nnls(root.T, np.linalg.solve(root, overlap + unit_sum))[0]
-    weights[weights < min(SMALLEST_WEIGHT, weights.max())] = 0
+    weights[weights < min(SMALLEST_STACKING_WEIGHT, weights.max())] = 0
     return weights / weights.sum()

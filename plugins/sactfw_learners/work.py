@@ -6,11 +6,9 @@ import numpy as np
 
 from sactfw.plugin import Floats, Model, Sample, Work, fit_trees
 from sactfw_learners.boosting import RewardTrees, summed, taken, thinned
+from sactfw_learners.constants import WORK_TREES_ERRORS
 from sactfw_learners.exponential import Exponential
 from sactfw_learners.varying_coefficient import fitter_for
-
-# Standard errors by which held-out rows must gain from trees on top of the terms.
-MARGIN = 2.5
 
 
 @dataclass
@@ -40,7 +38,7 @@ class Auto(Work):
         judges = rows.take(_held_out(rows, seed))
         change = taken(trees, judges)
         lead = judges.reward * np.exp(-taken(terms, judges)) * (1 - np.exp(-change)) - change
-        clear = lead.sum() > MARGIN * np.linalg.norm(lead)
+        clear = lead.sum() > WORK_TREES_ERRORS * np.linalg.norm(lead)
         return Exponential.of(summed([terms, trees]) if clear else terms, work)
 
 

@@ -3,19 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from sactfw.constants.service import (
+    LONGEST_SERVER_TURN,
+    NEGLIGIBLE_WAIT_SHARE,
+    STEADY_COUNT_SHARE,
+    UNITS_A_COUNTED_WINDOW,
+)
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.service import Staffing
 from sactfw.recovery.starts import Sojourns
 from sactfw.recovery.windows import MOST_WINDOWS, Clock
-
-UNITS_A_WINDOW = 20
-LONGEST_TURN = 6.0
-"""In units of the mean work."""
-# Where one count holds for this share of the waiting, it is the staffing. Otherwise servers have
-# breaks or work that is not logged, and their mean is what the queue gets from them.
-EXACT = 0.85
-# Waits that add up to less than this share of the work are the clock's rounding.
-NEGLIGIBLE = 1e-4
 
 
 def counted_staffing(sojourns: Sojourns, clock: Clock) -> Staffing | None:
@@ -23,9 +20,9 @@ def counted_staffing(sojourns: Sojourns, clock: Clock) -> Staffing | None:
     start = sojourns.start
     assert start is not None
     stays, served = sojourns.stays(start), ~np.isnan(start)
-    if stays.wait.sum() <= NEGLIGIBLE * np.nansum(stays.work):
+    if stays.wait.sum() <= NEGLIGIBLE_WAIT_SHARE * np.nansum(stays.work):
         return None
-    windows = clock.windows(2, len(sojourns) // UNITS_A_WINDOW)
+    windows = clock.windows(2, len(sojourns) // UNITS_A_COUNTED_WINDOW)
     called = np.where(served, start, sojourns.departure)
     moments = np.unique(np.concatenate([sojourns.arrival, called, sojourns.departure]))
     moments = np.union1d(moments, windows.edges)
@@ -47,7 +44,7 @@ def counted_staffing(sojourns: Sojourns, clock: Clock) -> Staffing | None:
     held, count = (usual.index.get_level_values(level).to_numpy() for level in (0, 1))
     # Counts below their windows' peaks are of units that wait though a server is free.
     prompt = usual[count >= at_least[held]].sum() >= usual.sum() / 2
-    if prompt and usual.sum() >= EXACT * waited.sum():
+    if prompt and usual.sum() >= STEADY_COUNT_SHARE * waited.sum():
         servers[held] = count
     else:
         # While nobody waits, as many are taken to be there as were ever busy in the window.
@@ -60,7 +57,9 @@ def counted_staffing(sojourns: Sojourns, clock: Clock) -> Staffing | None:
     else:
         guess = pd.concat([known.ffill(), known.bfill()], axis=1).min(axis=1)
     staffing = windows.staffing(np.where(total > 0, servers, np.maximum(guess, at_least)))
-    return _in_short_turns(staffing, LONGEST_TURN * float(np.nanmean(stays.work)), clock.time[-1])
+    return _in_short_turns(
+        staffing, LONGEST_SERVER_TURN * float(np.nanmean(stays.work)), clock.time[-1]
+    )
 
 
 def _in_short_turns(staffing: Staffing, turn: float, end: float) -> Staffing:

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from sactfw.constants.service import STAFFING_PENALTY, UNITS_AN_INFERRED_WINDOW
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.service import Staffing, Stays
 from sactfw.recovery.starts import Sojourns
@@ -17,11 +18,10 @@ from sactfw.recovery.ticks import smallest_step, within_ticks
 from sactfw.recovery.windows import Clock, Windows
 
 BINS = 80
-MOST_UNITS, UNITS_A_WINDOW, MOST_WINDOWS = 20_000, 100, 100
+MOST_UNITS = 20_000
+MOST_WINDOWS = 100
 CANDIDATES = 24
 ROUNDS = 3
-# In log-likelihood: what it takes to believe in waiting, in giving up, or in one more shift.
-PENALTY = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Likelihood:
             late = clock.tick * np.random.default_rng(1).random(len(sojourns))
             departure = arrival + np.abs(sojourns.departure + late - arrival)
             sojourns = replace(sojourns, arrival=arrival, departure=departure)
-        windows = clock.windows(1, min(len(clock.time) // UNITS_A_WINDOW, MOST_WINDOWS))
+        windows = clock.windows(1, min(len(clock.time) // UNITS_AN_INFERRED_WINDOW, MOST_WINDOWS))
         starts = np.arange(MOST_WINDOWS) * len(clock.time) // MOST_WINDOWS
         ends = np.minimum(starts + MOST_UNITS // MOST_WINDOWS, len(clock.time) - 1)
         begin, end = clock.time[starts], np.maximum.accumulate(clock.time[ends])
@@ -66,7 +66,9 @@ class Likelihood:
         stays = self._stays(staffing)
         by_slot = staffing.at(self.windows.edges)[np.unique(self.windows.slot, True)[1]]
         claims = stays.wait.any() + int(stays.gave_up.any()) + np.count_nonzero(np.diff(by_slot))
-        return float(self._terms(stays, self._distributions(stays)).sum() - PENALTY * claims)
+        return float(
+            self._terms(stays, self._distributions(stays)).sum() - STAFFING_PENALTY * claims
+        )
 
     def best(self) -> Staffing | None:
         """The staffing with the highest `total`, or None if nobody seems to wait."""
@@ -148,9 +150,9 @@ def _path(scores: Floats) -> Ints:
     """Viterbi's: a column for each row, with the most in total less a penalty for each change."""
     best, came_from, columns = scores[0], [], np.arange(scores.shape[1])
     for row in scores[1:]:
-        stays = best >= best.max() - PENALTY
+        stays = best >= best.max() - STAFFING_PENALTY
         came_from.append(np.where(stays, columns, best.argmax()))
-        best = np.maximum(best, best.max() - PENALTY) + row
+        best = np.maximum(best, best.max() - STAFFING_PENALTY) + row
     path = [int(best.argmax())]
     for step in reversed(came_from):
         path.append(int(step[path[-1]]))

@@ -2,16 +2,12 @@
 
 import numpy as np
 
+from sactfw.constants.service import MOST_MISCOUNTED_SHARE, REACTION_ERRORS, SMALLEST_REACTION
 from sactfw.core.arrays import Floats, Ints, centred
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
 from sactfw.recovery.starts import Sojourns
 from sactfw.recovery.windows import Clock
-
-STANDARD_ERRORS = 3.8
-SMALLEST_CORRELATION = 0.03
-# Of a queue's mean length: how far its column may be from the count of the log's own units.
-MOST_MISCOUNTED = 0.25
 
 
 def miscounted(
@@ -27,7 +23,7 @@ def miscounted(
         left = np.searchsorted(np.sort(sojourns.departure[in_queue]), time, side="right")
         counted = column.binned(np.maximum(came - left, 0).astype(float))[len(time) // 10 :]
         logged = everyone.s[len(time) // 10 :, queue]
-        if abs((counted - logged).mean()) > MOST_MISCOUNTED * logged.mean() + 0.1:
+        if abs((counted - logged).mean()) > MOST_MISCOUNTED_SHARE * logged.mean() + 0.1:
             return f"'{column.name}' is not the number of the log's units that had yet to leave"
     return ""
 
@@ -69,5 +65,5 @@ def _correlation(one: np.ndarray, other: Floats, group: Ints) -> float:
     scale = np.sqrt((a @ a) * (b @ b))
     if scale <= 1e-9 * np.linalg.norm(one) * np.linalg.norm(other):
         return 0.0
-    clear = max(STANDARD_ERRORS * np.linalg.norm(a * b), SMALLEST_CORRELATION * scale)
+    clear = max(REACTION_ERRORS * np.linalg.norm(a * b), SMALLEST_REACTION * scale)
     return float(a @ b / scale) if abs(a @ b) > clear else 0.0

@@ -5,18 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sactfw.constants.service import (
+    SERVERS_CONTRADICTED_BY,
+    SERVERS_FAR_OFF_SHARE,
+    STAFFING_PENALTY,
+    STRAY_GIVING_UP_SHARE,
+)
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import SactError
 from sactfw.core.service import AMPLE, Pool, Staffing
 from sactfw.recovery.counting import counted_staffing
-from sactfw.recovery.likelihood import PENALTY, Likelihood
+from sactfw.recovery.likelihood import Likelihood
 from sactfw.recovery.starts import Sojourns
 from sactfw.recovery.windows import Clock
-
-# Without logged starts, so few who seem to give up are errors in the times or in the staffing.
-STRAY_SHARE = 0.01
-# A given number of servers is contradicted by this much log-likelihood, or this share of servers.
-CONTRADICTED, FAR_OFF = 5 * PENALTY, 0.15
 
 Servers = int | Mapping[int, int] | None
 """As `log.servers`, by state column."""
@@ -68,7 +69,7 @@ def find_pools(
     order = sorted(queues, key=lambda queue: elapsed[sojourns.queue == queue].mean())
     shared = min(fitted(order), fitted(order, True), key=lambda fit: fit.loss)
     loss = sum(fit.loss for fit in apart)
-    enough = loss - PENALTY * (sojourns.start is None)
+    enough = loss - STAFFING_PENALTY * (sojourns.start is None)
     return [shared] if not apart or shared.loss < enough else apart
 
 
@@ -97,14 +98,16 @@ def _fitted(everyone: Sojourns, clock: Clock, pool: Pool, given: int | None) -> 
     count = float(seen.at(sojourns.arrival).mean())
     if likelihood:
         loss, start = -likelihood.total(staffing), implied
-        contradicted = bool(given) and likelihood.total(seen) + loss > CONTRADICTED
-        if (strays := sojourns.stays(start).gave_up).mean() < STRAY_SHARE:
+        contradicted = bool(given) and likelihood.total(seen) + loss > SERVERS_CONTRADICTED_BY
+        if (strays := sojourns.stays(start).gave_up).mean() < STRAY_GIVING_UP_SHARE:
             start = np.where(strays, sojourns.arrival, start)
     else:
         assert sojourns.start is not None
         start = sojourns.start
         loss = np.abs(sojourns.stays(implied).wait - sojourns.stays(start).wait).sum()
         short = count / given - 1 if given else 0.0
-        contradicted = short > FAR_OFF or (short < -FAR_OFF and inferred is not None)
+        contradicted = short > SERVERS_FAR_OFF_SHARE or (
+            short < -SERVERS_FAR_OFF_SHARE and inferred is not None
+        )
     pool = replace(pool, staffing=staffing, assumed=not (given or inferred))
     return PoolFit(pool, rows, start, float(loss), bool(given), count if contradicted else None)

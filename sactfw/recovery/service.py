@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sactfw.constants.service import FEWEST_SERVED_A_QUEUE, MOST_WORK_IN_WILD_STAYS
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError
 from sactfw.core.fence import fenced
@@ -20,10 +21,6 @@ from sactfw.recovery.starts import Sojourns
 from sactfw.recovery.ticks import tick_of, within_ticks
 from sactfw.recovery.windows import Clock
 from sactfw.replay.layout import fits
-
-FEWEST_SERVED = 10
-# Of a pool's work. A replay could not deal such stays as the log had them.
-MOST_IN_WILD_STAYS = 0.05
 
 
 def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str]:
@@ -51,9 +48,12 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
     start = None if log.start is None else np.clip(log.start + moved, time, departure)
     served = ~censored & usable & (departure > (time if start is None else start))
     for queue in queues:
-        if (served & (joined == queue)).sum() < FEWEST_SERVED:
+        if (served & (joined == queue)).sum() < FEWEST_SERVED_A_QUEUE:
             name = schema.state[queue].name
-            return everyone, f"unknown, as under {FEWEST_SERVED} units were served from '{name}'"
+            return (
+                everyone,
+                f"unknown, as under {FEWEST_SERVED_A_QUEUE} units were served from '{name}'",
+            )
     rows = np.flatnonzero(joined >= 0)
     sojourns = Sojourns(time, departure, censored, joined, joined, start).take(rows)
     tick = tick_of(log.time, log.departure[joined >= 0])
@@ -73,7 +73,7 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
         pool_rows, names = rows[fit.rows], _names(fit, schema)
         logged = stays.work[pool_rows]
         stays.work[pool_rows] = work = fenced(logged)
-        if np.nansum(logged - work) > MOST_IN_WILD_STAYS * np.nansum(work):
+        if np.nansum(logged - work) > MOST_WORK_IN_WILD_STAYS * np.nansum(work):
             contradictions.append(
                 f"{np.sum(logged > work):,} of the stays in {names} are far longer than all the "
                 "others, as when a departure is missing, mistyped or a placeholder"

@@ -2,15 +2,13 @@
 
 import numpy as np
 
+from sactfw.constants.service import COARSE_CLOCK_TIES
 from sactfw.core.arrays import Floats
-
-# Of arrivals: with fewer ties than this, the clock is fine enough.
-FEW_TIES = 0.02
 
 
 def tick_of(arrival: Floats, departure: Floats) -> float:
     """The clock's step. 0 if it is fine, or if arrivals come in batches but departures do not."""
-    if np.mean(np.diff(arrival) == 0) < FEW_TIES:
+    if np.mean(np.diff(arrival) == 0) < COARSE_CLOCK_TIES:
         return 0.0
     return smallest_step(np.append(arrival, departure[np.isfinite(departure)]))
 

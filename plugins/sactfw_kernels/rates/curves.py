@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from sactfw.plugin import Floats
+from sactfw_kernels.constants import ARRIVAL_CURVE_PRIOR, OVERDISPERSION_ERRORS, SERVICE_CURVE_PRIOR
 
 MOST_SERVER_COUNTS = 120
 Family = tuple[float, dict[str, Floats]]
@@ -45,7 +46,7 @@ def deviations(events: Floats, expected: Floats) -> Floats:
     if known.sum() < 2:
         return np.ones(len(events))
     chi_squared = ((events - expected)[known] ** 2 / expected[known]).sum()
-    excess = chi_squared - known.sum() - 2 * np.sqrt(2 * known.sum())
+    excess = chi_squared - known.sum() - OVERDISPERSION_ERRORS * np.sqrt(2 * known.sum())
     if excess <= 0:
         return np.ones(len(events))
     prior = expected[known].sum() / excess
@@ -66,11 +67,14 @@ def service_curves(size: int, bursty: bool) -> Curves:
     powers = [p for p in np.arange(-0.6, 1.55, 0.1).round(1) if p not in (0, 1)]
     powers = [p for p in powers if p > 0 or not bursty]
     return Curves.of(
-        (0.4, {"one server": k > 0}),
-        (0.2, {"a server for each unit": k}),
-        (0.3, {f"{c} servers": np.minimum(k, c) for c in counts}),
-        (0.05, impatient),
-        (0.05, {f"service as length^{p}": np.maximum(k, 1) ** p * (k > 0) for p in powers}),
+        (SERVICE_CURVE_PRIOR["one"], {"one server": k > 0}),
+        (SERVICE_CURVE_PRIOR["ample"], {"a server for each unit": k}),
+        (SERVICE_CURVE_PRIOR["several"], {f"{c} servers": np.minimum(k, c) for c in counts}),
+        (SERVICE_CURVE_PRIOR["impatient"], impatient),
+        (
+            SERVICE_CURVE_PRIOR["power"],
+            {f"service as length^{p}": np.maximum(k, 1) ** p * (k > 0) for p in powers},
+        ),
     )
 
 
@@ -80,8 +84,17 @@ def arrival_curves(size: int) -> Curves:
     share = k / max(size - 1, 1)
     slopes = np.concatenate([-np.geomspace(0.04, 2, 20), np.geomspace(0.04, 1, 8)]).round(3)
     return Curves.of(
-        (0.8, {"steady": np.ones(size)}),
-        (0.1, {f"varying as (1 + length)^{p}": (k + 1.0) ** p for p in slopes}),
-        (0.05, {f"varying exponentially with length ({p})": np.exp(3 * p * share) for p in slopes}),
-        (0.05, {f"falling by {p:.0%} as it fills": 1 - p * share for p in np.arange(0.1, 1, 0.08)}),
+        (ARRIVAL_CURVE_PRIOR["steady"], {"steady": np.ones(size)}),
+        (
+            ARRIVAL_CURVE_PRIOR["power"],
+            {f"varying as (1 + length)^{p}": (k + 1.0) ** p for p in slopes},
+        ),
+        (
+            ARRIVAL_CURVE_PRIOR["exponential"],
+            {f"varying exponentially with length ({p})": np.exp(3 * p * share) for p in slopes},
+        ),
+        (
+            ARRIVAL_CURVE_PRIOR["linear"],
+            {f"falling by {p:.0%} as it fills": 1 - p * share for p in np.arange(0.1, 1, 0.08)},
+        ),
     )

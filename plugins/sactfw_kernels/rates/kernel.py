@@ -7,6 +7,7 @@ from scipy import sparse
 
 from sactfw.plugin import Bools, Dynamics, Floats, Ints, Kernel, Sample
 from sactfw_kernels.cells import after_decision, gaps_of, normalised, pairs_of
+from sactfw_kernels.constants import FEWEST_DUE_ARRIVALS
 from sactfw_kernels.neighbours import Neighbours
 from sactfw_kernels.rates.curves import arrival_curves, deviations, service_curves
 from sactfw_kernels.rates.lattice import Lattice
@@ -17,8 +18,6 @@ EM_STEPS, EM_STEPS_WITHOUT_TIMES = 6, 25
 NEGLIGIBLE = 1e-6
 # With so few points, a sparse product costs more to set up than a dense one to finish.
 MOST_DENSE_POINTS = 100
-# A point beyond the log's states turns arrivals away if this many were due there and none came.
-FEWEST_DUE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +78,7 @@ def _estimate(lattice: Lattice, paths: Paths, bursty: list[bool]) -> tuple[Float
     rates = np.array([~closed, *(length > 0 for length in lengths)], dtype=float)
     for _ in range(EM_STEPS_WITHOUT_TIMES if paths.time is None else EM_STEPS):
         events, exposure = paths.expected(rates)
-        closed |= beyond & (events[0] == 0) & (rates[0] * exposure >= FEWEST_DUE)
+        closed |= beyond & (events[0] == 0) & (rates[0] * exposure >= FEWEST_DUE_ARRIVALS)
         rates[0], arrivals = _arrival_rate(lattice, events[0], exposure, ~closed)
         services = []
         for queue, length in enumerate(lengths, start=1):

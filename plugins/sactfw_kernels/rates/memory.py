@@ -7,9 +7,9 @@ effect of the queue's length, so a kernel that copied it would overprice each ad
 import numpy as np
 
 from sactfw.plugin import Floats, Ints
+from sactfw_kernels.constants import BURSTY_SERVICE_ERRORS
 
 LAGS, DECAY = 6, 0.7
-SIGNIFICANT = 3.0
 
 
 def comes_in_bursts(departures: Floats, start: Ints, gap: Floats) -> bool:
@@ -25,4 +25,4 @@ def comes_in_bursts(departures: Floats, start: Ints, gap: Floats) -> bool:
     surprise = left - slope[start] * wait
     past = np.convolve(surprise, np.append(0, DECAY ** np.arange(LAGS)))[: len(surprise)]
     agreement = surprise * centred(past)
-    return bool(agreement.sum() > SIGNIFICANT * np.linalg.norm(agreement) > 1e-6)
+    return bool(agreement.sum() > BURSTY_SERVICE_ERRORS * np.linalg.norm(agreement) > 1e-6)

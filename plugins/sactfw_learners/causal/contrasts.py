@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sactfw.plugin import Floats, Ints, Model, Sample, StateSpace
+from sactfw_learners.constants import FEWEST_ROWS_AN_ARM
 
-FEWEST_ROWS = 5
 FOLDS = 3
 
 
@@ -85,7 +85,7 @@ def fit_contrasts(sample: Sample, fit_pair: Callable[[Sample], Model], seed: int
     for pair in pairs:
         rows = _between(sample, *pair)
         enough = len(rows) and all(
-            np.bincount(rows.action[training], minlength=2).min() >= FEWEST_ROWS
+            np.bincount(rows.action[training], minlength=2).min() >= FEWEST_ROWS_AN_ARM
             for training, _ in splits(rows, seed)
         )
         models.append(fit_pair(rows) if enough else MeanDifferences.of(rows))

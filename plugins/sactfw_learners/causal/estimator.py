@@ -23,10 +23,10 @@ from sactfw.plugin import (
 )
 from sactfw_learners.causal.centring import centred
 from sactfw_learners.causal.contrasts import Effects, fit_contrasts
+from sactfw_learners.constants import ESTIMATOR_PROPENSITY_FLOOR
 
 MOST_CLASSES = 20
 ROWS_LOOKED_FOR = 10
-SMALLEST_PROPENSITY = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +185,7 @@ def _fit_outcomes(template: Any, sample: Sample) -> Model:
             continue
         estimator, extras = copy.deepcopy(template), {}
         if "sample_weight" in inspect.signature(estimator.fit).parameters:
-            weight = 1 / np.maximum(sample.propensity[rows, action], SMALLEST_PROPENSITY)
+            weight = 1 / np.maximum(sample.propensity[rows, action], ESTIMATOR_PROPENSITY_FLOOR)
             extras["sample_weight"] = weight / weight.mean()
         estimator.fit(matrix[rows], target[rows], **extras)
         arms.append(_pickled(estimator, matrix[rows]))

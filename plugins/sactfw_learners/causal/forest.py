@@ -8,7 +8,8 @@ import numpy as np
 
 from sactfw.plugin import Features, Floats, Forest, Learner, Model, Sample, require
 from sactfw_learners.causal.centring import centred
-from sactfw_learners.causal.contrasts import FEWEST_ROWS, MeanDifferences
+from sactfw_learners.causal.contrasts import MeanDifferences
+from sactfw_learners.constants import FEWEST_ROWS_AN_ARM
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,7 @@ class CausalForest(Learner):
         from econml import grf
 
         rows = sample.take(sample.free)
-        if len(rows) * self.max_samples < FEWEST_ROWS:
+        if len(rows) * self.max_samples < FEWEST_ROWS_AN_ARM:
             return MeanDifferences.of(rows)
         features = Features.of(rows)
         forest = grf.CausalForest(

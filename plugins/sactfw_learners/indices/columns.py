@@ -6,18 +6,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from sactfw.plugin import Floats, Sample
+from sactfw_learners.constants import (
+    FEWEST_ROWS_A_LEVEL,
+    LEAVE_ONE_OUT_BELOW_ROWS,
+    MOST_LEVELS_AS_INDICATORS,
+    SMALLEST_NON_NORMALITY,
+)
 from sactfw_learners.single_index import NO_LEVEL, Derived, codes_of
 from sactfw_learners.terms.fitting import Fitted
 
 SHARES = np.linspace(0.01, 0.99, 33)
-# One less the squared correlation of a covariate's quantiles with normal ones.
-CROOKED = 0.03
-# A category with more levels is replaced by their estimated outcomes. Others get indicators.
-FEW_LEVELS = 24
-# A level with fewer rows gets no value of its own, which would nearly be one row's.
-FEWEST_ROWS = 4
-# In a level with this many rows, leaving a row out would tell a step which way its noise went.
-MANY_ROWS = 40
 EM_STEPS = 30
 
 
@@ -29,7 +27,7 @@ def derive(sample: Sample, plain: Fitted) -> tuple[Derived, Sample]:
     values, columns = [], []
     for column in categories.tolist():
         count = int(sample.levels[column])
-        if count > FEW_LEVELS:
+        if count > MOST_LEVELS_AS_INDICATORS:
             of_levels, of_rows = _level_outcomes(sample, plain, column)
         else:
             of_levels = np.eye(count + 1)[:, int(count == 2) : count]
@@ -37,7 +35,7 @@ def derive(sample: Sample, plain: Fitted) -> tuple[Derived, Sample]:
         values.append(of_levels)
         columns.append(of_rows)
     origins, units = np.array(list(bent.values())).reshape(-1, 2).T
-    replaced = np.flatnonzero(sample.levels > FEW_LEVELS)
+    replaced = np.flatnonzero(sample.levels > MOST_LEVELS_AS_INDICATORS)
     skewed = np.array(list(bent), dtype=int)
     derived = Derived(skewed, origins, units, categories, tuple(values), replaced)
     x = np.hstack([derived.extend(sample.x)[:, : len(sample.levels) + len(bent)], *columns])
@@ -51,7 +49,10 @@ def _straightening(values: Floats) -> tuple[float, float] | None:
     if not len(known):
         return None
     quantiles = known[(SHARES * len(known)).astype(int)]
-    if len(np.unique(quantiles)) < 6 or (before := _crookedness(quantiles)) < CROOKED:
+    if (
+        len(np.unique(quantiles)) < 6
+        or (before := _crookedness(quantiles)) < SMALLEST_NON_NORMALITY
+    ):
         return None
     # Rounded, so that no number saved is one row's value.
     digits = 2 - int(np.floor(np.log10(np.ptp(quantiles))))
@@ -79,7 +80,7 @@ def _level_outcomes(sample: Sample, plain: Fitted, column: int) -> tuple[Floats,
     x, level = sample.x.copy(), codes_of(sample.x[:, column], count)
     x[:, column] = NO_LEVEL
     residual = target - plain.linear(replace(sample, x=x))
-    has_value = (np.bincount(level)[level] >= FEWEST_ROWS) & (level < count)
+    has_value = (np.bincount(level)[level] >= FEWEST_ROWS_A_LEVEL) & (level < count)
     totals = np.maximum(np.bincount(action, weight, actions), 1e-300)
     residual = residual - (np.bincount(action, weight * residual, actions) / totals)[action]
     # In units of the noise, so that the steps below start from a fair guess.
@@ -97,6 +98,6 @@ def _level_outcomes(sample: Sample, plain: Fitted, column: int) -> tuple[Floats,
     toward = covariance[level, action]
     leverage = weight * covariance[level, action, action]
     surprise = weight * (residual - mean[level, action]) / np.maximum(1 - leverage, 1e-6)
-    surprise *= np.bincount(level)[level] < MANY_ROWS
+    surprise *= np.bincount(level)[level] < LEAVE_ONE_OUT_BELOW_ROWS
     contrasts = np.eye(actions) - np.outer(np.arange(actions) == 0, np.arange(actions) > 0)
     return mean @ contrasts, (mean[level] - toward * surprise[:, None]) @ contrasts

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sactfw.plugin import Floats, Model, Sample
+from sactfw_learners.constants import MANY_COVARIATES, SAME_INDEX_CORRELATION
 from sactfw_learners.indices.columns import derive
 from sactfw_learners.indices.gate import find_gate
 from sactfw_learners.indices.inputs import Inputs
@@ -17,10 +18,6 @@ from sactfw_learners.terms.pieces import SIDES, Piece, Table, Term, times
 
 MOST_INDICES = 6
 SWEEPS, ROUNDS = 4, 8
-# Indices that correlate more are one.
-ALIKE = 0.97
-# Terms in this many covariates may be a weighted sum in pieces, whatever the residuals show.
-MANY_COVARIATES = 5
 
 Refit = Callable[[TermFitter, Selection], Fitted]
 
@@ -102,7 +99,9 @@ class Indices:
     def _is_new(self, index: Index) -> bool:
         z = self.inputs.z
         along = z @ (index.direction @ z) / z.shape[1]
-        return all(abs(old.direction @ along) < ALIKE for old in self.by_column.values())
+        return all(
+            abs(old.direction @ along) < SAME_INDEX_CORRELATION for old in self.by_column.values()
+        )
 
 
 def _sweeps(

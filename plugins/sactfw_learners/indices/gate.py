@@ -8,19 +8,19 @@ import numpy as np
 from scipy.special import expit
 
 from sactfw.plugin import Floats, Sample
+from sactfw_learners.constants import (
+    MOST_REGIME_LOG_ODDS,
+    SMALLEST_GATE_NOISE_SPREAD,
+    STEP_WIDTH_AN_ERROR,
+    WIDEST_GATE,
+)
 from sactfw_learners.indices.inputs import Inputs
-from sactfw_learners.indices.refinement import BLUR, Index
+from sactfw_learners.indices.refinement import Index
 from sactfw_learners.indices.sparsity import ridge_variances
 from sactfw_learners.indices.starts import chance_bar
 
-# The least spread of the noise's log-variance along the direction.
-UNEVEN = 0.4
 ROUNDS, GATE_STEPS = 8, 5
 FIRST_WIDTH = 0.3
-# A wider gate is a gradual change, which the mean's own steps follow better.
-SHARP = 0.1
-# No row speaks for a regime by more than these log-odds, since neither is truly normal.
-SUREST = 6.0
 
 
 def find_gate(sample: Sample, inputs: Inputs, residual: Floats) -> Index | None:
@@ -37,13 +37,15 @@ def find_gate(sample: Sample, inputs: Inputs, residual: Floats) -> Index | None:
     above = expit(gate @ z)
     for done in range(ROUNDS):
         evidence = regimes[0].refit(above) - regimes[1].refit(1 - above)
-        evidence = evidence.clip(-SUREST, SUREST)
+        evidence = evidence.clip(-MOST_REGIME_LOG_ODDS, MOST_REGIME_LOG_ODDS)
         for _ in range(GATE_STEPS):
             gate, prior, freedom = _gate_step(gate, prior, z, evidence, inputs)
         above, width = expit(gate @ z + evidence), 1 / float((gate @ z).std())
-        if done >= ROUNDS // 2 - 1 and width > 2 * SHARP:
+        if done >= ROUNDS // 2 - 1 and width > 2 * WIDEST_GATE:
             return None
-    return Index(gate[:-1] * width, prior * width**2, freedom, True) if width < SHARP else None
+    return (
+        Index(gate[:-1] * width, prior * width**2, freedom, True) if width < WIDEST_GATE else None
+    )
 
 
 def _oblique_slope(z: Floats, loudness: Floats) -> Floats | None:
@@ -53,7 +55,7 @@ def _oblique_slope(z: Floats, loudness: Floats) -> Floats | None:
     explained = float(slope @ overlap)
     beyond = explained - (overlap**2 / np.diag(gram)).max()
     noise = (loudness @ loudness - explained) / len(loudness)
-    steep = explained > UNEVEN**2 * len(loudness)
+    steep = explained > SMALLEST_GATE_NOISE_SPREAD**2 * len(loudness)
     return slope if steep and beyond > noise * chance_bar(len(z)) else None
 
 
@@ -107,7 +109,7 @@ def _gate_step(
 ) -> tuple[Floats, Floats, float]:
     """One Newton step, after which the gate is no sharper than its place is certain."""
     odds = gate @ z
-    near = np.abs(odds) < 3 * SUREST
+    near = np.abs(odds) < 3 * MOST_REGIME_LOG_ODDS
     z, odds, before = z[:, near], odds[near], expit(odds[near])
     penalty = np.append(1 / prior, 1e-9)
     covariance = np.linalg.inv((z * before * (1 - before)) @ z.T + np.diag(penalty))
@@ -116,4 +118,4 @@ def _gate_step(
     doubt = float(np.sqrt(np.median((z * (covariance @ z)).sum(axis=0)))) if near.any() else 1.0
     freedom = float((1 - variance / prior).sum())
     prior = ridge_variances(moved[:-1], variance, prior, inputs.group)
-    return moved / max(BLUR * doubt, 1), prior, freedom
+    return moved / max(STEP_WIDTH_AN_ERROR * doubt, 1), prior, freedom

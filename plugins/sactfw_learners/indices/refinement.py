@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 
 from sactfw.plugin import Floats, Ints
+from sactfw_learners.constants import STEP_WIDTH_AN_ERROR
 from sactfw_learners.indices.inputs import Inputs
 from sactfw_learners.indices.sparsity import ridge_variances
 from sactfw_learners.terms.pieces import HINGES, SIDES, Piece, Shape, Table, Term, softened, times
@@ -14,8 +15,6 @@ STEPS = 8
 # In noise variances: a step that gains less is the last.
 SETTLED = 0.3
 FIRST_WIDTH, NARROWEST, WIDEST = 0.15, 0.002, 1.0
-# A step is at least this wide for each standard error of its place, which also anneals it.
-BLUR = 0.6
 # The standard deviations of one move of a knot and of a width's logarithm, which damp them.
 KNOT_MOVE, WIDTH_MOVE = 0.4, 0.7
 
@@ -190,7 +189,9 @@ class Refiner:
                     self.turning.index(column) * size, (self.turning.index(column) + 1) * size
                 )
                 variance += np.median((z * (covariance[block, block] @ z)).sum(axis=0))
-            floors[i] = np.clip(BLUR * np.sqrt(max(variance, 0)), NARROWEST, FIRST_WIDTH)
+            floors[i] = np.clip(
+                STEP_WIDTH_AN_ERROR * np.sqrt(max(variance, 0)), NARROWEST, FIRST_WIDTH
+            )
         return floors
 
     def _moved(self, point: Point, step: Floats, floors: Floats) -> Point:

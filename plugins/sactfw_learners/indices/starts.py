@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sactfw.plugin import Floats, Sample
+from sactfw_learners.constants import INDEX_SCREEN_ERRORS
 
 # In standard deviations. Beyond it a heavy tail's few rows would decide the second moments.
 REACH = 3.0
-# Standard errors by which a statistic must exceed what chance gives.
-MARGIN = 3.5
 BINS = 10
 RIDGE = 1e-3
 
@@ -84,15 +83,15 @@ class Screen:
             square = (axes[:, i] @ white) ** 2
             scores = (square - square.mean()) * pull
             statistic = float(sizes[i] ** 2 / max(scores @ scores, 1e-30))
-            if statistic > (2 * np.sqrt(len(white)) + MARGIN / 2) ** 2 / 2:
+            if statistic > (2 * np.sqrt(len(white)) + INDEX_SCREEN_ERRORS / 2) ** 2 / 2:
                 starts.append(Start(statistic - 2 * len(white), axes[:, i] @ self._whiten))
         return starts
 
 
 def chance_bar(freedom: int) -> float:
-    """A chi-squared statistic's quantile at `MARGIN`, by Wilson and Hilferty."""
+    """A chi-squared statistic's quantile at `INDEX_SCREEN_ERRORS`, by Wilson and Hilferty."""
     share = 2 / (9 * freedom)
-    return float(freedom * (1 - share + MARGIN * np.sqrt(share)) ** 3)
+    return float(freedom * (1 - share + INDEX_SCREEN_ERRORS * np.sqrt(share)) ** 3)
 
 
 def _solved(gram: Floats, overlap: Floats) -> Floats:

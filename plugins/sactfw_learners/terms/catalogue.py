@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from sactfw.plugin import Floats, Ints
+from sactfw_learners.constants import FEWEST_ROWS_A_PIECE
 from sactfw_learners.terms.pieces import HINGES, Piece, Shape, Table
 
 BINS = 16
 MOST_LEVELS = 24
-FEWEST_ROWS = 8
 # How many effectively different pieces a shape has in one column.
 _VARIANTS: dict[int, int] = {Shape.LINE: 1, Shape.SQUARE: 2, Shape.MISSING: 1}
 _KNOTTED_VARIANTS = 8
@@ -71,7 +71,7 @@ def common_levels(table: Table, column: int, most: int) -> list[Piece]:
     raw = table.raw[column]
     counts = np.bincount(raw[~np.isnan(raw)].astype(int), minlength=1)
     order = np.argsort(-counts, kind="stable")[:most]
-    return [Piece(column, Shape.LEVEL, float(i)) for i in order if counts[i] >= FEWEST_ROWS]
+    return [Piece(column, Shape.LEVEL, float(i)) for i in order if counts[i] >= FEWEST_ROWS_A_PIECE]
 
 
 def _binned(table: Table, column: int) -> tuple[Ints, Floats, list[Piece], Floats]:
@@ -98,7 +98,7 @@ def _binned(table: Table, column: int) -> tuple[Ints, Floats, list[Piece], Float
             pieces.append(table.line(column, Shape.SQUARE))
             shapes = (Shape.ABOVE, *HINGES)
             pieces += [Piece(column, shape, knot) for shape in shapes for knot in knots.tolist()]
-    if FEWEST_ROWS <= missing.sum() < len(raw):
+    if FEWEST_ROWS_A_PIECE <= missing.sum() < len(raw):
         pieces.append(Piece(column, Shape.MISSING))
     shapes_of, knots_of = np.array([p[1:3] for p in pieces]).reshape(-1, 2).T
     table_of = np.empty((len(pieces), len(centres)))
@@ -117,4 +117,4 @@ def _knots(values: Floats, bins: int) -> Floats:
         digits = 3 - int(np.floor(np.log10(np.ptp(ordered))))
         distinct = np.unique(ordered[(shares * len(ordered)).astype(int)].round(digits))
     below = np.searchsorted(ordered, distinct, side="right")
-    return distinct[(below >= FEWEST_ROWS) & (len(values) - below >= FEWEST_ROWS)]
+    return distinct[(below >= FEWEST_ROWS_A_PIECE) & (len(values) - below >= FEWEST_ROWS_A_PIECE)]

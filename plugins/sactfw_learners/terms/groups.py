@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sactfw.plugin import Floats
+from sactfw_learners.constants import FAMILY_ADMISSION_ERRORS, LINEAR_TERMS_FLOOR, MAIN_EFFECT_FLOOR
 from sactfw_learners.terms.catalogue import Catalogue, common_levels
 from sactfw_learners.terms.pieces import Piece, Shape, Table, Term, times
 
@@ -13,8 +14,6 @@ MOST_FACTORS = 6
 MOST_PAIRED = 10
 MOST_LEVELS = 100
 MOST_TERMS = 700
-# Standard errors by which a family's joint score must exceed chance for it to be fitted.
-ADMISSION = 1.5
 
 
 class Group(NamedTuple):
@@ -36,7 +35,7 @@ def groups_for(
     curves: list[list[Term]] = [[(table.line(j),), (table.line(j, Shape.SQUARE),)] for j in counts]
     polynomials: list[list[Term]] = [[()], *curves, _pairs(lines[:4])]
     groups = [Group([term]) for term in chosen[1:]]
-    groups += [Group([(a,)], 0.5) for a in treated if (a,) not in chosen]
+    groups += [Group([(a,)], MAIN_EFFECT_FLOOR) for a in treated if (a,) not in chosen]
     factors = (tuple(p for p in term if p.column < table.n_covariates) for term in chosen)
     for factor in list(dict.fromkeys(factors))[:MOST_FACTORS]:
         for polynomial in polynomials:
@@ -44,9 +43,8 @@ def groups_for(
             groups += [Group(_under(terms, [a])) for a in actions]
             groups.append(Group(terms))
     covariates: list[Term] = [(table.line(j),) for j in table.numeric(range(table.n_covariates))]
-    # Even faint evidence ranks units better than none when places are scarce.
-    groups.append(Group(_under(covariates, treated), 0.05))
-    groups.append(Group(covariates, 0.05))
+    groups.append(Group(_under(covariates, treated), LINEAR_TERMS_FLOOR))
+    groups.append(Group(covariates, LINEAR_TERMS_FLOOR))
     groups += _admitted(table, _families(table, catalogue, chosen, lines), residual, weight, groups)
     return [group for group in groups if group.terms]
 
@@ -94,7 +92,7 @@ def _admitted(
             scored.append((evidence, _under(family, under) if under else family))
     room, admitted = MOST_TERMS - sum(len(group.terms) for group in fitted), []
     for evidence, terms in sorted(scored, key=lambda pair: -pair[0]):
-        if evidence > ADMISSION and len(terms) <= room:
+        if evidence > FAMILY_ADMISSION_ERRORS and len(terms) <= room:
             admitted.append(Group(terms))
             room -= len(terms)
     return admitted

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from sactfw.plugin import Floats
+from sactfw_learners.constants import (
+    MISJUDGED_NOISE_DEVIATIONS,
+    NOISE_VARIANCE_FLOOR,
+    SMALLEST_NOISE_SPREAD,
+)
 from sactfw_learners.terms.catalogue import Catalogue
 from sactfw_learners.terms.pieces import Table, Term
 from sactfw_learners.terms.search import search
 
 ROUNDS = 3
 NEWTON_STEPS = 6
-# No row counts as less noisy than this share of the mean, or misjudged rows would take over.
-FLOOR = 0.005
-# A residual of more standard deviations than this shows that its variance was misjudged.
-SURPRISE = 12.0
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,11 @@ class Noise:
     def weights(self, table: Table, residual: Floats) -> Floats:
         if self.is_even:
             return np.ones(table.rows)
-        variance = np.exp(np.clip(self.coefficients @ table.design(self.terms), -30, 30)) + FLOOR
-        return 1 / np.maximum(variance, residual**2 / self.mean / SURPRISE**2)
+        variance = (
+            np.exp(np.clip(self.coefficients @ table.design(self.terms), -30, 30))
+            + NOISE_VARIANCE_FLOOR
+        )
+        return 1 / np.maximum(variance, residual**2 / self.mean / MISJUDGED_NOISE_DEVIATIONS**2)
 
 
 EVEN = Noise([()], np.zeros(1))
@@ -44,10 +48,10 @@ def fit_noise(table: Table, catalogue: Catalogue, residual: Floats, earlier: Noi
     mean = float(np.mean(residual**2))
     if mean <= 0:
         return EVEN
-    squares, even = residual**2 / mean + FLOOR / 10, np.ones(table.rows)
+    squares, even = residual**2 / mean + NOISE_VARIANCE_FLOOR / 10, np.ones(table.rows)
     rounds = ROUNDS if earlier.is_even else 1
     terms, linear = search(table, catalogue, np.log(squares), even, earlier.terms, rounds)
-    if linear.std() < 0.2:
+    if linear.std() < SMALLEST_NOISE_SPREAD:
         return EVEN
     design = table.design(terms)
     inverse = np.linalg.pinv(design @ design.T, hermitian=True)

@@ -6,12 +6,11 @@ from math import comb, log
 import numpy as np
 
 from sactfw.plugin import Floats
+from sactfw_learners.constants import HIDDEN_PRODUCT_MARGIN
 from sactfw_learners.terms.pieces import Piece, Shape, Table, Term, times
 
 MOST_COLUMNS = 24
 MOST_FOUND = 3
-# In noise variances, beyond what chance gives the best of so many products.
-MARGIN = 4.0
 
 
 def hidden_products(table: Table, residual: Floats, weight: Floats) -> list[Term]:
@@ -60,7 +59,7 @@ def _clearest(values: Floats, pulls: Floats) -> list[tuple[int, ...]]:
         gains[first, later, later] = np.maximum(gains[first, later, later], sums**2)
     clear = []
     for size in (2, 3):
-        bar = 2 * log(max(comb(count, size), 1) * len(pulls)) + MARGIN
+        bar = 2 * log(max(comb(count, size), 1) * len(pulls)) + HIDDEN_PRODUCT_MARGIN
         gain = gains[:, :, count] if size == 2 else gains
         clear += [(gain[js] - bar, js) for js in combinations(range(count), size) if gain[js] > bar]
     return [columns for _, columns in sorted(clear, reverse=True)[:MOST_FOUND]]

@@ -6,6 +6,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from sactfw.plugin import Floats
+from sactfw_learners.constants import PAIR_SCREEN_MARGIN
 from sactfw_learners.terms.catalogue import Catalogue
 from sactfw_learners.terms.pieces import STEPS, Piece, Shape, Table, Term, times
 
@@ -13,8 +14,6 @@ MOST_PARENTS = 36
 MOST_CHILDREN = 14
 MOST_PAIRS = 4
 MOST_COVARIATE_PIECES, MOST_STATE_PIECES = 3, 2
-# Screening ignores overlap with chosen terms and so understates gains: its bar is low.
-SCREEN = 3.0
 
 
 class Proposer:
@@ -91,7 +90,7 @@ class Proposer:
         table, (lines, values) = self.table, self.catalogue.lines
         if len(lines) < 2:
             return []
-        bar = 2 * np.log(len(lines) ** 2 / 2) + SCREEN
+        bar = 2 * np.log(len(lines) ** 2 / 2) + PAIR_SCREEN_MARGIN
         plain = [i for i, p in enumerate(parents) if not p or p[0].column >= table.n_covariates]
         proposed = []
         upper = np.triu(np.ones((len(lines),) * 2, np.float32), 1)

@@ -5,7 +5,8 @@ from collections import Counter
 import numpy as np
 
 from sactfw.plugin import Floats
-from sactfw_learners.terms.catalogue import FEWEST_ROWS, Catalogue, novelty
+from sactfw_learners.constants import FEWEST_ROWS_A_PIECE, INDEX_FREEDOM_COST, PIECE_COST, TERM_COST
+from sactfw_learners.terms.catalogue import Catalogue, novelty
 from sactfw_learners.terms.pieces import HINGES, SIDES, STEPS, Piece, Table, Term, times
 from sactfw_learners.terms.products import hidden_products
 from sactfw_learners.terms.proposals import Proposer
@@ -14,10 +15,7 @@ from sactfw_learners.terms.stepwise import stepwise
 MOST_TERMS = 40
 # Consecutive rows whose noise may be shared.
 RUN = 16
-# In noise variances: what a term must explain, and how much more for each of its pieces.
-TERM_COST, PIECE_COST = 3.0, 2.0
-# The same for each degree of freedom of a fitted column, and for a term on too few rows.
-FREEDOM_COST, UNSUPPORTED = 1.5, 1e9
+UNSUPPORTED = 1e9
 JUMPS = {shape: right - left for shape, (left, right) in SIDES.items() if shape not in HINGES}
 
 
@@ -70,7 +68,7 @@ def _select(
     if proposed:
         costs *= _noise_ratio(design, np.diag(gram), root * residual)
     if soft := [i for i, term in enumerate(pool) for piece in term if piece.width]:
-        costs[soft] += UNSUPPORTED * (_effective_rows(design[soft]) < FEWEST_ROWS / 2)
+        costs[soft] += UNSUPPORTED * (_effective_rows(design[soft]) < FEWEST_ROWS_A_PIECE / 2)
     chosen, beta = stepwise(
         gram, design @ scaled, float(scaled @ scaled), table.rows, costs, list(range(len(terms)))
     )
@@ -111,7 +109,7 @@ def _costs(table: Table, pool: list[Term], n_chosen: int) -> Floats:
         costs[i] = TERM_COST + PIECE_COST * len(term) + sum(novelty(p, table) for p in unpaid)
         if table.fitted:
             brought = {p.column for p in term if columns[p.column] <= (i < n_chosen)}
-            costs[i] += FREEDOM_COST * sum(table.fitted.get(column, 0) for column in brought)
+            costs[i] += INDEX_FREEDOM_COST * sum(table.fitted.get(column, 0) for column in brought)
     return costs
 
 
@@ -142,7 +140,7 @@ def _best_knot(table: Table, column: int, knot: float, loss_if_above: Floats) ->
     values, order = table.ordered(column)
     loss = -np.cumsum(loss_if_above[order])[:-1]
     loss[values[1:] == values[:-1]] = np.inf
-    loss[: FEWEST_ROWS - 1] = loss[len(loss) - FEWEST_ROWS + 1 :] = np.inf
+    loss[: FEWEST_ROWS_A_PIECE - 1] = loss[len(loss) - FEWEST_ROWS_A_PIECE + 1 :] = np.inf
     if np.isinf(loss).all():
         return knot
     belief = np.cumsum(np.exp(np.maximum(loss.min() - loss, -100) / 2))

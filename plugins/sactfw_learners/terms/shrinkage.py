@@ -6,12 +6,9 @@ import numpy as np
 from scipy.linalg import cho_solve, lapack
 
 from sactfw.plugin import Floats, Ints
+from sactfw_learners.constants import GROUP_SHRINKAGE_MARGIN, SMALLEST_GROUP_FREEDOM
 
 ITERATIONS = 12
-# A group that is left less than this share of one degree of freedom is dropped.
-NEGLIGIBLE = 0.02
-# Of many small groups some look useful by chance, so each must beat chance by this margin.
-SCEPTICISM = 1.0
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,7 @@ def shrunk_fit(moments: Moments, group: Ints, floors: Floats) -> Floats:
     # Each group's prior variance over the noise's, against that of an estimate made alone.
     typical = np.bincount(group, np.diag(gram)) / np.bincount(group)
     strength = np.where(np.bincount(group) == 1, 100.0, 1.0)
-    doubt = 1 + SCEPTICISM / np.sqrt(np.bincount(group))
+    doubt = 1 + GROUP_SHRINKAGE_MARGIN / np.sqrt(np.bincount(group))
     active = np.flatnonzero(varies)
     for _ in range(ITERATIONS):
         if not len(active):
@@ -61,5 +58,5 @@ def shrunk_fit(moments: Moments, group: Ints, floors: Floats) -> Floats:
         size = np.bincount(active_group, fitted**2, len(floors))
         strength = typical * size / np.maximum(freedom * doubt, 1e-12) / noise
         strength = np.clip(strength, np.maximum(floors / (1 - floors), 1e-12), 1e9)
-        active = active[((freedom > NEGLIGIBLE) | (floors > 0))[active_group]]
+        active = active[((freedom > SMALLEST_GROUP_FREEDOM) | (floors > 0))[active_group]]
     return np.concatenate([[means[-1] - means[:-1] @ beta], beta])

@@ -8,11 +8,12 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 from scipy.stats import chi2, logistic, norm
 
+from sactfw_learners.constants import INDEX_SCREEN_ERRORS
 from sactfw_learners.indices.columns import derive
 from sactfw_learners.indices.fitting import with_indices
 from sactfw_learners.indices.gate import find_gate
 from sactfw_learners.indices.inputs import Inputs
-from sactfw_learners.indices.starts import MARGIN, chance_bar
+from sactfw_learners.indices.starts import chance_bar
 from sactfw_learners.terms.pieces import SIDES, shaped, softened
 from sactfw_learners.varying_coefficient import fitter_for
 from tests.plugins.learners.samples import N, effect_error, sample_of
@@ -138,4 +139,6 @@ def test_a_soft_piece_is_the_sharp_ones_mean_over_a_logistic_knot(shape, distanc
 
 @pytest.mark.parametrize("freedom", [3, 10, 64])
 def test_the_bar_for_trying_an_index_is_a_chi_squared_quantile(freedom):
-    assert chance_bar(freedom) == pytest.approx(chi2.isf(norm.sf(MARGIN), freedom), rel=0.03)
+    assert chance_bar(freedom) == pytest.approx(
+        chi2.isf(norm.sf(INDEX_SCREEN_ERRORS), freedom), rel=0.03
+    )

@@ -1,8 +1,12 @@
-"""Writes configuration.md, constants.md and python.md: python docs/reference/generate.py"""
+"""Writes what follows from the code: python docs/reference/generate.py
+
+That is configuration.md, constants.md and python.md, and the keys that editors show for read_log.
+"""
 
 import ast
 import inspect
 import re
+import textwrap
 from dataclasses import fields, is_dataclass
 from importlib import import_module
 from itertools import pairwise
@@ -21,6 +25,9 @@ from sactfw.registry.discovery import HOOKS, registry
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 MARK = "<!-- Written by generate.py from the code. -->"
+_SECTION = re.compile(r"^([A-Z][\w ]*)\n-{3,}$", re.MULTILINE)
+_ENTRY = re.compile(r"^(\S.*)((?:\n(?: .*)?$)*)", re.MULTILINE)
+_LISTS = {"Parameters", "Other Parameters", "Attributes", "Returns", "Yields", "Raises", "Warns"}
 
 
 def pages() -> dict[Path, str]:
@@ -29,7 +36,22 @@ def pages() -> dict[Path, str]:
         "constants.md": _constants(),
         "python.md": _python(),
     }
-    return {HERE / name: "\n\n".join(parts) + "\n" for name, parts in written.items()}
+    texts = {HERE / name: "\n\n".join(parts) + "\n" for name, parts in written.items()}
+    return texts | {ROOT / "sactfw/io/logs/key_hints.py": _key_hints()}
+
+
+def _key_hints() -> str:
+    """An editor runs no code, so it cannot take the keys from LogSettings."""
+    lines = [
+        '"""The keys of `read_log`, for editors. docs/reference/generate.py writes this file."""',
+        "\nfrom typing import Any, TypedDict\n\n",
+        "class LogKeys(TypedDict, total=False):",
+        '    """The fields of `LogSettings`. Their values are checked at run time."""\n',
+    ]
+    for option in options_of(LogSettings):
+        meaning = textwrap.wrap(f'"""{option.description}"""', 96, break_on_hyphens=False)
+        lines += [f"    {line}" for line in [f"{option.name}: Any", *meaning]]
+    return "\n".join(lines) + "\n"
 
 
 def _python() -> list[str]:
@@ -37,29 +59,37 @@ def _python() -> list[str]:
     for module in (sactfw, sactfw.testing, sactfw.plugin):
         parts.append(f"## {module.__name__}")
         for name in module.__all__:
-            found = getattr(module, name)
-            if inspect.isfunction(found):
-                parts += [f"### {name}", f"`{_call(name, found)}`", _doc(found)]
-            elif inspect.isclass(found) and found.__module__.startswith("sactfw"):
-                parts += [f"### {name}", _doc(found), _members(found)]
+            public = getattr(module, name)
+            if inspect.isfunction(public):
+                parts += [f"### {name}", f"`{_call(name, public)}`", _markdown(_doc(public))]
+            elif inspect.isclass(public) and public.__module__.startswith("sactfw"):
+                parts += [f"### {name}", _markdown(_doc(public)), _members(public)]
     aliases = "`Floats`, `Ints`, `Bools`, `ByAction` and `State` are types for annotations."
     return [*filter(None, parts), f"{aliases} `hookimpl` marks a hook."]
 
 
 def _members(kind: type) -> str:
+    """A table. A method whose docstring has sections also gets a heading below it."""
+    details = []
     described, ours = descriptions_of(kind), [c for c in kind.__mro__ if "sactfw" in c.__module__]
     names = [option.name for option in fields(kind)] if is_dataclass(kind) else []
     rows = {name: [f"`{name}`", described.get(name, "")] for name in [*names, *described]}
     for name, member in {k: v for c in ours[::-1] for k, v in vars(c).items()}.items():
         function = getattr(kind, name, None)
         if inspect.isfunction(function):
-            rows[name] = [f"`{_call(name, function)}`", " ".join(_doc(function).split())]
+            call, text = f"`{_call(name, function)}`", _doc(function)
+            if _SECTION.search(text) and not name.startswith("_"):
+                title = f"{kind.__name__}.{name}"
+                details += [f"#### {title}", call, _markdown(text)]
+                call, text = f"[{call}](#{kind.__name__.lower()}{name})", text.split("\n\n")[0]
+            rows[name] = [call, " ".join(text.split())]
         elif hasattr(member, "__get__") and name not in rows:
             rows[name] = [f"`{name}`", " ".join((member.__doc__ or "").split())]
     public = [row for name, row in rows.items() if not name.startswith("_")]
     table = [_table(told, ("member", "meaning"))] if (told := [r for r in public if r[1]]) else []
     others = ", ".join(name for name, meaning in public if not meaning)
-    return "\n\n".join(table + [f"{'Also' if told else 'Members'}: {others}."] * bool(others))
+    listed = [f"{'Also' if told else 'Members'}: {others}."] * bool(others)
+    return "\n\n".join(table + listed + details)
 
 
 def _call(name: str, function: Any) -> str:
@@ -71,10 +101,39 @@ def _call(name: str, function: Any) -> str:
     return name + re.sub(r"<function .*?0x\w+>", "...", str(inspect.Signature(bare)))
 
 
-def _doc(found: Any) -> str:
-    """A dataclass without a docstring is given its signature as one."""
-    text = inspect.cleandoc(found.__doc__ or "")
-    return "" if text.startswith(f"{found.__name__}(") else text
+def _doc(public: Any) -> str:
+    """Its docstring, unless that is only the signature that a dataclass is given as one."""
+    text = inspect.cleandoc(public.__doc__ or "")
+    return "" if text.startswith(f"{public.__name__}(") else text
+
+
+def _markdown(docstring: str) -> str:
+    """Renders the sections of a docstring in numpydoc style."""
+    opening, *rest = _SECTION.split(docstring)
+    parts = [opening.strip()]
+    for title, text in zip(rest[::2], rest[1::2], strict=True):
+        body = text.strip("\n")
+        parts += [f"**{title}**", _entries(body) if title in _LISTS else _with_code(body)]
+    return "\n\n".join(parts)
+
+
+def _entries(body: str) -> str:
+    """A bullet for each "name : type" and the indented lines below it."""
+    bullets = []
+    for head, below in _ENTRY.findall(body):
+        name, _, kind = head.partition(" : ")
+        label = f"`{name}` ({kind})" if kind else f"`{name}`"
+        bullets.append(f"- {label}: {' '.join(below.split())}".removesuffix(": "))
+    return "\n".join(bullets)
+
+
+def _with_code(body: str) -> str:
+    """Fences each doctest. As pycon, it is not run again among the manual's examples."""
+    paragraphs = [
+        re.sub(r"(?ms)^ *>>>.*", lambda code: f"```pycon\n{textwrap.dedent(code[0])}\n```", text)
+        for text in body.split("\n\n")
+    ]
+    return re.sub(r" *# doctest:.*", "", "\n\n".join(paragraphs).replace("```\n\n```pycon\n", ""))
 
 
 def _configuration() -> list[str]:

@@ -17,16 +17,65 @@ from sactfw.simulation.units.system import UnitSystem
 
 
 def simulate(system: Any, n: int | None = None, horizon: float | None = None, seed: int = 0) -> Log:
-    """A log of `n` arrivals (10,000 by default), or of those up to the time `horizon`."""
+    """Simulate a system under its logged practice, from an empty start.
+
+    Parameters
+    ----------
+    system : str, dict or System
+        A registered name such as "mm1", a dict of a `name` and options, or an instance.
+    n : int, optional
+        The number of arrivals. It is 10,000 if neither this nor `horizon` is given.
+    horizon : float, optional
+        Instead of `n`, the time at which arrivals stop.
+    seed : int, default 0
+        The same seed gives the same log.
+
+    Returns
+    -------
+    Log
+        Ready for `fit`. It holds only what a user's file could, and none of the system's truth.
+
+    Examples
+    --------
+    >>> import sactfw
+    >>> log = sactfw.simulate({"name": "mm1", "capacity": 5}, n=200)
+    >>> len(log), log.schema.state_names
+    (200, ['k'])
+    """
     chosen: System = resolve("system", system)
     return read_log(chosen.simulate(n, horizon, seed), **chosen.log_settings())
 
 
 def exact(system: Any, policy: Any, objective: str | None = None) -> dict[str, float]:
-    """The long-run value and regret of anything with a `decide(frame)`, and the optimal value.
+    """Compute a policy's true long-run value on a simulated system, and its regret.
 
-    For a service whose units differ in work they come from long simulations, "optimal" is the best
-    rule known, and "logged" is added: the logged practice's value.
+    Regret is the value that the policy gives up against the optimal rule. For a service whose
+    units differ in work, the figures come from long simulations, and the best rule known stands
+    for the optimal one.
+
+    Parameters
+    ----------
+    system : str, dict or System
+        A registered name such as "mm1", a dict of a `name` and options, or an instance.
+    policy : Policy
+        Or anything else with a `decide(frame)` that gives an action's label for each row.
+    objective : {"average", "rate"}, optional
+        Whether values are for each arrival or for each unit of time. By default, the system's own.
+
+    Returns
+    -------
+    dict
+        "value", "optimal" and "regret". Where units differ in work also "logged", the value of
+        the logged practice.
+
+    Examples
+    --------
+    Treating everyone who gains, whatever that costs later arrivals, is far from the best:
+
+    >>> import sactfw
+    >>> values = sactfw.exact("mm1", sactfw.truth("mm1").direct)
+    >>> {name: round(value, 2) for name, value in values.items()}
+    {'value': 1.58, 'optimal': 2.28, 'regret': 0.71}
     """
     chosen = resolve("system", system)
     if isinstance(chosen, UnitSystem):
@@ -41,12 +90,71 @@ def exact(system: Any, policy: Any, objective: str | None = None) -> dict[str, f
 
 
 def long_run(system: Any, policy: Any, objective: str | None = None) -> LongRun:
-    """Like `exact`, with the stationary distribution and action shares at `truth(...).states`."""
+    """Compute where a policy leads a simulated system in the long run, and what it does there.
+
+    Like `truth`, this refuses a service whose units differ in work.
+
+    Parameters
+    ----------
+    system : str, dict or System
+        A registered name such as "mm1", a dict of a `name` and options, or an instance.
+    policy : Policy
+        Or anything else with a `decide(frame)` that gives an action's label for each row.
+    objective : {"average", "rate"}, optional
+        Whether values are for each arrival or for each unit of time. By default, the system's own.
+
+    Returns
+    -------
+    LongRun
+        `value` and `regret` are as from `exact`. `stationary` is the share of arrivals that find
+        each state, and `shares` is how often each action is taken there, states by actions. Both
+        have a row for each of `truth(system).states`.
+
+    Examples
+    --------
+    How often an arrival finds the queue full, if everyone who gains is treated:
+
+    >>> import sactfw
+    >>> run = sactfw.long_run("mm1", sactfw.truth("mm1").direct)
+    >>> print(f"{run.stationary[-1]:.0%}")
+    3%
+    """
     return follow(truth(system, objective), policy)
 
 
 def truth(system: Any, objective: str | None = None) -> Truth:
-    """The system's true effects and its `optimal`, `direct` and `logging` rules."""
+    """Compute a simulated system's true effects, and the rules that follow from them.
+
+    Parameters
+    ----------
+    system : str, dict or System
+        A registered name such as "mm1", a dict of a `name` and options, or an instance.
+    objective : {"average", "rate"}, optional
+        Whether values are for each arrival or for each unit of time. By default, the system's own.
+
+    Returns
+    -------
+    Truth
+        `optimal` is the best rule, `direct` the rule that ignores later arrivals, and `logging`
+        the practice that makes the logs. Each has the fields that `long_run` gives, and the first
+        two also `thresholds` and `decide(frame)`. `states` lists the states.
+
+    Raises
+    ------
+    SactError
+        For a service whose units differ in work, which has no exact optimum. Use `exact` there.
+
+    Examples
+    --------
+    The longer the queue `k`, the larger the effect that a unit needs to be treated:
+
+    >>> import sactfw
+    >>> sactfw.truth("mm1").optimal.thresholds.head(3).round(1)
+       k  threshold
+    0  0        1.4
+    1  1        2.2
+    2  2        2.7
+    """
     chosen: System = resolve("system", system)
     if isinstance(chosen, UnitSystem):
         raise SactError(

@@ -1,6 +1,6 @@
 """`read_log`: from a user's file or frame to a Log."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import pyarrow as pa
 
@@ -10,15 +10,65 @@ from sactfw.core.schema import Schema
 from sactfw.io.files.source import open_table, request_for
 from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, named_columns
 from sactfw.io.logs.assembly import assemble
+from sactfw.io.logs.key_hints import LogKeys
 from sactfw.io.logs.roles import with_defaults, without_absent
 
 
-def read_log(source: Any = None, /, **keys: Any) -> Log:
-    """Read a path, or a pandas or Polars frame. The keys are those under `log.` in the config.
+def read_log(source: Any = None, /, **keys: Unpack[LogKeys]) -> Log:
+    """Read a file or a frame as a log, with a row for each unit that arrived.
 
-    `log.reading` says how it was read, and what was left out.
+    Parameters
+    ----------
+    source : str, Path or DataFrame
+        A file, such as CSV, xlsx or Parquet, or a pandas or Polars frame.
+    **keys
+        What the columns mean. These are the `log.` keys of the command line, and the main ones
+        follow. The manual's Configuration page lists them all, as does an editor's completion.
+
+    Other Parameters
+    ----------------
+    treatment : str
+        The column of the action that each unit was given.
+    outcome : str
+        The column of each unit's outcome: a number, or yes/no.
+    minimize : bool, default False
+        Whether lower outcomes are better.
+    state : str or list of str
+        The columns of the system's state as each unit arrived. By default, the queues in `joins`.
+    covariates : str or list of str
+        The columns known at the decision. By default, all but identifiers, text and timestamps.
+    ignore : str or list of str
+        Columns to keep out of the default covariates, such as those filled in afterwards.
+    actions : list
+        The treatment's labels, control first. Not needed for 0/1, no/yes or false/true.
+    joins : list
+        For each action, the queue that it adds one to, or None, as in `[None, "beds"]`.
+    capacity : list or dict
+        Each state column's limit, as in `{"beds": 20}`. A full queue cannot be joined.
+    time : str or list of str
+        The column of arrival times. Without it, row order is time order.
+    departure : str or list of str
+        When each unit left its queue. A queue in `joins` that is no column is rebuilt from this.
+
+    Returns
+    -------
+    Log
+        Ready for `fit` or `evaluate`. Its `reading` says how it was read, and what was left out.
+
+    Raises
+    ------
+    SactError
+        If a key is unknown, or the log cannot be read as the keys say. The text gives the remedy.
+
+    Examples
+    --------
+    >>> import sactfw
+    >>> frame = sactfw.component("system", "mm1").simulate(n=200)
+    >>> log = sactfw.read_log(frame, treatment="w", outcome="y", time="time", joins=[None, "k"])
+    >>> len(log), log.schema.actions, log.schema.state_names
+    (200, (0, 1), ['k'])
     """
-    return _read(source, keys, None)
+    return _read(source, dict(keys), None)
 
 
 def read_log_for(schema: Schema, source: Any = None, /, **keys: Any) -> Log:

@@ -8,10 +8,17 @@ import numpy as np
 from sactfw.plugin import Floats, Problem, Solution, Solver, require
 from sactfw_solvers.policy_iteration import PolicyIteration
 
+# Of the visits to the commonest state.
+RARELY_VISITED = 1e-3
+
 
 @dataclass
 class Smooth(Solver):
-    """Policy iteration whose thresholds are held to a polynomial in the state."""
+    """Policy iteration whose thresholds are held to a polynomial in the state.
+
+    Nothing holds a polynomial in check below the states that the rule visits, and one that turned
+    upward there would keep an empty service empty. So the exact thresholds take over.
+    """
 
     degree: int = 2
     """The polynomial's degree. At 0 each action has one threshold for all states."""
@@ -38,7 +45,15 @@ class Smooth(Solver):
                 prices, chain = trial, tried
             else:
                 step /= 2
+        if self.degree:
+            prices = _exact_below(prices, free.prices, chain.stationary, problem.states)
         return Solution(prices, chain.gain, chain.values, step <= 0.01, iterations)
+
+
+def _exact_below(prices: Floats, exact: Floats, visits: Floats, states: Floats) -> Floats:
+    """With the exact prices at states that have a column below all those visited."""
+    lowest = states[visits >= RARELY_VISITED * visits.max()].min(axis=0)
+    return np.where((states < lowest).any(axis=1, keepdims=True), exact, prices)
 
 
 def _polynomials(states: Floats, degree: int) -> Floats:

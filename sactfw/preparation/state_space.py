@@ -1,6 +1,7 @@
 """The states to plan for: those in the log, and those to which a policy may lead."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from sactfw.preparation.layout import infer_barred, infer_capacity, infer_joins,
 # Unvisited combinations of queue lengths are planned for too, up to this many states.
 FILLED_STATES = 20_000
 LONGEST_MARGIN = 20
+SPARSE_LENGTHS = 20
 
 
 def level_counts(columns: tuple[Column, ...]) -> Ints:
@@ -89,27 +91,32 @@ def _check_no_stray_length(lengths: Floats, name: str) -> None:
 def _filled(
     space: StateSpace, queues: Ints, can_grow: Bools, staffed: Ints
 ) -> tuple[StateSpace, dict[int, float]]:
-    """With all queue lengths near those seen, in each context seen, as far as there is room.
+    """With all queue lengths from empty to somewhat beyond those seen, in each context seen.
 
-    Lengths up to a queue's known number of servers count as near. Also gives the last length of
-    each queue that was lengthened and is still not full there.
+    Any rule can empty a queue, also one that the log never saw short. Where that makes too many
+    states, only a few of the lengths far below the log's are kept. Lengths up to a queue's known
+    number of servers count as near. Also gives the last length of each queue that was lengthened
+    and is still not full there.
     """
     contexts = space.values.copy()
     contexts[:, queues] = 0
     grid, longest = np.unique(contexts, axis=0), space.values[:, queues].max(axis=0, initial=0)
     capacity = space.capacity[queues]
     shortest = space.values[:, queues].min(axis=0, initial=np.inf)
-    starts = np.maximum(shortest - np.maximum(longest - shortest, LONGEST_MARGIN), 0)
+    near = np.maximum(shortest - np.maximum(longest - shortest, LONGEST_MARGIN), 0)
     usual = np.minimum(longest // 2 + 2, LONGEST_MARGIN)
-    for margin in (np.maximum(usual, staffed - longest), usual, 1):
+    margins = np.maximum(usual, staffed - longest), usual, 1
+    for margin, below in product(margins, (FILLED_STATES, SPARSE_LENGTHS, 1)):
         ends = np.maximum(np.minimum(longest + margin * can_grow, capacity), longest)
-        if len(grid) * np.prod(ends - starts + 1) <= FILLED_STATES:
+        counts = np.minimum(near, below).astype(int)
+        if len(grid) * np.prod(counts + ends - near + 1) <= FILLED_STATES:
             break
     else:
         return space, {}
-    for queue, start, size in zip(queues, starts, (ends - starts + 1).astype(int), strict=True):
-        grid = np.repeat(grid, size, axis=0)
-        grid[:, queue] = start + np.arange(len(grid)) % size
+    for queue, count, start, end in zip(queues, counts, near, ends, strict=True):
+        lengths = np.append(np.arange(count) * start // max(count, 1), np.arange(start, end + 1))
+        grid = np.repeat(grid, len(lengths), axis=0)
+        grid[:, queue] = np.resize(lengths, len(grid))
     values = np.unique(np.vstack([space.values, grid[space.room_at(grid).any(axis=1)]]), axis=0)
     short = (longest < ends) & (ends < capacity)
     return replace(space, values=values), dict(

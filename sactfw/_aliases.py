@@ -5,6 +5,7 @@ from functools import partial
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from pkgutil import resolve_name
 from types import ModuleType
 
 MOVED = {
@@ -35,17 +36,27 @@ MOVED = {
     "sactfw.threads": "sactfw.core.threads",
     "sactfw_learners.scores": "sactfw_learners.single_index",
 }
+RENAMED = {
+    "sactfw.core.models.service": {
+        "Awaited": "sactfw.core.models.waiting:OutcomeOverWaits",
+        "ByFate": "sactfw.core.models.waiting:OutcomeGivenWait",
+        "Constant": "sactfw.core.models.work:Constant",
+        "WorkPriced": "sactfw.core.models.work:WorkPriced",
+    },
+}
 PACKAGES = {name.rpartition(".")[0] for name in MOVED}
 
 
 class _Aliases(MetaPathFinder, Loader):
     def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
-        known = name in MOVED or name in PACKAGES
+        known = name in MOVED or name in RENAMED or name in PACKAGES
         return ModuleSpec(name, self, is_package=name in PACKAGES) if known else None
 
     def exec_module(self, module: ModuleType) -> None:
         if module.__name__ in MOVED:
             vars(module)["__getattr__"] = partial(getattr, import_module(MOVED[module.__name__]))
+        for name, target in RENAMED.get(module.__name__, {}).items():
+            setattr(module, name, resolve_name(target))
 
 
 def install() -> None:

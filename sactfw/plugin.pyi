@@ -2,7 +2,7 @@ from .core.arrays import Bools as Bools
 from .core.arrays import Floats as Floats
 from .core.arrays import Ints as Ints
 from .core.chain import Chain as Chain
-from .core.components import CrossFit as CrossFit
+from .core.components import Engine as Engine
 from .core.components import Kernel as Kernel
 from .core.components import Learned as Learned
 from .core.components import Learner as Learner
@@ -15,7 +15,10 @@ from .core.diagnostic import Diagnostic as Diagnostic
 from .core.diagnostic import Finding as Finding
 from .core.errors import RowsKeptWarning as RowsKeptWarning
 from .core.errors import require as require
+from .core.fitted import FittedSystem as FittedSystem
+from .core.fitted import Plan as Plan
 from .core.model import Blend as Blend
+from .core.model import CrossFit as CrossFit
 from .core.model import Model as Model
 from .core.model import Pickled as Pickled
 from .core.model import Saved as Saved
@@ -26,6 +29,9 @@ from .core.models.trees import fit_trees as fit_trees
 from .core.problem import Dynamics as Dynamics
 from .core.problem import Problem as Problem
 from .core.problem import Solution as Solution
+from .core.remarks import Remark as Remark
+from .core.remarks import Severity as Severity
+from .core.rule import Restriction as Restriction
 from .core.rule import Rule as Rule
 from .core.sample import Sample as Sample
 from .core.schema import Column as Column

@@ -20,7 +20,7 @@ import sactfw.testing
 from sactfw.cli.config import Config, Tracking
 from sactfw.cli.options import Option, descriptions_of, options_of, summary_of
 from sactfw.io.settings import LogSettings
-from sactfw.registry.discovery import HOOKS, registry
+from sactfw.registry.discovery import GROUPS, HOOKS, registry
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
@@ -163,7 +163,8 @@ def _group(group: str) -> list[str]:
     rows = []
     for option, names in sorted(owners.items(), key=lambda item: item[0].name):
         of = "all" if len(names) == len(kinds) else ", ".join(names)
-        rows.append([f"`{group}.{option.name}`", of, f"`{option.default}`", option.description])
+        section = group if group in GROUPS else f"diagnostics.{'NAME' if names[1:] else names[0]}"
+        rows.append([f"`{section}.{option.name}`", of, f"`{option.default}`", option.description])
     return [
         _table([[f"`{n}`", summary_of(kind)] for n, kind in kinds.items()], (group, "what it is")),
         *([_table(rows, ("option", "of", "default", "meaning"))] if rows else []),

@@ -34,7 +34,7 @@ class SingleThreshold(Method):
         Sact().warm_up()
 
     def learn(self, sample: Sample, recipe: Recipe) -> Learned:
-        return Sact().learn(sample, replace(recipe, solver=OnePrice()))
+        return Sact(price_work=False).learn(sample, replace(recipe, solver=OnePrice()))
 
 
 @dataclass

@@ -58,11 +58,13 @@ class NextStateAndCovariates(Diagnostic):
             finding = "Some units need more work than others" if differs else "Units need like work"
             return Finding.ok(differs, f"{finding}, and the replays give each its own.")
         if differs and audit.sample.service:
+            obstacle = audit.sample.service.obstacle
+            why = f"the service cannot be replayed: {obstacle}"
             return Finding.warning(
                 differs,
-                "Some units need more work than others, but the service cannot be replayed: "
-                f"{audit.sample.service.obstacle}.",
-                _KINDS_IN_STATE,
+                "Some units need more work than others, but "
+                f"{why if obstacle else 'the engine takes all to be alike'}.",
+                _KINDS_IN_STATE if obstacle else "Use engine=replay, which gives each its own.",
             )
         signals = signals_of(audit)
         link = strongest_link(signals.covariates, signals.future, SMALLEST_DYNAMICS_LINK)

@@ -30,6 +30,8 @@ Candidates = dict[str, Model]
 class Auto(Learner):
     """Stacks varying coefficients, in columns and in weighted sums, and boosted trees."""
 
+    learns_waits = True
+
     def fit(self, sample: Sample, seed: int) -> Model:
         return self.cross_fit(sample, sample.folds(3, seed), seed).model
 

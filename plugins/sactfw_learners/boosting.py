@@ -116,6 +116,7 @@ def summed(models: list[Model]) -> Model:
 class Boosting(Learner):
     """Gradient-boosted trees for the reward, then more for what they miss of the effect."""
 
+    learns_waits = True
     rounds: int = 300
     """The most trees in each stage. Held-out blocks stop it sooner."""
     learning_rate: float = 0.15

@@ -16,6 +16,7 @@ def is_binary(sample: Sample) -> bool:
 class VaryingCoefficient(Learner):
     """Products of steps, hinges and lines in the covariates, whose sizes vary with the state."""
 
+    learns_waits = True
     rounds: int = 8
     """The most rounds of adding, dropping and swapping terms."""
     search_rows: int = 30_000

@@ -32,6 +32,8 @@ class RelativeValueIteration(Solver):
         # With equal inter-arrival times the rate shifts all rewards alike, and one pass is enough.
         timed = problem.gap_effects is not None or np.ptp(problem.dynamics.gaps) > 0
         gain, values, total = problem.logged_gain, np.zeros(len(problem.feasible)), 0
+        if problem.guess is not None:
+            gain, values = problem.guess.gain, problem.guess.values
         for _ in range(self.max_rate_updates):
             values, sweeps, converged = self._iterate(problem, values, gain)
             total += sweeps

@@ -5,18 +5,19 @@ from typing import Any
 
 from sactfw.api.external_policy import ExternalPolicy, check_policy
 from sactfw.api.follow_up import follow_up
-from sactfw.api.summary import sorted_by_harm
+from sactfw.api.warnings import idle_options, sorted_by_harm
 from sactfw.core.components import Recipe
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
 from sactfw.core.threads import one_blas_thread
 from sactfw.evaluation.assessment import assess_given
+from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.diagnostics import Options, Suite
-from sactfw.evaluation.grounds import Grounds
 from sactfw.evaluation.results import Evaluation
 from sactfw.policy.policy import Policy
 from sactfw.preparation.sample import prepare
-from sactfw.registry.recipe import check_objective, work_model
+from sactfw.registry.discovery import resolve
+from sactfw.registry.recipe import check_objective, with_engine_chosen, work_model
 
 _OVERRULED = (
     "In some states the policy chose an action whose queue was full. It is valued as if those "
@@ -32,6 +33,7 @@ def evaluate(
     *,
     diagnostics: Options | None = None,
     work: Any = None,
+    engine: Any = None,
 ) -> Evaluation:
     """The policy's long-run value in the system that made `log`, with a 95% interval.
 
@@ -50,14 +52,17 @@ def evaluate(
         objective = policy.objective if is_fitted else "average"
     check_objective(objective, log)
     require(0 <= seed < 2**31 - 1000, "seed", "from 0 to about two billion", seed)
-    suite, recipe = Suite.of(diagnostics), Recipe(objective, seed, work=work_model(log, work))
+    suite, engine = Suite.of(diagnostics), resolve("engine", "auto" if engine is None else engine)
+    recipe = Recipe(objective, seed, work=work_model(log, work), engine=engine)
     with one_blas_thread():
         prepared = prepare(log)
+        context = EvaluationContext(prepared, with_engine_chosen(recipe, prepared.sample))
         decider = ExternalPolicy(policy, log, prepared.sample.space)
         decider.rehearse()
-        evaluation, findings = assess_given(Grounds(prepared, recipe), suite, decider)
+        evaluation, findings = assess_given(context, suite, decider)
         later = follow_up(policy, log, prepared.sample, evaluation) if is_fitted else None
     overruled = [_OVERRULED] if decider.overruled else []
     of_log, notes = sorted_by_harm([*log.reading.warnings, *prepared.warnings])
-    warnings = tuple(dict.fromkeys([*evaluation.warnings, *overruled, *of_log, *findings.warnings]))
+    every = [*evaluation.warnings, *overruled, *of_log, *idle_options(context), *findings.warnings]
+    warnings = tuple(dict.fromkeys(map(str, every)))
     return replace(evaluation, warnings=warnings, follow_up=later, notes=tuple(notes))

@@ -11,8 +11,8 @@ from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import SactError, suggest
 from sactfw.core.log import Log, decode
 from sactfw.core.rule import first_feasible_instead
+from sactfw.core.scoring import Cases
 from sactfw.core.state_space import StateSpace
-from sactfw.evaluation.deciders import Cases
 from sactfw.io.logs.encoding import encode
 from sactfw.policy.policy import Policy
 

@@ -12,12 +12,12 @@ from sactfw.core.errors import SactError
 from sactfw.core.log import Log
 from sactfw.core.threads import one_blas_thread
 from sactfw.evaluation.assessment import assess_learned
+from sactfw.evaluation.context import EvaluationContext, vetted
 from sactfw.evaluation.diagnostics import Options, Suite
-from sactfw.evaluation.grounds import Grounds
 from sactfw.policy.policy import Policy
 from sactfw.preparation.sample import prepare
 from sactfw.registry.discovery import registry, resolve
-from sactfw.registry.recipe import make_recipe
+from sactfw.registry.recipe import make_recipe, with_engine_chosen
 from sactfw.simulation.api import exact
 
 
@@ -35,6 +35,7 @@ def fit(
     progress: Callable[[str], None] = lambda _: None,
     diagnostics: Options | None = None,
     work: Any = None,
+    engine: Any = None,
 ) -> Result:
     """Learn a policy from `log`, and unless `intervals` is false, value it and check the log.
 
@@ -50,50 +51,51 @@ def fit(
     if objective is None:
         objective = "average" if system is None else system.objective
     parts = {"learner": learner, "kernel": kernel, "solver": solver}
-    chosen, recipe = make_recipe(log, method, parts, objective, seed, progress, work)
+    chosen, recipe = make_recipe(log, method, parts, objective, seed, progress, work, engine)
     suite = Suite.of(diagnostics)
     with one_blas_thread():
-        grounds, seconds = learn(log, chosen, recipe)
-        result = conclude(log, chosen, grounds, suite, seconds, intervals)
+        context, seconds = learn(log, chosen, recipe)
+        result = conclude(log, chosen, context, suite, seconds, intervals)
         if system is not None:
             progress("Computing the exact value")
             result.summary["exact"] = plain(exact(system, result.policy, objective))
     return result
 
 
-def learn(log: Log, method: Method, recipe: Recipe) -> tuple[Grounds, dict[str, float]]:
+def learn(log: Log, method: Method, recipe: Recipe) -> tuple[EvaluationContext, dict[str, float]]:
     """Also gives the time that it took."""
     started, started_cpu = time.perf_counter(), time.process_time()
     prepared = prepare(log)
+    recipe = with_engine_chosen(recipe, prepared.sample)
     learned = method.learn(prepared.sample, recipe)
     seconds = {
         "fit_seconds": time.perf_counter() - started,
         "fit_cpu_seconds": time.process_time() - started_cpu,
     }
-    return Grounds(prepared, recipe, learned), seconds
+    return EvaluationContext(prepared, recipe, vetted(learned, prepared.sample)), seconds
 
 
 def conclude(
     log: Log,
     method: Method,
-    grounds: Grounds,
+    context: EvaluationContext,
     suite: Suite,
     seconds: dict[str, float],
     intervals: bool = True,
-    unchanged: Grounds | None = None,
+    unchanged: EvaluationContext | None = None,
 ) -> Result:
     """Value the rule and check the log. `unchanged` is as for `assess_learned`."""
-    recipe, learned = grounds.recipe, grounds.learned
+    recipe, learned = context.recipe, context.learned
     assert learned is not None
     if intervals:
         recipe.progress("Valuing the policy")
-        assessment, findings = assess_learned(grounds, suite, method, unchanged)
+        assessment, findings = assess_learned(context, suite, method, unchanged)
     else:
-        assessment, findings = None, suite.run(grounds.audit(), "sample")
-    sample = grounds.sample.onto(learned.rule.space) if unchanged else grounds.sample
-    summary = describe_fit(log, method, grounds, len(sample.space)) | seconds
-    summary = plain(with_findings(summary, grounds, assessment, findings))
+        assessment, findings = None, suite.run(context.audit(), "sample")
+    sample = context.sample.onto(learned.rule.space) if unchanged else context.sample
+    summary = describe_fit(log, method, context, len(sample.space)) | seconds
+    summary = plain(with_findings(summary, context, assessment, findings))
     name = registry().entry_of(method).name
-    training = training_of(log, grounds.sample, learned.rule, assessment)
+    training = training_of(log, context.sample, learned.rule, assessment)
     policy = Policy(learned.rule, log.schema, recipe.objective, name, training=training)
     return Result(policy, summary, log, sample, assessment)

@@ -8,7 +8,6 @@ import pandas as pd
 
 from sactfw.core.arrays import Floats, centred
 from sactfw.core.log import Log
-from sactfw.core.models.service import WorkPriced
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.evaluation.deciders import agreement_with, following
@@ -16,7 +15,7 @@ from sactfw.evaluation.intervals import Z
 from sactfw.evaluation.results import Assessment, Estimate, Evaluation
 from sactfw.io.logs.encoding import encoded
 from sactfw.policy.policy import ROWS_AT_ONCE, Policy
-from sactfw.policy.training import Spread, Training
+from sactfw.policy.training import Spread, Training, floors_of
 
 IN_USE = 0.8
 # The share of rows that would have to change bins, and a relative change in a mean.
@@ -37,7 +36,14 @@ def training_of(log: Log, sample: Sample, rule: Rule, assessment: Assessment | N
         found = {"gain": assessment.headline, "policy": value["policy"]}
         promise = {name: _plain(own) for name, own in found.items()}
         promise["practice"] = _plain(value[assessment.practice])
-    return Training(len(sample), spreads, _steady_gap(sample), round(agreement, 2), promise)
+    return Training(
+        len(sample),
+        spreads,
+        _steady_gap(sample),
+        round(agreement, 2),
+        promise,
+        floors_of(sample.s, sample.space),
+    )
 
 
 def follow_up(policy: Policy, log: Log, sample: Sample, evaluation: Evaluation) -> dict[str, Any]:
@@ -46,16 +52,17 @@ def follow_up(policy: Policy, log: Log, sample: Sample, evaluation: Evaluation) 
     frame = frame if log.usable is None else frame[log.usable]
     positions = {str(label): at for at, label in enumerate(policy.schema.actions)}
     own = np.array([positions.get(str(a), at) for at, a in enumerate(log.schema.actions)])
-    tally, model, agrees, work = policy._tally(), policy.rule.model, [], []
+    tally, work_cost, agrees, work = policy._tally(), policy.rule.work_cost, [], []
     for start in range(0, len(frame), ROWS_AT_ONCE):
         rows = encoded(frame.iloc[start : start + ROWS_AT_ONCE], policy.schema)
         taken = own[sample.action[start : start + ROWS_AT_ONCE], None] == range(len(positions))
         tally.add(rows).add_spread(rows.x)
         agrees.append((policy.rule.probabilities(rows.x, rows.s) * taken).sum(axis=1))
-        if isinstance(model, WorkPriced):
-            work.append((model.work.predict(rows.x, rows.s) * taken).sum(axis=1))
+        if work_cost:
+            work.append((work_cost.work.predict(rows.x, rows.s) * taken).sum(axis=1))
     followed = float(np.concatenate(agrees)[sample.free].mean())
 
+    tally.below[:] = 0  # To shorten a standing queue may be just what the rule is for.
     shifts = tally.shifts(SMALLEST_SHIFT) | tally.faults(quoting=False)
     if log.schema.time_unit == policy.schema.time_unit:
         shifts |= _service_shifts(policy, sample, np.concatenate(work) if work else None)

@@ -7,13 +7,19 @@ from math import isfinite
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from sactfw.api.fitting import conclude, learn
 from sactfw.api.result import Result
 from sactfw.api.summary import plain
+from sactfw.core.components import Method
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
 from sactfw.core.schema import Schema
+from sactfw.core.service import Change
 from sactfw.core.threads import one_blas_thread
+from sactfw.engines.changing import Changing
+from sactfw.evaluation.context import EvaluationContext, vetted
 from sactfw.evaluation.diagnostics import Options, Suite
 from sactfw.io.keys import counts_by_queue
 from sactfw.io.logs.state import by_column
@@ -21,9 +27,7 @@ from sactfw.recovery.pools import servers_of
 from sactfw.recovery.service import by_queue
 from sactfw.registry.recipe import make_recipe
 from sactfw.replay.changes import changed, servers_now
-from sactfw.replay.layout import fits
-from sactfw.replay.stage import Setting
-from sactfw.replay.tuning import plan_for
+from sactfw.replay.scenario import Scenario
 
 LEAST_DEMAND, MOST_DEMAND = 0.05, 20.0
 MOST_PLACES = 20_000
@@ -44,6 +48,7 @@ def what_if(
     work: Any = None,
     progress: Callable[[str], None] = lambda _: None,
     diagnostics: Options | None = None,
+    engine: Any = None,
 ) -> Result:
     """The best rule and its value with other `servers`, `capacity` or `demand`, a factor.
 
@@ -71,25 +76,55 @@ def what_if(
         _counts(capacity, "capacity", log.schema),
     )
     parts = {"learner": learner, "kernel": kernel, "solver": solver}
-    chosen, recipe = make_recipe(log, method, parts, objective or "average", seed, progress, work)
+    objective = objective or "average"
+    chosen, recipe = make_recipe(log, method, parts, objective, seed, progress, work, engine)
     suite = Suite.of(diagnostics)
     with one_blas_thread():
-        today, seconds = learn(log, chosen, recipe)
-        if today.plan is None or today.learned is None:
-            notes = {**today.prepared.notes, **(today.learned.notes if today.learned else {})}
-            why = f"the rule has {notes['rule']}" if "rule" in notes else "this method does not"
-            why = why if today.sample.service else f"the service is {notes['service']}"
-            raise SactError(f"what_if needs a rule that prices work, but {why}.")
-        setting = _setting(today.plan.setting, log.schema, servers, capacity, float(demand))
+        assert recipe.engine is not None
+        today, seconds = learn(log, chosen, replace(recipe, engine=Changing(recipe.engine)))
+        _require_priced_work(today)
+        now = Scenario.as_logged(today.sample)
+        change = _change(now, log.schema, servers, capacity, float(demand))
         progress("Planning for the changed service")
-        plan = plan_for(today.plan.fitted, setting, seed)
-        learned = replace(today.learned, rule=plan.rule, fold_rules=plan.fold_rules, priced=plan)
-        result = conclude(log, chosen, replace(today, learned=learned), suite, seconds, True, today)
+        context = _in_changed_service(today, chosen, change)
+        result = conclude(log, chosen, context, suite, seconds, True, today)
     assert result.assessment is not None
-    after, before = (_described(own, log.schema) for own in (setting, today.plan.setting))
+    after, before = (_described(each, log.schema) for each in (changed(now, change), now))
     gain = result.assessment.worth_of_change
     result.summary["what_if"] = plain({**after, "today": before, "gain": gain})
     return replace(result, policy=replace(result.policy, schema=_schema(log.schema, after, before)))
+
+
+def _require_priced_work(today: EvaluationContext) -> None:
+    learned = today.learned
+    assert learned is not None
+    if learned.system and learned.system.follows_units:
+        return
+    notes = {**today.prepared.notes, **learned.notes}
+    why = f"the rule has {notes['rule']}" if "rule" in notes else "this method does not"
+    if learned.rule.work_cost:
+        why = "this method sets the engine's models aside, so that they cannot be changed"
+    why = why if today.sample.service else f"the service is {notes['service']}"
+    raise SactError(f"what_if needs a rule that prices work, but {why}.")
+
+
+def _in_changed_service(
+    today: EvaluationContext, method: Method, change: Change
+) -> EvaluationContext:
+    """The whole method runs again, since it may do more than take the engine's plan."""
+    assert isinstance(today.recipe.engine, Changing)
+    recipe = replace(today.recipe, engine=replace(today.recipe.engine, change=change))
+    learned = vetted(method.learn(today.sample, recipe), today.sample)
+    space = changed(Scenario.as_logged(today.sample), change).space
+    if not (
+        np.array_equal(learned.rule.space.values, space.values)
+        and np.array_equal(learned.rule.space.capacity, space.capacity)
+    ):
+        raise SactError(
+            "what_if needs a method whose rule is for the states of the engine's plan, but this "
+            "one gave a rule for the service as it is. Build its rule on `rule.space`."
+        )
+    return replace(today, recipe=recipe, learned=learned)
 
 
 def _schema(schema: Schema, after: Mapping[str, Any], before: Mapping[str, Any]) -> Schema:
@@ -115,7 +150,7 @@ def _counts(given: Any, key: str, schema: Schema) -> Any:
     return by_column(counts, schema.state_names, key) if isinstance(counts, Mapping) else counts
 
 
-def _setting(now: Setting, schema: Schema, servers: Any, capacity: Any, demand: float) -> Setting:
+def _change(now: Scenario, schema: Schema, servers: Any, capacity: Any, demand: float) -> Change:
     queues, pools = now.space.queues.tolist(), now.service.pools
     for key, given, count in [
         ("servers", servers, len(pools)),
@@ -127,24 +162,21 @@ def _setting(now: Setting, schema: Schema, servers: Any, capacity: Any, demand: 
                 f"{key}={given} could be of several queues. Say which, as in {example}."
             )
     servers = by_queue(servers, schema, queues, "servers")
-    by_pool = {at: own for at, pool in enumerate(pools) if (own := servers_of(pool, servers))}
+    by_pool = {at: n for at, pool in enumerate(pools) if (n := servers_of(pool, servers))}
     limits = by_queue(capacity or {}, schema, queues, "capacity")
     limits = limits if isinstance(limits, Mapping) else {queues[0]: capacity}
-    setting = changed(now, by_pool, limits, demand)
-    if not fits(setting.space):
-        raise SactError("The changed service has too many states to replay. Give smaller numbers.")
-    return setting
+    return Change(by_pool, limits, demand)
 
 
-def _described(setting: Setting, schema: Schema) -> dict[str, Any]:
-    space, names = setting.space, schema.state_names
+def _described(scenario: Scenario, schema: Schema) -> dict[str, Any]:
+    space, names = scenario.space, schema.state_names
 
     def whole(count: float) -> int | None:
         return int(count) if isfinite(count) else None
 
-    pools = setting.service.pools
+    pools = scenario.service.pools
     return {
         "servers": {names[q]: whole(servers_now(p, space)) for p in pools for q in p.queues},
         "capacity": {names[queue]: whole(space.capacity[queue]) for queue in space.queues},
-        "demand": setting.demand,
+        "demand": scenario.demand,
     }

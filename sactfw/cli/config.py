@@ -19,7 +19,7 @@ _ONLY_IF_SET = ["work", "servers", "capacity", "demand", "method.price_work"]
 _ONLY_IF_SET += ["log.start", "log.servers", "log.priority", "log.cluster", "log.proposal"]
 _ONLY_IF_SET += ["explore", "follow", "log.case", "log.updated", "log.faulty_stays"]
 _ONLY_IF_SET += ["log.duration_format", "log.spans", "log.action_taken"]
-_ONLY_IF_SET += ["method.caution", "system.mix_seed"]
+_ONLY_IF_SET += ["method.caution", "system.mix_seed", "engine"]
 
 
 def _default_experiment() -> str:
@@ -92,6 +92,8 @@ class Config:
     """With task=decide: the share of decisions to draw at random, for a pilot, such as 0.1."""
     follow: str | None = None
     """With explore: the column of the staff's proposals, to follow in place of the policy."""
+    engine: Any = None
+    """The model of the system on which rules are planned and valued. Default: auto."""
     log: LogSettings = field(default_factory=LogSettings)
     tracking: Tracking = field(default_factory=Tracking)
 

@@ -7,7 +7,6 @@ import pandas as pd
 
 from sactfw.api.result import Result
 from sactfw.cli.console import aligned, cell, listed, section, table
-from sactfw.core.models.service import WorkPriced
 from sactfw.io.cells.text import left_out_lines
 from sactfw.policy.policy import Policy
 from sactfw.report.wording.changes import changes_in
@@ -29,7 +28,8 @@ def show_fit(result: Result) -> None:
     size = f"{summary['rows']:,} rows, {summary['states']:,} states"
     section("Log", [size, *reading_lines(summary["reading"])])
     section("Columns", _columns(columns))
-    parts = " ".join(f"{group}={used['name']}" for group, used in summary["components"].items())
+    used = {group: part for group, part in summary["components"].items() if part.get("used", True)}
+    parts = " ".join(f"{group}={part['name']}" for group, part in used.items())
     choices = [f"{topic}: {note}" for topic, note in summary["choices"].items()]
     section("Method", [f"{parts}, learned in {summary['fit_seconds']:.1f} s", *choices])
     section("Rule", [_rule(summary, policy.rule.prices is not None), *_work(policy)])
@@ -160,8 +160,8 @@ def _rule(summary: Mapping[str, Any], priced: bool) -> str:
 
 
 def _work(policy: Policy) -> list[str]:
-    model = policy.rule.model
-    if not isinstance(model, WorkPriced) or not model.differs:
+    cost = policy.rule.work_cost
+    if not (cost and cost.differs):
         return []
     return [
         "These thresholds are for a unit of average work. A unit's own is the price of work times "

@@ -1,4 +1,4 @@
-"""The interfaces of learners, kernel estimators, solvers, work models and methods.
+"""The interfaces of learners, kernel estimators, solvers, work models, engines and methods.
 
 A component is a dataclass: its fields are its options, which Hydra checks, and its methods do the
 work. It keeps no state between calls. Simulated systems are in `sactfw.simulation`.
@@ -10,7 +10,9 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
 
 from sactfw.core.arrays import Floats, Ints
-from sactfw.core.model import Blend, Model
+from sactfw.core.errors import SactError
+from sactfw.core.fitted import FittedSystem
+from sactfw.core.model import Blend, CrossFit, Model
 from sactfw.core.problem import Dynamics, Problem, Solution
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
@@ -27,21 +29,15 @@ class Component(ABC):
         """Import slow libraries here: it runs before any work, and outside `fit_seconds`."""
 
 
-@dataclass(frozen=True)
-class CrossFit:
-    """`models[k]` never saw the rows where `fold == k`. `model` is the one to deploy."""
-
-    fold: Ints
-    models: tuple[Model, ...]
-    model: Model
-    note: str = ""
-
-
 @dataclass
 class Learner(Component):
     """Learns what each action is worth to a unit, given its covariates and the state."""
 
     group: ClassVar[str] = "learner"
+    learns_waits: ClassVar[bool] = False
+    """Set it in a plain regression, which may take a unit's own wait as one more column of `x`.
+    A learner of effects may not, as a wait follows the action. It then learns the outcome without
+    a wait, and the default learner what waiting changes."""
 
     @abstractmethod
     def fit(self, sample: Sample, seed: int) -> Model:
@@ -107,11 +103,13 @@ class Recipe:
     _: KW_ONLY
     work: Work | None = None
     """Set for every method, where the log has departures."""
+    engine: "Engine | None" = None
+    """The one chosen for this log, on which any method's rule is valued. None stands for auto."""
 
 
 @dataclass(frozen=True, eq=False)
 class Nuisances:
-    """The folds, and all that is estimated on the way to a rule. Its evaluation shares them."""
+    """The folds, and all that the paper's recipe estimates on the way to a rule."""
 
     propensity: Floats
     """Rows by actions: the logging policy, given or estimated out of fold."""
@@ -132,7 +130,8 @@ class Learned:
 
     The rest only saves time: without it, evaluation refits the method and what it needs.
     `fold_rules()` gives one rule for each fold of `cross_fit`, learned without that fold. Both
-    cover all rows of the sample, and the models predict outcomes, not only effects.
+    cover all rows of the sample, and the models predict outcomes, not only effects. A method that
+    replaces SACT's rule need not touch them: it is noticed, and learned again on each fold.
     """
 
     rule: Rule
@@ -147,7 +146,39 @@ class Learned:
     """Set by SACT: `cross_fit`, `propensity` and `dynamics` with what was derived from them."""
     _: KW_ONLY
     priced: Any = None
-    """Set by SACT where it priced work: its models of the service, which evaluation shares."""
+    """Set by SACT where it priced work: the `Plan`."""
+    system: FittedSystem | None = None
+    """What the recipe's engine fitted, if the rule was planned on that."""
+
+
+@dataclass
+class Engine(Component):
+    """A kind of model of the system, on which rules are planned and valued."""
+
+    group: ClassVar[str] = "engine"
+    planning_options: ClassVar[tuple[str, ...]] = ()
+    """Its options that only `plan` reads. They are warned of where it plans nothing."""
+
+    def obstacle(self, sample: Sample) -> str:
+        """Why it cannot stand for this log, as a clause. Empty if it can."""
+        return ""
+
+    def choose(self, sample: Sample) -> "Engine":
+        """The engine for this log: by default itself, unless there is an obstacle."""
+        if obstacle := self.obstacle(sample):
+            raise SactError(
+                f"The engine cannot stand for this log, as {obstacle}. Leave engine out, or use "
+                "engine=chain."
+            )
+        return self
+
+    @abstractmethod
+    def fit(self, sample: Sample, fold: Ints, recipe: Recipe) -> FittedSystem:
+        """`sample` has propensities. The recipe has a learner, a kernel and a solver."""
+
+    def fit_for(self, learned: Learned, sample: Sample, fold: Ints, recipe: Recipe) -> FittedSystem:
+        """As `fit`, to value a rule that was not planned on it. Override it to reuse `learned`."""
+        return self.fit(sample, fold, recipe)
 
 
 @dataclass

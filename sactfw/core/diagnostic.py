@@ -66,6 +66,8 @@ class Finding:
     """The figure that `finding` quotes."""
     finding: str
     remedy: str = ""
+    severity: str = field(default="", kw_only=True)
+    """Filled in for a warning: "aside" if it leaves the verdict alone, and otherwise "doubt"."""
 
     @staticmethod
     def ok(number: float, finding: str) -> "Finding":

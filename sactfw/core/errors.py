@@ -25,14 +25,6 @@ class InputWarning(UserWarning):
     """Rows to decide on are unlike those that the policy learned from."""
 
 
-class Harmless(str):
-    """A warning about the log that cannot change a conclusion. A summary has it as a note."""
-
-
-class Undermining(str):
-    """A warning about the log that leaves no value to rely on."""
-
-
 def are_few(rows: Any) -> bool:
     """Whether a fault in the rows marked true is too rare to change a conclusion."""
     return bool(rows.mean() < 0.005)

@@ -1,13 +1,13 @@
 """The interface of a fitted model, and the two general ones."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from sactfw.core.arrays import Floats
+from sactfw.core.arrays import Floats, Ints
 
 ROWS_AT_ONCE = 100_000
 SAVED_KINDS: dict[str, type] = {}
@@ -43,10 +43,25 @@ class Model(Saved, ABC):
 
     def predict_grid(self, x: Floats, s: Floats) -> Floats:
         """States by rows by actions: every row of `x` at every state of `s`."""
-        step = max(1, ROWS_AT_ONCE // len(x))
-        parts = (s[start : start + step] for start in range(0, len(s), step))
-        flat = [self.predict(np.tile(x, (len(p), 1)), np.repeat(p, len(x), axis=0)) for p in parts]
-        return np.concatenate(flat).reshape(len(s), len(x), -1)
+        return on_grid(self.predict, x, s)
+
+
+def on_grid(by_rows: Callable[[Floats, Floats], Floats], x: Floats, s: Floats) -> Floats:
+    """States by rows by actions: `by_rows` of every row of `x` at every state of `s`."""
+    step = max(1, ROWS_AT_ONCE // len(x))
+    parts = (s[start : start + step] for start in range(0, len(s), step))
+    flat = [by_rows(np.tile(x, (len(p), 1)), np.repeat(p, len(x), axis=0)) for p in parts]
+    return np.concatenate(flat).reshape(len(s), len(x), -1)
+
+
+@dataclass(frozen=True)
+class CrossFit:
+    """`models[k]` never saw the rows where `fold == k`. `model` is the one to deploy."""
+
+    fold: Ints
+    models: tuple[Model, ...]
+    model: Model
+    note: str = ""
 
 
 @dataclass(frozen=True)

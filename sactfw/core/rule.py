@@ -1,22 +1,77 @@
-"""A decision rule on encoded rows: the feasible action with the most reward less its price."""
+"""A decision rule on encoded rows, whichever method or engine made it.
 
-from dataclasses import dataclass
+A unit with covariates x, arriving in the state s, gets the action
+
+    argmax of effect(x, s, a) - cost(x, s, a) over the actions a that allowed(x, s) admits.
+
+The cost is a sum of terms: the state's threshold, a surcharge for the unit's work, and any others.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats
-from sactfw.core.model import Model
+from sactfw.core.model import Model, Saved, on_grid
+from sactfw.core.models.work import WorkCost, WorkPriced
 from sactfw.core.state_space import StateSpace
+
+
+class Restriction(Saved, ABC):
+    """Says which actions a unit may be given. It is saved with the rule, as a `Model` is."""
+
+    @abstractmethod
+    def allows(self, x: Floats, s: Floats) -> Bools:
+        """Rows by actions."""
+
+
+class Weighing(NamedTuple):
+    """How a rule comes to its decisions. Each array is rows by actions."""
+
+    effect: Floats
+    cost: Floats
+    """These two are relative to control."""
+    allowed: Bools
+    probabilities: Floats
+
+    @property
+    def net(self) -> Floats:
+        """The effect less the cost, and minus infinity where the action is not allowed."""
+        return np.where(self.allowed, self.effect - self.cost, -np.inf)
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
+    """Gives a unit the allowed action with the most effect less cost. Ties go to control."""
+
     model: Model
+    """Each action's reward. Where work is priced, the unit's surcharge is already taken off."""
     space: StateSpace
     prices: Floats | None = None
-    """States by actions, with control's price zero. None means that all are free."""
+    """The thresholds: states by actions, with control's zero. None means that all are free."""
     randomized: bool = False
     """If so, `model` gives the probability with which to draw each action."""
+    _: KW_ONLY
+    costs: tuple[Model, ...] = field(default=(), metadata={"since_format": 3})
+    """Further terms of the cost. Each predicts what an action costs, in units of reward."""
+    restrictions: tuple[Restriction, ...] = field(default=(), metadata={"since_format": 3})
+    """Each rules out actions for some units, beyond those whose queue is full."""
+
+    def __post_init__(self) -> None:
+        if self.randomized and self.costs:
+            raise ValueError("A randomized rule gives probabilities, from which no cost comes off.")
+
+    @property
+    def rewards(self) -> Model:
+        """The model of each action's reward, before any cost."""
+        return self.model.rewards if isinstance(self.model, WorkPriced) else self.model
+
+    @property
+    def work_cost(self) -> WorkCost | None:
+        """The term that charges each unit for its expected work, if the rule has one."""
+        return self.model.cost if isinstance(self.model, WorkPriced) else None
 
     def prices_at(self, s: Floats) -> Floats:
         """Rows by actions. A state outside the space has its nearest neighbour's prices."""
@@ -24,22 +79,52 @@ class Rule:
             return np.zeros((len(s), self.space.n_actions))
         return self.prices.take(self.space.locate(s), axis=0)
 
+    def allowed(self, x: Floats, s: Floats) -> Bools:
+        """Rows by actions. Where the restrictions leave no action with room, they give way."""
+        feasible = allowed = self.space.feasible_at(s)
+        for restriction in self.restrictions:
+            allowed = allowed & restriction.allows(x, s)
+        return np.where(allowed.any(axis=1, keepdims=True), allowed, feasible)
+
+    def weigh(self, x: Floats, s: Floats) -> Weighing:
+        """Each action's `effect` and `cost`, whether it is `allowed`, and its `probabilities`."""
+        rewards, work = self.rewards.predict(x, s), self.work_cost
+        surcharge = np.zeros(rewards.shape) if work is None else work.predict(x, s)
+        cost = self.prices_at(s) + sum(term.predict(x, s) for term in self.costs)
+        allowed = self.allowed(x, s)
+        probabilities = self._pick(rewards - surcharge, cost, allowed)
+        cost = cost + surcharge
+        return Weighing(rewards - rewards[:, :1], cost - cost[:, :1], allowed, probabilities)
+
     def probabilities(self, x: Floats, s: Floats) -> Floats:
         """Rows by actions: the probability of each action."""
-        return self.choose(self.model.predict(x, s), s)
+        return self.choose(self.model.predict(x, s), s, x)
 
     def probabilities_grid(self, x: Floats, s: Floats) -> Floats:
         """States by rows by actions."""
-        return self.choose(self.model.predict_grid(x, s), s)
+        return self.choose(self.model.predict_grid(x, s), s, x)
 
-    def choose(self, predictions: Floats, s: Floats) -> Floats:
-        """Probabilities from the model's `predict` or `predict_grid`. Ties go to control."""
-        shape = (len(s), *(1,) * (predictions.ndim - 2), self.space.n_actions)
-        feasible = self.space.feasible_at(s).reshape(shape)
+    def choose(self, predictions: Floats, s: Floats, x: Floats | None = None) -> Floats:
+        """Probabilities from the model's `predict` or `predict_grid`.
+
+        A rule with `costs` or `restrictions` needs the covariates `x` too.
+        """
+        is_grid = predictions.ndim == 3
+        shape = (len(s), *(1,) * is_grid, self.space.n_actions)
+        cost = self.prices_at(s).reshape(shape)
+        if not (self.costs or self.restrictions):
+            return self._pick(predictions, cost, self.space.feasible_at(s).reshape(shape))
+        if x is None:
+            raise ValueError("This rule has costs or restrictions by unit, so choose needs x.")
+        terms = (term.predict_grid(x, s) if is_grid else term.predict(x, s) for term in self.costs)
+        allowed = on_grid(self.allowed, x, s) if is_grid else self.allowed(x, s)
+        return self._pick(predictions, cost + sum(terms), allowed)
+
+    def _pick(self, predictions: Floats, cost: Floats, allowed: Bools) -> Floats:
         if self.randomized:
-            probabilities = np.maximum(predictions, 1e-12) * feasible
+            probabilities = np.maximum(predictions, 1e-12) * allowed
             return probabilities / probabilities.sum(axis=-1, keepdims=True)
-        net = predictions - np.where(feasible, self.prices_at(s).reshape(shape), np.inf)
+        net = predictions - np.where(allowed, cost, np.inf)
         return np.eye(self.space.n_actions).take(net.argmax(axis=-1), axis=0)
 
 

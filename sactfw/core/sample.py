@@ -40,6 +40,11 @@ class Sample:
     """Set with `stays`. Like `space`, it is of the whole log whichever rows are taken."""
     cluster: Ints | None = None
     """Rows of one cluster are not independent either, and folds keep them together instead."""
+    names: tuple[str, ...] = ()
+    """For each column of `x`, its name in the log."""
+    roles: tuple[str, ...] = ()
+    """For each column of `x`: "covariate", "proposal" (the staff's) or, for a learner that
+    `learns_waits`, "wait" and "gave_up"."""
 
     def __len__(self) -> int:
         return len(self.action)
@@ -119,7 +124,7 @@ class Sample:
         return replace(self, space=space, state=nearest[self.state], next_state=after)
 
     def folds(self, count: int, seed: int) -> Ints:
-        """A fold for each row: whole `groups`, dealt at random into folds of about equal size."""
+        """A fold for each row: whole `groups`, put at random into folds of about equal size."""
         _, block, sizes = np.unique(self.groups, return_inverse=True, return_counts=True)
         order = np.random.default_rng(seed).permutation(len(sizes))
         middles = np.cumsum(sizes[order]) - sizes[order] / 2

@@ -1,7 +1,7 @@
 """What a log's times say of the service behind its queues."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -95,3 +95,38 @@ class Backtest:
     """What the replay gets wrong, as clauses."""
     work_differs: bool
     """Whether some units are expected to need more work than others."""
+
+
+@dataclass(frozen=True)
+class Change:
+    """Other servers, capacity or demand than the log's."""
+
+    servers: Mapping[int, int] = field(default_factory=dict)
+    """By the pool's position."""
+    capacity: Mapping[int, int] = field(default_factory=dict)
+    """By state column."""
+    demand: float = 1.0
+    """A factor on the arrivals."""
+
+
+@dataclass(frozen=True, eq=False)
+class CapacityCurve:
+    """Value against the number of servers, for the best rule and for the logged practice."""
+
+    queues: tuple[int, ...]
+    """The state columns of the pool whose work is dearest."""
+    now: int
+    servers: Floats
+    policy: Floats
+    logged: Floats
+    """These two are gains over the value at `now`, and NaN where unknown."""
+
+    def servers_worth(self, gain: float) -> float | None:
+        """How many more servers would give today's practice this gain. None if none tried do."""
+        more = self.servers >= self.now
+        servers, reached = self.servers[more], np.fmax.accumulate(self.logged[more])
+        if not reached[-1] >= gain:
+            return None
+        at = int((reached >= gain).argmax())
+        around = slice(max(at - 1, 0), at + 1)
+        return float(np.interp(gain, reached[around], servers[around])) - self.now

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
-from sactfw.core.components import CrossFit, Learner
-from sactfw.core.model import Blend, Model
+from sactfw.core.components import Learner
+from sactfw.core.model import Blend, CrossFit, Model
 from sactfw.core.models.trees import Trees, fit_trees
 from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from sactfw.core.arrays import Floats
-from sactfw.core.components import CrossFit, Nuisances, Recipe
+from sactfw.core.components import Nuisances, Recipe
+from sactfw.core.model import CrossFit
 from sactfw.core.problem import Dynamics, Problem
 from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel

@@ -1,36 +1,28 @@
-"""State-aware CADE thresholding. `Sact.learn` follows Algorithm 1 of Hu, Li and Wager.
+"""State-aware CADE thresholding: the steps of SACT that are the same under every engine.
 
-paper         here                                  paper       here
-X, S, W, Y    sample.x, .state, .action, .reward    pi_0        nuisances.propensity
-tau           nuisances.effects                     r_0         Problems.baseline
-eta_0         nuisances.outcomes                    T           Problem.bellman
-P             nuisances.dynamics                    V           Solution.values
+The engine does the rest. `sactfw.engines.chain` follows Algorithm 1 of Hu, Li and Wager.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from importlib import import_module
 from math import inf
 from typing import ClassVar
 
-from sactfw.core.arrays import Ints
-from sactfw.core.components import CrossFit, Learned, Method, Recipe
+from sactfw.core.components import Engine, Learned, Method, Nuisances, Recipe
+from sactfw.core.deferred import deferred
 from sactfw.core.errors import require
-from sactfw.core.model import Blend, Model
-from sactfw.core.models.by_state import Scaled
-from sactfw.core.problem import Solution
-from sactfw.core.rule import Rule
+from sactfw.core.fitted import FittedSystem, Planning
+from sactfw.core.problem import Dynamics
+from sactfw.core.remarks import Remark, does_nothing
 from sactfw.core.sample import Sample
-from sactfw.core.threads import in_parallel
 from sactfw.estimation.baseline_reward import ESTIMATORS
 from sactfw.estimation.drift import drift
-from sactfw.estimation.nuisances import estimate_nuisances, with_new_rewards
-from sactfw.estimation.outcomes import cross_fit_learner
+from sactfw.estimation.nuisances import estimate_nuisances
 from sactfw.estimation.outliers import winsorized
-from sactfw.estimation.pricing import with_work_priced
-from sactfw.estimation.problems import Problems
 from sactfw.estimation.propensity import propensities
-from sactfw.planning.parts import solve_parts
+from sactfw.registry.discovery import component, registry
 
 
 @dataclass
@@ -60,7 +52,7 @@ class Sact(Method):
     """Winsorize the few outcomes, if any, that lie far beyond all the others."""
     price_work: bool | None = field(default=None, kw_only=True)
     """Where the log has departures, charge each unit for its expected work. Default: yes, unless
-    a kernel or solver is chosen, whose thresholds this would replace."""
+    a kernel is named, which only the chain can use."""
     caution: float | None = field(default=None, kw_only=True)
     """Standard errors taken off the rewards at long queues that the log seldom saw. Default: 0.75.
     0 plans as if the model were right there."""
@@ -81,80 +73,85 @@ class Sact(Method):
         import_module("lightgbm")
 
     def learn(self, sample: Sample, recipe: Recipe) -> Learned:
-        assert recipe.solver
-        seed, notes = recipe.seed, {}
+        seed, notes, ignored = recipe.seed, {}, {}
         sample, warnings = winsorized(sample) if self.fence else (sample, ())
-
-        # Line 1: split the log, in whole regenerative blocks. Rows of fold -1 only train.
-        fold = sample.folds(self.folds, seed) if self.folds > 1 else sample.folds(2, seed) - 1
-
-        # Line 2: estimate pi_0, tau, eta_0 and P.
         recipe.progress("Estimating the logging policy")
         sample = replace(sample, propensity=propensities(sample, seed))
-        nuisances = estimate_nuisances(sample, fold, recipe)
-        if self.detrend and (trend := drift(sample, nuisances.predictions)) is not None:
-            recipe.progress("Learning effects again, without the drift")
+
+        # Whole regenerative blocks go into the folds. Rows of fold -1 only train.
+        fold = sample.folds(self.folds if self.folds > 1 else Sact.folds, seed)
+        engine: Engine = (recipe.engine or component("engine", "auto")).choose(sample)
+        system = engine.fit(sample, fold, recipe)
+        unpriced = self._why_unpriced(sample, recipe, system)
+        on_chain_instead = bool(unpriced) and system.follows_units
+        single_split = self.folds == 1 and (on_chain_instead or not system.follows_units)
+        if on_chain_instead or single_split:
+            engine = component("engine", "chain") if on_chain_instead else engine
+            fold = sample.folds(2, seed) - 1 if single_split else fold
+            system = engine.fit(sample, fold, recipe)
+        elif self.folds == 1:
+            ignored["method.folds"] = f"a replay needs every row held out, and took {Sact.folds}"
+
+        if self.detrend and (trend := drift(sample, system.predictions)) is not None:
+            recipe.progress("Taking out the drift")
             moved = trend.max() - trend.min()
             notes["drift"] = f"the outcome's level moved by {moved:.2g}, which was taken out"
             sample = replace(sample, reward=sample.reward - trend)
-            nuisances = with_new_rewards(nuisances, sample, recipe)
-        gaps = _gap_models(sample, fold, recipe) if self.gap_effect else None
+            system = engine.fit(sample, fold, recipe)
 
-        # Line 3: on held-out rows, build r_0 and the Bellman operator.
-        recipe.progress("Solving for the thresholds")
-        baseline = ESTIMATORS[self.baseline_reward]
         caution = self.default_caution if self.caution is None else self.caution
-        problems = Problems(
-            sample, recipe, nuisances, gaps, baseline, self.clip, self.draws, caution
+        options = Planning(self.baseline_reward, self.clip, self.draws, self.gap_effect, caution)
+        plan = system.plan(options)
+
+        if unpriced and sample.service:
+            notes["rule"] = f"one threshold for all units in a state, as {unpriced}"
+        if unpriced and self.price_work:
+            ignored["method.price_work"] = unpriced
+        learned = Learned(
+            plan.rule,
+            {topic: note for topic, note in {**plan.notes, **notes}.items() if note},
+            (*warnings, *self._did_nothing({**plan.ignored, **ignored}, recipe)),
+            plan.solution,
+            propensity=sample.propensity,
+            priced=plan if plan.rule.work_cost else None,
+        )
+        if single_split:
+            return learned
+
+        # Only other methods read these two, and a replay has no use for a kernel.
+        @cache
+        def nuisances() -> Nuisances:
+            outcomes = system.outcomes
+            return estimate_nuisances(sample, recipe, outcomes.model, outcomes, system.predictions)
+
+        return replace(
+            learned,
+            cross_fit=system.outcomes,
+            fold_rules=plan.fold_rules,
+            dynamics=deferred(Dynamics, lambda: nuisances().dynamics),
+            nuisances=deferred(Nuisances, nuisances),
+            system=None if on_chain_instead else system,
         )
 
-        # Lines 4 to 8: solve for V. solver=rvi is the paper's relative value iteration.
-        solution = solve_parts(recipe.solver, problems.of_all_folds())
+    def _why_unpriced(self, sample: Sample, recipe: Recipe, system: FittedSystem) -> str:
+        """Why units are not to be charged for their work, as a clause. Empty if they are."""
+        if sample.service is None:
+            return "the log shows no service (log.departure and log.joins)"
+        if not (self.price_work or (self.price_work is None and self.prices_work_by_default)):
+            return "work is not priced (method.price_work=true prices it)"
+        if not system.follows_units:
+            if obstacle := sample.service.obstacle:
+                return f"the service cannot be replayed: {obstacle}"
+            return "the engine takes all units to be alike (engine=replay prices their work)"
+        named = recipe.kernel and registry().entry_of(recipe.kernel).name != Sact.parts["kernel"]
+        if named and self.price_work is None:
+            return "a kernel was chosen, which only the chain can use (leave it out to price work)"
+        return ""
 
-        # Output: treat where tau exceeds the threshold -(P_1 - P_0) V.
-        rule = _rule(nuisances.effects, gaps.model if gaps else None, solution, sample)
-
-        notes = {"learner": nuisances.outcomes.note, "kernel": nuisances.dynamics.note, **notes}
-        notes = {topic: note for topic, note in notes.items() if note}
-        learned = Learned(rule, notes, warnings, solution, propensity=nuisances.propensity)
-        if self.folds > 1:
-            learned = replace(
-                learned,
-                cross_fit=nuisances.outcomes,
-                fold_rules=lambda: _fold_rules(problems, solution),
-                dynamics=nuisances.dynamics,
-                nuisances=nuisances,
-            )
-
-        # Beyond the paper: where departures show each unit's work, the threshold follows it.
-        wanted = self.price_work if self.prices_work_by_default else bool(self.price_work)
-        return with_work_priced(learned, sample, recipe, wanted, Sact.parts)
-
-
-def _rule(effects: Model, gaps: Model | None, solution: Solution, sample: Sample) -> Rule:
-    """A unit that delays the next arrival pays for that time, at the average reward."""
-    if gaps is not None and solution.gains is not None:
-        gaps = Scaled(gaps, sample.space, solution.gains)
-    rate = solution.gain if solution.gains is None else 1.0
-    model = effects if gaps is None else Blend((effects, gaps), (1.0, -rate))
-    return Rule(model, sample.space, solution.prices)
-
-
-def _fold_rules(problems: Problems, guess: Solution) -> list[Rule]:
-    """For each fold, the rule that the others give. Evaluation tests it on that fold."""
-    models, gaps, solver = problems.nuisances.outcomes.models, problems.gaps, problems.recipe.solver
-
-    def without(k: int) -> Rule:
-        assert solver
-        solution = solve_parts(solver, replace(problems.without(k), guess=guess))
-        return _rule(models[k], gaps.models[k] if gaps else None, solution, problems.sample)
-
-    return in_parallel(without, range(len(models)))
-
-
-def _gap_models(sample: Sample, fold: Ints, recipe: Recipe) -> CrossFit | None:
-    if recipe.objective != "rate":
-        return None
-    assert recipe.learner and sample.gap is not None
-    recipe.progress("Learning effects on the time to the next arrival")
-    return cross_fit_learner(recipe.learner, replace(sample, reward=sample.gap), fold, recipe.seed)
+    def _did_nothing(self, ignored: Mapping[str, str], recipe: Recipe) -> list[Remark]:
+        """A warning for each of the ignored keys that is not at its default."""
+        given = [f"method.{f.name}" for f in fields(self) if getattr(self, f.name) != f.default]
+        usual = self.parts.get("kernel")
+        if usual and "kernel" in ignored and recipe.kernel != component("kernel", usual):
+            given.append("kernel")
+        return [does_nothing(key, ignored[key]) for key in given if key in ignored]

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
-from sactfw.core.components import Work
+from sactfw.core.components import Recipe
 from sactfw.core.errors import SactError
 from sactfw.core.model import Blend, Model
 from sactfw.core.models.by_state import Blind
-from sactfw.core.models.service import Constant
+from sactfw.core.models.work import Constant
 from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel
-from sactfw.estimation.blinding import blinded, lengths_matter
+from sactfw.estimation.queue_lengths import lengths_matter, without_queue_lengths
 from sactfw.estimation.survival import completed, patience_of, spread_of
-from sactfw.replay.engine import Laws
+from sactfw.registry.discovery import component
+from sactfw.replay.events import Distributions
 from sactfw.replay.model import FittedWork, HeldOut
 
 # Standard errors by which held-out work must prefer the model to each action's mean.
@@ -27,41 +28,45 @@ FEW_CENSORED, REFITS = 0.03, 2
 SHORTEST = 1e-3
 
 
-def fit_work(sample: Sample, fold: Ints, component: Work, seed: int) -> FittedWork:
+def fit_work(sample: Sample, fold: Ints, recipe: Recipe) -> FittedWork:
+    work_model, seed = recipe.work or component("work", "auto"), recipe.seed
     stays, rows = sample.stays, np.arange(len(sample))
     assert stays is not None
     served, ended = ~np.isnan(stays.work), ~stays.censored
     # An action with hardly any work of its own goes by its queue's.
-    own = [served & (sample.action == action) for action in range(sample.n_actions)]
+    by_action = [served & (sample.action == action) for action in range(sample.n_actions)]
     queue = sample.space.joins[sample.action]
     groups = [
         mask if (mask & ended).sum() >= FEWEST_ROWS else served & ((queue == joins) | (joins < 0))
-        for mask, joins in zip(own, sample.space.joins, strict=True)
+        for mask, joins in zip(by_action, sample.space.joins, strict=True)
     ]
 
     def complete(expected: Floats) -> Floats:
         work = stays.work.copy()
-        for mask, group in zip(own, groups, strict=True):
+        for mask, group in zip(by_action, groups, strict=True):
             ratios = completed(stays.work[group] / expected[group], ended[group])
             work[mask] = (ratios * expected[group])[mask[group]]
         return work
 
     def held_out(models: Sequence[Model], sees_queues: bool) -> tuple[HeldOut, Floats]:
-        found = HeldOut.of(sample, fold, lambda k, x, s: models[k].predict(x, s), sees_queues)
-        if not (np.isfinite(found.own) & (found.own > 0)).all():
+        expected = HeldOut.of(sample, fold, lambda k, x, s: models[k].predict(x, s), sees_queues)
+        if not (np.isfinite(expected.by_row) & (expected.by_row > 0)).all():
             raise SactError(
-                f"The work model {component!r} gave work that is not above zero. Choose another."
+                f"The work model {work_model!r} gave work that is not above zero. Choose another."
             )
-        return found, found.own[rows, sample.action]
+        return expected, expected.by_row[rows, sample.action]
 
     def learn(work: Floats, sees_queues: bool) -> list[Model]:
-        seen, target = sample if sees_queues else blinded(sample), work.clip(SHORTEST * means.min())
+        seen, target = (
+            sample if sees_queues else without_queue_lengths(sample),
+            work.clip(SHORTEST * means.min()),
+        )
 
         def without(k: int) -> Model:
             training = served & (fold != k)
             if training.sum() < FEWEST_TO_LEARN:
                 return Constant(means)
-            model = component.fit(seen.take(training), target[training], seed + k)
+            model = work_model.fit(seen.take(training), target[training], seed + k)
             return model if sees_queues else Blind(model, sample.space.queues)
 
         return in_parallel(without, range(fold.max() + 1))
@@ -90,7 +95,7 @@ def fit_work(sample: Sample, fold: Ints, component: Work, seed: int) -> FittedWo
         model=Blend.mean(models) if differs else models[0],
         expected=expected,
         completed=complete(mean),
-        laws=Laws(np.array(spread), np.array(patience)),
+        distributions=Distributions(np.array(spread), np.array(patience)),
         differs=differs,
         note=_note(mean[served], differs, sees_queues),
     )
@@ -102,10 +107,10 @@ def _means(work: Floats, groups: list[Bools], sample: Sample) -> Floats:
     means = np.array([work[group].mean() for group in groups])
     errors = np.array([work[group].std() / np.sqrt(group.sum()) for group in groups])
     for pool in sample.service.pools:
-        own = np.flatnonzero(np.isin(sample.space.joins, pool.queues))
-        shared = work[np.any([groups[action] for action in own], axis=0)].mean()
-        if (np.abs(means - shared)[own] <= ACTIONS_APART * errors[own]).all():
-            means[own] = shared
+        members = np.flatnonzero(np.isin(sample.space.joins, pool.queues))
+        shared = work[np.any([groups[action] for action in members], axis=0)].mean()
+        if (np.abs(means - shared)[members] <= ACTIONS_APART * errors[members]).all():
+            means[members] = shared
     return means
 
 

@@ -6,17 +6,18 @@ from functools import partial
 
 from sactfw.core.arrays import Floats
 from sactfw.core.components import Method
+from sactfw.core.fitted import StandIns
 from sactfw.core.rule import Rule
-from sactfw.evaluation.by_replay.capacity import capacity_curve
-from sactfw.evaluation.deciders import Decider, agreement_with, as_proposed, following
+from sactfw.core.scoring import Decider, Residuals, Score, Scorer
+from sactfw.core.service import CapacityCurve
+from sactfw.evaluation.context import EvaluationContext
+from sactfw.evaluation.deciders import agreement_with, as_proposed, following
 from sactfw.evaluation.diagnostics import Findings, Suite
-from sactfw.evaluation.folds import fold_rules, headroom, with_instability
-from sactfw.evaluation.grounds import Grounds, Scorer
+from sactfw.evaluation.folds import fold_rules, stand_in_bias, with_instability
 from sactfw.evaluation.intervals import Estimator
 from sactfw.evaluation.operations import operations_of
 from sactfw.evaluation.pilot import pilots_for
 from sactfw.evaluation.results import Assessment, Estimate, Evaluation, Sensitivity
-from sactfw.evaluation.scoring_data import Residuals
 from sactfw.evaluation.sensitivity import NOT_IN_QUESTION, sensitivity_of
 from sactfw.evaluation.verdicts import Verdicts
 
@@ -24,22 +25,25 @@ FOLLOWED = 0.9
 
 
 def assess_learned(
-    grounds: Grounds, suite: Suite, method: Method, unchanged: Grounds | None = None
+    context: EvaluationContext,
+    suite: Suite,
+    method: Method,
+    unchanged: EvaluationContext | None = None,
 ) -> tuple[Assessment, Findings]:
     """On the policy's own log. No rule is scored on rows that it was trained on.
 
     For a changed service, `unchanged` has the rule for the service as it is.
     """
-    recipe, learned, schema = grounds.recipe, grounds.learned, grounds.prepared.schema
+    recipe, learned, schema = context.recipe, context.learned, context.prepared.schema
     assert learned is not None
-    scorer, nuisances = grounds.scorer, grounds.nuisances
+    scorer = context.scorer
     data, space = scorer.data, scorer.data.sample.space
-    rules = fold_rules(method, recipe, learned, grounds.prepared.sample, nuisances)
-    direct_rules = [Rule(model, space) for model in nuisances.outcomes.models]
+    rules = fold_rules(method, context)
+    direct_rules = [Rule(model, space) for model in context.outcomes.models]
     by_fold = [[following(a), following(b)] for a, b in zip(rules, direct_rules, strict=True)]
-    proposal = grounds.prepared.proposal
+    proposal = context.prepared.proposal
     staff = [] if proposal is None else [as_proposed(proposal, space)]
-    policy, direct, *proposed = scorer.policies([own + staff for own in by_fold])
+    policy, direct, *proposed = scorer.policies([deciders + staff for deciders in by_fold])
     scores = {
         "policy": with_instability(data, policy, rules),
         "direct": with_instability(data, direct, direct_rules),
@@ -47,11 +51,11 @@ def assess_learned(
         **({"proposal": proposed[0]} if proposed else {}),
     }
     recipe.progress("Checking the assumptions")
-    findings = suite.run(grounds.audit(policy), "fit")
-    ahead = headroom(data, learned, rules, policy)
-    verdicts = Verdicts(Estimator(data, schema.minimize), scores, findings, ahead)
+    findings = suite.run(context.audit(policy), "fit")
+    bias = stand_in_bias(data, learned, rules, policy)
+    verdicts = Verdicts(Estimator(data, schema.minimize), scores, findings, bias)
     gains = {f"over_{rule}": verdicts.gain("policy", rule) for rule in list(scores)[1:]}
-    plan, practice = grounds.plan, list(scores)[-1]
+    practice = list(scores)[-1]
     gain, paired = gains[f"over_{practice}"], policy.weights - scores[practice].weights
     assessment = Assessment(
         value={rule: verdicts.value(rule) for rule in scores},
@@ -60,58 +64,58 @@ def assess_learned(
         stationary={rule: score.occupancy.sum(axis=1) for rule, score in scores.items()},
         diagnostics=findings.all,
         value_given_up=partial(_value_given_up, scorer, verdicts, rules),
-        capacity_curve=partial(capacity_curve, plan, policy.mean_gap, recipe.seed)
-        if plan
-        else lambda: None,
-        worth_of_change=_worth_of_change(verdicts, unchanged) if unchanged else {},
-        sensitivity=_sensitivity(grounds, paired if proposed else policy.weights, gain),
+        capacity_curve=partial(_capacity_curve, context, policy),
+        worth_of_change=_worth_of_change(verdicts, method, unchanged) if unchanged else {},
+        sensitivity=_sensitivity(context, paired if proposed else policy.weights, gain),
         pilots=partial(
-            pilots_for, _as_logged(grounds), learned.rule, nuisances.predictions, gain, paired
+            pilots_for, _as_logged(context), learned.rule, context.predictions, gain, paired
         ),
     )
     return assessment, findings
 
 
-def assess_given(grounds: Grounds, suite: Suite, decider: Decider) -> tuple[Evaluation, Findings]:
+def assess_given(
+    context: EvaluationContext, suite: Suite, decider: Decider
+) -> tuple[Evaluation, Findings]:
     """Of a policy that was not learned from this log."""
-    scorer, space, schema = grounds.scorer, grounds.sample.space, grounds.prepared.schema
-    [policy] = scorer.policies([[decider] for _ in grounds.nuisances.outcomes.models])
-    agreement = agreement_with(decider, grounds.sample)
+    scorer, space, schema = context.scorer, context.sample.space, context.prepared.schema
+    [policy] = scorer.policies([[decider] for _ in context.outcomes.models])
+    agreement = agreement_with(decider, context.sample)
     if agreement > FOLLOWED and policy.overlap.against_practice > 1 - agreement:
         # A replay asks of units in other states, where a rule in use did otherwise by design.
         overlap = replace(policy.overlap, against_practice=1 - agreement)
         unseen = policy.unseen_error * overlap.unchecked / policy.overlap.unchecked
         policy = replace(policy, overlap=overlap, unseen_error=unseen)
     scores = {"policy": policy, "logged": scorer.logged()}
-    audit = replace(grounds.audit(policy), followed=agreement > FOLLOWED)
+    audit = replace(context.audit(policy), followed=agreement > FOLLOWED)
     findings = suite.run(audit, "value")
     verdicts = Verdicts(Estimator(scorer.data, schema.minimize), scores, findings)
     gain = verdicts.gain("policy", "logged")
     evaluation = Evaluation(
         **vars(verdicts.value("policy")),
-        objective=grounds.recipe.objective,
+        objective=context.recipe.objective,
         logged=verdicts.value("logged"),
         gain=gain,
         operations={rule: operations_of(s.occupancy, space, schema) for rule, s in scores.items()},
         warnings=gain.reasons,
-        backtest=grounds.backtest.measures if grounds.backtest else None,
-        sensitivity=_sensitivity(grounds, policy.weights, gain),
+        backtest=context.backtest.measures if context.backtest else None,
+        sensitivity=_sensitivity(context, policy.weights, gain),
         diagnostics=findings.all,
     )
     return evaluation, findings
 
 
-def _sensitivity(grounds: Grounds, weights: Floats, gain: Estimate) -> Sensitivity:
+def _sensitivity(context: EvaluationContext, weights: Floats, gain: Estimate) -> Sensitivity:
     """The log's own average has no such bias, so `weights` leave it out."""
-    if grounds.prepared.sample.propensity is not None:
+    if context.prepared.sample.propensity is not None:
         return NOT_IN_QUESTION
-    names = grounds.prepared.schema.covariate_names
-    return sensitivity_of(_as_logged(grounds), weights, gain, names)
+    names = context.prepared.schema.covariate_names
+    return sensitivity_of(_as_logged(context), weights, gain, names)
 
 
-def _as_logged(grounds: Grounds) -> Residuals:
+def _as_logged(context: EvaluationContext) -> Residuals:
     """With each row in the state that it met, also where a changed service is scored."""
-    return replace(grounds.scorer.data, sample=grounds.sample)
+    return replace(context.scorer.data, sample=context.sample)
 
 
 def _value_given_up(
@@ -119,16 +123,26 @@ def _value_given_up(
 ) -> Estimate:
     [other] = scorer.policies([[following(simplify(rule))] for rule in rules])
     scores = {**verdicts.scores, "other": other}
-    return replace(verdicts, scores=scores, headroom=0.0).gain("policy", "other")
+    return replace(verdicts, scores=scores, bias=0.0).gain("policy", "other")
 
 
-def _worth_of_change(verdicts: Verdicts, unchanged: Grounds) -> dict[str, Estimate]:
-    assert unchanged.plan is not None
-    [policy] = unchanged.scorer.policies([[following(r)] for r in unchanged.plan.fold_rules()])
+def _capacity_curve(context: EvaluationContext, policy: Score) -> CapacityCurve | None:
+    """Only for the engine's own plan, since the engine plans for each other number of servers."""
+    learned = context.learned
+    if not (learned and learned.system and isinstance(learned.fold_rules, StandIns)):
+        return None
+    shares = policy.occupancy.sum(axis=1)
+    return learned.system.capacity_curve(learned.rule, shares, policy.mean_gap)
+
+
+def _worth_of_change(
+    verdicts: Verdicts, method: Method, unchanged: EvaluationContext
+) -> dict[str, Estimate]:
+    [policy] = unchanged.scorer.policies([[following(r)] for r in fold_rules(method, unchanged)])
     worth = {}
     for rule, before in {"policy": policy, "logged": unchanged.scorer.logged()}.items():
         # The two have other states, and their decisions count as wholly apart.
         before = replace(before, occupancy=-verdicts.scores[rule].occupancy)
         scores = {**verdicts.scores, "unchanged": before}
-        worth[rule] = replace(verdicts, scores=scores, headroom=0.0).gain(rule, "unchanged")
+        worth[rule] = replace(verdicts, scores=scores, bias=0.0).gain(rule, "unchanged")
     return worth

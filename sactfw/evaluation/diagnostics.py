@@ -7,6 +7,7 @@ from typing import Any
 
 from sactfw.core.diagnostic import STAGES, Audit, Diagnostic, Finding
 from sactfw.core.errors import SactError
+from sactfw.core.remarks import Remark, Severity
 from sactfw.registry.discovery import component, registry
 from sactfw.registry.hooks import PROJECT
 
@@ -21,14 +22,12 @@ class Findings:
     all: tuple[Finding, ...]
     undermining: tuple[Diagnostic, ...]
     """Those that warned, and whose warning leaves no value to rely on."""
-    asides: tuple[str, ...] = ()
-    """The warnings that do not bear on the gain."""
     flaws: tuple[str, ...] = ()
     """As in `Prepared`."""
 
     @property
-    def warnings(self) -> list[str]:
-        return [found.text for found in self.all if found.status == "warning"]
+    def warnings(self) -> list[Remark]:
+        return [Remark(each.text, Severity(each.severity)) for each in self.all if each.severity]
 
     def reasons(self, logged_alone: bool) -> list[str]:
         """Why a value or gain is unreliable, as sentences."""
@@ -70,7 +69,7 @@ class Suite:
 
     def run(self, audit: Audit, stage: str) -> Findings:
         """Those of `stage` and of the stages before it."""
-        findings, undermining, asides = [], [], []
+        findings, undermining = [], []
         for name, diagnostic in self.diagnostics.items():
             try:
                 if isinstance(diagnostic, Exception):
@@ -81,12 +80,13 @@ class Suite:
             except Exception as error:
                 findings.append(_failure(name, error))
                 continue
-            findings.append(replace(found, name=name, title=diagnostic.title or name))
-            if found.status == "warning" and diagnostic.undermines:
+            warns, title = found.status == "warning", diagnostic.title or name
+            bears = diagnostic.undermines or diagnostic.bears_on_gain
+            severity = (Severity.DOUBT if bears else Severity.ASIDE).value if warns else ""
+            findings.append(replace(found, name=name, title=title, severity=severity))
+            if warns and diagnostic.undermines:
                 undermining.append(diagnostic)
-            elif found.status == "warning" and not diagnostic.bears_on_gain:
-                asides.append(found.text)
-        return Findings(tuple(findings), tuple(undermining), tuple(asides), audit.flaws)
+        return Findings(tuple(findings), tuple(undermining), audit.flaws)
 
 
 def _finding_of(diagnostic: Diagnostic, audit: Audit) -> Finding:
@@ -111,4 +111,5 @@ def _failure(name: str, error: Exception) -> Finding:
         "Repair or uninstall it. sactfw.testing.check_component shows the error in full.",
         name=name,
         title=name,
+        severity=Severity.DOUBT.value,
     )

@@ -7,32 +7,31 @@ from itertools import combinations
 import numpy as np
 
 from sactfw.core.arrays import Floats
-from sactfw.core.components import Learned, Method, Nuisances, Recipe
+from sactfw.core.components import Learned, Method
 from sactfw.core.rule import Rule
-from sactfw.core.sample import Sample
+from sactfw.core.scoring import Residuals, Score
+from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.projection import draw_pairs
-from sactfw.evaluation.scores import Score
-from sactfw.evaluation.scoring_data import Residuals
 
 TYPICAL_CASES = 1_000
 # Rules that are the signs of pure noise, on four folds, need 1.2. Their error is skewed too.
 COVARIANCE_FACTOR = 1.5
 
 
-def fold_rules(
-    method: Method, recipe: Recipe, learned: Learned, sample: Sample, nuisances: Nuisances
-) -> list[Rule]:
-    """`sample` is as the method first got it."""
-    if learned.cross_fit is not None and learned.fold_rules is not None:
+def fold_rules(method: Method, context: EvaluationContext) -> list[Rule]:
+    """Those that came with the rule, or else the method's on the rows outside each fold."""
+    recipe, learned, sample = context.recipe, context.learned, context.prepared.sample
+    assert learned is not None
+    if learned.fold_rules is not None:
         return learned.fold_rules()
     if learned.propensity is not None:
         sample = replace(sample, propensity=learned.propensity)
     quiet = replace(recipe, progress=lambda _: None)
-    # With departures, SACT would take a tuned kernel for the user's choice and not price work.
-    if recipe.kernel and sample.service is None:
+    # Under the replay, SACT would take a tuned kernel for the user's choice and not price work.
+    if recipe.kernel and not context.system.follows_units:
         moves = sample.take(sample.next_state >= 0)
         quiet = replace(quiet, kernel=recipe.kernel.tune(moves, recipe.seed)[1])
-    rules, fold, count = [], nuisances.outcomes.fold, len(nuisances.outcomes.models)
+    rules, fold, count = [], context.outcomes.fold, len(context.outcomes.models)
     # One at a time: a method may keep random state or a model in a library's globals.
     for k in range(count):
         recipe.progress(f"Learning again without fold {k + 1} of {count}, to value the policy")
@@ -55,7 +54,7 @@ def with_instability(data: Residuals, score: Score, rules: Sequence[Rule]) -> Sc
     return replace(score, between_folds=float(variance))
 
 
-def headroom(data: Residuals, learned: Learned, rules: Sequence[Rule], score: Score) -> float:
+def stand_in_bias(data: Residuals, learned: Learned, rules: Sequence[Rule], score: Score) -> float:
     """What the deployed rule expects to gain over its stand-ins, whose models it averages.
 
     Regret is about quadratic in a model's error, so averaging removes the part that is due to the
@@ -65,9 +64,9 @@ def headroom(data: Residuals, learned: Learned, rules: Sequence[Rule], score: Sc
     if learned.cross_fit is None or deployed.randomized:
         return 0.0
     x, s = _typical_cases(data, score.occupancy)
-    predictions = deployed.model.predict(x, s)
+    weighed = deployed.weigh(x, s)
     stand_ins = np.mean([rule.probabilities(x, s) for rule in rules], axis=0)
-    lost = (deployed.choose(predictions, s) - stand_ins) * (predictions - deployed.prices_at(s))
+    lost = (weighed.probabilities - stand_ins) * (weighed.effect - weighed.cost)
     return float(max(lost.sum(axis=1).mean(), 0.0) / max(score.mean_gap, 1e-300))
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sactfw.core.arrays import Floats
+from sactfw.core.scoring import Residuals, Score
 from sactfw.evaluation.results import Estimate
-from sactfw.evaluation.scores import Score
-from sactfw.evaluation.scoring_data import Residuals
 
 Z = 1.96
 FEWEST_DEGREES = 4
@@ -20,18 +19,18 @@ class Estimator:
     data: Residuals
     minimize: bool
 
-    def value(self, score: Score, reasons: tuple[str, ...], headroom: float = 0.0) -> Estimate:
-        """`headroom` is how much better than `score` the policy may be; it widens that end."""
+    def value(self, score: Score, reasons: tuple[str, ...], bias: float = 0.0) -> Estimate:
+        """`bias` is how much better than `score` the policy may be; it widens that end."""
         further = score.unseen_error**2 + score.between_folds
         error, below, above = margins(self.data, score.terms, score.weights, further)
         centre = self._possible(score.value)
-        low, high = self._possible(centre - below), self._possible(centre + above + headroom)
+        low, high = self._possible(centre - below), self._possible(centre + above + bias)
         if self.minimize:
             centre, low, high = -centre, -high, -low
         return Estimate(centre, low, high, error, not reasons, reasons)
 
     def gain(
-        self, score: Score, other: Score, reasons: tuple[str, ...], headroom: float = 0.0
+        self, score: Score, other: Score, reasons: tuple[str, ...], bias: float = 0.0
     ) -> Estimate:
         """Paired: what the two scores share cancels."""
         # Decisions that both policies make cannot set them apart, checked or not.
@@ -45,10 +44,10 @@ class Estimator:
             self.data, score.terms - other.terms, weights, unseen**2 + between_folds
         )
         centre = self._possible(score.value) - self._possible(other.value)
-        low, high = centre - below, centre + above + headroom
+        low, high = centre - below, centre + above + bias
         if self._is_share:
             # No gain goes beyond what the two values' own intervals allow.
-            ours, theirs = self.value(score, (), headroom), self.value(other, ())
+            ours, theirs = self.value(score, (), bias), self.value(other, ())
             ours, theirs = (theirs, ours) if self.minimize else (ours, theirs)
             low, high = max(low, ours.low - theirs.high), min(high, ours.high - theirs.low)
         return Estimate(centre, low, high, error, not reasons, reasons)
@@ -77,12 +76,12 @@ def margins(
         carried = 2 * max(blocks[1:] @ blocks[:-1], 0.0)
         between_blocks = max(between_blocks + carried, terms.var() * len(terms))
     # A few heavy weights may by luck have met only small residuals.
-    luck = max(0.0, weights**2 @ (data.noise - data.residual**2))
+    variance_floor = max(0.0, weights**2 @ (data.noise - data.residual**2))
     between_clusters = sample.added_by_clusters(terms)
     if between_clusters:
         # What was reckoned for independent rows grows as the rows' own variance does.
         further_variance *= 1 + between_clusters / (terms.var() * len(terms))
-    error = float(np.sqrt(between_blocks + between_clusters + luck + further_variance))
+    error = float(np.sqrt(between_blocks + between_clusters + variance_floor + further_variance))
     reaches = [_reach(blocks)]
     if sample.cluster is not None:
         reaches.append(_reach(np.bincount(sample.cluster, terms - terms.mean())))
@@ -99,5 +98,5 @@ def _reach(sums: Floats) -> tuple[float, float]:
     unevenness = max((scaled**4).sum() - 1 / len(sums), 1e-12)
     quantile = stdtrit(np.clip(2 / unevenness, FEWEST_DEGREES, len(sums) - 1), 0.975)
     # Johnson's correction for skewness, for the end where it reaches further.
-    lean = (scaled**3).sum() * (2 * Z**2 + 1) / 6
-    return max(quantile, Z - lean), max(quantile, Z + lean)
+    skew_correction = (scaled**3).sum() * (2 * Z**2 + 1) / 6
+    return max(quantile, Z - skew_correction), max(quantile, Z + skew_correction)

@@ -10,8 +10,8 @@ import numpy as np
 
 from sactfw.core.arrays import Floats
 from sactfw.core.rule import Rule
+from sactfw.core.scoring import Residuals
 from sactfw.evaluation.results import Estimate, Pilot
-from sactfw.evaluation.scoring_data import Residuals
 
 EXPLORE = (0.1, 0.2, 0.5)
 # A 95% interval then clears zero four times in five.
@@ -28,9 +28,10 @@ def pilots_for(
     whole = data.sample
     rows = np.arange(0, len(whole), len(whole) // MOST_ROWS + 1)
     sample, practice = whole.take(rows), np.eye(whole.n_actions)[whole.action[rows]]
-    feasible, gap = sample.space.feasible[sample.state], _mean_gap(data)
+    weighed, gap = rule.weigh(sample.x, sample.s), _mean_gap(data)
+    feasible = weighed.allowed
     choices = feasible.sum(axis=1)
-    differs = (1 - (rule.probabilities(sample.x, sample.s) * practice).sum(axis=1)) * sample.free
+    differs = (1 - (weighed.probabilities * practice).sum(axis=1)) * sample.free
 
     per_arrival = gap if data.objective == "rate" and gap else 1.0
     target = max(abs(gain.estimate), (gain.high - gain.low) / 2)

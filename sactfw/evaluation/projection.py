@@ -13,7 +13,7 @@ import numpy as np
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.chain import Chain
 from sactfw.core.sample import Sample
-from sactfw.evaluation.deciders import Cases, Decider
+from sactfw.core.scoring import Cases, Decider
 from sactfw.evaluation.scoring_data import ScoringData
 from sactfw.evaluation.sites import gains_by_state
 

@@ -8,11 +8,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from sactfw.core.arrays import Floats
 from sactfw.core.diagnostic import Finding
 from sactfw.core.rule import Rule
+from sactfw.core.service import CapacityCurve
 
 
 @dataclass(frozen=True)
@@ -106,27 +105,6 @@ class Evaluation(Estimate):
     """Of a Policy: how often it was followed, whether its gain arrived, and what shifted."""
     notes: tuple[str, ...] = ()
     """Remarks on the log that cannot change a conclusion."""
-
-
-@dataclass(frozen=True, eq=False)
-class CapacityCurve:
-    queues: tuple[int, ...]
-    """The state columns of the pool whose work is dearest."""
-    now: int
-    servers: Floats
-    policy: Floats
-    logged: Floats
-    """These two are gains over the value at `now`, and NaN where unknown."""
-
-    def servers_worth(self, gain: float) -> float | None:
-        """How many more servers would give today's practice this gain. None if none tried do."""
-        more = self.servers >= self.now
-        servers, reached = self.servers[more], np.fmax.accumulate(self.logged[more])
-        if not reached[-1] >= gain:
-            return None
-        at = int((reached >= gain).argmax())
-        around = slice(max(at - 1, 0), at + 1)
-        return float(np.interp(gain, reached[around], servers[around])) - self.now
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,34 +17,15 @@ import numpy as np
 
 from sactfw.core.arrays import Floats
 from sactfw.core.sample import Sample
+from sactfw.core.scoring import Decider, Overlap, Score
 from sactfw.core.threads import in_parallel
-from sactfw.evaluation.deciders import Decider
-from sactfw.evaluation.overlap import FEWEST_EFFECTIVE_ROWS, Overlap, effective_count, overlap_of
+from sactfw.evaluation.overlap import FEWEST_EFFECTIVE_ROWS, effective_count, overlap_of
 from sactfw.evaluation.projection import Projection, project
 from sactfw.evaluation.scoring_data import ScoringData
 
 SMALLEST_PROPENSITY = 0.01
 # Weights that fall further short of the policy's decisions are not stretched to cover them.
 MOST_RESCALING = 2.0
-
-
-@dataclass(frozen=True, eq=False)
-class Score:
-    value: float
-    """In reward, so that higher is better."""
-    terms: Floats
-    """Each row's part in the error of `value`."""
-    weights: Floats
-    """What each row's residual is multiplied by in `terms`."""
-    occupancy: Floats
-    """States by actions: the share of the policy's decisions."""
-    overlap: Overlap
-    unseen_error: float = 0.0
-    """A standard error for the decisions that no row checks."""
-    between_folds: float = 0.0
-    """A variance for rules that were learned from one another's test rows."""
-    mean_gap: float = 1.0
-    """The mean inter-arrival time, or 1 for the average per arrival."""
 
 
 @dataclass(frozen=True, eq=False)

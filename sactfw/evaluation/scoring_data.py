@@ -1,6 +1,6 @@
 """What a log says whichever policy is being valued: residuals, its own chain, and its visits."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from sactfw.core.chain import Chain
 from sactfw.core.components import Nuisances
 from sactfw.core.problem import Dynamics
 from sactfw.core.sample import Sample
+from sactfw.core.scoring import Residuals
 from sactfw.estimation.dynamics import anchor_of
 from sactfw.evaluation.sites import weighted_as_logged
 
@@ -16,21 +17,6 @@ from sactfw.evaluation.sites import weighted_as_logged
 PRIOR_VISITS = 10
 ROWS_A_NOISE_BIN = 50
 MOST_NOISE_BINS = 100
-
-
-@dataclass(frozen=True, eq=False)
-class Residuals:
-    """What intervals need, whether values come from the chain or from replays."""
-
-    sample: Sample
-    objective: str
-    seed: int
-    residual: Floats
-    """Each row's reward less its prediction, and 0 where the outcome is missing."""
-    noise: Floats
-    """Each row's residual variance, smoothed over the rows with a like prediction."""
-    stretches: bool = field(default=False, kw_only=True)
-    """Whether the blocks are a few long stretches, and not regenerative."""
 
 
 @dataclass(frozen=True, eq=False)

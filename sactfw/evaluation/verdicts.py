@@ -1,12 +1,15 @@
 """Values and gains, each marked with the reasons, if any, not to rely on it."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
+from sactfw.core.remarks import Remark, Severity, severity_of
+from sactfw.core.scoring import Score
 from sactfw.evaluation.diagnostics import Findings
 from sactfw.evaluation.intervals import Estimator
+from sactfw.evaluation.overlap import reasons_of
 from sactfw.evaluation.results import Assessment, Estimate
-from sactfw.evaluation.scores import Score
 
 _NAMES = {
     "policy": "the policy",
@@ -25,32 +28,35 @@ class Verdicts:
     scores: Mapping[str, Score]
     """By rule."""
     findings: Findings
-    headroom: float = 0.0
+    bias: float = 0.0
     """How much better than its score the deployed policy may be."""
 
     def value(self, rule: str) -> Estimate:
-        return self.estimator.value(self.scores[rule], self._reasons(rule), self._headroom(rule))
+        return self.estimator.value(self.scores[rule], self._reasons(rule), self._bias(rule))
 
     def gain(self, rule: str, over: str) -> Estimate:
         return self.estimator.gain(
-            self.scores[rule], self.scores[over], self._reasons(rule, over), self._headroom(rule)
+            self.scores[rule], self.scores[over], self._reasons(rule, over), self._bias(rule)
         )
 
-    def _headroom(self, rule: str) -> float:
-        return self.headroom if rule == "policy" else 0.0
+    def _bias(self, rule: str) -> float:
+        return self.bias if rule == "policy" else 0.0
 
     def _reasons(self, *rules: str) -> tuple[str, ...]:
         reasons = [
             f"The value of {_NAMES[rule]} is unreliable: {'; '.join(clauses)}. {_REMEDY}"
             for rule in rules
-            if (clauses := self.scores[rule].overlap.reasons)
+            if (clauses := reasons_of(self.scores[rule].overlap))
         ]
         return (*reasons, *self.findings.reasons(logged_alone=rules == ("logged",)))
 
 
-def reasons_in(estimates: Iterable[Estimate]) -> list[str]:
-    """Each reason once."""
-    return list(dict.fromkeys(reason for estimate in estimates for reason in estimate.reasons))
+def _reasons_in(assessment: Assessment) -> list[Remark]:
+    """Each reason not to rely on a value, once. Only those of the headline gain are flaws."""
+    estimates = [*assessment.value.values(), assessment.headline]
+    reasons = {reason: Severity.ASIDE for estimate in estimates for reason in estimate.reasons}
+    reasons |= dict.fromkeys(assessment.headline.reasons, Severity.FLAW)
+    return [Remark(*reason) for reason in reasons.items()]
 
 
 def judge(gain: Estimate, doubts: bool) -> str:
@@ -62,14 +68,16 @@ def judge(gain: Estimate, doubts: bool) -> str:
     return "worse" if gain.high < 0 else "unclear"
 
 
-def doubts_among(
-    warnings: Iterable[str], assessment: Assessment | None, asides: Collection[str]
-) -> list[str]:
-    """The warnings that could change the verdict, with the gain's own reasons first."""
-    if assessment is None:
-        return [text for text in warnings if text not in asides]
-    own = assessment.headline.reasons
-    of_others = set(reasons_in(assessment.value.values())).difference(own)
-    doubts = [text for text in warnings if text not in of_others and text not in asides]
-    doubts = [reason for reason in own if not any(reason in text for text in doubts)] + doubts
-    return sorted(doubts, key=lambda text: not any(reason in text for reason in own))
+def verdict_of(
+    warnings: Iterable[str], assessment: Assessment | None
+) -> tuple[list[str], dict[str, Any]]:
+    """All warnings, led by the reasons not to rely on a value, and the summary's verdict."""
+    warnings = [*dict.fromkeys([*(_reasons_in(assessment) if assessment else ()), *warnings])]
+    grave = Severity.FLAW, Severity.DOUBT
+    doubts = [text for severity in grave for text in warnings if severity_of(text) is severity]
+    return warnings, {
+        "kind": judge(assessment.headline, bool(doubts)) if assessment else "unassessed",
+        "gain": f"over_{assessment.practice}" if assessment else None,
+        "doubts": doubts,
+        "asides": [text for text in warnings if severity_of(text) not in grave],
+    }

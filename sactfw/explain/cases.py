@@ -6,7 +6,6 @@ import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.model import Model
-from sactfw.core.models.service import WorkPriced
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.estimation.draws import strata
@@ -22,7 +21,7 @@ class Cases:
     effects: Floats
     """Cases by actions: the gain over control."""
     net: Floats
-    """The effect less the threshold, and minus infinity where infeasible."""
+    """The effect less the threshold, and minus infinity where not allowed."""
 
     @property
     def action(self) -> Ints:
@@ -30,13 +29,8 @@ class Cases:
 
 
 def decide(rule: Rule, x: Floats, s: Floats) -> Cases:
-    predictions = rule.model.predict(x, s)
-    effects = predictions - predictions[:, :1]
-    net = np.where(rule.space.feasible_at(s), effects - rule.prices_at(s), -np.inf)
-    if isinstance(rule.model, WorkPriced):
-        surcharge = rule.model.surcharge(rule.model.work.predict(x, s), s)
-        effects = effects + surcharge - surcharge[:, :1]
-    return Cases(x, s, effects, net)
+    weighed = rule.weigh(x, s)
+    return Cases(x, s, weighed.effect, weighed.net)
 
 
 def draw_cases(rule: Rule, sample: Sample, shares: Floats, seed: int) -> Cases:

@@ -75,6 +75,10 @@ def _within(problem: Problem, states: Ints, anchor: int) -> Problem:
 
     dynamics, count = problem.dynamics, problem.feasible.shape[1]
     cells = (states[:, None] * count + np.arange(count)).ravel()
+    guess = problem.guess
+    if guess is not None:
+        gain = guess.gain if guess.gains is None else float(guess.gains[anchor])
+        guess = Solution(guess.prices[states], gain, guess.values[states], False, 0)
     return replace(
         problem,
         rewards=problem.rewards[states],
@@ -83,5 +87,5 @@ def _within(problem: Problem, states: Ints, anchor: int) -> Problem:
         states=problem.states[states],
         anchor=int(np.searchsorted(states, anchor)),
         gap_effects=own(problem.gap_effects),
-        guess=None,
+        guess=guess,
     )

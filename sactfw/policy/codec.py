@@ -30,6 +30,8 @@ class Encoder:
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
     kinds: dict[str, type[Saved]] = field(default_factory=dict)
     pickled: bool = False
+    format_of_fields: int = 1
+    """The first format version that has all the fields written."""
 
     def encode(self, value: Any) -> Any:
         if isinstance(value, np.generic):
@@ -50,7 +52,13 @@ class Encoder:
             self.pickled = True
             return {"pickle": self._keep(np.frombuffer(cloudpickle.dumps(value.value), np.uint8))}
         kind = self._kind_of(value)
-        fields = {f.name: self.encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        fields = {}
+        for each in dataclasses.fields(value):
+            item, since = getattr(value, each.name), each.metadata.get("since_format", 1)
+            # A newer field is written only if it is used, so that earlier releases read the rest.
+            if since == 1 or item != each.default:
+                fields[each.name] = self.encode(item)
+                self.format_of_fields = max(self.format_of_fields, since)
         return {"kind": kind, "fields": fields}
 
     def _keep(self, array: np.ndarray) -> str:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
@@ -15,15 +15,13 @@ import pandas as pd
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import InputWarning
 from sactfw.core.log import decode
-from sactfw.core.model import Model
-from sactfw.core.models.service import WorkPriced
 from sactfw.core.rule import Rule
 from sactfw.core.schema import Schema
 from sactfw.io.logs.encoding import Encoded, encoded
 from sactfw.policy import storage
 from sactfw.policy.exploring import Exploring, drawn
 from sactfw.policy.training import Training
-from sactfw.policy.watch import FEWEST_ROWS, Tally, Watch
+from sactfw.policy.watch import FEWEST_ROWS, Tally, Watch, known_floors
 
 ROWS_AT_ONCE = 50_000
 
@@ -57,8 +55,8 @@ class Policy:
         for `explain`, which a pilot should call, since it also gives the probabilities.
         """
         exploring, rows = Exploring(explore, follow, seed), self._read(frame)
-        predictions = self._predict(rows.x, rows.s, self.rule.model)
-        return self._labels[self._choose(predictions, frame, rows, exploring)[0]]
+        of_rule = self._asked(self.rule.probabilities, rows)
+        return self._labels[self._choose(of_rule, frame, rows, exploring)[0]]
 
     def explain(
         self,
@@ -89,11 +87,13 @@ class Policy:
         Where work differs, it is for a unit of average work, and `price_of_work` is the cost of
         each unit of time on a server.
         """
-        states = self.rule.space.values
-        added = self._by_action("threshold", self._shown_prices(states))
-        table = pd.DataFrame({**added, "note": self._notes(states)})
-        if self._priced and self._priced.differs:
-            prices = np.where(self._contested(states), self._priced.prices, np.nan)
+        space, work_cost = self.rule.space, self.rule.work_cost
+        states, contested = space.values, _contested(space.feasible)
+        prices = np.where(contested, self.rule.prices_at(states), np.nan)
+        notes = self._notes(states, space.feasible)
+        table = pd.DataFrame({**self._by_action("threshold", prices), "note": notes})
+        if work_cost and work_cost.differs:
+            prices = np.where(contested, work_cost.prices, np.nan)
             table = table.assign(**self._of_work("price_of_work", prices, one_of_two=False))
         table.columns = [f"{c}_" if c in self.schema.state_names else c for c in table.columns]
         return pd.concat([decode(states, self.schema.state), table], axis=1)
@@ -114,14 +114,15 @@ class Policy:
         actions = self.schema.actions
         return np.array(actions, dtype=object if any(isinstance(a, str) for a in actions) else None)
 
-    def _predict(self, x: Floats, s: Floats, model: Model) -> Floats:
-        predictions = np.empty((len(x), len(self.schema.actions)))
+    def _asked(self, ask: Callable[[Floats, Floats], Any], rows: Encoded) -> np.ndarray:
+        """What `ask` gives for covariates and states: one table of rows by actions, or several."""
+        x, s, space = rows.x, rows.s, self.rule.space
+        if not len(x):  # A model need not take an empty table.
+            return np.asarray(ask(np.full((1, x.shape[1]), np.nan), space.values[:1]))[..., :0, :]
         if np.isnan(s).any():
-            s = np.where(np.isnan(s), self.rule.space.values[self.rule.space.locate(s)], s)
-        for start in range(0, len(x), ROWS_AT_ONCE):
-            rows = slice(start, start + ROWS_AT_ONCE)
-            predictions[rows] = model.predict(x[rows], s[rows])
-        return predictions
+            s = np.where(np.isnan(s), space.values[space.locate(s)], s)
+        parts = (slice(start, start + ROWS_AT_ONCE) for start in range(0, len(x), ROWS_AT_ONCE))
+        return np.concatenate([ask(x[part], s[part]) for part in parts], axis=-2)
 
     def _read(self, frame: Any) -> Encoded:
         rows = encoded(frame, self.schema)
@@ -130,7 +131,8 @@ class Policy:
         return rows
 
     def _tally(self) -> Tally:
-        return Tally(self.schema, self.rule.space, self.training)
+        space, training = self.rule.space, self.training
+        return Tally(self.schema, space, training, known_floors(space, training))
 
     @cached_property
     def _watch(self) -> Watch:
@@ -147,17 +149,16 @@ class Policy:
 
     def _choose(
         self,
-        predictions: Floats,
+        probabilities: Floats,
         frame: Any,
         rows: Encoded,
         exploring: Exploring,
         generator: np.random.Generator | None = None,
     ) -> tuple[Ints, Floats]:
-        """The actions, and the probabilities with which they were drawn."""
-        probabilities = self.rule.choose(predictions, rows.s)
+        """From the rule's probabilities: the actions, and those with which they were drawn."""
         if exploring.share is not None:
-            feasible = self.rule.space.feasible_at(rows.s)
-            probabilities = exploring.probabilities(probabilities, feasible, frame, self.schema)
+            allowed = self._asked(self.rule.allowed, rows)
+            probabilities = exploring.probabilities(probabilities, allowed, frame, self.schema)
         elif not self.rule.randomized:
             return probabilities.argmax(axis=1), probabilities
         if generator is None:
@@ -173,32 +174,21 @@ class Policy:
         exploring: Exploring,
         generator: np.random.Generator | None = None,
     ) -> pd.DataFrame:
-        x, s = rows.x, rows.s
-        predictions, priced = self._predict(x, s, self.rule.model), self._priced
-        work = self._predict(x, s, priced.work) if priced else np.zeros(predictions.shape)
-        surcharge = priced.surcharge(work, s) if priced else work
-        surcharge -= surcharge[:, :1]
-        actions, probabilities = self._choose(predictions, frame, rows, exploring, generator)
+        effect, cost, allowed, of_rule = self._asked(self.rule.weigh, rows)
+        allowed, work_cost = allowed > 0, self.rule.work_cost
+        actions, probabilities = self._choose(of_rule, frame, rows, exploring, generator)
         columns = {
             "decision": self._labels[actions],
-            **self._by_action("effect", predictions - predictions[:, :1] + surcharge),
-            **self._by_action("threshold", self._shown_prices(s) + surcharge),
-            "note": self._notes(s),
-            **(self._of_work("expected_work", work, one_of_two=True) if priced else {}),
-            **({} if exploring.share is None else self._by_action("propensity", probabilities)),
+            **self._by_action("effect", effect),
+            **self._by_action("threshold", np.where(_contested(allowed), cost, np.nan)),
+            "note": self._notes(rows.s, allowed),
         }
+        if work_cost:
+            work = self._asked(work_cost.work.predict, rows)
+            columns |= self._of_work("expected_work", work, one_of_two=True)
+        if exploring.share is not None:
+            columns |= self._by_action("propensity", probabilities)
         return pd.DataFrame(columns, index=frame.index if hasattr(frame, "iloc") else None)
-
-    @property
-    def _priced(self) -> WorkPriced | None:
-        return self.rule.model if isinstance(self.rule.model, WorkPriced) else None
-
-    def _contested(self, s: Floats) -> Bools:
-        feasible = self.rule.space.feasible_at(s)
-        return feasible & (feasible.sum(axis=1, keepdims=True) > 1)
-
-    def _shown_prices(self, s: Floats) -> Floats:
-        return np.where(self._contested(s), self.rule.prices_at(s), np.nan)
 
     def _of_work(self, name: str, values: Floats, one_of_two: bool) -> dict[str, Floats]:
         """A column for each action that joins a queue, or of two actions only the later such."""
@@ -212,14 +202,20 @@ class Policy:
             return {name: values[:, 1]}
         return {f"{name}_{a}": values[:, i] for i, a in enumerate(self.schema.actions) if i}
 
-    def _notes(self, s: Floats) -> np.ndarray:
-        space = self.rule.space
+    def _notes(self, s: Floats, allowed: Bools) -> np.ndarray:
+        space, labels = self.rule.space, self.schema.actions
         room = space.room_at(s)
         unseen = (space.values[space.locate(s)] != s).any(axis=1)
-        forced = [f"only {label} has room" for label in self.schema.actions]
-        notes = np.array([*forced, "no action has room", "unseen state", ""], dtype=object)
-        cases = [room.sum(axis=1) == 1, ~room.any(axis=1), unseen]
-        return notes[np.select(cases, [room.argmax(axis=1), -3, -2], -1)]
+        only = [f"only {label} {verb}" for verb in ("has room", "is allowed") for label in labels]
+        notes = np.array([*only, "no action has room", "unseen state", ""], dtype=object)
+        cases = [room.sum(axis=1) == 1, ~room.any(axis=1), allowed.sum(axis=1) == 1, unseen]
+        which = [room.argmax(axis=1), -3, len(labels) + allowed.argmax(axis=1), -2]
+        return notes[np.select(cases, which, -1)]
+
+
+def _contested(allowed: Bools) -> Bools:
+    """Rows by actions: whether it is one of several to choose from."""
+    return allowed & (allowed.sum(axis=1, keepdims=True) > 1)
 
 
 def load_policy(folder: str | Path, *, trust: bool = False) -> Policy:

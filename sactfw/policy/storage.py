@@ -4,7 +4,6 @@ import hashlib
 import io
 import json
 from contextlib import suppress
-from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from pkgutil import resolve_name
@@ -22,7 +21,7 @@ from sactfw.policy.codec import Encoder, decode
 from sactfw.policy.training import Training
 from sactfw.registry.discovery import Entry, registry
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEYS_SINCE_FORMAT_2 = {
     *("start", "servers", "priority", "cluster", "proposal"),
     *("case", "updated", "faulty_stays", "duration_format", "spans", "action_taken"),
@@ -43,7 +42,7 @@ def save(
     encoder = Encoder()
     content = {"about": about, "schema": encoder.encode(schema), "rule": encoder.encode(rule)}
     # Plain JSON beside the rule, which a release that does not know it passes over.
-    content |= {"training": asdict(training)} if training else {}
+    content |= training.as_plain() if training else {}
     with staged(folder) as stage:
         stage.mkdir()
         np.savez_compressed(stage / ARRAYS, allow_pickle=False, **encoder.arrays)
@@ -78,7 +77,7 @@ def load(folder: Path, trust: bool) -> tuple[Rule, Schema, dict[str, str], Train
         _import_models(manifest["providers"])
         arrays = np.load(io.BytesIO(packed), allow_pickle=False)
         rule, schema = (decode(content[part], arrays, trust) for part in ("rule", "schema"))
-        training = Training.from_plain(content["training"]) if "training" in content else None
+        training = Training.from_plain(content) if "training" in content else None
         return rule, schema, content["about"], training
     except SactError:
         raise
@@ -107,7 +106,7 @@ def _lowest_format(encoder: Encoder, schema: Schema) -> int:
     """So that an earlier release opens all that it can, and asks for an upgrade for the rest."""
     new_dates = schema.settings.get("date_format") in _DATE_FORMATS_SINCE_FORMAT_2
     of_keys = 2 if new_dates or _KEYS_SINCE_FORMAT_2 & schema.settings.keys() else 1
-    return max([of_keys, *(kind.since_format for kind in encoder.kinds.values())])
+    return max(of_keys, encoder.format_of_fields, *(k.since_format for k in encoder.kinds.values()))
 
 
 def _checksum(content: dict[str, Any], packed: bytes) -> str:
@@ -116,7 +115,9 @@ def _checksum(content: dict[str, Any], packed: bytes) -> str:
 
 def _fitters() -> list[Entry]:
     return [
-        entry for g in ("method", "learner", "work") for entry in registry().entries[g].values()
+        entry
+        for g in ("method", "learner", "work", "engine")
+        for entry in registry().entries[g].values()
     ]
 
 
@@ -132,7 +133,7 @@ def _provider(kind: type) -> str:
 
 def _import_models(providers: dict[str, str]) -> None:
     """Import registered classes, never a module that the folder names, to find each kind."""
-    for module in ("by_state", "design", "forest", "service", "trees"):
+    for module in ("by_state", "design", "forest", "trees", "waiting", "work"):
         import_module(f"sactfw.core.models.{module}")
     for kind in providers.keys() & registry().models.keys():
         if isinstance(target := registry().models[kind], str):

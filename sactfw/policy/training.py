@@ -1,7 +1,7 @@
 """What a policy keeps of the log that it learned from: coarse summaries, and never a row."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from math import ceil, floor, log10
 from typing import Any
@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
+from sactfw.core.state_space import StateSpace
 
 QUANTILES = (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
 BINS = 2 * len(QUANTILES) + 1
 """Each edge has one of its own, which keeps apart the values of a flag or a count."""
 MOST_ROWS = 50_000
+FAR_BELOW = 20
 
 
 @dataclass(frozen=True)
@@ -64,10 +66,19 @@ class Training:
     """The share of the log's choices that the rule would have made too."""
     promise: Mapping[str, Any] | None
     """The fit's estimates of "gain", "policy" and "practice". None with intervals=false."""
+    floors: Sequence[float | None] | None = None
+    """As `floors_of` gives them. None from an earlier release."""
+
+    def as_plain(self) -> dict[str, Any]:
+        """The floors stand apart, since earlier releases refuse an unknown key in "training"."""
+        plain = asdict(self)
+        return {"state_floors": plain.pop("floors"), "training": plain}
 
     @staticmethod
-    def from_plain(plain: Mapping[str, Any]) -> "Training":
-        return Training(**{**plain, "covariates": [Spread(**own) for own in plain["covariates"]]})
+    def from_plain(content: Mapping[str, Any]) -> "Training":
+        plain = content["training"]
+        spreads = [Spread(**spread) for spread in plain["covariates"]]
+        return Training(**{**plain, "covariates": spreads}, floors=content.get("state_floors"))
 
     @cached_property
     def edges(self) -> Floats:
@@ -76,6 +87,19 @@ class Training:
     @cached_property
     def fences(self) -> Floats:
         return np.array([(own.low, own.high) for own in self.covariates]).reshape(-1, 2).T
+
+
+def floors_of(states: Floats, space: StateSpace) -> list[float | None]:
+    """For each state column, the value under which it is far below all of these states.
+
+    That is by more than their whole range and, for a count, by more than `FAR_BELOW`.
+    """
+    floors: list[float | None] = []
+    for position, values in enumerate(states.T):
+        margin = max(np.ptp(values), FAR_BELOW * (values % 1 == 0).all())
+        has_order = not space.levels[position] and position != space.phase and margin > 0
+        floors.append(float(f"{values.min() - margin:.3g}") if has_order else None)
+    return floors
 
 
 def bins_of(values: Floats, edges: Floats) -> Ints:

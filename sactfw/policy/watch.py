@@ -9,7 +9,7 @@ from sactfw.core.schema import Column, Schema
 from sactfw.core.state_space import StateSpace
 from sactfw.io.cells.text import shown
 from sactfw.io.logs.encoding import Encoded
-from sactfw.policy.training import BINS, Spread, Training, bins_of
+from sactfw.policy.training import BINS, Spread, Training, bins_of, floors_of
 
 FEWEST_ROWS, ADDED_UP, VALUES_AT_ONCE = 30, 200, 500_000
 # The share of rows that would have to change bins to match the log, beyond what chance gives.
@@ -28,13 +28,15 @@ class Tally:
     schema: Schema
     space: StateSpace
     training: Training | None
+    floors: Floats
+    """By state column, as from `known_floors`."""
     rows: int = 0
     new_labels: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.columns = (*self.schema.covariates, *self.schema.state)
         self.missing, self.new, self.far, self.sums = np.zeros((4, len(self.columns)))
-        self.negative = np.zeros(len(self.schema.state))
+        self.negative, self.below = np.zeros((2, len(self.schema.state)))
         self.bins = np.zeros((len(self.schema.covariates), BINS))
 
     def add(self, rows: Encoded) -> "Tally":
@@ -45,6 +47,7 @@ class Tally:
         self.missing += (np.isnan(rows.values) & ~rows.is_new).sum(axis=0)
         states = rows.values[:, count:]
         self.negative += (states < 0).sum(axis=0)
+        self.below += (states < self.floors).sum(axis=0)
         self.far[count:] += (np.abs(states) > FAR_STATE * self.space._reach).sum(axis=0)
         if self.training is not None:
             low, high = self.training.fences
@@ -66,7 +69,7 @@ class Tally:
         """By column, what a single row can show. `quoting` adds an example of a new label."""
         found = {}
         counts = self.missing + self.new + self.far
-        counts[len(self.schema.covariates) :] += self.negative
+        counts[len(self.schema.covariates) :] += self.negative + self.below
         for at in np.flatnonzero(counts).tolist():
             is_state = at >= len(self.schema.covariates)
             label = self.new_labels.get(self.columns[at].name) if quoting else None
@@ -160,6 +163,12 @@ class Tally:
                 f"{self._where(self.far[at])} the state '{column.name}' is far beyond any that the "
                 f"policy knows, and has the nearest one's thresholds. Check its unit, {_REFIT}"
             )
+        if self.below[position]:
+            return (
+                f"{self._where(self.below[position])} the state '{column.name}' is far below any "
+                "in the log that the policy learned from, so its thresholds there are untested. "
+                f"Check its unit, {_REFIT}"
+            )
         return ""
 
 
@@ -182,7 +191,18 @@ class Watch:
         return texts
 
     def _fresh(self) -> Tally:
-        return Tally(self.recent.schema, self.recent.space, self.recent.training)
+        recent = self.recent
+        return Tally(recent.schema, recent.space, recent.training, recent.floors)
+
+
+def known_floors(space: StateSpace, training: Training | None) -> Floats:
+    """For each state column, the value under which it is far below the log's, or else NaN."""
+    if training is not None and training.floors is not None:
+        return np.array(training.floors, dtype=float)
+    floors = np.array(floors_of(space.values, space), dtype=float)
+    # An earlier release planned a queue only down to that value.
+    floors[space.queues] = space.values[:, space.queues].min(axis=0)
+    return floors
 
 
 def _shift(column: Column, usual: Spread, mean: float) -> str:

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sactfw.core.arrays import Bools, Ints
-from sactfw.core.errors import Harmless, SactError, Undermining, are_few
+from sactfw.core.errors import SactError, are_few
 from sactfw.core.log import Log
+from sactfw.core.remarks import Severity, note, severity_of
 from sactfw.core.sample import Prepared, Sample
 from sactfw.core.schema import Schema
 from sactfw.io.logs.encoding import encode
@@ -34,6 +35,7 @@ def prepare(log: Log) -> Prepared:
     space, notes = state_space(log, values, moves, usable)
     state = space.locate(values)
     gap = None if log.time is None else np.where(moves, np.roll(log.time, -1) - log.time, np.nan)
+    proposed = schema.settings.get("proposal")
     sample = Sample(
         space=space,
         x=x,
@@ -46,6 +48,8 @@ def prepare(log: Log) -> Prepared:
         block=np.zeros(len(log), dtype=int),
         propensity=log.propensity,
         cluster=log.cluster,
+        names=tuple(schema.covariate_names),
+        roles=tuple("proposal" if n == proposed else "covariate" for n in schema.covariate_names),
     )
     _check_enough_rows(sample if usable.all() else sample.take(usable), schema)
     if log.departure is not None:
@@ -60,7 +64,7 @@ def prepare(log: Log) -> Prepared:
         notes["clusters"] = _clusters(sample.cluster)
     proposal = None if log.proposal is None else log.proposal[usable]
     warnings = _overflow_warnings(sample)
-    flaws = tuple(str(text) for text in log.reading.warnings if isinstance(text, Undermining))
+    flaws = tuple(str(text) for text in log.reading.warnings if severity_of(text) is Severity.FLAW)
     return Prepared(
         sample, schema, cut, run, log.time, notes, warnings, proposal=proposal, flaws=flaws
     )
@@ -118,4 +122,4 @@ def _overflow_warnings(sample: Sample) -> tuple[str, ...]:
         f"{overflowing.sum():,} rows joined a queue that log.capacity says was full. The policy "
         "never will. If the real limit is higher, raise log.capacity."
     )
-    return (Harmless(text) if are_few(overflowing) else text,)
+    return (note(text) if are_few(overflowing) else text,)

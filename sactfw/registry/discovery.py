@@ -23,10 +23,17 @@ HOOKS = {
     "method": "sactfw_baselines",
     "diagnostic": "sactfw_diagnostics",
     "work": "sactfw_work_models",
+    "engine": "sactfw_engines",
 }
-GROUPS = ("system", "learner", "kernel", "solver", "work", "method")
+GROUPS = ("system", "learner", "kernel", "solver", "work", "engine", "method")
 """Those of which a run chooses one."""
-BASES = "System, Learner, Kernel, Solver, Work, Method or Diagnostic"
+BASES = "System, Learner, Kernel, Solver, Work, Engine, Method or Diagnostic"
+_OF_THE_CORE = {
+    ("method", "sact"): "sactfw.estimation.sact:Sact",
+    ("engine", "auto"): "sactfw.engines.auto:AutoEngine",
+    ("engine", "chain"): "sactfw.engines.chain:ChainEngine",
+    ("engine", "replay"): "sactfw.engines.replay:ReplayEngine",
+}
 # An earlier release left these names free, so a user's component of the same name keeps it.
 _ONCE_FREE = {
     "system": {
@@ -135,7 +142,8 @@ class Registry:
 @cache
 def registry() -> Registry:
     found = Registry()
-    found.add(Entry("method", "sact", "sactfw.estimation.sact:Sact", hooks.PROJECT, __version__))
+    for (group, name), target in _OF_THE_CORE.items():
+        found.add(Entry(group, name, target, hooks.PROJECT, __version__))
     points = metadata.entry_points(group=hooks.PROJECT)
     for point in sorted(points, key=lambda p: not (p.dist and p.dist.name == hooks.PROJECT)):
         found.add_package(point)

@@ -46,6 +46,12 @@ def sactfw_work_models() -> Offer:
 
 
 @hookspec
+def sactfw_engines() -> Offer:
+    """Subclasses of Engine, for `engine=NAME`."""
+    raise NotImplementedError
+
+
+@hookspec
 def sactfw_baselines() -> Offer:
     """Subclasses of Method, for `method=NAME`."""
     raise NotImplementedError

@@ -1,6 +1,7 @@
 """Turns the user's choices into a method and its recipe, refusing what cannot work."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from sactfw.core.components import Method, Recipe, Work
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
+from sactfw.core.sample import Sample
 from sactfw.registry.discovery import registry, resolve
 
 
@@ -51,6 +53,7 @@ def make_recipe(
     seed: int,
     progress: Callable[[str], None],
     work: Any = None,
+    engine: Any = None,
 ) -> tuple[Method, Recipe]:
     """`parts` holds the learner, kernel and solver asked for, None for the method's default."""
     check_objective(objective, log)
@@ -66,6 +69,7 @@ def make_recipe(
     }
     if (work := work_model(log, work)) is not None:
         built["work"] = work
+    built["engine"] = resolve("engine", "auto" if engine is None else engine)
     for part in (chosen, *built.values()):
         if len(log.schema.actions) > (part.max_actions or len(log.schema.actions)):
             raise SactError(
@@ -75,3 +79,8 @@ def make_recipe(
     for part in (chosen, *built.values()):
         part.warm_up()
     return chosen, Recipe(objective, seed, progress=progress, **built)
+
+
+def with_engine_chosen(recipe: Recipe, sample: Sample) -> Recipe:
+    """The one place where a run's engine is chosen."""
+    return replace(recipe, engine=resolve("engine", recipe.engine or "auto").choose(sample))

@@ -1,1 +1,1 @@
-"""The service, unit by unit: its fitted model, and the compiled engine that replays it."""
+"""The service, unit by unit: its fitted model, its prices, and the event loop that replays it."""

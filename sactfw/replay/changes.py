@@ -1,14 +1,13 @@
 """The service with other servers, capacity or demand."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from sactfw.core.arrays import Floats
-from sactfw.core.service import Pool, Staffing
+from sactfw.core.service import Change, Pool, Staffing
 from sactfw.core.state_space import StateSpace
-from sactfw.replay.stage import Setting
+from sactfw.replay.scenario import Scenario
 
 
 def servers_now(pool: Pool, space: StateSpace) -> float:
@@ -17,14 +16,10 @@ def servers_now(pool: Pool, space: StateSpace) -> float:
     return float(places if pool.assumed else np.rint(pool.staffing.servers.max()))
 
 
-def changed(
-    setting: Setting, servers: Mapping[int, int], capacity: Mapping[int, int], demand: float = 1.0
-) -> Setting:
-    """`servers` is by pool, and `capacity` by state column.
-
-    Where there is no waiting room, as with beds, either of them also sets the other.
-    """
-    space, pools = setting.space, list(setting.service.pools)
+def changed(scenario: Scenario, change: Change) -> Scenario:
+    """Where there is no waiting room, as with beds, servers and capacity each set the other too."""
+    servers, capacity, demand = change.servers, change.capacity, change.demand
+    space, pools = scenario.space, list(scenario.service.pools)
     limits, tops = space.capacity.copy(), space.values.max(axis=0)
     limits[list(capacity)] = list(capacity.values())
     for number, pool in enumerate(pools):
@@ -39,8 +34,8 @@ def changed(
         pools[number] = replace(pool, staffing=_scaled(pool, count, now), assumed=False)
     reached = space.values.max(axis=0) >= space.capacity
     tops = np.where(reached, limits, np.minimum(tops, limits))
-    service = replace(setting.service, pools=tuple(pools))
-    return Setting(_resized(space, limits, tops), service, setting.demand * demand)
+    service = replace(scenario.service, pools=tuple(pools))
+    return Scenario(_resized(space, limits, tops), service, scenario.demand * demand)
 
 
 def _scaled(pool: Pool, count: int, now: float) -> Staffing:

@@ -1,4 +1,4 @@
-"""The fitted service: how much work a unit needs, and what its outcome is at each fate."""
+"""The fitted service: how much work a unit needs, and what its outcome is after each wait."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,13 +7,13 @@ import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.model import Model
-from sactfw.core.models.service import ByFate
+from sactfw.core.models.waiting import OutcomeGivenWait
 from sactfw.core.sample import Sample
 from sactfw.core.state_space import StateSpace
 from sactfw.core.threads import in_parallel
-from sactfw.replay.decks import Deck
-from sactfw.replay.engine import Laws
-from sactfw.replay.fates import Fates
+from sactfw.replay.events import Distributions
+from sactfw.replay.resampling import UnitsByState
+from sactfw.replay.waits import WaitGrid
 
 ROWS_AT_ONCE = 50_000
 
@@ -22,19 +22,19 @@ Predict = Callable[[int, Floats, Floats], Floats]
 
 
 def by_fold(predict: Predict, sample: Sample, fold: Ints, rows: Ints, s: Floats) -> Floats:
-    """Each of `rows` in its state of `s`, by the model that never saw it."""
-    parts = [np.flatnonzero(fold[rows] == k) for k in range(fold.max() + 1)]
+    """Predicts each of `rows` in its state of `s`, by the model that never saw it."""
+    members = [np.flatnonzero(fold[rows] == k) for k in range(fold.max() + 1)]
     tasks = [
         (k, part)
-        for k, own in enumerate(parts)
-        if len(own)
-        for part in np.array_split(own, len(own) // ROWS_AT_ONCE + 1)
+        for k, places in enumerate(members)
+        if len(places)
+        for part in np.array_split(places, len(places) // ROWS_AT_ONCE + 1)
     ]
     answers = in_parallel(lambda t: predict(t[0], sample.x[rows[t[1]]], s[t[1]]), tasks)
-    found = np.empty((len(rows), *answers[0].shape[1:]))
+    predictions = np.empty((len(rows), *answers[0].shape[1:]))
     for (_, part), answer in zip(tasks, answers, strict=True):
-        found[part] = answer
-    return found
+        predictions[part] = answer
+    return predictions
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,27 +45,28 @@ class HeldOut:
     fold: Ints
     predict: Predict
     sees_queues: bool
-    own: Floats
+    by_row: Floats
     """For each row, in the state that it met."""
 
     @staticmethod
     def of(sample: Sample, fold: Ints, predict: Predict, sees_queues: bool) -> "HeldOut":
-        own = by_fold(predict, sample, fold, np.arange(len(sample)), sample.s)
-        return HeldOut(sample, fold, predict, sees_queues, own)
+        by_row = by_fold(predict, sample, fold, np.arange(len(sample)), sample.s)
+        return HeldOut(sample, fold, predict, sees_queues, by_row)
 
-    def on(self, deck: Deck, space: StateSpace) -> Floats:
-        """For each card. Of a played deck, only for the card's action."""
-        sample, rows, s = self.sample, deck.rows, space.values[deck.states]
+    def on(self, units: UnitsByState, space: StateSpace) -> Floats:
+        """For each unit in its state: of every action or, where it has one, of its own."""
+        sample, rows, s = self.sample, units.rows, space.values[units.states]
         if self.sees_queues:
-            other = (sample.space.values[sample.state[rows]] != s).any(axis=1)
+            moved = (sample.space.values[sample.state[rows]] != s).any(axis=1)
         else:
-            other = sample.space.context[sample.state[rows]] != space.context[deck.states]
-        found = self.own[rows] if deck.action is None else self.own[rows, deck.action]
-        if other.any():
-            fresh = by_fold(self.predict, sample, self.fold, rows[other], s[other])
-            taken = ... if deck.action is None else (np.arange(len(fresh)), deck.action[other])
-            found[other] = fresh[taken]
-        return found
+            moved = sample.space.context[sample.state[rows]] != space.context[units.states]
+        action = units.action
+        predictions = self.by_row[rows] if action is None else self.by_row[rows, action]
+        if moved.any():
+            fresh = by_fold(self.predict, sample, self.fold, rows[moved], s[moved])
+            taken = ... if action is None else (np.arange(len(fresh)), action[moved])
+            predictions[moved] = fresh[taken]
+        return predictions
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,28 +78,36 @@ class FittedWork:
     """By action."""
     completed: Floats
     """Each row's work, with what a censored unit can be expected to need. NaN if not served."""
-    laws: Laws
+    distributions: Distributions
     differs: bool
     """Whether some units are expected to need more than others."""
     note: str
 
     @property
     def average(self) -> Floats:
-        return self.expected.own.mean(axis=0) * (self.expected.sample.space.joins >= 0)
+        """For each action, the mean over all arrivals, or 0 if it joins no queue."""
+        return self.expected.by_row.mean(axis=0) * (self.expected.sample.space.joins >= 0)
 
 
 @dataclass(frozen=True, eq=False)
 class FittedOutcomes:
-    models: tuple[ByFate, ...]
-    model: ByFate
-    fates: Fates
+    models: tuple[OutcomeGivenWait, ...]
+    """One for each fold."""
+    model: OutcomeGivenWait
+    grid: WaitGrid
     expected: HeldOut
-    """By action and fate."""
+    """By action and point of the grid."""
     predicted: Floats
-    """For each row, at the action and the fate that it had."""
+    """For each row, at the action and the wait that it had."""
     level: Floats
     """Each row's reward in one common state. No rule changes its mean, so it is taken out."""
     note: str
+    learner_note: str
+
+    def above_level(self, units: UnitsByState, space: StateSpace) -> Floats:
+        """`expected` on these units, less each one's level."""
+        expected = self.expected.on(units, space)
+        return expected - self.level[units.rows].reshape(-1, *(1,) * (expected.ndim - 1))
 
 
 @dataclass(frozen=True, eq=False)

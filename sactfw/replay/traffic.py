@@ -6,33 +6,35 @@ import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.service import Service, Staffing
-from sactfw.replay.engine import Traffic
+from sactfw.replay.events import Traffic
 
 # More trajectories than this are days or sessions, which really start empty.
 FEW_RUNS = 20
 LONGEST_WARM_UP = 20_000
-STRETCHES, MOST_PASSES = 8, 150
+STRETCHES, MOST_REPEATS = 8, 150
 
 
 @dataclass(frozen=True, eq=False)
-class Passes:
+class ArrivalStream:
+    """The arrivals of a replay."""
+
     traffic: Traffic
     position: Ints
     """For each arrival, the log's arrival that it repeats."""
-    turn: Ints
-    """Which pass it is part of."""
+    repeat: Ints
+    """Which repeat of the log it is part of."""
     counted: Bools
     """False while the service fills up."""
 
 
-def passes_over(
+def arrival_stream(
     service: Service, arrivals: int, seed: int, demand: float = 1.0, as_logged: bool = False
-) -> Passes:
-    """About so many arrivals. Each pass goes on where the last left off, unless `as_logged`."""
+) -> ArrivalStream:
+    """About so many arrivals. A repeat goes on where the last left off, unless `as_logged`."""
     if demand != 1 and not service.period:
         service, demand = _hastened(service, demand), 1.0
     size, generator = len(service.time), np.random.default_rng(seed)
-    count = int(np.clip(round(arrivals / (size * demand)), 1, MOST_PASSES))
+    count = int(np.clip(round(arrivals / (size * demand)), 1, MOST_REPEATS))
     begins = np.diff(service.run, prepend=-1) > 0
     kept = np.ones(size, dtype=bool)
     if size > 2 * arrivals:
@@ -43,30 +45,32 @@ def passes_over(
     if few and not (as_logged and service.starts_empty):
         pieces = [(rows, range(-1, count)) for rows in runs]
     else:
-        pieces = [(np.flatnonzero(kept), range(turn, turn + 1)) for turn in range(count)]
+        pieces = [(np.flatnonzero(kept), range(repeat, repeat + 1)) for repeat in range(count)]
 
     parts, shifts, start, stretch = [], [], 0.0, np.cumsum(begins)
-    for rows, turns in pieces:
+    for rows, repeats in pieces:
         time = service.time[rows]
         span = _span(time, service.period)
-        for turn in turns:
-            position, own = _with_demand(rows, time, span, service.period, demand, generator)
-            if turn < 0:
-                position, own = position[-LONGEST_WARM_UP:], own[-LONGEST_WARM_UP:]
+        for repeat in repeats:
+            position, times = _with_demand(rows, time, span, service.period, demand, generator)
+            if repeat < 0:
+                position, times = position[-LONGEST_WARM_UP:], times[-LONGEST_WARM_UP:]
             last = np.diff(stretch[position], append=-1) != 0
-            last &= turn == turns[-1]
-            parts.append((own + start - time[0], position, last, np.full(len(own), turn, np.int32)))
+            last &= repeat == repeats[-1]
+            parts.append(
+                (times + start - time[0], position, last, np.full(len(times), repeat, np.int32))
+            )
             for number, pool in enumerate(service.pools):
                 changes, servers = _shifts(pool.staffing, time[0], time[0] + span)
                 shifts.append((changes + start - time[0], np.full(len(changes), number), servers))
             start += span
-    time, position, last, turn_of = map(np.concatenate, zip(*parts, strict=True))
+    time, position, last, repeat_of = map(np.concatenate, zip(*parts, strict=True))
     changes, pools, servers = map(np.concatenate, zip(*shifts, strict=True))
     order = np.argsort(changes, kind="stable")
     last[-1] = True
     context = service.context[position].astype(np.int64)
     traffic = Traffic(time, context, last, changes[order], pools[order], servers[order])
-    return Passes(traffic, position, turn_of, (turn_of >= 0) & service.counted[position])
+    return ArrivalStream(traffic, position, repeat_of, (repeat_of >= 0) & service.counted[position])
 
 
 def _hastened(service: Service, demand: float) -> Service:
@@ -79,7 +83,7 @@ def _hastened(service: Service, demand: float) -> Service:
 
 
 def _span(time: Floats, period: float | None) -> float:
-    """From one pass's first arrival to the next's."""
+    """From one repeat's first arrival to the next's."""
     length = float(time[-1] - time[0])
     if period:
         return (length // period + 1) * period

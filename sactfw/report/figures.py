@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
-from sactfw.core.models.service import WorkPriced
+from sactfw.core.models.work import WorkCost
 from sactfw.core.schema import Column
 from sactfw.evaluation.results import Assessment, CapacityCurve
 from sactfw.explain.cases import predictions_at
@@ -141,7 +141,7 @@ def _effects(subject: Subject, names: _Names) -> Picture:
     return Picture(canvas.png(figure), notes + names.key)
 
 
-def _work(subject: Subject, model: WorkPriced, names: _Names) -> Picture | None:
+def _work(subject: Subject, cost: WorkCost, names: _Names) -> Picture | None:
     """At a quiet, a usual and a busy state, for each option that joins a queue."""
     space, seed = subject.sample.space, subject.summary["seed"]
     lengths, panels = space.values[:, space.queues].sum(axis=1), {}
@@ -158,12 +158,12 @@ def _work(subject: Subject, model: WorkPriced, names: _Names) -> Picture | None:
         shown = states[np.searchsorted(lengths[states], lengths[states[at]])]
         rewards, work = (
             predictions_at(part, subject.sample, shown, seed, WORK_DRAWS)
-            for part in (model.rewards, model.work)
+            for part in (subject.policy.rule.rewards, cost.work)
         )
         for turn, state in enumerate(shown):
             where = zip(names.columns, space.values[state], strict=True)
             title = ", ".join(f"{column.name}: {label(column, value)}" for column, value in where)
-            price, own = model.prices[state], work[turn]
+            price, own = cost.prices[state], work[turn]
             # What control would have cost is spared, and counts toward the effect.
             effects = rewards[turn, :, action] - rewards[turn, :, 0] + price[0] * own[:, 0]
             key = names.actions[action - 1] * (len(names.actions) > 1), title, turn

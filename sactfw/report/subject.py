@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sactfw.core.arrays import Floats
-from sactfw.core.models.service import WorkPriced
+from sactfw.core.models.work import WorkCost
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Column, Schema
 from sactfw.evaluation.results import Assessment
@@ -49,6 +49,11 @@ class Subject:
         return labels
 
     @property
+    def components(self) -> dict[str, Any]:
+        """Those that shaped the rule, by group."""
+        return {g: part for g, part in self.summary["components"].items() if part.get("used", True)}
+
+    @property
     def has_thresholds(self) -> bool:
         """A rule that learns effects and has no prices has thresholds too: all zero."""
         rule = self.policy.rule
@@ -56,10 +61,10 @@ class Subject:
         return priced and not rule.randomized
 
     @property
-    def work(self) -> WorkPriced | None:
-        """The rule's model, if a unit's threshold follows its work."""
-        model = self.policy.rule.model
-        return model if isinstance(model, WorkPriced) and model.differs else None
+    def work(self) -> WorkCost | None:
+        """The rule's charge for work, if a unit's threshold follows its own."""
+        cost = self.policy.rule.work_cost
+        return cost if cost and cost.differs else None
 
     @cached_property
     def thresholds(self) -> Floats:

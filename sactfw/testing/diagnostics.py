@@ -6,12 +6,14 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from sactfw.core.diagnostic import STAGES, Audit, Finding, audit_of
+from sactfw.core.components import Recipe
+from sactfw.core.diagnostic import STAGES, Audit, Finding
 from sactfw.core.log import Log
 from sactfw.core.sample import Sample
-from sactfw.estimation.sharing import shared_nuisances
+from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.diagnostics import STATUSES
 from sactfw.preparation.sample import prepare
+from sactfw.registry.recipe import with_engine_chosen
 from sactfw.testing.base import Checks, expect, leaving_unchanged
 from sactfw.testing.examples import OneQueue, TwoQueues, example_log
 
@@ -83,13 +85,5 @@ class DiagnosticChecks(Checks):
 def _audit(log: Log) -> Audit:
     """With the logged practice as the policy."""
     prepared = prepare(log)
-    nuisances = shared_nuisances(prepared.sample, "average", 0)
-    sample = prepared.sample
-    return audit_of(
-        prepared,
-        nuisances.propensity,
-        fold=nuisances.outcomes.fold,
-        predictions=nuisances.predictions,
-        stationary=sample.cell_counts().sum(axis=1) / len(sample),
-        effective_rows=len(sample),
-    )
+    context = EvaluationContext(prepared, with_engine_chosen(Recipe("average", 0), prepared.sample))
+    return context.audit(context.scorer.logged())

@@ -11,7 +11,7 @@ import sactfw
 from sactfw import SactError
 from sactfw.plugin import Station
 from sactfw.preparation.sample import prepare
-from sactfw.replay.traffic import passes_over
+from sactfw.replay.traffic import arrival_stream
 from sactfw.simulation import table
 from sactfw.simulation.units import judge
 from sactfw_systems.one_station import Desk, Ward
@@ -357,7 +357,7 @@ def test_more_demand_keeps_the_hours_in_which_nobody_comes():
         frame = export("shifts")
         log = read("shifts", frame[frame["arrived"].dt.hour.between(9, 16)], told=True, cycle=cycle)
         service = prepare(log).sample.service
-        time = passes_over(service, 5 * len(log), 0, demand=1.5, as_logged=True).traffic.time
+        time = arrival_stream(service, 5 * len(log), 0, demand=1.5, as_logged=True).traffic.time
         gaps = np.diff(time)
         assert np.mean(np.diff(service.time)) / gaps.mean() == pytest.approx(1.5, rel=0.1)
         assert gaps[gaps > 8].sum() / gaps.sum() == pytest.approx(2 / 3, abs=0.05)

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sactfw
-from sactfw.core.models.service import Constant
+from sactfw.core.components import Recipe
+from sactfw.core.models.work import Constant
 from sactfw.estimation.survival import completed, patience_of, spread_of
 from sactfw.estimation.work import fit_work
 from sactfw.plugin import Work
@@ -16,7 +17,7 @@ from tests.services import export, read
 
 
 def work_of(sample):
-    return fit_work(sample, sample.folds(4, 0), sactfw.component("work", "auto"), 0)
+    return fit_work(sample, sample.folds(4, 0), Recipe("average", 0))
 
 
 def test_censored_exponential_times_have_their_true_mean():
@@ -39,7 +40,7 @@ def test_patience_is_found_though_most_are_served_first():
 
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.lists(st.tuples(st.floats(0.01, 100), st.booleans()), min_size=1, max_size=30))
-def test_laws_are_ordered_and_completing_never_shortens(pairs):
+def test_distributions_are_ordered_and_completing_never_shortens(pairs):
     times, ended = map(np.array, zip(*pairs, strict=True))
     spread = spread_of(times, ended)
     assert spread.mean() == pytest.approx(1) and (np.diff(spread) > -1e-9).all()
@@ -54,15 +55,15 @@ def test_laws_are_ordered_and_completing_never_shortens(pairs):
 def test_expected_work_and_its_real_spread_are_learned(name):
     system, sample = sactfw.component("system", name), prepare(read(name)).sample
     found = work_of(sample)
-    error = np.log(found.expected.own[:, 1] / system.mean_work(sample.x))
+    error = np.log(found.expected.by_row[:, 1] / system.mean_work(sample.x))
     assert found.differs and np.sqrt(np.mean(error**2)) < 0.2
-    assert np.log(found.laws.spread[1]).std() == pytest.approx(system.sigma, rel=0.1)
+    assert np.log(found.distributions.work_ratio[1]).std() == pytest.approx(system.sigma, rel=0.1)
 
 
 @pytest.mark.parametrize("name", ["calls", "priority"])
 def test_work_that_does_not_differ_is_one_number(name):
     found = work_of(prepare(read(name)).sample)
-    assert not found.differs and np.ptp(found.expected.own[:, -1]) == 0
+    assert not found.differs and np.ptp(found.expected.by_row[:, -1]) == 0
     assert found.average[-1] == pytest.approx(1, abs=4 * 1.3 / np.sqrt(3000))
 
 

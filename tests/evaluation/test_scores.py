@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
+from sactfw.core.components import Recipe
+from sactfw.engines.chain import FittedChain
 from sactfw.estimation.dynamics import fit_dynamics
-from sactfw.estimation.sharing import shared_nuisances
 from sactfw.evaluation.deciders import following
 from sactfw.evaluation.intervals import Estimator, margins
 from sactfw.evaluation.projection import draw_pairs
 from sactfw.evaluation.scores import score_logged, score_policies
-from sactfw.evaluation.scoring_data import scoring_data
-from sactfw.plugin import CrossFit, Learned, Model, Rule
+from sactfw.plugin import CrossFit, Model, Rule
 from sactfw.preparation.sample import prepare
 from sactfw.registry.discovery import component
 from tests.plugins.diagnostics.queues import CAPACITY, mean_outcomes, queue_frame, read
@@ -47,8 +47,8 @@ def data_of(frame, objective="average", wrong_by=0.0, kernel_from=None, **keys):
     moves = sample if kernel_from is None else prepare(read(kernel_from)).sample
     dynamics = fit_dynamics(component("kernel", "occupancy"), moves, objective, 0)
     outcomes = CrossFit(sample.folds(2, 0), (model,) * 2, model)
-    learned = Learned(Rule(model, sample.space), cross_fit=outcomes, dynamics=dynamics)
-    return scoring_data(sample, shared_nuisances(sample, objective, 0, learned), objective, 0)
+    recipe = Recipe(objective, 0, component("learner", "auto"), component("kernel", "auto"))
+    return FittedChain(sample, outcomes.fold, recipe, outcomes, dynamics).scorer(sample).data
 
 
 def score_of(data, price=2.0):

@@ -7,8 +7,9 @@ from scipy.special import expit
 
 import sactfw
 from sactfw.core.components import Recipe
+from sactfw.engines.chain import ChainEngine
+from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.deciders import as_proposed
-from sactfw.evaluation.grounds import Grounds
 from sactfw.evaluation.intervals import Estimator
 from sactfw.evaluation.sensitivity import sensitivity_of
 from sactfw.preparation.sample import prepare
@@ -67,10 +68,12 @@ def test_the_static_case_agrees_with_econml():
     from sklearn.linear_model import LinearRegression, LogisticRegression
 
     frame = static(0.7, 0.5)
-    grounds = Grounds(prepare(read(frame, "x", "u")), Recipe("average", 0))
-    rules = [as_proposed(np.full(ROWS, action), grounds.sample.space) for action in (1, 0)]
-    everyone, nobody = grounds.scorer.policies([rules] * 4)
-    data = grounds.scorer.data
+    context = EvaluationContext(
+        prepare(read(frame, "x", "u")), Recipe("average", 0, engine=ChainEngine())
+    )
+    rules = [as_proposed(np.full(ROWS, action), context.sample.space) for action in (1, 0)]
+    everyone, nobody = context.scorer.policies([rules] * 4)
+    data = context.scorer.data
     effect = Estimator(data, minimize=False).gain(everyone, nobody, ())
     ours = sensitivity_of(data, everyone.weights - nobody.weights, effect, ["x", "u"])
 

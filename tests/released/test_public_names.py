@@ -19,13 +19,14 @@ NAMES = {
         Kernel Learned Learner Method Model Pickled Problem Queue Recipe RowsKeptWarning Rule Sact
         Sample Saved Solution Solver State StateSpace System Trees Visits anchor_of fit_dynamics
         fit_trees hookimpl in_parallel propensities require
-        Audit Column Diagnostic Finding Schema Station UnitSystem Work solve_parts""",
+        Audit Column Diagnostic Finding Schema Station UnitSystem Work solve_parts
+        Engine FittedSystem Plan Remark Restriction Severity""",
     sactfw.testing: "CheckFailed check_component checks_for",
 }
 ARGUMENTS = {
     "fit": """log method objective seed learner kernel solver intervals system progress diagnostics
-        work""",
-    "evaluate": "policy log objective seed diagnostics work",
+        work engine""",
+    "evaluate": "policy log objective seed diagnostics work engine",
     "exact": "system policy objective",
     "load_policy": "folder trust",
     "long_run": "system policy objective",
@@ -33,18 +34,18 @@ ARGUMENTS = {
     "simulate": "system n horizon seed",
     "truth": "system objective",
     "what_if": """log servers capacity demand method objective seed learner kernel solver work
-        progress diagnostics""",
+        progress diagnostics engine""",
 }
 FIELDS = {
     "CrossFit": "fold models model note",
     "Dynamics": "transitions gaps note anchors",
     "Learned": """rule notes warnings solution cross_fit fold_rules propensity dynamics nuisances
-        priced""",
+        priced system""",
     "Problem": "rewards feasible dynamics states anchor gap_effects logged_gain guess",
-    "Recipe": "objective seed learner kernel solver progress work",
-    "Rule": "model space prices randomized",
+    "Recipe": "objective seed learner kernel solver progress work engine",
+    "Rule": "model space prices randomized costs restrictions",
     "Sample": """space x levels state action reward next_state gap block propensity stays service
-        cluster""",
+        cluster names roles""",
     "Solution": "prices gain values converged iterations gains",
     "StateSpace": "values levels joins capacity phase barred",
 }
@@ -69,7 +70,7 @@ def test_the_fields_are_those_released(name):
 
 def test_the_hooks_are_those_released():
     kinds = ["systems", "learners", "kernels", "solvers", "baselines", "diagnostics", "work_models"]
-    assert list(HOOKS.values()) == [f"sactfw_{kind}" for kind in kinds]
+    assert list(HOOKS.values()) == [f"sactfw_{kind}" for kind in [*kinds, "engines"]]
 
 
 def test_a_fit_from_python_loads_no_framework_that_it_does_not_use():

@@ -9,9 +9,9 @@ import pandas as pd
 
 from sactfw.core.service import Pool, Service, Staffing
 from sactfw.core.state_space import StateSpace
-from sactfw.replay.engine import Cards, Draws, Laws, serve
+from sactfw.replay.events import Distributions, Uniforms, Units, serve
 from sactfw.replay.layout import layout_of
-from sactfw.replay.traffic import passes_over
+from sactfw.replay.traffic import arrival_stream
 
 SHIFT, LONGEST_WORK, TOP = 12.0, 11.0, 30
 
@@ -64,7 +64,7 @@ def units_for(discipline, count, seed):
 
 
 def by_engine(discipline, units):
-    """Each state has a card for each queue, and the draws pick each unit's own."""
+    """Each state has a unit for each queue, and the random numbers pick each unit's own."""
     count, queues, arrived = len(units), discipline.queues, units["time"].to_numpy()
     values = np.indices((TOP,) * queues).reshape(queues, -1).T.astype(float)
     capacity = np.full(queues, discipline.capacity)
@@ -76,16 +76,18 @@ def by_engine(discipline, units):
     pools = tuple(map(Pool, discipline.pools, staffing, [True] * len(staffing)))
     zeros = np.zeros(count, int)
     service = Service(pools, arrived, zeros, zeros, zeros == 0, None, starts_empty=True)
-    traffic = passes_over(service, count, 0, as_logged=True).traffic
+    traffic = arrival_stream(service, count, 0, as_logged=True).traffic
     action = np.where(
         values < min(discipline.admits_below, discipline.capacity), np.arange(1, queues + 1), 0
     ).ravel()
-    cards = Cards(np.arange(len(values) + 1) * queues, action, np.ones(len(action)))
-    laws = Laws(*(np.tile(units[name], (queues + 1, 1)) for name in ("work", "patience")))
+    by_state = Units(np.arange(len(values) + 1) * queues, action, np.ones(len(action)))
+    distributions = Distributions(
+        *(np.tile(units[name], (queues + 1, 1)) for name in ("work", "patience"))
+    )
     own = (np.arange(count) + 0.5) / count
-    draws = Draws((units["queue"].to_numpy() + 0.5) / queues, own, own)
+    uniforms = Uniforms((units["queue"].to_numpy() + 0.5) / queues, own, own)
     layout, started = layout_of(space, pools), time.perf_counter()
-    run = serve(traffic, layout, cards, laws, draws)
+    run = serve(traffic, layout, by_state, distributions, uniforms)
     seconds = time.perf_counter() - started
     found = pd.DataFrame({"wait": run.wait, "stay": run.stay, "gave_up": run.gave_up})
     found.attrs["seconds"] = seconds

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sactfw.core.remarks import Remark, Severity
+from sactfw.evaluation.verdicts import verdict_of
 from sactfw.explain.explanation import Explanation
 from sactfw.explain.tree import Tree
 from sactfw.report.labels import MINUS
@@ -16,9 +18,11 @@ from sactfw.report.wording.verdict import verdict_on
 
 @pytest.fixture
 def subject_with(result):
-    def make(gain, warnings=()):
-        assessment = replace(result.assessment, gain={"over_logged": gain, "over_direct": gain})
-        summary = result.summary | {"warnings": list(warnings)}
+    def make(gain, warnings=(), **values):
+        gains = {"over_logged": gain, "over_direct": gain}
+        assessment = replace(result.assessment, gain=gains, value=result.assessment.value | values)
+        warnings, verdict = verdict_of(warnings, assessment)
+        summary = result.summary | {"warnings": warnings, "verdict": verdict}
         return Subject(result.policy, summary, result.sample, assessment)
 
     return make
@@ -41,8 +45,8 @@ def test_the_verdict_claims_what_the_interval_allows(subject_with, estimate, gai
 
 
 def test_every_doubt_is_listed_once_and_the_gain_s_own_come_first(subject_with, estimate):
-    subject = subject_with(estimate(1, 2, "Thin.", "Rare."), ["Drift.", "The gain: Rare."])
-    assert verdict_on(subject, None).doubts == ["Thin.", "The gain: Rare.", "Drift."]
+    subject = subject_with(estimate(1, 2, "Thin.", "Rare."), ["Drift.", "Rare."])
+    assert verdict_on(subject, None).doubts == ["Thin.", "Rare.", "Drift."]
 
 
 @pytest.mark.parametrize(("loss", "said"), [((-0.1, 0.2), True), ((0.1, 0.2), False)])
@@ -87,9 +91,17 @@ def test_bars_share_one_scale_with_zero_on_it(estimate):
 
 
 def test_a_doubt_about_the_direct_rule_alone_does_not_cloud_the_verdict(subject_with, estimate):
-    subject = subject_with(estimate(1, 2), ["Direct."])
-    values = subject.assessment.value | {"direct": estimate(0, 1, "Direct.")}
-    verdict = verdict_on(
-        replace(subject, assessment=replace(subject.assessment, value=values)), None
-    )
+    verdict = verdict_on(subject_with(estimate(1, 2), direct=estimate(0, 1, "Direct.")), None)
     assert (verdict.kind, verdict.doubts, verdict.asides) == ("better", [], ["Direct."])
+
+
+@pytest.mark.parametrize(
+    ("warning", "kind"),
+    [
+        ("Text.", "doubtful"),
+        (Remark("Text.", Severity.DOUBT), "doubtful"),
+        (Remark("Text.", Severity.ASIDE), "better"),
+    ],
+)
+def test_the_severity_decides_and_not_the_text(subject_with, estimate, warning, kind):
+    assert verdict_on(subject_with(estimate(1, 2), [warning]), None).kind == kind

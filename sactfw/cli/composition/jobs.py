@@ -36,8 +36,8 @@ def choices_of(composed: DictConfig) -> dict[str, str]:
         method = named.get("method", DEFAULT_METHOD)
         kind: Any = registry().find("method", method).load()
         defaults = {"method": method, **kind.parts}
-    if "work" in named and task in (*FITTING, "evaluate"):
-        defaults["work"] = named["work"]
+    if task in (*FITTING, "evaluate"):
+        defaults |= {group: named[group] for group in ("work", "engine") if group in named}
     log = composed.get("log") or OmegaConf.create()
     from_file = any(value not in (None, False) for _, value in log.items_ex(resolve=False))
     if "system" in named or task == "simulate" or (task in FITTING and not from_file):

@@ -83,9 +83,9 @@ def _evaluate(policy: Policy, config: Config, progress: Progress) -> tuple[Log, 
         log = read_log_for(policy.schema, config.log.path, **config.log_keys)
     progress("Estimating the value")
     options = diagnostic_options(config)
-    work = build("work", config.work) if config.work else None
+    parts = {g: build(g, getattr(config, g)) for g in ("work", "engine") if getattr(config, g)}
     found = plain(
-        evaluate(policy, log, config.objective, config.seed, diagnostics=options, work=work)
+        evaluate(policy, log, config.objective, config.seed, diagnostics=options, **parts)
     )
     found |= {"rows": len(log), "time_unit": log.schema.time_unit, "minimize": log.schema.minimize}
     if config.system:

@@ -17,7 +17,8 @@ from sactfw.cli.starting import starting_advice
 from sactfw.cli.summary import one_line, show_fit
 from sactfw.cli.tasks import Closing, Progress
 from sactfw.cli.tracked import show_where, tracked_run
-from sactfw.core.errors import RowsKeptWarning, SactError, Undermining
+from sactfw.core.errors import RowsKeptWarning, SactError
+from sactfw.core.remarks import Severity, severity_of
 from sactfw.io.atomic import staged
 from sactfw.io.logs.api import read_log
 from sactfw.policy.storage import manifest_of
@@ -56,7 +57,7 @@ def run(config: Config, progress: Progress) -> Closing:
 
 def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
     """Also gives the config with its defaults filled in."""
-    groups = ("method", "learner", "kernel", "solver", "work")
+    groups = ("method", "learner", "kernel", "solver", "work", "engine")
     parts = {g: build(g, getattr(config, g)) for g in groups if getattr(config, g)}
     progress("Simulating the log" if config.system else "Reading the log")
     system, source, keys = None, config.log.path, config.log_keys
@@ -67,7 +68,7 @@ def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
     intervals = config.intervals is not False
     log, options = read_log(source, **keys), diagnostic_options(config)
     for text in log.reading.warnings:
-        if isinstance(text, Undermining):  # Before a long fit is spent on it.
+        if severity_of(text) is Severity.FLAW:  # Before a long fit is spent on it.
             console.warn(text)
     parts |= {"objective": objective, "seed": config.seed, "diagnostics": options}
     if config.task == "what_if":

@@ -8,13 +8,13 @@ from sactfw.core.arrays import Bools, Floats, Ints, centred
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
 from sactfw.core.service import Backtest
-from sactfw.replay.decks import logged_deck
 from sactfw.replay.model import FittedWork
-from sactfw.replay.stage import Setting
+from sactfw.replay.resampling import logged_units
+from sactfw.replay.scenario import Scenario
 
 MEASURES = ("mean_wait", "mean_queue", "share_full", "share_abandoned", "share_treated")
-ARRIVALS, FEWEST_PASSES, MOST_PASSES = 160_000, 2, 30
-# A mismatch is beyond the passes' own spread, beyond this share, and not a trifle.
+ARRIVALS, FEWEST_REPEATS, MOST_REPEATS = 160_000, 2, 30
+# A mismatch is beyond the repeats' own spread, beyond this share, and beyond a smallest size.
 DEVIATIONS, SHARE = 4.0, 0.2
 # Of the log's figure: replays that spread more widely than this excuse nothing.
 MOST_BY_CHANCE = 2.0
@@ -23,7 +23,7 @@ SMALLEST_SHARE, SMALLEST_LENGTH, SMALLEST_WAIT, SMALLEST_CORRELATION = 0.02, 0.1
 
 @dataclass(frozen=True, eq=False)
 class _Record:
-    """Arrivals of the log or of one pass."""
+    """Arrivals of the log or of one repeat."""
 
     time: Floats
     state: Ints
@@ -37,7 +37,7 @@ class _Record:
 class _Measure:
     words: str
     value: float
-    trifle: float
+    smallest: float
     share: float = SHARE
 
 
@@ -45,29 +45,29 @@ def backtest_of(work: FittedWork, schema: Schema, seed: int) -> Backtest:
     sample = work.expected.sample
     service, stays, space = sample.service, sample.stays, sample.space
     assert service is not None and stays is not None
-    count = int(np.clip(ARRIVALS // len(service.time), FEWEST_PASSES, MOST_PASSES))
-    stage = Setting(space, service).stage(count * len(service.time), seed, as_logged=True)
-    deck = logged_deck(sample, space, seed)
-    assert deck.action is not None
-    run = stage.run(deck, work.expected.on(deck, space), work.laws)
+    count = int(np.clip(ARRIVALS // len(service.time), FEWEST_REPEATS, MOST_REPEATS))
+    inputs = Scenario(space, service).inputs(count * len(service.time), seed, as_logged=True)
+    units = logged_units(sample, space, seed)
+    assert units.action is not None
+    run = inputs.run(units, work.expected.on(units, space), work.distributions)
 
     time, usual = service.time[service.counted], float(np.nanmedian(work.completed))
     stay = stays.wait + np.nan_to_num(work.completed)
     record = _Record(time, sample.state, sample.action, stays.wait, stays.gave_up, stay)
-    logged, passes = _measures(record, sample, schema, usual), []
-    for turn in range(count):
-        own = stage.passes.turn[stage.passes.counted] == turn
-        card, *fate = (values[own] for values in run)
-        record = _Record(time, deck.states[card], deck.action[card], *fate)
-        passes.append(_measures(record, sample, schema, usual))
+    logged, repeats = _measures(record, sample, schema, usual), []
+    for repeat in range(count):
+        within = inputs.stream.repeat[inputs.stream.counted] == repeat
+        unit, *times = (values[within] for values in run)
+        record = _Record(time, units.states[unit], units.action[unit], *times)
+        repeats.append(_measures(record, sample, schema, usual))
 
     replayed, mismatches = {}, list(service.contradictions)
     for name, measure in logged.items():
-        values = np.array([own[name].value for own in passes])
+        values = np.array([each[name].value for each in repeats])
         replayed[name] = mean = float(values.mean())
         chance = DEVIATIONS * values.std(ddof=1)
         chance = min(chance, MOST_BY_CHANCE * abs(measure.value)) if name in MEASURES else chance
-        limits = chance, measure.share * abs(measure.value), measure.trifle
+        limits = chance, measure.share * abs(measure.value), measure.smallest
         # With an obstacle the replay is known to be rough, and no value rests on it.
         if abs(mean - measure.value) > max(limits) and (name in MEASURES or not service.obstacle):
             mismatches.append(
@@ -84,7 +84,7 @@ def _measures(record: _Record, sample: Sample, schema: Schema, usual: float) -> 
     joined, lengths = queue >= 0, space.values[:, space.queues].sum(axis=1)[record.state]
     full = (space.values >= space.capacity).max(axis=1)[record.state]
     wait = record.wait[joined]
-    found = {
+    measures = {
         "mean_wait": _Measure("the mean wait", _mean(wait), short),
         "mean_queue": _Measure("the mean queue", _mean(lengths), SMALLEST_LENGTH),
         "share_full": _Measure("the share who find it full", _mean(full), SMALLEST_SHARE),
@@ -102,10 +102,10 @@ def _measures(record: _Record, sample: Sample, schema: Schema, usual: float) -> 
             SMALLEST_CORRELATION,
         ),
     }
-    for own in space.queues if len(space.queues) > 1 else ():
-        words = f"the mean wait in '{schema.state[own].name}'"
-        found[words] = _Measure(words, _mean(record.wait[queue == own]), short)
-    return found
+    for column in space.queues if len(space.queues) > 1 else ():
+        words = f"the mean wait in '{schema.state[column].name}'"
+        measures[words] = _Measure(words, _mean(record.wait[queue == column]), short)
+    return measures
 
 
 def _with_later_arrivals(record: _Record, joined: Bools, usual: float) -> float:

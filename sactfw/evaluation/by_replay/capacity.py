@@ -2,47 +2,63 @@
 
 import numpy as np
 
+from sactfw.core.arrays import Floats
+from sactfw.core.components import Solver
+from sactfw.core.service import CapacityCurve, Change
 from sactfw.core.threads import in_parallel
-from sactfw.evaluation.by_replay.play import Play
-from sactfw.evaluation.results import CapacityCurve
+from sactfw.evaluation.by_replay.policy_run import PolicyRun
 from sactfw.replay.changes import changed, servers_now
-from sactfw.replay.decks import logged_deck
-from sactfw.replay.tuning import ARRIVALS, Plan, plan_for
+from sactfw.replay.model import FittedService
+from sactfw.replay.operating_point import operating_point
+from sactfw.replay.pricing import solve_for_prices
+from sactfw.replay.resampling import logged_units
+from sactfw.replay.scenario import Scenario
+from sactfw.replay.tuning import Candidates
 
+ARRIVALS = 100_000
 FACTORS = (0.8, 0.9, 1.1, 1.25, 1.5, 2.0)
 MOST_STATES = 20_000
 # A point is left out where this share of arrivals would wait longer than any in the log.
 MOST_BEYOND = 0.05
 
 
-def capacity_curve(plan: Plan, mean_gap: float, seed: int) -> CapacityCurve | None:
-    """The rule is planned anew for each number, without tuning. None if no pool has a number."""
-    fitted, setting = plan.fitted, plan.setting
-    space, pools, stays = setting.space, setting.service.pools, fitted.sample.stays
+def capacity_curve(
+    fitted: FittedService,
+    scenario: Scenario,
+    solver: Solver,
+    paid: Floats,
+    mean_gap: float,
+    seed: int,
+) -> CapacityCurve | None:
+    """For the pool whose actions have `paid` the most. None if no pool has a number of servers.
+
+    The rule is planned anew for each number, without tuning.
+    """
+    space, pools, stays = scenario.space, scenario.service.pools, fitted.sample.stays
     assert stays is not None
-    cost = plan.visits @ plan.prices * fitted.work.average
     known = [number for number, pool in enumerate(pools) if servers_now(pool, space) < np.inf]
     if not known:
         return None
-    number = max(known, key=lambda own: cost[np.isin(space.joins, pools[own].queues)].max())
+    number = max(known, key=lambda at: paid[np.isin(space.joins, pools[at].queues)].max())
     now = int(servers_now(pools[number], space))
     counts = np.unique(np.rint([now - 1, now, now + 1, *np.multiply(now, FACTORS)]).clip(1))
 
-    def values(count: float) -> list[float]:
-        other = changed(setting, {number: int(count)}, {})
+    def values_with(count: float) -> list[float]:
+        other = changed(scenario, Change(servers={number: int(count)}))
         if len(other.space) > max(MOST_STATES, len(space)):
             return [np.nan, np.nan]
-        stage = other.stage(ARRIVALS, seed)
-        decks = (
-            plan_for(fitted, other, seed, sweeps=0).deck(seed),
-            logged_deck(fitted.sample, other.space, seed),
+        point, inputs = operating_point(fitted, other, seed), other.inputs(ARRIVALS, seed)
+        prices = solve_for_prices(point, solver)[0] + point.overtaking
+        decided = (
+            Candidates.at(point, seed).decided(prices),
+            logged_units(fitted.sample, other.space, seed),
         )
-        plays = [Play(fitted, other.space, deck, stage) for deck in decks]
-        beyond = [np.mean(play.run.wait > stays.wait.max()) > MOST_BEYOND for play in plays]
-        return np.where(beyond, np.nan, [play.earned.mean() for play in plays]).tolist()
+        runs = [PolicyRun(fitted, other.space, units, inputs) for units in decided]
+        beyond = [np.mean(each.run.wait > stays.wait.max()) > MOST_BEYOND for each in runs]
+        return np.where(beyond, np.nan, [each.earned.mean() for each in runs]).tolist()
 
-    found = np.array(in_parallel(values, counts))
-    policy, logged = (found - found[counts == now]).T / mean_gap
+    values = np.array(in_parallel(values_with, counts))
+    policy, logged = (values - values[counts == now]).T / mean_gap
     if np.isnan([policy[counts == now], logged[counts == now]]).any():
         return None
     return CapacityCurve(pools[number].queues, now, counts, policy, logged)

@@ -1,8 +1,29 @@
 """Each row's part in the error of a replay's value.
 
-A row informs five things: when units arrive, what kinds they are, their outcomes, their work and
-their patience. Outcomes and work have residuals, whose weighted sums also correct the value for the
-errors of their models, to first order.
+Let v be a replay's mean reward, and d_i(a) how often the rule gives row i's unit the action a.
+Row i had the action W_i with the propensity π_i, the reward Y_i and the work M_i, where the models
+expected η_i and m_i. The replay's value is corrected for both models' errors, to first order:
+
+    v + sum_i u_i (Y_i - η_i) + sum_i b_i c_i (M_i - m_i).
+
+Here b_i is d_i(W_i) / π_i, scaled so that each action's add up to the rule's use of it. The u_i are
+the nearest weights to those under which each action's rows have the replay's totals of a few
+features, by ridge regression. And c_i is the derivative of v by the mean load of the row's pool.
+
+The error of that value is the sum over the rows of
+
+    u_i (Y_i - η_i) + κ [ U_i + A_i + b_i c_i (M_i - m_i) ] + S_i + P_i,
+
+with these terms, of which the last two are not corrected for:
+
+    U_i  the mix of units: the replayed reward plus c times the load, centred by state, summed
+         over the arrivals drawn as row i's unit, and divided by the number of arrivals;
+    A_i  the arrival times: likewise the reward, centred by context, of those at row i's time;
+    S_i  the spread of work: (dv / d log t) [ (e_i² / t² - 1) / 2 - e_i ] / n, where e_i is
+         M_i / m_i over its mean, less 1, and t the standard deviation of e among the n served;
+    P_i  patience: (dv / d log patience) [ wait_i / sum of waits - gave up_i / number who did ].
+
+κ is the convexity of `Derivatives`, which is 1 unless every action joins a queue.
 """
 
 from dataclasses import dataclass
@@ -11,13 +32,13 @@ import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, centred
 from sactfw.core.sample import Sample
-from sactfw.evaluation.by_replay.play import Play, Slopes
+from sactfw.evaluation.by_replay.policy_run import Derivatives, PolicyRun
 from sactfw.evaluation.overlap import RARE_PROPENSITY
 from sactfw.evaluation.scores import SMALLEST_PROPENSITY
 
 # In rows: it keeps two features that are nearly one from calling for huge weights.
 RIDGE = 3.0
-BENDS = (0.3, 0.6, 0.9)
+HINGE_QUANTILES = (0.3, 0.6, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,47 +53,51 @@ class Influence:
     """Rows by actions: the share of the rule's decisions that each stands for."""
 
 
-def influence_of(play: Play, slopes: Slopes, as_logged: bool) -> Influence:
-    """`as_logged` says that the deck is the log's own rows, with their actions."""
-    sample, size = play.fitted.sample, len(play.fitted.sample)
+def influence_of(policy: PolicyRun, derivatives: Derivatives, as_logged: bool) -> Influence:
+    """`as_logged` says that the units are the log's own rows, with their actions."""
+    sample, size = policy.fitted.sample, len(policy.fitted.sample)
     assert sample.propensity is not None and sample.service is not None
     taken = np.arange(size), sample.action
     if as_logged:
         decisions, base = np.eye(sample.n_actions)[sample.action] / size, np.ones(size)
     else:
-        decisions = _decisions(play) * _open(sample) / size
+        decisions = _decisions(policy) * _open(sample) / size
         base = decisions[taken] / np.maximum(sample.propensity[taken], SMALLEST_PROPENSITY)
 
     # What a unit adds to the value: its own reward, and the load that it puts on its pool.
-    load = play.work[play.run.card]
-    pool = play.pools[play.action]
-    mean_load = np.bincount(pool + 1, load, len(slopes.work) + 1)[1:] / len(load)
-    by_load = np.append(slopes.work / np.maximum(mean_load, 1e-300), 0)
-    adds = centred(play.earned + by_load[pool] * load, play.states)
-    of_units = np.bincount(play.rows, adds, size) / len(adds)
+    load = policy.work[policy.run.unit]
+    pool = policy.pools[policy.action]
+    mean_load = np.bincount(pool + 1, load, len(derivatives.work) + 1)[1:] / len(load)
+    by_load = np.append(derivatives.work / np.maximum(mean_load, 1e-300), 0)
+    adds = centred(policy.earned + by_load[pool] * load, policy.states)
+    of_units = np.bincount(policy.rows, adds, size) / len(adds)
 
-    passes = play.stage.passes
-    row = (np.cumsum(sample.service.counted) - 1)[passes.position[passes.counted]]
-    met = centred(play.earned, passes.traffic.context[passes.counted])
+    stream = policy.inputs.stream
+    row = (np.cumsum(sample.service.counted) - 1)[stream.position[stream.counted]]
+    met = centred(policy.earned, stream.traffic.context[stream.counted])
     of_arrivals = np.bincount(row, met, size) / len(met)
 
-    surprise = play.fitted.work.completed - play.fitted.work.expected.own[taken]
+    surprise = policy.fitted.work.completed - policy.fitted.work.expected.by_row[taken]
     served = ~np.isnan(surprise)
-    of_work = _scaled(base * served, sample, play) * np.nan_to_num(surprise)
-    of_work *= by_load[play.pools[sample.action]]
+    of_work = _scaled(base * served, sample, policy) * np.nan_to_num(surprise)
+    of_work *= by_load[policy.pools[sample.action]]
     # A log that by luck shows too little load also shows too gentle a slope.
-    terms = slopes.steepening * (of_units + of_arrivals + of_work) + _of_laws(play, slopes, served)
-    weights = _calibrated(_scaled(base * np.isfinite(sample.reward), sample, play), play)
+    terms = derivatives.convexity * (of_units + of_arrivals + of_work) + _of_distributions(
+        policy, derivatives, served
+    )
+    weights = _calibrated(_scaled(base * np.isfinite(sample.reward), sample, policy), policy)
     return Influence(float(of_work.sum()), terms, weights, decisions)
 
 
-def _decisions(play: Play) -> Floats:
+def _decisions(policy: PolicyRun) -> Floats:
     """Rows by actions: how often the rule gives each unit each action, over the states."""
-    deck, count, size = play.deck, play.space.n_actions, len(play.fitted.sample)
-    assert deck.action is not None
-    visits = (play.occupancy.sum(axis=1) / np.diff(deck.first))[deck.states]
-    dealt = np.bincount(deck.rows * count + deck.action, visits, size * count).reshape(size, count)
-    return dealt / np.maximum(dealt.sum(axis=1, keepdims=True), 1e-300)
+    units, count, size = policy.units, policy.space.n_actions, len(policy.fitted.sample)
+    assert units.action is not None
+    visits = (policy.occupancy.sum(axis=1) / np.diff(units.first))[units.states]
+    given = np.bincount(units.rows * count + units.action, visits, size * count).reshape(
+        size, count
+    )
+    return given / np.maximum(given.sum(axis=1, keepdims=True), 1e-300)
 
 
 def _open(sample: Sample) -> Bools:
@@ -81,53 +106,55 @@ def _open(sample: Sample) -> Bools:
     Units are alike in all states, so an action can be judged by such rows alone.
     """
     assert sample.propensity is not None
-    usual = np.column_stack([own - centred(own, sample.state) for own in sample.propensity.T])
+    usual = np.column_stack([each - centred(each, sample.state) for each in sample.propensity.T])
     feasible = sample.space.feasible[sample.state]
     wide = feasible & (usual >= 2 * RARE_PROPENSITY)
     return np.where(wide.any(axis=0), wide, feasible)
 
 
-def _scaled(weights: Floats, sample: Sample, play: Play) -> Floats:
+def _scaled(weights: Floats, sample: Sample, policy: PolicyRun) -> Floats:
     """Each action's add up to the rule's use of it."""
     totals = np.bincount(sample.action, weights, sample.n_actions)
-    return weights * (play.occupancy.sum(axis=0) / np.maximum(totals, 1e-300))[sample.action]
+    return weights * (policy.occupancy.sum(axis=0) / np.maximum(totals, 1e-300))[sample.action]
 
 
-def _of_laws(play: Play, slopes: Slopes, served: Bools) -> Floats:
-    sample, work = play.fitted.sample, play.fitted.work
+def _of_distributions(policy: PolicyRun, derivatives: Derivatives, served: Bools) -> Floats:
+    sample, work = policy.fitted.sample, policy.fitted.work
     assert sample.stays is not None
     terms = np.zeros(len(sample))
-    ratio = (work.completed / work.expected.own[np.arange(len(sample)), sample.action])[served]
+    ratio = (work.completed / work.expected.by_row[np.arange(len(sample)), sample.action])[served]
     apart = ratio / ratio.mean() - 1
     if apart.var() > 1e-12:
-        terms[served] = slopes.spread * ((apart**2 / apart.var() - 1) / 2 - apart) / len(apart)
+        terms[served] = derivatives.spread * ((apart**2 / apart.var() - 1) / 2 - apart) / len(apart)
     if gave_up := sample.stays.gave_up.sum():
         wait = sample.stays.wait
-        terms += slopes.patience * (wait / (wait.sum() or 1) - sample.stays.gave_up / gave_up)
+        terms += derivatives.patience * (wait / (wait.sum() or 1) - sample.stays.gave_up / gave_up)
     return terms
 
 
-def _calibrated(weights: Floats, play: Play) -> Floats:
+def _calibrated(weights: Floats, policy: PolicyRun) -> Floats:
     """The nearest weights under which each action's rows look like its arrivals in the replay.
 
     An error of the outcome model that is linear in these features then cancels, also where the rule
     leads to other waits and lengths than the log's.
     """
-    sample, outcomes, run = play.fitted.sample, play.fitted.outcomes, play.run
+    sample, outcomes, run = policy.fitted.sample, policy.fitted.outcomes, policy.run
     assert sample.stays is not None
     stays = sample.stays
 
     def features(at_once: Floats, earned: Floats, wait: Floats, gave_up: Bools) -> list[Floats]:
         return [at_once, earned - at_once, wait, wait > 0, gave_up]
 
-    at_once = outcomes.expected.own[np.arange(len(sample)), sample.action, 0] - outcomes.level
+    at_once = outcomes.expected.by_row[np.arange(len(sample)), sample.action, 0] - outcomes.level
     logged = features(at_once, outcomes.predicted - outcomes.level, stays.wait, stays.gave_up)
-    table = np.column_stack([*logged, _of_lengths(sample.s, play)])
-    replayed = features(play.by_fate[run.card, 0], play.earned, run.wait, run.gave_up)
-    totals = [np.bincount(play.action, own, sample.n_actions) / len(own) for own in replayed]
-    wanted = np.column_stack([*totals, play.occupancy.T @ _of_lengths(play.space.values, play)])
+    table = np.column_stack([*logged, _of_lengths(sample.s, policy)])
+    replayed = features(policy.by_wait[run.unit, 0], policy.earned, run.wait, run.gave_up)
+    totals = [np.bincount(policy.action, each, sample.n_actions) / len(each) for each in replayed]
+    wanted = np.column_stack(
+        [*totals, policy.occupancy.T @ _of_lengths(policy.space.values, policy)]
+    )
     weights = weights.copy()
-    for action, share in enumerate(play.occupancy.sum(axis=0)):
+    for action, share in enumerate(policy.occupancy.sum(axis=0)):
         rows = np.flatnonzero((sample.action == action) & np.isfinite(sample.reward))
         weights[rows] += (share - weights[rows].sum()) / max(len(rows), 1)
         mean, spread = table[rows].mean(axis=0), table[rows].std(axis=0)
@@ -139,15 +166,17 @@ def _calibrated(weights: Floats, play: Play) -> Floats:
     return weights
 
 
-def _of_lengths(states: Floats, play: Play) -> Floats:
-    """With bends where the replay spends its time, if outcomes are modelled by the lengths.
+def _of_lengths(states: Floats, policy: PolicyRun) -> Floats:
+    """With hinges where the replay spends its time, if outcomes are modelled by the lengths.
 
     A rule leans toward the lengths at which that model errs in its favour.
     """
-    queues = play.space.queues
-    if not play.fitted.outcomes.expected.sees_queues:
+    queues = policy.space.queues
+    if not policy.fitted.outcomes.expected.sees_queues:
         return states[:, queues]
-    knots = np.quantile(play.space.values[play.states][:, queues], BENDS, axis=0, method="nearest")
+    knots = np.quantile(
+        policy.space.values[policy.states][:, queues], HINGE_QUANTILES, axis=0, method="nearest"
+    )
     return np.hstack(
-        [states[:, queues], *(np.maximum(own - states[:, queues], 0) for own in knots)]
+        [states[:, queues], *(np.maximum(knot - states[:, queues], 0) for knot in knots)]
     )

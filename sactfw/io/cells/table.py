@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sactfw.core.arrays import Bools, Ints
-from sactfw.core.errors import Harmless, OpenChoice, SactError, suggest
+from sactfw.core.errors import OpenChoice, SactError, suggest
+from sactfw.core.remarks import note
 from sactfw.io.cells.text import NO_VALUE, clean, name_key, shown, spell
 
 ROWS_NAMED = 5
@@ -59,7 +60,7 @@ class Remarks:
     def warn(self, text: str, harmless: bool = False) -> None:
         """`harmless` says that it cannot change a conclusion."""
         if text not in self.warnings:
-            self.warnings.append(Harmless(text) if harmless else text)
+            self.warnings.append(note(text) if harmless else text)
 
     def leave_out(self, rows: Bools, reason: str) -> None:
         if rows.any():

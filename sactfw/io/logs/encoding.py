@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from sactfw.core.arrays import Bools, Floats
-from sactfw.core.errors import Harmless, InputWarning
+from sactfw.core.errors import InputWarning
+from sactfw.core.remarks import Severity, severity_of
 from sactfw.core.schema import Column, Schema
 from sactfw.io.cells.frames import to_table
 from sactfw.io.cells.labels import UNKNOWN, find_label, lookup_of, read_labels
@@ -94,7 +95,7 @@ def _encode_any(
     derived, spans = derive_state(table, schema), schema.settings.get("spans", {})
     if not isinstance(frame, Table):
         for text in table.remarks.warnings:
-            if not isinstance(text, Harmless):
+            if severity_of(text) is not Severity.NOTE:
                 warnings.warn(text, InputWarning, stacklevel=5)
     matrix = np.empty((len(table), len(columns)))
     for position, column in enumerate(columns):

@@ -3,7 +3,8 @@
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats
-from sactfw.core.errors import OpenChoice, Undermining, are_few
+from sactfw.core.errors import OpenChoice, are_few
+from sactfw.core.remarks import flaw
 from sactfw.io.cells.placeholders import zero_clocks
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import counted
@@ -54,7 +55,7 @@ def question_long_stays(
     )
     if share > OVERWHELMING and stuck.sum() >= MANY_UNITS:
         raise OpenChoice(f"The queue would only grow. {text}", "faulty_stays", "drop")
-    table.remarks.warn(Undermining(text) if share > SPOILING else text, harmless=share < 0.02)
+    table.remarks.warn(flaw(text) if share > SPOILING else text, harmless=share < 0.02)
     return none
 
 
@@ -71,7 +72,7 @@ def question_midnights(table: Table, timeline: Timeline, keys: Keys) -> Bools:
         f"any other time of day: {table.name_rows(found)}. If that means 'unknown', fill the times "
         "in, or set log.faulty_stays=drop. If they came then, set log.faulty_stays=keep."
     )
-    table.remarks.warn(Undermining(text) if found.mean() > 0.02 else text, are_few(found))
+    table.remarks.warn(flaw(text) if found.mean() > 0.02 else text, are_few(found))
     return none
 
 
@@ -105,7 +106,7 @@ def question_growth(
         staying = np.zeros(len(table), dtype=bool)
         staying[rows] = joined[rows] & (departure[rows] > timeline.instant[rows[-1]])
         table.remarks.warn(
-            Undermining(
+            flaw(
                 f"The rebuilt queue '{queue}' only grows, from {own[:tenth].mean():,.0f} at first "
                 f"to {counted(int(staying.sum()), 'unit')} at the end: {table.name_rows(staying)}. "
                 "Check that their departures are right and in the unit that you mean. If so, the "

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sactfw.core.arrays import Ints
-from sactfw.core.errors import Undermining, are_few
+from sactfw.core.errors import are_few
+from sactfw.core.remarks import flaw
 from sactfw.io.cells.codes import codes_of, combined, firsts_of
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import counted, name_key
@@ -55,9 +56,7 @@ def without_duplicates(table: Table, keys: Keys) -> Shaped:
             "are one arrival, so they were kept. Export an identifier and name it in log.case, "
             "or set log.case=[] if each is an arrival."
         )
-        table.remarks.warn(
-            Undermining(text) if copies.mean() > MOST_TIED else text, are_few(copies)
-        )
+        table.remarks.warn(flaw(text) if copies.mean() > MOST_TIED else text, are_few(copies))
         return Shaped.unchanged(table, keys)
     table.remarks.leave_out(copies, f"an exact duplicate, with the same '{witness}'")
     return Shaped(distinct, keys, (np.cumsum(~copies) - 1)[first], {})

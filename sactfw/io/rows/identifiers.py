@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sactfw.core.arrays import Bools, Ints
-from sactfw.core.errors import OpenChoice, SactError, Undermining, are_few
+from sactfw.core.errors import OpenChoice, SactError, are_few
+from sactfw.core.remarks import flaw
 from sactfw.io.cells.codes import codes_of, combined, firsts_of
 from sactfw.io.cells.dates import look_like_dates
 from sactfw.io.cells.table import Cells, Remarks, Table, matches
@@ -150,7 +151,7 @@ def question_repeats(table: Table, keys: Keys) -> None:
     if found.same and found.certain and found.rows.mean() > MANY:
         raise OpenChoice(text, "case", [found.column])
     harmless = are_few(found.rows)
-    table.remarks.warn(Undermining(text) if found.rows.mean() > 0.2 else text, harmless)
+    table.remarks.warn(flaw(text) if found.rows.mean() > 0.2 else text, harmless)
 
 
 def _sharing(table: Table, times: list[str], free: list[int], lasting: list[int]) -> int | None:

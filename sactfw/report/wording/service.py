@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sactfw.evaluation.results import CapacityCurve
+from sactfw.core.service import CapacityCurve
 from sactfw.report.labels import number, percent
 from sactfw.report.subject import Subject
 

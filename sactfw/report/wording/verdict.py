@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sactfw.evaluation.results import Assessment, Estimate
-from sactfw.evaluation.verdicts import doubts_among, judge
+from sactfw.evaluation.verdicts import judge
 from sactfw.explain.explanation import Explanation
 from sactfw.report.labels import number
 from sactfw.report.subject import Subject
@@ -45,23 +45,16 @@ class Verdict:
 
 
 def verdict_on(subject: Subject, explanation: Explanation | None) -> Verdict:
-    assessment, warnings = subject.assessment, subject.summary["warnings"]
-    doubts = doubts_among(warnings, assessment, subject.summary["verdict"]["asides"])
-    asides = [text for text in warnings if text not in doubts]
-    if assessment is None:
-        return Verdict(
-            "unassessed", HEADLINES["unassessed"], [_ADVICE["unassessed"]], doubts, asides
-        )
-    gain = assessment.headline
-    kind = judge(gain, bool(doubts))
+    assessment, verdict = subject.assessment, subject.summary["verdict"]
+    kind = verdict["kind"]
     sentences = [_ADVICE[kind]]
-    if kind in ("better", "doubtful"):
+    if assessment and kind in ("better", "doubtful"):
         sentences = [
-            *_in_cases(subject, gain),
+            *_in_cases(subject, assessment.headline),
             *sentences,
             *_source(subject, assessment, explanation),
         ]
-    return Verdict(kind, HEADLINES[kind], sentences, doubts, asides)
+    return Verdict(kind, HEADLINES[kind], sentences, verdict["doubts"], verdict["asides"])
 
 
 def _in_cases(subject: Subject, gain: Estimate) -> list[str]:

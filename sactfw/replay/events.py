@@ -1,8 +1,9 @@
 """The event loop: units arrive, get an action, wait, give up or are served, and leave.
 
-A unit's covariates do not depend on the queues that it finds. So each state has a deck of units
-whose actions were decided ahead, and an arrival is dealt one from the deck of the state it meets.
-Capacities act through the decks: no card of a full queue's state joins it, if anything has room.
+A unit's covariates do not depend on the queues that it finds. So each state has its own resample
+of the log's units, whose actions were decided ahead, and an arrival is drawn from the resample of
+the state that it meets. Capacities act through those actions: in a state where a queue is full, no
+unit joins it if anything has room.
 """
 
 from heapq import heappop, heappush
@@ -42,8 +43,8 @@ class Layout(NamedTuple):
     """Contexts by combinations of lengths."""
 
 
-class Cards(NamedTuple):
-    """State s has the cards from `first[s]` up to `first[s + 1]`."""
+class Units(NamedTuple):
+    """State s has the units from `first[s]` up to `first[s + 1]`."""
 
     first: Ints
     action: Ints
@@ -51,18 +52,18 @@ class Cards(NamedTuple):
     """The expected work."""
 
 
-class Laws(NamedTuple):
+class Distributions(NamedTuple):
     """Each is actions by equally likely values."""
 
-    spread: Floats
-    """Work over expected work."""
+    work_ratio: Floats
+    """Service time over its expectation."""
     patience: Floats
 
 
-class Draws(NamedTuple):
-    """Each arrival's uniform numbers. Rules that share them meet the same luck."""
+class Uniforms(NamedTuple):
+    """Each arrival's random numbers. Rules share them, so that their differences are precise."""
 
-    card: Floats
+    unit: Floats
     work: Floats
     patience: Floats
 
@@ -70,38 +71,42 @@ class Draws(NamedTuple):
 class Run(NamedTuple):
     """What became of each arrival."""
 
-    card: Ints
+    unit: Ints
+    """Which of the `Units` it was."""
     wait: Floats
     gave_up: Bools
     stay: Floats
 
 
-def serve(traffic: Traffic, layout: Layout, cards: Cards, laws: Laws, draws: Draws) -> Run:
-    return Run(*compiled(_serve)(traffic, layout, cards, laws, draws))
+def serve(
+    traffic: Traffic, layout: Layout, units: Units, distributions: Distributions, uniforms: Uniforms
+) -> Run:
+    return Run(*compiled(_serve)(traffic, layout, units, distributions, uniforms))
 
 
 def _serve(
-    traffic: Traffic, layout: Layout, cards: Cards, laws: Laws, draws: Draws
+    traffic: Traffic, layout: Layout, units: Units, distributions: Distributions, uniforms: Uniforms
 ) -> tuple[Ints, Floats, Bools, Floats]:
     size, time = len(traffic.time), traffic.time
-    card, queue_of, behind = np.empty(size, np.int64), np.empty(size, np.int32), np.full(size, -1)
+    work_ratios, patiences = distributions.work_ratio, distributions.patience
+    unit, queue_of, behind = np.empty(size, np.int64), np.empty(size, np.int32), np.full(size, -1)
     wait, stay, work = np.zeros(size), np.zeros(size), np.empty(size)
     gave_up, waiting = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
     length = np.zeros(len(layout.pool), np.int64)
     servers = np.zeros(len(layout.pool_lines) - 1, np.int64)
     busy, front, back = np.zeros_like(servers), np.full_like(length, -1), np.full_like(length, -1)
-    # Twice a unit's position for the end of its service, and one more for the end of its patience.
+    # Twice an arrival's position for the end of its service, plus one for the end of its patience.
     events = [(np.inf, -1)]
-    unit, shift, closing = 0, 0, False
-    while unit < size or closing:
-        next_arrival = np.inf if closing else time[unit]
+    arrival, shift, closing = 0, 0, False
+    while arrival < size or closing:
+        next_arrival = np.inf if closing else time[arrival]
         next_shift = traffic.shift_time[shift] if shift < len(traffic.shift_time) else np.inf
         if closing and len(events) == 1:
             closing = False
             if length.any():  # Nobody is on duty, so those who are left wait for nothing.
-                for left in np.flatnonzero(waiting[:unit]):
-                    wait[left] = stay[left] = time[unit - 1] - time[left]
-                waiting[:unit], length[:], front[:] = False, 0, -1
+                for left in np.flatnonzero(waiting[:arrival]):
+                    wait[left] = stay[left] = time[arrival - 1] - time[left]
+                waiting[:arrival], length[:], front[:] = False, 0, -1
             continue
         if not closing and next_shift <= min(events[0][0], next_arrival):
             now, pool = next_shift, traffic.shift_pool[shift]
@@ -121,27 +126,27 @@ def _serve(
             length[queue] -= 1
             stay[who] = now - time[who]
         else:
-            now, who, closing, place = next_arrival, unit, traffic.last[unit], 0
-            unit += 1
+            now, who, closing, place = next_arrival, arrival, traffic.last[arrival], 0
+            arrival += 1
             for queue in range(len(length)):
                 place += layout.steps[queue, min(length[queue], layout.steps.shape[1] - 1)]
             state = layout.states[traffic.context[who], place]
-            first = cards.first[state]
-            card[who] = first + int(draws.card[who] * (cards.first[state + 1] - first))
-            action = cards.action[card[who]]
+            first = units.first[state]
+            unit[who] = first + int(uniforms.unit[who] * (units.first[state + 1] - first))
+            action = units.action[unit[who]]
             queue_of[who] = queue = layout.queue[action]
             if queue < 0:
                 continue
             length[queue] += 1
             pool, line, waiting[who] = layout.pool[queue], layout.line[queue], True
-            spread = laws.spread[action, int(draws.work[who] * laws.spread.shape[1])]
-            work[who] = cards.work[card[who]] * spread
+            ratio = work_ratios[action, int(uniforms.work[who] * work_ratios.shape[1])]
+            work[who] = units.work[unit[who]] * ratio
             if front[line] < 0:
                 front[line] = who
             else:
                 behind[back[line]] = who
             back[line] = who
-            patience = laws.patience[action, int(draws.patience[who] * laws.patience.shape[1])]
+            patience = patiences[action, int(uniforms.patience[who] * patiences.shape[1])]
             if busy[pool] >= servers[pool] and patience < np.inf:
                 heappush(events, (now + patience, 2 * who + 1))
         for line in range(layout.pool_lines[pool], layout.pool_lines[pool + 1]):
@@ -152,4 +157,4 @@ def _serve(
                     waiting[who], wait[who] = False, now - time[who]
                     busy[pool] += 1
                     heappush(events, (now + work[who], 2 * who))
-    return card, wait, gave_up, stay
+    return unit, wait, gave_up, stay

@@ -7,18 +7,18 @@ import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.state_space import StateSpace
-from sactfw.replay.decks import Deck
-from sactfw.replay.engine import Laws, Run
+from sactfw.replay.events import Distributions, Run
 from sactfw.replay.model import FittedService
-from sactfw.replay.stage import Stage
+from sactfw.replay.resampling import UnitsByState
+from sactfw.replay.scenario import SimulationInputs
 
 # Relative changes: large enough to stand out from a replay's noise.
 WORK_STEP, SPREAD_STEP, PATIENCE_STEP = 0.04, 0.25, 0.25
-MOST_STEEPENING = 1.25
+MOST_CONVEXITY = 1.25
 
 
 @dataclass(frozen=True, eq=False)
-class Slopes:
+class Derivatives:
     """The value's derivatives by logarithms."""
 
     work: Floats
@@ -26,31 +26,31 @@ class Slopes:
     spread: float
     """Of the standard deviation of work around its expectation."""
     patience: float
-    steepening: float
+    convexity: float
     """The slope over half a step toward more work, about its usual error, over `work`. From 1."""
 
 
 @dataclass(frozen=True, eq=False)
-class Play:
+class PolicyRun:
     fitted: FittedService
     space: StateSpace
-    deck: Deck
-    stage: Stage
+    units: UnitsByState
+    """With the rule's actions."""
+    inputs: SimulationInputs
 
     @cached_property
     def work(self) -> Floats:
-        """By card."""
-        return self.fitted.work.expected.on(self.deck, self.space)
+        """Each unit's expected work."""
+        return self.fitted.work.expected.on(self.units, self.space)
 
     @cached_property
-    def by_fate(self) -> Floats:
-        """Cards by fates: the reward above the unit's level."""
-        outcomes = self.fitted.outcomes
-        return outcomes.expected.on(self.deck, self.space) - outcomes.level[self.deck.rows, None]
+    def by_wait(self) -> Floats:
+        """Units by points of the grid of waits: the reward above the unit's level."""
+        return self.fitted.outcomes.above_level(self.units, self.space)
 
     @cached_property
     def run(self) -> Run:
-        return self.stage.run(self.deck, self.work, self.fitted.work.laws)
+        return self.inputs.run(self.units, self.work, self.fitted.work.distributions)
 
     @cached_property
     def earned(self) -> Floats:
@@ -59,21 +59,21 @@ class Play:
 
     @cached_property
     def rows(self) -> Ints:
-        return self.deck.rows[self.run.card]
+        return self.units.rows[self.run.unit]
 
     @cached_property
     def states(self) -> Ints:
-        return self.deck.states[self.run.card]
+        return self.units.states[self.run.unit]
 
     @cached_property
     def action(self) -> Ints:
-        assert self.deck.action is not None
-        return self.deck.action[self.run.card]
+        assert self.units.action is not None
+        return self.units.action[self.run.unit]
 
     @cached_property
     def pools(self) -> Ints:
         """For each action, or -1."""
-        layout = self.stage.layout
+        layout = self.inputs.layout
         return np.where(layout.queue < 0, -1, layout.pool[layout.queue])
 
     @cached_property
@@ -83,31 +83,30 @@ class Play:
         counts = np.bincount(cells, minlength=self.space.feasible.size)
         return counts.reshape(self.space.feasible.shape) / len(cells)
 
-    def slopes(self, stage: Stage) -> Slopes:
-        """By finite differences, on a stage that may be shorter."""
-        laws = self.fitted.work.laws
+    def derivatives(self, inputs: SimulationInputs) -> Derivatives:
+        """By finite differences, on a stream of arrivals that may be shorter."""
+        fitted = self.fitted.work.distributions
 
-        def value(work: Floats = self.work, laws: Laws = laws) -> float:
-            return float(self._earned(stage.run(self.deck, work, laws)).mean())
+        def value(work: Floats = self.work, distributions: Distributions = fitted) -> float:
+            return float(self._earned(inputs.run(self.units, work, distributions)).mean())
 
-        steps = [
-            WORK_STEP * (self.pools[self.deck.action] == p) for p in range(self.pools.max() + 1)
-        ]
+        pool = self.pools[self.units.action]
+        steps = [WORK_STEP * (pool == number) for number in range(self.pools.max() + 1)]
         less, more = (
             np.array([value(self.work * (1 + sign * step)) for step in steps]) for sign in (-1, 1)
         )
-        spread, patience, steepening = 0.0, 0.0, 1.0
+        spread, patience, convexity = 0.0, 0.0, 1.0
         if self.run.wait.any():  # Without waiting, only the mean of work matters.
             now = value()
-            narrower = laws._replace(spread=1 + (1 - SPREAD_STEP) * (laws.spread - 1))
-            spread = (value(laws=narrower) - now) / np.log1p(-SPREAD_STEP)
+            narrower = fitted._replace(work_ratio=1 + (1 - SPREAD_STEP) * (fitted.work_ratio - 1))
+            spread = (value(distributions=narrower) - now) / np.log1p(-SPREAD_STEP)
             if self.run.gave_up.any():
-                longer = laws._replace(patience=(1 + PATIENCE_STEP) * laws.patience)
-                patience = (value(laws=longer) - now) / np.log1p(PATIENCE_STEP)
+                longer = fitted._replace(patience=(1 + PATIENCE_STEP) * fitted.patience)
+                patience = (value(distributions=longer) - now) / np.log1p(PATIENCE_STEP)
             if (self.pools >= 0).all():  # No rule can shed load, so waits grow ever faster with it.
                 ratio = 2 * np.abs(more - now).sum() / max(np.abs(more - less).sum(), 1e-300)
-                steepening = float(np.clip((1 + ratio) / 2, 1, MOST_STEEPENING))
-        return Slopes((more - less) / (2 * WORK_STEP), spread, patience, steepening)
+                convexity = float(np.clip((1 + ratio) / 2, 1, MOST_CONVEXITY))
+        return Derivatives((more - less) / (2 * WORK_STEP), spread, patience, convexity)
 
     def _earned(self, run: Run) -> Floats:
-        return self.fitted.outcomes.fates.rewards(self.by_fate, run.card, run.wait, run.gave_up)
+        return self.fitted.outcomes.grid.rewards(self.by_wait, run.unit, run.wait, run.gave_up)

@@ -1,4 +1,4 @@
-"""The few waits at which outcomes are predicted. Any other wait is a mix of two of them."""
+"""The grid of waits at which outcomes are predicted. Any other wait mixes two of its points."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,9 @@ HIGHEST_QUANTILE = 0.998
 
 
 @dataclass(frozen=True, eq=False)
-class Fates:
+class WaitGrid:
+    """Its points are some waits that end in service, and then some that end in giving up."""
+
     served: Floats
     """Rising waits, from 0."""
     gave_up: Floats
@@ -23,15 +25,15 @@ class Fates:
     """Whether waits beyond the longest go on costing at its mean rate, or cost no more."""
 
     @staticmethod
-    def of(stays: Stays) -> "Fates":
+    def of(stays: Stays) -> "WaitGrid":
         def knots(waits: Floats, shares: tuple[float, ...]) -> Floats:
             # Rounded, since a policy keeps them and must hold no row's own value.
-            found = np.quantile(waits, shares) if len(waits) >= FEWEST_UNITS else np.zeros(0)
-            return np.unique([float(f"{wait:.2g}") for wait in found])
+            at = np.quantile(waits, shares) if len(waits) >= FEWEST_UNITS else np.zeros(0)
+            return np.unique([float(f"{wait:.2g}") for wait in at])
 
         longest = max(np.quantile(stays.wait, HIGHEST_QUANTILE), 0)
         waits = np.minimum(stays.wait[~stays.gave_up & (stays.wait > 0)], longest or np.inf)
-        return Fates(
+        return WaitGrid(
             np.union1d(0, knots(waits, SERVED_AT)), knots(stays.wait[stays.gave_up], GAVE_UP_AT)
         )
 
@@ -40,7 +42,7 @@ class Fates:
 
     @property
     def table(self) -> Floats:
-        """Each fate's `columns`."""
+        """Each point's `columns`."""
         gave_up = np.arange(len(self)) >= len(self.served)
         return self.columns(np.concatenate([self.served, self.gave_up]), gave_up)
 
@@ -49,12 +51,12 @@ class Fates:
         return np.column_stack([wait, gave_up])[:, : 2 if len(self.gave_up) else int(len(self) > 1)]
 
     def mix(self, wait: Floats, gave_up: Bools) -> tuple[Ints, Ints, Floats]:
-        """For each unit two fates, and the second's weight."""
+        """For each unit two points, and the second's weight."""
         place = np.interp(wait, self.served, np.arange(len(self.served)))
         beyond = wait > self.served[-1]
         if len(self.gave_up):
-            own = np.arange(len(self.served), len(self))
-            place[gave_up] = np.interp(wait[gave_up], self.gave_up, own)
+            points = np.arange(len(self.served), len(self))
+            place[gave_up] = np.interp(wait[gave_up], self.gave_up, points)
             beyond &= ~gave_up
         low = place.astype(np.int32)
         high, weight = np.minimum(low + 1, len(self) - 1), place - low
@@ -64,7 +66,7 @@ class Fates:
         return low, high, weight
 
     def rewards(self, table: Floats, rows: Ints, wait: Floats, gave_up: Bools) -> Floats:
-        """`table` has a column for each fate, and `rows` says which of its rows each unit is."""
+        """`table` has a column for each point, and `rows` says which of its rows each unit is."""
         rewards = table[rows, 0]
         if len(self) > 1:
             late = np.flatnonzero((wait > 0) | gave_up)

@@ -10,11 +10,11 @@ import numpy as np
 from sactfw.core.arrays import Floats, centred
 from sactfw.core.sample import Sample
 
-STANDARD_ERRORS, TRIFLE = 3.2, 0.005
+STANDARD_ERRORS, SMALLEST_EFFECT_SIZE = 3.2, 0.005
 FEWEST_ROWS = 50
 
 
-def blinded(sample: Sample) -> Sample:
+def without_queue_lengths(sample: Sample) -> Sample:
     """Each queue is empty, or else full, since that still settles who had a choice."""
     space, values = sample.space, sample.space.values.copy()
     lengths, capacity = values[:, space.queues], space.capacity[space.queues]
@@ -26,23 +26,23 @@ def blinded(sample: Sample) -> Sample:
 def lengths_matter(sample: Sample, residual: Floats, scale: Floats, spread: float) -> bool:
     """Whether some action's residuals go with a length, alike for all units or by their `scale`.
 
-    `spread` is that of what is modelled, beside which the link must be more than a trifle.
+    `spread` is that of what is modelled, beside which the link must reach a smallest effect size.
     """
     for action in range(sample.n_actions):
         rows = np.flatnonzero((sample.action == action) & np.isfinite(residual))
         if len(rows) < FEWEST_ROWS:
             continue
-        own = residual[rows].clip(*np.quantile(residual[rows], [0.005, 0.995]))
+        clipped = residual[rows].clip(*np.quantile(residual[rows], [0.005, 0.995]))
         state, unit = sample.state[rows], scale[rows] - scale[rows].mean()
         context, taken = sample.space.context[state], sample.take(rows)
         for length in sample.space.values[state][:, sample.space.queues].T:
             length = centred(length, context)
             for sign in (length, length * unit):
-                terms = (own - own.mean()) * (sign - sign.mean())
+                terms = (clipped - clipped.mean()) * (sign - sign.mean())
                 error = np.sqrt(max(terms @ terms, taken.variance_of_sum(terms)))
-                trifle = TRIFLE * spread * sign.std() * len(rows)
+                smallest = SMALLEST_EFFECT_SIZE * spread * sign.std() * len(rows)
                 if abs(terms.sum()) > max(
-                    STANDARD_ERRORS * error, trifle, 1e-9 * np.abs(own).sum()
+                    STANDARD_ERRORS * error, smallest, 1e-9 * np.abs(clipped).sum()
                 ):
                     return True
     return False

@@ -1,0 +1,107 @@
+"""A fitted system: all that fitting, evaluation, the checks and what-if know of an engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+from sactfw.core.errors import SactError
+from sactfw.core.model import CrossFit
+from sactfw.core.problem import Solution
+from sactfw.core.rule import Rule
+from sactfw.core.sample import Sample
+from sactfw.core.schema import Schema
+from sactfw.core.scoring import Scorer
+from sactfw.core.service import Backtest, CapacityCurve, Change
+
+
+@dataclass(frozen=True)
+class Planning:
+    """The options of `method=sact` that bear on planning, which says what each means."""
+
+    baseline_reward: str = "pooled"
+    clip: float = 0.05
+    draws: int = 2000
+    gap_effect: bool = False
+    caution: float = 0.0
+
+
+class StandIns:
+    """Called, it gives for each fold a rule that never saw it. Evaluation scores those.
+
+    It remembers the rule that they stand in for, so that a change to that rule is noticed.
+    """
+
+    def __init__(self, rule: Rule, make: Callable[[], list[Rule]]) -> None:
+        self._rule = rule if rule.prices is None else replace(rule, prices=rule.prices.copy())
+        self._make = make
+
+    def __call__(self) -> list[Rule]:
+        return self._make()
+
+    def stand_for(self, rule: Rule) -> bool:
+        pairs = ((getattr(self._rule, f.name), getattr(rule, f.name)) for f in fields(Rule))
+        return type(rule) is type(self._rule) and all(
+            np.array_equal(old, new) if isinstance(old, np.ndarray) else old is new
+            for old, new in pairs
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The best rule that an engine finds for a fitted system."""
+
+    rule: Rule
+    fold_rules: Callable[[], list[Rule]] | None = None
+    """Gives each fold's rule, learned without it. If None, or if `rule` is replaced in a plan of
+    a built-in engine, the whole method is run again on each fold."""
+    solution: Solution | None = None
+    """The solver's own answer."""
+    notes: Mapping[str, str] = field(default_factory=dict)
+    """What was chosen from the log, by topic, for the summary."""
+    ignored: Mapping[str, str] = field(default_factory=dict)
+    """The keys that could not change this plan, as "method.caution", each with the reason."""
+
+
+class FittedSystem(ABC):
+    """An engine's model of the system that made a log. It fits each part when first asked."""
+
+    follows_units: bool = False
+    """Whether it gives each unit its own work and wait, where the chain only counts units."""
+
+    @property
+    @abstractmethod
+    def outcomes(self) -> CrossFit:
+        """The deployed model of the rewards, and each fold's own."""
+
+    @property
+    @abstractmethod
+    def predictions(self) -> Floats:
+        """Rows by actions: the rewards that a row's fold expected of it on arrival."""
+
+    @abstractmethod
+    def plan(self, options: Planning) -> Plan:
+        """Have the recipe's solver find the prices, and build the rule."""
+
+    @abstractmethod
+    def scorer(self, sample: Sample) -> Scorer:
+        """What values rules. `sample` has the same rows, with their rewards as logged."""
+
+    @property
+    def by_length(self) -> bool:
+        """False where neither outcomes nor work are modelled by the queues' lengths."""
+        return True
+
+    def backtest(self, schema: Schema) -> Backtest | None:
+        """The logged practice, replayed beside the log. None without departures."""
+        return None
+
+    def with_change(self, change: Change) -> "FittedSystem":
+        """The same models, planned and scored with other servers, capacity or demand."""
+        raise SactError("This engine cannot model a changed service. Use engine=replay.")
+
+    def capacity_curve(self, rule: Rule, shares: Floats, mean_gap: float) -> CapacityCurve | None:
+        """Value against the number of servers, around a plan's rule and its shares by state."""
+        return None

@@ -1,0 +1,94 @@
+"""What a fitted system's scorer is asked, and what it answers. `evaluation/` makes intervals."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.model import Model
+from sactfw.core.sample import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """Units of the log, each placed in a state that need not be the one it met."""
+
+    rows: Ints
+    """Positions in the sample."""
+    x: Floats
+    s: Floats
+    model: Model | None = None
+    """The outcome model that gave `predictions`."""
+    predictions: Floats | None = None
+
+
+Decider = Callable[[Cases], Floats]
+"""Gives cases by actions: the probability of each action."""
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """What intervals need of the log, under any engine."""
+
+    sample: Sample
+    objective: str
+    seed: int
+    residual: Floats
+    """Each row's reward less its prediction, and 0 where the outcome is missing."""
+    noise: Floats
+    """Each row's residual variance, smoothed over the rows with a like prediction."""
+    stretches: bool = field(default=False, kw_only=True)
+    """Whether the blocks are a few long stretches, and not regenerative."""
+
+
+@dataclass(frozen=True, eq=False)
+class Overlap:
+    """How far the log holds the states and actions that a policy leads to."""
+
+    rows: int
+    effective_rows: float
+    """The number of equally weighted rows that would give the same precision."""
+    in_thin_cells: float = 0.0
+    """The share of decisions with a state and action that the log hardly holds."""
+    against_practice: float = 0.0
+    """The share of decisions that the logged practice would hardly ever make for that unit."""
+    beyond: tuple[str, ...] = ()
+    """Where the policy goes beyond what the log shows of the service, as clauses."""
+
+    @property
+    def unchecked(self) -> float:
+        return min(1.0, self.in_thin_cells + self.against_practice)
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """One policy's estimated long-run value, with each row's part in its error."""
+
+    value: float
+    """In reward, so that higher is better."""
+    terms: Floats
+    """Each row's part in the error of `value`."""
+    weights: Floats
+    """What each row's residual is multiplied by in `terms`."""
+    occupancy: Floats
+    """States by actions: the share of the policy's decisions."""
+    overlap: Overlap
+    unseen_error: float = 0.0
+    """A standard error for the decisions that no row checks."""
+    between_folds: float = 0.0
+    """A variance for rules that were learned from one another's test rows."""
+    mean_gap: float = 1.0
+    """The mean inter-arrival time, or 1 for the average per arrival."""
+
+
+class Scorer(Protocol):
+    @property
+    def data(self) -> Residuals: ...
+
+    def policies(self, by_fold: Sequence[Sequence[Decider]]) -> list[Score]:
+        """`by_fold[k]` holds, for each policy, its version that never saw fold k."""
+        ...
+
+    def logged(self) -> Score:
+        """The score of the practice that made the log."""
+        ...

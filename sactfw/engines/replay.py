@@ -1,0 +1,165 @@
+"""The engine for logs with departures, which follows each unit's own work and wait.
+
+It plans in three steps, each in a module of `sactfw.replay` that has its equations: the
+`operating_point` of a Markov approximation, the solver's prices for that (`pricing`), and their
+`tuning` by replay. The rule then gives a unit the action with the most
+
+    r(x, s, a) - p(s, a) m(x, s, a),
+
+which is its expected reward less the price of its expected work.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.components import Engine, Recipe
+from sactfw.core.errors import SactError, require
+from sactfw.core.fitted import FittedSystem, Plan, Planning, StandIns
+from sactfw.core.model import CrossFit, Model
+from sactfw.core.models.waiting import OutcomeGivenWait, OutcomeOverWaits
+from sactfw.core.models.work import WorkPriced
+from sactfw.core.rule import Rule
+from sactfw.core.sample import Sample
+from sactfw.core.schema import Schema
+from sactfw.core.scoring import Scorer
+from sactfw.core.service import Backtest, CapacityCurve, Change
+from sactfw.estimation.waiting import fit_outcomes
+from sactfw.estimation.work import fit_work
+from sactfw.evaluation.by_replay.backtest import backtest_of
+from sactfw.evaluation.by_replay.capacity import capacity_curve
+from sactfw.evaluation.by_replay.scorer import ReplayScorer
+from sactfw.replay.changes import changed
+from sactfw.replay.layout import fits
+from sactfw.replay.logged_waits import over_logged_waits
+from sactfw.replay.model import FittedService, FittedWork
+from sactfw.replay.operating_point import operating_point
+from sactfw.replay.pricing import solve_for_prices
+from sactfw.replay.scenario import Scenario
+from sactfw.replay.tuning import tuned
+
+_BY_WORK = "a unit's threshold is its state's price times its expected work, as work differs"
+_ALIKE = "one threshold for all units in a state, as all need about the same work"
+_OF_THE_CHAIN = (
+    *("kernel", "method.baseline_reward", "method.clip"),
+    *("method.draws", "method.gap_effect", "method.caution"),
+)
+
+
+@dataclass
+class ReplayEngine(Engine):
+    """Replays the service unit by unit, and charges each for its work. It needs departures."""
+
+    planning_options = ("tuning_rounds", "tuning_arrivals")
+    tuning_rounds: int = 3
+    """The most rounds in which replays adjust the solver's prices. 0 keeps them as they are."""
+    tuning_arrivals: int = 100_000
+    """About how many arrivals each of those replays has."""
+
+    def __post_init__(self) -> None:
+        rounds, arrivals = self.tuning_rounds, self.tuning_arrivals
+        require(rounds >= 0, "engine.tuning_rounds", "at least 0", rounds)
+        require(1000 <= arrivals <= 10**7, "engine.tuning_arrivals", "from 1,000 to 1e7", arrivals)
+
+    def obstacle(self, sample: Sample) -> str:
+        if sample.service is None:
+            return "a replay needs queues (log.joins) and the time each unit left (log.departure)"
+        return sample.service.obstacle
+
+    def fit(self, sample: Sample, fold: Ints, recipe: Recipe) -> FittedSystem:
+        return FittedReplay(self, _Models(sample, fold, recipe), Scenario.as_logged(sample))
+
+
+@dataclass(frozen=True, eq=False)
+class _Models:
+    """Those of the logged service, which a changed one shares."""
+
+    sample: Sample
+    fold: Ints
+    recipe: Recipe
+
+    @cached_property
+    def work(self) -> FittedWork:
+        return fit_work(self.sample, self.fold, self.recipe)
+
+    @cached_property
+    def service(self) -> FittedService:
+        assert self.recipe.learner
+        self.recipe.progress("Learning effects")
+        outcomes = fit_outcomes(self.sample, self.fold, self.recipe.learner, self.recipe.seed)
+        return FittedService(self.work, outcomes)
+
+    @cached_property
+    def on_arrival(self) -> tuple[CrossFit, Floats]:
+        return over_logged_waits(self.service.outcomes)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedReplay(FittedSystem):
+    engine: ReplayEngine
+    models: _Models
+    scenario: Scenario
+    follows_units: bool = field(default=True, init=False)
+
+    @property
+    def outcomes(self) -> CrossFit:
+        return self.models.on_arrival[0]
+
+    @property
+    def predictions(self) -> Floats:
+        return self.models.on_arrival[1]
+
+    @property
+    def by_length(self) -> bool:
+        return self.models.service.sees_queues
+
+    def plan(self, options: Planning) -> Plan:
+        fitted, recipe, space = self.models.service, self.models.recipe, self.scenario.space
+        assert recipe.solver
+        recipe.progress("Solving for the prices of work")
+        point = operating_point(fitted, self.scenario, recipe.seed)
+        crowding, solution = solve_for_prices(point, recipe.solver)
+        recipe.progress("Tuning the prices by replay")
+        rounds, arrivals = self.engine.tuning_rounds, self.engine.tuning_arrivals
+        prices = tuned(point, crowding, rounds, arrivals, recipe.seed)
+        weights, work, outcomes = point.weights, fitted.work, fitted.outcomes
+
+        def rule_of(given_wait: OutcomeGivenWait, work_model: Model) -> Rule:
+            rewards = OutcomeOverWaits(given_wait, space, weights)
+            model = WorkPriced(rewards, work_model, space, prices, work.average)
+            return Rule(model, space, model.cost.thresholds)
+
+        notes = {
+            "learner": outcomes.learner_note,
+            "kernel": "replays of the service take its place",
+            "work": work.note,
+            "outcome": outcomes.note,
+            "rule": _BY_WORK if work.differs else _ALIKE,
+        }
+        rule = rule_of(outcomes.model, work.model)
+        # The folds share the prices, which are few numbers that no outcome is fitted to.
+        stand_ins = StandIns(rule, lambda: list(map(rule_of, outcomes.models, work.models)))
+        reason = "it belongs to engine=chain, and this rule was planned by replay"
+        return Plan(rule, stand_ins, solution, notes, dict.fromkeys(_OF_THE_CHAIN, reason))
+
+    def scorer(self, sample: Sample) -> Scorer:
+        objective, seed = self.models.recipe.objective, self.models.recipe.seed
+        return ReplayScorer(self.models.service, sample, self.scenario, objective, seed)
+
+    def backtest(self, schema: Schema) -> Backtest:
+        return backtest_of(self.models.work, schema, self.models.recipe.seed)
+
+    def with_change(self, change: Change) -> FittedSystem:
+        scenario = changed(self.scenario, change)
+        if not fits(scenario.space):
+            raise SactError(
+                "The changed service has too many states to replay. Give smaller numbers."
+            )
+        return replace(self, scenario=scenario)
+
+    def capacity_curve(self, rule: Rule, shares: Floats, mean_gap: float) -> CapacityCurve | None:
+        recipe, cost = self.models.recipe, rule.work_cost
+        assert recipe.solver and cost
+        paid = shares @ cost.prices * cost.average
+        fitted = self.models.service
+        return capacity_curve(fitted, self.scenario, recipe.solver, paid, mean_gap, recipe.seed)

@@ -1,0 +1,126 @@
+"""What a rule's value and the checks rest on: the log, and the engine's model of its system."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+from sactfw.core.components import Learned, Recipe
+from sactfw.core.deferred import Deferred
+from sactfw.core.diagnostic import Audit, audit_of
+from sactfw.core.fitted import FittedSystem, StandIns
+from sactfw.core.model import CrossFit
+from sactfw.core.remarks import Severity, severity_of
+from sactfw.core.sample import Prepared, Sample
+from sactfw.core.scoring import Score, Scorer
+from sactfw.core.service import Backtest
+from sactfw.estimation.outcomes import out_of_fold, with_levels
+from sactfw.estimation.propensity import propensities
+from sactfw.estimation.sact import Sact
+from sactfw.registry.discovery import component
+
+
+@dataclass(frozen=True, eq=False)
+class EvaluationContext:
+    """Each part is the method's own where it made one, and otherwise fitted when first needed."""
+
+    prepared: Prepared
+    recipe: Recipe
+    """With the engine that was chosen."""
+    learned: Learned | None = None
+    """As `vetted` gives it."""
+
+    @cached_property
+    def sample(self) -> Sample:
+        """With propensities."""
+        sample, given = self.prepared.sample, self.learned.propensity if self.learned else None
+        propensity = propensities(sample, self.recipe.seed) if given is None else given
+        return replace(sample, propensity=propensity)
+
+    @cached_property
+    def system(self) -> FittedSystem:
+        """What a method did not fit, SACT's default parts do, so that all are valued alike."""
+        learned, engine, given = self.learned, self.recipe.engine, self._given_outcomes
+        if learned and learned.system:
+            return learned.system
+        assert engine is not None
+        parts = {group: component(group, name) for group, name in Sact.parts.items()}
+        if given and self.recipe.learner:
+            parts["learner"] = self.recipe.learner
+        recipe = replace(self.recipe, progress=lambda _: None, **parts)
+        fold = given.fold if given else self.sample.folds(Sact.folds, recipe.seed)
+        if learned is None:
+            return engine.fit(self.sample, fold, recipe)
+        return engine.fit_for(replace(learned, cross_fit=given), self.sample, fold, recipe)
+
+    @property
+    def outcomes(self) -> CrossFit:
+        """The rule's own models of the rewards, if its method has any."""
+        return self._given_outcomes or self.system.outcomes
+
+    @cached_property
+    def predictions(self) -> Floats:
+        """Rows by actions: those of `outcomes`, out of fold."""
+        if self.outcomes is self.system.outcomes:
+            return self.system.predictions
+        return out_of_fold(self.outcomes, self.sample)
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        return self.system.scorer(self.sample)
+
+    @cached_property
+    def backtest(self) -> Backtest | None:
+        return None if self.sample.service is None else self.system.backtest(self.prepared.schema)
+
+    def audit(self, policy: Score | None = None) -> Audit:
+        """Without the policy's score, for the stage "sample"."""
+        assert self.sample.propensity is not None
+        known: dict[str, Any] = {}
+        if policy is not None:
+            scored, space = self.scorer.data.sample.space, self.sample.space
+            stationary = policy.occupancy.sum(axis=1)
+            if scored is not space:
+                stationary = np.bincount(space.locate(scored.values), stationary, len(space))
+            known = {
+                "fold": self.outcomes.fold,
+                "predictions": self.predictions,
+                "stationary": stationary,
+                "effective_rows": policy.overlap.effective_rows,
+            }
+        if policy is not None or (self.learned and self.learned.system):
+            known["by_length"] = self.system.by_length
+        warnings = self.learned.warnings if self.learned else ()
+        flaws = [str(text) for text in warnings if severity_of(text) is Severity.FLAW]
+        return audit_of(
+            replace(self.prepared, flaws=(*self.prepared.flaws, *flaws)),
+            self.sample.propensity,
+            **known,
+            backtest=self.backtest,
+            by_replay=self.system.follows_units,
+        )
+
+    @cached_property
+    def _given_outcomes(self) -> CrossFit | None:
+        given = self.learned.cross_fit if self.learned else None
+        return given and with_levels(given, self.sample, self.recipe.seed)
+
+
+def vetted(learned: Learned, sample: Sample) -> Learned:
+    """Without the shortcuts that no longer belong to its rule or to this sample.
+
+    A method that builds on SACT may have changed the rule, learned from only some of the rows, or
+    replaced a part. The value that is told must still be that of the rule that it returns.
+    """
+    if learned.propensity is not None and len(learned.propensity) != len(sample):
+        learned = replace(learned, propensity=None)
+    if learned.cross_fit is None or len(learned.cross_fit.fold) != len(sample):
+        return replace(learned, cross_fit=None, fold_rules=None, system=None)
+    if isinstance(learned.fold_rules, StandIns) and not learned.fold_rules.stand_for(learned.rule):
+        learned = replace(learned, fold_rules=None)
+    own_dynamics = learned.dynamics is not None and not isinstance(learned.dynamics, Deferred)
+    if learned.system and (own_dynamics or learned.cross_fit is not learned.system.outcomes):
+        learned = replace(learned, system=None)
+    return learned

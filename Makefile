@@ -24,7 +24,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-# As in: make benchmarks ARGS='--before ../before', and then ARGS=page
+# As in: make benchmarks ARGS=services, and then ARGS=page
 benchmarks: $(VENV)/.has-test
 	$(BIN)/python -m benchmarks $(ARGS)
 

@@ -1,4 +1,8 @@
-"""Measure the figures of docs/method/benchmarks.md. A run goes on where the last one stopped."""
+"""Measure the figures of docs/method/benchmarks.md, part by part.
+
+A part's results are replaced once it has been measured in full at the present commit. Other parts
+are left alone, and a run that was stopped goes on where it was.
+"""
 
 import argparse
 import os
@@ -25,10 +29,11 @@ def parse(words: Sequence[str] | None) -> argparse.Namespace:
         "parts",
         nargs="*",
         metavar="[status | page] PART",
-        help="the parts to run, by default all. After status, shows what is done and what "
-        "remains. page rewrites the page's tables and figures from the results",
+        help="the parts to run, by default all. After status, shows each part's commit and "
+        "what remains to do at the present one. page rewrites the page's tables "
+        "and figures from the results",
     )
-    add("--before", type=Path, metavar="FOLDER", help=f"a checkout of the release, {RELEASE}")
+    add("--before", type=Path, metavar="FOLDER", help=f"a checkout of {RELEASE}, for replay_fit")
     add("--calls", type=Path, metavar="FILE", help="the bank's calls, as CSV")
     add("--workers", type=int, default=os.cpu_count(), help="default: one for each core")
     add("--minutes", type=float, default=float("inf"), help="start no job after this long")
@@ -50,13 +55,20 @@ def parse(words: Sequence[str] | None) -> argparse.Namespace:
 
 
 def show_status(parts: dict[str, Part], store: Store, sizes: Sizes) -> None:
-    print(f"{'part':<14}{'done':>6}{'to do':>7}")
+    print(f"'commit' is that of the part's tables. Jobs are counted for {store.stamp.setting}.")
+    print(f"{'part':<21}{'commit':<8}{'done':>6}{'to do':>7}")
+    remarks = []
     for name, part in parts.items():
         jobs = list(part.jobs(sizes))
-        left = [job for job in jobs if job not in store]
-        needs = sorted({f"--{need}" for job in left for need in job.needs})
-        remarks = ["runs alone"] * part.timed + [f"needs {need}" for need in needs]
-        print(f"{name:<14}{len(jobs) - len(left):>6}{len(left):>7}  {', '.join(remarks)}".rstrip())
+        measured, left = store.complete(name, jobs), store.missing(jobs)
+        commit = measured.stamp.commit[:7] if measured else "none"
+        needs = sorted({f"needs --{need}" for job in left for need in job.needs})
+        notes = ", ".join(["runs alone"] * part.timed + needs)
+        print(f"{name:<21}{commit:<8}{len(jobs) - len(left):>6}{len(left):>7}  {notes}".rstrip())
+        if measured and (remark := part.remark(measured.frame(jobs))):
+            remarks.append(f"\n{name} at {commit}: {remark}")
+    for remark in remarks:
+        print(remark)
 
 
 def update_page(page: Path, store: Store, sizes: Sizes) -> None:
@@ -98,13 +110,11 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         if asked.verb == "run":
             return run(asked, parts)
+        store = Store(asked.results, Stamp.here())
         if asked.verb == "page":
-            update_page(PAGE, Store(asked.results), Sizes())
+            update_page(PAGE, store, Sizes())
         else:
-            store = Store(asked.results)
             show_status(parts, store, Sizes())
-            if mismatch := store.mismatch(Stamp.here()):
-                print(mismatch)
     except Refusal as refusal:
         print(refusal, file=sys.stderr)
         return 2

@@ -4,11 +4,9 @@ from functools import cache
 from typing import Any
 
 import sactfw
-from benchmarks.either_commit import fit_at
 from benchmarks.part import Job, Result, Sizes
 from sactfw.registry.discovery import resolve
 
-RELEASED = "released"
 # A method's name, options and parts, for each label that is not simply a method's name.
 VARIANTS: dict[str, dict[str, Any]] = {
     "cql_best": {"name": "cql", "target_update_interval": 100},
@@ -38,9 +36,6 @@ def regret_job(
     """Labelled with the system's name and the full size, unless `labels` say otherwise."""
     arguments = {"method": method, "system": system, "length": sizes.rows(size), "seed": seed}
     labels = {"label": name_of(system), "size": size} | labels
-    if method == RELEASED:
-        del arguments["method"]
-        return Job(released_regret, arguments, labels | {"method": method}, needs=("before",))
     arguments |= {} if discount is None else {"discount": discount}
     return Job(regret, arguments | sizes.brief, labels)
 
@@ -67,21 +62,6 @@ def regret(
     result = _fit(log, method, brief, options, objective=chosen.objective, seed=seed)
     exact, seconds = sactfw.exact(chosen, result.policy), result.summary["fit_cpu_seconds"]
     return {"regret": exact["regret"], "optimal": exact["optimal"], "fit_seconds": seconds}
-
-
-def released_regret(system: Any, length: int, seed: int, before: str) -> Result:
-    """The release's default learns the policy, and today's code values it."""
-    chosen = resolve("system", system)
-    policy, _ = fit_at(
-        before,
-        _frame(system, length, seed),
-        chosen.log_settings(),
-        fresh=False,
-        objective=chosen.objective,
-        seed=seed,
-        intervals=False,
-    )
-    return {"regret": sactfw.exact(chosen, policy)["regret"]}
 
 
 def direct_regret(system: str) -> Result:

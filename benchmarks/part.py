@@ -1,7 +1,7 @@
 """A part of the benchmarks: its jobs, and how their results are shown."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -13,7 +13,7 @@ Result = dict[str, Any]
 
 @dataclass(frozen=True)
 class Job:
-    """One call of `measure`. Parts that ask for the same call share its result."""
+    """One call of `measure`. Parts that ask for the same call at one commit share its result."""
 
     measure: Callable[..., Result]
     arguments: Mapping[str, Any]
@@ -21,6 +21,13 @@ class Job:
     """More columns for this part's tables. They are not stored."""
     needs: tuple[str, ...] = ()
     """Options of the command, whose paths `measure` also takes. They are not stored either."""
+    optional: Mapping[str, str] = field(default_factory=dict)
+    """Options that `measure` takes if they are given, each with a key that it adds to a result."""
+
+    def is_answered_by(self, result: Result | None, options: Collection[str]) -> bool:
+        """A result that was measured without an option does not do for a run that has it."""
+        wanted = (key for option, key in self.optional.items() if option in options)
+        return result is not None and all(key in result for key in wanted)
 
     def __str__(self) -> str:
         return f"{self.measure.__name__} {json.dumps(self.arguments, sort_keys=True)}"
@@ -61,3 +68,5 @@ class Part:
     """PNG files, by name."""
     timed: bool = False
     """If so, each job has a new process and the whole machine."""
+    remark: Callable[[pd.DataFrame], str] = lambda _: ""
+    """What the command prints about the results, and the page leaves out."""

@@ -1,11 +1,10 @@
-"""Runs the jobs that have no result yet."""
+"""Runs the jobs that have no result at this commit yet."""
 
 import sys
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
-from itertools import groupby
 
 from benchmarks.part import Job, Part, Result, Sizes
 from benchmarks.store import Store
@@ -27,22 +26,21 @@ class Runner:
 
     def run(self, parts: Mapping[str, Part], sizes: Sizes) -> list[Job]:
         """Gives the jobs that failed."""
-        waiting: dict[str, tuple[bool, Job]] = {}
-        for part in parts.values():
-            for job in part.jobs(sizes):
-                if job not in self.store and set(job.needs) <= set(self.inputs):
-                    # A smoke run's times mean nothing, and new processes would be most of it.
-                    waiting.setdefault(str(job), (part.timed and not sizes.smoke, job))
-        for timed, stretch in groupby(waiting.values(), key=lambda entry: entry[0]):
-            jobs = [job for _, job in stretch]
-            if timed:
-                for job in jobs:
-                    self._share([job], [Worker(variables=ALL_CORES)])
+        for name, part in parts.items():
+            jobs = list(part.jobs(sizes))
+            missing = self.store.missing(jobs, self.inputs)
+            ready = [job for job in missing if set(job.needs) <= set(self.inputs)]
+            # A smoke run's times mean nothing, and new processes would be most of it.
+            if part.timed and not sizes.smoke:
+                for job in ready:
+                    self._share(name, [job], [Worker(variables=ALL_CORES)])
             else:
-                self._share(jobs, [Worker(variables=ONE_THREAD) for _ in range(self.workers)])
+                workers = [Worker(variables=ONE_THREAD) for _ in range(self.workers)]
+                self._share(name, ready, workers)
+            self.store.finish(name, jobs, self.inputs)
         return self._failed
 
-    def _share(self, jobs: list[Job], workers: list[Worker]) -> None:
+    def _share(self, part: str, jobs: list[Job], workers: list[Worker]) -> None:
         """In order, each to the next idle worker. The workers have ended when this returns."""
         waiting, idle = jobs[::-1], list(workers)
         running: dict[Future[Result], tuple[Job, Worker, float]] = {}
@@ -51,23 +49,26 @@ class Runner:
                 while True:
                     while waiting and idle and self._elapsed() < 60 * self.minutes:
                         job, worker = waiting.pop(), idle.pop()
-                        given = {**job.arguments, **{need: self.inputs[need] for need in job.needs}}
-                        future = threads.submit(worker.call, job.measure, **given)
+                        future = threads.submit(worker.call, job.measure, **self._arguments(job))
                         running[future] = job, worker, self._elapsed()
                     if not running:
                         return
                     for future in wait(running, return_when=FIRST_COMPLETED).done:
                         job, worker, started = running.pop(future)
-                        self._record(job, future, self._elapsed() - started)
+                        self._record(part, job, future, self._elapsed() - started)
                         idle.append(worker)
             finally:
                 for worker in workers:
                     worker.close()
 
-    def _record(self, job: Job, future: Future[Result], seconds: float) -> None:
+    def _arguments(self, job: Job) -> dict[str, object]:
+        options = (option for option in (*job.needs, *job.optional) if option in self.inputs)
+        return {**job.arguments, **{option: self.inputs[option] for option in options}}
+
+    def _record(self, part: str, job: Job, future: Future[Result], seconds: float) -> None:
         self.check_product()
         try:
-            self.store.add(job, future.result())
+            self.store.add(part, job, future.result())
         except Failure as failure:
             self._failed.append(job)
             print(f"Failed: {job}\n{failure}", file=sys.stderr, flush=True)

@@ -25,6 +25,12 @@ def paragraphs(*texts: str) -> str:
     return "\n\n".join(texts)
 
 
+def listed(items: Iterable[str]) -> str:
+    """As in a sentence: "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def cell(number: float | None, style: str) -> str:
     return "" if pd.isna(number) else format(number, style)
 

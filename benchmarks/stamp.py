@@ -9,7 +9,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PRODUCT = ("sactfw", "plugins", "conf", "pyproject.toml")
-RELEASE = "fff83c5"
+RELEASE = "17b1335"
+"""The commit with whose CPU time the part `replay_fit` compares, if given a checkout of it."""
 
 
 class Refusal(Exception):
@@ -29,6 +30,13 @@ class Stamp:
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
         machine = _cpu_model(), os.cpu_count() or 1, round(memory / 2**30)
         return Stamp(product_commit(), *machine, platform.python_version())
+
+    @property
+    def machine(self) -> str:
+        return (
+            f"{self.cores} cores of {self.cpu} with {self.memory_gib} GiB of memory and "
+            f"Python {self.python}"
+        )
 
     @property
     def setting(self) -> str:

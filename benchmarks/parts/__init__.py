@@ -34,6 +34,7 @@ PARTS = {
     "solver": scale.SOLVER,
     "startup": startup.STARTUP,
     "tabular": settings.TABULAR,
+    "solvers_on_services": services.SOLVERS,
     "services": services.SERVICES,
     "claims": claims.CLAIMS,
     "paper": paper.PAPER,

@@ -13,15 +13,15 @@ import sactfw
 from benchmarks.borrowed import from_tests
 from benchmarks.part import Job, Part, Result, Sizes
 from benchmarks.parts.services import service_job
-from benchmarks.showing import table_by
+from benchmarks.showing import listed, table_by
 from benchmarks.summaries import alarms, covers, lies_above
 
 hunches = from_tests("hunches.py")
 Ward = hunches.Ward
 FAIR = Ward(sight=0, by_covariate=1)
 HIDDEN = {
-    "hunch": (Ward(), "Staff admit by a sign of poor outcome that the log lacks"),
-    "favour": (Ward(prognosis=0.8), "The same, by a sign of good outcome"),
+    "hunch": (Ward(), "Staff admit by a sign of a poor outcome, which the log does not record"),
+    "favour": (Ward(prognosis=0.8), "Staff admit by such a sign of a good outcome"),
     "hunch_cut_off": (
         Ward(beds=30, reluctance=lambda k: 3.0 * (k >= 9)),
         "`hunch` on a ward that never fills, whose staff hold back from nine beds on",
@@ -152,10 +152,11 @@ def other_sentences(runs: pd.DataFrame) -> str:
     systems = (f"{spoiled(own)} on `{name}`" for name, own in runs.groupby("system", sort=False))
     claimed = {key: share(own["false_claim"]) for key, own in runs.groupby("clustered")}
     return (
-        "Among the built-in systems, the share of verdicts that all checks together spoiled is "
-        f"{', '.join(systems)}.\n\n"
-        "With 150 customers who come back, 2,500 rows and no effect, a gain was claimed in "
-        f"{claimed[True]} of logs with `log.cluster`, and in {claimed[False]} without it."
+        "On built-in systems with no hidden factor, the share of verdicts that any check spoiled "
+        f"is {listed(systems)}.\n\n"
+        "Repeat visits can also make a gain look surer than it is. In logs of 2,500 rows from 150 "
+        "customers, where the treatment has no effect, a gain was claimed in "
+        f"{claimed[True]} of logs with `log.cluster` and in {claimed[False]} without it."
     )
 
 
@@ -165,10 +166,10 @@ def pilot_table(runs: pd.DataFrame) -> str:
         gains = (f"{gain:.3f}" for gain in own["true"].quantile([0, 0.05, 0.5]))
         return {
             "The pilot randomizes around": pilot,
-            "Median advice": f"{arrivals:,.0f} arrivals, cost {cost:.0f} to {at_most:.0f}",
+            "Advised pilot, median": f"{arrivals:,.0f} arrivals, cost {cost:.0f} to {at_most:.0f}",
             "True gain over staff: least / 5% quantile / median": " / ".join(gains),
             "Gain covered": share(own["covered"]),
-            "Green": share(own["verdict"] == "better"),
+            "Verdict is green": share(own["verdict"] == "better"),
         }
 
     return table_by(runs, "pilot", row)

@@ -8,7 +8,7 @@ import pandas as pd
 
 import sactfw
 from benchmarks.part import Job, Part, Result, Sizes
-from benchmarks.showing import paragraphs, table_by
+from benchmarks.showing import listed, paragraphs, table_by
 from benchmarks.summaries import alarms, covers, lies_above, numbers
 from sactfw_systems.drawn import KINDS
 
@@ -79,7 +79,7 @@ def row(label: str, own: pd.DataFrame) -> dict[str, object]:
         "Standard error ÷ real error": f"{own['se'].mean() / real:.2f}",
         "Width ÷ 3.92 real errors": f"{own['width'].mean() / 3.92 / real:.2f}",
         "Logged value covered": f"{holds(own, 'logged_covered').mean():.1%}",
-        "Gain over it covered": f"{holds(own, 'gain_covered').mean():.1%}",
+        "Gain covered": f"{holds(own, 'gain_covered').mean():.1%}",
         "Marked unreliable": f"{holds(own, 'unreliable').mean():.1%}",
     }
 
@@ -87,21 +87,24 @@ def row(label: str, own: pd.DataFrame) -> dict[str, object]:
 def coverage_table(runs: pd.DataFrame) -> str:
     return paragraphs(
         table_by(runs, "label", row),
-        "Each mixed log has a rotation of its own, and each log of `random` a system of its own, "
-        f"from draw {FIRST_DRAW} on. Errors in those rows are over systems too.",
+        "Each mixed log has a rotation of its own, and each log of `random` comes from a system of "
+        f"its own (`system.draw` from {FIRST_DRAW} on). The errors in those rows therefore vary "
+        "over systems as well as logs.",
     )
 
 
 def alarm_sentences(runs: pd.DataFrame) -> str:
     idle, sound = runs[runs["label"] == "`no_effect`"], runs[runs["sound"]]
-    return (
-        "On `no_effect`, a gain was claimed over the logged practice in "
-        f"{holds(idle, 'claimed').mean():.1%} of the logs and over the direct rule in "
-        f"{holds(idle, 'claimed_over_direct').mean():.1%}, and the ranking check warned in "
-        f"{holds(idle, 'ranking_alarm').mean():.1%}. The model holds in "
-        f"{', '.join(sound['label'].unique())}, and the seven checks of it (regeneration, drift, "
-        "cycle, the three of dependence, and covariates recorded afterwards) together raised an "
-        f"alarm on {holds(sound, 'model_alarm').sum()} of their {len(sound):,} logs."
+    return paragraphs(
+        "On `no_effect` no policy is better than another, so every claim of a gain is false. A "
+        f"gain over the logged practice was claimed in {holds(idle, 'claimed').mean():.1%} of its "
+        f"logs, and one over the direct rule in {holds(idle, 'claimed_over_direct').mean():.1%}. "
+        f"The ranking check rightly warned in {holds(idle, 'ranking_alarm').mean():.1%}.",
+        f"The method's assumptions hold in {listed(sound['label'].unique())}, so an alarm about "
+        "them is false there. Seven [checks](value.md#the-checks) test them: those of "
+        "regeneration, drift, cycles and covariates recorded after the decision, and three of "
+        f"dependence. Together they raised an alarm on {holds(sound, 'model_alarm').sum()} of "
+        f"these {len(sound):,} logs.",
     )
 
 

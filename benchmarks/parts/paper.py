@@ -8,7 +8,7 @@ import pandas as pd
 import sactfw
 from benchmarks.fits import direct_job, regret_job, size_name
 from benchmarks.part import Job, Part, Sizes
-from benchmarks.showing import comparison, median, paragraphs, regrets, table, table_by
+from benchmarks.showing import comparison, listed, median, paragraphs, regrets, table, table_by
 
 SYSTEMS = ("emergency", "support")
 SIZES = (2_000, 10_000)
@@ -44,9 +44,8 @@ def paper_table(runs: pd.DataFrame) -> str:
         return {"method": f"`{method}`", "logs": str(own["seed"].nunique()), **cells}
 
     return paragraphs(
-        "A cell is the **median regret (mean CPU seconds of training on one core)**. `policy_tree` "
-        "and `forest_threshold`, which is `method=single_threshold learner=causal_forest`, are "
-        "[what an analyst would try first](baselines.md#what-an-analyst-would-try-first).",
+        "Each cell gives the median regret and, in brackets, the mean CPU seconds of training on "
+        "one core.",
         table_by(runs.dropna(subset="case"), "method", row),
     )
 
@@ -67,15 +66,15 @@ def contest_table(runs: pd.DataFrame) -> str:
     direct = (f"{median(runs, method='true_direct', label=s)} on {s}" for s in SYSTEMS)
     return paragraphs(
         table(rows),
-        f"The default's worst logs have regrets of {', '.join(worst)}. The direct rule with the "
-        f"true effects has {' and '.join(direct)}.",
+        f"On its worst log, the default has a regret of {listed(worst)}. The direct rule with the "
+        f"true effects has a regret of {listed(direct)}.",
     )
 
 
 def pooled_sentence(runs: pd.DataFrame) -> str:
     pooled = regrets(runs, method=POOLED)
     return (
-        f"That has a median regret of {pooled.median():.3f} over {len(pooled)} logs of "
+        f"With both pooled, the median regret is {pooled.median():.3f} over {len(pooled)} logs of "
         f"`emergency` with {SIZES[0]:,} arrivals."
     )
 
@@ -106,9 +105,8 @@ def discount_table(runs: pd.DataFrame) -> str:
         return {"discount": case, **cells, **choices}
 
     return paragraphs(
-        "### The search over discounts",
-        f"Median regret over the first {DISCOUNT_LOGS} logs of size {SIZES[0]:,}, at each discount "
-        "that the paper tries. Choosing the best needs the true values, which no user has.",
+        f"The table gives the median regret over the first {DISCOUNT_LOGS} logs of size "
+        f"{SIZES[0]:,}, at each discount that the paper tries.",
         table_by(runs, "case", row),
     )
 

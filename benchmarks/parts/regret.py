@@ -5,11 +5,10 @@ from itertools import product
 
 import pandas as pd
 
-from benchmarks.fits import RELEASED, direct_job, regret_job
+from benchmarks.fits import direct_job, regret_job
 from benchmarks.part import Job, Part, Sizes
 from benchmarks.parts.paper import SIZES, SYSTEMS
-from benchmarks.showing import cell, median, paragraphs, regrets, table, table_by
-from benchmarks.stamp import RELEASE
+from benchmarks.showing import median, paragraphs, regrets, table, table_by
 from sactfw_systems.drawn import KINDS
 
 HARD_SYSTEMS = (
@@ -36,23 +35,24 @@ def hard_table(runs: pd.DataFrame) -> str:
         return {
             "system": f"`{system}`",
             "`sact`": median(own, method="sact"),
-            "its worst": f"{regrets(own, method='sact').max():z.3f}",
+            "`sact`, worst log": f"{regrets(own, method='sact').max():z.3f}",
             "`sact_paper`": median(own, method="sact_paper"),
             "`direct`": median(own, method="direct"),
-            "direct, true CADE": median(own, method="true_direct"),
+            "direct rule, true effects": median(own, method="true_direct"),
         }
 
     return paragraphs(
-        f"There are {LOGS} logs for `sact`, and the first {SLOW_LOGS} for the other methods.",
+        f"The table gives the median regret on logs of {ARRIVALS:,} arrivals. `sact` is fitted to "
+        f"{LOGS} logs of each system, and the slower methods to the first {SLOW_LOGS} of them.",
         table_by(runs, "label", row),
     )
 
 
 def mixed_jobs(sizes: Sizes) -> Iterator[Job]:
     cases = product(sizes.some(SYSTEMS), sizes.seeds(LOGS), (False, True), sizes.some(SIZES))
-    for (name, seed, mixed, size), method in product(cases, ("sact", RELEASED)):
+    for name, seed, mixed, size in cases:
         system = {"name": name, "mix_seed": seed} if mixed else name
-        yield regret_job(sizes, method, system, size, seed, case=f"`{name}` {size:,}", mixed=mixed)
+        yield regret_job(sizes, "sact", system, size, seed, case=f"`{name}` {size:,}", mixed=mixed)
 
 
 def mixed_table(runs: pd.DataFrame) -> str:
@@ -62,15 +62,11 @@ def mixed_table(runs: pd.DataFrame) -> str:
             "plain": median(own, method="sact", mixed=False),
             "mixed": median(own, method="sact", mixed=True),
             "mixed, worst log": f"{regrets(own, method='sact', mixed=True).max():z.3f}",
-            f"{RELEASE}, plain": median(own, method=RELEASED, mixed=False),
-            f"{RELEASE}, mixed": median(own, method=RELEASED, mixed=True),
         }
 
     return paragraphs(
-        "### Mixed covariates",
-        "With `system.mix_seed` the covariates are rotated, so the problem is the same but every "
-        f"effect turns on weighted sums of columns. Median regret of the default over {LOGS} logs, "
-        "each with a rotation of its own. The release's default learns from the same logs.",
+        f"The table gives the default's median regret over {LOGS} logs. Each mixed log has a "
+        "rotation of its own.",
         table_by(runs, "case", row),
     )
 
@@ -78,54 +74,41 @@ def mixed_table(runs: pd.DataFrame) -> str:
 def random_jobs(sizes: Sizes) -> Iterator[Job]:
     for draw, kind in product(sizes.pick(REPORTING_DRAWS, range(1)), sizes.some(KINDS)):
         system = {"name": "random", "kind": kind, "draw": draw}
-        for method in ("sact", RELEASED, "sact_paper"):
+        for method in ("sact", "sact_paper"):
             yield regret_job(sizes, method, system, ARRIVALS, draw, kind=kind)
 
 
 def random_table(runs: pd.DataFrame) -> str:
     def row(kind: str, own: pd.DataFrame) -> dict[str, str]:
-        now, before = (regrets(own, method=method).median() for method in ("sact", RELEASED))
         return {
             "kind": kind,
             "`sact`": median(own, method="sact"),
-            RELEASE: median(own, method=RELEASED),
             "`sact_paper`": median(own, method="sact_paper"),
-            f"`sact` ÷ {RELEASE}": cell(now / before if before > 0 else None, ".2f"),
         }
 
     kinds = [row(f"`{kind}`", own) for kind, own in runs.groupby("kind", sort=False)]
     return paragraphs(
-        "### Random systems",
-        f"Median regret over {len(REPORTING_DRAWS)} "
-        "[random systems](../reference/systems.md#random-systems) of each kind, with one log of "
-        f"{ARRIVALS:,} arrivals from each. These draws, {REPORTING_DRAWS[0]} to "
-        f"{REPORTING_DRAWS[-1]}, are held out from the design of the default. The ratio is that of "
-        "the medians.",
+        f"The table gives the median regret over {len(REPORTING_DRAWS)} systems of each kind "
+        f"(`system.draw` from {REPORTING_DRAWS[0]} to {REPORTING_DRAWS[-1]}), with one log of "
+        f"{ARRIVALS:,} arrivals from each system.",
         table([*kinds, row("all", runs)]),
     )
 
 
 def tail_jobs(sizes: Sizes) -> Iterator[Job]:
-    for seed, method in product(sizes.seeds(TAIL_LOGS), ("sact", RELEASED)):
-        yield regret_job(sizes, method, "emergency", SIZES[0], seed)
+    for seed in sizes.seeds(TAIL_LOGS):
+        yield regret_job(sizes, "sact", "emergency", SIZES[0], seed)
 
 
-def tail_table(runs: pd.DataFrame) -> str:
-    def row(method: str, own: pd.DataFrame) -> dict[str, str]:
-        return {
-            "default": RELEASE if method == RELEASED else f"`{method}`",
-            "mean regret": f"{own['regret'].mean():.3f}",
-            "worst": f"{own['regret'].max():.3f}",
-        }
-
-    return paragraphs(
-        "### The worst logs",
-        f"Regret on `emergency` over {TAIL_LOGS} logs of {SIZES[0]:,} arrivals.",
-        table_by(runs, "method", row),
+def tail_sentence(runs: pd.DataFrame) -> str:
+    return (
+        f"Over {len(runs)} logs of `emergency` with {SIZES[0]:,} arrivals each, the default has a "
+        f"mean regret of {runs['regret'].mean():.3f}. On the worst of them its regret is "
+        f"{runs['regret'].max():.3f}."
     )
 
 
 HARD = Part(hard_jobs, {"hard": hard_table})
 MIXED = Part(mixed_jobs, {"mixed": mixed_table})
 RANDOM = Part(random_jobs, {"random": random_table})
-TAIL = Part(tail_jobs, {"tail": tail_table})
+TAIL = Part(tail_jobs, {"tail": tail_sentence})

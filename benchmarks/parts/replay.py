@@ -1,24 +1,23 @@
-"""The replay's speed beside Ciw's, a fit's time and memory, and a backtest on real calls."""
+"""The event loop's speed beside Ciw's, a fit's time and memory, and a backtest on real calls."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from statistics import median
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import pandas as pd
 
 import sactfw
 from benchmarks.borrowed import from_tests
-from benchmarks.either_commit import fit_at
+from benchmarks.fit_cost import fit_apart, fit_seconds, saved_log
 from benchmarks.part import Job, Part, Result, Sizes
 from benchmarks.showing import paragraphs, table
 from benchmarks.stamp import RELEASE, ROOT
 from benchmarks.worker import Worker
 
 FIT_SYSTEMS = ("ward", "desk", "calls", "hospital", "priority", "shifts", "clinic")
-KEYS_SINCE_RELEASE = ("start", "servers", "priority")
 WARM_UP_ROWS = 2_000
-BRIEFLY: dict[str, Any] = {"fresh": False}
+ROUNDS = 3
 
 
 def engine_speed(few: int, many: int, brief: bool = False) -> Result:
@@ -50,44 +49,77 @@ def engine_jobs(sizes: Sizes) -> Iterator[Job]:
 def engine_sentence(runs: pd.DataFrame) -> str:
     ours, ciw = (pd.Series(runs[name].item()) for name in ("ours", "ciw"))
     return (
-        f"The engine runs {ours.min() / 1e6:.1f} to {ours.max() / 1e6:.1f} million arrivals a "
-        f"second, which is {(ours / ciw).min():.0f} to {(ours / ciw).max():.0f} times as many as "
-        f"Ciw, over the {len(ours)} disciplines of the tests. Both ran on one core. Compiling the "
-        f"engine takes {runs['compiling'].item():.0f} seconds, once."
+        f"The event loop simulates {ours.min() / 1e6:.1f} to {ours.max() / 1e6:.1f} million "
+        f"arrivals a second on one core, over the {len(ours)} queueing disciplines of the tests. "
+        f"That is {(ours / ciw).min():.0f} to {(ours / ciw).max():.0f} times as many as the "
+        "simulation library Ciw in the same run. Compiling the event loop takes "
+        f"{runs['compiling'].item():.0f} seconds, once."
     )
 
 
-def replay_fit(system: str, rows: int, before: str, brief: bool = False) -> Result:
+def replay_fit(system: str, rows: int, rounds: int, before: str | None = None) -> Result:
+    """Median times of the default fit, of `engine=chain` and, if `before` has it, of the release.
+
+    All read the same log with the same keys. They take turns, so that a change in the machine's
+    pace slows them alike. A first round imports and compiles, and is not counted.
+    """
     chosen = sactfw.component("system", system)
-    frame, keys = chosen.simulate(rows), chosen.log_settings()
-    old_keys = {key: value for key, value in keys.items() if key not in KEYS_SINCE_RELEASE}
-    options = BRIEFLY if brief else {"warm_up_rows": WARM_UP_ROWS, "repeats": 3}
-    return {
-        "now": fit_at(ROOT, frame, keys, **options)[1]["seconds"],
-        "released": fit_at(before, frame, old_keys, **options)[1]["seconds"],
-    }
+    keys = chosen.log_settings()
+    with (
+        saved_log(chosen.simulate(rows)) as file,
+        closing(Worker(ROOT)) as today,
+        closing(Worker(before or ROOT)) as release,  # It starts only if it is called.
+    ):
+        fits = {"default": (today, {}), "chain": (today, {"engine": "chain"})}
+        fits |= {"release": (release, {})} if before else {}
+        turns = [
+            {
+                name: worker.call(fit_seconds, file=file, keys=keys, **options)
+                for name, (worker, options) in fits.items()
+            }
+            for _ in range(1 + rounds)
+        ][1:]
+    result: Result = {f"{name}_cpu": median(turn[name]["cpu"] for turn in turns) for name in fits}
+    result["default_wall"] = median(turn["default"]["wall"] for turn in turns)
+    return result | ({"release": RELEASE} if before else {})
 
 
 def fit_jobs(sizes: Sizes) -> Iterator[Job]:
     for system in sizes.some(FIT_SYSTEMS):
-        arguments = {"system": system, "rows": sizes.rows(10_000), **sizes.brief}
-        yield Job(replay_fit, arguments, needs=("before",))
+        arguments = {"system": system, "rows": sizes.rows(10_000), "rounds": sizes.pick(ROUNDS, 1)}
+        yield Job(replay_fit, arguments, optional={"before": "release_cpu"})
 
 
 def fit_table(runs: pd.DataFrame) -> str:
+    """Has a row for each time that the results hold."""
     runs = runs.set_index("system")
-    rows = {"seconds": runs["now"], f"÷ {RELEASE}": runs["now"] / runs["released"]}
+    rows = {"wall seconds": runs["default_wall"]}
+    if "default_cpu" in runs:
+        rows["CPU seconds, summed over threads"] = runs["default_cpu"]
+        rows["CPU time ÷ that with `engine=chain`"] = runs["default_cpu"] / runs["chain_cpu"]
     return table(
         {"": title} | {f"`{system}`": f"{number:.1f}" for system, number in numbers.items()}
         for title, numbers in rows.items()
     )
 
 
+def against_release(runs: pd.DataFrame) -> str:
+    """The default fit's CPU time as a share of the release's, where that was measured."""
+    if "release_cpu" not in runs:
+        return ""
+    runs = runs.dropna(subset="release_cpu").set_index("system")
+    now, then = (runs[name].to_dict() for name in ("default_cpu", "release_cpu"))
+    now["together"], then["together"] = sum(now.values()), sum(then.values())
+    lines = (
+        f"  {name:<10}{now[name]:6.2f} s of {then[name]:6.2f} s  {now[name] / then[name]:4.0%}"
+        for name in now
+    )
+    return "\n".join([f"CPU time of a fit, against that of {runs['release'].iloc[0]}", *lines])
+
+
 def replay_scale(rows: int, brief: bool = False) -> Result:
     system = sactfw.component("system", "calls")
-    frame, keys = system.simulate(rows), system.log_settings()
-    options = BRIEFLY if brief else {"warm_up_rows": WARM_UP_ROWS}
-    return fit_at(ROOT, frame, keys, **options)[1]
+    return fit_apart(system.simulate(rows), system.log_settings(), WARM_UP_ROWS, brief)[1]
 
 
 def scale_jobs(sizes: Sizes) -> Iterator[Job]:
@@ -99,7 +131,7 @@ def scale_table(runs: pd.DataFrame) -> str:
     return table(
         {
             "rows of `calls`": f"{run.rows:,}",
-            "seconds": f"{run.seconds:.1f}",
+            "wall seconds": f"{run.seconds:.1f}",
             "peak GiB, with reading the file": f"{run.peak_mib / 1024:.1f}",
         }
         for run in runs.itertuples()
@@ -138,6 +170,6 @@ def bank_table(runs: pd.DataFrame) -> str:
 
 
 ENGINE = Part(engine_jobs, {"replay_engine": engine_sentence}, timed=True)
-FIT = Part(fit_jobs, {"replay_fit": fit_table}, timed=True)
+FIT = Part(fit_jobs, {"replay_fit": fit_table}, timed=True, remark=against_release)
 SCALE = Part(scale_jobs, {"replay_scale": scale_table}, timed=True)
 BANK = Part(lambda sizes: [Job(bank, sizes.brief, needs=("calls",))], {"bank": bank_table})

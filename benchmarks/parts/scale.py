@@ -8,10 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 import sactfw
-from benchmarks.either_commit import fit_at
+from benchmarks.fit_cost import fit_apart
 from benchmarks.part import Job, Part, Result, Sizes
 from benchmarks.showing import cell, table
-from benchmarks.stamp import RELEASE, ROOT
 from benchmarks.timing import timed
 from sactfw.plugin import Dynamics, Problem
 
@@ -61,16 +60,13 @@ LOGS: dict[str, tuple[Callable[..., Case], str]] = {
     "long": (long_log, "`emergency`"),
     "wide": (wide_log, "{width} covariates"),
     "levels": (log_with_levels, "a category of {levels:,} levels"),
-    "states": (log_with_states, "two queues of {capacity}, three actions"),
+    "states": (log_with_states, "two queues of {capacity} places, three actions"),
 }
 
 
-def large_fit(
-    log: str, shape: dict[str, int], commit: str, before: str | None = None, brief: bool = False
-) -> Result:
-    """`commit` tells the release's result from today's, since `before` is not stored."""
+def large_fit(log: str, shape: dict[str, int], brief: bool = False) -> Result:
     frame, keys, system = LOGS[log][0](**shape)
-    policy, cost = fit_at(before or ROOT, frame, keys, fresh=not brief)
+    policy, cost = fit_apart(frame, keys, brief=brief)
     regret = sactfw.exact(system, policy)["regret"] if system else None
     return {**cost, "states": len(policy.thresholds), "regret": regret}
 
@@ -84,26 +80,21 @@ def scale_jobs(sizes: Sizes) -> Iterator[Job]:
         ("states", states),
     ]
     for log, shape in shapes:
-        yield Job(large_fit, {"log": log, "shape": shape, "commit": "now", **sizes.brief})
-    released = {"log": "states", "shape": states, "commit": RELEASE, **sizes.brief}
-    yield Job(large_fit, released, needs=("before",))
+        yield Job(large_fit, {"log": log, "shape": shape, **sizes.brief})
 
 
 def scale_table(runs: pd.DataFrame) -> str:
     def row(run: Any) -> dict[str, str]:
-        title = LOGS[run["log"]][1].format(**run["shape"])
         return {
-            "log": f"the same at {RELEASE}" if run["commit"] == RELEASE else title,
+            "log": LOGS[run["log"]][1].format(**run["shape"]),
             "rows": f"{run['shape']['rows']:,}",
             "states": f"{run['states']:,}",
-            "seconds": f"{run['seconds']:.1f}",
+            "wall seconds": f"{run['seconds']:.1f}",
             "peak MiB": f"{run['peak_mib']:,.0f}",
             "regret": cell(run["regret"], "z.3f"),
         }
 
-    now, released = runs.loc[runs["log"] == "states", "seconds"]
-    ratio = f"The fit on two queues takes {now / released:.2f} times as long as at {RELEASE}."
-    return f"{table(map(row, runs.to_dict('records')))}\n\n{ratio}"
+    return table(map(row, runs.to_dict("records")))
 
 
 def slow_queue(states: int, draws: int = 32) -> Problem:
@@ -144,10 +135,10 @@ def solver_jobs(sizes: Sizes) -> Iterator[Job]:
 def solver_sentence(runs: pd.DataFrame) -> str:
     run = next(runs.itertuples())
     return (
-        f"On one slowly mixing queue of {run.states:,} states, policy iteration took "
-        f"{run.ours:.2f} s ({run.solves} solves). Plain relative value iteration came within 0.01 "
-        f"of its thresholds after {run.plain:.0f} s ({run.sweeps:,} sweeps), "
-        f"{run.plain / run.ours:.0f} times as long."
+        f"On one queue of {run.states:,} states, whose length wanders slowly, policy iteration "
+        f"took {run.ours:.2f} s ({run.solves} iterations). Plain relative value iteration needed "
+        f"{run.plain:.0f} s ({run.sweeps:,} sweeps) to come within 0.01 of the same thresholds, "
+        f"which is {run.plain / run.ours:.0f} times as long."
     )
 
 

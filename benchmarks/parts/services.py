@@ -2,17 +2,23 @@
 
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import pandas as pd
 
 import sactfw
 from benchmarks.part import Job, Part, Result, Sizes
-from benchmarks.showing import table_by
+from benchmarks.showing import paragraphs, table_by
 from benchmarks.summaries import covers, numbers
 
 SYSTEMS = (
     *("ward", "desk", "calls", "hospital", "priority"),
     *("shifts", "deadline", "quick_first", "clinic", "fast_track"),
+)
+SOLVER_SYSTEMS, SOLVER_LOGS, ARRIVALS = ("desk", "ward"), 10, 10_000
+CHOICES = (
+    *({"solver": name} for name in ("policy_iteration", "rvi", "smooth")),
+    {"engine": "chain"},
 )
 
 
@@ -34,7 +40,7 @@ def service(system: str, rows: int, seed: int) -> Result:
 
 
 def service_job(sizes: Sizes, system: str, seed: int) -> Job:
-    return Job(service, {"system": system, "rows": sizes.rows(10_000), "seed": seed})
+    return Job(service, {"system": system, "rows": sizes.rows(ARRIVALS), "seed": seed})
 
 
 def jobs(sizes: Sizes) -> Iterator[Job]:
@@ -49,7 +55,7 @@ def row(system: str, own: pd.DataFrame) -> dict[str, object]:
         "logs": len(own),
         "best known gain": f"{best:.3f}",
         "true gain, median": f"{own['true'].median() / best:.0%}",
-        "worst log": f"{own['true'].min() / best:.0%}",
+        "true gain, worst log": f"{own['true'].min() / best:.0%}",
         "gain covered": f"{own['covered'].mean():.0%}",
         "reliable": f"{own['reliable'].mean():.0%}",
         "half-width, median": f"{own['width'].median() / 2 / best:.0%}",
@@ -57,4 +63,35 @@ def row(system: str, own: pd.DataFrame) -> dict[str, object]:
     }
 
 
+def gain_with(system: str, rows: int, seed: int, choice: dict[str, Any]) -> Result:
+    """The true gain of the rule that is fitted with one component changed, and the best known."""
+    log = sactfw.simulate(system, n=rows, seed=seed)
+    exact = sactfw.fit(log, system=system, seed=seed, intervals=False, **choice).summary["exact"]
+    return {"true": exact["value"] - exact["logged"], "best": exact["optimal"] - exact["logged"]}
+
+
+def solver_jobs(sizes: Sizes) -> Iterator[Job]:
+    cases = product(sizes.some(SOLVER_SYSTEMS), sizes.seeds(SOLVER_LOGS), CHOICES)
+    for system, seed, choice in cases:
+        arguments = {"system": system, "rows": sizes.rows(ARRIVALS), "seed": seed, "choice": choice}
+        option = " ".join(f"{group}={name}" for group, name in choice.items())
+        yield Job(gain_with, arguments, {"option": option})
+
+
+def solver_table(runs: pd.DataFrame) -> str:
+    def option_row(option: str, fits: pd.DataFrame) -> dict[str, str]:
+        cells = {"fitted with": f"`{option}`"}
+        for system, shares in (fits["true"] / fits["best"]).groupby(fits["system"], sort=False):
+            cells[f"`{system}`, median"] = f"{shares.median():z.0%}"
+            cells[f"`{system}`, worst log"] = f"{shares.min():z.0%}"
+        return cells
+
+    return paragraphs(
+        "The table gives the rule's true gain as a share of the best known gain. Every row uses "
+        f"the same {SOLVER_LOGS} logs of {ARRIVALS:,} arrivals from each system.",
+        table_by(runs, "option", option_row),
+    )
+
+
+SOLVERS = Part(solver_jobs, {"solvers_on_services": solver_table})
 SERVICES = Part(jobs, {"services": lambda runs: table_by(runs, "system", row)})

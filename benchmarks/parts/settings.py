@@ -29,7 +29,11 @@ def action_table(runs: pd.DataFrame) -> str:
             "gap closed, worst log": f"{1 - own['regret'].max() / gap:.1%}",
         }
 
-    return paragraphs(f"The gap is {gap:.3f}.", table_by(runs, "size", row))
+    return paragraphs(
+        f"The direct rule with the true effects has a regret of {gap:.3f}. The last two columns "
+        "say what share of that gap to the optimum the default closes.",
+        table_by(runs, "size", row),
+    )
 
 
 def cycle_jobs(sizes: Sizes) -> Iterator[Job]:
@@ -46,7 +50,7 @@ def cycle_table(runs: pd.DataFrame) -> str:
             "phases": phases or "none",
             "median regret": f"{found.median():.3f}",
             "range": f"{found.min():.3f} to {found.max():.3f}",
-            "logs on which it beats no cycle": f"{wins} of {len(found)}" if phases else "",
+            "logs on which phases lower the regret": f"{wins} of {len(found)}" if phases else "",
         }
 
     return table_by(runs, "phases", row)

@@ -14,9 +14,9 @@ from benchmarks.timing import timed
 
 DECISIONS = 500
 ROWS = {
-    "numbers": "numbers, under the plain log's policy",
+    "numbers": "numbers, under the policy from the plain log",
     "text": "the same numbers as text",
-    "zoned": "numbers and a zoned time, under a policy for `daily` with its cycle",
+    "zoned": "numbers and a time with a time zone, under a policy for `daily` with its cycle",
 }
 
 
@@ -72,12 +72,12 @@ def fit_table(runs: pd.DataFrame) -> str:
         for key, row in rows.items():
             row[f"seconds, {run['label']}"] = f"{run[key]:.2f}"
             row[f"times faster, {run['label']}"] = f"{run['peer'] / run[key]:.0f}"
-    return paragraphs(table(rows.values()), "The mixed log has `system.mix_seed=0`.")
+    return table(rows.values())
 
 
 def decision_table(runs: pd.DataFrame) -> str:
     return paragraphs(
-        f"Deciding one row, as the median of {DECISIONS} calls:",
+        f"The next table gives the time to decide one row, as the median of {DECISIONS} calls.",
         table(
             {"one row of": title, "ms": f"{runs[key].dropna().item():.2f}"}
             for key, title in ROWS.items()

@@ -1,4 +1,4 @@
-"""CPU time of short commands, as pip installs them, beside `import pandas` and the release."""
+"""CPU time of short commands, as pip installs them, beside `import pandas`."""
 
 import json
 import os
@@ -17,7 +17,7 @@ import pandas as pd
 import sactfw
 from benchmarks.part import Job, Part, Result, Sizes
 from benchmarks.showing import paragraphs, table
-from benchmarks.stamp import PRODUCT, RELEASE, ROOT
+from benchmarks.stamp import PRODUCT, ROOT
 
 LOG = "log.path=../log.csv log.treatment=w log.outcome=y log.state=k log.time=time"
 COMMANDS = {
@@ -29,44 +29,39 @@ COMMANDS = {
 FIRST_FIT = f"{LOG} out=fit learner=varying_coefficient tracking.enabled=false"
 
 
-def startup(commands: int, rounds: int, discarded: int, before: str) -> Result:
+def startup(commands: int, rounds: int, discarded: int) -> Result:
     """The commands take turns, so that a change in the machine's pace slows them alike."""
     titles = list(COMMANDS)[:commands]
     with TemporaryDirectory() as scratch:
-        now, released = Path(scratch, "now"), Path(scratch, "released")
+        home = Path(scratch, "home")
         frame = sactfw.component("system", "mm1").simulate(1500)
         frame.to_csv(Path(scratch, "log.csv"), index=False)
         frame.head(1).to_csv(Path(scratch, "row.csv"), index=False)
-        for checkout, home in [(ROOT, now), (Path(before), released)]:
-            _install(checkout, home)
-            _cpu_seconds(_sactfw(FIRST_FIT), home)
-        runs = {("pandas", now): ["-c", "import pandas"]}
-        runs |= {(t, home): _sactfw(COMMANDS[t]) for t in titles for home in (now, released)}
+        _install(home)
+        _cpu_seconds(_sactfw(FIRST_FIT), home)
+        runs = {"pandas": ["-c", "import pandas"]} | {t: _sactfw(COMMANDS[t]) for t in titles}
         found = [
-            {key: _cpu_seconds(words, key[1]) for key, words in runs.items()}
+            {key: _cpu_seconds(words, home) for key, words in runs.items()}
             for _ in range(discarded + rounds)
         ]
-        last = now / ("again" if (now / "again").exists() else "fit")
+        last = home / ("again" if (home / "again").exists() else "fit")
         learning = json.loads((last / "summary.json").read_text("utf-8"))["fit_cpu_seconds"]
     seconds = {key: median(one[key] for one in found[discarded:]) for key in runs}
-    pairs = {title: [seconds[title, now], seconds[title, released]] for title in titles}
-    return {"pandas": seconds["pandas", now], "learning": learning, "seconds": pairs}
+    return {"pandas": seconds.pop("pandas"), "learning": learning, "seconds": seconds}
 
 
-def _install(checkout: Path, home: Path) -> None:
-    """That checkout's sactfw alone, compiled, to stand before this environment's on the path."""
+def _install(home: Path) -> None:
+    """sactfw alone, compiled, to stand before this environment's editable one on the path."""
     source, site = home / "source", home / "site"
     source.mkdir(parents=True)
     # From a copy, since building leaves files behind.
     for name in (*PRODUCT, "setup.py", "README.md"):
-        if (checkout / name).is_dir():
+        if (ROOT / name).is_dir():
             litter = shutil.ignore_patterns("__pycache__", "*.egg-info")
-            shutil.copytree(checkout / name, source / name, ignore=litter)
+            shutil.copytree(ROOT / name, source / name, ignore=litter)
         else:
-            shutil.copy(checkout / name, source)
+            shutil.copy(ROOT / name, source)
     _cpu_seconds(["-m", "pip", "install", "--no-deps", "--target", str(site), str(source)], home)
-    (site / "hydra_plugins").mkdir(exist_ok=True)
-    (site / "hydra_plugins/sactfw_groups.py").touch()  # Hides ours, where that commit has none.
 
 
 def _sactfw(line: str) -> list[str]:
@@ -90,7 +85,7 @@ def _cpu_seconds(words: list[str], home: Path) -> float:
 def jobs(sizes: Sizes) -> Iterator[Job]:
     full = {"commands": len(COMMANDS), "rounds": 11, "discarded": 1}
     tiny = {"commands": 2, "rounds": 1, "discarded": 0}
-    yield Job(startup, sizes.pick(full, tiny), needs=("before",))
+    yield Job(startup, sizes.pick(full, tiny))
 
 
 def show(runs: pd.DataFrame) -> str:
@@ -98,16 +93,15 @@ def show(runs: pd.DataFrame) -> str:
     rows = [
         {
             "command": title,
-            "CPU seconds": f"{now:.2f}",
-            "÷ importing pandas": f"{now / run['pandas']:.2f}",
-            f"÷ {RELEASE}": f"{now / released:.2f}",
+            "CPU seconds": f"{seconds:.2f}",
+            "÷ importing pandas": f"{seconds / run['pandas']:.2f}",
         }
-        for title, (now, released) in run["seconds"].items()
+        for title, seconds in run["seconds"].items()
     ]
     return paragraphs(
         table(rows),
-        f"Importing pandas takes {run['pandas']:.2f} s. Learning is {run['learning']:.1f} s of "
-        "a fit.",
+        f"Importing pandas takes {run['pandas']:.2f} s. Of a fit's time, "
+        f"{run['learning']:.1f} s goes on learning the policy.",
     )
 
 

@@ -21,10 +21,8 @@ from sactfw.plugin import (
     propensities,
     require,
 )
+from sactfw_baselines.constants import FEWEST_POLICY_TREE_ROWS, POLICY_TREE_FOLDS
 from sactfw_baselines.simple import Ranking
-
-FOLDS = 5
-FEWEST_ROWS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +81,12 @@ class PolicyTree(Method):
     def __post_init__(self) -> None:
         leaf = self.min_samples_leaf
         require(self.max_depth >= 1, "method.max_depth", "at least 1", self.max_depth)
-        require(leaf >= FEWEST_ROWS, "method.min_samples_leaf", f"at least {FEWEST_ROWS}", leaf)
+        require(
+            leaf >= FEWEST_POLICY_TREE_ROWS,
+            "method.min_samples_leaf",
+            f"at least {FEWEST_POLICY_TREE_ROWS}",
+            leaf,
+        )
         require(0 < self.clip < 0.5, "method.clip", "between 0 and 0.5", self.clip)
 
     def warm_up(self) -> None:
@@ -109,8 +112,8 @@ class PolicyTree(Method):
         rows = sample.take(np.flatnonzero(offered))
         if not len(rows):
             return Ranking(np.zeros(len(menu)))
-        fold = rows.folds(FOLDS, seed)
-        tried = menu & (_fewest_training_rows(rows, fold) >= FEWEST_ROWS)
+        fold = rows.folds(POLICY_TREE_FOLDS, seed)
+        tried = menu & (_fewest_training_rows(rows, fold) >= FEWEST_POLICY_TREE_ROWS)
         if tried.sum() < 2:
             return Ranking(tried.astype(float))
         kept = tried[rows.action]

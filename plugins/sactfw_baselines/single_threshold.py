@@ -18,10 +18,7 @@ from sactfw.plugin import (
     Solution,
     Solver,
 )
-
-CANDIDATES = 41
-ZOOMS = 2
-MOST_ROUNDS = 20
+from sactfw_baselines.constants import MOST_THRESHOLD_ROUNDS, THRESHOLD_CANDIDATES, THRESHOLD_ZOOMS
 
 
 @dataclass
@@ -44,7 +41,7 @@ class OnePrice(Solver):
     def solve(self, problem: Problem) -> Solution:
         count = problem.feasible.shape[1]
         prices, rounds, settled = np.zeros(count), 0, False
-        while not settled and rounds < MOST_ROUNDS:
+        while not settled and rounds < MOST_THRESHOLD_ROUNDS:
             before, rounds = _follow(problem, prices).gain, rounds + 1
             for action in range(1, count):
                 prices = _with_best_price(problem, prices, action)
@@ -61,12 +58,12 @@ def _follow(problem: Problem, prices: Floats) -> Chain:
 def _with_best_price(problem: Problem, prices: Floats, action: int) -> Floats:
     """The average reward is not concave in a price: try all effects' range, then zoom in."""
     effects = problem.rewards[:, :, action] - problem.rewards[:, :, 0]
-    quantiles = np.quantile(effects, np.linspace(0, 1, CANDIDATES))
+    quantiles = np.quantile(effects, np.linspace(0, 1, THRESHOLD_CANDIDATES))
     # Beyond the effects seen, so that "nobody" and "everybody" hold for new units too.
     margin = np.ptp(quantiles) + np.abs(prices).max() + 1e-9
     candidates = np.append(quantiles, [quantiles[0] - margin, quantiles[-1] + margin])
     chosen, best = np.arange(len(prices)) == action, prices[action]
-    for _ in range(ZOOMS + 1):
+    for _ in range(THRESHOLD_ZOOMS + 1):
         candidates = np.union1d(candidates, [best])
         gains = np.array([_follow(problem, np.where(chosen, c, prices)).gain for c in candidates])
         # Of prices that tie, the middle one is the furthest from changing a decision.

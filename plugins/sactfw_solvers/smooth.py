@@ -6,10 +6,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from sactfw.plugin import Floats, Problem, Solution, Solver, require
+from sactfw_solvers.constants import RARE_VISIT_SHARE, SMALLEST_SMOOTHING_STEP
 from sactfw_solvers.policy_iteration import PolicyIteration
-
-# Of the visits to the commonest state.
-RARELY_VISITED = 1e-3
 
 
 @dataclass
@@ -36,7 +34,7 @@ class Smooth(Solver):
         visits = problem.follow(free.prices, gain).stationary
         prices = _projected(free.prices, free.prices, visits, basis, problem)
         chain, step, iterations = problem.follow(prices, gain), 1.0, 1
-        while step > 0.01 and iterations < self.max_iterations:
+        while step > SMALLEST_SMOOTHING_STEP and iterations < self.max_iterations:
             wanted = problem.prices(chain.values, chain.gain)
             aim = _projected(wanted, prices, chain.stationary, basis, problem)
             trial = prices + step * (aim - prices)
@@ -47,12 +45,14 @@ class Smooth(Solver):
                 step /= 2
         if self.degree:
             prices = _exact_below(prices, free.prices, chain.stationary, problem.states)
-        return Solution(prices, chain.gain, chain.values, step <= 0.01, iterations)
+        return Solution(
+            prices, chain.gain, chain.values, step <= SMALLEST_SMOOTHING_STEP, iterations
+        )
 
 
 def _exact_below(prices: Floats, exact: Floats, visits: Floats, states: Floats) -> Floats:
     """With the exact prices at states that have a column below all those visited."""
-    lowest = states[visits >= RARELY_VISITED * visits.max()].min(axis=0)
+    lowest = states[visits >= RARE_VISIT_SHARE * visits.max()].min(axis=0)
     return np.where((states < lowest).any(axis=1, keepdims=True), exact, prices)
 
 

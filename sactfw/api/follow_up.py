@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sactfw.constants.verdicts import INTERVAL_NORMAL_ERRORS
 from sactfw.core.arrays import Floats, centred
 from sactfw.core.log import Log
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.evaluation.deciders import agreement_with, following
-from sactfw.evaluation.intervals import Z
 from sactfw.evaluation.results import Assessment, Estimate, Evaluation
 from sactfw.io.logs.encoding import encoded
 from sactfw.policy.policy import ROWS_AT_ONCE, Policy
@@ -106,7 +106,7 @@ def _above(later: Estimate, earlier: dict[str, Any], sign: int) -> Estimate:
     centre = sign * (later.estimate - earlier["estimate"])
     error = float(np.hypot(later.standard_error, earlier["standard_error"]))
     widths = later.high - later.low, earlier["high"] - earlier["low"]
-    margin = max(Z * error, float(np.hypot(*widths)) / 2)
+    margin = max(INTERVAL_NORMAL_ERRORS * error, float(np.hypot(*widths)) / 2)
     reasons = later.reasons
     if not earlier["reliable"]:
         reasons += ("The fit could not rely on the value of the practice before.",)

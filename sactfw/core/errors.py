@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
+from sactfw.constants.reading import HARMLESS_FAULT_SHARE
+
 
 class SactError(ValueError):
     """A mistake that the user can correct. The text names what was found and the remedy."""
@@ -27,7 +29,7 @@ class InputWarning(UserWarning):
 
 def are_few(rows: Any) -> bool:
     """Whether a fault in the rows marked true is too rare to change a conclusion."""
-    return bool(rows.mean() < 0.005)
+    return bool(rows.mean() < HARMLESS_FAULT_SHARE)
 
 
 def suggest(name: str, known: Iterable[str], most: int = 20) -> str:

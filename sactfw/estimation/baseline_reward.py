@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sactfw.constants.estimation import BASELINE_CORRECTION_ERRORS, FEWEST_ROWS_TO_CORRECT_BASELINE
 from sactfw.core.arrays import Floats
 from sactfw.core.sample import Sample
 
@@ -38,7 +39,7 @@ def pooled(sample: Sample, modelled: Floats, predictions: Floats, clip: float) -
     residual, size = sample.reward - predicted, len(modelled)
     total = np.bincount(sample.state, weight, size)
     squares = np.bincount(sample.state, weight**2, size)
-    known = total**2 >= 20 * np.maximum(squares, 1e-12)
+    known = total**2 >= FEWEST_ROWS_TO_CORRECT_BASELINE * np.maximum(squares, 1e-12)
     if not known.any():
         return modelled
     correction = np.bincount(sample.state, weight * residual, size)[known] / total[known]
@@ -50,7 +51,11 @@ def pooled(sample: Sample, modelled: Floats, predictions: Floats, clip: float) -
     if not (noise > 0).all():
         return modelled
     # The corrections' spread beyond noise, less two of its standard errors under a perfect model.
-    excess = (correction**2 / noise).sum() - known.sum() - 2 * np.sqrt(2 * known.sum())
+    excess = (
+        (correction**2 / noise).sum()
+        - known.sum()
+        - BASELINE_CORRECTION_ERRORS * np.sqrt(2 * known.sum())
+    )
     spread = max(excess, 0.0) / (1 / noise).sum()
     shrunk = np.zeros(size)
     shrunk[known] = correction * spread / (spread + noise)

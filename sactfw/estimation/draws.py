@@ -4,17 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sactfw.constants.estimation import FEWEST_COVARIATE_DRAWS, FEWEST_ROWS_A_PHASE
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.sample import Sample
 
 # States times draws: memory stays bounded however many states there are.
 MOST_CELLS = 1_000_000
-FEWEST_DRAWS = 64
-FEWEST_ROWS_A_PHASE = 200
 
 
 def draw_count(sample: Sample, wanted: int) -> int:
-    return min(wanted, max(FEWEST_DRAWS, MOST_CELLS // len(sample.space)))
+    return min(wanted, max(FEWEST_COVARIATE_DRAWS, MOST_CELLS // len(sample.space)))
 
 
 def strata(sample: Sample) -> list[tuple[Ints, Ints]]:

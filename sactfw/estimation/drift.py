@@ -6,15 +6,18 @@ queue, and the thresholds would steer the queue toward it.
 
 import numpy as np
 
+from sactfw.constants.estimation import (
+    DRIFT_STATE_PRIOR_ROWS,
+    DRIFT_VARIANCE_RATIO,
+    FEWEST_DRIFT_PERIODS,
+    FEWEST_ROWS_A_DRIFT_PERIOD,
+    MOST_DRIFT_PERIODS,
+    SMALLEST_DRIFT_SHARE,
+)
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.sample import Sample
 
-MOST_PERIODS, FEWEST_PERIODS, FEWEST_ROWS = 100, 10, 120
 PARTS, SWEEPS = 4, 30
-# Periods must differ this many times more than their parts do, and by this share of the variance.
-CLEAR_RATIO, SMALLEST_SHARE = 4.0, 0.01
-# A state's own level counts in full only once it has many more rows than this.
-PRIOR_ROWS = 20
 BANDS = 16
 
 
@@ -22,8 +25,8 @@ def drift(sample: Sample, predictions: Floats) -> Floats | None:
     """Each row's period effect, with mean zero, or None if the level holds steady."""
     predicted = predictions[np.arange(len(sample)), sample.action]
     known = np.flatnonzero(np.isfinite(sample.reward - predicted))
-    periods = min(MOST_PERIODS, len(known) // FEWEST_ROWS)
-    if periods < FEWEST_PERIODS:
+    periods = min(MOST_DRIFT_PERIODS, len(known) // FEWEST_ROWS_A_DRIFT_PERIOD)
+    if periods < FEWEST_DRIFT_PERIODS:
         return None
     predicted, state = predicted[known], sample.state[known]
     residual = sample.reward[known] - predicted
@@ -34,12 +37,12 @@ def drift(sample: Sample, predictions: Floats) -> Floats | None:
     explained = weight @ (residual - _means(state, residual, weight)) ** 2 - weight @ left**2
     between = explained / (periods - 1)
     within = weight @ _means(part, left, weight) ** 2 / (periods * (PARTS - 1))
-    clear = between > 1e-18 * (weight @ predicted**2) + CLEAR_RATIO * within
-    if not clear or explained <= SMALLEST_SHARE * (weight @ residual**2):
+    clear = between > 1e-18 * (weight @ predicted**2) + DRIFT_VARIANCE_RATIO * within
+    if not clear or explained <= SMALLEST_DRIFT_SHARE * (weight @ residual**2):
         return None
     # What the model credits to the state is put back, and shared out again between the two.
     values = residual + _means(state, predicted, weight)
-    effects = _two_way(values, weight, period, state, PRIOR_ROWS)[0]
+    effects = _two_way(values, weight, period, state, DRIFT_STATE_PRIOR_ROWS)[0]
     return np.interp(np.arange(len(sample)), known, effects - effects.mean())
 
 

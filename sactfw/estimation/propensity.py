@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import expit, logit
 
+from sactfw.constants.estimation import PROPENSITY_FOLDS
 from sactfw.core.arrays import Floats
 from sactfw.core.models.trees import fit_trees
 from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel
 
-FOLDS = 3
 MOST_TRAINING_ROWS = 60_000
 
 
@@ -17,7 +17,7 @@ def propensities(sample: Sample, seed: int) -> Floats:
     if sample.propensity is not None:
         return sample.propensity
     feasible = sample.space.feasible[sample.state]
-    features, fold = sample.features, sample.folds(FOLDS, seed)
+    features, fold = sample.features, sample.folds(PROPENSITY_FOLDS, seed)
     estimates = np.zeros(feasible.shape)
     # Each action against the later ones, in turn, so that the probabilities add up to one.
     remaining = np.ones(len(sample))

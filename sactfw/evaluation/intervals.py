@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
+from sactfw.constants.verdicts import (
+    FEWEST_DEGREES_OF_FREEDOM,
+    INTERVAL_NORMAL_ERRORS,
+    INTERVAL_QUANTILE,
+)
 from sactfw.core.arrays import Floats
 from sactfw.core.scoring import Residuals, Score
 from sactfw.evaluation.results import Estimate
-
-Z = 1.96
-FEWEST_DEGREES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +94,15 @@ def margins(
 def _reach(sums: Floats) -> tuple[float, float]:
     """In standard errors, down and up, for a total of these independent parts."""
     if not sums @ sums > 0:
-        return Z, Z
+        return INTERVAL_NORMAL_ERRORS, INTERVAL_NORMAL_ERRORS
     scaled = sums / np.sqrt(sums @ sums)
     # Satterthwaite's degrees of freedom: few where a few parts hold most of the variance.
     unevenness = max((scaled**4).sum() - 1 / len(sums), 1e-12)
-    quantile = stdtrit(np.clip(2 / unevenness, FEWEST_DEGREES, len(sums) - 1), 0.975)
+    quantile = stdtrit(
+        np.clip(2 / unevenness, FEWEST_DEGREES_OF_FREEDOM, len(sums) - 1), INTERVAL_QUANTILE
+    )
     # Johnson's correction for skewness, for the end where it reaches further.
-    skew_correction = (scaled**3).sum() * (2 * Z**2 + 1) / 6
-    return max(quantile, Z - skew_correction), max(quantile, Z + skew_correction)
+    skew_correction = (scaled**3).sum() * (2 * INTERVAL_NORMAL_ERRORS**2 + 1) / 6
+    return max(quantile, INTERVAL_NORMAL_ERRORS - skew_correction), max(
+        quantile, INTERVAL_NORMAL_ERRORS + skew_correction
+    )

@@ -8,16 +8,12 @@ from math import ceil, floor, log10
 
 import numpy as np
 
+from sactfw.constants.verdicts import FEWEST_PILOT_CHANGES, PILOT_EXPLORE_SHARES, PILOT_POWER_ERRORS
 from sactfw.core.arrays import Floats
 from sactfw.core.rule import Rule
 from sactfw.core.scoring import Residuals
 from sactfw.evaluation.results import Estimate, Pilot
 
-EXPLORE = (0.1, 0.2, 0.5)
-# A 95% interval then clears zero four times in five.
-STANDARD_ERRORS = 2.8
-# With fewer changed decisions no rule can be learned, nor its interval trusted.
-FEWEST_CHANGED = 300
 MOST_ROWS = 2000
 
 
@@ -49,8 +45,8 @@ def pilots_for(
     def pilot(explore: float) -> Pilot:
         inverse_chances = choices / explore + 1 / (1 - explore + explore / choices)
         variance = np.mean(noise * differs * inverse_chances) / per_arrival**2 + of_dynamics
-        needed = STANDARD_ERRORS**2 * variance / target**2 if target > 0 else 0.0
-        arrivals = _rounded_up(max(needed, FEWEST_CHANGED / explore / max(changes, 0.01)))
+        needed = PILOT_POWER_ERRORS**2 * variance / target**2 if target > 0 else 0.0
+        arrivals = _rounded_up(max(needed, FEWEST_PILOT_CHANGES / explore / max(changes, 0.01)))
         random = arrivals * explore
         duration = arrivals * gap if gap else None
         return Pilot(
@@ -58,7 +54,7 @@ def pilots_for(
             target,
         )  # fmt: skip
 
-    return tuple(map(pilot, EXPLORE))
+    return tuple(map(pilot, PILOT_EXPLORE_SHARES))
 
 
 def _mean_gap(data: Residuals) -> float | None:

@@ -15,17 +15,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sactfw.constants.verdicts import (
+    FEWEST_EFFECTIVE_ROWS_A_VALUE,
+    MOST_WEIGHT_RESCALING,
+    SMALLEST_PROPENSITY,
+)
 from sactfw.core.arrays import Floats
 from sactfw.core.sample import Sample
 from sactfw.core.scoring import Decider, Overlap, Score
 from sactfw.core.threads import in_parallel
-from sactfw.evaluation.overlap import FEWEST_EFFECTIVE_ROWS, effective_count, overlap_of
+from sactfw.evaluation.overlap import effective_count, overlap_of
 from sactfw.evaluation.projection import Projection, project
 from sactfw.evaluation.scoring_data import ScoringData
-
-SMALLEST_PROPENSITY = 0.01
-# Weights that fall further short of the policy's decisions are not stretched to cover them.
-MOST_RESCALING = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,10 @@ def _score(data: ScoringData, projections: Sequence[Projection]) -> Score:
     terms = (terms + weights * data.residual) / time
     noise = np.average(data.noise, weights=weights + 1e-12 / size)
     # A correction that rests on a handful of rows is mostly noise: apply part, and doubt the rest.
-    correction, applied = terms.sum(), min(1.0, overlap.effective_rows / FEWEST_EFFECTIVE_ROWS)
+    correction, applied = (
+        terms.sum(),
+        min(1.0, overlap.effective_rows / FEWEST_EFFECTIVE_ROWS_A_VALUE),
+    )
     doubts = overlap.unchecked * np.sqrt(noise) / time.mean(), (1 - applied) * correction
     value = float(modelled + applied * correction)
     unseen, mean_gap = float(np.hypot(*doubts)), float((occupancy * data.dynamics.gaps).sum())
@@ -112,7 +116,7 @@ def _outcome_weights(
     weights = presence * probabilities[taken] / propensity * outcome_shares(sample)
     totals = np.bincount(sample.action, weights, sample.n_actions)
     scale = occupancy.sum(axis=0) / np.maximum(totals, 1e-300)
-    return weights * np.minimum(scale, MOST_RESCALING)[sample.action]
+    return weights * np.minimum(scale, MOST_WEIGHT_RESCALING)[sample.action]
 
 
 def outcome_shares(sample: Sample) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sactfw.constants.verdicts import FEWEST_ROWS_A_NOISE_BIN, VISIT_COUNT_PRIOR
 from sactfw.core.arrays import Floats
 from sactfw.core.chain import Chain
 from sactfw.core.components import Nuisances
@@ -13,9 +14,6 @@ from sactfw.core.scoring import Residuals
 from sactfw.estimation.dynamics import anchor_of
 from sactfw.evaluation.sites import weighted_as_logged
 
-# A count this large is trusted as much as the fitted dynamics' expectation of it.
-PRIOR_VISITS = 10
-ROWS_A_NOISE_BIN = 50
 MOST_NOISE_BINS = 100
 
 
@@ -84,13 +82,13 @@ def _smoothed_counts(counts: Floats, expected: Floats) -> Floats:
     cells that were not.
     """
     trust = np.maximum(counts, expected)
-    trust /= trust + PRIOR_VISITS
+    trust /= trust + VISIT_COUNT_PRIOR
     return trust * counts + (1 - trust) * expected
 
 
 def _smoothed_variance(residual: Floats, predicted: Floats) -> Floats:
     seen = np.isfinite(residual)
-    count = int(np.clip(seen.sum() // ROWS_A_NOISE_BIN, 1, MOST_NOISE_BINS))
+    count = int(np.clip(seen.sum() // FEWEST_ROWS_A_NOISE_BIN, 1, MOST_NOISE_BINS))
     edges = np.quantile(predicted[seen], np.arange(1, count) / count)
     bin_of = np.searchsorted(edges, predicted)
     totals = np.bincount(bin_of[seen], residual[seen] ** 2, count)

@@ -13,11 +13,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sactfw.constants.verdicts import SMALLEST_PROPENSITY
 from sactfw.core.arrays import Floats
 from sactfw.core.sample import Sample
 from sactfw.core.scoring import Residuals
 from sactfw.evaluation.results import Estimate, Factor, Sensitivity
-from sactfw.evaluation.scores import SMALLEST_PROPENSITY
 
 MOST_ROWS, MOST_COVARIATES, MOST_LEVELS = 10_000, 30, 8
 KNOTS = (0.02, 0.25, 0.5, 0.75, 0.98)

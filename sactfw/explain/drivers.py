@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sactfw.constants.explaining import DRIVER_DIRECTION_SHARE, FEWEST_CHANGES_FOR_A_DIRECTION
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.rule import Rule
 from sactfw.explain.cases import Cases, decide
@@ -12,9 +13,6 @@ MOST_DRIVERS = 8
 MEASURED_CASES = 800
 SCREENED_CELLS = 4000
 FEWEST_SCREENED_CASES = 16
-# Of the changed decisions, this share must go one way for a covariate to have a direction.
-ONE_WAY = 0.85
-FEWEST_CHANGES = 10
 
 
 @dataclass(frozen=True)
@@ -79,7 +77,7 @@ def _swapped(
 
 def _favoured(own: Ints, other: Ints, rise: Floats) -> int | None:
     changed = (own != other) & (rise != 0)
-    if changed.sum() < FEWEST_CHANGES:
+    if changed.sum() < FEWEST_CHANGES_FOR_A_DIRECTION:
         return None
     wins = np.bincount(np.where(rise > 0, other, own)[changed])
-    return int(wins.argmax()) if wins.max() >= ONE_WAY * changed.sum() else None
+    return int(wins.argmax()) if wins.max() >= DRIVER_DIRECTION_SHARE * changed.sum() else None

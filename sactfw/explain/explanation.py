@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sactfw.constants.explaining import MOST_TREE_COVARIATES
 from sactfw.core.arrays import Floats
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
@@ -11,8 +12,6 @@ from sactfw.evaluation.results import Assessment, Estimate
 from sactfw.explain.cases import decide, draw_cases
 from sactfw.explain.drivers import Driver, changed_by_state, find_drivers
 from sactfw.explain.tree import Tree, agreement, askable, fit_tree
-
-MOST_TREE_COVARIATES = 6
 
 
 @dataclass(frozen=True)

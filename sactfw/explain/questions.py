@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from sactfw.constants.explaining import FEWEST_ROWS_TO_NAME_A_LEVEL
 from sactfw.core.arrays import Bools, Floats
 from sactfw.core.sample import Sample
 
@@ -14,8 +15,6 @@ CUTS = np.linspace(0.05, 0.95, 19)
 FINE_CUTS = np.linspace(0.02, 0.98, 193)
 MOST_LEVELS_NAMED = 5
 MOST_PHASE_BOUNDS = 12
-# A level is named only if this many rows of the log have it.
-FEWEST_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,9 @@ class Feature:
             return Feature(position, "phase", distinct)
         amount = not sample.feature_levels[position] and len(distinct) > 2
         return Feature(
-            position, "amount" if amount else "category", distinct[counts >= FEWEST_ROWS]
+            position,
+            "amount" if amount else "category",
+            distinct[counts >= FEWEST_ROWS_TO_NAME_A_LEVEL],
         )
 
     def questions(self, features: Floats, losses: Floats) -> list[Question]:

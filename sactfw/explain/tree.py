@@ -9,16 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sactfw.constants.explaining import LEAF_PRICE, SIMPLE_TREE_DEPTH, SMALLEST_LEAF_SHARE
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.model import Model
 from sactfw.core.sample import Sample
 from sactfw.explain.cases import Cases
 from sactfw.explain.questions import FINE_CUTS, Feature, Question, round_cuts
-
-DEPTH = 3
-SMALLEST_LEAF = 0.01
-# Each further leaf must save this share of what is lost with no questions at all.
-LEAF_PRICE = 0.015
 
 
 @dataclass(frozen=True)
@@ -57,7 +53,7 @@ def fit_tree(cases: Cases, columns: Sequence[Feature]) -> Tree:
     losses = cases.net.max(axis=1, keepdims=True) - given
     losses /= losses.max() or 1
     price = LEAF_PRICE * losses.sum(axis=0).min()
-    fewest = SMALLEST_LEAF * len(features)
+    fewest = SMALLEST_LEAF_SHARE * len(features)
 
     def grow(rows: Ints, depth: int) -> tuple[Tree, float]:
         totals = losses[rows].sum(axis=0)
@@ -78,7 +74,7 @@ def fit_tree(cases: Cases, columns: Sequence[Feature]) -> Tree:
         return node, yes_loss + no_loss + price
 
     everyone = np.arange(len(features))
-    return _sharpened(grow(everyone, DEPTH)[0], features, losses, everyone)
+    return _sharpened(grow(everyone, SIMPLE_TREE_DEPTH)[0], features, losses, everyone)
 
 
 def agreement(tree: Tree, cases: Cases) -> float:

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from sactfw.constants.planning import TRAP_ESCAPE_PROBABILITY
 from sactfw.core.arrays import Bools, Ints
 from sactfw.core.problem import Dynamics
-
-LEAK = 1e-3
 
 
 def connected(dynamics: Dynamics, feasible: Bools, anchors: Ints) -> Dynamics:
@@ -29,7 +28,7 @@ def connected(dynamics: Dynamics, feasible: Bools, anchors: Ints) -> Dynamics:
         touched = np.unique(touched[~returns[touched]])
         frontier = touched[(leads_back[touched] | ~feasible[touched]).all(axis=1)].tolist()
         returns[frontier] = True
-    leak = LEAK * (~leads_back & ~returns[:, None]).ravel()
+    leak = TRAP_ESCAPE_PROBABILITY * (~leads_back & ~returns[:, None]).ravel()
     if not leak.any():
         return dynamics
     rows = np.flatnonzero(leak)

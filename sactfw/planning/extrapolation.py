@@ -5,11 +5,9 @@ Short queues need none: a rule that misjudges them forgoes a little, but nothing
 
 import numpy as np
 
+from sactfw.constants.planning import HALF_TRUSTED_ROWS
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.sample import Sample
-
-# With this many rows at a length or beyond it, the model is half trusted there.
-HALF_TRUSTED = 50
 
 
 def no_better_beyond(rewards: Floats, sample: Sample) -> Floats:
@@ -33,7 +31,7 @@ def with_caution(rewards: Floats, sample: Sample, margins: Floats) -> Floats:
     for queue in space.queues:
         length, shorter = space.values[:, queue], _shorter(sample, queue)
         rows = len(sample) - np.searchsorted(np.sort(length[sample.state]), length)
-        trust, steps = rows / (rows + HALF_TRUSTED), rewards - rewards[shorter]
+        trust, steps = rows / (rows + HALF_TRUSTED_ROWS), rewards - rewards[shorter]
         rewards, least = rewards.copy(), np.minimum(least, trust)
         for own in np.unique(length)[1:]:
             at = np.flatnonzero((length == own) & (length[shorter] == own - 1))

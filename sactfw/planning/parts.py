@@ -6,13 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from sactfw.constants.planning import FEWEST_MOVES_A_CLOSED_CLASS
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Solver
 from sactfw.core.problem import Dynamics, Problem, Solution
 from sactfw.core.sample import Sample
-
-# States that the log links by fewer moves are strays, and go with the nearest part.
-FEWEST_MOVES = 20
 
 
 def parts_of(sample: Sample) -> Ints:
@@ -23,7 +21,9 @@ def parts_of(sample: Sample) -> Ints:
     links = sparse.coo_array((np.ones(len(before)), (before, after)), shape=(size, size))
     linked = connected_components(links, directed=False)[1]
     part = linked[space.context]
-    sure = np.flatnonzero(np.bincount(linked[before], minlength=size)[part] >= FEWEST_MOVES)
+    sure = np.flatnonzero(
+        np.bincount(linked[before], minlength=size)[part] >= FEWEST_MOVES_A_CLOSED_CLASS
+    )
     if len(np.unique(part[sure])) < 2:
         return np.zeros(len(space), dtype=int)
     nearest = sure[replace(space, values=space.values[sure]).locate(space.values)]

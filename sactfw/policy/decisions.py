@@ -18,9 +18,9 @@ from sactfw.io.cells.text import left_out_lines, name_key
 from sactfw.io.files.writers import write_pieces
 from sactfw.io.logs.arrivals import Piece, read_pieces
 from sactfw.io.logs.encoding import Encoded, encoded
-from sactfw.policy.exploring import Exploring
+from sactfw.policy.exploring import SHORT_CALL_ROWS, Exploring
 from sactfw.policy.policy import Policy
-from sactfw.policy.watch import FEWEST_ROWS, Tally
+from sactfw.policy.watch import Tally
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class _Run:
 
     def _generator(self, table: Table, rows: Encoded) -> np.random.Generator:
         """No count of calls outlives a command, so a short file is told apart by all its cells."""
-        if len(table) >= FEWEST_ROWS:
+        if len(table) >= SHORT_CALL_ROWS:
             return self.exploring.generator(rows)
         schema, follow = self.policy.schema, self.exploring.follow or ""
         inputs = set(map(name_key, [*schema.covariate_names, *schema.state_names, follow]))

@@ -17,6 +17,8 @@ from sactfw.io.logs.encoding import Encoded
 from sactfw.io.logs.proposals import read_proposed
 
 ROWS_IN_SEED = 1000
+# Calls with fewer rows may hold the same values, and need something more to get their own draws.
+SHORT_CALL_ROWS = 30
 
 
 @dataclass(frozen=True)

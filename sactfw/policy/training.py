@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sactfw.constants.watching import FAR_BELOW_COUNT
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.state_space import StateSpace
 
@@ -15,7 +16,6 @@ QUANTILES = (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
 BINS = 2 * len(QUANTILES) + 1
 """Each edge has one of its own, which keeps apart the values of a flag or a count."""
 MOST_ROWS = 50_000
-FAR_BELOW = 20
 
 
 @dataclass(frozen=True)
@@ -92,11 +92,11 @@ class Training:
 def floors_of(states: Floats, space: StateSpace) -> list[float | None]:
     """For each state column, the value under which it is far below all of these states.
 
-    That is by more than their whole range and, for a count, by more than `FAR_BELOW`.
+    That is by more than their whole range and, for a count, by more than `FAR_BELOW_COUNT`.
     """
     floors: list[float | None] = []
     for position, values in enumerate(states.T):
-        margin = max(np.ptp(values), FAR_BELOW * (values % 1 == 0).all())
+        margin = max(np.ptp(values), FAR_BELOW_COUNT * (values % 1 == 0).all())
         has_order = not space.levels[position] and position != space.phase and margin > 0
         floors.append(float(f"{values.min() - margin:.3g}") if has_order else None)
     return floors

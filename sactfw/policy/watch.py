@@ -4,6 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sactfw.constants.watching import (
+    FAR_SHIFT_SHARE,
+    FAR_STATE_RATIO,
+    FEWEST_ROWS_TO_JUDGE_SPREAD,
+    NEW_FAULT_ERRORS,
+    NEW_FAULT_RATIO,
+    POOLED_CALL_ROWS,
+    SHIFT_CHANCE_RATIO,
+)
 from sactfw.core.arrays import Floats
 from sactfw.core.schema import Column, Schema
 from sactfw.core.state_space import StateSpace
@@ -11,13 +20,8 @@ from sactfw.io.cells.text import shown
 from sactfw.io.logs.encoding import Encoded
 from sactfw.policy.training import BINS, Spread, Training, bins_of, floors_of
 
-FEWEST_ROWS, ADDED_UP, VALUES_AT_ONCE = 30, 200, 500_000
-# The share of rows that would have to change bins to match the log, beyond what chance gives.
-FAR_SHIFT = 0.5
-# A fault is news at this many times its share in the log.
-TIMES_AS_OFTEN = 5
-# Times the greatest state that the policy has thresholds for.
-FAR_STATE = 10
+VALUES_AT_ONCE = 500_000
+FEWEST_ROWS = 30  # For policy.py, until it reads exploring.SHORT_CALL_ROWS.
 _REFIT = "or fit again on a newer log."
 
 
@@ -48,7 +52,7 @@ class Tally:
         states = rows.values[:, count:]
         self.negative += (states < 0).sum(axis=0)
         self.below += (states < self.floors).sum(axis=0)
-        self.far[count:] += (np.abs(states) > FAR_STATE * self.space._reach).sum(axis=0)
+        self.far[count:] += (np.abs(states) > FAR_STATE_RATIO * self.space._reach).sum(axis=0)
         if self.training is not None:
             low, high = self.training.fences
             self.far[:count] += ((rows.x < low) | (rows.x > high)).sum(axis=0)
@@ -78,17 +82,17 @@ class Tally:
                 found[self.columns[at].name] = " ".join(filter(None, texts))
         return found
 
-    def shifts(self, least: float = FAR_SHIFT) -> dict[str, str]:
+    def shifts(self, least: float = FAR_SHIFT_SHARE) -> dict[str, str]:
         """By covariate, where the spread of many rows is unlike the log's."""
         found = {}
         for at, spread in enumerate(self.training.covariates if self.training else ()):
             assert self.training is not None
             column, seen, usual = self.columns[at], self.bins[at].sum(), np.array(spread.shares)
-            if seen < FEWEST_ROWS or spread.missing == 1:
+            if seen < FEWEST_ROWS_TO_JUDGE_SPREAD or spread.missing == 1:
                 continue
             distance = np.abs(self.bins[at] / seen - usual).sum() / 2
             chance = np.sqrt(usual * (1 - usual) * (1 / seen + 1 / self.training.rows)).sum() / 2
-            if distance > max(least + chance, 2.5 * chance):
+            if distance > max(least + chance, SHIFT_CHANCE_RATIO * chance):
                 found[column.name] = _shift(column, spread, self.sums[at] / seen)
         return found
 
@@ -105,9 +109,11 @@ class Tally:
     def _is_news(self, count: float, usual: float) -> bool:
         """A fault that the log had too must be far commoner now, and not by chance."""
         expected = usual * self.rows
-        commoner = min(TIMES_AS_OFTEN * expected, (self.rows + expected) / 2)
+        commoner = min(NEW_FAULT_RATIO * expected, (self.rows + expected) / 2)
         return count > (
-            max(commoner, expected + 4 * np.sqrt(expected * (1 - usual)) + 1) if usual else 0
+            max(commoner, expected + NEW_FAULT_ERRORS * np.sqrt(expected * (1 - usual)) + 1)
+            if usual
+            else 0
         )
 
     def _where(self, count: float) -> str:
@@ -127,11 +133,11 @@ class Tally:
     def _of_values(self, at: int) -> str:
         usual, name = self._usual(at), self.columns[at].name
         if usual is None:
-            empty = self.missing[at] == self.rows >= FEWEST_ROWS
+            empty = self.missing[at] == self.rows >= FEWEST_ROWS_TO_JUDGE_SPREAD
             return f"'{name}' is missing in every row. Check the export." * bool(empty)
         assert self.training is not None
         # As many again as the log had rows may pass its extremes once or twice, by chance.
-        if self.far[at] > TIMES_AS_OFTEN * self.rows / self.training.rows:
+        if self.far[at] > NEW_FAULT_RATIO * self.rows / self.training.rows:
             return (
                 f"{self._where(self.far[at])} '{name}' is far from the values that the policy "
                 f"learned from, most of which were from {usual.edges[0]:g} to {usual.edges[-1]:g}. "
@@ -180,12 +186,15 @@ class Watch:
     last_call: int = 0
 
     def warnings(self, rows: Encoded) -> list[str]:
-        if len(rows.x) >= FEWEST_ROWS:
+        if len(rows.x) >= FEWEST_ROWS_TO_JUDGE_SPREAD:
             return self._fresh().add(rows).add_spread(rows.x).warnings()
         texts = list(self._fresh().add(rows).faults().values())
         # The same rows again, as from a retry or a health check, are no new arrivals.
         before, self.last_call = self.last_call, hash(rows.x.tobytes())
-        if before != self.last_call and self.recent.add(rows).add_spread(rows.x).rows >= ADDED_UP:
+        if (
+            before != self.last_call
+            and self.recent.add(rows).add_spread(rows.x).rows >= POOLED_CALL_ROWS
+        ):
             full, self.recent = self.recent, self._fresh()
             texts += full.warnings()
         return texts

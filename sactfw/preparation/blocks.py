@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from sactfw.constants.estimation import FEWEST_BLOCKS, LARGEST_BLOCK_SHARE, STRETCH_COUNT_POWER
 from sactfw.core.arrays import Bools, Ints
 from sactfw.core.state_space import StateSpace
-
-FEWEST_BLOCKS = 20
-LARGEST_SHARE = 0.2
 
 
 def cut_blocks(space: StateSpace, state: Ints, starts: Bools) -> tuple[Ints, str]:
@@ -22,9 +20,11 @@ def cut_blocks(space: StateSpace, state: Ints, starts: Bools) -> tuple[Ints, str
         empty &= space.values[:, space.phase] == _quietest_phase(space, state, empty)
     for way, cuts in [("empty", empty[state]), ("state", state == np.bincount(state).argmax())]:
         block = np.cumsum(cuts | starts) - 1
-        if block[-1] + 1 >= FEWEST_BLOCKS and np.bincount(block).max() < LARGEST_SHARE * len(block):
+        if block[-1] + 1 >= FEWEST_BLOCKS and np.bincount(block).max() < LARGEST_BLOCK_SHARE * len(
+            block
+        ):
             return block, way
-    stretches = max(FEWEST_BLOCKS, round(len(state) ** 0.4))
+    stretches = max(FEWEST_BLOCKS, round(len(state) ** STRETCH_COUNT_POWER))
     stretch = np.arange(len(state)) * stretches // len(state)
     return np.cumsum(starts | (np.diff(stretch, prepend=-1) > 0)) - 1, "stretches"
 

@@ -2,11 +2,8 @@
 
 import numpy as np
 
+from sactfw.constants.planning import FEWEST_REFUSALS, FEWEST_RISES_OF_A_QUEUE
 from sactfw.core.arrays import Bools, Floats, Ints
-
-FEWEST_RISES = 10
-# An action that should have been taken this often at a queue's top, and never was, is infeasible.
-FEWEST_REFUSALS = 8.0
 
 
 def infer_joins(before: Floats, action: Ints, after: Floats, counts: Bools, n_actions: int) -> Ints:
@@ -15,7 +12,7 @@ def infer_joins(before: Floats, action: Ints, after: Floats, counts: Bools, n_ac
     is_queue = counts & (change.max(axis=0, initial=0) == 1)
     rises = np.array([(change[action == a] == 1).sum(axis=0) for a in range(n_actions)])
     # A queue rises under some actions and under no others; a few rises leave doubt.
-    is_queue &= ((rises == 0) | (rises >= FEWEST_RISES)).all(axis=0)
+    is_queue &= ((rises == 0) | (rises >= FEWEST_RISES_OF_A_QUEUE)).all(axis=0)
     joined = (rises > 0) & is_queue
     if (joined.sum(axis=1) > 1).any():
         joined &= ~joined.all(axis=0)

@@ -5,6 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sactfw.constants.estimation import (
+    FEWEST_CLUSTERS,
+    FEWEST_ROWS_AN_ACTION,
+    FEWEST_ROWS_TO_FIT,
+    LARGEST_CLUSTER_SHARE,
+)
 from sactfw.core.arrays import Bools, Ints
 from sactfw.core.errors import SactError, are_few
 from sactfw.core.log import Log
@@ -15,10 +21,6 @@ from sactfw.io.logs.encoding import encode
 from sactfw.preparation.blocks import cut_blocks
 from sactfw.preparation.state_space import level_counts, state_space
 from sactfw.recovery.service import with_service
-
-FEWEST_ROWS = 20
-FEWEST_PER_ACTION = 3
-FEWEST_CLUSTERS, LARGEST_CLUSTER = 8, 0.4
 
 _BLOCK_NOTES = {
     "empty": "{count:,} regenerative blocks, cut where the system was empty",
@@ -73,11 +75,11 @@ def prepare(log: Log) -> Prepared:
 def _clusters(cluster: Ints) -> str:
     sizes = np.bincount(cluster)
     count, largest = np.count_nonzero(sizes), sizes.max() / len(cluster)
-    if count < FEWEST_CLUSTERS or largest > LARGEST_CLUSTER:
+    if count < FEWEST_CLUSTERS or largest > LARGEST_CLUSTER_SHARE:
         raise SactError(
             f"log.cluster has {count:,} values, and one of them is in {largest:.0%} of the rows. "
-            f"At least {FEWEST_CLUSTERS} are needed, none in over {LARGEST_CLUSTER:.0%}. If one "
-            "stands for 'unknown', add it to log.missing. A few sites or teams belong in "
+            f"At least {FEWEST_CLUSTERS} are needed, none in over {LARGEST_CLUSTER_SHARE:.0%}. "
+            "If one stands for 'unknown', add it to log.missing. A few sites or teams belong in "
             "log.covariates or log.trajectory instead."
         )
     return f"{count:,}, each kept in one fold, and allowed for in the intervals"
@@ -95,16 +97,16 @@ def _moves(log: Log) -> Bools:
 
 def _check_enough_rows(sample: Sample, schema: Schema) -> None:
     scored = np.isfinite(sample.reward)
-    if scored.sum() < FEWEST_ROWS:
+    if scored.sum() < FEWEST_ROWS_TO_FIT:
         raise SactError(
             f"The log has {scored.sum()} usable rows with a value in '{schema.outcome}', and at "
-            f"least {FEWEST_ROWS} are needed. Give a longer log."
+            f"least {FEWEST_ROWS_TO_FIT} are needed. Give a longer log."
         )
     taken = np.bincount(sample.action[scored & sample.free], minlength=sample.n_actions)
-    if taken.min() < FEWEST_PER_ACTION:
+    if taken.min() < FEWEST_ROWS_AN_ACTION:
         raise SactError(
             f"'{schema.treatment}' is '{schema.actions[taken.argmin()]}' in {taken.min()} rows "
-            f"that had a choice and an outcome, and at least {FEWEST_PER_ACTION} are needed to "
+            f"that had a choice and an outcome, and at least {FEWEST_ROWS_AN_ACTION} are needed to "
             "learn its effect. Check log.actions and log.capacity, or give a longer log."
         )
     if not (sample.next_state >= 0).any():

@@ -6,17 +6,18 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from sactfw.constants.planning import (
+    LONGEST_QUEUE_MARGIN,
+    MOST_FILLED_STATES,
+    SPARSE_QUEUE_LENGTHS,
+    STRAY_LENGTH_LEAP,
+)
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log
 from sactfw.core.schema import Column
 from sactfw.core.state_space import StateSpace
 from sactfw.preparation.layout import infer_barred, infer_capacity, infer_joins, turns_arrivals_away
-
-# Unvisited combinations of queue lengths are planned for too, up to this many states.
-FILLED_STATES = 20_000
-LONGEST_MARGIN = 20
-SPARSE_LENGTHS = 20
 
 
 def level_counts(columns: tuple[Column, ...]) -> Ints:
@@ -78,7 +79,7 @@ def state_space(
 def _check_no_stray_length(lengths: Floats, name: str) -> None:
     usual = np.quantile(lengths, 0.99, method="lower")
     rare = np.unique(lengths[lengths >= usual])
-    leaps = np.flatnonzero(np.diff(rare) > 50 + rare[:-1])
+    leaps = np.flatnonzero(np.diff(rare) > STRAY_LENGTH_LEAP + rare[:-1])
     if len(leaps):
         last, stray = rare[leaps[0] : leaps[0] + 2]
         raise SactError(
@@ -103,13 +104,13 @@ def _filled(
     grid, longest = np.unique(contexts, axis=0), space.values[:, queues].max(axis=0, initial=0)
     capacity = space.capacity[queues]
     shortest = space.values[:, queues].min(axis=0, initial=np.inf)
-    near = np.maximum(shortest - np.maximum(longest - shortest, LONGEST_MARGIN), 0)
-    usual = np.minimum(longest // 2 + 2, LONGEST_MARGIN)
+    near = np.maximum(shortest - np.maximum(longest - shortest, LONGEST_QUEUE_MARGIN), 0)
+    usual = np.minimum(longest // 2 + 2, LONGEST_QUEUE_MARGIN)
     margins = np.maximum(usual, staffed - longest), usual, 1
-    for margin, below in product(margins, (FILLED_STATES, SPARSE_LENGTHS, 1)):
+    for margin, below in product(margins, (MOST_FILLED_STATES, SPARSE_QUEUE_LENGTHS, 1)):
         ends = np.maximum(np.minimum(longest + margin * can_grow, capacity), longest)
         counts = np.minimum(near, below).astype(int)
-        if len(grid) * np.prod(counts + ends - near + 1) <= FILLED_STATES:
+        if len(grid) * np.prod(counts + ends - near + 1) <= MOST_FILLED_STATES:
             break
     else:
         return space, {}

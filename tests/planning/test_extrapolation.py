@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import sactfw
-from sactfw.planning.extrapolation import HALF_TRUSTED, jackknife_errors, with_caution
+from sactfw.constants.planning import HALF_TRUSTED_ROWS
+from sactfw.planning.extrapolation import jackknife_errors, with_caution
 from sactfw.preparation.sample import prepare
 
 LENGTHS = 7
@@ -31,14 +32,14 @@ def on_lengths(values):
 
 def test_a_rise_counts_as_far_as_its_length_was_seen(sample):
     rewards = with_caution(on_lengths([0, 0, 0, 0, 0, 8, 6]), sample, np.zeros(LENGTHS))
-    half = 8 * 50 / (50 + HALF_TRUSTED)
+    half = 8 * 50 / (50 + HALF_TRUSTED_ROWS)
     np.testing.assert_allclose(rewards, on_lengths([0, 0, 0, 0, 0, half, half - 2]))
 
 
 def test_a_margin_is_taken_only_where_rows_are_few(sample):
     taken = -with_caution(on_lengths(np.zeros(LENGTHS)), sample, np.ones(LENGTHS))[:, 0, 0]
     assert taken[:3].max() < 0.02
-    assert taken[-1] == pytest.approx(HALF_TRUSTED / (5 + HALF_TRUSTED))
+    assert taken[-1] == pytest.approx(HALF_TRUSTED_ROWS / (5 + HALF_TRUSTED_ROWS))
 
 
 @given(rewards=arrays(float, (LENGTHS, 3, 2), elements=st.floats(-100, 100)))

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sactfw.constants.estimation import MOST_LEVEL_INDICATORS
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.model import Saved
 from sactfw.core.sample import Sample
 
-MOST_LEVELS = 32
 # scikit-learn's trees work in single precision, and sum the columns to check them.
 LARGEST = 1e30
 
@@ -38,7 +38,7 @@ class Design(Saved):
         for column in np.flatnonzero(levels):
             present = values[~np.isnan(values[:, column]), column]
             seen, counts = np.unique(present, return_counts=True)
-            for code in seen[np.argsort(-counts, kind="stable")[:MOST_LEVELS]]:
+            for code in seen[np.argsort(-counts, kind="stable")[:MOST_LEVEL_INDICATORS]]:
                 categories.append(column)
                 codes.append(code)
         gappy = numbers[~known.all(axis=0)]

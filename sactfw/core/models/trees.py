@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from sactfw.constants.estimation import BOOSTING_PATIENCE
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.model import Saved
 from sactfw.core.models.lookup import Lookup
 
-PATIENCE = 8
 # Between these two sizes, in rows and in rows times trees, LightGBM predicts sooner.
 FEWEST_ROWS_TO_LOOK_UP, MOST_WALKS = 1_000, 150
 _SETTINGS: dict[str, Any] = {
@@ -99,7 +99,10 @@ def fit_trees(
     booster = lightgbm.Booster(settings, training)
     booster.add_valid(dataset(holdout, reference=training), "holdout")
     losses = [booster.eval_valid()[0][2]]
-    while len(losses) <= min(rounds, int(np.argmin(losses)) + PATIENCE) and not booster.update():
+    while (
+        len(losses) <= min(rounds, int(np.argmin(losses)) + BOOSTING_PATIENCE)
+        and not booster.update()
+    ):
         losses.append(booster.eval_valid()[0][2])
     best = int(np.argmin(losses))
     return Trees(booster.model_to_string(num_iteration=best) if best else "", constant)

@@ -30,11 +30,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sactfw.constants.verdicts import RARE_PROPENSITY, SMALLEST_PROPENSITY
 from sactfw.core.arrays import Bools, Floats, centred
 from sactfw.core.sample import Sample
 from sactfw.evaluation.by_replay.policy_run import Derivatives, PolicyRun
-from sactfw.evaluation.overlap import RARE_PROPENSITY
-from sactfw.evaluation.scores import SMALLEST_PROPENSITY
 
 # In rows: it keeps two features that are nearly one from calling for huge weights.
 RIDGE = 3.0

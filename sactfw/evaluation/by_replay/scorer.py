@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sactfw.constants.verdicts import MOST_UNCHECKED_SHARE
 from sactfw.core.arrays import Bools, centred
 from sactfw.core.sample import Sample
 from sactfw.core.scoring import Cases, Decider, Overlap, Residuals, Score
@@ -20,7 +21,7 @@ from sactfw.core.state_space import StateSpace
 from sactfw.core.threads import in_parallel
 from sactfw.evaluation.by_replay.influence import influence_of
 from sactfw.evaluation.by_replay.policy_run import PolicyRun
-from sactfw.evaluation.overlap import MOST_UNCHECKED, effective_count, overlap_of
+from sactfw.evaluation.overlap import effective_count, overlap_of
 from sactfw.evaluation.scores import outcome_shares
 from sactfw.evaluation.scoring_data import residuals_of
 from sactfw.replay.model import ROWS_AT_ONCE, FittedService
@@ -153,7 +154,7 @@ class ReplayScorer:
         stays, clauses = self.sample.stays, []
         assert stays is not None
         longest = np.sort(stays.wait)[-FEWEST_WAITS]
-        if (share := np.mean(policy.run.wait > longest)) > MOST_UNCHECKED / 2:
+        if (share := np.mean(policy.run.wait > longest)) > MOST_UNCHECKED_SHARE / 2:
             clauses.append(
                 f"{share:.0%} of arrivals would wait longer than almost any in the log, which "
                 "therefore cannot say what that costs"
@@ -168,7 +169,7 @@ class ReplayScorer:
         for pool in (pool for pool in self.scenario.service.pools if pool.assumed):
             most = self.sample.s[:, pool.queues].sum(axis=1).max()
             share = visits @ (policy.space.values[:, pool.queues].sum(axis=1) > most)
-            if share > MOST_UNCHECKED:
+            if share > MOST_UNCHECKED_SHARE:
                 clauses.append(
                     f"{share:.0%} of arrivals would find more in service than the log ever shows, "
                     "and log.servers does not say that there are so many servers"

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
+from sactfw.constants.reading import PROPENSITY_SUM_TOLERANCE
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import SactError, suggest
 from sactfw.core.schema import Label
@@ -17,7 +18,6 @@ from sactfw.io.cells.text import NO_VALUE, YES_NO, fold, shown, spell
 from sactfw.io.cells.units import UNIT_OF_DATES
 from sactfw.io.keys import Keys
 
-ROUNDING = 0.02
 MOST_LISTED = 8
 _CONTROL = re.compile(r"control|none|standard|usual|regular|general|placebo|untreated|self|^not?\b")
 _SCARCE = re.compile(r"expert|special|fast|urgent|priorit|icu|human|agent|treat|escal|admit")
@@ -182,7 +182,7 @@ def read_propensity(table: Table, names: Sequence[str], action: Ints, count: int
             f"With {count} actions, '{names[0]}' is read as the probability of the action taken, "
             "and the others' are approximated. Give log.propensity a column for each action."
         )
-    if (wrong := np.abs(probabilities.sum(axis=1) - 1) > ROUNDING).any():
+    if (wrong := np.abs(probabilities.sum(axis=1) - 1) > PROPENSITY_SUM_TOLERANCE).any():
         problem = f"the probabilities in {', '.join(names)} do not add up to 1"
         columns[0].refuse(wrong, problem, "Correct them, or check log.propensity.")
     if (never := probabilities[np.arange(len(action)), action] == 0).any():

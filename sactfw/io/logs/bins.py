@@ -4,17 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sactfw.constants.reading import MOST_STATE_VALUES
 from sactfw.core.arrays import Floats
-
-FEW_VALUES = 50
 
 
 def is_discrete(values: Floats, is_queue: bool) -> bool:
     """Whether the values come back often enough to be states as they are."""
     distinct = len(np.unique(values))
     if (values % 1).any():
-        return distinct <= min(FEW_VALUES, len(values) / 2)
-    return is_queue or distinct <= max(2 * FEW_VALUES, len(values) / 2)
+        return distinct <= min(MOST_STATE_VALUES, len(values) / 2)
+    return is_queue or distinct <= max(2 * MOST_STATE_VALUES, len(values) / 2)
 
 
 def bin_edges(

@@ -8,6 +8,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sactfw.constants.reading import (
+    CLUSTER_DEPENDENCE_ERRORS,
+    FEWEST_NAMED_CLUSTERS,
+    FEWEST_UNNAMED_CLUSTERS,
+    LEARNABLE_GROUP_ROWS,
+    MOST_IN_AN_INFERRED_CLUSTER,
+    SMALLEST_REPEAT_SHARE,
+    SMOOTH_AMOUNT_CORRELATION,
+)
 from sactfw.core.arrays import Floats, Ints, centred
 from sactfw.core.errors import SactError
 from sactfw.io.cells.codes import codes_of, combined
@@ -18,16 +27,7 @@ from sactfw.io.keys import Keys
 from sactfw.io.logs.covariates import Covariates
 from sactfw.io.logs.kinds import is_named_as_id, kind_of
 
-FEWEST_GROUPS, FEWEST_UNNAMED_GROUPS, FEWEST_REPEATS = 20, 50, 0.02
-# A value in more of the rows than this stands for "unknown", and ties nothing together.
-MOST_IN_A_GROUP = 0.2
-# A covariate's level with this many rows is learned well enough to be adjusted for.
-LEARNABLE_ROWS = 50
-# Low, since clusters that were not needed cost next to nothing.
-STANDARD_ERRORS = 2.5
 FINE_VALUES, MOST_TRAITS, MOST_ROWS = 10, 30, 20_000
-# An amount's neighbouring values have like outcomes, and an identifier's do not.
-SMOOTH = 0.3
 _ID = "(id|no|nr|nbr|num|number|nummer|key|ref|code|name|hash)"
 _WHO = (
     "(customer|cust|client|patient|caller|member|user|person|account|requester|requestor|reporter"
@@ -61,7 +61,7 @@ class _Rows:
             for name in names[:MOST_TRAITS]
         }
         # A trait repeats with its owner.
-        most = (1 - FEWEST_REPEATS) * min(len(self.action), MOST_ROWS)
+        most = (1 - SMALLEST_REPEAT_SHARE) * min(len(self.action), MOST_ROWS)
         return {name: own for name, own in codes.items() if FINE_VALUES <= own.max() < most}
 
     def has_a_trait(self, group: Ints, name: str) -> bool:
@@ -78,7 +78,7 @@ class _Rows:
         _, group, sizes = np.unique(amounts, return_inverse=True, return_counts=True)
         for signal in self.signals:
             means = np.bincount(group, signal) / np.sqrt(sizes)
-            if means[1:] @ means[:-1] > SMOOTH * (means @ means):
+            if means[1:] @ means[:-1] > SMOOTH_AMOUNT_CORRELATION * (means @ means):
                 return True
         return False
 
@@ -109,7 +109,7 @@ def read_clusters(
     rows = _Rows(action, outcome, covariates)
     named = [(rows.dependence(group), name, group) for name, group in _ids(table, roles, rows)]
     strength, name, group = max(named, key=lambda one: one[0], default=(0.0, "", action))
-    if strength > STANDARD_ERRORS:
+    if strength > CLUSTER_DEPENDENCE_ERRORS:
         # On any weaker sign it may be a real cause of decisions, which must stay adjusted for.
         if dropped := name in covariates.values and "covariates" not in keys and _is_person(name):
             covariates.leave_out(name, "an identifier")
@@ -119,7 +119,7 @@ def read_clusters(
             "or to [] for none."
         )
         return group
-    if (twins := _twins(rows)) is not None and rows.dependence(twins) > STANDARD_ERRORS:
+    if (twins := _twins(rows)) is not None and rows.dependence(twins) > CLUSTER_DEPENDENCE_ERRORS:
         table.remarks.note(
             "The same covariates come back far more often than by chance, with like outcomes or "
             "actions. Such rows are taken as one customer's. Name their column in log.cluster."
@@ -141,12 +141,14 @@ def _ids(table: Table, roles: Mapping[int, str], rows: _Rows) -> Iterator[tuple[
             continue
         group = _groups(codes_of(cells.text), placeholders=True)
         sizes = np.bincount(group)
-        if np.count_nonzero(sizes > 1) < (FEWEST_GROUPS if named else FEWEST_UNNAMED_GROUPS):
+        if np.count_nonzero(sizes > 1) < (
+            FEWEST_NAMED_CLUSTERS if named else FEWEST_UNNAMED_CLUSTERS
+        ):
             continue
-        if len(sizes) > (1 - FEWEST_REPEATS) * len(group):
+        if len(sizes) > (1 - SMALLEST_REPEAT_SHARE) * len(group):
             continue
         is_category = isinstance(used.get(name), pd.Categorical)
-        if is_category and sizes[sizes > 1].mean() >= LEARNABLE_ROWS:
+        if is_category and sizes[sizes > 1].mean() >= LEARNABLE_GROUP_ROWS:
             continue
         if named or (
             rows.has_a_trait(group, name)
@@ -167,11 +169,13 @@ def _twins(rows: _Rows) -> Ints | None:
         return None
     count = _groups(*traits).max() + 1
     by_chance = _groups(*map(generator.permutation, traits)).max() + 1
-    if count < FEWEST_UNNAMED_GROUPS or 2 * count > by_chance or count < 1.2 * np.max(traits):
+    if count < FEWEST_UNNAMED_CLUSTERS or 2 * count > by_chance or count < 1.2 * np.max(traits):
         return None
     group = _groups(*(pd.factorize(rows.covariates.values[name])[0] + 1 for name in rows.traits))
     sizes = np.bincount(group)
-    small = sizes.mean() < LEARNABLE_ROWS and sizes.max() < MOST_IN_A_GROUP * len(group)
+    small = sizes.mean() < LEARNABLE_GROUP_ROWS and sizes.max() < MOST_IN_AN_INFERRED_CLUSTER * len(
+        group
+    )
     return group if small else None
 
 
@@ -179,5 +183,5 @@ def _groups(*codes: Ints, placeholders: bool = False) -> Ints:
     """Rows that agree in all of `codes`. A row that lacks one stands alone."""
     group, alone = combined(*codes), np.min(codes, axis=0) < 0
     if placeholders:
-        alone |= np.bincount(group)[group] > MOST_IN_A_GROUP * len(group)
+        alone |= np.bincount(group)[group] > MOST_IN_AN_INFERRED_CLUSTER * len(group)
     return pd.factorize(np.where(alone, -1 - np.arange(len(group)), group))[0]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sactfw.constants.reading import FEWEST_ROWS_A_LABEL, LEAKED_STAY_CORRELATION
 from sactfw.core.arrays import Floats
 from sactfw.core.errors import SactError
 from sactfw.core.schema import Column
@@ -21,8 +22,6 @@ from sactfw.io.keys import Keys, named_columns
 from sactfw.io.limits import check_limit
 from sactfw.io.logs.kinds import is_named_as_id, kind_of, why_not_numbers, why_not_text
 
-# Levels are saved in the policy, and a rarer one could point to a row. It shows no effect anyway.
-FEWEST_PER_LEVEL = 3
 FEW_LEVELS = 12
 _DECIDED = re.compile(
     r"(sactfw_)*(decision|effect|threshold|note|expected_work|propensity)((?<!note)_.+)?"
@@ -127,7 +126,11 @@ def leave_out_stays(
     for since, until in ((a, b) for a, b in pairs if a is not None and b is not None):
         with np.errstate(invalid="ignore"):
             length = pd.Series(until - since).replace(np.inf, np.nan)
-            for name in [n for n in found.spans if length.corr(pd.Series(found.values[n])) > 0.98]:
+            for name in [
+                n
+                for n in found.spans
+                if length.corr(pd.Series(found.values[n])) > LEAKED_STAY_CORRELATION
+            ]:
                 found.leave_out(name, "the unit's own stay, wait or service")
 
 
@@ -173,13 +176,13 @@ def _read(cells: Cells, kind: str) -> tuple[Column, Any]:
         )
         return Column(cells.name), read_numbers(cells, remedy)
     labels, remarks = read_labels(cells), cells.table.remarks
-    common = labels.counts >= FEWEST_PER_LEVEL
+    common = labels.counts >= FEWEST_ROWS_A_LABEL
     remedy = "Group its values, or name it in log.ignore."
     check_limit("levels", int(common.sum()), f"Column '{cells.name}'", remedy)
     if not common.all():
         remarks.note(
             f"'{cells.name}' has {counted(int((~common).sum()), 'label')} in fewer than "
-            f"{FEWEST_PER_LEVEL} rows, which count as missing."
+            f"{FEWEST_ROWS_A_LABEL} rows, which count as missing."
         )
     if kind == "text" and len(labels.names) > FEW_LEVELS:
         share = look_like_numbers(cells.sample).mean()
@@ -199,4 +202,4 @@ def _is_scale(cells: Cells) -> bool:
         return False
     unreadable = try_numbers(replace(cells, table=replace(cells.table, remarks=Remarks())))[1]
     odd = cells.text.filter(unreadable | matches(cells.text, r"\d\+")).to_pylist()
-    return bool(odd) and len(odd) >= FEWEST_PER_LEVEL * len(set(odd))
+    return bool(odd) and len(odd) >= FEWEST_ROWS_A_LABEL * len(set(odd))

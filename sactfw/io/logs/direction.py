@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from sactfw.constants.reading import FEWEST_IMPOSSIBLE_RISES, REVERSED_ORDER_RATIO
 from sactfw.core.arrays import Floats, Ints
 from sactfw.io.cells.numbers import try_numbers
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.timeline import Timeline
 from sactfw.io.keys import Keys
 from sactfw.io.logs.kinds import kind_of
-
-FEWEST_FAULTS, TIMES_FEWER = 8, 4
 
 
 def in_order_of_queues(table: Table, timeline: Timeline, keys: Keys, action: Ints) -> Timeline:
@@ -31,8 +30,8 @@ def in_order_of_queues(table: Table, timeline: Timeline, keys: Keys, action: Int
         own = np.array(
             [_faults(lengths[rows], action[rows], joining, apart) for rows in (order, turned)]
         )
-        faults += own if own.max() >= TIMES_FEWER * own.min() else 0
-    if faults[0] < max(FEWEST_FAULTS, TIMES_FEWER * faults[1]):
+        faults += own if own.max() >= REVERSED_ORDER_RATIO * own.min() else 0
+    if faults[0] < max(FEWEST_IMPOSSIBLE_RISES, REVERSED_ORDER_RATIO * faults[1]):
         return timeline
     if "gap" in keys:
         table.remarks.warn(

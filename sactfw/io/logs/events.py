@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
+from sactfw.constants.reading import FEWEST_VALUES_TO_JUDGE, SMALLEST_SERVICE_ROW_SHARE
 from sactfw.core.arrays import Bools
 from sactfw.io.cells.labels import UNKNOWN, read_labels
 from sactfw.io.cells.numbers import try_numbers
@@ -12,10 +13,7 @@ from sactfw.io.cells.queues import read_arrivals
 from sactfw.io.cells.table import Cells, Table, flags
 from sactfw.io.cells.text import name_key, shown, spell
 from sactfw.io.keys import ROLE_KEYS, Keys, named_columns
-from sactfw.io.logs.kinds import FEWEST_TO_JUDGE
 
-# Every unit that joins a queue leaves it, so service rows are never a rarity.
-LEAST_SHARE = 0.02
 # Marks, in the treatment column, for a row with no decision. The first is the paper's.
 NO_DECISION = ("2", "-1")
 ROWS_SEEN = 1_000
@@ -39,7 +37,7 @@ def find_service_rows(table: Table, keys: Keys) -> tuple[Bools, Keys]:
     others = list(map(table.at, free))
     actions = set(map(spell, keys.get("actions", ())))
     idle = treatment.among([mark for mark in NO_DECISION if mark not in actions]) != UNKNOWN
-    if not LEAST_SHARE < idle.mean() < 1:
+    if not SMALLEST_SERVICE_ROW_SHARE < idle.mean() < 1:
         idle = _flagged_rows(table, free)
         if len(np.unique(treatment.codes[idle])) != 1:
             return none
@@ -71,7 +69,7 @@ def _flagged_rows(table: Table, free: list[int]) -> Bools:
         for label in pc.unique(texts[at]):
             rows = flags(pc.equal(texts[at], label))
             alike = (pc.count_distinct(texts[other].filter(rows)).as_py() <= 1 for other in varied)
-            if rows.sum() >= FEWEST_TO_JUDGE and all(alike):
+            if rows.sum() >= FEWEST_VALUES_TO_JUDGE and all(alike):
                 return flags(pc.equal(table.at(at).text, label))
     return np.zeros(len(table), dtype=bool)
 

@@ -7,14 +7,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sactfw.constants.reading import COLUMN_KIND_SHARE, COUNTER_CORRELATION, FEWEST_VALUES_TO_JUDGE
 from sactfw.core.arrays import Floats
 from sactfw.io.cells.dates import are_compact_dates, look_like_dates
 from sactfw.io.cells.numbers import are_bounds, is_numeric, look_like_numbers
 from sactfw.io.cells.table import Cells, flags, matches
 from sactfw.io.cells.text import YES_NO
 
-FEWEST_TO_JUDGE = 20
-NEARLY_ALL = 0.9
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|guid|mrn|ssn|e-?mail|name)$|^id[\W_])|[a-z]I[Dd]$")
 _SERIAL_NAME = re.compile(r"(?i)(^|[\W_])(no|nr|num|number|key|ref|index|row|#)\W*$")
 
@@ -37,9 +36,9 @@ def kind_of(cells: Cells) -> str:
     if answers.all() and not numbers.all() and _only_answers(cells):
         return "yes/no"
     # Labels such as <50 and >=50 are bands, which a bound's number cannot tell apart.
-    if numbers.mean() >= NEARLY_ALL and not are_bounds(sample)[numbers].all():
+    if numbers.mean() >= COLUMN_KIND_SHARE and not are_bounds(sample)[numbers].all():
         return "code" if _has_leading_zeros(cells) else "number"
-    return "date" if look_like_dates(sample).mean() >= NEARLY_ALL else "text"
+    return "date" if look_like_dates(sample).mean() >= COLUMN_KIND_SHARE else "text"
 
 
 def _only_answers(cells: Cells) -> bool:
@@ -65,11 +64,11 @@ def why_not_text(cells: Cells) -> str | None:
     filled = len(cells.text) - cells.text.null_count
     distinct = pc.count_distinct(cells.text).as_py()
     words = pc.mean(pc.count_substring(cells.sample, " ")).as_py() + 1
-    if words >= 4 and distinct > max(FEWEST_TO_JUDGE, 0.2 * filled):
+    if words >= 4 and distinct > max(FEWEST_VALUES_TO_JUDGE, 0.2 * filled):
         return "free text"
-    addresses = matches(cells.sample, r"\S+@\S+\.\w+").mean() >= NEARLY_ALL
-    share = 0.2 if addresses or is_named_as_id(cells.name) else NEARLY_ALL
-    if distinct >= FEWEST_TO_JUDGE and distinct > share * filled:
+    addresses = matches(cells.sample, r"\S+@\S+\.\w+").mean() >= COLUMN_KIND_SHARE
+    share = 0.2 if addresses or is_named_as_id(cells.name) else COLUMN_KIND_SHARE
+    if distinct >= FEWEST_VALUES_TO_JUDGE and distinct > share * filled:
         return "an identifier"
     return None
 
@@ -78,7 +77,7 @@ def why_not_numbers(name: str, values: Floats, progress: Floats) -> str | None:
     """Why a column of numbers is no covariate. `progress` is each row's time, or its position."""
     filled = ~np.isnan(values)
     values, progress = values[filled], progress[filled]
-    if len(values) < FEWEST_TO_JUDGE or values.min() == values.max():
+    if len(values) < FEWEST_VALUES_TO_JUDGE or values.min() == values.max():
         return None
     if (values == np.round(values)).all():
         distinct = len(pd.unique(values))
@@ -89,5 +88,5 @@ def why_not_numbers(name: str, values: Floats, progress: Floats) -> str | None:
         if distinct == len(values) and (dense or long or _SERIAL_NAME.search(name)):
             return "an identifier"
     with np.errstate(all="ignore"):
-        rises = np.corrcoef(values, progress)[0, 1] > 0.99
+        rises = np.corrcoef(values, progress)[0, 1] > COUNTER_CORRELATION
     return "a timestamp or counter: it rises through the log" if rises else None

@@ -2,6 +2,21 @@
 
 import numpy as np
 
+from sactfw.constants.reading import (
+    FEWEST_STAYS_TO_JUDGE,
+    FEWEST_STUCK_TO_REFUSE,
+    GROWING_QUEUE_CORRELATION,
+    GROWING_QUEUE_LENGTH,
+    GROWING_QUEUE_RATIO,
+    HARMLESS_STUCK_SHARE,
+    LONG_STAY_GAP_RATIO,
+    LONG_STAY_LOG_SHARE,
+    LONG_STAY_RATIO,
+    MIDNIGHT_FLAW_SHARE,
+    NOTICEABLE_LONG_STAY_SHARE,
+    STUCK_FLAW_SHARE,
+    STUCK_REFUSAL_SHARE,
+)
 from sactfw.core.arrays import Bools, Floats
 from sactfw.core.errors import OpenChoice, are_few
 from sactfw.core.remarks import flaw
@@ -11,12 +26,6 @@ from sactfw.io.cells.text import counted
 from sactfw.io.cells.timeline import Timeline
 from sactfw.io.cells.units import DAY
 from sactfw.io.keys import Keys
-
-# Of the rebuilt queue: the share that is worth a word, that spoils it, and that is all of it.
-NOTICEABLE, SPOILING, OVERWHELMING = 0.1, 0.25, 0.9
-MANY_UNITS, FEWEST_STAYS = 200, 20
-TIMES_USUAL, SHARE_OF_LOG = 100, 0.25
-LONG_QUEUE, WIDE_GAP = 20, 5
 
 
 def question_long_stays(
@@ -33,7 +42,7 @@ def question_long_stays(
         length = max(length, np.ptp(timeline.instant[rows]))
     held = np.where(joined, np.minimum(stay, ends[timeline.run] - timeline.instant), 0)
     too_long = ended & (stay > _fence(stay[ended], length))
-    too_long &= held[too_long].sum() > NOTICEABLE * held.sum()
+    too_long &= held[too_long].sum() > NOTICEABLE_LONG_STAY_SHARE * held.sum()
     overdue = joined & ~ended & (held > 2 * stay[ended & ~too_long].max())
     stuck = too_long | overdue
     if not stuck.any() or keys.get("faulty_stays") == "drop":
@@ -53,9 +62,11 @@ def question_long_stays(
             "stayed, set log.faulty_stays=keep.",
         ]
     )
-    if share > OVERWHELMING and stuck.sum() >= MANY_UNITS:
+    if share > STUCK_REFUSAL_SHARE and stuck.sum() >= FEWEST_STUCK_TO_REFUSE:
         raise OpenChoice(f"The queue would only grow. {text}", "faulty_stays", "drop")
-    table.remarks.warn(flaw(text) if share > SPOILING else text, harmless=share < 0.02)
+    table.remarks.warn(
+        flaw(text) if share > STUCK_FLAW_SHARE else text, harmless=share < HARMLESS_STUCK_SHARE
+    )
     return none
 
 
@@ -72,7 +83,7 @@ def question_midnights(table: Table, timeline: Timeline, keys: Keys) -> Bools:
         f"any other time of day: {table.name_rows(found)}. If that means 'unknown', fill the times "
         "in, or set log.faulty_stays=drop. If they came then, set log.faulty_stays=keep."
     )
-    table.remarks.warn(flaw(text) if found.mean() > 0.02 else text, are_few(found))
+    table.remarks.warn(flaw(text) if found.mean() > MIDNIGHT_FLAW_SHARE else text, are_few(found))
     return none
 
 
@@ -100,9 +111,11 @@ def question_growth(
     """For a queue that ends longer than it ever was early on, and that nothing above explained."""
     rows = max(timeline.runs(), key=len)
     own, tenth = lengths[rows], len(rows) // 10
-    if not tenth or own[-tenth:].min() < max(LONG_QUEUE, 1.5 * own[: 5 * tenth].max()):
+    if not tenth or own[-tenth:].min() < max(
+        GROWING_QUEUE_LENGTH, GROWING_QUEUE_RATIO * own[: 5 * tenth].max()
+    ):
         return
-    if np.corrcoef(own, np.arange(len(own)))[0, 1] > 0.9:
+    if np.corrcoef(own, np.arange(len(own)))[0, 1] > GROWING_QUEUE_CORRELATION:
         staying = np.zeros(len(table), dtype=bool)
         staying[rows] = joined[rows] & (departure[rows] > timeline.instant[rows[-1]])
         table.remarks.warn(
@@ -118,12 +131,12 @@ def question_growth(
 def _fence(stays: Floats, length: float) -> float:
     """Far out on a logarithmic scale, and long beside the usual stay or the log itself."""
     stays = stays[stays > 0]
-    if len(stays) < FEWEST_STAYS:
+    if len(stays) < FEWEST_STAYS_TO_JUDGE:
         return np.inf
     low, middle, high = np.quantile(stays, [0.2, 0.4, 0.6])
     far_out = high * max((high / low) ** 4, 10)
-    fence = max(far_out, min(TIMES_USUAL * middle, SHARE_OF_LOG * length))
+    fence = max(far_out, min(LONG_STAY_RATIO * middle, LONG_STAY_LOG_SHARE * length))
     # Or a few beyond a wide gap, among stays that are spread out themselves.
     top = np.sort(stays)[-(len(stays) // 10) :]
-    apart = np.flatnonzero(top[1:] > WIDE_GAP * top[:-1])
+    apart = np.flatnonzero(top[1:] > LONG_STAY_GAP_RATIO * top[:-1])
     return min(fence, top[apart[0]]) if len(apart) and high > 1.2 * low else fence

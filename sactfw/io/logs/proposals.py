@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from sactfw.constants.reading import PROPOSAL_AGREEMENT
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.schema import Column, Label
 from sactfw.io.cells.labels import read_labels
@@ -12,8 +13,6 @@ from sactfw.io.cells.table import Cells, Table
 from sactfw.io.cells.text import shown, spell
 from sactfw.io.keys import Keys
 from sactfw.io.logs.covariates import Covariates
-
-AGREEMENT = 0.99
 
 
 def read_proposed(cells: Cells, actions: Sequence[Label]) -> Ints:
@@ -55,12 +54,12 @@ def _followed(
     """The covariate that names each row's likeliest action, wherever all had a chance."""
     rows = np.flatnonzero((propensity > 0).all(axis=1))
     likeliest = propensity[rows].argmax(axis=1)
-    if not len(rows) or np.bincount(likeliest).max() > AGREEMENT * len(rows):
+    if not len(rows) or np.bincount(likeliest).max() > PROPOSAL_AGREEMENT * len(rows):
         return None
     for name, values in covariates.values.items():
         if name in table and len(pd.unique(values[:1000])) <= len(actions):
             proposed = read_labels(table.column(name), actions).among(actions)
-            if (proposed >= 0).all() and np.mean(proposed[rows] == likeliest) >= AGREEMENT:
+            if (proposed >= 0).all() and np.mean(proposed[rows] == likeliest) >= PROPOSAL_AGREEMENT:
                 table.remarks.note(
                     f"The propensities follow '{name}', which is taken as the staff's proposal "
                     "(log.proposal)."

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sactfw.constants.reading import HARMLESS_EMPTY_START_SHARE, OFTEN_EMPTY_SHARE
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError, are_few, suggest
 from sactfw.io.cells.queues import rebuild_queue
@@ -12,10 +13,6 @@ from sactfw.io.cells.text import clean, counted
 from sactfw.io.cells.timeline import Timeline
 from sactfw.io.keys import Keys, span_in
 from sactfw.io.logs.plausibility import question_growth
-
-# Of all the time that units spent in the queue during the log.
-MOST_UNSEEN = 0.08
-OFTEN_EMPTY = 0.05
 
 
 def rebuild_queues(
@@ -92,7 +89,7 @@ def _warn_of_empty_start(
     instant = timeline.instant[timeline.placed]
     # Time that counts from the opening, in a system that often empties, leaves little to fear.
     from_opening = 0 <= instant.min() <= 10 * np.ptp(instant) / len(instant)
-    if from_opening and np.mean(lengths == 0) >= OFTEN_EMPTY:
+    if from_opening and np.mean(lengths == 0) >= OFTEN_EMPTY_SHARE:
         return
     stays = stays[np.isfinite(stays)]
     span = float(np.quantile(stays, 0.95))
@@ -103,7 +100,7 @@ def _warn_of_empty_start(
         f"The rebuilt queue '{queue}' starts empty, and later averages {np.nanmean(lengths):.1f}. "
         "If the log was cut from a running system, its first lengths are too low. Leave a warm-up "
         f"out of the fit with log.warmup={_length(span, timeline)}, which 95% of stays are within.",
-        harmless=unseen < MOST_UNSEEN * length,
+        harmless=unseen < HARMLESS_EMPTY_START_SHARE * length,
     )
 
 

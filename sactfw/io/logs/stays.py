@@ -4,6 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sactfw.constants.reading import (
+    COARSE_STAMP_TIES,
+    FEWEST_STAYS_TO_REFUSE,
+    FEWEST_TICKS_A_STAY,
+    MOST_FAULTY_STAY_SHARE,
+    ROUGH_QUEUE_TICKS,
+)
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import OpenChoice, SactError, are_few
 from sactfw.io.cells.departures import Moments, read_departures, read_moments
@@ -13,9 +20,6 @@ from sactfw.io.cells.units import DAY
 from sactfw.io.keys import Keys
 from sactfw.io.logs.plausibility import question_long_stays, question_midnights
 
-FEWEST_ROWS, MOST_FAULTY = 20, 0.25
-# The usual stay, in ticks of the clock: too short to rebuild a queue, and short enough to doubt it.
-TOO_COARSE, COARSE, TIED = 0.75, 2.5, 0.2
 _TICKS = {DAY: "whole days, with no time of day", 3600.0: "whole hours", 60.0: "whole minutes"}
 
 
@@ -45,7 +49,9 @@ def read_stays(
         _check_clock(timeline, left, joined)
     assert timeline.times is not None
     hint = " If the clocks went back in between, set log.timezone."
-    remedy = "Correct the times" + " or the columns" * bool(left.early.mean() > MOST_FAULTY)
+    remedy = "Correct the times" + " or the columns" * bool(
+        left.early.mean() > MOST_FAULTY_STAY_SHARE
+    )
     hint *= bool(timeline.times.dated and not timeline.times.zoned)
     faulty = _faulty(
         left.cells, left.early, "the departure is before the arrival", remedy, keys, hint
@@ -76,7 +82,7 @@ def read_stays(
 def _faulty(
     cells: Cells, rows: Bools, problem: str, remedy: str, keys: Keys, hint: str = ""
 ) -> dict[str, Bools]:
-    if rows.any() and rows.mean() > MOST_FAULTY and rows.sum() > FEWEST_ROWS:
+    if rows.any() and rows.mean() > MOST_FAULTY_STAY_SHARE and rows.sum() > FEWEST_STAYS_TO_REFUSE:
         cells.refuse(rows, problem, f"{remedy}: these are too many to leave out.{hint}")
     if rows.any() and keys.get("faulty_stays") != "drop":
         remedy = f"{remedy}, or leave such rows out with log.faulty_stays=drop.{hint}"
@@ -110,7 +116,7 @@ def _starts(
 def _check_clock(timeline: Timeline, left: Moments, joined: Bools) -> None:
     assert timeline.times is not None
     rows = joined & ~np.isnan(left.instant)
-    if not timeline.times.dated or rows.sum() < FEWEST_ROWS:
+    if not timeline.times.dated or rows.sum() < FEWEST_STAYS_TO_REFUSE:
         return
     clocks = [
         timeline.times.clock[timeline.placed],
@@ -118,7 +124,7 @@ def _check_clock(timeline: Timeline, left: Moments, joined: Bools) -> None:
     ]
     tick = max(map(_tick, clocks))
     usual = np.median((left.instant - timeline.instant)[rows])
-    if usual >= COARSE * tick or not tick or usual < -tick:
+    if usual >= ROUGH_QUEUE_TICKS * tick or not tick or usual < -tick:
         return
     text = (
         f"The times are too coarse for the stays: arrivals or '{left.cells.name}' are stamped in "
@@ -126,7 +132,7 @@ def _check_clock(timeline: Timeline, left: Moments, joined: Bools) -> None:
         f"{max(round(usual / tick), 1)} of those."
     )
     remedy = "Export them with a finer clock, or name a column of the queue's length in log.state"
-    if usual < TOO_COARSE * tick:
+    if usual < FEWEST_TICKS_A_STAY * tick:
         raise OpenChoice(
             f"{text} No queue can be rebuilt from that. {remedy}, without log.departure.", "state"
         )
@@ -136,4 +142,6 @@ def _check_clock(timeline: Timeline, left: Moments, joined: Bools) -> None:
 def _tick(clock: Floats) -> float:
     """0 unless many stamps are tied, since regular arrivals are no sign of a coarse clock."""
     whole = [tick for tick in _TICKS if not (clock % tick).any()]
-    return whole[0] if whole and len(np.unique(clock)) < (1 - TIED) * len(clock) else 0.0
+    return (
+        whole[0] if whole and len(np.unique(clock)) < (1 - COARSE_STAMP_TIES) * len(clock) else 0.0
+    )

@@ -5,6 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from sactfw.constants.reading import (
+    DUPLICATE_FLAW_SHARE,
+    DUPLICATE_TEST_LEVEL,
+    FEWEST_ROWS_TO_TEST_COPIES,
+    LONGEST_CHANCE_COPY_RUN,
+    MOST_TIED_SHARE,
+)
 from sactfw.core.arrays import Ints
 from sactfw.core.errors import are_few
 from sactfw.core.remarks import flaw
@@ -15,8 +22,6 @@ from sactfw.io.keys import Keys, listed
 from sactfw.io.rows.cases import Shaped
 from sactfw.io.rows.identifiers import is_identifier
 
-FEWEST_ROWS, MOST_TIED, CHANCE = 20, 0.05, 0.02
-LONG_RUN = 20
 # Two exports number their rows anew.
 _ROW_NUMBER = re.compile(r"|unnamed:\d*|index|row(no|nr|num|number)?|#")
 _CAUSES = "as where two exports overlap or a join doubled them"
@@ -56,7 +61,9 @@ def without_duplicates(table: Table, keys: Keys) -> Shaped:
             "are one arrival, so they were kept. Export an identifier and name it in log.case, "
             "or set log.case=[] if each is an arrival."
         )
-        table.remarks.warn(flaw(text) if copies.mean() > MOST_TIED else text, are_few(copies))
+        table.remarks.warn(
+            flaw(text) if copies.mean() > DUPLICATE_FLAW_SHARE else text, are_few(copies)
+        )
         return Shaped.unchanged(table, keys)
     table.remarks.leave_out(copies, f"an exact duplicate, with the same '{witness}'")
     return Shaped(distinct, keys, (np.cumsum(~copies) - 1)[first], {})
@@ -76,7 +83,7 @@ def _count(first: Ints) -> int:
 def _beyond_chance(table: Table, columns: list[int], times: list[int], first: Ints) -> bool:
     """Against how often tied `times` would be alike or, without fine ones, columns dealt anew."""
     generator, size, found = np.random.default_rng(0), len(table), _count(first)
-    if size - found < FEWEST_ROWS:
+    if size - found < FEWEST_ROWS_TO_TEST_COPIES:
         return False
     if times:
         distinct = first == np.arange(size)
@@ -87,18 +94,20 @@ def _beyond_chance(table: Table, columns: list[int], times: list[int], first: In
         chance = max((alike @ alike - len(rest)) / len(rest) ** 2, np.mean(rest[1:] == rest[:-1]))
         share = chance * (tied @ (tied - 1) / 2 + found) / found
         # Chernoff's bound on a Poisson count.
-        return bool(share < 1 and (share * np.exp(1 - share)) ** found < CHANCE)
+        return bool(share < 1 and (share * np.exp(1 - share)) ** found < DUPLICATE_TEST_LEVEL)
     dealt = {at: generator.permutation(size) for at in columns}
     expected = _count(first_alike(table, columns, dealt))
     in_step = (np.diff(first) == 1) & (first != np.arange(size))[1:]
     longest = np.diff(np.flatnonzero(np.r_[True, ~in_step, True])).max()
-    return bool(longest > LONG_RUN or (expected < size / 100 and found > 10 * (expected + 1)))
+    return bool(
+        longest > LONGEST_CHANCE_COPY_RUN or (expected < size / 100 and found > 10 * (expected + 1))
+    )
 
 
 def _fine_time(distinct: Table, keys: Keys, times: list[int]) -> str | None:
     """The arrival's column if hardly two different rows share it, or it and the departure."""
     ends = [distinct.position(n) for n in listed(keys.get("departure")) if n in distinct]
-    for columns, most in [(times, MOST_TIED), (times + ends, MOST_TIED / 10)]:
+    for columns, most in [(times, MOST_TIED_SHARE), (times + ends, MOST_TIED_SHARE / 10)]:
         if times and _count(first_alike(distinct, columns)) <= most * len(distinct):
             return distinct.at(times[-1]).name
     return None

@@ -8,6 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sactfw.constants.reading import (
+    IDENTIFIER_REPEAT_SHARE,
+    MOST_REPEATED_CASE_SHARE,
+    NAMED_CASE_REPEAT_SHARE,
+    REPEATED_CASE_FLAW_SHARE,
+    SAME_CASE_LIKENESS,
+)
 from sactfw.core.arrays import Bools, Ints
 from sactfw.core.errors import OpenChoice, SactError, are_few
 from sactfw.core.remarks import flaw
@@ -19,7 +26,7 @@ from sactfw.io.cells.times import read_times
 from sactfw.io.keys import ROLE_KEYS, Keys, listed, named_columns
 
 FEWEST_CASES, ROWS_SEEN = 20, 20_000
-NEARLY_ALL, ALIKE, MANY = 0.9, 0.35, 0.02
+NEARLY_ALL = 0.9
 _ID = r"(id|no|nr|nbr|num|number|key|ref|uuid|guid)"
 _OF_A_CASE = re.compile(
     rf"(.* )?(ticket|case|incident|call|visit|encounter|request|admission|issue|order|stay)( ?{_ID}"
@@ -51,7 +58,11 @@ def is_identifier(cells: Cells) -> bool:
     if len(cells.values) < FEWEST_CASES and not is_named_as_case(cells.name):
         return False
     distinct = (codes_of(cells.text).max() + 1) / len(cells.values)
-    least = 0.2 if is_named_as_case(cells.name) and len(cells.values) > 100 else 1 - MANY
+    least = (
+        0.2
+        if is_named_as_case(cells.name) and len(cells.values) > 100
+        else 1 - IDENTIFIER_REPEAT_SHARE
+    )
     return distinct >= least and may_identify(cells)
 
 
@@ -89,7 +100,8 @@ def find_repeats(table: Table, keys: Keys) -> Repeats | None:
             return Repeats(table.at(at).name, later_rows(at), names[-1])
     for at in (at for at in free if is_named_as_case(table.names[at])):
         rows = later_rows(at)
-        many = rows.mean() > 5 * MANY and (~rows).sum() > max(FEWEST_CASES, len(rows) / 30)
+        fewest = max(FEWEST_CASES, len(rows) / 30)
+        many = rows.mean() > NAMED_CASE_REPEAT_SHARE and (~rows).sum() > fewest
         if many and may_identify(table.at(at)) and _are_close(table, times, at):
             return Repeats(table.at(at).name, rows, None)
     if times and ends and (twins := _same_stays(table, times, ends, lasting)) is not None:
@@ -106,7 +118,7 @@ def _is_a_batch(table: Table, keys: Keys, at: int, free: list[int]) -> bool:
 
     def differs(cells: Cells) -> bool:
         codes = codes_of(cells.text)
-        return codes.max() > 0 and _kept(codes, first, later) < ALIKE
+        return codes.max() > 0 and _kept(codes, first, later) < SAME_CASE_LIKENESS
 
     return len(own) == 2 and all(map(differs, own)) and not any(map(differs, stamps))
 
@@ -132,7 +144,7 @@ def _same_stays(
     first = firsts_of(combined(arrival, departure))
     later = (first != np.arange(len(table))) & left
     fine = arrival.max() + 1 >= NEARLY_ALL * len(np.unique(first))
-    if later.mean() < MANY or not fine:
+    if later.mean() < MOST_REPEATED_CASE_SHARE or not fine:
         return None
     columns = (codes_of(table.at(at).text) for at in lasting)
     return later if _are_alike(columns, first, later) and later.sum() >= FEWEST_CASES else None
@@ -148,10 +160,12 @@ def question_repeats(table: Table, keys: Keys) -> None:
         f"would count as an arrival. Set log.case={found.column} to make them one, or log.case=[] "
         "if each is an arrival."
     )
-    if found.same and found.certain and found.rows.mean() > MANY:
+    if found.same and found.certain and found.rows.mean() > MOST_REPEATED_CASE_SHARE:
         raise OpenChoice(text, "case", [found.column])
     harmless = are_few(found.rows)
-    table.remarks.warn(flaw(text) if found.rows.mean() > 0.2 else text, harmless)
+    table.remarks.warn(
+        flaw(text) if found.rows.mean() > REPEATED_CASE_FLAW_SHARE else text, harmless
+    )
 
 
 def _sharing(table: Table, times: list[str], free: list[int], lasting: list[int]) -> int | None:
@@ -185,7 +199,7 @@ def _is_stamp(cells: Cells) -> bool:
 
 def _are_alike(columns: Iterable[Ints], first: Ints, later: Bools) -> bool:
     kept = [max(_kept(own, first, later), 0) for own in columns if own.max() > 0]
-    return bool(kept) and bool(np.mean(kept) > ALIKE)
+    return bool(kept) and bool(np.mean(kept) > SAME_CASE_LIKENESS)
 
 
 def _kept(codes: Ints, first: Ints, later: Bools) -> float:

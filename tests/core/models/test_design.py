@@ -1,6 +1,7 @@
 import numpy as np
 
-from sactfw.core.models.design import MOST_LEVELS, Design
+from sactfw.constants.estimation import MOST_LEVEL_INDICATORS
+from sactfw.core.models.design import Design
 
 nan = np.nan
 
@@ -14,7 +15,7 @@ def test_gaps_are_filled_and_marked_and_levels_become_indicators():
 def test_a_wide_category_keeps_its_commonest_levels():
     codes = np.append(np.arange(1000.0), 999)[:, None]
     design = Design.of(codes, np.array([1000]))
-    assert design.apply(codes).shape == (1001, MOST_LEVELS)
+    assert design.apply(codes).shape == (1001, MOST_LEVEL_INDICATORS)
     assert design.apply(codes)[-1].sum() == 1
 
 

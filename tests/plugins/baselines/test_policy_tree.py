@@ -3,8 +3,9 @@ import pytest
 
 import sactfw
 from sactfw.plugin import Features
+from sactfw_baselines.constants import POLICY_TREE_FOLDS
 from sactfw_baselines.on_econml import fit_policy_tree
-from sactfw_baselines.policy_tree import FOLDS, PolicyTree
+from sactfw_baselines.policy_tree import PolicyTree
 from tests.plugins.clinic import CAPACITY, LABELS, clinic_frame, learner_sample, read, true_effects
 
 
@@ -29,7 +30,9 @@ def test_its_arrays_give_econmls_scores_and_no_leaf_is_small():
     rows = sample.take(sample.free)
     features = Features.of(rows)
     options = {"max_depth": 4, "min_samples_leaf": 20, "honest": True, "min_propensity": 0.02}
-    fitted = fit_policy_tree(rows, features, np.arange(2), rows.folds(FOLDS, 0), 0, **options)
+    fitted = fit_policy_tree(
+        rows, features, np.arange(2), rows.folds(POLICY_TREE_FOLDS, 0), 0, **options
+    )
     scores = model.predict(rows.x, rows.s)[:, 1]
     assert scores == pytest.approx(fitted.predict_value(features.apply(rows.x, rows.s)).ravel())
     sizes = np.unique(scores, return_counts=True)[1]

@@ -54,7 +54,7 @@ def strongest_link(causes: Signals, effects: Signals, smallest: float) -> Link |
     spans = [slice(batch[0], batch[-1] + 1) for batch in batches]
     sums = np.array([causes.values[span].T @ effects.values[span] for span in spans], dtype=float)
     correlation = sums.sum(axis=0) / rows
-    # Rare events can leave the batches alike by luck, so independence sets a floor.
+    # Rare events can leave the batches alike by chance, so independence sets a floor.
     error = np.maximum(sums.std(axis=0, ddof=1) * np.sqrt(len(spans)) / rows, rows**-0.5)
     critical = -stdtrit(len(spans) - 1, LINK_FALSE_ALARM_RATE / (2 * correlation.size))
     size = np.abs(correlation)

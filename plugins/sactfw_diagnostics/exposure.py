@@ -103,15 +103,15 @@ class ThinStates(Diagnostic):
         )
         weight: Floats = distribution * thin
         if under_policy is not None:
-            leaned_on = under_policy * (
+            hardly_seen = under_policy * (
                 thin
                 | (
                     (under_policy > MOST_STATE_MAGNIFICATION * distribution)
                     & (visits < WELL_SEEN_STATE_VISITS)
                 )
             )
-            finding += f" Under the policy, {leaned_on.sum():.1%} would find a state hardly seen."
-            weight = leaned_on if leaned_on.sum() > weight.sum() else weight
+            finding += f" Under the policy, {hardly_seen.sum():.1%} would find a state hardly seen."
+            weight = hardly_seen if hardly_seen.sum() > weight.sum() else weight
         if weight.sum() <= MOST_IN_THIN_STATES and count <= max(seen.sum() / 2, STATES_NAMED):
             return Finding.ok(weight.sum(), finding)
         return Finding.warning(

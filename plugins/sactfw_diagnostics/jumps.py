@@ -35,7 +35,7 @@ class Profile:
         means = inverse @ design.T @ values
         residual = centred(values, stratum) - design @ means
         spare = max(len(values) - len(np.unique(stratum)) - count, 1) / len(values)
-        # Rare outcomes may by luck leave a bin with no spread.
+        # Rare outcomes may by chance leave a bin with no spread.
         bin_variance = np.bincount(bin_, residual**2) / sizes
         spread = (residual**2 + np.maximum(residual.var() / 2 - bin_variance, 0)[bin_]) / spare
         scores = design.T * residual

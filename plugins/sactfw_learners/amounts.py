@@ -1,6 +1,6 @@
 """Amounts that are mostly zero, in two parts: whether there is one, and how large it is.
 
-Least squares would spend the log on the luck of a few large amounts.
+Least squares would spend the log on the noise in a few large amounts.
 """
 
 from dataclasses import replace

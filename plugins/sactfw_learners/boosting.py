@@ -56,7 +56,7 @@ class Booster:
     def explained(self) -> float:
         """What the trees have gained on the held-out blocks, in noise variances.
 
-        It is nothing where a few rows' luck could be all of it.
+        It is nothing where a few rows' noise could be all of it.
         """
         losses = self._losses()
         gains = self._first_losses - losses

@@ -38,7 +38,7 @@ That is a level under 0.01, as noise in predicted work becomes noise in each uni
 
 USUAL_OUTCOME_SHARE = 0.5
 """The outcome is also modelled in two parts if this share of rows have their action's usual value.
-Least squares would then follow the luck of a few large amounts."""
+Least squares would then follow the noise in a few large amounts."""
 
 FEWEST_AMOUNTS = 20
 """That also takes this many rows with the usual value, and as many with another. Each part needs
@@ -74,7 +74,7 @@ low, as shrinkage can still remove the family."""
 
 GROUP_SHRINKAGE_MARGIN = 1.0
 """A group of terms must explain more than chance by this share, divided by the root of its size. Of
-many small groups, some look useful by luck."""
+many small groups, some look useful by chance."""
 
 SMALLEST_GROUP_FREEDOM = 0.02
 """A group that shrinkage leaves fewer degrees of freedom is dropped. It hardly moves any

@@ -109,8 +109,8 @@ class Random(System):
         if self.kind == "amounts":
             linear = np.choose(visits.action, drawn.means(x, self._fullness(visits.s)))
             (chance, amount), sigma = drawn.chance_and_amount(x, linear), drawn.amount_spread
-            luck = rng.lognormal(-(sigma**2) / 2, sigma, count)
-            return (rng.random(count) < chance) * amount * luck
+            noise = rng.lognormal(-(sigma**2) / 2, sigma, count)
+            return (rng.random(count) < chance) * amount * noise
         heavy = self.kind == "heavy_tailed"
         errors = rng.standard_t(4, count) / np.sqrt(2) if heavy else rng.standard_normal(count)
         return (

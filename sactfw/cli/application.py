@@ -179,8 +179,10 @@ def _session(words: list[str], preview: bool) -> Iterator[None]:
 
 def _lasting() -> dict[type, Any]:
     """Hydra's singletons, less those that belong to one application."""
-    own = ("GlobalHydra", "HydraConfig", "JobRuntime")
-    return {kind: one for kind, one in Singleton._instances.items() if kind.__name__ not in own}
+    of_one_job = ("GlobalHydra", "HydraConfig", "JobRuntime")
+    return {
+        kind: one for kind, one in Singleton._instances.items() if kind.__name__ not in of_one_job
+    }
 
 
 def _close(sweep: Any, error: type[BaseException] | None) -> None:

@@ -37,8 +37,10 @@ def simulated(config: Config) -> tuple[Any, Any, dict[str, Any]]:
 def diagnostic_options(config: Config) -> dict[str, Any]:
     """Checked against each diagnostic's types."""
     return {
-        name: asdict(build("diagnostic", own | {"name": name})) if isinstance(own, dict) else own
-        for name, own in config.diagnostics.items()
+        name: asdict(build("diagnostic", options | {"name": name}))
+        if isinstance(options, dict)
+        else options
+        for name, options in config.diagnostics.items()
     }
 
 

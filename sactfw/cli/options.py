@@ -25,13 +25,13 @@ def descriptions_of(kind: type) -> dict[str, str]:
 
 
 def options_of(kind: type) -> list[Option]:
-    described, found = descriptions_of(kind), []
+    described, options = descriptions_of(kind), []
     for option in fields(kind):
         default = option.default if option.default_factory is MISSING else option.default_factory()
         if option.init and not is_dataclass(default):
             text = "???" if default is MISSING else spelt(default)
-            found.append(Option(option.name, text, described.get(option.name, "")))
-    return found
+            options.append(Option(option.name, text, described.get(option.name, "")))
+    return options
 
 
 def summary_of(kind: type) -> str:

@@ -20,23 +20,23 @@ def starting_advice(config: Config) -> Closing:
     from sactfw.io.keys import ROLE_KEYS
     from sactfw.io.survey.look import survey
 
-    found = survey(config.log.path, **config.log_keys)
-    keys = dict.fromkeys(NEEDED) | dict(found.settings) | config.log_keys
+    surveyed = survey(config.log.path, **config.log_keys)
+    keys = dict.fromkeys(NEEDED) | dict(surveyed.settings) | config.log_keys
     open_keys = [key for key in NEEDED if keys[key] is None]
     open_keys += ["state"] * (not {"state", "joins"} & keys.keys())
-    open_keys = open_keys or ([found.open_key] if found.open_key else [])
+    open_keys = open_keys or ([surveyed.open_key] if surveyed.open_key else [])
     keys |= {key: "COLUMN" if key in (*ROLE_KEYS, "state") else "VALUE" for key in open_keys}
-    rows = [(c.name, c.kind, c.role, c.detail) for c in found.columns]
+    rows = [(c.name, c.kind, c.role, c.detail) for c in surveyed.columns]
 
     def show() -> None:
-        console.section("Log", [f"{found.rows:,} rows", *found.notes])
+        console.section("Log", [f"{surveyed.rows:,} rows", *surveyed.notes])
         table = console.aligned([("name", "holds", "likely role", ""), *rows])
         console.section("Columns", table, wrap=False)
-        console.section("Understood", found.understood)
-        console.section("Warnings", found.warnings)
+        console.section("Understood", surveyed.understood)
+        console.section("Warnings", surveyed.warnings)
         console.say("\nNothing was fitted. The roles are guesses: check them.")
         if "actions" in keys and "actions" not in config.log_keys:
-            control = found.settings["actions"][0]
+            control = surveyed.settings["actions"][0]
             console.say(f"Control comes first in log.actions, and is taken to be '{control}'.")
         if open_keys:
             names = " and ".join(f"log.{key}" for key in open_keys)

@@ -36,8 +36,8 @@ def show_fit(result: Result) -> None:
     if policy.rule.prices is not None:
         section("Thresholds", _thresholds(policy.thresholds, len(columns["state"])), wrap=False)
     if "value" in summary:
-        found = summary["value"] | summary["gain"]
-        estimates = {name: found[key] for key, name in (RULES | GAINS).items() if key in found}
+        by_key = summary["value"] | summary["gain"]
+        estimates = {name: by_key[key] for key, name in (RULES | GAINS).items() if key in by_key}
         show_values(estimates, columns["outcome"], summary)
         show_operations(summary["operations"])
     if "what_if" in summary:
@@ -86,11 +86,11 @@ def _estimates(estimates: Mapping[str, Mapping[str, Any]]) -> list[str]:
     rows = [
         [
             name,
-            cell(found["estimate"]),
-            f"({cell(found['low'])} to {cell(found['high'])})",
-            "" if found["reliable"] else "unreliable: see the warnings",
+            cell(value["estimate"]),
+            f"({cell(value['low'])} to {cell(value['high'])})",
+            "" if value["reliable"] else "unreliable: see the warnings",
         ]
-        for name, found in estimates.items()
+        for name, value in estimates.items()
     ]
     return aligned(rows, right=[1])
 
@@ -123,10 +123,12 @@ def show_backtest(backtest: Mapping[str, Mapping[str, float | None]] | None) -> 
 def show_operations(operations: Mapping[str, Any]) -> None:
     lines = []
     for rule in ("policy", "logged"):
-        found = operations[rule]
-        queues = [f"mean {name} {mean:.3g}" for name, mean in found["mean_queues"].items()]
-        full = [f"{found['share_any_full']:.0%} find a queue full"] if found["share_full"] else []
-        facts = [f"{found['share_treated']:.0%} treated", *queues, *full]
+        of_rule = operations[rule]
+        queues = [f"mean {name} {mean:.3g}" for name, mean in of_rule["mean_queues"].items()]
+        full = (
+            [f"{of_rule['share_any_full']:.0%} find a queue full"] if of_rule["share_full"] else []
+        )
+        facts = [f"{of_rule['share_treated']:.0%} treated", *queues, *full]
         lines.append(f"{RULES[rule]}: {', '.join(facts)}")
     section("Operation", lines)
 

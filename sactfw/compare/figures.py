@@ -44,9 +44,9 @@ def _colours(runs: pd.DataFrame) -> Colours:
 def _figure(runs: pd.DataFrame, colours: Colours, label: str, paint: Painter) -> Figure:
     systems = runs.groupby("system")
     figure, axes = canvas.panels(systems.ngroups, 2, 3.6)
-    for ax, (system, own) in zip(axes, systems, strict=True):
-        paint(ax, own, colours)
-        counted = own["size_name"].iloc[0] if "size_name" in own else "size"
+    for ax, (system, of_system) in zip(axes, systems, strict=True):
+        paint(ax, of_system, colours)
+        counted = of_system["size_name"].iloc[0] if "size_name" in of_system else "size"
         ax.set(title=canvas.fitted(str(system), 50), xlabel=counted.capitalize(), ylabel=label)
         ax.yaxis.set_major_formatter(canvas.plain_numbers())
         ax.grid(axis="y")

@@ -43,10 +43,10 @@ def _file_names(paths: pd.Series) -> pd.Series:
     parts = {path: Path(path).parts for path in paths.unique()}
 
     def name(path: str) -> str:
-        own, kept = parts[path], 1
-        while any(other != own and other[-kept:] == own[-kept:] for other in parts.values()):
+        pieces, kept = parts[path], 1
+        while any(other != pieces and other[-kept:] == pieces[-kept:] for other in parts.values()):
             kept += 1
-        return str(Path(*own[-kept:]))
+        return str(Path(*pieces[-kept:]))
 
     return paths.map({path: name(path) for path in parts})
 

@@ -72,11 +72,11 @@ class StateSpace:
         values = np.where(np.isnan(values), self.values[0], values)
         # Known states are looked up directly, which is quicker and spares importing SciPy.
         keys, order = self._index
-        found = order[keys[:-1].searchsorted(_keys_of(values))]
-        if (other := self.values.take(found, axis=0) != values).any():
+        positions = order[keys[:-1].searchsorted(_keys_of(values))]
+        if (other := self.values.take(positions, axis=0) != values).any():
             unknown = other.any(axis=1)
-            found[unknown] = self._tree.query(self.coordinates(values[unknown]))[1]
-        return found
+            positions[unknown] = self._tree.query(self.coordinates(values[unknown]))[1]
+        return positions
 
     def coordinates(self, values: Floats) -> Floats:
         """Points whose distances compare states: text matters more than any count."""

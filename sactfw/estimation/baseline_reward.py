@@ -43,7 +43,7 @@ def pooled(sample: Sample, modelled: Floats, predictions: Floats, clip: float) -
     if not known.any():
         return modelled
     correction = np.bincount(sample.state, weight * residual, size)[known] / total[known]
-    # Rows of one block share their luck, so their errors add up before they are squared.
+    # Rows of one block share their noise, so their errors add up before they are squared.
     cells, cell = np.unique(sample.block * size + sample.state, return_inverse=True)
     by_block = np.bincount(cells % size, np.bincount(cell, weight * residual) ** 2, size)
     by_row = np.bincount(sample.state, (weight * residual) ** 2, size)

@@ -27,13 +27,13 @@ def strata(sample: Sample) -> list[tuple[Ints, Ints]]:
         return [(np.arange(len(space)), np.arange(len(sample)))]
     phase = space.values[:, space.phase]
     period = phase.max() + 1
-    found: list[tuple[Ints, Ints]] = []
-    for own in np.unique(phase):
-        apart = np.abs(phase[sample.state] - own)
+    pairs: list[tuple[Ints, Ints]] = []
+    for this_phase in np.unique(phase):
+        apart = np.abs(phase[sample.state] - this_phase)
         apart = np.minimum(apart, period - apart)
         reach = np.sort(apart)[min(FEWEST_ROWS_A_PHASE, len(sample)) - 1]
-        found.append((np.flatnonzero(phase == own), np.flatnonzero(apart <= reach)))
-    return found
+        pairs.append((np.flatnonzero(phase == this_phase), np.flatnonzero(apart <= reach)))
+    return pairs
 
 
 def on_draws(

@@ -51,10 +51,10 @@ class Suite:
         if not any(entry.provider == PROJECT for entry in entries.values()):
             missing = "The built-in diagnostics are not registered. Install sactfw again."
             raise SactError("\n".join([missing, *registry().problems]))
-        for name, own in (options or {}).items():
-            if not isinstance(own, Mapping):
-                raise SactError(f"diagnostics.{name} must hold options by name, but is {own!r}.")
-            component("diagnostic", name, **own)
+        for name, given in (options or {}).items():
+            if not isinstance(given, Mapping):
+                raise SactError(f"diagnostics.{name} must hold options by name, but is {given!r}.")
+            component("diagnostic", name, **given)
         built: dict[str, Diagnostic | Exception] = {}
         for name in entries:
             try:
@@ -76,14 +76,14 @@ class Suite:
                     raise diagnostic
                 if STAGES.index(diagnostic.stage) > STAGES.index(stage):
                     continue
-                found = _finding_of(diagnostic, audit)
+                finding = _finding_of(diagnostic, audit)
             except Exception as error:
                 findings.append(_failure(name, error))
                 continue
-            warns, title = found.status == "warning", diagnostic.title or name
+            warns, title = finding.status == "warning", diagnostic.title or name
             bears = diagnostic.undermines or diagnostic.bears_on_gain
             severity = (Severity.DOUBT if bears else Severity.ASIDE).value if warns else ""
-            findings.append(replace(found, name=name, title=title, severity=severity))
+            findings.append(replace(finding, name=name, title=title, severity=severity))
             if warns and diagnostic.undermines:
                 undermining.append(diagnostic)
         return Findings(tuple(findings), tuple(undermining), audit.flaws)
@@ -93,10 +93,14 @@ def _finding_of(diagnostic: Diagnostic, audit: Audit) -> Finding:
     actions = audit.sample.n_actions
     if actions > (diagnostic.max_actions or actions):
         return Finding.skipped(f"This check handles only {diagnostic.max_actions} actions.")
-    found = diagnostic.check(audit)
-    if not isinstance(found, Finding) or found.status not in STATUSES:
+    finding = diagnostic.check(audit)
+    if not isinstance(finding, Finding) or finding.status not in STATUSES:
         raise TypeError(f"check must return a Finding whose status is one of {STATUSES}")
-    return found if found.number is None or isfinite(found.number) else replace(found, number=None)
+    return (
+        finding
+        if finding.number is None or isfinite(finding.number)
+        else replace(finding, number=None)
+    )
 
 
 def _failure(name: str, error: Exception) -> Finding:

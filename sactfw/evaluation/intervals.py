@@ -74,10 +74,10 @@ def margins(
     blocks = np.bincount(sample.block, terms) - sizes * terms.mean()
     between_blocks = blocks @ blocks / (1 - sizes @ sizes / len(terms) ** 2)
     if data.stretches:
-        # So few may agree by luck, and a long queue carries over from one to the next.
+        # So few may agree by chance, and a long queue carries over from one to the next.
         carried = 2 * max(blocks[1:] @ blocks[:-1], 0.0)
         between_blocks = max(between_blocks + carried, terms.var() * len(terms))
-    # A few heavy weights may by luck have met only small residuals.
+    # A few heavy weights may by chance have met only small residuals.
     variance_floor = max(0.0, weights**2 @ (data.noise - data.residual**2))
     between_clusters = sample.added_by_clusters(terms)
     if between_clusters:

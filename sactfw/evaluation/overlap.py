@@ -42,8 +42,8 @@ def overlap_of(
     """`decisions` is rows by actions: the share of the policy's decisions that each stands for."""
     outcomes = sample.cell_counts(np.isfinite(sample.reward))
     # A cell that the policy visits no more than the log did is as well known as it needs to be.
-    leaned_on = len(sample) * occupancy > THIN_CELL_MAGNIFICATION * np.maximum(outcomes, 0.5)
-    thin = occupancy[leaned_on & (outcomes < FEWEST_OUTCOMES_A_CELL)].sum()
+    magnified = len(sample) * occupancy > THIN_CELL_MAGNIFICATION * np.maximum(outcomes, 0.5)
+    thin = occupancy[magnified & (outcomes < FEWEST_OUTCOMES_A_CELL)].sum()
     empty = occupancy[outcomes == 0].sum()
     rare = decisions[propensity < RARE_PROPENSITY].sum() / max(decisions.sum(), 1.0)
     return Overlap(

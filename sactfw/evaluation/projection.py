@@ -81,9 +81,7 @@ def project(data: ScoringData, fold: int, deciders: Sequence[Decider]) -> list[P
     met = _decide(data, fold, deciders, rows, sample.state[rows], data.nuisances.predictions[rows])
     draws = np.bincount(pairs.states, minlength=size)
     projections = []
-    for probabilities, own_probabilities in zip(
-        pairs.probabilities, met.probabilities, strict=True
-    ):
+    for probabilities, at_logged_states in zip(pairs.probabilities, met.probabilities, strict=True):
         chain, shares, continuation, advantage = _follow(data, pairs, probabilities)
         terms: np.ndarray = np.bincount(
             pairs.rows, (chain.stationary / draws)[pairs.states] * advantage, len(sample)
@@ -98,7 +96,7 @@ def project(data: ScoringData, fold: int, deciders: Sequence[Decider]) -> list[P
                 shares=shares,
                 continuation=continuation,
                 rows=rows,
-                probabilities=own_probabilities,
+                probabilities=at_logged_states,
                 covariate_terms=terms[rows],
             )
         )
@@ -115,9 +113,9 @@ def draw_pairs(
     space = sample.space
     phase = space.values[:, space.phase] if space.phase >= 0 else np.zeros(len(space))
     phase_of_row, drawn_rows, drawn_states = phase[sample.state[rows]], [], []
-    for own in np.unique(phase):
-        pool = rows[phase_of_row == own] if own in phase_of_row else rows
-        states = np.flatnonzero(phase == own)
+    for this_phase in np.unique(phase):
+        pool = rows[phase_of_row == this_phase] if this_phase in phase_of_row else rows
+        states = np.flatnonzero(phase == this_phase)
         drawn_states.append(np.repeat(states, np.minimum(per_state[states], len(pool))))
         drawn_rows.append(np.resize(generator.permutation(pool), len(drawn_states[-1])))
     return np.concatenate(drawn_rows), np.concatenate(drawn_states)

@@ -40,7 +40,7 @@ def sensitivity_of(
     weights = weights * sample.free
     variance = float(np.mean(data.residual[np.isfinite(sample.reward)] ** 2))
     scale = float(np.sqrt(variance * len(sample) * (weights @ weights)))
-    erases, unsettles = (_strength(max(own, 0), scale) for own in (gain.estimate, gain.low))
+    erases, unsettles = (_strength(max(bias, 0), scale) for bias in (gain.estimate, gain.low))
     strongest = _strongest(data, weights, variance, names)
     if gain.estimate <= 0:
         sentence = "There is no estimated gain for unmeasured confounding to erase."
@@ -83,12 +83,16 @@ def _strongest(
     )
     bases = {j: _basis(sample.x[:, j], sample.levels[j]) for j in range(len(names))}
     if len(bases) > MOST_COVARIATES:
-        alone = {j: _own_parts(sample, [own], fitted)[0].std(axis=0) for j, own in bases.items()}
+        alone = {
+            j: _unique_parts(sample, [basis], fitted)[0].std(axis=0) for j, basis in bases.items()
+        }
         kept = sorted(alone, key=lambda j: (-alone[j].prod(), -alone[j][0]))[:MOST_COVARIATES]
         bases = {j: bases[j] for j in kept}
-    state = [_basis(*own) for own in zip(sample.s.T, sample.space.levels, strict=True)]
+    state = [_basis(*column) for column in zip(sample.s.T, sample.space.levels, strict=True)]
     factors = []
-    for j, part in zip(bases, _own_parts(sample, [*bases.values(), *state], fitted), strict=False):
+    for j, part in zip(
+        bases, _unique_parts(sample, [*bases.values(), *state], fitted), strict=False
+    ):
         of_outcome = min(float(np.mean(part[:, 0] ** 2)) / variance, 1.0)
         odds = float(np.average(np.expm1(-part[:, 1]) ** 2, weights=squares))
         strength = _strength(np.sqrt(of_outcome * odds), 1.0)
@@ -96,21 +100,21 @@ def _strongest(
     return max(factors, key=lambda one: (round(one.strength, 3), one.outcome_share))
 
 
-def _own_parts(sample: Sample, bases: list[Floats], targets: Floats) -> Floats:
+def _unique_parts(sample: Sample, bases: list[Floats], targets: Floats) -> Floats:
     """Bases by rows by targets: what a regression within each action loses without that basis."""
     design, owner = np.hstack(bases), np.repeat(range(len(bases)), [b.shape[1] for b in bases])
     parts = np.zeros((len(targets), len(bases) * targets.shape[1]))
     for action in np.unique(sample.action):
         rows = sample.action == action
-        own = design[rows]
-        own -= own.mean(axis=0)
-        inverse = np.linalg.inv(own.T @ own + 1e-3 * np.eye(len(owner)))
-        coefficients = inverse @ (own.T @ targets[rows])
+        centred = design[rows]
+        centred -= centred.mean(axis=0)
+        inverse = np.linalg.inv(centred.T @ centred + 1e-3 * np.eye(len(owner)))
+        coefficients = inverse @ (centred.T @ targets[rows])
         lost = [
             inverse[:, at] @ np.linalg.solve(inverse[np.ix_(at, at)], coefficients[at])
             for at in owner == np.arange(len(bases))[:, None]
         ]
-        parts[rows] = own @ np.hstack(lost)
+        parts[rows] = centred @ np.hstack(lost)
     return parts.reshape(len(targets), len(bases), -1).swapaxes(0, 1)
 
 

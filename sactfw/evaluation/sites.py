@@ -24,9 +24,9 @@ def weighted_as_logged(dynamics: Dynamics, sample: Sample) -> Dynamics:
         return dynamics
     anchors, part = np.unique(dynamics.anchors, return_inverse=True)
     size = np.bincount(part[sample.state], dynamics.gaps[sample.state, sample.action])
-    own = np.repeat(part, sample.n_actions)
-    leaving = HANDOVER * len(sample) * dynamics.gaps.ravel() / size[own]
-    onward = (np.arange(len(own)), np.roll(anchors, -1)[own])
+    part_of_cell = np.repeat(part, sample.n_actions)
+    leaving = HANDOVER * len(sample) * dynamics.gaps.ravel() / size[part_of_cell]
+    onward = (np.arange(len(part_of_cell)), np.roll(anchors, -1)[part_of_cell])
     handover = sparse.csr_array((leaving, onward), dynamics.transitions.shape)
     kept = sparse.diags_array(1 - leaving) @ dynamics.transitions
     return replace(dynamics, transitions=(kept + handover).tocsr())

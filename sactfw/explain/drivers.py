@@ -34,23 +34,23 @@ def find_drivers(rule: Rule, cases: Cases, levels: Ints, seed: int) -> list[Driv
     donors = cases.x[np.random.default_rng(seed).permutation(len(cases.x))]
     if len(covariates) > MOST_DRIVERS:
         covariates = _screened(rule, cases, donors)
-    own = cases.action[:MEASURED_CASES]
-    nets, effects = _swapped(rule, cases, donors, covariates, len(own))
-    drivers, feasible = [], np.isfinite(cases.net[: len(own)])
+    chosen = cases.action[:MEASURED_CASES]
+    nets, effects = _swapped(rule, cases, donors, covariates, len(chosen))
+    drivers, feasible = [], np.isfinite(cases.net[: len(chosen)])
     for j, net, effect in zip(covariates, nets, effects, strict=True):
-        other, of_effect = net.argmax(axis=1), (effect - cases.effects[: len(own)])[feasible]
-        of_work = net[feasible] - cases.net[: len(own)][feasible] - of_effect
+        other, of_effect = net.argmax(axis=1), (effect - cases.effects[: len(chosen)])[feasible]
+        of_work = net[feasible] - cases.net[: len(chosen)][feasible] - of_effect
         through_work = bool(np.abs(of_work).sum() > np.abs(of_effect).sum())
-        rise = np.nan_to_num(np.sign(donors[: len(own), j] - cases.x[: len(own), j]))
-        favoured = None if levels[j] else _favoured(own, other, rise)
-        drivers.append(Driver(int(j), float(np.mean(own != other)), favoured, through_work))
+        rise = np.nan_to_num(np.sign(donors[: len(chosen), j] - cases.x[: len(chosen), j]))
+        favoured = None if levels[j] else _favoured(chosen, other, rise)
+        drivers.append(Driver(int(j), float(np.mean(chosen != other)), favoured, through_work))
     return sorted((d for d in drivers if d.changed), key=lambda driver: -driver.changed)
 
 
 def changed_by_state(rule: Rule, cases: Cases) -> float:
     """The share of decisions that change when the unit meets another case's state."""
-    own, s = cases.action[:MEASURED_CASES], cases.s[-MEASURED_CASES:]
-    return float(np.mean(decide(rule, cases.x[:MEASURED_CASES], s).action != own))
+    chosen, s = cases.action[:MEASURED_CASES], cases.s[-MEASURED_CASES:]
+    return float(np.mean(decide(rule, cases.x[:MEASURED_CASES], s).action != chosen))
 
 
 def _screened(rule: Rule, cases: Cases, donors: Floats) -> Ints:
@@ -71,13 +71,13 @@ def _swapped(
     for turn, j in enumerate(covariates):
         x[turn, :, j] = donors[:count, j]
     s = np.tile(cases.s[:count], (len(covariates), 1))
-    found, shape = decide(rule, x.reshape(len(s), -1), s), (len(covariates), count, -1)
-    return found.net.reshape(shape), found.effects.reshape(shape)
+    swapped, shape = decide(rule, x.reshape(len(s), -1), s), (len(covariates), count, -1)
+    return swapped.net.reshape(shape), swapped.effects.reshape(shape)
 
 
-def _favoured(own: Ints, other: Ints, rise: Floats) -> int | None:
-    changed = (own != other) & (rise != 0)
+def _favoured(chosen: Ints, other: Ints, rise: Floats) -> int | None:
+    changed = (chosen != other) & (rise != 0)
     if changed.sum() < FEWEST_CHANGES_FOR_A_DIRECTION:
         return None
-    wins = np.bincount(np.where(rise > 0, other, own)[changed])
+    wins = np.bincount(np.where(rise > 0, other, chosen)[changed])
     return int(wins.argmax()) if wins.max() >= DRIVER_DIRECTION_SHARE * changed.sum() else None

@@ -52,15 +52,15 @@ def listed(value: Any) -> list[Any]:
 
 def span_in(value: Any, unit: str | None, key: str) -> float:
     """A length of time such as 3d, week or 2.5, as a number of `unit`."""
-    amount, own = _split_span(value, key)
-    if own is None:
+    amount, given_unit = _split_span(value, key)
+    if given_unit is None:
         return amount
     if unit is None:
         raise SactError(
             f"{key}={value} needs dates, and the log's times are plain numbers. Say what they "
             f"count with log.time_unit (second, minute, hour or day), or give {key} as a number."
         )
-    return amount * SECONDS[own] / SECONDS[unit]
+    return amount * SECONDS[given_unit] / SECONDS[unit]
 
 
 def _split_span(value: Any, key: str) -> tuple[float, str | None]:

@@ -15,10 +15,10 @@ LIMITS = {
 }
 
 
-def check_limit(what: str, found: int, holder: str, remedy: str) -> None:
-    if found > LIMITS[what]:
+def check_limit(what: str, count: int, holder: str, remedy: str) -> None:
+    if count > LIMITS[what]:
         raise SactError(
-            f"{holder} has at least {found:,} {what}, and the limit is {LIMITS[what]:,}. {remedy}"
+            f"{holder} has at least {count:,} {what}, and the limit is {LIMITS[what]:,}. {remedy}"
         )
 
 

@@ -33,8 +33,8 @@ def with_caution(rewards: Floats, sample: Sample, margins: Floats) -> Floats:
         rows = len(sample) - np.searchsorted(np.sort(length[sample.state]), length)
         trust, steps = rows / (rows + HALF_TRUSTED_ROWS), rewards - rewards[shorter]
         rewards, least = rewards.copy(), np.minimum(least, trust)
-        for own in np.unique(length)[1:]:
-            at = np.flatnonzero((length == own) & (length[shorter] == own - 1))
+        for this_length in np.unique(length)[1:]:
+            at = np.flatnonzero((length == this_length) & (length[shorter] == this_length - 1))
             rise = np.maximum(steps[at], 0) * (1 - trust[at, None, None])
             rewards[at] = rewards[shorter[at]] + steps[at] - rise
     return rewards - ((1 - least) * margins)[:, None, None]

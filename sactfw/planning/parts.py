@@ -33,7 +33,7 @@ def parts_of(sample: Sample) -> Ints:
 def anchors_of(sample: Sample, part: Ints) -> Ints:
     """For each state, its part's empty state if the log returns to it, or else the most visited."""
     visits = np.bincount(sample.next_state[sample.next_state >= 0], minlength=len(part))
-    members = (np.flatnonzero(part == own) for own in range(part.max() + 1))
+    members = (np.flatnonzero(part == number) for number in range(part.max() + 1))
     return np.array([s[0] if visits[s[0]] else s[visits[s].argmax()] for s in members])[part]
 
 
@@ -42,8 +42,8 @@ def kept_apart(dynamics: Dynamics, anchors: Ints) -> Dynamics:
     if not np.ptp(anchors):
         return dynamics
     moves = dynamics.transitions.tocoo()
-    own = np.repeat(anchors, dynamics.gaps.shape[1])[moves.row]
-    targets = np.where(anchors[moves.col] == own, moves.col, own)
+    home = np.repeat(anchors, dynamics.gaps.shape[1])[moves.row]
+    targets = np.where(anchors[moves.col] == home, moves.col, home)
     transitions = sparse.csr_array((moves.data, (moves.row, targets)), moves.shape)
     return replace(dynamics, transitions=transitions, anchors=anchors)
 
@@ -57,20 +57,24 @@ def solve_parts(solver: Solver, problem: Problem) -> Solution:
     solutions = []
     for anchor in np.unique(anchors):
         states = np.flatnonzero(anchors == anchor)
-        solutions.append(found := solver.solve(_within(problem, states, anchor)))
-        prices[states], values[states], gains[states] = found.prices, found.values, found.gain
+        solutions.append(solution := solver.solve(_within(problem, states, anchor)))
+        prices[states], values[states], gains[states] = (
+            solution.prices,
+            solution.values,
+            solution.gain,
+        )
     return Solution(
         prices,
-        float(np.mean([found.gain for found in solutions])),
+        float(np.mean([solution.gain for solution in solutions])),
         values,
-        all(found.converged for found in solutions),
-        max(found.iterations for found in solutions),
+        all(solution.converged for solution in solutions),
+        max(solution.iterations for solution in solutions),
         gains=gains,
     )
 
 
 def _within(problem: Problem, states: Ints, anchor: int) -> Problem:
-    def own(by_state: Floats | None) -> Floats | None:
+    def restricted(by_state: Floats | None) -> Floats | None:
         return None if by_state is None else by_state[states]
 
     dynamics, count = problem.dynamics, problem.feasible.shape[1]
@@ -86,6 +90,6 @@ def _within(problem: Problem, states: Ints, anchor: int) -> Problem:
         dynamics=Dynamics(dynamics.transitions[cells][:, states], dynamics.gaps[states]),
         states=problem.states[states],
         anchor=int(np.searchsorted(states, anchor)),
-        gap_effects=own(problem.gap_effects),
+        gap_effects=restricted(problem.gap_effects),
         guess=guess,
     )

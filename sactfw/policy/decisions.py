@@ -78,7 +78,10 @@ class _Run:
     generator: np.random.Generator | None = None
 
     def with_decisions(self, piece: Piece) -> pa.Table:
-        table, derived = piece.table, {name: to_array(own) for name, own in piece.derived.items()}
+        table, derived = (
+            piece.table,
+            {name: to_array(column) for name, column in piece.derived.items()},
+        )
         seen = replace(
             table,
             names=[*table.names, *derived],
@@ -101,8 +104,8 @@ class _Run:
             )
             added[_free_name(str(name), table)] = array.take(positions)
         self.added = tuple(added)
-        own = [cells.values for cells in table.columns()]
-        return pa.table([*own, *added.values()], names=[*table.names, *added])
+        original = [cells.values for cells in table.columns()]
+        return pa.table([*original, *added.values()], names=[*table.names, *added])
 
     def _generator(self, table: Table, rows: Encoded) -> np.random.Generator:
         """No count of calls outlives a command, so a short file is told apart by all its cells."""
@@ -115,7 +118,7 @@ class _Run:
                 "The same rows and seed get the same draws, and this file has no identifier or "
                 "time to tell it from another. Add one, or give each call its own seed."
             )
-        cells = [as_text(own.values).to_pylist() for own in table.columns()]
+        cells = [as_text(column.values).to_pylist() for column in table.columns()]
         return self.exploring.generator(rows, json.dumps(cells))
 
 

@@ -82,11 +82,11 @@ class Training:
 
     @cached_property
     def edges(self) -> Floats:
-        return np.array([own.edges for own in self.covariates]).reshape(-1, len(QUANTILES))
+        return np.array([spread.edges for spread in self.covariates]).reshape(-1, len(QUANTILES))
 
     @cached_property
     def fences(self) -> Floats:
-        return np.array([(own.low, own.high) for own in self.covariates]).reshape(-1, 2).T
+        return np.array([(spread.low, spread.high) for spread in self.covariates]).reshape(-1, 2).T
 
 
 def floors_of(states: Floats, space: StateSpace) -> list[float | None]:

@@ -71,7 +71,7 @@ class Tally:
 
     def faults(self, quoting: bool = True) -> dict[str, str]:
         """By column, what a single row can show. `quoting` adds an example of a new label."""
-        found = {}
+        by_column = {}
         counts = self.missing + self.new + self.far
         counts[len(self.schema.covariates) :] += self.negative + self.below
         for at in np.flatnonzero(counts).tolist():
@@ -79,12 +79,12 @@ class Tally:
             label = self.new_labels.get(self.columns[at].name) if quoting else None
             texts = [self._new(at, label), (self._of_state if is_state else self._of_values)(at)]
             if any(texts):
-                found[self.columns[at].name] = " ".join(filter(None, texts))
-        return found
+                by_column[self.columns[at].name] = " ".join(filter(None, texts))
+        return by_column
 
     def shifts(self, least: float = FAR_SHIFT_SHARE) -> dict[str, str]:
         """By covariate, where the spread of many rows is unlike the log's."""
-        found = {}
+        by_covariate = {}
         for at, spread in enumerate(self.training.covariates if self.training else ()):
             assert self.training is not None
             column, seen, usual = self.columns[at], self.bins[at].sum(), np.array(spread.shares)
@@ -93,8 +93,8 @@ class Tally:
             distance = np.abs(self.bins[at] / seen - usual).sum() / 2
             chance = np.sqrt(usual * (1 - usual) * (1 / seen + 1 / self.training.rows)).sum() / 2
             if distance > max(least + chance, SHIFT_CHANCE_RATIO * chance):
-                found[column.name] = _shift(column, spread, self.sums[at] / seen)
-        return found
+                by_covariate[column.name] = _shift(column, spread, self.sums[at] / seen)
+        return by_covariate
 
     def warnings(self) -> list[str]:
         """One for each column."""

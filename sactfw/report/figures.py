@@ -163,11 +163,11 @@ def _work(subject: Subject, cost: WorkCost, names: _Names) -> Picture | None:
         for turn, state in enumerate(shown):
             where = zip(names.columns, space.values[state], strict=True)
             title = ", ".join(f"{column.name}: {label(column, value)}" for column, value in where)
-            price, own = cost.prices[state], work[turn]
+            price, unit_work = cost.prices[state], work[turn]
             # What control would have cost is spared, and counts toward the effect.
-            effects = rewards[turn, :, action] - rewards[turn, :, 0] + price[0] * own[:, 0]
+            effects = rewards[turn, :, action] - rewards[turn, :, 0] + price[0] * unit_work[:, 0]
             key = names.actions[action - 1] * (len(names.actions) > 1), title, turn
-            panels[key] = Units(own[:, action], effects, price[action])
+            panels[key] = Units(unit_work[:, action], effects, price[action])
     if not panels:
         return None
     titles = [f"{action}\n{title}".strip() for action, title, _ in panels]
@@ -176,10 +176,13 @@ def _work(subject: Subject, cost: WorkCost, names: _Names) -> Picture | None:
     return Picture(canvas.png(figure), [spared] * int(space.joins[0] >= 0) + names.key)
 
 
-def _capacity(subject: Subject, found: Assessment, curve: CapacityCurve, names: _Names) -> Picture:
+def _capacity(
+    subject: Subject, assessment: Assessment, curve: CapacityCurve, names: _Names
+) -> Picture:
     sign = -1 if subject.schema.minimize else 1
     lines = {
-        subject.rules.get(rule, PILOT): found.value[rule].estimate + sign * getattr(curve, rule)
+        subject.rules.get(rule, PILOT): assessment.value[rule].estimate
+        + sign * getattr(curve, rule)
         for rule in ("policy", "logged")
     }
     queues = ", ".join(names.columns[queue].name for queue in curve.queues)

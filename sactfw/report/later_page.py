@@ -13,13 +13,13 @@ from sactfw.report.wording.follow_up import followed, headline
 RULES = {"policy": "The rule, followed throughout", "logged": "This log, as it ran"}
 
 
-def later_page(found: Mapping[str, Any], schema: Schema) -> str:
+def later_page(summary: Mapping[str, Any], schema: Schema) -> str:
     """`found` is value.json, and `schema` that of the later log."""
-    later, operations = found["follow_up"], [found["operations"][rule] for rule in RULES]
+    later, operations = summary["follow_up"], [summary["operations"][rule] for rule in RULES]
     text, tone = headline(later)
     promise = {"Promised by the fit": later["promised"], "In this log": later["realised"]}
-    unit = "arrival" if found["objective"] == "average" else schema.time_unit or "unit of time"
-    rows = [["Arrivals treated", *(percent(own["share_treated"]) for own in operations)]]
+    unit = "arrival" if summary["objective"] == "average" else schema.time_unit or "unit of time"
+    rows = [["Arrivals treated", *(percent(of_rule["share_treated"]) for of_rule in operations)]]
     rows += [
         [
             f"Average “{queue}” that an arrival finds",
@@ -27,9 +27,9 @@ def later_page(found: Mapping[str, Any], schema: Schema) -> str:
         ]
         for queue in operations[0]["mean_queues"]
     ]
-    checked = tuple(check["finding"] for check in found["diagnostics"])
+    checked = tuple(check["finding"] for check in summary["diagnostics"])
     return template("later.html").render(
-        found=found,
+        summary=summary,
         later=later,
         schema=schema,
         per=f"per {unit}",
@@ -37,11 +37,13 @@ def later_page(found: Mapping[str, Any], schema: Schema) -> str:
         tone=tone,
         followed=followed(later),
         promise=_bars(promise, gains=True) if later["promised"] else None,
-        values=_bars(dict(zip(RULES.values(), (found, found["logged"]), strict=True)), gains=False),
-        gains=_bars({"Over this log": found["gain"]}, gains=True),
+        values=_bars(
+            dict(zip(RULES.values(), (summary, summary["logged"]), strict=True)), gains=False
+        ),
+        gains=_bars({"Over this log": summary["gain"]}, gains=True),
         rules=RULES,
         operations=rows,
-        other_warnings=[text for text in found["warnings"] if not text.startswith(checked)],
+        other_warnings=[text for text in summary["warnings"] if not text.startswith(checked)],
     )
 
 

@@ -72,17 +72,17 @@ def _explanation(subject: Subject) -> Explanation | None:
 
 
 def _assessed(subject: Subject) -> dict[str, Any]:
-    found = subject.assessment
-    if found is None:
+    assessment = subject.assessment
+    if assessment is None:
         return {}
-    worth = found.worth_of_change
+    worth = assessment.worth_of_change
     names = subject.rules | {"logged": subject.rules.get("logged", PILOT)}
     gains = {
-        "Over today's practice": found.headline,
-        "Over the direct rule": found.gain["over_direct"],
+        "Over today's practice": assessment.headline,
+        "Over the direct rule": assessment.gain["over_direct"],
     }
     return {
-        "values": bars({name: found.value[key] for key, name in names.items()}, gains=False),
+        "values": bars({name: assessment.value[key] for key, name in names.items()}, gains=False),
         "gains": bars(gains, gains=True),
         "pilot": pilot_advice(subject.summary),
         "pilots": pilot_rows(subject.summary),
@@ -90,10 +90,11 @@ def _assessed(subject: Subject) -> dict[str, Any]:
         if worth
         else None,
         "unranked": any(
-            d.name == "ranking" and d.status != "ok" and not subject.work for d in found.diagnostics
+            d.name == "ranking" and d.status != "ok" and not subject.work
+            for d in assessment.diagnostics
         ),
         "outgrown": outgrown_queues(subject),
-        "operations": operation_rows(subject, found.operations),
+        "operations": operation_rows(subject, assessment.operations),
     }
 
 

@@ -15,34 +15,38 @@ def metrics_of(summary: Mapping[str, Any]) -> dict[str, float]:
     """`value` is exact for a simulated system, and otherwise the policy's estimate."""
     metrics = {key: summary[key] for key in ("rows", "fit_seconds", "fit_cpu_seconds")}
     for part in ("value", "gain"):
-        for rule, found in summary.get(part, {}).items():
-            metrics |= _of_estimate(f"{part}_{rule}", found)
+        for rule, estimate in summary.get(part, {}).items():
+            metrics |= _of_estimate(f"{part}_{rule}", estimate)
     if "value_policy" in metrics:
         metrics["value"] = metrics["value_policy"]
     for name, both in summary.get("backtest", {}).items():
         metrics |= {f"backtest_{name}_{side}": number for side, number in both.items()}
-    for rule, found in summary.get("what_if", {}).get("gain", {}).items():
-        metrics[f"what_if_gain_{rule}"] = found["estimate"]
+    for rule, estimate in summary.get("what_if", {}).get("gain", {}).items():
+        metrics[f"what_if_gain_{rule}"] = estimate["estimate"]
     metrics["sensitivity"] = summary.get("sensitivity", {}).get("to_erase_gain")
     return _numbers(metrics | summary.get("exact", {}))
 
 
-def metrics_of_evaluation(found: Mapping[str, Any]) -> dict[str, float]:
+def metrics_of_evaluation(summary: Mapping[str, Any]) -> dict[str, float]:
     """`found` is value.json."""
-    later = found["follow_up"]
-    estimates = {"value_policy": found, "value_logged": found["logged"]}
-    estimates |= {"gain_over_logged": found["gain"], "gain_promised": later["promised"]}
+    later = summary["follow_up"]
+    estimates = {"value_policy": summary, "value_logged": summary["logged"]}
+    estimates |= {"gain_over_logged": summary["gain"], "gain_promised": later["promised"]}
     estimates |= {"gain_realised": later["realised"]}
-    metrics = {"rows": found["rows"], "followed": later["followed"], "shifts": len(later["shifts"])}
-    metrics["value"] = found["estimate"]
+    metrics = {
+        "rows": summary["rows"],
+        "followed": later["followed"],
+        "shifts": len(later["shifts"]),
+    }
+    metrics["value"] = summary["estimate"]
     for name, estimate in estimates.items():
         metrics |= _of_estimate(name, estimate) if estimate else {}
-    return _numbers(metrics | found.get("exact", {}))
+    return _numbers(metrics | summary.get("exact", {}))
 
 
-def _of_estimate(name: str, found: Mapping[str, Any]) -> dict[str, Any]:
-    ends = {f"{name}_{key}": found[key] for key in ("low", "high", "reliable")}
-    return {name: found["estimate"], **ends}
+def _of_estimate(name: str, estimate: Mapping[str, Any]) -> dict[str, Any]:
+    ends = {f"{name}_{key}": estimate[key] for key in ("low", "high", "reliable")}
+    return {name: estimate["estimate"], **ends}
 
 
 def _numbers(metrics: Mapping[str, Any]) -> dict[str, float]:
@@ -72,7 +76,7 @@ def read_runs(store: Store, experiment: str) -> pd.DataFrame:
     """A row for each run, newest first: its status, sweep, job, settings (as text) and metrics."""
     client, experiment_id = store.open(experiment, create=False)
     if experiment_id is None:
-        known = [found.name for found in client.search_experiments()]
+        known = [stored.name for stored in client.search_experiments()]
         raise SactError(
             f"The store {store} has no experiment '{experiment}'. {suggest(experiment, known)} "
             "Set tracking.experiment."

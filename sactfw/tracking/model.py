@@ -35,7 +35,9 @@ class Decider:
             frame = {name: np.asarray(cells, object).tolist() for name, cells in frame.items()}
         elif isinstance(frame, np.ndarray):
             frame = frame.tolist()
-        given = {key: own for key, own in (params or {}).items() if own != UNSET.get(key, own)}
+        given = {
+            key: value for key, value in (params or {}).items() if value != UNSET.get(key, value)
+        }
         explore = given.pop("explore", self.explore) or None
         if explore is None:
             return self.policy.decide(frame, **given)
@@ -57,7 +59,9 @@ def save_model(policy: Policy, saved: Path, folder: Path, about: Any = None) -> 
     from mlflow.types import Schema as Columns
 
     example = _example(policy.schema)
-    params = [ParamSpec(name, _type_of(np.array(own)), own) for name, own in UNSET.items()]
+    params = [
+        ParamSpec(name, _type_of(np.array(default)), default) for name, default in UNSET.items()
+    ]
     decision = Columns([ColSpec(_type_of(policy._labels))])
     # MLflow would list every installed file, to check versions that were just read from there.
     check = "mlflow.utils.environment.warn_dependency_requirement_mismatches"
@@ -85,8 +89,12 @@ def _type_of(values: np.ndarray) -> str:
 def _inputs(schema: Schema) -> dict[str, bool]:
     """Whether each column is required. Some state can be derived from times instead."""
     derived = [*schema.rebuilt, *([schema.cycle.name] if schema.cycle else [])]
-    own = {name: name not in derived for name in (*schema.covariate_names, *schema.state_names)}
-    return own | {name: False for name in source_columns(schema) if derived and name not in own}
+    required = {
+        name: name not in derived for name in (*schema.covariate_names, *schema.state_names)
+    }
+    return required | {
+        name: False for name in source_columns(schema) if derived and name not in required
+    }
 
 
 def _example(schema: Schema) -> pd.DataFrame:

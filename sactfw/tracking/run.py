@@ -118,11 +118,11 @@ class Run:
 
 
 def _versions() -> dict[str, str]:
-    found = {"version.python": platform.python_version()}
+    versions = {"version.python": platform.python_version()}
     for name in LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
-            found[f"version.{name}"] = metadata.version(name)
-    return found
+            versions[f"version.{name}"] = metadata.version(name)
+    return versions
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

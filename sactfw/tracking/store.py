@@ -83,11 +83,11 @@ class Store:
             lock = FileLock(Path(tempfile.gettempdir(), f"sactfw-{name}.lock"), 120, mode=0o666)
             with lock, patch.dict(os.environ, FIRST_CONTACT):
                 client = self._connect()
-                found = self._experiment(client, experiment, create)
+                experiment_id = self._experiment(client, experiment, create)
         except Exception as error:
             raise SactError(self.trouble(error)) from error
         os.environ.update(LATER_CONTACT)
-        return client, found
+        return client, experiment_id
 
     def trouble(self, error: BaseException) -> str:
         while self.uri.startswith("http") and error.__context__:
@@ -109,11 +109,11 @@ class Store:
 
     def _experiment(self, client: Any, name: str, create: bool) -> str | None:
         by_id = name.startswith(BY_ID) and name.removeprefix(BY_ID)
-        found = client.get_experiment(by_id) if by_id else client.get_experiment_by_name(name)
-        if found and found.lifecycle_stage != "active":
+        experiment = client.get_experiment(by_id) if by_id else client.get_experiment_by_name(name)
+        if experiment and experiment.lifecycle_stage != "active":
             raise SactError(f"the experiment '{name}' was deleted: restore it or name another")
-        if found or not create:
-            return found and found.experiment_id
+        if experiment or not create:
+            return experiment and experiment.experiment_id
         artifacts = self.file and (self.file.parent / "mlartifacts").as_uri()
         return client.create_experiment(name, artifacts)
 

@@ -47,7 +47,7 @@ class FeasibleQFactory(MeanQFunctionFactory):
 
 def fit_q(settings: CQL, data: Transitions, discount: float, seed: int) -> QNetwork:
     centre, scale = _standardising(data)
-    with _own_torch(seed):
+    with _seeded_torch(seed):
         algorithm = DiscreteCQLConfig(
             learning_rate=settings.learning_rate,
             batch_size=settings.batch_size,
@@ -112,7 +112,7 @@ def _batches(
 
 
 @contextmanager
-def _own_torch(seed: int) -> Iterator[None]:
+def _seeded_torch(seed: int) -> Iterator[None]:
     """One thread and a seeded generator, both of them global, and put back afterwards."""
     with _TORCH_GLOBALS, torch.random.fork_rng(devices=[]):
         threads = torch.get_num_threads()

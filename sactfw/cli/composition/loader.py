@@ -168,24 +168,27 @@ class _Repository(ConfigRepository):
         return copy(self)
 
     def load_config(self, config_path: str) -> Any:
-        found = super().load_config(config_path)
-        if found and config_path.startswith("method/") and found.provider == "sactfw":
-            found.defaults_list = []
-        if found and config_path == "config" and found.path.removeprefix("file://") in OWN_PATHS:
-            for default in found.defaults_list or ():
+        loaded = super().load_config(config_path)
+        if loaded and config_path.startswith("method/") and loaded.provider == "sactfw":
+            loaded.defaults_list = []
+        if loaded and config_path == "config" and loaded.path.removeprefix("file://") in OWN_PATHS:
+            for default in loaded.defaults_list or ():
                 if isinstance(default, GroupDefault) and default.group in GROUPS:
                     default.value = self.defaults.get(default.group)
-        return found
+        return loaded
 
 
 def _as_typed(composed: DictConfig, words: list[str]) -> None:
     """Undo what was needed only to get the words through Hydra."""
-    hydra, own = composed.hydra, [word for word in words if not re.match(r"[+~]*hydra[./]", word)]
-    hydra.overrides.task = own
-    hydra.overrides.hydra = [word for word in words if word not in own]
+    hydra, of_task = (
+        composed.hydra,
+        [word for word in words if not re.match(r"[+~]*hydra[./]", word)],
+    )
+    hydra.overrides.task = of_task
+    hydra.overrides.hydra = [word for word in words if word not in of_task]
     naming = hydra.job.config.override_dirname
     hydra.job.override_dirname = get_overrides_dirname(
-        list(map(parsed, own)), naming.exclude_keys, naming.item_sep, naming.kv_sep
+        list(map(parsed, of_task)), naming.exclude_keys, naming.item_sep, naming.kv_sep
     )
     if any(ENCODED in word for word in words):
         _decode_keys(composed)

@@ -143,8 +143,10 @@ def _one_value(key: str, text: Unquoted) -> str:
         return text
     else:
         data = as_data(text)
-    data, found = _guarded(key, data), _read(text)
-    as_meant = found and not found.is_sweep_override() and repr(found.value()) == repr(data)
+    data, override = _guarded(key, data), _read(text)
+    as_meant = (
+        override and not override.is_sweep_override() and repr(override.value()) == repr(data)
+    )
     return text if as_meant else spelt_for_hydra(data)
 
 
@@ -160,7 +162,7 @@ def _is_computed(text: str) -> bool:
 
 
 def _is_sweep(text: str) -> bool:
-    return bool((found := _read(text)) and found.is_sweep_override())
+    return bool((override := _read(text)) and override.is_sweep_override())
 
 
 def _guarded(key: str, data: Any) -> Any:

@@ -82,8 +82,8 @@ def place_all(jobs: Sequence[Job], sweep: str, fresh: Path, whole: bool) -> list
         apart = already_apart and job.subdir == UNSET
         folders.append(out.parent if apart or names_file else out)
         if not apart:
-            own = _folder_name(job) if job.subdir == UNSET else job.subdir
-            out = folders[-1] / own / (out.name if names_file else file)
+            subfolder = _folder_name(job) if job.subdir == UNSET else job.subdir
+            out = folders[-1] / subfolder / (out.name if names_file else file)
         # Hydra makes its folder before the job runs, and a job that fails should leave none.
         job.folder = (out.parent if file else out) if job.hydra_writes else folders[-1]
         config.out = str(out)

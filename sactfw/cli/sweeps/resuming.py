@@ -15,24 +15,24 @@ from sactfw.tracking.store import Store
 
 def finished(jobs: Sequence[Job]) -> dict[str, float | None]:
     """Their objectives, by fingerprint. This also creates a new store before any job needs it."""
-    found: dict[str, float | None] = {}
+    objectives: dict[str, float | None] = {}
     places: dict[tuple[str | None, str], list[Job]] = {}
     for job in jobs:
         tracking = job.config.tracking
         tracking.enabled &= job.config.task in TRACKED
         if tracking.enabled:
             places.setdefault((tracking.uri, tracking.experiment), []).append(job)
-    for (uri, experiment), own in places.items():
+    for (uri, experiment), tracked_here in places.items():
         store = Store.at(uri)
         try:
-            found |= finished_jobs(store, experiment, {job.mark for job in own})
+            objectives |= finished_jobs(store, experiment, {job.mark for job in tracked_here})
         except SactError as error:
             console.warn(f"This sweep is not tracked in MLflow. {error}")
-            for job in own:
+            for job in tracked_here:
                 job.config.tracking.enabled = False
-        for job in own:
+        for job in tracked_here:
             job.config.tracking.uri = store.uri
-    return found | _saved([job for job in jobs if not job.config.tracking.enabled])
+    return objectives | _saved([job for job in jobs if not job.config.tracking.enabled])
 
 
 def pending(jobs: Sequence[Job], earlier: Collection[str]) -> list[Job]:
@@ -54,10 +54,10 @@ def _mark_in(file: Path) -> str:
 
 def _saved(jobs: Sequence[Job]) -> dict[str, float | None]:
     """Any folder beside the jobs' own counts, since names change with the keys that are swept."""
-    found, marks = {}, {job.mark for job in jobs}
+    objectives, marks = {}, {job.mark for job in jobs}
     for parent in {Path(job.config.out or "").parent for job in jobs}:
         for file in parent.glob(f"*/{SETTINGS_FILE}"):
             mark = _mark_in(file)
             if mark in marks and (summary := file.with_name("summary.json")).is_file():
-                found[mark] = objective_of(metrics_of(json.loads(summary.read_text("utf-8"))))
-    return found
+                objectives[mark] = objective_of(metrics_of(json.loads(summary.read_text("utf-8"))))
+    return objectives

@@ -44,34 +44,38 @@ def run(config: Config, progress: Progress) -> Closing:
     beside = as_file or (out.parent / "summary.json").exists()
     page = out.with_suffix(".html") if beside else out.with_name("report.html")
     with tracked_run(config, progress, {}) as tracked:
-        log, found = _evaluate(policy, config, progress)
+        log, summary = _evaluate(policy, config, progress)
         with staged_into(out.parent) as stage:
-            (stage / out.name).write_text(json.dumps(found, indent=2), "utf-8")
-            (stage / page.name).write_text(later_page(found, log.schema), "utf-8", errors="replace")
-        later = found["follow_up"]
+            (stage / out.name).write_text(json.dumps(summary, indent=2), "utf-8")
+            (stage / page.name).write_text(
+                later_page(summary, log.schema), "utf-8", errors="replace"
+            )
+        later = summary["follow_up"]
         tags = {"promise": later["status"], "shifted": ", ".join(later["shifts"])}
         # Like a fit's, the run holds its policy, so that the newest run can always be served.
         folder = policy_folder(Path(str(config.policy)).expanduser())
         model = None if manifest_of(folder)["needs_trust"] else policy
-        tracked.finish(metrics_of_evaluation(found), [out, page], model, tags)
+        tracked.finish(metrics_of_evaluation(summary), [out, page], model, tags)
 
     def show() -> None:
-        remarks = [*reading_lines(asdict(log.reading)), *found["notes"]]
+        remarks = [*reading_lines(asdict(log.reading)), *summary["notes"]]
         console.section("Log", [f"{len(log):,} rows", *remarks])
-        estimates = {RULES["policy"]: found, RULES["logged"]: found["logged"]}
-        show_values(estimates | {GAINS["over_logged"]: found["gain"]}, log.schema.outcome, found)
-        show_operations(found["operations"])
-        show_backtest(found["backtest"])
-        console.section("Exact", [exact_line(found["exact"])] if config.system else [])
+        estimates = {RULES["policy"]: summary, RULES["logged"]: summary["logged"]}
+        show_values(
+            estimates | {GAINS["over_logged"]: summary["gain"]}, log.schema.outcome, summary
+        )
+        show_operations(summary["operations"])
+        show_backtest(summary["backtest"])
+        console.section("Exact", [exact_line(summary["exact"])] if config.system else [])
         console.section("Note", [SAME_LOG] if config.log.path else [])
-        console.section("Warnings", found["warnings"])
+        console.section("Warnings", summary["warnings"])
         show_follow_up(later)
         console.section("Output", [str(out)], wrap=False)
         console.section("Report", [str(page)], wrap=False)
         show_where(tracked)
 
-    objective = found["exact"]["regret"] if config.system else -found["gain"]["estimate"]
-    return Closing(f"value {console.cell(found['estimate'])}", show, objective)
+    objective = summary["exact"]["regret"] if config.system else -summary["gain"]["estimate"]
+    return Closing(f"value {console.cell(summary['estimate'])}", show, objective)
 
 
 def _evaluate(policy: Policy, config: Config, progress: Progress) -> tuple[Log, dict[str, Any]]:
@@ -84,10 +88,14 @@ def _evaluate(policy: Policy, config: Config, progress: Progress) -> tuple[Log, 
     progress("Estimating the value")
     options = diagnostic_options(config)
     parts = {g: build(g, getattr(config, g)) for g in ("work", "engine") if getattr(config, g)}
-    found = plain(
+    summary = plain(
         evaluate(policy, log, config.objective, config.seed, diagnostics=options, **parts)
     )
-    found |= {"rows": len(log), "time_unit": log.schema.time_unit, "minimize": log.schema.minimize}
+    summary |= {
+        "rows": len(log),
+        "time_unit": log.schema.time_unit,
+        "minimize": log.schema.minimize,
+    }
     if config.system:
-        found["exact"] = exact(system, policy, found["objective"])
-    return log, found
+        summary["exact"] = exact(system, policy, summary["objective"])
+    return log, summary

@@ -22,8 +22,8 @@ def codes_of(values: pa.ChunkedArray) -> Ints:
 def combined(*codes: Ints) -> Ints:
     """One number for each combination, in the order of first appearance."""
     group = np.zeros(len(codes[0]), dtype=int)
-    for own in codes:
-        group = pd.factorize(group * (own.max(initial=0) + 2) + own + 1)[0]
+    for column in codes:
+        group = pd.factorize(group * (column.max(initial=0) + 2) + column + 1)[0]
     return group
 
 

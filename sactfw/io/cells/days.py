@@ -39,12 +39,12 @@ def read_days(cells: Cells, days: pa.ChunkedArray) -> Floats:
     spelt = [day or "" for day in distinct.to_pylist()]
     triples = [TRIPLE.fullmatch(day) for day in spelt]
     order = _order(cells, triples, codes) if any(triples) else ""
-    found = [
+    dates = [
         _from_triple(triple, order) if triple else _from_words(day)
         for day, triple in zip(spelt, triples, strict=True)
     ]
-    _warn_of_swapped(cells, found, triples)
-    ordinals = np.array([day.toordinal() if day else np.nan for day in found], dtype=float)
+    _warn_of_swapped(cells, dates, triples)
+    ordinals = np.array([day.toordinal() if day else np.nan for day in dates], dtype=float)
     return DAY * (ordinals - date(1970, 1, 1).toordinal())[codes]
 
 
@@ -66,13 +66,13 @@ def _from_words(day: str) -> date | None:
         return None  # dateutil would choose the order of day and month anew for each date.
     try:
         # dateutil fills what is absent from its default: two defaults expose that.
-        found, again = (
+        parsed, again = (
             parser.parse(re.sub("[年月日]", " ", day), default=default, ignoretz=True)
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
         )
     except (ValueError, OverflowError):
         return None
-    return found.date() if found == again == datetime(*found.timetuple()[:3]) else None
+    return parsed.date() if parsed == again == datetime(*parsed.timetuple()[:3]) else None
 
 
 def _order(cells: Cells, triples: list[re.Match[str] | None], codes: np.ndarray) -> str:
@@ -91,11 +91,11 @@ def _year_is_first(triples: list[re.Match[str]]) -> bool:
 
 
 def _warn_of_swapped(
-    cells: Cells, found: list[date | None], triples: list[re.Match[str] | None]
+    cells: Cells, dates: list[date | None], triples: list[re.Match[str] | None]
 ) -> None:
     """A spreadsheet set to the other order converts the days up to 12, and leaves the rest."""
-    kept = [day for day, triple in zip(found, triples, strict=True) if day and triple]
-    converted = [day for day, triple in zip(found, triples, strict=True) if day and not triple]
+    kept = [day for day, triple in zip(dates, triples, strict=True) if day and triple]
+    converted = [day for day, triple in zip(dates, triples, strict=True) if day and not triple]
     if not (kept and converted) or min(day.day for day in kept) <= 12:
         return
     days, months = {day.day for day in converted}, {day.month for day in converted}
@@ -115,8 +115,8 @@ def _dayfirst(cells: Cells, triples: list[re.Match[str] | None], codes: np.ndarr
     if dayfirst is None:
         others = (other.text for other in table.columns() if _has_triples(other))
         days = (pc.unique(pc.replace_substring_regex(text, r"[ ,t].*", "")) for text in others)
-        found = [TRIPLE.fullmatch(day or "") for some in days for day in some.to_pylist()]
-        dayfirst = _shown_order(found)
+        in_table = [TRIPLE.fullmatch(day or "") for some in days for day in some.to_pylist()]
+        dayfirst = _shown_order(in_table)
     if dayfirst is None:
         dotted = all(triple[2] == "." for triple in triples if triple)  # No one writes 12.31.2024.
         dayfirst = True if dotted else table.notation.earlier.get("dayfirst")

@@ -59,12 +59,12 @@ def read_departures(
 def read_moments(table: Table, settings: Mapping[str, Any], key: str, arrival: Times) -> Moments:
     """Of the departure or the start, which both follow the arrival."""
     names, did = settings[key], "left" if key == "departure" else "began"
-    own = [name for name in names if name not in (settings.get("time") or ())] or names
+    parts = [name for name in names if name not in (settings.get("time") or ())] or names
     cells = table.column(names[-1], f"log.{key}")
-    left = read_times(table, own, f"log.{key}", arrival.dated)
+    left = read_times(table, parts, f"log.{key}", arrival.dated)
     never = np.zeros(len(table), dtype=bool) if left.never is None else left.never
     if left.dateless:
-        table.remarks.note(f"'{own[0]}' has no date: each unit {did} within a day of arriving.")
+        table.remarks.note(f"'{parts[0]}' has no date: each unit {did} within a day of arriving.")
         stay, zero = (left.clock - arrival.clock) % DAY, left.clock == 0
         # A few zeros do not stand out by their number, but by the stays that they would mean.
         unheard_of = zero & (stay > 3 * np.nan_to_num(stay[~zero]).max(initial=0))
@@ -73,15 +73,16 @@ def read_moments(table: Table, settings: Mapping[str, Any], key: str, arrival: T
         # Lengths of stay are short beside the stays that they would imply as times of day.
         if key == "departure" and np.nansum(left.clock) < np.nansum(stay) / 2:
             table.remarks.warn(
-                f"'{own[0]}' is read as the time of day at which each unit left, but it looks like "
-                "how long each stayed. If so, name it in log.duration instead of log.departure."
+                f"'{parts[0]}' is read as the time of day at which each unit left, but it looks "
+                "like how long each stayed. If so, name it in log.duration instead of "
+                "log.departure."
             )
         if table.notation.timezone and not arrival.dateless:
-            left = place_in_zone(table.column(own[0]), clock, np.full(len(clock), np.nan))
+            left = place_in_zone(table.column(parts[0]), clock, np.full(len(clock), np.nan))
         else:
             instant = arrival.instant + clock - arrival.clock
             left = replace(arrival, instant=instant, clock=clock, repeat=None)
-    check_comparable(arrival, left, own[0])
+    check_comparable(arrival, left, parts[0])
     instant = second_pass(left, left.instant < arrival.instant).instant
     # In a short file a placeholder does not stand out from its column, but does from the arrival.
     far = (np.abs(instant - arrival.instant) > FAR_OFF) & arrival.dated

@@ -44,8 +44,8 @@ def lookup_of(known: Sequence[object]) -> dict[object, int]:
 
 def find_label(value: object, lookup: dict[object, int]) -> int:
     keys = _keys(_spelling(value))
-    found = next((lookup[key] for key in keys if key in lookup), UNKNOWN)
-    return MISSING if found == UNKNOWN and keys[0] in NO_VALUE else found
+    position = next((lookup[key] for key in keys if key in lookup), UNKNOWN)
+    return MISSING if position == UNKNOWN and keys[0] in NO_VALUE else position
 
 
 def read_labels(cells: Cells, known: Sequence[object] = ()) -> Labels:
@@ -98,7 +98,7 @@ def _keys(label: str) -> list[object]:
 def _lookup(known: tuple[str, ...]) -> dict[object, int]:
     keys = [_keys(label) for label in known]
     # Among other labels, N may be north and F female.
-    if not all(isinstance(own[-1], tuple) for own in keys):
-        keys = [[key for key in own if not isinstance(key, tuple)] for own in keys]
-    claims = Counter(key for own in keys for key in own)
-    return {key: at for at, own in enumerate(keys) for key in own if claims[key] == 1}
+    if not all(isinstance(spellings[-1], tuple) for spellings in keys):
+        keys = [[key for key in spellings if not isinstance(key, tuple)] for spellings in keys]
+    claims = Counter(key for spellings in keys for key in spellings)
+    return {key: at for at, spellings in enumerate(keys) for key in spellings if claims[key] == 1}

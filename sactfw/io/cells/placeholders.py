@@ -27,11 +27,11 @@ def far_off_dates(clock: Floats) -> Bools:
     far, main = np.ones(len(values), dtype=bool), max(real, key=len, default=pieces[0])
     rest, is_bulk = values[main], len(main) >= FEWEST_VALUES and 2 * len(main) > len(pieces)
     for piece in real:
-        own = values[piece]
-        distance = max(own[0] - rest[-1], rest[0] - own[-1], 0)
+        dates = values[piece]
+        distance = max(dates[0] - rest[-1], rest[0] - dates[-1], 0)
         # Where the log's own values repeat as much, as whole days do, repetition shows nothing.
         repeated = len(piece) <= FEW_VALUES and counts[piece].min() > np.median(counts[main])
-        one_day = np.ptp(own) < 2 * DAY
+        one_day = np.ptp(dates) < 2 * DAY
         far[piece] = is_bulk and (
             (distance > FAR_OFF and one_day) or (repeated and distance > np.ptp(rest))
         )
@@ -64,9 +64,9 @@ def placeholder_lengths(cells: Cells, lengths: Floats) -> tuple[Bools, Bools]:
     return nines, negative & (len(np.unique(lengths[negative])) == 1 and negative.sum() > 2)
 
 
-def as_missing(cells: Cells, values: Floats, found: Bools) -> Floats:
+def as_missing(cells: Cells, values: Floats, is_placeholder: Bools) -> Floats:
     """Says so, with each value and its count."""
-    remarks, left = cells.table.remarks, found.copy()
+    remarks, left = cells.table.remarks, is_placeholder.copy()
     for _ in range(MOST_NAMED):
         if not left.any():
             break
@@ -78,4 +78,4 @@ def as_missing(cells: Cells, values: Floats, found: Bools) -> Floats:
         remarks.note(text)
         remarks.placeholders += [text] * (text not in remarks.placeholders)
         left &= ~same
-    return np.where(found, np.nan, values)
+    return np.where(is_placeholder, np.nan, values)

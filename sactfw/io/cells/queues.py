@@ -73,8 +73,8 @@ def read_arrivals(table: Table, settings: Mapping[str, Any]) -> Bools:
     labels = read_labels(table.column(settings["event"], "log.event"))
     given = settings.get("arrival")
     for word in ARRIVAL_WORDS if given is None else [given]:
-        if (found := labels.among([word]) == 0).any():
-            return found
+        if (arrivals := labels.among([word]) == 0).any():
+            return arrivals
     raise SactError(
         f"No row of '{settings['event']}' is {shown('arrival' if given is None else given)}. Set "
         f"log.arrival to the label of an arrival: {', '.join(map(shown, labels.names[:10]))}."

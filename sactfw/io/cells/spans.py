@@ -157,24 +157,24 @@ def _with_marks_settled(cells: Cells, seconds: Floats) -> Floats:
 
 def _format_of(cells: Cells, seconds: Floats, open_: Bools, settle: Settle) -> str:
     notation, remarks = cells.table.notation, cells.table.remarks
-    found = (
+    form = (
         notation.duration_format
         or format_shown(cells)
         or notation.earlier.get("duration_format")
         or settle(seconds)
     )
-    if found is None:
+    if form is None:
         cells.refuse(
             open_,
             "that may be minutes and seconds or hours and minutes, and the log does not settle it",
             "Set log.duration_format=m:ss or log.duration_format=h:mm.",
             "duration_format",
         )
-    meaning = "minutes and seconds" if found == "m:ss" else "hours and minutes"
-    remarks.note(f"'{cells.name}' is read as {meaning} (log.duration_format={found}).")
-    if found == "m:ss":  # A policy without the key means h:mm.
-        remarks.settled["duration_format"] = found
-    return found
+    meaning = "minutes and seconds" if form == "m:ss" else "hours and minutes"
+    remarks.note(f"'{cells.name}' is read as {meaning} (log.duration_format={form}).")
+    if form == "m:ss":  # A policy without the key means h:mm.
+        remarks.settled["duration_format"] = form
+    return form
 
 
 def _span(text: str | None) -> float:

@@ -106,25 +106,25 @@ class Table:
     def position(self, name: str, wanted_by: str = "The policy") -> int:
         """The column of exactly this name, or else the one that differs only in case or spaces."""
         near = self._positions.get(name_key(name), [])
-        found = [position for position in near if clean(self.names[position]) == name] or near
-        if not found and len(self.names) == 1:
+        matching = [position for position in near if clean(self.names[position]) == name] or near
+        if not matching and len(self.names) == 1:
             raise SactError(
                 f"{wanted_by} needs the column '{name}', but the table has only one column, "
                 f"{shown(self.names[0])}. If that should be several, set log.separator, or split "
                 "it in the spreadsheet."
             )
-        if not found:
+        if not matching:
             known = filter(None, map(clean, self.names))
             raise SactError(
                 f"{wanted_by} needs the column '{name}', which the table does not have. "
                 f"{suggest(name, known)}"
             )
-        if len(found) > 1:
+        if len(matching) > 1:
             raise SactError(
-                f"{wanted_by} needs the column '{name}', but columns {found[0] + 1} and "
-                f"{found[1] + 1} both have that name. Rename one."
+                f"{wanted_by} needs the column '{name}', but columns {matching[0] + 1} and "
+                f"{matching[1] + 1} both have that name. Rename one."
             )
-        return found[0]
+        return matching[0]
 
     def name_rows(self, rows: Bools) -> str:
         """Such as 'row 7', or 'rows 7, 9, 12, 40, 41 and 3 more'."""
@@ -182,9 +182,9 @@ class Cells:
 
     def refuse(self, rows: Bools, problem: str, remedy: str, *choice: Any) -> NoReturn:
         """`choice` is the key that would settle it, and perhaps its likeliest value."""
-        found, where = self.first(rows), self.table.name_rows(rows)
-        such = "values such as " if rows.sum() > 1 and found != "nothing" else ""
-        text = f"Column '{self.name}' has {such}{found} in {where}: {problem}. {remedy}"
+        example, where = self.first(rows), self.table.name_rows(rows)
+        such = "values such as " if rows.sum() > 1 and example != "nothing" else ""
+        text = f"Column '{self.name}' has {such}{example} in {where}: {problem}. {remedy}"
         raise OpenChoice(text, *choice) if choice else SactError(text)
 
 

@@ -73,8 +73,8 @@ def read_times(table: Table, names: Sequence[str], key: str, dated: bool | None 
         clock = clock // DAY * DAY + as_missing(rest[0], later, never)
         offset = np.where(np.isnan(later_offset), offset, later_offset)
     else:
-        found = zero_clocks(clock) if dateless else far_off_dates(clock)
-        clock, never = as_missing(cells, clock, found), found & dateless
+        placeholders = zero_clocks(clock) if dateless else far_off_dates(clock)
+        clock, never = as_missing(cells, clock, placeholders), placeholders & dateless
     if dateless:
         return Times(clock, clock, dated=True, dateless=True, never=never)
     offset = np.where(np.isnan(clock), np.nan, offset)
@@ -206,13 +206,13 @@ def _without_zeros(cells: Cells) -> Cells:
     zero = r"0|-1|0?0:00(?::00)?"
     if (
         not matches(cells.sample, r".*\d[./-].*\d.*").any()
-        or not (found := matches(cells.text, zero)).any()
+        or not (zeros := matches(cells.text, zero)).any()
     ):
         return cells
     if not matches(cells.sample, rf"{zero}|.*\d[./-]\w+[./-]\d.*").all():
         return cells
-    as_missing(cells, np.zeros(len(found)), found)
-    return replace(cells, values=pc.if_else(found, None, cells.text))
+    as_missing(cells, np.zeros(len(zeros)), zeros)
+    return replace(cells, values=pc.if_else(zeros, None, cells.text))
 
 
 def _serial(cells: Cells) -> tuple[Floats, bool] | None:

@@ -131,8 +131,8 @@ def _likely_code_pages(block: bytes) -> list[str]:
         return [page for page, telltale in _LATIN_PAGES.items() if re.search(telltale, sample)]
     scores = {}
     for rank, page in enumerate(_OTHER_PAGES):
-        found = from_bytes(sample, cp_isolation=[page], threshold=1.0)
-        if best := found.best():
+        readings = from_bytes(sample, cp_isolation=[page], threshold=1.0)
+        if best := readings.best():
             scores[page] = (round(best.chaos, 1), rank)
     return [*sorted(scores, key=scores.__getitem__)[:3], "cp1252"]
 

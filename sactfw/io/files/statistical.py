@@ -78,8 +78,8 @@ def _catalog(stored: Stored) -> Mapping[str, Any]:
     if stored.format != "sas7bdat" or stored.path is None:
         return {}
     places = stored.path.with_suffix(".sas7bcat"), stored.path.with_name("formats.sas7bcat")
-    found = next((place for place in places if place.is_file()), None)
-    return pyreadstat.read_sas7bcat(str(found))[1].value_labels if found else {}
+    catalog = next((place for place in places if place.is_file()), None)
+    return pyreadstat.read_sas7bcat(str(catalog))[1].value_labels if catalog else {}
 
 
 def _is_named_by_code(name: str, present: set[Any], request: Request) -> bool:

@@ -63,8 +63,8 @@ def _pieces(schema: Schema, path: Path, request: Request) -> Iterator[Piece]:
         for start in range(0, max(len(table), 1), ROWS_AT_ONCE):
             part = _slice(table, start)
             rows = slice(done, done := done + len(part))
-            own = np.ones(len(part), dtype=bool) if arrivals is None else arrivals[rows]
-            yield Piece(part, {name: values[rows] for name, values in derived.items()}, own)
+            is_arrival = np.ones(len(part), dtype=bool) if arrivals is None else arrivals[rows]
+            yield Piece(part, {name: values[rows] for name, values in derived.items()}, is_arrival)
 
 
 def _slice(table: Table, start: int) -> Table:

@@ -73,13 +73,13 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     values = {
         n: derived[n][rows] if n in derived else _state(table.take(rows), n, keys) for n in names
     }
-    absent = {f"no value in '{name}'": pd.isna(own) for name, own in values.items()}
+    absent = {f"no value in '{name}'": pd.isna(column) for name, column in values.items()}
     whole = _kept(
         table,
         np.ones(len(rows), dtype=bool),
         {f"no value in '{treatment.name}'": action[rows] < 0, **absent},
     )
-    rows, values = rows[whole], {name: own[whole] for name, own in values.items()}
+    rows, values = rows[whole], {name: column[whole] for name, column in values.items()}
     _warn_of_rows_lost(table, len(rows), int(arrivals.sum()))
 
     known_columns = {c.name: c for c in (*known.covariates, *known.state)} if known else {}
@@ -89,7 +89,9 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     view, time = table.take(rows), _time(timeline, rows, timeline.instant)
     roles = find_roles(table, keys) | {table.position(n): "state" for n in names if n in table}
     progress = np.arange(len(rows), dtype=float) if time is None else time
-    start, departure = (_time(timeline, rows, own) for own in (stays.start, stays.departure))
+    start, departure = (
+        _time(timeline, rows, instants) for instants in (stays.start, stays.departure)
+    )
     covariates = read_covariates(view, keys, roles, progress, known_columns, shaped.left_out)
     leave_out_stays(covariates, keys, time, start, departure)
     outcome = read_outcome(view, keys, timeline.unit)
@@ -158,8 +160,8 @@ def _arrivals(table: Table, keys: Keys) -> tuple[Bools, Keys]:
     if "event" in keys:
         arrivals = read_arrivals(table, keys)
     else:
-        services, found = find_service_rows(table, keys)
-        arrivals, keys = ~services, keys | found
+        services, event_keys = find_service_rows(table, keys)
+        arrivals, keys = ~services, keys | event_keys
     table.remarks.leave_out(~arrivals, "a service event, not an arrival")
     return arrivals, keys
 

@@ -49,8 +49,8 @@ class _Rows:
     @cached_property
     def signals(self) -> list[Floats]:
         ranks = pd.Series(self.outcome).groupby(self.action).rank(pct=True).to_numpy() - 0.5
-        taken = [self.action == own for own in range(1, self.action.max() + 1)]
-        return [own - own.mean() for own in (np.nan_to_num(ranks), *taken)]
+        taken = [self.action == action for action in range(1, self.action.max() + 1)]
+        return [signal - signal.mean() for signal in (np.nan_to_num(ranks), *taken)]
 
     @cached_property
     def traits(self) -> dict[str, Ints]:
@@ -62,14 +62,14 @@ class _Rows:
         }
         # A trait repeats with its owner.
         most = (1 - SMALLEST_REPEAT_SHARE) * min(len(self.action), MOST_ROWS)
-        return {name: own for name, own in codes.items() if FINE_VALUES <= own.max() < most}
+        return {name: trait for name, trait in codes.items() if FINE_VALUES <= trait.max() < most}
 
     def has_a_trait(self, group: Ints, name: str) -> bool:
         group = group[:MOST_ROWS]
         repeats = np.bincount(group)[group] > 1
         return bool(repeats.any()) and any(
-            np.mean(centred(own, group)[repeats] == 0) > 0.9
-            for other, own in self.traits.items()
+            np.mean(centred(trait, group)[repeats] == 0) > 0.9
+            for other, trait in self.traits.items()
             if other != name
         )
 
@@ -84,12 +84,12 @@ class _Rows:
 
     def dependence(self, group: Ints) -> float:
         """How far beyond chance the rows of a group are alike, in standard errors."""
-        found = [0.0]
+        statistics = [0.0]
         for signal in self.signals:
             sums, squares, fourths = (np.bincount(group, signal**power) for power in (1, 2, 4))
             error = np.sqrt(2 * max((squares**2 - fourths).sum(), 1e-300))
-            found.append((sums @ sums - squares.sum()) / error)
-        return max(found)
+            statistics.append((sums @ sums - squares.sum()) / error)
+        return max(statistics)
 
 
 def read_clusters(

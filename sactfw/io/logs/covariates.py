@@ -63,7 +63,7 @@ def read_covariates(
     spent: Mapping[str, str],
 ) -> Covariates:
     """`roles` and `spent` say why columns are taken. `known` are a policy's own columns."""
-    found = Covariates()
+    covariates = Covariates()
     codes = {table.position(name, "log.categorical") for name in keys.get("categorical", ())}
     spans = {table.position(n, "log.spans"): form for n, form in keys.get("spans", {}).items()}
     reasons = {table.position(name): why for name, why in spent.items() if name in table}
@@ -77,12 +77,12 @@ def read_covariates(
             )
         cells, is_code = table.at(position, name), position in codes
         if position in spans or (not is_code and name not in known and are_lengths(cells)):
-            found.add_span(cells, spans.get(position))
+            covariates.add_span(cells, spans.get(position))
         else:
-            found.add(*_named_covariate(cells, is_code, known.get(name)))
+            covariates.add(*_named_covariate(cells, is_code, known.get(name)))
     ignored = {table.position(name, "log.ignore") for name in keys.get("ignore", ())}
     spelt = pd.Series(map(clean, table.names), dtype=object)
-    written = {own[2] for name in spelt if (own := _DECIDED.fullmatch(name))}
+    written = {match[2] for name in spelt if (match := _DECIDED.fullmatch(name))}
     decided = written >= {"effect", "threshold", "note"}
     for position in sorted(set(range(len(table.names))) - named.keys()):
         name = spelt[position] or f"column {position + 1}"
@@ -106,20 +106,24 @@ def read_covariates(
         elif (spelt == name).sum() > 1:
             reason = "two columns have this name"
         elif position in spans or (position not in codes and are_lengths(table.at(position))):
-            found.add_span(table.at(position), spans.get(position))
+            covariates.add_span(table.at(position), spans.get(position))
         else:
             read = _default_covariate(table.at(position), position in codes, progress)
             if isinstance(read, str):
                 reason = read
             else:
-                found.add(*read)
+                covariates.add(*read)
         if reason:
-            found.left_out[name] = reason
-    return found
+            covariates.left_out[name] = reason
+    return covariates
 
 
 def leave_out_stays(
-    found: Covariates, keys: Keys, time: Floats | None, start: Floats | None, end: Floats | None
+    covariates: Covariates,
+    keys: Keys,
+    time: Floats | None,
+    start: Floats | None,
+    end: Floats | None,
 ) -> None:
     """A length of time that is the unit's own stay, wait or service was not known on arrival."""
     pairs = [] if "covariates" in keys else [(time, end), (time, start), (start, end)]
@@ -128,10 +132,10 @@ def leave_out_stays(
             length = pd.Series(until - since).replace(np.inf, np.nan)
             for name in [
                 n
-                for n in found.spans
-                if length.corr(pd.Series(found.values[n])) > LEAKED_STAY_CORRELATION
+                for n in covariates.spans
+                if length.corr(pd.Series(covariates.values[n])) > LEAKED_STAY_CORRELATION
             ]:
-                found.leave_out(name, "the unit's own stay, wait or service")
+                covariates.leave_out(name, "the unit's own stay, wait or service")
 
 
 def _named_covariate(cells: Cells, is_code: bool, known: Column | None) -> tuple[Column, Any]:

@@ -116,7 +116,7 @@ def _queues(table: Table, schema: Schema, queues: list[str]) -> dict[str, Floats
     lengths = (
         rebuild_queue(table, timeline, settings, q, action, arrivals, departure) for q in queues
     )
-    return {queue: own[shaped.arrival_of] for queue, own in zip(queues, lengths, strict=True)}
+    return {queue: length[shaped.arrival_of] for queue, length in zip(queues, lengths, strict=True)}
 
 
 def as_arrivals(table: Table, schema: Schema) -> tuple[Table, Schema, Ints | None]:

@@ -27,10 +27,10 @@ def in_order_of_queues(table: Table, timeline: Timeline, keys: Keys, action: Int
     for name in (name for name in names if kind_of(table.column(name)) == "number"):
         lengths = try_numbers(table.column(name))[0]
         joining = [at for at, queue in enumerate(joins) if queue == name]
-        own = np.array(
+        by_order = np.array(
             [_faults(lengths[rows], action[rows], joining, apart) for rows in (order, turned)]
         )
-        faults += own if own.max() >= REVERSED_ORDER_RATIO * own.min() else 0
+        faults += by_order if by_order.max() >= REVERSED_ORDER_RATIO * by_order.min() else 0
     if faults[0] < max(FEWEST_IMPOSSIBLE_RISES, REVERSED_ORDER_RATIO * faults[1]):
         return timeline
     if "gap" in keys:
@@ -52,5 +52,7 @@ def _faults(lengths: Floats, action: Ints, joining: list[int], apart: np.ndarray
     steps = np.where(apart | (action[:-1] < 0), np.nan, np.diff(lengths))
     if joining:
         return int((steps > np.isin(action[:-1], joining)).sum())
-    readings = [(sign, action[:-1] == own) for sign in (1, -1) for own in range(action.max() + 1)]
+    readings = [
+        (sign, action[:-1] == joiner) for sign in (1, -1) for joiner in range(action.max() + 1)
+    ]
     return min(int((sign * steps > joined).sum()) for sign, joined in readings)

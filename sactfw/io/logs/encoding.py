@@ -47,8 +47,8 @@ def encode(frame: Any, schema: Schema) -> tuple[Floats, Floats]:
     A category becomes its position in the column's levels. What is missing or unseen is NaN.
     A phase or a rebuilt queue that is no column is worked out from the times.
     """
-    found = encoded(frame, schema)
-    return found.x, found.s
+    rows = encoded(frame, schema)
+    return rows.x, rows.s
 
 
 def encoded(frame: Any, schema: Schema) -> Encoded:

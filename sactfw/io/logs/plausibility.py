@@ -75,15 +75,17 @@ def question_midnights(table: Table, timeline: Timeline, keys: Keys) -> Bools:
     none, times = np.zeros(len(table), dtype=bool), timeline.times
     if times is None or not times.dated or keys.get("faulty_stays") == "keep":
         return none
-    found = zero_clocks(times.clock % DAY)
-    if not found.any() or keys.get("faulty_stays") == "drop":
-        return found
+    midnight = zero_clocks(times.clock % DAY)
+    if not midnight.any() or keys.get("faulty_stays") == "drop":
+        return midnight
     text = (
-        f"{counted(int(found.sum()), 'arrival')} are stamped 00:00:00 exactly, far more than at "
-        f"any other time of day: {table.name_rows(found)}. If that means 'unknown', fill the times "
-        "in, or set log.faulty_stays=drop. If they came then, set log.faulty_stays=keep."
+        f"{counted(int(midnight.sum()), 'arrival')} are stamped 00:00:00 exactly, far more than at "
+        f"any other time of day: {table.name_rows(midnight)}. If that means 'unknown', fill the "
+        "times in, or set log.faulty_stays=drop. If they came then, set log.faulty_stays=keep."
     )
-    table.remarks.warn(flaw(text) if found.mean() > MIDNIGHT_FLAW_SHARE else text, are_few(found))
+    table.remarks.warn(
+        flaw(text) if midnight.mean() > MIDNIGHT_FLAW_SHARE else text, are_few(midnight)
+    )
     return none
 
 
@@ -110,18 +112,19 @@ def question_growth(
 ) -> None:
     """For a queue that ends longer than it ever was early on, and that nothing above explained."""
     rows = max(timeline.runs(), key=len)
-    own, tenth = lengths[rows], len(rows) // 10
-    if not tenth or own[-tenth:].min() < max(
-        GROWING_QUEUE_LENGTH, GROWING_QUEUE_RATIO * own[: 5 * tenth].max()
+    in_run, tenth = lengths[rows], len(rows) // 10
+    if not tenth or in_run[-tenth:].min() < max(
+        GROWING_QUEUE_LENGTH, GROWING_QUEUE_RATIO * in_run[: 5 * tenth].max()
     ):
         return
-    if np.corrcoef(own, np.arange(len(own)))[0, 1] > GROWING_QUEUE_CORRELATION:
+    if np.corrcoef(in_run, np.arange(len(in_run)))[0, 1] > GROWING_QUEUE_CORRELATION:
         staying = np.zeros(len(table), dtype=bool)
         staying[rows] = joined[rows] & (departure[rows] > timeline.instant[rows[-1]])
         table.remarks.warn(
             flaw(
-                f"The rebuilt queue '{queue}' only grows, from {own[:tenth].mean():,.0f} at first "
-                f"to {counted(int(staying.sum()), 'unit')} at the end: {table.name_rows(staying)}. "
+                f"The rebuilt queue '{queue}' only grows, from {in_run[:tenth].mean():,.0f} at "
+                f"first to {counted(int(staying.sum()), 'unit')} at the end: "
+                f"{table.name_rows(staying)}. "
                 "Check that their departures are right and in the unit that you mean. If so, the "
                 "log is too short for its stays, or the service is overloaded."
             )

@@ -40,7 +40,7 @@ def read_proposal(
     name = keys["proposal"]
     position = table.position(name, "log.proposal")
     proposed = read_proposed(table.at(position, name), actions)
-    if position not in (table.position(own) for own in covariates.values if own in table):
+    if position not in (table.position(other) for other in covariates.values if other in table):
         covariates.left_out.pop(table.at(position).name, None)
         levels = tuple(map(spell, actions))
         values = pd.Categorical.from_codes(proposed, pd.Index(levels, dtype=object))

@@ -29,7 +29,7 @@ def state_names(keys: Keys, phase: str | None, n_actions: int) -> tuple[list[str
     names = list(keys.get("state", ()))
 
     def listed(name: str) -> str:
-        near = [own for own in names if name_key(own) == name_key(name)]
+        near = [listed_name for listed_name in names if name_key(listed_name) == name_key(name)]
         if not near:
             names.append(name)
         return near[0] if near and name not in near else name
@@ -46,13 +46,13 @@ def state_names(keys: Keys, phase: str | None, n_actions: int) -> tuple[list[str
 
 
 def by_column(setting: Mapping[str, Any], names: Sequence[str], key: str) -> dict[str, Any]:
-    own = {name_key(name): name for name in names}
+    spelling = {name_key(name): name for name in names}
     for name in setting:
-        if name_key(name) not in own:
+        if name_key(name) not in spelling:
             raise SactError(
                 f"{key} names '{name}', which is no state column. {suggest(name, names)}"
             )
-    return {own[name_key(name)]: value for name, value in setting.items()}
+    return {spelling[name_key(name)]: value for name, value in setting.items()}
 
 
 def capacities(keys: Keys, names: Sequence[str], phase: str | None) -> dict[str, Any] | None:
@@ -72,12 +72,14 @@ def capacities(keys: Keys, names: Sequence[str], phase: str | None) -> dict[str,
 
 def service_keys(keys: Keys, names: Sequence[str]) -> Keys:
     """`servers` and `priority`, in the state's spelling."""
-    found: Keys = {}
+    resolved: Keys = {}
     if isinstance(keys.get("servers"), Mapping):
-        found["servers"] = by_column(keys["servers"], names, "log.servers")
+        resolved["servers"] = by_column(keys["servers"], names, "log.servers")
     if "priority" in keys:
-        found["priority"] = list(by_column(dict.fromkeys(keys["priority"]), names, "log.priority"))
-    return found
+        resolved["priority"] = list(
+            by_column(dict.fromkeys(keys["priority"]), names, "log.priority")
+        )
+    return resolved
 
 
 def read_state(cells: Cells, is_queue: bool, is_code: bool) -> Any:
@@ -111,30 +113,31 @@ def settle_state(
     queues = keys.get("joins") or ()
     wanted = _bins_by_column(values, keys.get("bins", {}), queues, phase)
     columns, frame = [], {}
-    for name, own in values.items():
-        if isinstance(own, pd.Categorical):
+    for name, logged in values.items():
+        if isinstance(logged, pd.Categorical):
             if name in wanted or capacity.get(name):
                 key = "log.bins" if name in wanted else "log.capacity"
                 raise SactError(f"{key} needs numbers, but '{name}' holds labels. Leave it out.")
-            own = own.remove_unused_categories()
-            columns.append(Column(name, tuple(own.categories)))
-            frame[name] = np.asarray(own)
+            logged = logged.remove_unused_categories()
+            columns.append(Column(name, tuple(logged.categories)))
+            frame[name] = np.asarray(logged)
             continue
         if name in known and known[name].edges:
             column = known[name]
         elif name in wanted:
-            column = Column(name, edges=bin_edges(own, wanted[name], capacity.get(name)))
-        elif is_discrete(own, name in queues):
+            column = Column(name, edges=bin_edges(logged, wanted[name], capacity.get(name)))
+        elif is_discrete(logged, name in queues):
             column = Column(name)
         else:
             raise SactError(
-                f"The state column '{name}' is not discrete: it has {len(pd.unique(own)):,} "
-                f"different values in {len(own):,} rows, such as {own[np.argmax(own % 1 > 0)]:g}. "
+                f"The state column '{name}' is not discrete: it has {len(pd.unique(logged)):,} "
+                f"different values in {len(logged):,} rows, such as "
+                f"{logged[np.argmax(logged % 1 > 0)]:g}. "
                 "Group them with log.bins=8, or make it a covariate."
             )
-        own = column.binned(own)
+        logged = column.binned(logged)
         columns.append(column)
-        frame[name] = own if (own % 1).any() else own.astype(int)
+        frame[name] = logged if (logged % 1).any() else logged.astype(int)
     state = pd.DataFrame(frame)
     remedy = "Use fewer columns in log.state, or group their values with log.bins."
     check_limit("states", len(state.drop_duplicates()), "The log", remedy)

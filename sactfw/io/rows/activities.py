@@ -30,20 +30,20 @@ class _Activities:
     """A file to decide on need not hold every activity that the policy's log had."""
 
     def rows(self, name: object, key: str) -> Bools:
-        found = self.labels.among([name]) == 0
-        if not found.any() and self.lenient and key != "outcome" and len(self.labels.names) > 1:
+        matching = self.labels.among([name]) == 0
+        if not matching.any() and self.lenient and key != "outcome" and len(self.labels.names) > 1:
             self.table.remarks.warn(
                 f"No row of '{self.column}' is '{spell(name)}', the policy's log.{key}, so it is "
                 "taken to have happened in no case. Check its spelling.",
-                harmless=len(found) < MANY_ROWS,
+                harmless=len(matching) < MANY_ROWS,
             )
-        if not found.any() and not self.lenient:
+        if not matching.any() and not self.lenient:
             known = [*self.labels.names, *filter(None, map(clean, self.table.names))]
             raise SactError(
                 f"log.{key} names '{spell(name)}', which is neither a column nor an activity in "
                 f"'{self.column}'. {suggest(spell(name), known)}"
             )
-        return found
+        return matching
 
     def named(self, keys: Keys, key: str) -> Bools | None:
         """The rows of the activities that a key names, if it names no column."""
@@ -118,8 +118,8 @@ def from_activities(table: Table, keys: Keys, lenient: bool) -> Shaped:
 def _arrival(activities: _Activities, keys: Keys) -> Bools | None:
     if "arrival" in keys:
         return activities.rows(keys["arrival"], "arrival")
-    if (found := activities.named(keys, "time")) is not None:
-        return found
+    if (arrivals := activities.named(keys, "time")) is not None:
+        return arrivals
     words = (activities.labels.among([word]) == 0 for word in ARRIVAL_WORDS[:4])
     return next((rows for rows in words if rows.any()), None)
 

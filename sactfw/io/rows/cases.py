@@ -75,8 +75,8 @@ def _question_reuse(table: Table, keys: Keys, case: Ints) -> None:
             continue
         codes = [codes_of(table.column(name).text) for name in names]
         rows = np.flatnonzero((np.min(codes, axis=0) >= 0) & (case >= 0))
-        own = combined(*codes)[rows]
-        differs = own != own[firsts_of(case[rows])]
+        group = combined(*codes)[rows]
+        differs = group != group[firsts_of(case[rows])]
         # A time that changes on every later row of most cases is that of the row.
         later = len(rows) - case.max() - 1
         of_rows = differs.sum() > 0.6 * later and later > 0.3 * case.max()
@@ -124,20 +124,20 @@ class Cases:
     def earliest(self, marked: Bools, since: Ints | None = None) -> Ints:
         """The place of each case's first marked row, or -1. `marked` is by row of the table."""
         places = np.append(np.flatnonzero(marked[self.rows]), len(self.rows))
-        found = places[np.searchsorted(places, self.first if since is None else since)]
-        return np.where(found <= self.last, found, -1)
+        place = places[np.searchsorted(places, self.first if since is None else since)]
+        return np.where(place <= self.last, place, -1)
 
     def latest(self, marked: Bools, until: Ints) -> Ints:
         places = np.append(-1, np.flatnonzero(marked[self.rows]))
-        found = places[np.searchsorted(places, until, side="right") - 1]
-        return np.where(found >= self.first, found, -1)
+        place = places[np.searchsorted(places, until, side="right") - 1]
+        return np.where(place >= self.first, place, -1)
 
     def standing(self, position: int, until: Ints) -> Ints:
         """The place of a column's last value up to there. Many exports fill only what changed."""
         if (until == self.first).all():
             return until
-        found = self.latest(filled(self.table.at(position)), until)
-        return np.where(found < 0, until, found)
+        last_filled = self.latest(filled(self.table.at(position)), until)
+        return np.where(last_filled < 0, until, last_filled)
 
     def values(self, position: int, places: Ints) -> pa.ChunkedArray:
         rows = (
@@ -184,8 +184,8 @@ class Cases:
             picked=None,
         )
         reasons = dict.fromkeys(keys["case"], "used as log.case") | dict(left_out)
-        own = {key: value for key, value in keys.items() if key not in _OF_THE_ROWS}
-        return Shaped(collapsed, own | {"case": []}, position[self.case], reasons)
+        of_cases = {key: value for key, value in keys.items() if key not in _OF_THE_ROWS}
+        return Shaped(collapsed, of_cases | {"case": []}, position[self.case], reasons)
 
     def _in_order(self, rows: Ints, instant: Floats | None, keys: Keys) -> Ints:
         """Tied arrivals keep the file's order if that is the order of time, or else go by name."""

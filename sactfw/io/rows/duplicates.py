@@ -82,8 +82,8 @@ def _count(first: Ints) -> int:
 
 def _beyond_chance(table: Table, columns: list[int], times: list[int], first: Ints) -> bool:
     """Against how often tied `times` would be alike or, without fine ones, columns dealt anew."""
-    generator, size, found = np.random.default_rng(0), len(table), _count(first)
-    if size - found < FEWEST_ROWS_TO_TEST_COPIES:
+    generator, size, copies = np.random.default_rng(0), len(table), _count(first)
+    if size - copies < FEWEST_ROWS_TO_TEST_COPIES:
         return False
     if times:
         distinct = first == np.arange(size)
@@ -92,15 +92,16 @@ def _beyond_chance(table: Table, columns: list[int], times: list[int], first: In
         tied, alike = np.bincount(moment[distinct]), np.bincount(rest)
         # Neighbours share a state, and so are alike more often than any two rows.
         chance = max((alike @ alike - len(rest)) / len(rest) ** 2, np.mean(rest[1:] == rest[:-1]))
-        share = chance * (tied @ (tied - 1) / 2 + found) / found
+        share = chance * (tied @ (tied - 1) / 2 + copies) / copies
         # Chernoff's bound on a Poisson count.
-        return bool(share < 1 and (share * np.exp(1 - share)) ** found < DUPLICATE_TEST_LEVEL)
+        return bool(share < 1 and (share * np.exp(1 - share)) ** copies < DUPLICATE_TEST_LEVEL)
     dealt = {at: generator.permutation(size) for at in columns}
     expected = _count(first_alike(table, columns, dealt))
     in_step = (np.diff(first) == 1) & (first != np.arange(size))[1:]
     longest = np.diff(np.flatnonzero(np.r_[True, ~in_step, True])).max()
     return bool(
-        longest > LONGEST_CHANCE_COPY_RUN or (expected < size / 100 and found > 10 * (expected + 1))
+        longest > LONGEST_CHANCE_COPY_RUN
+        or (expected < size / 100 and copies > 10 * (expected + 1))
     )
 
 

@@ -113,14 +113,16 @@ def _is_a_batch(table: Table, keys: Keys, at: int, free: list[int]) -> bool:
     """Units that come together each have an action and an outcome, and no time of their own."""
     first = firsts_of(codes_of(table.at(at).text) + 1)
     later = first != np.arange(len(table))
-    own = [table.column(n) for n in named_columns(keys, ("treatment", "outcome")) if n in table]
+    per_unit = [
+        table.column(n) for n in named_columns(keys, ("treatment", "outcome")) if n in table
+    ]
     stamps = filter(_is_stamp, map(table.at, free))
 
     def differs(cells: Cells) -> bool:
         codes = codes_of(cells.text)
         return codes.max() > 0 and _kept(codes, first, later) < SAME_CASE_LIKENESS
 
-    return len(own) == 2 and all(map(differs, own)) and not any(map(differs, stamps))
+    return len(per_unit) == 2 and all(map(differs, per_unit)) and not any(map(differs, stamps))
 
 
 def _are_close(table: Table, times: list[str], at: int) -> bool:
@@ -138,7 +140,7 @@ def _same_stays(
 ) -> Bools | None:
     """Without an identifier: rows alike in much, and in an arrival and departure that few share."""
     arrival, departure = (
-        combined(*(codes_of(table.column(n).text) for n in own)) for own in (times, ends)
+        combined(*(codes_of(table.column(n).text) for n in names)) for names in (times, ends)
     )
     left = codes_of(table.column(ends[-1]).text) >= 0
     first = firsts_of(combined(arrival, departure))
@@ -151,20 +153,20 @@ def _same_stays(
 
 
 def question_repeats(table: Table, keys: Keys) -> None:
-    if "case" in keys or (found := find_repeats(table, keys)) is None:
+    if "case" in keys or (repeats := find_repeats(table, keys)) is None:
         return
-    shared = f", with the same '{found.same}'" if found.same else ""
+    shared = f", with the same '{repeats.same}'" if repeats.same else ""
     text = (
-        f"'{found.column}' repeats in {table.name_rows(found.rows)}{shared}. The table seems to "
-        "have a row for each update, or rows that a join or overlapping exports doubled, and each "
-        f"would count as an arrival. Set log.case={found.column} to make them one, or log.case=[] "
-        "if each is an arrival."
+        f"'{repeats.column}' repeats in {table.name_rows(repeats.rows)}{shared}. The table seems "
+        "to have a row for each update, or rows that a join or overlapping exports doubled, and "
+        f"each would count as an arrival. Set log.case={repeats.column} to make them one, or "
+        "log.case=[] if each is an arrival."
     )
-    if found.same and found.certain and found.rows.mean() > MOST_REPEATED_CASE_SHARE:
-        raise OpenChoice(text, "case", [found.column])
-    harmless = are_few(found.rows)
+    if repeats.same and repeats.certain and repeats.rows.mean() > MOST_REPEATED_CASE_SHARE:
+        raise OpenChoice(text, "case", [repeats.column])
+    harmless = are_few(repeats.rows)
     table.remarks.warn(
-        flaw(text) if found.rows.mean() > REPEATED_CASE_FLAW_SHARE else text, harmless
+        flaw(text) if repeats.rows.mean() > REPEATED_CASE_FLAW_SHARE else text, harmless
     )
 
 
@@ -187,7 +189,7 @@ def _sharing(table: Table, times: list[str], free: list[int], lasting: list[int]
         if columns[at].max() < FEWEST_CASES or not later.any():
             continue
         shared = np.mean((moment == moment[first])[later]) > NEARLY_ALL
-        others = (columns[own] for own in lasting if own != at and not _is_stamp(some.at(own)))
+        others = (columns[j] for j in lasting if j != at and not _is_stamp(some.at(j)))
         if shared and may_identify(some.at(at), digits=1) and _are_alike(others, first, later):
             return at
     return None
@@ -198,7 +200,7 @@ def _is_stamp(cells: Cells) -> bool:
 
 
 def _are_alike(columns: Iterable[Ints], first: Ints, later: Bools) -> bool:
-    kept = [max(_kept(own, first, later), 0) for own in columns if own.max() > 0]
+    kept = [max(_kept(codes, first, later), 0) for codes in columns if codes.max() > 0]
     return bool(kept) and bool(np.mean(kept) > SAME_CASE_LIKENESS)
 
 

@@ -35,18 +35,18 @@ class Sequence:
 
 def find_sequence(table: Table, keys: Keys, case: Ints) -> Sequence:
     some = np.flatnonzero((case >= 0) & (case < CASES_SEEN))
-    head, own = table.take(some), case[some]
-    several = len(own) - len(np.unique(own))
+    head, cases = table.take(some), case[some]
+    several = len(cases) - len(np.unique(cases))
 
     def telling(*columns: Cells) -> float:
         """The share of a case's later rows that these set apart."""
         codes = [codes_of(cells.text) for cells in columns]
         # Only a case's opening row may lack one: it has not been changed yet.
-        known = (codes[0] >= 0) | (np.bincount(own, codes[0] < 0)[own] == 1) & bool(
+        known = (codes[0] >= 0) | (np.bincount(cases, codes[0] < 0)[cases] == 1) & bool(
             _CHANGE.search(_words(columns[0]))
         )
-        apart = combined(own, *codes)[known]
-        return (len(np.unique(apart)) - len(np.unique(own[known]))) / max(several, 1)
+        apart = combined(cases, *codes)[known]
+        return (len(np.unique(apart)) - len(np.unique(cases[known]))) / max(several, 1)
 
     taken = {table.position(n) for n in named_columns(keys, ROLE_KEYS) if n in table}
     free = [head.at(at) for at in range(len(table.names)) if at not in taken and table.names[at]]

@@ -31,22 +31,22 @@ class Guesser:
     ) -> Profile | None:
         """The first whose name suggests the role, or else the one at position `unnamed`."""
         fitting = [] if key in self.keys else self.free(fits)
-        found = [column for column in fitting if is_named_as(column.name, named or key)]
-        found = found or ([fitting[unnamed]] if fitting and unnamed is not None else [])
-        if found:
-            self.keys[key] = found[0].name
-        return found[0] if found else None
+        candidates = [column for column in fitting if is_named_as(column.name, named or key)]
+        candidates = candidates or ([fitting[unnamed]] if fitting and unnamed is not None else [])
+        if candidates:
+            self.keys[key] = candidates[0].name
+        return candidates[0] if candidates else None
 
     def time(self) -> None:
         def begins(column: Profile) -> bool:
             return not any(is_named_as(column.name, role) for role in ("departure", "updated"))
 
-        found = self.choose("time", lambda c: c.is_time and begins(c) and not c.is_clock)
-        found = found or self.choose(
+        arrival = self.choose("time", lambda c: c.is_time and begins(c) and not c.is_clock)
+        arrival = arrival or self.choose(
             "time", lambda c: c.kind == "date" and not c.is_clock, unnamed=0
         )
-        if found and found.is_day and (clocks := self.free(lambda c: c.is_clock and begins(c))):
-            self.keys["time"] = [found.name, clocks[0].name]
+        if arrival and arrival.is_day and (clocks := self.free(lambda c: c.is_clock and begins(c))):
+            self.keys["time"] = [arrival.name, clocks[0].name]
         self.choose("time", lambda c: c.is_clock, unnamed=0)
         self.choose("trajectory", lambda c: not c.unusable)
 
@@ -92,8 +92,8 @@ class Guesser:
         def is_stay(column: Profile) -> bool:
             return column.kind in ("length", "number") and not column.unusable
 
-        found = self.choose("departure", is_end) or self.choose("duration", is_stay)
-        if not found and "state" not in self.keys:
+        ending = self.choose("departure", is_end) or self.choose("duration", is_stay)
+        if not ending and "state" not in self.keys:
             self.choose(
                 "departure", lambda c: is_end(c) and not is_named_as(c.name, "start"), unnamed=0
             )

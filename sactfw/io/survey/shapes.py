@@ -60,11 +60,13 @@ def guess_activities(guesser: Guesser) -> None:
     steps = steps[steps["step"] >= 0].groupby(["case", "step"], as_index=False)["at"].min()
     by_case = steps.groupby("case")["at"]
     steps["place"] = by_case.rank(pct=True)
-    found = steps.groupby("step")["place"].agg(["size", "mean"]).sort_values("mean", kind="stable")
+    by_step = (
+        steps.groupby("step")["place"].agg(["size", "mean"]).sort_values("mean", kind="stable")
+    )
     share = dict(
         zip(
-            (labels.names[step] for step in found.index),
-            found["size"] / by_case.ngroups,
+            (labels.names[step] for step in by_step.index),
+            by_step["size"] / by_case.ngroups,
             strict=True,
         )
     )

@@ -43,9 +43,10 @@ def try_out(table: Table, guessed: Keys, given: Keys) -> Trial:
                     other, remarks=(f"log.{trial.open_key} is left out. {trial.remarks[-1]}",)
                 )
     if trial.open_key == "treatment":  # What was guessed from its labels goes with it.
-        own = {key: value for key, value in keys.items() if key in given or key != "actions"}
+        kept = {key: value for key, value in keys.items() if key in given or key != "actions"}
         return replace(
-            trial, keys=own | ({"joins": own["joins"][:2]} if "joins" in own.keys() - given else {})
+            trial,
+            keys=kept | ({"joins": kept["joins"][:2]} if "joins" in kept.keys() - given else {}),
         )
     if trial.open_key == "state":  # No queue can be rebuilt.
         return replace(
@@ -56,9 +57,9 @@ def try_out(table: Table, guessed: Keys, given: Keys) -> Trial:
 
 def _read(table: Table, keys: Keys) -> Log:
     """Each trial starts from what opening the file showed."""
-    checked, own = check_keys(keys), table.remarks
+    checked, so_far = check_keys(keys), table.remarks
     remarks = Remarks(
-        list(own.notes), list(own.warnings), own.rows_left_out.copy(), dict(own.settled)
+        list(so_far.notes), list(so_far.warnings), so_far.rows_left_out.copy(), dict(so_far.settled)
     )
     return assemble(
         replace(table, remarks=remarks, notation=Notation.of(checked, {})), checked, None

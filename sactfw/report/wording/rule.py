@@ -46,19 +46,19 @@ def effect_sizes(subject: Subject, explanation: Explanation) -> list[str]:
 
 
 def driver_rows(subject: Subject, explanation: Explanation) -> list[DriverRow]:
-    found = [("The state of the system", explanation.changed_by_state, "", True)]
+    rows = [("The state of the system", explanation.changed_by_state, "", True)]
     for driver in explanation.drivers:
         favoured = driver.higher_favours
         direction = "" if favoured is None else f"higher favours “{subject.actions[favoured]}”"
         if driver.through_work:
             direction = f"{direction}, by way of its work" if direction else "by way of its work"
-        found.append(
+        rows.append(
             (subject.schema.covariate_names[driver.covariate], driver.changed, direction, False)
         )
-    found = sorted((row for row in found if row[1] >= NEGLIGIBLE), key=lambda row: -row[1])
+    rows = sorted((row for row in rows if row[1] >= NEGLIGIBLE), key=lambda row: -row[1])
     return [
-        DriverRow(name, percent(share), round(100 * share / found[0][1], 1), direction, is_state)
-        for name, share, direction, is_state in found
+        DriverRow(name, percent(share), round(100 * share / rows[0][1], 1), direction, is_state)
+        for name, share, direction, is_state in rows
     ]
 
 

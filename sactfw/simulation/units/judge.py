@@ -1,4 +1,4 @@
-"""A rule's value by one long run in closed loop. All rules meet the same units and luck."""
+"""A rule's value by one long run in closed loop. All rules meet the same units and draws."""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -84,7 +84,7 @@ def _points(system: UnitSystem) -> Floats:
 def _value(system: UnitSystem, choose: Choose, objective: str, arrivals: int = ARRIVALS) -> float:
     rng, x = np.random.default_rng(0), ndtri(_points(system)[:, :-1])
     arrived = events.arrival_times(system, arrivals, np.inf, rng)
-    # Every unit comes equally often, which leaves less to luck.
+    # Every unit comes equally often, which leaves less to chance.
     rounds = [rng.permutation(len(x)) for _ in range(arrivals // len(x) + 1)]
     units, work = np.concatenate(rounds).tolist(), events.by_action(system.work(x), x).tolist()
 

@@ -56,7 +56,10 @@ def _follow(problem: Problem, prices: Floats) -> Chain:
 
 
 def _with_best_price(problem: Problem, prices: Floats, action: int) -> Floats:
-    """The average reward is not concave in a price: try all effects' range, then zoom in."""
+    """Sets one action's price to that with the best average reward.
+
+    That reward is not concave in the price, so this tries the effects' whole range and zooms in.
+    """
     effects = problem.rewards[:, :, action] - problem.rewards[:, :, 0]
     quantiles = np.quantile(effects, np.linspace(0, 1, THRESHOLD_CANDIDATES))
     # Beyond the effects seen, so that "nobody" and "everybody" hold for new units too.

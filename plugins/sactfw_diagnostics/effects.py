@@ -122,7 +122,7 @@ class Ranking(Diagnostic):
 
 
 def _with_a_choice(audit: Audit) -> tuple[Sample, Floats, Ints]:
-    """The rows that have an outcome too, with their predictions and folds."""
+    """The rows that had a choice and an outcome, with their predictions and folds."""
     assert audit.predictions is not None and audit.fold is not None
     rows = np.flatnonzero(audit.sample.free & np.isfinite(audit.sample.reward))
     rows = rows[:: len(rows) // MOST_ROWS + 1]

@@ -77,7 +77,7 @@ class Auto(Kernel):
 
 
 def _trials(fit: Fit, pools: tuple[str, ...], halves: Halves, seed: int) -> list[Trial]:
-    """One model, corrected by each way of pooling counts. Empty if the model does not apply."""
+    """Tries one model with each way of pooling counts. Empty if the model does not apply."""
     models = [model for training, _ in halves if (model := fit(training, seed))]
     if len(models) < len(halves):
         return []

@@ -110,7 +110,7 @@ class _Loans:
         return float(1 - noise / between) if between > noise > 0 else 0.0
 
     def _weights(self, reach: Floats) -> Floats:
-        """Full weight as far out as it takes to gather enough rows, and less beyond.
+        """Weights each neighbour: in full as far out as it takes to gather enough rows, then less.
 
         The few rows at a queue's longest never rose, which is why it is the longest. Alone, they
         would show a queue that cannot grow.

@@ -29,7 +29,7 @@ def sactfw_work_models() -> dict[str, str]:
 
 @hookimpl
 def sactfw_models() -> dict[str, str]:
-    """The default learner's and work model's, which predict without SciPy."""
+    """Registers the models of the default learner and of work, which predict without SciPy."""
     return {
         "exponential": "sactfw_learners.exponential:Exponential",
         "hurdle": "sactfw_learners.hurdle:Hurdle",

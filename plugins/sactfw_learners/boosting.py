@@ -73,7 +73,10 @@ class Booster:
         self._add(RewardTrees(trees, sample.n_actions))
 
     def boost_effects(self) -> None:
-        """By the R-loss, which only the part of an action that was left to chance can lower."""
+        """Adds trees for each action's effect.
+
+        By the R-loss, which only the part of an action that was left to chance can lower.
+        """
         sample = self.sample
         assert sample.propensity is not None
         for action in range(1, sample.n_actions):

@@ -22,7 +22,10 @@ class Evidence:
 
     @staticmethod
     def of(models: list[Model], sample: Sample, weight: Floats) -> "Evidence":
-        """Mostly of the R-loss, which stays valid under confounded logging."""
+        """Sums up the held-out loss of any blend of `models`, as a quadratic in its weights.
+
+        Mostly of the R-loss, which stays valid under confounded logging.
+        """
         assert sample.propensity is not None
         if not len(sample):
             return Evidence(np.zeros((len(models),) * 2), np.zeros(len(models)))
@@ -48,7 +51,10 @@ class Evidence:
 
 
 def stack(evidence: list[Evidence], prior: Floats) -> Floats:
-    """Non-negative weights that add up to one. Small ones are dropped, to keep decisions quick."""
+    """Finds the candidates' weights that minimise the held-out loss, shrunk toward `prior`.
+
+    Non-negative weights that add up to one. Small ones are dropped, to keep decisions quick.
+    """
     size = len(prior)
     # One wild candidate must not leave the rest of the matrix to rounding.
     strength = STACKING_PRIOR_STRENGTH + 1e-9 * sum(part.gram.trace() for part in evidence)

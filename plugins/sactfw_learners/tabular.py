@@ -63,5 +63,5 @@ class Tabular(Learner):
 
 
 def _comparable(x: Floats) -> Floats:
-    """With a missing value as one more value, and a constant column in case there is no other."""
+    """Makes rows comparable: missing is one more value, and there is always a column."""
     return np.column_stack([np.nan_to_num(x, nan=MISSING), np.zeros(len(x))])

@@ -34,5 +34,5 @@ class VaryingCoefficient(Learner):
 
 
 def fitter_for(sample: Sample, seed: int) -> TermFitter:
-    """With the learner's default options."""
+    """Makes a fitter of terms with the learner's default options."""
     return TermFitter(sample, VaryingCoefficient.search_rows, VaryingCoefficient.rounds, seed)

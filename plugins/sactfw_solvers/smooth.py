@@ -51,7 +51,7 @@ class Smooth(Solver):
 
 
 def _exact_below(prices: Floats, exact: Floats, visits: Floats, states: Floats) -> Floats:
-    """With the exact prices at states that have a column below all those visited."""
+    """Puts back the exact prices at states that have a column below all those visited."""
     lowest = states[visits >= RARE_VISIT_SHARE * visits.max()].min(axis=0)
     return np.where((states < lowest).any(axis=1, keepdims=True), exact, prices)
 

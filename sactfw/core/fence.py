@@ -7,6 +7,7 @@ from sactfw.core.arrays import Floats
 
 
 def fenced(values: Floats) -> Floats:
+    """Winsorizes the values at a multiple of the distance from their median to their tails."""
     known = np.sort(values[np.isfinite(values)])
     tail = max(FEWEST_IN_OUTLIER_TAIL, int(OUTLIER_TAIL_SHARE * len(known)))
     middle = known[len(known) // 2]

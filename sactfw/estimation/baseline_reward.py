@@ -16,7 +16,10 @@ Estimator = Callable[[Sample, Floats, Floats, float], Floats]
 
 
 def doubly_robust(sample: Sample, modelled: Floats, predictions: Floats, clip: float) -> Floats:
-    """The paper's estimate, from each state's own rows. Other states keep the model's."""
+    """Averages doubly robust scores over each state's rows, as the paper does.
+
+    A state with no rows keeps the model's mean.
+    """
     predicted, weight = _control_terms(sample, predictions, clip)
     return _state_means(sample, predicted + weight * (sample.reward - predicted), modelled)
 
@@ -24,7 +27,7 @@ def doubly_robust(sample: Sample, modelled: Floats, predictions: Floats, clip: f
 def inverse_probability(
     sample: Sample, modelled: Floats, predictions: Floats, clip: float
 ) -> Floats:
-    """The paper's estimate for a known logging policy."""
+    """Weights each state's control rewards by 1 / propensity, as the paper does if it is known."""
     _, weight = _control_terms(sample, predictions, clip)
     return _state_means(sample, weight * sample.reward, modelled)
 

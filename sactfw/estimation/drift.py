@@ -47,7 +47,7 @@ def drift(sample: Sample, predictions: Floats) -> Floats | None:
 
 
 def _weights(predicted: Floats, residual: Floats) -> Floats:
-    """Less for the bands of predictions that are noisier than most.
+    """Weights rows by the inverse variance of their band of predictions, if it is above the median.
 
     Long waits come in runs. Taken for a bad period, they would be charged to every quiet row.
     """

@@ -12,18 +12,19 @@ from sactfw.planning.parts import anchors_of, kept_apart, parts_of
 
 
 def anchor_of(sample: Sample) -> int:
-    """The empty system if the log returns to it, or else the most visited state."""
+    """The state with relative value 0: the empty one if it recurs, or else the most visited."""
     return int(anchors_of(sample, np.zeros(len(sample.space), dtype=int))[0])
 
 
 def fit_dynamics(kernel: Kernel, sample: Sample, objective: str, seed: int) -> Dynamics:
+    """Fits the kernel on the rows with a next state, and removes any traps from its answer."""
     return _ready(kernel.fit(sample.take(sample.next_state >= 0), seed), sample, objective)
 
 
 def tune_dynamics(
     kernel: Kernel, sample: Sample, objective: str, seed: int
 ) -> tuple[Dynamics, Kernel]:
-    """Also gives the kernel with its choices made, which spares each fold the search."""
+    """Fits the dynamics, and gives the kernel with its choices made, to spare folds the search."""
     dynamics, tuned = kernel.tune(sample.take(sample.next_state >= 0), seed)
     return _ready(dynamics, sample, objective), tuned
 

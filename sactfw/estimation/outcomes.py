@@ -31,7 +31,7 @@ class Levelled(Model):
 
 
 def cross_fit_learner(learner: Learner, sample: Sample, fold: Ints, seed: int) -> CrossFit:
-    """The learner's own models, fitted on the rows with an outcome. `fold` stays whole."""
+    """Cross-fits the learner on the rows with an outcome. The result has a fold for every row."""
     scored = np.isfinite(sample.reward)
     if scored.all():
         return learner.cross_fit(sample, fold, seed)
@@ -62,7 +62,7 @@ def with_levels(fitted: CrossFit, sample: Sample, seed: int) -> CrossFit:
 
 
 def out_of_fold(fitted: CrossFit, sample: Sample) -> Floats:
-    """Rows by actions, each from the model that never saw the row; NaN where there is none."""
+    """Predicts rows by actions, each by the model that never saw the row, or NaN if none did."""
     predictions = np.full((len(sample), sample.n_actions), np.nan)
 
     def predict(k: int) -> None:

@@ -7,7 +7,7 @@ from sactfw.core.sample import Sample
 
 
 def winsorized(sample: Sample) -> tuple[Sample, tuple[str, ...]]:
-    """Also gives a warning, if any reward was changed."""
+    """Pulls in the rewards that lie far beyond the others, with a warning if there are any."""
     reward = fenced(sample.reward)
     count = int((abs(reward - sample.reward) > 0).sum())
     warning = (

@@ -13,7 +13,7 @@ MOST_TRAINING_ROWS = 60_000
 
 
 def propensities(sample: Sample, seed: int) -> Floats:
-    """Rows by actions: those that the log gave, or else boosted trees' out-of-fold estimates."""
+    """Each row's probability of each action: the log's, or boosted trees' out-of-fold estimate."""
     if sample.propensity is not None:
         return sample.propensity
     feasible = sample.space.feasible[sample.state]

@@ -21,7 +21,7 @@ def following(rule: Rule) -> Decider:
 
 
 def as_proposed(proposal: Ints, space: StateSpace) -> Decider:
-    """Each row's own proposal or, where that has no room, the first feasible action."""
+    """Decides on each row's proposal or, where that has no room, on the first feasible action."""
 
     def decide(cases: Cases) -> Floats:
         return first_feasible_instead(

@@ -68,7 +68,7 @@ class Suite:
         return Suite(built)
 
     def run(self, audit: Audit, stage: str) -> Findings:
-        """Those of `stage` and of the stages before it."""
+        """Runs the diagnostics of `stage` and of the stages before it."""
         findings, undermining = [], []
         for name, diagnostic in self.diagnostics.items():
             try:

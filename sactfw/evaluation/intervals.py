@@ -22,7 +22,10 @@ class Estimator:
     minimize: bool
 
     def value(self, score: Score, reasons: tuple[str, ...], bias: float = 0.0) -> Estimate:
-        """`bias` is how much better than `score` the policy may be; it widens that end."""
+        """Turns a score into a value with its interval.
+
+        `bias` is how much better than `score` the policy may be; it widens that end.
+        """
         further = score.unseen_error**2 + score.between_folds
         error, below, above = margins(self.data, score.terms, score.weights, further)
         centre = self._possible(score.value)
@@ -34,7 +37,7 @@ class Estimator:
     def gain(
         self, score: Score, other: Score, reasons: tuple[str, ...], bias: float = 0.0
     ) -> Estimate:
-        """Paired: what the two scores share cancels."""
+        """Estimates the gain of `score` over `other`, paired so that what they share cancels."""
         # Decisions that both policies make cannot set them apart, checked or not.
         apart = float(np.abs(score.occupancy - other.occupancy).sum() / 2)
         unchecked = max(score.overlap.unchecked, other.overlap.unchecked, 1e-300)
@@ -55,7 +58,7 @@ class Estimator:
         return Estimate(centre, low, high, error, not reasons, reasons)
 
     def _possible(self, value: float) -> float:
-        """A corrected model's mean can leave the range of a share."""
+        """Clips a yes/no outcome's value to the range of a share, which a correction can leave."""
         lowest = -1.0 if self.minimize else 0.0
         return float(np.clip(value, lowest, lowest + 1)) if self._is_share else value
 
@@ -92,7 +95,7 @@ def margins(
 
 
 def _reach(sums: Floats) -> tuple[float, float]:
-    """In standard errors, down and up, for a total of these independent parts."""
+    """How many standard errors an interval reaches down and up, for the total of these parts."""
     if not sums @ sums > 0:
         return INTERVAL_NORMAL_ERRORS, INTERVAL_NORMAL_ERRORS
     scaled = sums / np.sqrt(sums @ sums)

@@ -9,7 +9,10 @@ from sactfw.evaluation.results import Operations
 
 
 def operations_of(occupancy: Floats, space: StateSpace, schema: Schema) -> Operations:
-    """`occupancy` is states by actions: the share of decisions."""
+    """Sums up the actions taken and the queues met under a rule.
+
+    `occupancy` is states by actions: the share of decisions.
+    """
     by_state, by_action, names = occupancy.sum(axis=1), occupancy.sum(axis=0), schema.state_names
     numeric = [
         position

@@ -39,7 +39,10 @@ def reasons_of(overlap: Overlap) -> tuple[str, ...]:
 def overlap_of(
     sample: Sample, propensity: Floats, occupancy: Floats, decisions: Floats, weights: Floats
 ) -> Overlap:
-    """`decisions` is rows by actions: the share of the policy's decisions that each stands for."""
+    """Measures how many of a policy's decisions the log cannot check.
+
+    `decisions` is rows by actions: the share of the policy's decisions that each stands for.
+    """
     outcomes = sample.cell_counts(np.isfinite(sample.reward))
     # A cell that the policy visits no more than the log did is as well known as it needs to be.
     magnified = len(sample) * occupancy > THIN_CELL_MAGNIFICATION * np.maximum(outcomes, 0.5)
@@ -55,4 +58,5 @@ def overlap_of(
 
 
 def effective_count(weights: Floats) -> float:
+    """Kish's effective sample size: how many rows of equal weight these are worth."""
     return float(weights.sum() ** 2 / max(weights @ weights, 1e-300))

@@ -20,7 +20,10 @@ MOST_ROWS = 2000
 def pilots_for(
     data: Residuals, rule: Rule, predictions: Floats, gain: Estimate, weights: Floats
 ) -> tuple[Pilot, ...]:
-    """One for each of a few shares. `weights` are those of the residuals in the gain."""
+    """Sizes and costs a pilot for each of a few shares of random decisions.
+
+    `weights` are those of the residuals in the gain.
+    """
     whole = data.sample
     rows = np.arange(0, len(whole), len(whole) // MOST_ROWS + 1)
     sample, practice = whole.take(rows), np.eye(whole.n_actions)[whole.action[rows]]

@@ -65,7 +65,10 @@ class _Pairs:
 
 
 def project(data: ScoringData, fold: int, deciders: Sequence[Decider]) -> list[Projection]:
-    """All policies meet the same pairs, so that their differences carry little noise."""
+    """Solves each policy's chain under the fitted models, on the units of one fold.
+
+    All policies meet the same pairs, so that their differences carry little noise.
+    """
     sample, size = data.sample, len(data.sample.space)
     rows = np.flatnonzero(data.nuisances.outcomes.fold == fold)
     generator = np.random.default_rng([data.seed, fold])
@@ -106,7 +109,7 @@ def project(data: ScoringData, fold: int, deciders: Sequence[Decider]) -> list[P
 def draw_pairs(
     sample: Sample, rows: Ints, per_state: Ints, generator: np.random.Generator
 ) -> tuple[Ints, Ints]:
-    """Rows and states: for each state so many of `rows`, which are used about equally often.
+    """Pairs each state with `per_state` of `rows`, using all rows about equally often.
 
     With a cycle, a state gets only rows of its own phase, where there are any.
     """

@@ -41,13 +41,16 @@ class ChainScorer:
 
 
 def score_policies(data: ScoringData, by_fold: Sequence[Sequence[Decider]]) -> list[Score]:
-    """`by_fold[k]` holds, for each policy, its version that never saw fold k."""
+    """Scores each policy on every fold's held-out rows.
+
+    `by_fold[k]` holds, for each policy, its version that never saw fold k.
+    """
     folds = in_parallel(lambda k: project(data, k, by_fold[k]), range(len(by_fold)))
     return [_score(data, projections) for projections in zip(*folds, strict=True)]
 
 
 def score_logged(data: ScoringData) -> Score:
-    """The log's own average, with the error of a Markov chain's."""
+    """Scores the logged practice by the log's average, with the error of a Markov chain's mean."""
     sample, values = data.sample, data.logged.values
     size, moved = len(sample), sample.next_state >= 0
     mean_gap = data.elapsed[moved].mean()

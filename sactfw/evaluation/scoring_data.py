@@ -60,7 +60,7 @@ def scoring_data(sample: Sample, nuisances: Nuisances, objective: str, seed: int
 
 
 def _state_means(sample: Sample, values: Floats) -> Floats:
-    """A state that the log never saw has the mean of the nearest that it did."""
+    """Averages `values` by state. A state that the log never saw takes the nearest one's mean."""
     space = sample.space
     rows = np.bincount(sample.state, minlength=len(space))
     seen = np.flatnonzero(rows)
@@ -76,10 +76,10 @@ def _logged_shares(sample: Sample, propensity: Floats) -> Floats:
 
 
 def _smoothed_counts(counts: Floats, expected: Floats) -> Floats:
-    """Large counts stand, so that a state's corrections average over exactly its own rows.
+    """Shrinks the counts of rows toward their expectation, the more the smaller they are.
 
-    Small ones move toward their expectation, so that the few rows seen stand in for the like
-    cells that were not.
+    Large counts stand, so that a state's corrections average over exactly its own rows. Small ones
+    move, so that the few rows seen stand in for the like cells that were not.
     """
     trust = np.maximum(counts, expected)
     trust /= trust + VISIT_COUNT_PRIOR

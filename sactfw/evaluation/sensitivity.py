@@ -35,7 +35,10 @@ NOT_ESTIMATED = Sensitivity(
 def sensitivity_of(
     data: Residuals, weights: Floats, gain: Estimate, names: Sequence[str]
 ) -> Sensitivity:
-    """`weights` multiply the residuals, in the part of the gain that rests on propensities."""
+    """Finds the strength of a hidden factor that would erase the gain, beside a logged one's.
+
+    `weights` multiply the residuals, in the part of the gain that rests on propensities.
+    """
     sample = data.sample
     weights = weights * sample.free
     variance = float(np.mean(data.residual[np.isfinite(sample.reward)] ** 2))
@@ -70,7 +73,7 @@ def _percent(share: float) -> str:
 def _strongest(
     data: Residuals, weights: Floats, variance: float, names: Sequence[str]
 ) -> Factor | None:
-    """What each covariate adds to the others, in additive copies of the two fitted models."""
+    """Finds the covariate that adds most to the others, in additive copies of the two models."""
     rows = np.flatnonzero(data.sample.free & np.isfinite(data.sample.reward))
     rows = rows[:: len(rows) // MOST_ROWS + 1]
     sample, squares = data.sample.take(rows), weights[rows] ** 2

@@ -34,7 +34,7 @@ def decide(rule: Rule, x: Floats, s: Floats) -> Cases:
 
 
 def draw_cases(rule: Rule, sample: Sample, shares: Floats, seed: int) -> Cases:
-    """Only states with a choice are drawn, in proportion to their `shares`."""
+    """Draws arrivals at states with a choice, in proportion to `shares`, and decides on them."""
     generator = np.random.default_rng(seed)
     weights = (shares + 1e-12) * ~sample.space.forced
     state = generator.choice(len(weights), CASES, p=weights / weights.sum())
@@ -48,7 +48,7 @@ def draw_cases(rule: Rule, sample: Sample, shares: Floats, seed: int) -> Cases:
 def predictions_at(
     model: Model, sample: Sample, shown: Ints, seed: int, draws: int = DRAWS_A_STATE
 ) -> Floats:
-    """The `shown` states by units by actions. The same seed gives the same units."""
+    """Predicts rewards as `shown` states by units by actions. One seed gives the same units."""
     generator = np.random.default_rng(seed)
     rewards = np.empty((len(shown), draws, sample.n_actions))
     for states, rows in strata(sample):

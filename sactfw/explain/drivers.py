@@ -54,7 +54,10 @@ def changed_by_state(rule: Rule, cases: Cases) -> float:
 
 
 def _screened(rule: Rule, cases: Cases, donors: Floats) -> Ints:
-    """Effects move with every swap, unlike decisions, so a few cases rank the covariates."""
+    """Picks the covariates whose swap moves the net effects most.
+
+    Effects move with every swap, unlike decisions, so a few cases are enough to rank them.
+    """
     width = cases.x.shape[1]
     count = max(SCREENED_CELLS // width, FEWEST_SCREENED_CASES)
     swapped = _swapped(rule, cases, donors, np.arange(width), count)[0]

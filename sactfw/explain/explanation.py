@@ -34,7 +34,7 @@ def explain(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Ex
     tree = fit_tree(cases, columns)
 
     def regrown(fold_rule: Rule) -> Rule:
-        """The tree itself has seen every row through the rule, so each fold's rule gets its own."""
+        """Fits a tree to one fold's rule, since the deployed rule's tree has seen every row."""
         return Rule(fit_tree(decide(fold_rule, cases.x, cases.s), columns), rule.space)
 
     one_action = Rule(Tree(tree.action, tree.n_actions), rule.space)

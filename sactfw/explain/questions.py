@@ -57,7 +57,7 @@ class Feature:
         )
 
     def questions(self, features: Floats, losses: Floats) -> list[Question]:
-        """Those worth trying on these cases, which lose `losses` by each action."""
+        """The questions worth trying on these cases, which lose `losses` by each action."""
         at, values = self.position, features[:, self.position]
         gaps = bool(np.isnan(values).any())
         asked = [Question(at, missing=True)] if gaps else []
@@ -71,7 +71,10 @@ class Feature:
 
 
 def round_cuts(values: Floats, quantiles: Floats) -> list[float]:
-    """Each is rounded to about its distance from its neighbours, which suits skewed columns too."""
+    """Gives cut points near these quantiles, as round numbers.
+
+    Each is rounded to about its distance from its neighbours, which suits skewed columns too.
+    """
     values = values[np.isfinite(values)]
     cuts = np.unique(np.quantile(values, quantiles, method="lower")) if len(values) else values
     if len(cuts) < 2:

@@ -42,12 +42,13 @@ class Tree(Model):
 
 
 def askable(sample: Sample, covariates: Sequence[int]) -> list[Feature]:
-    """The state columns and these covariates."""
+    """The features that the tree may ask about: the state columns and these covariates."""
     state = range(len(sample.levels), len(sample.feature_levels))
     return [Feature.of(sample, position) for position in (*state, *covariates)]
 
 
 def fit_tree(cases: Cases, columns: Sequence[Feature]) -> Tree:
+    """Grows the shallow tree that loses least net effect against the rule on these cases."""
     features = np.hstack([cases.x, cases.s])
     given = np.take_along_axis(cases.net, _given(cases), axis=1)
     losses = cases.net.max(axis=1, keepdims=True) - given
@@ -111,7 +112,10 @@ def _sharpened(tree: Tree, features: Floats, losses: Floats, rows: Ints) -> Tree
 
 
 def _best_question(answers: Bools, losses: Floats, fewest: float, look_ahead: bool) -> int | None:
-    """Looking one question ahead finds columns that matter only together."""
+    """Picks the question that leaves the least loss, or None if none splits off enough cases.
+
+    Looking one question ahead finds columns that matter only together.
+    """
     yeses = answers.sum(axis=0)
     usable = np.flatnonzero(np.minimum(yeses, len(answers) - yeses) >= fewest)
     if not len(usable):

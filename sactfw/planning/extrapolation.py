@@ -26,7 +26,11 @@ def no_better_beyond(rewards: Floats, sample: Sample) -> Floats:
 
 
 def with_caution(rewards: Floats, sample: Sample, margins: Floats) -> Floats:
-    """As far as a length is not trusted, rewards rise less toward it, and lose its margin."""
+    """Lowers the rewards at queue lengths that few rows reach.
+
+    The untrusted share of any rise toward such a length is dropped, and the same share of the
+    state's margin is taken off.
+    """
     space, least = sample.space, np.ones(len(sample.space))
     for queue in space.queues:
         length, shorter = space.values[:, queue], _shorter(sample, queue)
@@ -41,7 +45,10 @@ def with_caution(rewards: Floats, sample: Sample, margins: Floats) -> Floats:
 
 
 def jackknife_errors(by_fold: list[Floats], sample: Sample) -> Floats:
-    """Of what each state is worth beside the log's own, from each fold's rewards on like draws."""
+    """The standard error of each state's best reward, less its mean over the log's states.
+
+    `by_fold` holds each fold's rewards, on the same draws of the covariates.
+    """
     feasible, worth = sample.space.feasible[:, None], []
     for rewards in by_fold:
         best = np.where(feasible, rewards, -np.inf).max(axis=2).mean(axis=1)

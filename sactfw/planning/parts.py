@@ -14,7 +14,10 @@ from sactfw.core.sample import Sample
 
 
 def parts_of(sample: Sample) -> Ints:
-    """Each state's part. Queues can take any length, so only the other columns set parts apart."""
+    """Numbers each state's closed class.
+
+    Queues can take any length, so only the other columns set classes apart.
+    """
     space, moved = sample.space, sample.next_state >= 0
     before, after = space.context[sample.state[moved]], space.context[sample.next_state[moved]]
     size = space.context.max() + 1
@@ -38,7 +41,7 @@ def anchors_of(sample: Sample, part: Ints) -> Ints:
 
 
 def kept_apart(dynamics: Dynamics, anchors: Ints) -> Dynamics:
-    """A move that a kernel's smoothing lets into another part goes to its own part's anchor."""
+    """Redirects to its part's anchor any move that a kernel's smoothing lets into another part."""
     if not np.ptp(anchors):
         return dynamics
     moves = dynamics.transitions.tocoo()

@@ -108,7 +108,10 @@ class _Run:
         return pa.table([*original, *added.values()], names=[*table.names, *added])
 
     def _generator(self, table: Table, rows: Encoded) -> np.random.Generator:
-        """No count of calls outlives a command, so a short file is told apart by all its cells."""
+        """Seeds the random draws for a file.
+
+        No count of calls outlives a command, so a short file is told apart by all its cells.
+        """
         if len(table) >= SHORT_CALL_ROWS:
             return self.exploring.generator(rows)
         schema, follow = self.policy.schema, self.exploring.follow or ""

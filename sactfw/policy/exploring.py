@@ -40,7 +40,10 @@ class Exploring:
             raise SactError("follow names the proposals that a pilot follows. Add explore=0.1.")
 
     def generator(self, rows: Encoded, cells: str = "", turn: int = 0) -> np.random.Generator:
-        """Other rows get other draws, also with the same seed. `cells` tells a few rows apart."""
+        """Seeds a random generator from the seed and the rows' values.
+
+        Other rows get other draws, also with the same seed. `cells` tells a few rows apart.
+        """
         if self.seed is None:
             return np.random.default_rng()
         content = np.nan_to_num(rows.values[:ROWS_IN_SEED]).astype("<f4").tobytes() + cells.encode()
@@ -48,7 +51,7 @@ class Exploring:
         return np.random.default_rng([self.seed, turn, digest])
 
     def probabilities(self, of_rule: Floats, feasible: Bools, frame: Any, schema: Schema) -> Floats:
-        """Rows by actions."""
+        """Mixes the rule, or the proposals, with an even draw. Gives rows by actions."""
         if self.follow is not None:
             if not isinstance(frame, Table):
                 frame = to_table(frame, Notation.of({}, schema.hints), [self.follow], only=True)

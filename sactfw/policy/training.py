@@ -70,7 +70,10 @@ class Training:
     """As `floors_of` gives them. None from an earlier release."""
 
     def as_plain(self) -> dict[str, Any]:
-        """The floors stand apart, since earlier releases refuse an unknown key in "training"."""
+        """Gives the summary as plain values, for saving.
+
+        The floors stand apart, since earlier releases refuse an unknown key in "training".
+        """
         plain = asdict(self)
         return {"state_floors": plain.pop("floors"), "training": plain}
 
@@ -103,11 +106,14 @@ def floors_of(states: Floats, space: StateSpace) -> list[float | None]:
 
 
 def bins_of(values: Floats, edges: Floats) -> Ints:
-    """`values` is rows by covariates, and `edges` covariates by quantiles. NaN falls in bin 0."""
+    """Places each value in its covariate's bins.
+
+    `values` is rows by covariates, and `edges` covariates by quantiles. NaN falls in bin 0.
+    """
     edges = edges.T[:, None]  # NumPy reduces slowly along a short last axis.
     return (values > edges).sum(axis=0) + (values >= edges).sum(axis=0)
 
 
 def _share(share: float) -> float:
-    """Never zero for one that is only small."""
+    """Rounds a share to one significant digit, so that a small one does not become zero."""
     return float(f"{share:.1g}") if share > 1e-12 else 0.0

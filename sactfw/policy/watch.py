@@ -70,7 +70,10 @@ class Tally:
         return self
 
     def faults(self, quoting: bool = True) -> dict[str, str]:
-        """By column, what a single row can show. `quoting` adds an example of a new label."""
+        """Describes, by column, the faults that a single row can show.
+
+        `quoting` adds an example of a new label.
+        """
         by_column = {}
         counts = self.missing + self.new + self.far
         counts[len(self.schema.covariates) :] += self.negative + self.below
@@ -83,7 +86,7 @@ class Tally:
         return by_column
 
     def shifts(self, least: float = FAR_SHIFT_SHARE) -> dict[str, str]:
-        """By covariate, where the spread of many rows is unlike the log's."""
+        """Describes, by covariate, where the spread of many rows is unlike the log's."""
         by_covariate = {}
         for at, spread in enumerate(self.training.covariates if self.training else ()):
             assert self.training is not None
@@ -97,7 +100,7 @@ class Tally:
         return by_covariate
 
     def warnings(self) -> list[str]:
-        """One for each column."""
+        """Gives at most one warning for each column."""
         remedy = f"Check its unit and its source, {_REFIT}"
         shifts = {name: f"{text} {remedy}" for name, text in self.shifts().items()}
         return list((shifts | self.faults()).values())
@@ -107,7 +110,7 @@ class Tally:
         return self.training.covariates[at] if self.training and known else None
 
     def _is_news(self, count: float, usual: float) -> bool:
-        """A fault that the log had too must be far commoner now, and not by chance."""
+        """Whether a fault is new, or far commoner than in the log and not by chance."""
         expected = usual * self.rows
         commoner = min(NEW_FAULT_RATIO * expected, (self.rows + expected) / 2)
         return count > (
@@ -117,7 +120,10 @@ class Tally:
         )
 
     def _where(self, count: float) -> str:
-        """A stream of single rows gives one text, which Python then shows once."""
+        """Says how many rows have a fault.
+
+        A stream of single rows gives one text, which Python then shows once.
+        """
         return f"In {count:,.0f} of {self.rows:,} rows" if self.rows > 1 else "In this row"
 
     def _new(self, at: int, label: str | None) -> str:

@@ -22,7 +22,7 @@ def infer_joins(before: Floats, action: Ints, after: Floats, counts: Bools, n_ac
 
 
 def infer_capacity(values: Floats, action: Ints, joins: Ints) -> Floats:
-    """A queue's largest length is its capacity if many arrived there and none joined it."""
+    """Infers each queue's capacity: its largest length, if many arrived there and none joined."""
     capacity = np.full(values.shape[1], np.inf)
     for queue in np.unique(joins[joins >= 0]):
         length, joined = values[:, queue], joins[action] == queue

@@ -92,7 +92,7 @@ def _check_no_stray_length(lengths: Floats, name: str) -> None:
 def _filled(
     space: StateSpace, queues: Ints, can_grow: Bools, staffed: Ints
 ) -> tuple[StateSpace, dict[int, float]]:
-    """With all queue lengths from empty to somewhat beyond those seen, in each context seen.
+    """Adds all queue lengths from empty to somewhat beyond those seen, in each context seen.
 
     Any rule can empty a queue, also one that the log never saw short. Where that makes too many
     states, only a few of the lengths far below the log's are kept. Lengths up to a queue's known

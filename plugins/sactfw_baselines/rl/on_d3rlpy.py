@@ -75,7 +75,10 @@ def fit_q(settings: CQL, data: Transitions, discount: float, seed: int) -> QNetw
 
 
 def _standardising(data: Transitions) -> tuple[Floats, Floats]:
-    """Numeric covariates get mean 0 and variance 1, which the paper's have. Counts stay."""
+    """Gives the centre and scale of each column of the observations.
+
+    Numeric covariates get mean 0 and variance 1, which the paper's have. Counts stay.
+    """
     numeric = np.arange(data.observation.shape[1]) < len(data.features.x.numbers)
     varies = numeric & (np.ptp(data.observation, axis=0) > 0)
     centre = np.where(numeric, data.observation.mean(axis=0), 0)
@@ -113,7 +116,7 @@ def _batches(
 
 @contextmanager
 def _seeded_torch(seed: int) -> Iterator[None]:
-    """One thread and a seeded generator, both of them global, and put back afterwards."""
+    """Runs PyTorch on one thread with a seed. Both are global, and are put back afterwards."""
     with _TORCH_GLOBALS, torch.random.fork_rng(devices=[]):
         threads = torch.get_num_threads()
         torch.set_num_threads(1)

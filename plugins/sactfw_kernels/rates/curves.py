@@ -55,7 +55,10 @@ def deviations(events: Floats, expected: Floats) -> Floats:
 
 @cache
 def service_curves(size: int, bursty: bool) -> Curves:
-    """Bursty service mimics a rate that falls as the queue grows, so those curves go."""
+    """Lists the candidate curves of the departure rate against the length, with their priors.
+
+    Bursty service mimics a rate that falls as the queue grows, so those curves go.
+    """
     k = np.arange(size)
     counts = np.unique(np.geomspace(2, max(size - 1, 2), MOST_SERVER_COUNTS).round().astype(int))
     impatient = {

@@ -39,7 +39,10 @@ class Rates(Kernel):
 
 
 def fit_rates(sample: Sample, seed: int) -> QueueDynamics | None:
-    """None unless the state has queues, and in most rows they grow only by the unit that joins."""
+    """Fits arrival and service rates, and derives the moves between decisions from them.
+
+    None unless the state has queues, and in most rows they grow only by the unit that joins.
+    """
     space, lattice = sample.space, Lattice.around(sample.space)
     if lattice is None:
         return None

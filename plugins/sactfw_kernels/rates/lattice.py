@@ -23,7 +23,10 @@ class Lattice:
 
     @staticmethod
     def around(space: StateSpace) -> "Lattice | None":
-        """None if the state has no queues that are counts, or too many combinations of them."""
+        """Builds the lattice of all queue lengths in each context of the space.
+
+        None if the state has no queues that are counts, or too many combinations of them.
+        """
         lengths = space.values[:, space.queues]
         if not lengths.size or (lengths < 0).any() or (lengths % 1).any():
             return None

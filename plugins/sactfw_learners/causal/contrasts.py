@@ -77,7 +77,10 @@ class Contrasts(Model):
 
 
 def fit_contrasts(sample: Sample, fit_pair: Callable[[Sample], Model], seed: int) -> Model:
-    """`fit_pair` gets a two-action sample in which each of `splits` trains on both actions."""
+    """Fits a model for each pair of actions that must be compared, and joins them.
+
+    `fit_pair` gets a two-action sample in which each of `splits` trains on both actions.
+    """
     space = sample.space
     references = np.union1d([0], space.feasible[~space.forced].argmax(axis=1))
     pairs = [(r, other) for r in references for other in range(r + 1, space.n_actions)]

@@ -167,7 +167,7 @@ def _fit_effects(template: Any, rows: Sample, seed: int) -> Model:
 
 
 def _fit_outcomes(template: Any, sample: Sample) -> Model:
-    """One copy for each action, weighted where it can be to stand for all units."""
+    """Fits a copy of the estimator for each action, weighted by 1 / propensity if it can be."""
     assert sample.propensity is not None
     features, target, classes = Features.of(sample), sample.reward, None
     if _is_classifier(template):

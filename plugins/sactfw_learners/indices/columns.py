@@ -20,7 +20,10 @@ EM_STEPS = 30
 
 
 def derive(sample: Sample, plain: Fitted) -> tuple[Derived, Sample]:
-    """Also gives the extended sample, in which a level's outcomes leave the row itself out."""
+    """Derives numeric columns from the skewed covariates and the categories.
+
+    Also gives the extended sample, in which a level's outcomes leave the row itself out.
+    """
     numeric = np.flatnonzero(sample.levels == 0)
     bent = {j: straightened for j in numeric if (straightened := _straightening(sample.x[:, j]))}
     categories = np.flatnonzero(sample.levels)

@@ -23,7 +23,10 @@ Refit = Callable[[TermFitter, Selection], Fitted]
 
 
 def with_indices(sample: Sample, plain: Fitted, refit: Refit) -> Model | None:
-    """`refit` fits a model of `plain`'s kind, going on from the terms found here."""
+    """Fits a model with weighted sums of covariates as more columns, or None if it finds none.
+
+    `refit` fits a model of `plain`'s kind, going on from the terms found here.
+    """
     width, table = sample.x.shape[1], Table(sample, plain.model.ranges)
     target, weight = plain.working(sample)
     missed = _residual(table, plain.terms, target, weight)
@@ -75,7 +78,7 @@ class Indices:
         return fitter
 
     def add(self, directions: list[Floats]) -> bool:
-        """Whether any was new, and had room."""
+        """Adds an index for each new direction while there is room. Says whether it added any."""
         before = len(self.by_column)
         for direction in directions:
             free = [
@@ -135,7 +138,10 @@ def _residual(table: Table, terms: list[Term], target: Floats, weight: Floats) -
 
 
 def _on_table(selection: Selection, table: Table) -> Selection:
-    """A line's origin is its column's median, which moved when the index turned."""
+    """Centres the terms' lines anew.
+
+    A line's origin is its column's median, which moved when the index turned.
+    """
 
     def centred(piece: Piece) -> Piece:
         moved = piece.column in table.fitted and piece.shape not in SIDES

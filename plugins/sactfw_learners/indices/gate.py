@@ -49,7 +49,7 @@ def find_gate(sample: Sample, inputs: Inputs, residual: Floats) -> Index | None:
 
 
 def _oblique_slope(z: Floats, loudness: Floats) -> Floats | None:
-    """Its slopes, if they are steep and no single input explains them."""
+    """Regresses `loudness` on the inputs. Gives the slopes if steep and not due to one input."""
     gram, overlap = z @ z.T, z @ loudness
     slope = np.linalg.solve(gram + 1e-3 * len(loudness) * np.eye(len(z)), overlap)
     explained = float(slope @ overlap)
@@ -107,7 +107,7 @@ def _regressed(design: Floats, target: Floats, weight: Floats) -> Floats:
 def _gate_step(
     gate: Floats, prior: Floats, z: Floats, evidence: Floats, inputs: Inputs
 ) -> tuple[Floats, Floats, float]:
-    """One Newton step, after which the gate is no sharper than its place is certain."""
+    """Takes one Newton step on the gate, and flattens it as far as its position is uncertain."""
     odds = gate @ z
     near = np.abs(odds) < 3 * MOST_REGIME_LOG_ODDS
     z, odds, before = z[:, near], odds[near], expit(odds[near])

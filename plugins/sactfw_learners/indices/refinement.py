@@ -67,7 +67,7 @@ class Refiner:
         self.knots = list(dict.fromkeys(_knot(p) for p in self.moving if p.shape in SIDES))
 
     def refine(self, target: Floats, weight: Floats) -> tuple[dict[int, Index], list[Term], Floats]:
-        """The indices, the terms and their fitted values."""
+        """Refines indices and knots by Gauss-Newton. Gives the indices, terms and fitted values."""
         size, count = len(self.inputs.z), len(self.knots)
         indices, root = [self.indices[j] for j in self.turning], np.sqrt(weight)
         priors = np.array([index.prior for index in indices]).reshape(-1, size)
@@ -144,7 +144,7 @@ class Refiner:
         return np.asarray(reduce(np.multiply, factors, first))
 
     def _jacobian(self, point: Point, fit: "Fit") -> Floats:
-        """By the weights of each turning index, then by the knots, then by the widths' logs."""
+        """The fit's derivatives by each turning index's weights, the knots and the widths' logs."""
         table, z = self.table, self.inputs.z
         by_index = np.zeros((len(self.turning), table.rows))
         by_knot, by_width = np.zeros((2, len(self.knots), table.rows))
@@ -178,7 +178,7 @@ class Refiner:
         return (stiffness + 1e3) * stretch.T @ stretch
 
     def _floors(self, covariance: Floats) -> Floats:
-        """For each knot, from the uncertainty of a typical unit's distance to it."""
+        """Each knot's least width, from the uncertainty of a typical unit's distance to it."""
         z, size = self.inputs.z[:, :: self.table.rows // 200 + 1], len(self.inputs.z)
         floors = np.full(len(self.knots), NARROWEST)
         for i, (column, _, _) in enumerate(self.knots):
@@ -226,7 +226,10 @@ def _knot(piece: Piece) -> Knot:
 
 
 def _is_smooth(table: Table, column: int) -> bool:
-    """Between the few values of a count or a flag there is nothing to fit a knot to."""
+    """Whether a column has enough values for its knots to be moved.
+
+    Between the few values of a count or a flag there is nothing to fit a knot to.
+    """
     return not table.levels[column] and len(np.unique(table.raw[column, :200])) > 20
 
 

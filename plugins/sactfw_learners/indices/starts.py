@@ -36,7 +36,7 @@ class Screen:
         self._white = (self._whiten @ near).astype(np.float32)
 
     def starts(self, residual: Floats, weight: Floats) -> list[Floats]:
-        """The clearest first."""
+        """Finds directions along which the residuals slope or curve, the clearest first."""
         starts: list[Start] = []
         weight, residual = self._scaled(residual, weight)
         for parent in self._parents:
@@ -75,7 +75,10 @@ class Screen:
         return Start(statistic - len(design), direction), direction.astype(np.float32) @ design
 
     def _curves(self, pull: Floats) -> list[Start]:
-        """Principal Hessian directions. By chance the largest eigenvalue is twice the root."""
+        """Finds the principal Hessian directions whose curvature is beyond chance.
+
+        By chance, the largest eigenvalue is about twice the root of the number of inputs.
+        """
         white, pull = self._white, pull - pull.mean()
         sizes, axes = np.linalg.eigh((white * pull) @ white.T)
         starts = []

@@ -109,7 +109,7 @@ class TermFitter:
         return Fitted(self._model(kept, beta), terms, noise)
 
     def logistic(self, start: Selection | None = None) -> Fitted:
-        """For rewards with two values, by iteratively reweighted least squares."""
+        """Fits the log-odds of rewards with two values, by iteratively reweighted least squares."""
         reward = self.searched.reward
         low, high = float(self.sample.reward.min()), float(self.sample.reward.max())
 
@@ -123,7 +123,7 @@ class TermFitter:
         return replace(fitted, model=replace(fitted.model, logistic=(low, high)))
 
     def gamma(self, start: Selection | None = None) -> Fitted:
-        """The logarithm of the mean, for rewards above zero whose spread grows with it."""
+        """Fits the logarithm of the mean, for rewards above zero whose spread grows with it."""
 
         def linearised(linear: Floats, target: Floats) -> tuple[Floats, Floats]:
             return linear + target * np.exp(-linear) - 1, np.ones(len(target))

@@ -44,7 +44,10 @@ EVEN = Noise([()], np.zeros(1))
 
 
 def fit_noise(table: Table, catalogue: Catalogue, residual: Floats, earlier: Noise) -> Noise:
-    """Terms are found on the log scale, which is robust, and fitted by gamma regression."""
+    """Models the residuals' variance.
+
+    Terms are found on the log scale, which is robust, and fitted by gamma regression.
+    """
     mean = float(np.mean(residual**2))
     if mean <= 0:
         return EVEN

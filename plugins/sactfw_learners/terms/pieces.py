@@ -109,7 +109,10 @@ def columns_of(sample: Sample) -> Floats:
 
 
 def ranges_of(sample: Sample) -> Ranges:
-    """Covariates are cut short of their extremes; states reach as far as any policy may go."""
+    """Measures each column's middle, limits and scale.
+
+    Covariates are cut short of their extremes; states reach as far as any policy may go.
+    """
     limits = []
     for values in sample.x.T:
         known = np.sort(values[~np.isnan(values)])
@@ -143,7 +146,10 @@ class Table:
         return [Piece(self.action, Shape.LEVEL, a) for a in range(self.levels[-1])]
 
     def line(self, column: int, shape: int = Shape.LINE) -> Piece:
-        """Centred for a covariate. A count keeps its zero, where many effects of it vanish."""
+        """Makes the piece that is the column's line, square or sign.
+
+        Centred for a covariate. A count keeps its zero, where many effects of it vanish.
+        """
         origin = self.ranges.fill if column < self.n_covariates else self.ranges.low
         return Piece(column, shape, float(origin[column]))
 

@@ -14,7 +14,10 @@ MOST_FOUND = 3
 
 
 def hidden_products(table: Table, residual: Floats, weight: Floats) -> list[Term]:
-    """Each one found comes with lines and with signs as its factors, under each action."""
+    """Proposes products of two or three covariates that go with the residuals.
+
+    Each one found comes with lines and with signs as its factors, under each action.
+    """
     factors = [factor for j in range(table.n_covariates) if (factor := _factors(table, j))]
     factors = factors[:MOST_COLUMNS]
     if len(factors) < 2:
@@ -49,7 +52,10 @@ def _factors(table: Table, column: int) -> tuple[Piece, ...]:
 
 
 def _clearest(values: Floats, pulls: Floats) -> list[tuple[int, ...]]:
-    """`values` have unit variance, and `pulls` unit length."""
+    """Finds the pairs and triples of columns whose product goes with a pull beyond chance.
+
+    `values` have unit variance, and `pulls` unit length.
+    """
     count = len(values)
     gains = np.zeros((count + 1,) * 3)
     values = np.vstack([values, np.ones(values.shape[1], np.float32)])

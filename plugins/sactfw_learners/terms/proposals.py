@@ -86,7 +86,10 @@ class Proposer:
         return list(islice(filter(self._allowed, proposed), MOST_CHILDREN))
 
     def _with_pair(self, parents: list[Term], pulls: Floats, masses: Floats) -> list[Term]:
-        """A product of two covariates can matter though neither does alone."""
+        """Proposes parents times a pair of covariates.
+
+        A product of two covariates can matter though neither does alone.
+        """
         table, (lines, values) = self.table, self.catalogue.lines
         if len(lines) < 2:
             return []
@@ -113,7 +116,10 @@ def _allowed(n_covariates: int, action: int, term: Term) -> bool:
 
 
 def _redundant(a: Piece, b: Piece) -> bool:
-    """Powers of one column extrapolate wildly, so only a step may share a column."""
+    """Whether two pieces may not stand in one term.
+
+    Powers of one column extrapolate wildly, so only a step may share a column.
+    """
     return a.column == b.column and (a.shape == b.shape or not {a.shape, b.shape} & set(STEPS))
 
 

@@ -77,7 +77,10 @@ def _select(
 
 
 def _effective_rows(design: Floats) -> Floats:
-    """Where soft pieces barely overlap, a huge coefficient can fit one row and ruin the next."""
+    """How many rows each term rests on.
+
+    Where soft pieces barely overlap, a huge coefficient can fit one row and ruin the next.
+    """
     squares = design**2
     return squares.sum(axis=1) / np.maximum(squares.max(axis=1), 1e-300)
 
@@ -96,7 +99,10 @@ def _noise_ratio(design: Floats, sizes: Floats, errors: Floats) -> Floats:
 
 
 def _costs(table: Table, pool: list[Term], n_chosen: int) -> Floats:
-    """A piece is paid for once: by the only term that has it, or by the first to bring it."""
+    """What each term of the pool must explain to be chosen, in noise variances.
+
+    A piece is paid for once: by the only term that has it, or by the first to bring it.
+    """
 
     def family(piece: Piece) -> tuple[float, ...]:
         return (piece.column, piece.knot, piece.width) if piece.shape in STEPS else piece
@@ -136,7 +142,10 @@ def _with_exact_steps(
 
 
 def _best_knot(table: Table, column: int, knot: float, loss_if_above: Floats) -> float:
-    """The posterior median, given each row's loss in noise variances, unless `knot` is near it."""
+    """Moves a knot to its posterior median, unless it is near that already.
+
+    `loss_if_above` is each row's loss in noise variances.
+    """
     values, order = table.ordered(column)
     loss = -np.cumsum(loss_if_above[order])[:-1]
     loss[values[1:] == values[:-1]] = np.inf

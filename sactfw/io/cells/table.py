@@ -142,6 +142,15 @@ class Table:
         return positions
 
 
+def quietly(table: Table, settled: dict[str, Any] | None = None) -> Table:
+    """The same table for a trial reading, whose notes and warnings are thrown away.
+
+    Remarks on a column are made once, when the arrivals' own cells are read. The trial reads and
+    adds to `settled`, if that is given, and otherwise starts with nothing settled.
+    """
+    return replace(table, remarks=Remarks(settled={} if settled is None else settled))
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     """One column of a table."""

@@ -1,7 +1,7 @@
 """The order of a table's rows: by trajectory, then by time, and then as they came, oldest first."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from sactfw.core.errors import are_few
 from sactfw.io.cells.labels import read_labels
 from sactfw.io.cells.numbers import read_numbers
 from sactfw.io.cells.spans import are_spans
-from sactfw.io.cells.table import Remarks, Table
+from sactfw.io.cells.table import Table, quietly
 from sactfw.io.cells.text import counted
 from sactfw.io.cells.times import Times, read_times, second_pass
 from sactfw.io.cells.units import SECONDS, UNIT_OF_DATES
@@ -75,7 +75,7 @@ def read_timeline(table: Table, settings: Mapping[str, Any]) -> Timeline:
 
 def read_arrival_times(table: Table, settings: Mapping[str, Any]) -> Times:
     """Fractions of a second stay plain numbers where other keys count in them."""
-    quiet = replace(table, remarks=Remarks())
+    quiet = quietly(table)
     if _counts_in_own_unit(table, settings) and table.notation.time_unit is None:
         counted = read_times(quiet, settings["time"], "log.time").counted
         if counted and counted not in _OWN_UNITS:

@@ -1,7 +1,6 @@
 """Leaves out the rows that are layout and not data: blanks, units, repeated headers and totals."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +10,7 @@ from sactfw.core.arrays import Bools
 from sactfw.core.errors import SactError
 from sactfw.io.cells.dates import look_like_dates
 from sactfw.io.cells.numbers import look_like_numbers, try_numbers
-from sactfw.io.cells.table import Cells, Remarks, Table, as_text, flags, matches
+from sactfw.io.cells.table import Cells, Table, as_text, flags, matches, quietly
 
 FOOT_ROWS = 10
 FEWEST_SUMMED = 20
@@ -109,7 +108,7 @@ def _is_total(filled: Filled, body: Table, table: Table, row: int) -> bool:
 def _holds_sums(filled: Filled, table: Table, row: int) -> bool:
     """Whether several cells of the row are the sums of their columns."""
     numeric = [at for at, cell in filled.items() if look_like_numbers(cell)[0]]
-    quiet, sums = replace(table, remarks=Remarks()), 0
+    quiet, sums = quietly(table), 0
     for at in numeric[-COLUMNS_SUMMED:]:
         with suppress(SactError):  # An open decimal mark is for whoever needs the column to raise.
             values = np.nan_to_num(try_numbers(quiet.at(at))[0], posinf=0, neginf=0)

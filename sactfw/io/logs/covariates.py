@@ -16,7 +16,7 @@ from sactfw.core.schema import Column
 from sactfw.io.cells.labels import read_labels
 from sactfw.io.cells.numbers import look_like_numbers, read_numbers, try_numbers
 from sactfw.io.cells.spans import are_lengths, format_shown, read_seconds
-from sactfw.io.cells.table import Cells, Remarks, Table, matches
+from sactfw.io.cells.table import Cells, Table, matches, quietly
 from sactfw.io.cells.text import clean, counted, name_key
 from sactfw.io.keys import Keys, named_columns
 from sactfw.io.limits import check_limit
@@ -204,6 +204,6 @@ def _is_scale(cells: Cells) -> bool:
     """Such as 0, 1, 2 and 3+, where the odd one out is a label and no slip of the hand."""
     if not cells.is_text or len(set(cells.sample.to_pylist())) > FEW_LEVELS:
         return False
-    unreadable = try_numbers(replace(cells, table=replace(cells.table, remarks=Remarks())))[1]
+    unreadable = try_numbers(replace(cells, table=quietly(cells.table)))[1]
     odd = cells.text.filter(unreadable | matches(cells.text, r"\d\+")).to_pylist()
     return bool(odd) and len(odd) >= FEWEST_ROWS_A_LABEL * len(set(odd))

@@ -14,7 +14,7 @@ from sactfw.core.schema import Schema
 from sactfw.io.cells.labels import UNKNOWN, read_labels
 from sactfw.io.cells.lone import LoneNumbers, local_clock
 from sactfw.io.cells.queues import read_arrivals, rebuild_queue
-from sactfw.io.cells.table import Remarks, Table
+from sactfw.io.cells.table import Table, quietly
 from sactfw.io.cells.text import counted, name_key
 from sactfw.io.cells.timeline import read_timeline
 from sactfw.io.cells.times import Times, phase_of, read_times
@@ -91,7 +91,7 @@ def _queues(table: Table, schema: Schema, queues: list[str]) -> dict[str, Floats
         )
     # A duplicate gets a decision like any row, but joins no queue again.
     settings = {k: v for k, v in schema.settings.items() if k != "start" and (k != "case" or not v)}
-    shaped = one_row_each(replace(table, remarks=Remarks()), settings)
+    shaped = one_row_each(quietly(table), settings)
     if copies := len(table) - len(shaped.table):
         table.remarks.note(f"{counted(copies, 'exact duplicate')} did not join a queue again.")
     for warning in shaped.table.remarks.warnings:

@@ -9,11 +9,11 @@ from sactfw.core.arrays import Bools, Ints
 from sactfw.core.errors import OpenChoice, SactError, suggest
 from sactfw.io.cells.labels import Labels, read_labels
 from sactfw.io.cells.queues import ARRIVAL_WORDS
-from sactfw.io.cells.table import Table
+from sactfw.io.cells.table import Table, quietly
 from sactfw.io.cells.text import clean, name_key, spell
 from sactfw.io.cells.timeline import runs_backward
 from sactfw.io.keys import Keys, listed
-from sactfw.io.rows.cases import Cases, Shaped, quietly, read_cases
+from sactfw.io.rows.cases import Cases, Shaped, read_cases
 from sactfw.io.rows.sequence import find_sequence
 from sactfw.io.rows.updates import find_decisions, or_else, places_of_roles, positions
 
@@ -54,7 +54,7 @@ class _Activities:
 
 
 def from_activities(table: Table, keys: Keys, lenient: bool) -> Shaped:
-    case, quiet = read_cases(table, keys), quietly(table)
+    case, quiet = read_cases(table, keys), quietly(table, table.remarks.settled)
     labels = read_labels(quiet.column(keys["event"], "log.event"))
     activities = _Activities(table, labels, keys["event"], lenient)
     arrival = _arrival(activities, keys)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError, are_few
 from sactfw.io.cells.codes import codes_of, combined, firsts_of
-from sactfw.io.cells.table import Cells, Remarks, Table, as_text, flags
+from sactfw.io.cells.table import Cells, Table, as_text, flags
 from sactfw.io.cells.text import NO_LABEL, counted
 from sactfw.io.cells.timeline import runs_backward
 from sactfw.io.keys import Keys, listed
@@ -32,11 +32,6 @@ class Shaped:
     @staticmethod
     def unchanged(table: Table, keys: Keys) -> "Shaped":
         return Shaped(table, keys, np.arange(len(table)), {})
-
-
-def quietly(table: Table) -> Table:
-    """Remarks on a column are made once, when the arrivals' own cells are read."""
-    return replace(table, remarks=Remarks(settled=table.remarks.settled))
 
 
 def filled(cells: Cells) -> Bools:

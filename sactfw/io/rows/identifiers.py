@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from sactfw.core.errors import OpenChoice, SactError, are_few
 from sactfw.core.remarks import flaw
 from sactfw.io.cells.codes import codes_of, combined, firsts_of
 from sactfw.io.cells.dates import look_like_dates
-from sactfw.io.cells.table import Cells, Remarks, Table, matches
+from sactfw.io.cells.table import Cells, Table, matches, quietly
 from sactfw.io.cells.text import words_of
 from sactfw.io.cells.times import read_times
 from sactfw.io.keys import ROLE_KEYS, Keys, listed, named_columns
@@ -129,7 +129,7 @@ def _are_close(table: Table, times: list[str], at: int) -> bool:
     """A number that starts again each day comes back all through the log."""
     place = pd.Series(np.arange(len(table), dtype=float))
     with suppress(SactError):
-        quiet = replace(table, remarks=Remarks())
+        quiet = quietly(table)
         place = pd.Series(read_times(quiet, times, "log.time").instant) if times else place
     by_case = place.rank(pct=True).groupby(codes_of(table.at(at).text))
     return bool((by_case.max() - by_case.min())[by_case.size() > 1].median() < 0.2)

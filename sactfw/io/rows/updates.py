@@ -5,11 +5,11 @@ import numpy as np
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import OpenChoice
 from sactfw.io.cells.labels import read_labels
-from sactfw.io.cells.table import Table, flags
+from sactfw.io.cells.table import Table, flags, quietly
 from sactfw.io.cells.text import counted
 from sactfw.io.cells.timeline import read_arrival_times, runs_backward
 from sactfw.io.keys import Keys, listed
-from sactfw.io.rows.cases import Cases, Shaped, filled, quietly, read_cases
+from sactfw.io.rows.cases import Cases, Shaped, filled, read_cases
 from sactfw.io.rows.duplicates import first_alike
 from sactfw.io.rows.sequence import Sequence, find_sequence
 
@@ -18,7 +18,7 @@ AS_FIRST_GIVEN = ("start", "propensity", "proposal", "cluster", "trajectory")
 
 
 def from_updates(table: Table, keys: Keys) -> Shaped:
-    case, quiet = read_cases(table, keys), quietly(table)
+    case, quiet = read_cases(table, keys), quietly(table, table.remarks.settled)
     sequence = find_sequence(quiet, keys, case)
     if sequence.names and "updated" not in keys:
         ordering = " and ".join(f"'{name}'" for name in sequence.names)
@@ -56,7 +56,9 @@ def find_decisions(cases: Cases, keys: Keys, since: Ints) -> tuple[Ints, Ints]:
     table, name = cases.table, keys.get("treatment", "")
     if name not in table:
         return since, since
-    labels = read_labels(quietly(table).column(name), keys.get("actions", ()))
+    labels = read_labels(
+        quietly(table, table.remarks.settled).column(name), keys.get("actions", ())
+    )
     action = labels.among(keys.get("actions") or (0, 1))
     # Before its action a case may have a label that is none, such as 'unassigned'.
     known = (action == 0).any() and (action > 0).any()

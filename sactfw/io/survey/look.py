@@ -1,12 +1,12 @@
 """For a log that is not described yet: its columns, their likely roles, and keys that read it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sactfw.core.errors import SactError
-from sactfw.io.cells.table import Remarks, Table
+from sactfw.io.cells.table import Table, quietly
 from sactfw.io.cells.text import left_out_lines
 from sactfw.io.cells.times import read_times
 from sactfw.io.files.source import open_table, request_for
@@ -45,7 +45,7 @@ def survey(source: Any, /, **keys: Any) -> Survey:
     table = open_table(source, request_for(given, [], {}))
     if not len(table):
         raise SactError("The log has column names but no rows. Export it again.")
-    quiet = replace(table, remarks=Remarks(settled=dict(table.remarks.settled)))
+    quiet = quietly(table, dict(table.remarks.settled))
     columns = [Profile(cells) for cells in quiet.columns() if cells.name]
     trial = try_out(table, _guessed(Guesser(quiet, columns, dict(given))), given)
     roles = named_columns(trial.keys, (*ROLE_KEYS, "state"))

@@ -12,6 +12,11 @@ COLUMN_KIND_SHARE = 0.9
 """A column holds numbers, dates, addresses or identifiers if this share of its cells look so. The
 rest is room for slips and for marks of a missing value."""
 
+IDENTIFIER_DISTINCT_SHARE = 0.2
+"""A column that looks like an identifier, an address or free text is no default covariate if its
+distinct values exceed this share of its cells. With fewer it may be a category, such as a ward's
+code."""
+
 COUNTER_CORRELATION = 0.99
 """A number whose correlation with time is above this is no default covariate. It is a clock or a
 counter, and later units would all lie beyond its range."""
@@ -120,6 +125,15 @@ SAME_CASE_LIKENESS = 0.35
 """Rows with one identifier seem to be one case if their other columns agree by more than this,
 where 0 is chance and 1 is always. It is well below 1 because updates change some columns."""
 
+LATER_TREATMENT_RATIO = 20
+"""In a table of updates, treatment at any time counts as the action if cases treated later
+outnumber those treated at once by more than this factor. The first row then seems to be written
+before the decision."""
+
+HARMLESS_LATER_TREATMENT_RATIO = 10
+"""Otherwise cases treated later count as control, which is only a note if those treated at once
+outnumber them by more than this factor. More would leave the queue noticeably too short."""
+
 MOST_FAULTY_STAY_SHARE = 0.25
 """If more than this share of the rows have times in an impossible order, they cannot be left out.
 The columns are then likely to be wrong, and the rest would show far too little load."""
@@ -158,6 +172,11 @@ FEWEST_STAYS_TO_JUDGE = 20
 NOTICEABLE_LONG_STAY_SHARE = 0.1
 """Implausibly long stays are questioned only if they make up more than this share of the rebuilt
 queue. Below that, they change its lengths little even if they are wrong."""
+
+OVERDUE_STAY_RATIO = 2
+"""A unit with no departure is overdue once it has stayed this many times as long as any plausible
+completed stay. A record stay can happen, but one so far beyond suggests a departure that was not
+logged."""
 
 HARMLESS_STUCK_SHARE = 0.02
 """Stuck units, whose stay is implausible or long overdue, are only a note if they make up less than

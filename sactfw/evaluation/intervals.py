@@ -96,16 +96,14 @@ def margins(
 
 def _reach(sums: Floats) -> tuple[float, float]:
     """How many standard errors an interval reaches down and up, for the total of these parts."""
+    z = INTERVAL_NORMAL_ERRORS
     if not sums @ sums > 0:
-        return INTERVAL_NORMAL_ERRORS, INTERVAL_NORMAL_ERRORS
+        return z, z
     scaled = sums / np.sqrt(sums @ sums)
     # Satterthwaite's degrees of freedom: few where a few parts hold most of the variance.
     unevenness = max((scaled**4).sum() - 1 / len(sums), 1e-12)
-    quantile = stdtrit(
-        np.clip(2 / unevenness, FEWEST_DEGREES_OF_FREEDOM, len(sums) - 1), INTERVAL_QUANTILE
-    )
+    degrees = np.clip(2 / unevenness, FEWEST_DEGREES_OF_FREEDOM, len(sums) - 1)
+    quantile = stdtrit(degrees, INTERVAL_QUANTILE)
     # Johnson's correction for skewness, for the end where it reaches further.
-    skew_correction = (scaled**3).sum() * (2 * INTERVAL_NORMAL_ERRORS**2 + 1) / 6
-    return max(quantile, INTERVAL_NORMAL_ERRORS - skew_correction), max(
-        quantile, INTERVAL_NORMAL_ERRORS + skew_correction
-    )
+    skew_correction = (scaled**3).sum() * (2 * z**2 + 1) / 6
+    return max(quantile, z - skew_correction), max(quantile, z + skew_correction)

@@ -113,11 +113,8 @@ class Tally:
         """Whether a fault is new, or far commoner than in the log and not by chance."""
         expected = usual * self.rows
         commoner = min(NEW_FAULT_RATIO * expected, (self.rows + expected) / 2)
-        return count > (
-            max(commoner, expected + NEW_FAULT_ERRORS * np.sqrt(expected * (1 - usual)) + 1)
-            if usual
-            else 0
-        )
+        by_chance = expected + NEW_FAULT_ERRORS * np.sqrt(expected * (1 - usual)) + 1
+        return count > (max(commoner, by_chance) if usual else 0)
 
     def _where(self, count: float) -> str:
         """Says how many rows have a fault.

@@ -7,7 +7,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sactfw.constants.reading import COLUMN_KIND_SHARE, COUNTER_CORRELATION, FEWEST_VALUES_TO_JUDGE
+from sactfw.constants.reading import (
+    COLUMN_KIND_SHARE,
+    COUNTER_CORRELATION,
+    FEWEST_VALUES_TO_JUDGE,
+    IDENTIFIER_DISTINCT_SHARE,
+)
 from sactfw.core.arrays import Floats
 from sactfw.io.cells.dates import are_compact_dates, look_like_dates
 from sactfw.io.cells.numbers import are_bounds, is_numeric, look_like_numbers
@@ -64,10 +69,11 @@ def why_not_text(cells: Cells) -> str | None:
     filled = len(cells.text) - cells.text.null_count
     distinct = pc.count_distinct(cells.text).as_py()
     words = pc.mean(pc.count_substring(cells.sample, " ")).as_py() + 1
-    if words >= 4 and distinct > max(FEWEST_VALUES_TO_JUDGE, 0.2 * filled):
+    if words >= 4 and distinct > max(FEWEST_VALUES_TO_JUDGE, IDENTIFIER_DISTINCT_SHARE * filled):
         return "free text"
     addresses = matches(cells.sample, r"\S+@\S+\.\w+").mean() >= COLUMN_KIND_SHARE
-    share = 0.2 if addresses or is_named_as_id(cells.name) else COLUMN_KIND_SHARE
+    suspect = addresses or is_named_as_id(cells.name)
+    share = IDENTIFIER_DISTINCT_SHARE if suspect else COLUMN_KIND_SHARE
     if distinct >= FEWEST_VALUES_TO_JUDGE and distinct > share * filled:
         return "an identifier"
     return None
@@ -81,7 +87,7 @@ def why_not_numbers(name: str, values: Floats, progress: Floats) -> str | None:
         return None
     if (values == np.round(values)).all():
         distinct = len(pd.unique(values))
-        if is_named_as_id(name) and distinct > 0.2 * len(values):
+        if is_named_as_id(name) and distinct > IDENTIFIER_DISTINCT_SHARE * len(values):
             return "an identifier"
         dense = np.ptp(values) < 2 * len(values)
         long = values.min() >= 10**7 and len(f"{values.min():.0f}") == len(f"{values.max():.0f}")

@@ -14,6 +14,7 @@ from sactfw.constants.reading import (
     LONG_STAY_RATIO,
     MIDNIGHT_FLAW_SHARE,
     NOTICEABLE_LONG_STAY_SHARE,
+    OVERDUE_STAY_RATIO,
     STUCK_FLAW_SHARE,
     STUCK_REFUSAL_SHARE,
 )
@@ -43,7 +44,7 @@ def question_long_stays(
     held = np.where(joined, np.minimum(stay, ends[timeline.run] - timeline.instant), 0)
     too_long = ended & (stay > _fence(stay[ended], length))
     too_long &= held[too_long].sum() > NOTICEABLE_LONG_STAY_SHARE * held.sum()
-    overdue = joined & ~ended & (held > 2 * stay[ended & ~too_long].max())
+    overdue = joined & ~ended & (held > OVERDUE_STAY_RATIO * stay[ended & ~too_long].max())
     stuck = too_long | overdue
     if not stuck.any() or keys.get("faulty_stays") == "drop":
         return stuck
@@ -113,9 +114,10 @@ def question_growth(
     """For a queue that ends longer than it ever was early on, and that nothing above explained."""
     rows = max(timeline.runs(), key=len)
     in_run, tenth = lengths[rows], len(rows) // 10
-    if not tenth or in_run[-tenth:].min() < max(
-        GROWING_QUEUE_LENGTH, GROWING_QUEUE_RATIO * in_run[: 5 * tenth].max()
-    ):
+    if not tenth:
+        return
+    early, late = in_run[: 5 * tenth].max(), in_run[-tenth:].min()
+    if late < max(GROWING_QUEUE_LENGTH, GROWING_QUEUE_RATIO * early):
         return
     if np.corrcoef(in_run, np.arange(len(in_run)))[0, 1] > GROWING_QUEUE_CORRELATION:
         staying = np.zeros(len(table), dtype=bool)

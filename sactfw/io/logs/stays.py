@@ -49,9 +49,8 @@ def read_stays(
         _check_clock(timeline, left, joined)
     assert timeline.times is not None
     hint = " If the clocks went back in between, set log.timezone."
-    remedy = "Correct the times" + " or the columns" * bool(
-        left.early.mean() > MOST_FAULTY_STAY_SHARE
-    )
+    too_many = bool(left.early.mean() > MOST_FAULTY_STAY_SHARE)
+    remedy = "Correct the times" + " or the columns" * too_many
     hint *= bool(timeline.times.dated and not timeline.times.zoned)
     faulty = _faulty(
         left.cells, left.early, "the departure is before the arrival", remedy, keys, hint
@@ -142,6 +141,5 @@ def _check_clock(timeline: Timeline, left: Moments, joined: Bools) -> None:
 def _tick(clock: Floats) -> float:
     """0 unless many stamps are tied, since regular arrivals are no sign of a coarse clock."""
     whole = [tick for tick in _TICKS if not (clock % tick).any()]
-    return (
-        whole[0] if whole and len(np.unique(clock)) < (1 - COARSE_STAMP_TIES) * len(clock) else 0.0
-    )
+    coarse = whole and len(np.unique(clock)) < (1 - COARSE_STAMP_TIES) * len(clock)
+    return whole[0] if coarse else 0.0

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sactfw.constants.reading import HARMLESS_LATER_TREATMENT_RATIO, LATER_TREATMENT_RATIO
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import OpenChoice
 from sactfw.io.cells.labels import read_labels
@@ -81,7 +82,7 @@ def find_decisions(cases: Cases, keys: Keys, since: Ints) -> tuple[Ints, Ints]:
 def _counts_later_actions(table: Table, keys: Keys, later: int, at_once: int) -> bool:
     name, remarks = keys["treatment"], table.remarks
     told = keys.get("action_taken") or ("first" if table.notation.earlier else None)
-    if told is None and later > 20 * at_once:
+    if told is None and later > LATER_TREATMENT_RATIO * at_once:
         remarks.settled["action_taken"] = told = "ever"
         remarks.note(
             f"Hardly any case begins treated, so its action is the first '{name}' other than "
@@ -92,7 +93,7 @@ def _counts_later_actions(table: Table, keys: Keys, later: int, at_once: int) ->
             f"{counted(later, 'case')} begin with '{name}' as control and are treated later. They "
             "count as control, and join no queue. Confirm that with log.action_taken=first, or "
             "count them as treated with log.action_taken=ever.",
-            harmless=later < at_once / 10,
+            harmless=later < at_once / HARMLESS_LATER_TREATMENT_RATIO,
         )
     return told == "ever"
 

@@ -1,4 +1,4 @@
-"""A process that calls functions for its parent, on the code of a chosen checkout."""
+"""A process that calls functions for its parent, on the product of a chosen checkout."""
 
 import json
 import os
@@ -18,6 +18,17 @@ from benchmarks.stamp import ROOT
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 ONE_THREAD = dict.fromkeys(THREAD_LIMITS, "1")
 ALL_CORES = dict.fromkeys(THREAD_LIMITS, str(os.cpu_count()))
+# The checkout comes first on the path, and may have benchmarks of its own. Ours are imported first.
+START = f"""
+import sys
+sys.path.insert(0, {str(ROOT)!r})
+from benchmarks.worker import serve
+del sys.path[0]
+try:
+    serve()
+except KeyboardInterrupt:
+    pass
+"""
 
 
 class Failure(Exception):
@@ -35,7 +46,7 @@ class Worker:
     def call(self, function: Callable[..., Any], /, **arguments: Any) -> Any:
         process = self._process = self._process or subprocess.Popen(
             # -P keeps the working folder, with its own sactfw, off the path.
-            [sys.executable, "-P", "-m", "benchmarks.worker"],
+            [sys.executable, "-P", "-c", START],
             env=self._variables,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -92,8 +103,3 @@ def serve() -> None:
         except Exception:
             reply = json.dumps([None, traceback.format_exc()])
         print(reply, file=replies, flush=True)
-
-
-if __name__ == "__main__":
-    with suppress(KeyboardInterrupt):
-        serve()

@@ -6,7 +6,7 @@ from importlib import import_module
 
 import pytest
 
-from benchmarks import runner
+from benchmarks import runner, timing
 from benchmarks.part import Job, Part, Sizes
 from benchmarks.stamp import Refusal
 from benchmarks.store import Store
@@ -25,7 +25,8 @@ def broken(how):
 
 def product():
     import sactfw
-    return sactfw.__file__
+    import benchmarks.timing
+    return sactfw.__file__, benchmarks.timing.__file__
 """
 
 
@@ -107,6 +108,8 @@ def test_no_result_is_kept_once_the_product_has_changed(toys, run):
     assert run()[0].missing([job])
 
 
-def test_a_worker_runs_the_code_of_its_checkout(toys, tmp_path):
+def test_a_worker_runs_its_checkouts_product_and_our_benchmarks(toys, tmp_path):
     (tmp_path / "sactfw.py").touch()
-    assert Worker(tmp_path).call_once(toys.product) == str(tmp_path / "sactfw.py")
+    (tmp_path / "benchmarks.py").touch()
+    found = Worker(tmp_path).call_once(toys.product)
+    assert found == [str(tmp_path / "sactfw.py"), timing.__file__]

@@ -1,9 +1,8 @@
 """Solvers."""
 
 RARE_VISIT_SHARE = 1e-3
-"""`smooth` keeps the exact thresholds below the states that get this share of the commonest state's
-visits. Nothing holds its polynomial in check there, and one that turned upward would keep an empty
-service empty."""
+"""`smooth` trusts its polynomial only among the states that get this share of the commonest state's
+visits. Rarer ones weigh too little in the fit to hold it in check."""
 
 SMALLEST_SMOOTHING_STEP = 0.01
 """`smooth` halves its step whenever the rule does not gain, and has converged at this share of a

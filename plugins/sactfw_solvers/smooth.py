@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from sactfw.plugin import Floats, Problem, Solution, Solver, require
+from sactfw.plugin import Chain, Floats, Problem, Solution, Solver, require
 from sactfw_solvers.constants import RARE_VISIT_SHARE, SMALLEST_SMOOTHING_STEP
 from sactfw_solvers.policy_iteration import PolicyIteration
 
@@ -14,8 +14,9 @@ from sactfw_solvers.policy_iteration import PolicyIteration
 class Smooth(Solver):
     """Policy iteration whose thresholds are held to a polynomial in the state.
 
-    Nothing holds a polynomial in check below the states that the rule visits, and one that turned
-    upward there would keep an empty service empty. So the exact thresholds take over.
+    Nothing holds a polynomial in check outside the states that the rule visits. Turning upward
+    below them it would keep an empty service empty, and turning downward above them it would keep
+    a backlog standing. So the exact thresholds take over there.
     """
 
     degree: int = 2
@@ -31,8 +32,8 @@ class Smooth(Solver):
         """Step toward the projection of each policy's own prices, for as long as that gains."""
         free = PolicyIteration().solve(problem)
         basis, gain = _polynomials(problem.states, self.degree), free.gain
-        visits = problem.follow(free.prices, gain).stationary
-        prices = _projected(free.prices, free.prices, visits, basis, problem)
+        best = problem.follow(free.prices, gain)
+        prices = _projected(free.prices, free.prices, best.stationary, basis, problem)
         chain, step, iterations = problem.follow(prices, gain), 1.0, 1
         while step > SMALLEST_SMOOTHING_STEP and iterations < self.max_iterations:
             wanted = problem.prices(chain.values, chain.gain)
@@ -44,16 +45,21 @@ class Smooth(Solver):
             else:
                 step /= 2
         if self.degree:
-            prices = _exact_below(prices, free.prices, chain.stationary, problem.states)
+            prices = _exact_outside(prices, chain, free.prices, best, problem.states)
         return Solution(
             prices, chain.gain, chain.values, step <= SMALLEST_SMOOTHING_STEP, iterations
         )
 
 
-def _exact_below(prices: Floats, exact: Floats, visits: Floats, states: Floats) -> Floats:
-    """Puts back the exact prices at states that have a column below all those visited."""
-    lowest = states[visits >= RARE_VISIT_SHARE * visits.max()].min(axis=0)
-    return np.where((states < lowest).any(axis=1, keepdims=True), exact, prices)
+def _exact_outside(
+    prices: Floats, chain: Chain, exact: Floats, best: Chain, states: Floats
+) -> Floats:
+    """Puts back the exact prices below the visited states, and above them if a queue would grow."""
+    visited = states[chain.stationary >= RARE_VISIT_SHARE * chain.stationary.max()]
+    below, above = states < visited.min(axis=0), states > visited.max(axis=0)
+    grows = (chain.transitions @ states > states) & (best.transitions @ states < states)
+    outside = below | (above & (above & grows).any(axis=0))
+    return np.where(outside.any(axis=1, keepdims=True), exact, prices)
 
 
 def _polynomials(states: Floats, degree: int) -> Floats:

@@ -77,10 +77,13 @@ def test_hitting_the_cap_is_reported(name):
     assert not solve(name, truth("mm1").problem, max_iterations=1).converged
 
 
-@pytest.mark.parametrize("system", ["mm1", "support"])
-def test_smooth_thresholds_are_polynomials_that_lose_less_as_the_degree_grows(system):
+@pytest.mark.parametrize(("system", "states"), [("mm1", 11), ("support", 7)])
+def test_smooth_thresholds_are_polynomials_that_lose_less_as_the_degree_grows(system, states):
+    """Beyond those of `support`, the parabola falls so low that a long queue would grow on."""
     problem, best = truth(system).problem, truth(system).optimal.value
     flat, curved = (solve("smooth", problem, degree=degree) for degree in (0, 2))
     assert np.ptp(flat.prices[:, 1]) < 1e-9
-    assert np.abs(np.diff(curved.prices[:, 1], 3)).max() < 1e-9
+    assert np.abs(np.diff(curved.prices[:states, 1], 3)).max() < 1e-9
+    exact = solve("policy_iteration", problem).prices
+    np.testing.assert_allclose(curved.prices[states:], exact[states:])
     assert 0 < best - curved.gain < (best - flat.gain) / 5

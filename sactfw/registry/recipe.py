@@ -51,7 +51,7 @@ def make_recipe(
     parts: Mapping[str, Any],
     objective: str,
     seed: int,
-    progress: Callable[[str], None],
+    progress: Callable[[str], None] = lambda _: None,
     work: Any = None,
     engine: Any = None,
 ) -> tuple[Method, Recipe]:
@@ -78,7 +78,8 @@ def make_recipe(
             )
     for part in (chosen, *built.values()):
         part.warm_up()
-    return chosen, Recipe(objective, seed, progress=progress, **built)
+    named = registry().entry_of(built["engine"]).name != "auto"
+    return chosen, Recipe(objective, seed, progress=progress, engine_named=named, **built)
 
 
 def with_engine_chosen(recipe: Recipe, sample: Sample) -> Recipe:

@@ -8,6 +8,7 @@ from sactfw.registry.discovery import BASES
 from sactfw.simulation.units.system import UnitSystem
 from sactfw.testing.base import CheckFailed, Checks
 from sactfw.testing.diagnostics import DiagnosticChecks
+from sactfw.testing.engines import EngineChecks
 from sactfw.testing.kernels import KernelChecks
 from sactfw.testing.learners import LearnerChecks
 from sactfw.testing.methods import MethodChecks
@@ -23,15 +24,32 @@ _BY_GROUP: dict[str, type[Checks]] = {
     "kernel": KernelChecks,
     "solver": SolverChecks,
     "work": WorkChecks,
+    "engine": EngineChecks,
     "method": MethodChecks,
     "diagnostic": DiagnosticChecks,
 }
 
 
 def checks_for(component: Any, **parts: Any) -> dict[str, Callable[[], None]]:
-    """The checks of a component or its class, by name. Each raises if it fails.
+    """Get a component's contract checks one by one, for example to make a test of each.
 
-    For a method, `parts` may give a quicker `learner`, `kernel` or `solver` than its default.
+    Parameters
+    ----------
+    component : Component
+        A component, or its class.
+    **parts
+        For a method or an engine, a quicker `learner`, `kernel` or `solver` than the default.
+
+    Returns
+    -------
+    dict
+        For each check's name, a function without arguments that raises if the check fails.
+
+    Examples
+    --------
+    >>> import sactfw, sactfw.testing
+    >>> checks = sactfw.testing.checks_for(sactfw.component("solver", "rvi"))
+    >>> checks["average_closed_form"]()
     """
     if getattr(component, "group", None) not in _BY_GROUP:
         raise SactError(
@@ -44,7 +62,25 @@ def checks_for(component: Any, **parts: Any) -> dict[str, Callable[[], None]]:
 
 
 def check_component(component: Any, **parts: Any) -> None:
-    """Run every check, and raise `CheckFailed` with all that failed."""
+    """Check that a component keeps the contract of its kind, on small simulated logs.
+
+    Parameters
+    ----------
+    component : Component
+        A component, or its class.
+    **parts
+        For a method or an engine, a quicker `learner`, `kernel` or `solver` than the default.
+
+    Raises
+    ------
+    CheckFailed
+        If any check fails. Its text lists each failure with the reason.
+
+    Examples
+    --------
+    >>> import sactfw, sactfw.testing
+    >>> sactfw.testing.check_component(sactfw.component("kernel", "empirical"))
+    """
     failures: dict[str, Exception] = {}
     for name, check in checks_for(component, **parts).items():
         try:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from omegaconf import OmegaConf
 
+from sactfw.core.arrays import Floats
 from sactfw.core.sample import Sample
 from sactfw.policy.policy import Policy, load_policy
 from sactfw.registry.discovery import Entry
@@ -27,6 +28,13 @@ def expect(condition: Any, failure: str) -> None:
 def expect_same(first: Any, second: Any, failure: str) -> None:
     same = np.shape(first) == np.shape(second) and np.allclose(first, second, 1e-5, 1e-5, True)
     expect(same, failure)
+
+
+def expect_held_out(predicted: Floats, noise: Floats) -> None:
+    """Rewards of pure noise can be predicted only by a model that saw them."""
+    predicted = predicted - predicted.mean()
+    score = predicted @ noise / (np.linalg.norm(predicted) + 1e-9)
+    expect(score < 4, "A fold's model predicts the noise of rows that it should not have seen.")
 
 
 def reloaded(policy: Policy) -> Policy:

@@ -16,6 +16,7 @@ from sactfw.preparation.sample import prepare
 from sactfw.registry.recipe import with_engine_chosen
 from sactfw.testing.base import Checks, expect, leaving_unchanged
 from sactfw.testing.examples import OneQueue, TwoQueues, example_log
+from sactfw.testing.service import service_log
 
 
 class DiagnosticChecks(Checks):
@@ -33,6 +34,12 @@ class DiagnosticChecks(Checks):
     def check_quiet_on_a_sound_log(self) -> None:
         expect(self.finding.status != "warning", f"It warns of a sound log: {self.finding.text}")
 
+    def check_log_with_departures(self) -> None:
+        finding = self._check(_audit(service_log()))
+        expect(
+            finding.status != "warning", f"It warns of a sound log with departures: {finding.text}"
+        )
+
     def check_same_answer(self) -> None:
         expect(self._check(_audit(example_log())) == self.finding, "The same log gave another.")
 
@@ -40,8 +47,8 @@ class DiagnosticChecks(Checks):
         """Outcomes of eight digits, none of which may stand in the text."""
         audit = _audit(example_log())
         reward = np.random.default_rng(0).integers(10**7, 10**8, len(audit.sample))
-        found = self._check(replace(audit, sample=replace(audit.sample, reward=1.0 * reward)))
-        quoted = set(re.findall(r"\d{8}", found.text.replace(",", "")))
+        finding = self._check(replace(audit, sample=replace(audit.sample, reward=1.0 * reward)))
+        quoted = set(re.findall(r"\d{8}", finding.text.replace(",", "")))
         expect(quoted.isdisjoint(map(str, reward)), "It quotes one row's outcome. Summarise.")
 
     def check_short_log(self) -> None:
@@ -53,8 +60,10 @@ class DiagnosticChecks(Checks):
     def check_missing_outcomes(self) -> None:
         audit = _audit(example_log())
         reward = np.where(np.arange(len(audit.sample)) % 5, audit.sample.reward, np.nan)
-        found = self._check(replace(audit, sample=replace(audit.sample, reward=reward)))
-        expect(found.status != "warning", f"Outcomes missing at random set it off: {found.text}")
+        finding = self._check(replace(audit, sample=replace(audit.sample, reward=reward)))
+        expect(
+            finding.status != "warning", f"Outcomes missing at random set it off: {finding.text}"
+        )
 
     def check_three_actions(self) -> None:
         if self.takes_three_actions:
@@ -72,13 +81,15 @@ class DiagnosticChecks(Checks):
         def check(sample: Sample) -> Finding:
             return self.component.check(replace(audit, sample=sample))
 
-        found = leaving_unchanged(check, audit.sample)
-        expect(isinstance(found, Finding), "check must return a Finding.")
-        expect(found.status in STATUSES, f"status must be one of {STATUSES}.")
-        expect(found.number is None or np.isfinite(found.number), "number must be finite or None.")
-        expect(found.finding, "A finding needs its text.")
-        expect(found.remedy or found.status != "warning", "A warning needs a remedy.")
-        return found
+        finding = leaving_unchanged(check, audit.sample)
+        expect(isinstance(finding, Finding), "check must return a Finding.")
+        expect(finding.status in STATUSES, f"status must be one of {STATUSES}.")
+        expect(
+            finding.number is None or np.isfinite(finding.number), "number must be finite or None."
+        )
+        expect(finding.finding, "A finding needs its text.")
+        expect(finding.remedy or finding.status != "warning", "A warning needs a remedy.")
+        return finding
 
 
 @cache

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 from sactfw.core.arrays import Floats
@@ -37,7 +38,7 @@ class OneQueue(System):
         return 3
 
     def covariates(self, normals: Floats, time: float) -> Floats:
-        return np.floor(ndtr(normals) * [2, 3, 4])
+        return coarse(normals)
 
     def mean_outcomes(self, x: Floats, s: State) -> ByAction:
         return 1.0, 4 * x[:, 0]
@@ -56,14 +57,21 @@ class TwoQueues(OneQueue):
         return 1 + x[:, 2] / 2, 4 * x[:, 0] + x[:, 2] / 3, x[:, 1] / 2
 
 
+def coarse(normals: Floats) -> Floats:
+    """Three covariates, with two, three and four equally likely values."""
+    return np.floor(ndtr(normals) * [2, 3, 4])
+
+
+def as_in_a_file(frame: pd.DataFrame) -> pd.DataFrame:
+    """With x2 a category and x3 at times missing."""
+    labels = np.array(["north", "south", "west"])[frame["x2"].astype(int)]
+    return frame.assign(x2=labels, x3=frame["x3"].where(np.arange(len(frame)) % 17 > 0))
+
+
 @cache
 def example_log(kind: type[System] = OneQueue, rows: int = ROWS, **settings: Any) -> Log:
-    """With x2 a category and x3 at times missing, as in a real file."""
     system = kind()
-    frame = system.simulate(rows)
-    frame["x2"] = np.array(["north", "south", "west"])[frame["x2"].astype(int)]
-    frame.loc[::17, "x3"] = np.nan
-    return read_log(frame, **system.log_settings() | settings)
+    return read_log(as_in_a_file(system.simulate(rows)), **system.log_settings() | settings)
 
 
 def example_sample(kind: type[System] = OneQueue, rows: int = ROWS, **settings: Any) -> Sample:

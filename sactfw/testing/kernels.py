@@ -8,9 +8,11 @@ from scipy import sparse
 
 from sactfw.core.problem import Dynamics
 from sactfw.core.sample import Sample
+from sactfw.preparation.sample import prepare
 from sactfw.simulation.api import truth
 from sactfw.testing.base import Checks, expect, expect_same, leaving_unchanged
 from sactfw.testing.examples import OneQueue, TwoQueues, example_sample
+from sactfw.testing.service import service_log
 
 
 class KernelChecks(Checks):
@@ -41,6 +43,9 @@ class KernelChecks(Checks):
         gaps = self._fit(replace(example_sample(), gap=None)).gaps
         expect_same(gaps, np.ones(gaps.shape), "Without times, every gap must be 1.")
 
+    def check_log_with_departures(self) -> None:
+        self._fit(prepare(service_log()).sample)
+
     def check_state_that_is_no_queue(self) -> None:
         sample = example_sample()
         space = replace(sample.space, joins=np.full(2, -1), capacity=np.full(1, np.inf))
@@ -53,8 +58,8 @@ class KernelChecks(Checks):
     def check_tuned_kernel_agrees(self) -> None:
         rows = self.sample.take(self.sample.next_state >= 0)
         dynamics, tuned = self.component.tune(rows, 0)
-        for found, source in [(dynamics, "tune"), (tuned.fit(rows, 0), "The tuned kernel")]:
-            first, other = self.dynamics.transitions.toarray(), found.transitions.toarray()
+        for fitted, source in [(dynamics, "tune"), (tuned.fit(rows, 0), "The tuned kernel")]:
+            first, other = self.dynamics.transitions.toarray(), fitted.transitions.toarray()
             expect_same(first, other, f"{source} gives other dynamics than fit on the same rows.")
 
     def check_three_actions(self) -> None:

@@ -5,13 +5,22 @@ from functools import cached_property
 
 import numpy as np
 
+from sactfw.api.fitting import fit
 from sactfw.core.model import Model
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.estimation.outcomes import out_of_fold
 from sactfw.policy.policy import Policy
-from sactfw.testing.base import Checks, expect, expect_same, leaving_unchanged, reloaded
+from sactfw.testing.base import (
+    Checks,
+    expect,
+    expect_held_out,
+    expect_same,
+    leaving_unchanged,
+    reloaded,
+)
 from sactfw.testing.examples import TwoQueues, example_log, example_sample, strange_rows
+from sactfw.testing.service import service_log, typical_units
 
 
 class LearnerChecks(Checks):
@@ -58,15 +67,18 @@ class LearnerChecks(Checks):
         expect_same(self.model.predict(*rows), loaded, "Saving and loading changed the model.")
 
     def check_cross_fit_holds_out(self) -> None:
-        """Rewards of pure noise can be predicted only by a model that saw them."""
         sample = example_sample(rows=600)
         noise = np.random.default_rng(0).standard_normal(len(sample))
         sample = replace(sample, reward=noise)
         predictions = out_of_fold(self.component.cross_fit(sample, sample.folds(2, 0), 0), sample)
-        taken = predictions[np.arange(len(sample)), sample.action]
-        taken = taken - taken.mean()
-        score = taken @ noise / (np.linalg.norm(taken) + 1e-9)
-        expect(score < 4, "A fold's model predicts the noise of rows that it should not have seen.")
+        expect_held_out(predictions[np.arange(len(sample)), sample.action], noise)
+
+    def check_log_with_departures(self) -> None:
+        """Its sample then has no queue lengths, and if it `learns_waits` another column."""
+        policy = fit(service_log(), learner=self.component, intervals=False).policy
+        effects = reloaded(policy).explain(typical_units())["effect"].to_numpy()
+        error = np.abs(effects - [-1, 3, 3]).mean()
+        expect(error < 1.2, f"With departures, effects of -1 and 3 are off by {error:.2f}.")
 
     def check_three_actions(self) -> None:
         if self.takes_three_actions:

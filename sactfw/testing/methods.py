@@ -4,17 +4,21 @@ from functools import cached_property
 
 import numpy as np
 
+from sactfw.api.fitting import fit
 from sactfw.core.arrays import Floats
 from sactfw.core.components import Learned
 from sactfw.core.log import Log
 from sactfw.core.rule import Rule
 from sactfw.policy.policy import Policy
 from sactfw.preparation.sample import prepare
-from sactfw.registry.recipe import make_recipe
+from sactfw.registry.recipe import make_recipe, with_engine_chosen
 from sactfw.testing.base import Checks, expect, expect_same, leaving_unchanged, reloaded
 from sactfw.testing.examples import TwoQueues, example_log, strange_rows
+from sactfw.testing.service import service_log
+from sactfw.testing.values import expect_true_value
 
 ROWS = 400
+_ADVICE = "If it gives fold_rules, they must be learned just as its rule is. Or leave them out."
 
 
 class MethodChecks(Checks):
@@ -51,9 +55,19 @@ class MethodChecks(Checks):
             log = example_log(TwoQueues, ROWS)
             _probabilities(self._learn(log, "average"), log)
 
+    def check_value_is_that_of_the_saved_rule(self) -> None:
+        expect_true_value(fit(example_log(), self.component, **self.parts), _ADVICE)
+
+    def check_log_with_departures(self) -> None:
+        result = fit(service_log(), self.component, **self.parts)
+        _probabilities(result.policy.rule, service_log())
+        expect_true_value(result, _ADVICE)
+
     def _learn(self, log: Log, objective: str) -> Rule:
-        method, recipe = make_recipe(log, self.component, self.parts, objective, 0, lambda _: None)
-        learned = leaving_unchanged(lambda given: method.learn(given, recipe), prepare(log).sample)
+        method, recipe = make_recipe(log, self.component, self.parts, objective, 0)
+        sample = prepare(log).sample
+        recipe = with_engine_chosen(recipe, sample)
+        learned = leaving_unchanged(lambda given: method.learn(given, recipe), sample)
         valid = isinstance(learned, Learned) and isinstance(learned.rule, Rule)
         expect(valid, "learn must return a Learned that holds a Rule.")
         return learned.rule

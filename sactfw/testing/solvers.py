@@ -2,14 +2,19 @@
 
 import math
 from copy import deepcopy
+from functools import cache
 
 import numpy as np
 from scipy import sparse
 
+from sactfw.api.fitting import fit
+from sactfw.core.components import Solver
 from sactfw.core.problem import Dynamics, Problem, Solution
+from sactfw.engines.replay import ReplayEngine
 from sactfw.simulation.api import truth
 from sactfw.testing.base import Checks, expect, expect_same
 from sactfw.testing.examples import TwoQueues
+from sactfw.testing.service import service_log
 
 # With effects uniform on 0 to 1, both closed-form problems have price = gain = (1 - price)^2 / 2.
 ROOT = 2 - math.sqrt(3)
@@ -41,10 +46,19 @@ class SolverChecks(Checks):
             lost = known.with_prices(self._solve(known.problem).prices).regret / known.direct.regret
             expect(lost < 0.25, f"Its prices keep {lost:.0%} of the regret of no prices at all.")
 
+    def check_log_with_departures(self) -> None:
+        """The replay's problem has steps that mostly stay put, and comes with a good `guess`."""
+        problem = _of_a_service()
+        assert problem.guess is not None
+        prices = self._solve(problem).prices
+        best, free = (problem.follow(each).gain for each in (problem.guess.prices, 0 * prices))
+        lost = (best - problem.follow(prices).gain) / (best - free)
+        expect(lost < 0.25, f"With departures, its prices keep {lost:.0%} of the regret of none.")
+
     def _expect(self, problem: Problem, price: float, gain: float) -> None:
         solution = self._solve(problem)
-        found = solution.prices[0, 1]
-        expect(abs(found - price) < 0.01, f"The price is {found:.3f}, not {price:.3f}.")
+        solved = solution.prices[0, 1]
+        expect(abs(solved - price) < 0.01, f"The price is {solved:.3f}, not {price:.3f}.")
         expect(
             abs(solution.gain - gain) < 0.01,
             f"The average reward is {solution.gain:.3f}, not {gain:.3f}.",
@@ -61,6 +75,20 @@ class SolverChecks(Checks):
         expect(not prices[:, 0].any(), "Control's price must be zero.")
         expect(solution.converged, f"It did not converge in {solution.iterations} iterations.")
         return solution
+
+
+@cache
+def _of_a_service() -> Problem:
+    problems = []
+
+    class Listening(Solver):
+        def solve(self, problem: Problem) -> Solution:
+            problems.append(problem)
+            assert problem.guess is not None
+            return problem.guess
+
+    fit(service_log(), solver=Listening(), engine=ReplayEngine(tuning_rounds=0), intervals=False)
+    return problems[0]
 
 
 def _one_server() -> Problem:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sactfw.api.fitting import fit
 from sactfw.core.arrays import Floats
 from sactfw.core.model import Model
 from sactfw.core.rule import Rule
@@ -12,6 +13,7 @@ from sactfw.core.sample import Sample
 from sactfw.policy.policy import Policy
 from sactfw.testing.base import Checks, expect, expect_same, leaving_unchanged, reloaded
 from sactfw.testing.examples import TwoQueues, example_log, example_sample, strange_rows
+from sactfw.testing.service import service_log, typical_units
 
 ROWS = 6000
 
@@ -35,9 +37,10 @@ class WorkChecks(Checks):
         sample = self.sample
         ratio = self.model.predict(sample.x, sample.s)[:, 1] / _true_mean(sample)
         for value in (0, 1):
-            found = ratio[sample.x[:, 0] == value].mean()
+            predicted = ratio[sample.x[:, 0] == value].mean()
             expect(
-                0.85 < found < 1.15, f"Where x1 is {value}, it gives {found:.0%} of the mean work."
+                0.85 < predicted < 1.15,
+                f"Where x1 is {value}, it gives {predicted:.0%} of the mean work.",
             )
 
     def check_strange_rows(self) -> None:
@@ -49,8 +52,13 @@ class WorkChecks(Checks):
 
     def check_work_that_never_varies(self) -> None:
         sample = self.sample.take(np.arange(150))
-        found = self.component.fit(sample, np.full(150, 3.0), 0).predict(sample.x, sample.s)[:, 1]
-        expect(np.allclose(found, 3, rtol=0.05), f"All work is 3, but it gives {found.mean():.3g}.")
+        predicted = self.component.fit(sample, np.full(150, 3.0), 0).predict(sample.x, sample.s)[
+            :, 1
+        ]
+        expect(
+            np.allclose(predicted, 3, rtol=0.05),
+            f"All work is 3, but it gives {predicted.mean():.3g}.",
+        )
 
     def check_no_covariates(self) -> None:
         bare = replace(self.sample, x=self.sample.x[:, :0], levels=self.sample.levels[:0])
@@ -60,6 +68,11 @@ class WorkChecks(Checks):
         x, s = self.sample.x, self.sample.s
         again = self._fit(self.sample, _true_mean(self.sample)).predict(x, s)
         expect_same(self.model.predict(x, s), again, "The same seed gave another model.")
+
+    def check_log_with_departures(self) -> None:
+        policy = fit(service_log(), work=self.component, intervals=False).policy
+        _, short, long = reloaded(policy).explain(typical_units())["expected_work"]
+        expect(long > 2 * short, f"Work of 0.5 and 2 is taken for {short:.2g} and {long:.2g}.")
 
     def check_saves(self) -> None:
         x, s = strange_rows(self.sample)
@@ -71,10 +84,10 @@ class WorkChecks(Checks):
         if self.takes_three_actions:
             sample = example_sample(TwoQueues, ROWS)
             sample = sample.take(sample.action < 2)
-            found = (
+            predicted = (
                 self._fit(sample, 1.0 + 2 * sample.action).predict(sample.x, sample.s).mean(axis=0)
             )
-            ratio = found[1] / found[0]
+            ratio = predicted[1] / predicted[0]
             expect(
                 2.4 < ratio < 3.6, f"One action takes 3 times the other's work, not {ratio:.2g}."
             )
@@ -93,9 +106,9 @@ def _true_mean(sample: Sample) -> Floats:
     return 2 + 4 * sample.x[:, 0]
 
 
-def _expect_work(found: Floats, shape: tuple[int, int]) -> None:
-    expect(np.shape(found) == shape, f"predict must give rows by actions, {shape}.")
+def _expect_work(predicted: Floats, shape: tuple[int, int]) -> None:
+    expect(np.shape(predicted) == shape, f"predict must give rows by actions, {shape}.")
     expect(
-        (np.isfinite(found) & (found > 0)).all(),
+        (np.isfinite(predicted) & (predicted > 0)).all(),
         "Work must be finite and above zero for every action.",
     )

@@ -8,7 +8,21 @@ import numpy as np
 import pytest
 
 from sactfw import SactError, component
-from sactfw.plugin import Blend, CrossFit, Kernel, Learned, Learner, Method, Model, Rule, Solver
+from sactfw.plugin import (
+    Blend,
+    CrossFit,
+    Diagnostic,
+    Engine,
+    Finding,
+    Kernel,
+    Learned,
+    Learner,
+    Method,
+    Model,
+    Rule,
+    Sact,
+    Solver,
+)
 from sactfw.testing import CheckFailed, check_component, checks_for
 from sactfw.testing.examples import OneQueue
 
@@ -87,7 +101,76 @@ def unlimited(space):
     return replace(space, capacity=space.capacity * np.inf)
 
 
+def unless_departures(group, name, spoil):
+    """The built-in component, with a fault that only a log with departures shows."""
+    sound = component(group, name)
+
+    def fit(self, sample, *rest):
+        fitted = sound.fit(sample, *rest)
+        return fitted if sample.service is None else spoil(fitted)
+
+    return made(type(sound).__mro__[1], fit=fit)
+
+
+def boasts(self, sample, recipe):
+    """Saves a rule that treats nobody, and has SACT's own valued."""
+    learned = Sact.learn(self, sample, recipe)
+    timid = replace(learned.rule, prices=learned.rule.prices + np.array([0, 1e6]))
+    return replace(learned, rule=timid, fold_rules=lambda: learned.fold_rules())
+
+
+def engine(name, **members):
+    """The built-in engine, with these members replaced in what it fits."""
+    sound = component("engine", name)
+
+    def fit(self, sample, fold, recipe):
+        system = sound.fit(sample, fold, recipe)
+        object.__setattr__(system, "__class__", type("Broken", (type(system),), members))
+        return system
+
+    return made(Engine, fit=fit, obstacle=lambda self, sample: sound.obstacle(sample))
+
+
+def timid_plan(self, options):
+    plan = type(self).__mro__[1].plan(self, options)
+    timid = replace(plan.rule, prices=plan.rule.prices + np.array([0, 1e6]))
+    return replace(plan, rule=timid, fold_rules=lambda: plan.fold_rules())
+
+
+def scores_today(self, sample):
+    today = replace(self.scenario, service=replace(sample.service))
+    return replace(type(self).__mro__[1].scorer(self, sample), scenario=today)
+
+
+def alarmed(self, audit):
+    return Finding.warning(1, "Replayed.", "Do not.") if audit.by_replay else Finding.ok(0, "No.")
+
+
 CASES = [
+    (
+        unless_departures("learner", "tabular", lambda _: Constant()),
+        "log_with_departures",
+        "With departures, effects",
+    ),
+    (
+        unless_departures("kernel", "empirical", lambda d: replace(d, gaps=0 * d.gaps)),
+        "log_with_departures",
+        "gaps must be positive",
+    ),
+    (unless_departures("work", "auto", lambda _: Constant()), "log_with_departures", "taken for"),
+    (solver(lambda s: replace(s, prices=0 * s.prices)), "log_with_departures", "keep 100%"),
+    (made(Diagnostic, check=alarmed), "log_with_departures", "sound log with departures"),
+    (made(Sact, learn=boasts), "value_is_that_of_the_saved_rule", "saved rule is worth 1.00"),
+    (made(Sact, learn=boasts), "log_with_departures", "saved rule is worth 1.00"),
+    (engine("replay", plan=timid_plan), "plans_a_sound_rule", "just those who gain"),
+    (engine("replay", plan=timid_plan), "value_is_that_of_the_saved_rule", "is worth 1.00"),
+    (engine("replay", scorer=scores_today), "changed_service", "with_change must"),
+    (
+        engine("chain", predictions=property(lambda self: self.sample.reward[:, None] * [1, 1])),
+        "predictions_are_held_out",
+        "should not have seen",
+    ),
+    (made(Engine, fit=None, obstacle=lambda *_: "it is shy"), "same_seed", "refuses a plain"),
     (learner(Constant, __annotations__={"loss": Literal["a"]}, loss="a"), "options", "Hydra"),
     (learner(Constant, __doc__=None), "description", "needs a docstring"),
     (made(Learner, fit=remembers), "keeps_no_state", "its own attributes"),
@@ -152,7 +235,7 @@ def test_every_failure_is_listed_and_no_passed_check():
     with pytest.raises(CheckFailed) as raised:
         check_component(learner(lambda sample: Constant()))
     failed = [line.split(":")[0].strip() for line in str(raised.value).splitlines()[1:]]
-    assert failed == ["finds_a_plain_effect", "three_actions"]
+    assert failed == ["finds_a_plain_effect", "log_with_departures", "three_actions"]
 
 
 def test_a_component_for_two_actions_is_not_asked_about_three():

@@ -35,12 +35,42 @@ def evaluate(
     work: Any = None,
     engine: Any = None,
 ) -> Evaluation:
-    """The policy's long-run value in the system that made `log`, with a 95% interval.
+    """Estimate a given policy's long-run value in the system that made a log.
 
-    `policy` has a `decide(frame)`, or is such a function: given covariates and state columns, it
-    returns one of the log's labels for each row. `objective` is by default the policy's own, or
-    else "average". A policy that was learned from this same log will look too good here; its
-    honest value is in the summary of its fit. `diagnostics` and `work` are as for `fit`.
+    A policy that was learned from this same log will look too good here. Its honest value is in
+    the summary of its fit.
+
+    Parameters
+    ----------
+    policy : Policy or callable
+        Anything with a `decide(frame)`, or such a function. Given the covariates and the state
+        columns, it returns one of the log's action labels for each row.
+    log : Log
+        From `read_log` or `simulate`.
+    objective : {"average", "rate"}, optional
+        By default the policy's own, or else "average".
+    seed, diagnostics, work, engine
+        As for `fit`.
+
+    Returns
+    -------
+    Evaluation
+        The value as `estimate`, its 95% interval from `low` to `high`, and whether it is
+        `reliable`. `logged` is the logged practice's value and `gain` the gain over that, each
+        with the same fields. `warnings` says what was amiss.
+
+    Raises
+    ------
+    SactError
+        If the policy cannot decide on this log's rows.
+
+    Examples
+    --------
+    >>> import sactfw
+    >>> log = sactfw.simulate("mm1", n=2000)
+    >>> value = sactfw.evaluate(lambda frame: (frame["x1"] > 0) & (frame["k"] < 3), log)
+    >>> value.low < value.estimate < value.high
+    True
     """
     if not isinstance(log, Log):
         raise SactError(

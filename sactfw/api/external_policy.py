@@ -21,14 +21,14 @@ REHEARSAL_ROWS = 10
 
 def check_policy(policy: Any) -> None:
     if isinstance(policy, type) or not callable(getattr(policy, "decide", policy)):
-        found = (
+        given = (
             f"the class {policy.__name__}"
             if isinstance(policy, type)
             else f"a {type(policy).__name__}"
         )
         raise SactError(
             f"evaluate needs a policy, an object with decide(frame) or a function of a frame, but "
-            f"got {found}. Pass result.policy, or open a folder with sactfw.load_policy."
+            f"got {given}. Pass result.policy, or open a folder with sactfw.load_policy."
         )
 
 

@@ -37,13 +37,60 @@ def fit(
     work: Any = None,
     engine: Any = None,
 ) -> Result:
-    """Learn a policy from `log`, and unless `intervals` is false, value it and check the log.
+    """Learn a policy from a log, estimate what it is worth, and check the assumptions.
 
-    A component is given as a name, as a dict of its name and options, or as an instance. If the
-    log was simulated, `system` adds the policy's exact value and regret; no method sees it.
-    `objective` is "average" (for each arrival) or "rate" (for each unit of time); by default the
-    system's own, or else "average". `diagnostics` holds options for each by name. `work` is the
-    model of how long units hold a server, for a log with departures.
+    Each component is given as a registered name, as a dict of a `name` and options, or as an
+    instance. `sactfw task=list` shows the names.
+
+    Parameters
+    ----------
+    log : Log
+        From `read_log` or `simulate`.
+    method : str, dict or Method, default "sact"
+        The whole way from the log to a rule: SACT, or a baseline to compare it with.
+    objective : {"average", "rate"}, optional
+        Whether to seek the best mean outcome for each arrival, or the best total for each unit of
+        time. By default the objective of `system`, or else "average".
+    seed : int, default 0
+        The same seed gives the same policy.
+    learner : str, dict or Learner, optional
+        Learns each unit's effect. An EconML or scikit-learn estimator will do too.
+    kernel : str, dict or Kernel, optional
+        Learns how the state moves. Naming one gives up the pricing of each unit's work.
+    solver : str, dict or Solver, optional
+        Finds the thresholds. These three default to the method's own choice.
+    intervals : bool, default True
+        If false, the policy is not valued, and only the quick checks run.
+    system : str, dict or System, optional
+        The simulated system behind the log. It adds the policy's true value and regret to the
+        summary, and no method sees it.
+    progress : callable, optional
+        Called with a short description as each step begins.
+    diagnostics : dict, optional
+        Options for the checks, as {name: {option: value}}.
+    work : str, dict or Work, optional
+        Learns how long each unit holds a server. It needs a log with departures.
+    engine : str, dict or Engine, optional
+        The model of the system on which the rule is planned and valued: "chain" or "replay". By
+        default the replay where the log has departures that allow it, and else the chain.
+
+    Returns
+    -------
+    Result
+        Its `policy` decides, its `summary` has the values and warnings, and `save` writes both.
+
+    Raises
+    ------
+    SactError
+        If an argument is wrong, or the log is too poor to learn from. The text gives the remedy.
+
+    Examples
+    --------
+    >>> import sactfw
+    >>> result = sactfw.fit(sactfw.simulate("mm1", n=2000))
+    >>> gain = result.summary["gain"]["over_logged"]
+    >>> gain["reliable"] and gain["low"] > 0
+    True
     """
     if not isinstance(log, Log):
         raise SactError(f"fit needs a Log, but got a {type(log).__name__}. Call sactfw.read_log.")
@@ -72,7 +119,7 @@ def learn(log: Log, method: Method, recipe: Recipe) -> tuple[EvaluationContext, 
         "fit_seconds": time.perf_counter() - started,
         "fit_cpu_seconds": time.process_time() - started_cpu,
     }
-    return EvaluationContext(prepared, recipe, vetted(learned, prepared.sample)), seconds
+    return EvaluationContext(prepared, recipe, vetted(learned, prepared.sample, recipe)), seconds
 
 
 def conclude(

@@ -6,6 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sactfw.constants.follow_up import (
+    IN_USE_AGREEMENT,
+    SERVICE_CHANGE_ERRORS,
+    SMALLEST_LATER_SHIFT,
+    SMALLEST_SERVICE_CHANGE,
+)
 from sactfw.constants.verdicts import INTERVAL_NORMAL_ERRORS
 from sactfw.core.arrays import Floats, centred
 from sactfw.core.log import Log
@@ -16,11 +22,6 @@ from sactfw.evaluation.results import Assessment, Estimate, Evaluation
 from sactfw.io.logs.encoding import encoded
 from sactfw.policy.policy import ROWS_AT_ONCE, Policy
 from sactfw.policy.training import Spread, Training, floors_of
-
-IN_USE = 0.8
-# The share of rows that would have to change bins, and a relative change in a mean.
-SMALLEST_SHIFT, SMALLEST_CHANGE = 0.1, 0.1
-STANDARD_ERRORS = 3.0
 
 
 def training_of(log: Log, sample: Sample, rule: Rule, assessment: Assessment | None) -> Training:
@@ -33,8 +34,7 @@ def training_of(log: Log, sample: Sample, rule: Rule, assessment: Assessment | N
     promise = None
     if assessment is not None:
         value = assessment.value
-        found = {"gain": assessment.headline, "policy": value["policy"]}
-        promise = {name: _plain(own) for name, own in found.items()}
+        promise = {"gain": _plain(assessment.headline), "policy": _plain(value["policy"])}
         promise["practice"] = _plain(value[assessment.practice])
     return Training(
         len(sample),
@@ -51,11 +51,13 @@ def follow_up(policy: Policy, log: Log, sample: Sample, evaluation: Evaluation) 
     frame = pd.concat([log.covariates, log.state], axis=1)
     frame = frame if log.usable is None else frame[log.usable]
     positions = {str(label): at for at, label in enumerate(policy.schema.actions)}
-    own = np.array([positions.get(str(a), at) for at, a in enumerate(log.schema.actions)])
+    in_policy = np.array([positions.get(str(a), at) for at, a in enumerate(log.schema.actions)])
     tally, work_cost, agrees, work = policy._tally(), policy.rule.work_cost, [], []
     for start in range(0, len(frame), ROWS_AT_ONCE):
         rows = encoded(frame.iloc[start : start + ROWS_AT_ONCE], policy.schema)
-        taken = own[sample.action[start : start + ROWS_AT_ONCE], None] == range(len(positions))
+        taken = in_policy[sample.action[start : start + ROWS_AT_ONCE], None] == range(
+            len(positions)
+        )
         tally.add(rows).add_spread(rows.x)
         agrees.append((policy.rule.probabilities(rows.x, rows.s) * taken).sum(axis=1))
         if work_cost:
@@ -63,7 +65,7 @@ def follow_up(policy: Policy, log: Log, sample: Sample, evaluation: Evaluation) 
     followed = float(np.concatenate(agrees)[sample.free].mean())
 
     tally.below[:] = 0  # To shorten a standing queue may be just what the rule is for.
-    shifts = tally.shifts(SMALLEST_SHIFT) | tally.faults(quoting=False)
+    shifts = tally.shifts(SMALLEST_LATER_SHIFT) | tally.faults(quoting=False)
     if log.schema.time_unit == policy.schema.time_unit:
         shifts |= _service_shifts(policy, sample, np.concatenate(work) if work else None)
     training, promised, realised = policy.training, None, None
@@ -77,7 +79,7 @@ def follow_up(policy: Policy, log: Log, sample: Sample, evaluation: Evaluation) 
         short = _above(evaluation.logged, training.promise["policy"], sign).high < 0
         status = _status(realised, short or realised.high < promised["estimate"])
         # A rule that differs little from the old practice is "followed" even where nobody knows it.
-        enough = max(IN_USE, (1 + training.agreement) / 2 - 0.05)
+        enough = max(IN_USE_AGREEMENT, (1 + training.agreement) / 2 - 0.05)
         if followed < enough and not policy.rule.randomized:
             status = "not_in_use"
     return {
@@ -91,7 +93,7 @@ def follow_up(policy: Policy, log: Log, sample: Sample, evaluation: Evaluation) 
 
 
 def _plain(estimate: Estimate) -> dict[str, Any]:
-    return {key: own for key, own in asdict(estimate).items() if key != "reasons"}
+    return {key: part for key, part in asdict(estimate).items() if key != "reasons"}
 
 
 def _is_comparable(policy: Policy, log: Log, evaluation: Evaluation) -> bool:
@@ -129,7 +131,7 @@ def _steady_gap(sample: Sample) -> float | None:
     context = moves.space.context[moves.state]
     length = centred(moves.s[:, moves.space.queues].sum(axis=1), context)
     terms = centred(moves.gap, context) * length
-    follows = abs(terms.sum()) > STANDARD_ERRORS * np.sqrt(terms @ terms)
+    follows = abs(terms.sum()) > SERVICE_CHANGE_ERRORS * np.sqrt(terms @ terms)
     return None if follows else float(f"{moves.gap.mean():.3g}")
 
 
@@ -143,13 +145,13 @@ def _service_shifts(policy: Policy, sample: Sample, work: Floats | None) -> dict
             np.where(sample.stays.censored, np.nan, sample.stays.work),
             work,
         )
-    found, before = {}, policy.training.rows if policy.training else len(sample)
+    shifts, before = {}, policy.training.rows if policy.training else len(sample)
     for name, (values, expected) in compared.items():
         excess, total = np.nan_to_num(values - expected), expected[np.isfinite(values)].sum()
         error = np.sqrt(sample.variance_of_sum(excess) * (1 + len(sample) / before))
-        if abs(excess.sum()) > max(SMALLEST_CHANGE * total, STANDARD_ERRORS * error):
+        if abs(excess.sum()) > max(SMALLEST_SERVICE_CHANGE * total, SERVICE_CHANGE_ERRORS * error):
             way = "longer" if excess.sum() > 0 else "shorter"
-            found[name] = (
+            shifts[name] = (
                 f"The {name} is {abs(excess.sum()) / total:.0%} {way} than the policy learned."
             )
-    return found
+    return shifts

@@ -28,7 +28,21 @@ class Result:
     """None with `intervals=False`."""
 
     def save(self, folder: str | Path) -> None:
-        """Write policy/, thresholds.csv, summary.json, report.html and figures/, all or none."""
+        """Write the policy, its thresholds, the summary and the report.
+
+        Parameters
+        ----------
+        folder : str or Path
+            It gets policy/, thresholds.csv, summary.json, report.html and figures/. If anything
+            fails, none of them is written.
+
+        Examples
+        --------
+        >>> import sactfw
+        >>> sactfw.fit(sactfw.simulate("mm1", n=500), intervals=False).save("run")
+        >>> sactfw.load_policy("run/policy").method
+        'sact'
+        """
         from sactfw.report.page import write_report  # Matplotlib is slow to import.
 
         with staged_into(Path(folder)) as stage:

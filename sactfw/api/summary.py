@@ -87,8 +87,8 @@ def with_findings(
         keys = ("value", "gain", "operations", "sensitivity")
         summary = summary | {key: getattr(assessment, key) for key in keys}
         summary["pilot"] = () if verdict["kind"] == "better" else assessment.pilots()
-    found = {"diagnostics": findings.all, "warnings": warnings, "verdict": verdict}
-    return summary | found | {"caveat": summary["sensitivity"].sentence}
+    checked = {"diagnostics": findings.all, "warnings": warnings, "verdict": verdict}
+    return summary | checked | {"caveat": summary["sensitivity"].sentence}
 
 
 def plain(value: Any) -> Any:

@@ -1,17 +1,16 @@
 """Warnings about a fit as a whole, which neither the reader nor a diagnostic can give."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
 
 import numpy as np
 
-from sactfw.core.components import Component
+from sactfw.constants.replay_planning import SMALLEST_ADMITTED_SHARE
+from sactfw.core.components import changed_options
 from sactfw.core.remarks import Remark, Severity, does_nothing, severity_of
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.registry.discovery import registry
 
 UNITS_TRIED, MOST_STATES_TRIED = 500, 24
-ADMITS_SOME = 0.01
 
 
 def sorted_by_harm(warnings: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -31,25 +30,21 @@ def warnings_on_fit(context: EvaluationContext, valued: bool) -> list[Remark]:
 
 
 def idle_options(context: EvaluationContext) -> Iterator[Remark]:
-    """Of the parts that are not a method's own. SACT warns of its own itself."""
+    """Warns of options of the work model and the engine that did nothing."""
     recipe, learned = context.recipe, context.learned
     if recipe.work and context.sample.service is None:
         reason = "the log shows no service whose work could be learned"
         named = registry().entry_of(recipe.work).name != "auto"
-        for key in ["work"] if named else _changed_options(recipe.work):
+        for key in ["work"] if named else changed_options(recipe.work):
             yield does_nothing(key, reason)
     if recipe.engine and not (learned and learned.system):
-        for key in _changed_options(recipe.engine):
+        for key in changed_options(recipe.engine):
             if key.partition(".")[2] in recipe.engine.planning_options:
                 yield does_nothing(key, "this rule was not planned by that engine")
 
 
-def _changed_options(part: Component) -> list[str]:
-    return [f"{part.group}.{f.name}" for f in fields(part) if getattr(part, f.name) != f.default]
-
-
 def _work_not_priced(context: EvaluationContext) -> Iterator[Remark]:
-    """The rule is valued as it is, so this does not bear on the gain."""
+    """An aside, since the rule is valued as it is and the gain that is told holds."""
     learned, service, backtest = context.learned, context.sample.service, context.backtest
     if not (learned and service and backtest and backtest.work_differs):
         return
@@ -64,7 +59,7 @@ def _work_not_priced(context: EvaluationContext) -> Iterator[Remark]:
 
 
 def _stays_empty(context: EvaluationContext) -> Iterator[Remark]:
-    """A rule that admits units to a busy service, and none to an empty one, can never start."""
+    """Warns of a rule that admits nobody to an empty service, unless the log bears that out."""
     assert context.learned is not None
     rule = context.learned.rule
     space, sample, joining = rule.space, context.sample, rule.space.joins >= 0
@@ -75,16 +70,21 @@ def _stays_empty(context: EvaluationContext) -> Iterator[Remark]:
     x, empty = sample.x[rows], empty[:: len(empty) // MOST_STATES_TRIED + 1]
     if rule.probabilities_grid(x, empty)[..., joining].any():
         return
-    if rule.probabilities(x, sample.s[rows])[:, joining].sum(axis=1).mean() > ADMITS_SOME:
-        yield Remark(
-            "This rule admits nobody to an empty service, though it admits units to a busier one. "
-            "Once empty, the service would stay so. Try another solver or learner, or give a log "
-            "that also shows short queues."
-        )
+    admitted = rule.probabilities(x, sample.s[rows])[:, joining].sum(axis=1).mean()
+    if sample.s[:, space.queues].any(axis=1).all():
+        cause = "which the log never shows"
+    elif admitted > SMALLEST_ADMITTED_SHARE:
+        cause = "though it admits units to a busier one"
+    else:
+        return
+    yield Remark(
+        f"This rule admits nobody to an empty service, {cause}. Once empty, the service would stay "
+        "so. Give a log that also shows short queues, name log.departure so that the cost of "
+        "waiting is learned, or try another solver or learner."
+    )
 
 
 def _unconverged(context: EvaluationContext) -> Iterator[Remark]:
-    """The rule is valued as it is, so this does not bear on the gain."""
     solution = context.learned.solution if context.learned else None
     if solution is not None and not solution.converged:
         yield Remark(
@@ -96,7 +96,7 @@ def _unconverged(context: EvaluationContext) -> Iterator[Remark]:
 
 
 def _against_a_pilot(context: EvaluationContext) -> Iterator[Remark]:
-    """Where nearly every known propensity is that of one rule with a share drawn evenly."""
+    """Warns where the known propensities are those of one rule with a share drawn evenly."""
     sample = context.prepared.sample
     if sample.propensity is None or context.prepared.proposal is not None:
         return

@@ -50,12 +50,40 @@ def what_if(
     diagnostics: Options | None = None,
     engine: Any = None,
 ) -> Result:
-    """The best rule and its value with other `servers`, `capacity` or `demand`, a factor.
+    """Learn the best rule for the logged service after a change, and what the change is worth.
 
-    Numbers are by queue, as in {"k": 12}, or one number for a single pool or queue. Where there is
-    no waiting room, either sets both. The "logged" value is then that of today's practice in the
-    changed service, and `summary["what_if"]` has what the change is worth.
-    The other arguments are as for `fit`.
+    Parameters
+    ----------
+    log : Log
+        It needs the time at which each unit left.
+    servers : int or dict, optional
+        The new number of servers. With several pools, give it by queue, as in {"k": 12}.
+    capacity : int or dict, optional
+        The new limit on a queue, given in the same way. Where a service has no waiting room,
+        either of these two sets both.
+    demand : float, optional
+        A factor on the rate of arrivals, such as 1.2.
+    method, objective, seed, learner, kernel, solver, work, progress, diagnostics, engine
+        As for `fit`. They must lead to a rule that prices work.
+
+    Returns
+    -------
+    Result
+        For the changed service, so that its "logged" value is that of today's practice there.
+        `summary["what_if"]["gain"]` has what the change is worth, under the best rule ("policy")
+        and under today's practice ("logged").
+
+    Raises
+    ------
+    SactError
+        If the change is not possible, or the service cannot be replayed.
+
+    Examples
+    --------
+    >>> import sactfw
+    >>> result = sactfw.what_if(sactfw.simulate("ward", n=2000), servers=12)
+    >>> result.summary["what_if"]["gain"]["policy"]["low"] > 0
+    True
     """
     if not isinstance(log, Log):
         raise SactError(
@@ -114,7 +142,7 @@ def _in_changed_service(
     """The whole method runs again, since it may do more than take the engine's plan."""
     assert isinstance(today.recipe.engine, Changing)
     recipe = replace(today.recipe, engine=replace(today.recipe.engine, change=change))
-    learned = vetted(method.learn(today.sample, recipe), today.sample)
+    learned = vetted(method.learn(today.sample, recipe), today.sample, recipe)
     space = changed(Scenario.as_logged(today.sample), change).space
     if not (
         np.array_equal(learned.rule.space.values, space.values)

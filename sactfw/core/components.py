@@ -6,12 +6,14 @@ work. It keeps no state between calls. Simulated systems are in `sactfw.simulati
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from typing import Any, ClassVar
+
+import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import SactError
-from sactfw.core.fitted import FittedSystem
+from sactfw.core.fitted import FittedSystem, StandIns
 from sactfw.core.model import Blend, CrossFit, Model
 from sactfw.core.problem import Dynamics, Problem, Solution
 from sactfw.core.rule import Rule
@@ -27,6 +29,13 @@ class Component(ABC):
 
     def warm_up(self) -> None:  # noqa: B027
         """Import slow libraries here: it runs before any work, and outside `fit_seconds`."""
+
+
+def changed_options(part: Component) -> list[str]:
+    """The keys of those that are not at a plain default, as "method.folds"."""
+    defaults = {f.name: f.default for f in fields(part) if f.default is not MISSING}
+    changed = (n for n, usual in defaults.items() if not np.array_equal(getattr(part, n), usual))
+    return [f"{part.group}.{name}" for name in changed]
 
 
 @dataclass
@@ -105,6 +114,8 @@ class Recipe:
     """Set for every method, where the log has departures."""
     engine: "Engine | None" = None
     """The one chosen for this log, on which any method's rule is valued. None stands for auto."""
+    engine_named: bool = False
+    """Whether the user named that engine. If not, naming a kernel has SACT plan on the chain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +142,7 @@ class Learned:
     The rest only saves time: without it, evaluation refits the method and what it needs.
     `fold_rules()` gives one rule for each fold of `cross_fit`, learned without that fold. Both
     cover all rows of the sample, and the models predict outcomes, not only effects. A method that
-    replaces SACT's rule need not touch them: it is noticed, and learned again on each fold.
+    replaces another's rule need not touch them: it is noticed, and learned again on each fold.
     """
 
     rule: Rule
@@ -148,7 +159,12 @@ class Learned:
     priced: Any = None
     """Set by SACT where it priced work: the `Plan`."""
     system: FittedSystem | None = None
-    """What the recipe's engine fitted, if the rule was planned on that."""
+    engine: "Engine | None" = None
+    """What the rule was planned on, and the engine that fitted it. If that is the run's own
+    engine, the rule is valued on the same models."""
+
+    def __post_init__(self) -> None:
+        StandIns.bind(self)
 
 
 @dataclass

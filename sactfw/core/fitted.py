@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from copy import deepcopy
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
@@ -35,18 +37,25 @@ class StandIns:
     """
 
     def __init__(self, rule: Rule, make: Callable[[], list[Rule]]) -> None:
-        self._rule = rule if rule.prices is None else replace(rule, prices=rule.prices.copy())
-        self._make = make
+        self._rule, self._make = rule, make
+        self._prices: Any = deepcopy(rule.prices)
+
+    @staticmethod
+    def bind(holder: Any) -> None:
+        """Ties a frozen `Plan`'s or `Learned`'s new `fold_rules` to its `rule`."""
+        unbound = holder.fold_rules is not None and not isinstance(holder.fold_rules, StandIns)
+        if unbound and isinstance(holder.rule, Rule):
+            object.__setattr__(holder, "fold_rules", StandIns(holder.rule, holder.fold_rules))
 
     def __call__(self) -> list[Rule]:
         return self._make()
 
     def stand_for(self, rule: Rule) -> bool:
-        pairs = ((getattr(self._rule, f.name), getattr(rule, f.name)) for f in fields(Rule))
-        return type(rule) is type(self._rule) and all(
-            np.array_equal(old, new) if isinstance(old, np.ndarray) else old is new
-            for old, new in pairs
-        )
+        prices: Any = rule.prices
+        if type(rule) is not type(self._rule) or not np.array_equal(self._prices, prices):
+            return False
+        others = (f.name for f in fields(rule) if f.name != "prices")
+        return all(getattr(rule, name) is getattr(self._rule, name) for name in others)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +64,17 @@ class Plan:
 
     rule: Rule
     fold_rules: Callable[[], list[Rule]] | None = None
-    """Gives each fold's rule, learned without it. If None, or if `rule` is replaced in a plan of
-    a built-in engine, the whole method is run again on each fold."""
+    """Gives each fold's rule, learned without it. If None, or if `rule` is later replaced, the
+    whole method is run again on each fold."""
     solution: Solution | None = None
     """The solver's own answer."""
     notes: Mapping[str, str] = field(default_factory=dict)
     """What was chosen from the log, by topic, for the summary."""
     ignored: Mapping[str, str] = field(default_factory=dict)
     """The keys that could not change this plan, as "method.caution", each with the reason."""
+
+    def __post_init__(self) -> None:
+        StandIns.bind(self)
 
 
 class FittedSystem(ABC):

@@ -14,7 +14,7 @@ from functools import cached_property
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Engine, Learned, Nuisances, Recipe
-from sactfw.core.fitted import FittedSystem, Plan, Planning, StandIns
+from sactfw.core.fitted import FittedSystem, Plan, Planning
 from sactfw.core.model import Blend, CrossFit, Model
 from sactfw.core.models.by_state import Scaled
 from sactfw.core.problem import Dynamics, Solution
@@ -84,8 +84,7 @@ class FittedChain(FittedSystem):
             ignored["method.gap_effect"] = "the objective is not a rate"
         if not len(sample.space.queues):
             ignored["method.caution"] = "no state column is known to be a queue"
-        stand_ins = StandIns(rule, lambda: _fold_rules(problems, solution))
-        return Plan(rule, stand_ins, solution, notes, ignored)
+        return Plan(rule, lambda: _fold_rules(problems, solution), solution, notes, ignored)
 
     def scorer(self, sample: Sample) -> Scorer:
         objective, seed = self.recipe.objective, self.recipe.seed

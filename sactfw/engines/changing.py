@@ -21,6 +21,9 @@ class Changing(Engine):
     change: Change | None = None
     fitted: list[tuple[_Inputs, FittedSystem]] = field(default_factory=list)
 
+    def obstacle(self, sample: Sample) -> str:
+        return self.engine.obstacle(sample)
+
     def choose(self, sample: Sample) -> Engine:
         return replace(self, engine=self.engine.choose(sample))
 

@@ -15,7 +15,7 @@ from functools import cached_property
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Engine, Recipe
 from sactfw.core.errors import SactError, require
-from sactfw.core.fitted import FittedSystem, Plan, Planning, StandIns
+from sactfw.core.fitted import FittedSystem, Plan, Planning
 from sactfw.core.model import CrossFit, Model
 from sactfw.core.models.waiting import OutcomeGivenWait, OutcomeOverWaits
 from sactfw.core.models.work import WorkPriced
@@ -136,11 +136,15 @@ class FittedReplay(FittedSystem):
             "outcome": outcomes.note,
             "rule": _BY_WORK if work.differs else _ALIKE,
         }
-        rule = rule_of(outcomes.model, work.model)
-        # The folds share the prices, which are few numbers that no outcome is fitted to.
-        stand_ins = StandIns(rule, lambda: list(map(rule_of, outcomes.models, work.models)))
         reason = "it belongs to engine=chain, and this rule was planned by replay"
-        return Plan(rule, stand_ins, solution, notes, dict.fromkeys(_OF_THE_CHAIN, reason))
+        return Plan(
+            rule_of(outcomes.model, work.model),
+            # The folds share the prices, which are few numbers that no outcome is fitted to.
+            lambda: list(map(rule_of, outcomes.models, work.models)),
+            solution,
+            notes,
+            dict.fromkeys(_OF_THE_CHAIN, reason),
+        )
 
     def scorer(self, sample: Sample) -> Scorer:
         objective, seed = self.models.recipe.objective, self.models.recipe.seed

@@ -7,11 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from sactfw.constants.replay_planning import (
+    FEWEST_ROWS_FOR_A_LENGTH_LINK,
+    LENGTH_LINK_ERRORS,
+    SMALLEST_LENGTH_LINK,
+)
 from sactfw.core.arrays import Floats, centred
 from sactfw.core.sample import Sample
-
-STANDARD_ERRORS, SMALLEST_EFFECT_SIZE = 3.2, 0.005
-FEWEST_ROWS = 50
 
 
 def without_queue_lengths(sample: Sample) -> Sample:
@@ -30,7 +32,7 @@ def lengths_matter(sample: Sample, residual: Floats, scale: Floats, spread: floa
     """
     for action in range(sample.n_actions):
         rows = np.flatnonzero((sample.action == action) & np.isfinite(residual))
-        if len(rows) < FEWEST_ROWS:
+        if len(rows) < FEWEST_ROWS_FOR_A_LENGTH_LINK:
             continue
         clipped = residual[rows].clip(*np.quantile(residual[rows], [0.005, 0.995]))
         state, unit = sample.state[rows], scale[rows] - scale[rows].mean()
@@ -40,9 +42,9 @@ def lengths_matter(sample: Sample, residual: Floats, scale: Floats, spread: floa
             for sign in (length, length * unit):
                 terms = (clipped - clipped.mean()) * (sign - sign.mean())
                 error = np.sqrt(max(terms @ terms, taken.variance_of_sum(terms)))
-                smallest = SMALLEST_EFFECT_SIZE * spread * sign.std() * len(rows)
+                smallest = SMALLEST_LENGTH_LINK * spread * sign.std() * len(rows)
                 if abs(terms.sum()) > max(
-                    STANDARD_ERRORS * error, smallest, 1e-9 * np.abs(clipped).sum()
+                    LENGTH_LINK_ERRORS * error, smallest, 1e-9 * np.abs(clipped).sum()
                 ):
                     return True
     return False

@@ -4,13 +4,13 @@ The engine does the rest. `sactfw.engines.chain` follows Algorithm 1 of Hu, Li a
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import import_module
 from math import inf
 from typing import ClassVar
 
-from sactfw.core.components import Engine, Learned, Method, Nuisances, Recipe
+from sactfw.core.components import Learned, Method, Nuisances, Recipe, changed_options
 from sactfw.core.deferred import deferred
 from sactfw.core.errors import require
 from sactfw.core.fitted import FittedSystem, Planning
@@ -52,7 +52,7 @@ class Sact(Method):
     """Winsorize the few outcomes, if any, that lie far beyond all the others."""
     price_work: bool | None = field(default=None, kw_only=True)
     """Where the log has departures, charge each unit for its expected work. Default: yes, unless
-    a kernel is named, which only the chain can use."""
+    a kernel is named, which only the chain can use, and the engine is not."""
     caution: float | None = field(default=None, kw_only=True)
     """Standard errors taken off the rewards at long queues that the log seldom saw. Default: 0.75.
     0 plans as if the model were right there."""
@@ -80,7 +80,9 @@ class Sact(Method):
 
         # Whole regenerative blocks go into the folds. Rows of fold -1 only train.
         fold = sample.folds(self.folds if self.folds > 1 else Sact.folds, seed)
-        engine: Engine = (recipe.engine or component("engine", "auto")).choose(sample)
+        engine = recipe.engine
+        if engine is None or engine.obstacle(sample):  # Another method may pass on what it likes.
+            engine = component("engine", "auto")
         system = engine.fit(sample, fold, recipe)
         unpriced = self._why_unpriced(sample, recipe, system)
         on_chain_instead = bool(unpriced) and system.follows_units
@@ -105,6 +107,8 @@ class Sact(Method):
 
         if unpriced and sample.service:
             notes["rule"] = f"one threshold for all units in a state, as {unpriced}"
+        if on_chain_instead:
+            notes["engine"] = notes["work"] = "it only values the rule, which the chain planned"
         if unpriced and self.price_work:
             ignored["method.price_work"] = unpriced
         learned = Learned(
@@ -130,7 +134,8 @@ class Sact(Method):
             fold_rules=plan.fold_rules,
             dynamics=deferred(Dynamics, lambda: nuisances().dynamics),
             nuisances=deferred(Nuisances, nuisances),
-            system=None if on_chain_instead else system,
+            system=system,
+            engine=engine,
         )
 
     def _why_unpriced(self, sample: Sample, recipe: Recipe, system: FittedSystem) -> str:
@@ -144,13 +149,13 @@ class Sact(Method):
                 return f"the service cannot be replayed: {obstacle}"
             return "the engine takes all units to be alike (engine=replay prices their work)"
         named = recipe.kernel and registry().entry_of(recipe.kernel).name != Sact.parts["kernel"]
-        if named and self.price_work is None:
+        if named and self.price_work is None and not recipe.engine_named:
             return "a kernel was chosen, which only the chain can use (leave it out to price work)"
         return ""
 
     def _did_nothing(self, ignored: Mapping[str, str], recipe: Recipe) -> list[Remark]:
         """A warning for each of the ignored keys that is not at its default."""
-        given = [f"method.{f.name}" for f in fields(self) if getattr(self, f.name) != f.default]
+        given = changed_options(self)
         usual = self.parts.get("kernel")
         if usual and "kernel" in ignored and recipe.kernel != component("kernel", usual):
             given.append("kernel")

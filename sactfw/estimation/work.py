@@ -4,6 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sactfw.constants.replay_planning import (
+    ACTION_WORK_ERRORS,
+    FEWEST_SERVED_AN_ACTION,
+    FEWEST_SERVED_TO_LEARN_WORK,
+    MOST_CENSORED_WITHOUT_REFIT,
+    WORK_MODEL_ERRORS,
+)
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.components import Recipe
 from sactfw.core.errors import SactError
@@ -18,13 +25,7 @@ from sactfw.registry.discovery import component
 from sactfw.replay.events import Distributions
 from sactfw.replay.model import FittedWork, HeldOut
 
-# Standard errors by which held-out work must prefer the model to each action's mean.
-MARGIN = 2.0
-# In a busy pool, a few per cent of difference between its lines would steer the whole rule.
-ACTIONS_APART = 3.0
-FEWEST_ROWS, FEWEST_TO_LEARN = 10, 100
-# With more censored, their work is completed again by the model, and the model fitted again.
-FEW_CENSORED, REFITS = 0.03, 2
+REFITS = 2
 SHORTEST = 1e-3
 
 
@@ -37,7 +38,9 @@ def fit_work(sample: Sample, fold: Ints, recipe: Recipe) -> FittedWork:
     by_action = [served & (sample.action == action) for action in range(sample.n_actions)]
     queue = sample.space.joins[sample.action]
     groups = [
-        mask if (mask & ended).sum() >= FEWEST_ROWS else served & ((queue == joins) | (joins < 0))
+        mask
+        if (mask & ended).sum() >= FEWEST_SERVED_AN_ACTION
+        else served & ((queue == joins) | (joins < 0))
         for mask, joins in zip(by_action, sample.space.joins, strict=True)
     ]
 
@@ -64,7 +67,7 @@ def fit_work(sample: Sample, fold: Ints, recipe: Recipe) -> FittedWork:
 
         def without(k: int) -> Model:
             training = served & (fold != k)
-            if training.sum() < FEWEST_TO_LEARN:
+            if training.sum() < FEWEST_SERVED_TO_LEARN_WORK:
                 return Constant(means)
             model = work_model.fit(seen.take(training), target[training], seed + k)
             return model if sees_queues else Blind(model, sample.space.queues)
@@ -79,11 +82,12 @@ def fit_work(sample: Sample, fold: Ints, recipe: Recipe) -> FittedWork:
         models, sees_queues = learn(work, True), True
         expected, mean = held_out(models, True)
     lead = (_loss(work, means[sample.action]) - _loss(work, mean))[served]
-    differs = bool(lead.sum() > MARGIN * np.linalg.norm(lead - lead.mean()) + 1e-6)
+    differs = bool(lead.sum() > WORK_MODEL_ERRORS * np.linalg.norm(lead - lead.mean()) + 1e-6)
     if not differs:
         models = [Constant(means)] * len(models)
         expected, mean = held_out(models, False)
-    for _ in range(REFITS if differs and stays.censored[served].mean() > FEW_CENSORED else 0):
+    many_censored = stays.censored[served].mean() > MOST_CENSORED_WITHOUT_REFIT
+    for _ in range(REFITS if differs and many_censored else 0):
         models = learn(complete(mean), sees_queues)
         expected, mean = held_out(models, sees_queues)
 
@@ -109,7 +113,7 @@ def _means(work: Floats, groups: list[Bools], sample: Sample) -> Floats:
     for pool in sample.service.pools:
         members = np.flatnonzero(np.isin(sample.space.joins, pool.queues))
         shared = work[np.any([groups[action] for action in members], axis=0)].mean()
-        if (np.abs(means - shared)[members] <= ACTIONS_APART * errors[members]).all():
+        if (np.abs(means - shared)[members] <= ACTION_WORK_ERRORS * errors[members]).all():
             means[members] = shared
     return means
 

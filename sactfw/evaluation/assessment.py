@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from sactfw.constants.follow_up import FOLLOWED_AGREEMENT
 from sactfw.core.arrays import Floats
 from sactfw.core.components import Method
-from sactfw.core.fitted import StandIns
 from sactfw.core.rule import Rule
 from sactfw.core.scoring import Decider, Residuals, Score, Scorer
 from sactfw.core.service import CapacityCurve
@@ -20,8 +20,6 @@ from sactfw.evaluation.pilot import pilots_for
 from sactfw.evaluation.results import Assessment, Estimate, Evaluation, Sensitivity
 from sactfw.evaluation.sensitivity import NOT_IN_QUESTION, sensitivity_of
 from sactfw.evaluation.verdicts import Verdicts
-
-FOLLOWED = 0.9
 
 
 def assess_learned(
@@ -81,13 +79,13 @@ def assess_given(
     scorer, space, schema = context.scorer, context.sample.space, context.prepared.schema
     [policy] = scorer.policies([[decider] for _ in context.outcomes.models])
     agreement = agreement_with(decider, context.sample)
-    if agreement > FOLLOWED and policy.overlap.against_practice > 1 - agreement:
+    if agreement > FOLLOWED_AGREEMENT and policy.overlap.against_practice > 1 - agreement:
         # A replay asks of units in other states, where a rule in use did otherwise by design.
         overlap = replace(policy.overlap, against_practice=1 - agreement)
         unseen = policy.unseen_error * overlap.unchecked / policy.overlap.unchecked
         policy = replace(policy, overlap=overlap, unseen_error=unseen)
     scores = {"policy": policy, "logged": scorer.logged()}
-    audit = replace(context.audit(policy), followed=agreement > FOLLOWED)
+    audit = replace(context.audit(policy), followed=agreement > FOLLOWED_AGREEMENT)
     findings = suite.run(audit, "value")
     verdicts = Verdicts(Estimator(scorer.data, schema.minimize), scores, findings)
     gain = verdicts.gain("policy", "logged")
@@ -129,7 +127,7 @@ def _value_given_up(
 def _capacity_curve(context: EvaluationContext, policy: Score) -> CapacityCurve | None:
     """Only for the engine's own plan, since the engine plans for each other number of servers."""
     learned = context.learned
-    if not (learned and learned.system and isinstance(learned.fold_rules, StandIns)):
+    if not (learned and learned.system and learned.priced and learned.priced.rule is learned.rule):
         return None
     shares = policy.occupancy.sum(axis=1)
     return learned.system.capacity_curve(learned.rule, shares, policy.mean_gap)

@@ -108,11 +108,12 @@ class EvaluationContext:
         return given and with_levels(given, self.sample, self.recipe.seed)
 
 
-def vetted(learned: Learned, sample: Sample) -> Learned:
+def vetted(learned: Learned, sample: Sample, recipe: Recipe) -> Learned:
     """Without the shortcuts that no longer belong to its rule or to this sample.
 
     A method that builds on SACT may have changed the rule, learned from only some of the rows, or
-    replaced a part. The value that is told must still be that of the rule that it returns.
+    replaced a part or the engine. The value that is told must still be that of the rule that it
+    returns, in the system that made the log.
     """
     if learned.propensity is not None and len(learned.propensity) != len(sample):
         learned = replace(learned, propensity=None)
@@ -121,6 +122,6 @@ def vetted(learned: Learned, sample: Sample) -> Learned:
     if isinstance(learned.fold_rules, StandIns) and not learned.fold_rules.stand_for(learned.rule):
         learned = replace(learned, fold_rules=None)
     own_dynamics = learned.dynamics is not None and not isinstance(learned.dynamics, Deferred)
-    if learned.system and (own_dynamics or learned.cross_fit is not learned.system.outcomes):
-        learned = replace(learned, system=None)
-    return learned
+    system = learned.system if learned.engine is recipe.engine and not own_dynamics else None
+    intact = system is not None and learned.cross_fit is system.outcomes
+    return learned if intact else replace(learned, system=None)

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from sactfw.constants.follow_up import FOLD_COVARIANCE_FACTOR
 from sactfw.core.arrays import Floats
 from sactfw.core.components import Learned, Method
 from sactfw.core.rule import Rule
@@ -14,8 +15,6 @@ from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.projection import draw_pairs
 
 TYPICAL_CASES = 1_000
-# Rules that are the signs of pure noise, on four folds, need 1.2. Their error is skewed too.
-COVARIANCE_FACTOR = 1.5
 
 
 def fold_rules(method: Method, context: EvaluationContext) -> list[Rule]:
@@ -50,7 +49,7 @@ def with_instability(data: Residuals, score: Score, rules: Sequence[Rule]) -> Sc
     disagreement = np.mean(
         [np.abs(a - b).sum(axis=1) / 2 for a, b in combinations(probabilities, 2)]
     )
-    variance = COVARIANCE_FACTOR * disagreement * (score.weights**2 @ data.noise)
+    variance = FOLD_COVARIANCE_FACTOR * disagreement * (score.weights**2 @ data.noise)
     return replace(score, between_folds=float(variance))
 
 

@@ -28,7 +28,7 @@ ROWS_AT_ONCE = 50_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Policy:
-    """Takes the feasible action whose effect most exceeds its threshold, and else control.
+    """Takes the allowed action whose effect most exceeds its threshold, and else control.
 
     An unseen category counts as missing. An unseen state has the thresholds of the nearest known
     one. Where no action is feasible the answer is control, and `explain` says so.
@@ -49,10 +49,33 @@ class Policy:
         seed: int | None = None,
         follow: str | None = None,
     ) -> np.ndarray:
-        """One of the log's own labels for each row. Columns are matched by name.
+        """Choose an action for each arriving unit.
 
-        Rows unlike those that it learned from raise an `InputWarning`. The other arguments are as
-        for `explain`, which a pilot should call, since it also gives the probabilities.
+        Parameters
+        ----------
+        frame : DataFrame or dict
+            A row for each unit, with its covariates and the state that it finds. Columns are
+            matched by name, and others are ignored.
+        explore, seed, follow
+            As for `explain`. A pilot should call that, since it also gives the probabilities.
+
+        Returns
+        -------
+        ndarray
+            One of the log's own action labels for each row.
+
+        Warns
+        -----
+        InputWarning
+            If the rows are unlike those that the policy learned from.
+
+        Examples
+        --------
+        >>> import sactfw
+        >>> policy = sactfw.fit(sactfw.simulate("mm1", n=2000), intervals=False).policy
+        >>> arrivals = sactfw.component("system", "mm1").simulate(n=2)
+        >>> policy.decide(arrivals.assign(x1=[-2.0, 2.0], k=0)).tolist()
+        [0, 1]
         """
         exploring, rows = Exploring(explore, follow, seed), self._read(frame)
         of_rule = self._asked(self.rule.probabilities, rows)
@@ -66,15 +89,34 @@ class Policy:
         seed: int | None = None,
         follow: str | None = None,
     ) -> pd.DataFrame:
-        """For each row the decision, each action's effect and threshold, and a note.
+        """Choose an action for each arriving unit, and show why.
 
-        Effects and thresholds are gains over control: positive is better, also with `minimize`.
-        Where work is priced, the threshold is the unit's own, and `expected_work` is added.
+        Parameters
+        ----------
+        frame : DataFrame or dict
+            As for `decide`.
+        explore : float, optional
+            For a pilot, the share of decisions to draw evenly among the allowed actions.
+        seed : int, optional
+            With it, the same rows get the same draws. Calls for fewer than 30 rows are the
+            exception, and each takes the next draws.
+        follow : str, optional
+            With `explore`, a column of proposed actions to follow in place of the rule.
 
-        `explore` draws that share of the decisions evenly among the feasible actions, and adds
-        `propensity`, as `log.propensity` reads it. The rest follow the rule or, with `follow`, the
-        proposals in that column. With a `seed` the same rows get the same draws, except that each
-        call for fewer than 30 rows takes the next.
+        Returns
+        -------
+        DataFrame
+            For each row the `decision`, each action's `effect` and `threshold`, and a `note`.
+            Effects and thresholds are gains over control, so that more is better even with
+            `minimize`. Where work is priced, the threshold is the unit's own and `expected_work`
+            is added. `explore` adds the `propensity`, as `log.propensity` reads it.
+
+        Examples
+        --------
+        >>> import sactfw
+        >>> policy = sactfw.fit(sactfw.simulate("mm1", n=500), intervals=False).policy
+        >>> list(policy.explain(sactfw.component("system", "mm1").simulate(n=2)))
+        ['decision', 'effect', 'threshold', 'note']
         """
         exploring = Exploring(explore, follow, seed)
         return self._explained(frame, self._read(frame), exploring)
@@ -99,7 +141,13 @@ class Policy:
         return pd.concat([decode(states, self.schema.state), table], axis=1)
 
     def save(self, folder: str | Path) -> None:
-        """Write it to a folder of its own, for `load_policy`."""
+        """Write the policy as plain data, for `load_policy`.
+
+        Parameters
+        ----------
+        folder : str or Path
+            A folder of its own. An earlier policy there is replaced.
+        """
         about = {"objective": self.objective, "method": self.method}
         storage.save(Path(folder), self.rule, self.schema, about, self.training)
 
@@ -145,7 +193,7 @@ class Policy:
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle keeps nothing of the rows that were decided."""
-        return {key: own for key, own in vars(self).items() if key not in ("_watch", "_turns")}
+        return {name: held for name, held in vars(self).items() if name not in ("_watch", "_turns")}
 
     def _choose(
         self,
@@ -219,6 +267,31 @@ def _contested(allowed: Bools) -> Bools:
 
 
 def load_policy(folder: str | Path, *, trust: bool = False) -> Policy:
-    """Open a saved policy. One that holds a pickle runs code as it loads, and needs `trust`."""
+    """Open a saved policy, of this release or an earlier one.
+
+    Parameters
+    ----------
+    folder : str or Path
+        What `Policy.save` wrote, or the folder policy/ of a fit.
+    trust : bool, default False
+        Whether to open a policy that holds a pickle, which runs code as it loads. Set it only for
+        a folder whose author you trust.
+
+    Returns
+    -------
+    Policy
+
+    Raises
+    ------
+    SactError
+        If the folder is damaged, or needs `trust`, a plugin or a later release.
+
+    Examples
+    --------
+    >>> import sactfw
+    >>> sactfw.fit(sactfw.simulate("mm1", n=500), intervals=False).policy.save("policy")
+    >>> sactfw.load_policy("policy").objective
+    'average'
+    """
     rule, schema, about, training = storage.load(Path(folder), trust)
     return Policy(rule, schema, about["objective"], about["method"], training=training)

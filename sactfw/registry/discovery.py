@@ -64,18 +64,18 @@ class Entry:
 
     def load(self) -> type:
         try:
-            found = resolve_name(self.target) if isinstance(self.target, str) else self.target
+            kind = resolve_name(self.target) if isinstance(self.target, str) else self.target
         except (Exception, SystemExit) as error:
             raise SactError(
                 f"{self.group}={self.name} from the package '{self.provider}' failed to import "
                 f"({type(error).__name__}: {error}). Repair or reinstall that package."
             ) from error
-        if _group_of(found) != self.group or not _is_own_dataclass(found):
+        if _group_of(kind) != self.group or not _is_own_dataclass(kind):
             raise SactError(
                 f"{self.group}={self.name} from the package '{self.provider}' must be a dataclass "
-                f"that subclasses sactfw.plugin.{self.group.title()}, but is {found!r}."
+                f"that subclasses sactfw.plugin.{self.group.title()}, but is {kind!r}."
             )
-        return found
+        return kind
 
 
 @dataclass
@@ -141,17 +141,42 @@ class Registry:
 
 @cache
 def registry() -> Registry:
-    found = Registry()
+    discovered = Registry()
     for (group, name), target in _OF_THE_CORE.items():
-        found.add(Entry(group, name, target, hooks.PROJECT, __version__))
+        discovered.add(Entry(group, name, target, hooks.PROJECT, __version__))
     points = metadata.entry_points(group=hooks.PROJECT)
     for point in sorted(points, key=lambda p: not (p.dist and p.dist.name == hooks.PROJECT)):
-        found.add_package(point)
-    return found
+        discovered.add_package(point)
+    return discovered
 
 
 def register(name: str, kind: type) -> None:
-    """Add a component class without packaging it. Running the call again replaces it."""
+    """Add a component to this process's registry, without packaging it.
+
+    Parameters
+    ----------
+    name : str
+        The name by which to choose it. Registering that name again replaces the class.
+    kind : type
+        A dataclass that subclasses one of the kinds in `sactfw.plugin`, such as `Solver`.
+
+    Raises
+    ------
+    SactError
+        If the class is no component, or an installed package already offers that name.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> import sactfw
+    >>> from sactfw.plugin import Sact
+    >>> @dataclass
+    ... class ManyFolds(Sact):
+    ...     folds: int = 8
+    >>> sactfw.register("many_folds", ManyFolds)
+    >>> sactfw.component("method", "many_folds").folds
+    8
+    """
     group = _group_of(kind)
     if group is None:
         raise SactError(f"{kind!r} must subclass {BASES}.")
@@ -166,7 +191,34 @@ def register(name: str, kind: type) -> None:
 
 
 def component(group: str, name: str, /, **options: Any) -> Any:
-    """A registered component with its options, as in `component("kernel", "anchored")`."""
+    """Build a registered component.
+
+    Parameters
+    ----------
+    group : str
+        One of "system", "learner", "kernel", "solver", "work", "engine", "method" and
+        "diagnostic".
+    name : str
+        Its registered name. `sactfw task=list` shows them all, with their options.
+    **options
+        Values for its options, in place of their defaults.
+
+    Returns
+    -------
+    Component
+        An instance, which `fit` and the other functions take in place of a name.
+
+    Raises
+    ------
+    SactError
+        If the name or an option is unknown. The text suggests the nearest.
+
+    Examples
+    --------
+    >>> import sactfw
+    >>> sactfw.component("solver", "smooth", degree=1).degree
+    1
+    """
     kind = registry().find(group, name).load()
     known = [option.name for option in dataclasses.fields(kind)]
     for option in options:
@@ -207,14 +259,14 @@ def _is_own_dataclass(kind: type) -> bool:
 
 
 def _misspelt_hooks(manager: pluggy.PluginManager, plugin: object, provider: str) -> list[str]:
-    found, known = [], [*HOOKS.values(), "sactfw_models"]
+    problems, known = [], [*HOOKS.values(), "sactfw_models"]
     implemented = {caller.name for caller in manager.get_hookcallers(plugin) or ()}
     for name in sorted(implemented.difference(known)):
-        found.append(
+        problems.append(
             f"The plugin package '{provider}' implements '{name}', which is no hook. "
             f"{suggest(name, known)}"
         )
     for name in known:
         if name not in implemented and callable(getattr(plugin, name, None)):
-            found.append(f"The plugin package '{provider}' lacks @hookimpl on '{name}'.")
-    return found
+            problems.append(f"The plugin package '{provider}' lacks @hookimpl on '{name}'.")
+    return problems

@@ -8,15 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from sactfw.constants.replay_values import FEWEST_ROWS_A_LOGGED_WAIT
 from sactfw.core.arrays import Floats
 from sactfw.core.model import CrossFit
 from sactfw.core.models.waiting import OutcomeOverWaits
 from sactfw.core.sample import Sample
 from sactfw.replay.model import FittedOutcomes
 from sactfw.replay.waits import WaitGrid
-
-# A state with fewer rows of an action is topped up with those of the nearest that has so many.
-FEWEST_ROWS_A_WAIT = 10
 
 
 def over_logged_waits(outcomes: FittedOutcomes) -> tuple[CrossFit, Floats]:
@@ -43,8 +41,8 @@ def _weights(sample: Sample, grid: WaitGrid) -> Floats:
         if not rows.any():
             weights[:, action, 0] = 1
             continue
-        known = np.flatnonzero(rows >= min(FEWEST_ROWS_A_WAIT, rows.max()))
+        known = np.flatnonzero(rows >= min(FEWEST_ROWS_A_LOGGED_WAIT, rows.max()))
         nearest = known[replace(space, values=space.values[known]).locate(space.values)]
-        lacking = np.maximum(FEWEST_ROWS_A_WAIT - rows, 0)
+        lacking = np.maximum(FEWEST_ROWS_A_LOGGED_WAIT - rows, 0)
         weights[:, action] += (lacking / rows[nearest])[:, None] * weights[nearest, action]
     return weights / weights.sum(axis=2, keepdims=True)

@@ -9,11 +9,13 @@ In the state s, queue q holds k_q units, of which b_q are in service. The state 
 and to another context, such as the next phase of a cycle, at the log's own rate. Here λ is the
 arrival rate, l_q the work that the rule sends to q for each arrival, w_q the mean work of those
 whom q admits, and h_q the hazard of giving up. With Q the generator of these moves and R the rule's
-mean reward for an arrival, its relative values V and average reward g solve
+mean reward for an arrival, less what it is charged for `overtaking`, its relative values V and
+average reward g solve
 
     λ R - g + Q V = 0,
 
-and one unit of work in q costs later arrivals (V(s) - V(s + e_q)) / w_q.
+and one unit of work in q costs later arrivals (V(s) - V(s + e_q)) / w_q. The code solves
+(δ I - Q) V = λ R for a vanishing discount δ, which gives the same V up to a constant.
 """
 
 from dataclasses import dataclass
@@ -24,6 +26,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.special import ndtri
 
+from sactfw.constants.replay_planning import HIGHEST_UTILISATION, SLOWEST_LINE_PACE
 from sactfw.core.arrays import Floats, Ints
 from sactfw.replay.layout import neighbours
 from sactfw.replay.model import FittedService
@@ -32,9 +35,6 @@ from sactfw.replay.scenario import Scenario
 WAIT_NODES = ndtri((np.arange(5) + 0.5) / 5)
 # Discounting this slight, beside the fastest rate, needs no anchor and keeps sites apart.
 DISCOUNT = 1e-9
-# A line keeps this share of its pool's pace, however busy the lines ahead of it are.
-SLOWEST_PACE = 0.1
-HIGHEST_UTILISATION = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +153,8 @@ class MarkovApproximation:
         mix = (serving + 1e-9) @ mean_work[members] / (serving + 1e-9).sum(axis=1)
         pace = servers / mix
         passing = inflow[:, members[ranks < rank]] @ mean_work[members[ranks < rank]] / mix
-        pace = np.maximum(pace - passing, SLOWEST_PACE * pace) + self._hazards[queue] * ahead / 2
+        pace = np.maximum(pace - passing, SLOWEST_LINE_PACE * pace)
+        pace += self._hazards[queue] * ahead / 2
         return np.clip(lengths.sum(axis=1) + 1 - servers, 0, 1), (ahead + 1) / pace, ahead
 
     @cached_property
@@ -167,7 +168,7 @@ class MarkovApproximation:
         pools: list[tuple[Ints, Ints, Floats]] = []
         for pool in service.pools:
             servers = np.bincount(service.context, pool.staffing.at(service.time))
-            servers = np.maximum(servers / np.bincount(service.context), SLOWEST_PACE)
+            servers = np.maximum(servers / np.bincount(service.context), SLOWEST_LINE_PACE)
             members = np.searchsorted(space.queues, pool.queues)
             pools.append((members, np.array(pool.ranks), servers[space.context]))
         return pools

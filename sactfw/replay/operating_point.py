@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sactfw.constants.replay_planning import MOST_OPERATING_POINT_ROUNDS, SETTLED_PRICE_CHANGE
 from sactfw.core.arrays import Bools, Floats
 from sactfw.replay.markov import MarkovApproximation
 from sactfw.replay.model import FittedService
@@ -21,7 +22,6 @@ from sactfw.replay.scenario import Scenario
 
 # States times units. Where models see the lengths, each cell costs a prediction.
 CELLS, CELLS_BY_LENGTH, FEWEST_UNITS, MOST_UNITS = 100_000, 30_000, 48, 1500
-MOST_ROUNDS, SETTLED = 20, 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,25 +49,25 @@ def operating_point(fitted: FittedService, scenario: Scenario, seed: int) -> Ope
     mean_work = average @ joins / joins.sum(axis=0)
     inflow = np.zeros((len(space), len(space.queues)))
     crowding = overtaking = np.zeros(space.feasible.shape)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MOST_OPERATING_POINT_ROUNDS):
         waits, weights = chain.waits(mean_work, inflow)
         rewards = np.einsum("smaj,saj->sma", by_wait, weights.astype(np.float32))
         prices = crowding + overtaking
         chosen = best_actions(rewards - prices.astype(np.float32)[:, None] * work, space.feasible)
-        shares, loads = _mean(chosen), _mean(chosen * work)
-        earned = _mean(chosen * rewards).sum(axis=1) - (overtaking * loads).sum(axis=1)
+        shares, loads = chosen.mean(axis=1), (chosen * work).mean(axis=1)
+        earned = (chosen * rewards).mean(axis=1).sum(axis=1) - (overtaking * loads).sum(axis=1)
         values, visits = chain.evaluate(loads @ joins, earned, mean_work)
 
         crowding = chain.crowding(values, mean_work)
         if any(pool.ranked for pool in scenario.service.pools):
-            lost = _mean(chosen * (by_wait[..., 0] - rewards))
+            lost = (chosen * (by_wait[..., 0] - rewards)).mean(axis=1)
             cost = (visits @ lost @ joins) / (visits @ (shares * waits) @ joins + 1e-300)
             overtaking = chain.overtaking(waits, cost / mean_work, visits)
         point = OperatingPoint(
             chain, mean_work, weights, rewards, work, values, visits, crowding, overtaking
         )
         moved = visits @ np.abs((crowding + overtaking - prices) * average).max(axis=1)
-        if moved <= SETTLED * (rewards - rewards[..., :1]).std():
+        if moved <= SETTLED_PRICE_CHANGE * (rewards - rewards[..., :1]).std():
             break
         inflow = (inflow + chain.inflow(loads @ joins / mean_work, visits)) / 2
         mix = (visits @ loads @ joins + 1e-4 * mean_work) / (visits @ shares @ joins + 1e-4)
@@ -79,11 +79,6 @@ def best_actions(net: Floats, feasible: Bools) -> Bools:
     """States by units by actions: whether the action is the unit's best feasible one."""
     barred = np.where(feasible, 0, np.inf).astype(net.dtype)[:, None]
     return (net - barred).argmax(axis=2)[..., None] == np.arange(net.shape[2])
-
-
-def _mean(by_unit: Floats) -> Floats:
-    """Over the units. A product is several times quicker than NumPy's mean along a middle axis."""
-    return np.full(by_unit.shape[1], 1 / by_unit.shape[1], np.float32) @ by_unit
 
 
 def _typical_units(fitted: FittedService, scenario: Scenario, seed: int) -> tuple[Floats, Floats]:

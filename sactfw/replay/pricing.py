@@ -6,7 +6,7 @@ the average, so that m_a = u m̄_a. For any price of work p,
     E[ max_a (r_a - p_a m_a) ] = E_u[ max_a (r_a / u - p_a m̄_a) ],
 
 where E_u draws units in proportion to u. So units drawn in that way, with rewards r / u, are alike,
-and the solver's price for an action is p_a m̄_a: the threshold of a unit of average work.
+and the solver's price for an action is p_a m̄_a less control's, where p is the price of crowding.
 
 Where one unit's work is not the same multiple of the average under every action, and where the
 rule adds a price for overtaking, the difference is charged in the rewards at the operating point's
@@ -17,8 +17,9 @@ and U_a that of one admission under the action a, a step has the transitions
 
     P_a = I + (G / λ + U_a) / K
 
-and takes the time 1 / λ. K is the least number that leaves no probability negative. The problem's
-relative values are K times the approximation's, and its prices and average reward are the same.
+and takes the time 1 / λ. K is the least number from 1 that leaves no probability negative. The
+problem's relative values are K times the approximation's, and its prices and average reward are
+the same.
 """
 
 import numpy as np
@@ -35,13 +36,14 @@ from sactfw.replay.operating_point import OperatingPoint, best_actions
 def solve_for_prices(point: OperatingPoint, solver: Solver) -> tuple[Floats, Solution]:
     """States by actions: the solver's price of crowding for a unit of work. Also its answer."""
     chain, space = point.chain, point.chain.scenario.space
-    average, anchors = chain.fitted.work.average, _anchors(point)
+    average, (empty, anchors) = chain.fitted.work.average, _empty_and_busiest(point)
     prices = point.crowding + point.overtaking
     net = point.rewards - prices[:, None] * point.work
     chosen = best_actions(net, space.feasible)
     loads = (chosen * point.work).mean(axis=1)
     admissions = _admissions(point, loads)
-    dynamics, scale = _uniformized(point, admissions, anchors)
+    dynamics, scale = _uniformized(point, admissions)
+    dynamics = connected(kept_apart(dynamics, anchors), space.feasible, empty)
 
     def thresholds_from(values: Floats) -> Floats:
         """For a unit of average work, and not yet relative to control's."""
@@ -59,7 +61,9 @@ def solve_for_prices(point: OperatingPoint, solver: Solver) -> tuple[Floats, Sol
 
     gain = float(point.visits @ earned.sum(axis=1) / (point.visits @ dynamics.gaps[:, 0]))
     guess = Solution(thresholds - thresholds[:, :1], gain, scale * values, False, 0)
-    problem = Problem(rewards, space.feasible, dynamics, space.values, 0, None, gain, guess)
+    problem = Problem(
+        rewards, space.feasible, dynamics, space.values, int(anchors[0]), None, gain, guess
+    )
     solution = solve_parts(solver, problem)
 
     # Prices are relative to control. An action that joins no queue is free, which fixes the rest.
@@ -99,7 +103,7 @@ def _admissions(point: OperatingPoint, loads: Floats) -> list[sparse.csr_array]:
 
 
 def _uniformized(
-    point: OperatingPoint, admissions: list[sparse.csr_array], anchors: Ints
+    point: OperatingPoint, admissions: list[sparse.csr_array]
 ) -> tuple[Dynamics, float]:
     """The P_a, and K."""
     chain, space = point.chain, point.chain.scenario.space
@@ -110,15 +114,20 @@ def _uniformized(
     by_state = np.arange(space.feasible.size).reshape(space.n_actions, -1).T.ravel()
     transitions = sparse.csr_array(sparse.vstack(steps))[by_state]
     transitions.data = transitions.data.clip(0)
-    dynamics = Dynamics(transitions, np.repeat(gaps[:, None], space.n_actions, axis=1))
-    return connected(kept_apart(dynamics, anchors), space.feasible, anchors), scale
+    return Dynamics(transitions, np.repeat(gaps[:, None], space.n_actions, axis=1)), scale
 
 
 def _generator(moves: sparse.csr_array) -> sparse.csr_array:
     return moves - sparse.diags_array(moves.sum(axis=1))
 
 
-def _anchors(point: OperatingPoint) -> Ints:
-    """For each state, its site's first. That one is empty, so that any rule returns to it."""
+def _empty_and_busiest(point: OperatingPoint) -> tuple[Ints, Ints]:
+    """For each state, its site's first state and its site's most visited.
+
+    The first is empty, so that any rule can return to it. The other anchors the relative values,
+    which lose their precision at an anchor that is never visited.
+    """
     part = parts_of(point.chain.fitted.sample.onto(point.chain.scenario.space))
-    return np.unique(part, return_index=True)[1][part]
+    sites = [np.flatnonzero(part == site) for site in range(part.max() + 1)]
+    pairs = np.array([(states[0], states[point.visits[states].argmax()]) for states in sites])
+    return pairs[part, 0], pairs[part, 1]

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from sactfw.constants.replay_planning import FEWEST_ROWS_A_CONTEXT
+from sactfw.constants.replay_values import FEWEST_ROWS_A_REPLAYED_STATE
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.sample import Sample
 from sactfw.core.state_space import StateSpace
 
-FEWEST_ROWS_A_CONTEXT = 50
-FEWEST_LOGGED = 30
 # Units for a state that is never visited. If none of a few joins the queue, that is a wall.
 SPARE_UNITS = (4, 40)
 # All lengths beyond the log's borrow the same rows. If those were few, and by chance slow, a long
@@ -70,14 +70,14 @@ def logged_units(sample: Sample, space: StateSpace, seed: int) -> UnitsByState:
     logged = space.locate(sample.space.values)[sample.state]
     alike = (space.feasible[logged] == sample.space.feasible[sample.state]).all(axis=1)
     alike &= (space.values[logged] == sample.s).all(axis=1)
-    thin = np.bincount(logged[alike], minlength=len(space)) < FEWEST_LOGGED
+    thin = np.bincount(logged[alike], minlength=len(space)) < FEWEST_ROWS_A_REPLAYED_STATE
     in_place = np.flatnonzero(alike & ~thin[logged])
 
     shuffled = np.random.default_rng(seed).permutation(len(sample))
     by_state = shuffled[np.argsort(sample.state[shuffled], kind="stable")]
     in_order = sample.state[by_state]
     most = min(MOST_BORROWED, MOST_BORROWED_IN_ALL // max(thin.sum(), 1), len(sample) // 25)
-    count = min(max(most, FEWEST_LOGGED), len(sample))
+    count = min(max(most, FEWEST_ROWS_A_REPLAYED_STATE), len(sample))
     donors = by_state[np.arange(len(sample)) - np.searchsorted(in_order, in_order) < count]
     tree = KDTree(_coordinates(sample.space)[sample.state[donors]])
     borrowed = donors[tree.query(_coordinates(space)[thin], count)[1]].ravel()

@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sactfw.constants.replay_values import MOST_WARMED_UP_TRAJECTORIES
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.service import Service, Staffing
 from sactfw.replay.events import Traffic
 
-# More trajectories than this are days or sessions, which really start empty.
-FEW_RUNS = 20
 LONGEST_WARM_UP = 20_000
 STRETCHES, MOST_REPEATS = 8, 150
 
@@ -41,7 +40,7 @@ def arrival_stream(
         kept = np.arange(size) % (size // STRETCHES) < arrivals // STRETCHES
         begins |= np.diff(kept, prepend=False) & kept
     runs = np.split(np.flatnonzero(kept), np.flatnonzero(begins[kept])[1:])
-    few = service.run[-1] < FEW_RUNS
+    few = service.run[-1] < MOST_WARMED_UP_TRAJECTORIES
     if few and not (as_logged and service.starts_empty):
         pieces = [(rows, range(-1, count)) for rows in runs]
     else:

@@ -1,13 +1,14 @@
 """Tunes a solver's prices by replay, which knows the real spread of work and of arrivals.
 
 The price of work is a sum of parts p_j: one for crowding in each pool, and one for overtaking.
-With z_j(s) the number of units in that part's pools, in standard deviations from its mean,
+With z_j(s) the number of units in that part's pools, in standard deviations (of at least one unit)
+from its mean and clipped,
 
     p(s, a) = sum_j p_j(s, a) exp(level_j + tilt_j z_j(s)).
 
-Each level and tilt is moved in turn from zero: one step each way, and then to the top of the
-parabola through the three mean rewards. All replays have common random numbers, and a move is kept
-only if it wins by a margin of standard errors over batches of arrivals.
+Each level and tilt is moved in turn from zero: one step each way and, if either gains, to the top
+of the parabola through the three mean rewards. All replays have common random numbers. The best
+move is kept only if it wins by a margin of standard errors over batches of arrivals.
 """
 
 from collections.abc import Callable
@@ -15,16 +16,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sactfw.constants.replay_planning import (
+    MOST_TILTED_DEVIATIONS,
+    PRICE_LEVEL_STEP,
+    PRICE_TILT_STEP,
+    SAME_PRICES_TOLERANCE,
+    TUNING_ERRORS,
+)
 from sactfw.core.arrays import Floats
 from sactfw.core.threads import in_parallel
 from sactfw.replay.operating_point import OperatingPoint
 from sactfw.replay.resampling import UnitsByState, resample
 
 RESAMPLED_UNITS, BATCHES = 25_000, 25
-# In the logarithm of a price: for its level, and for each standard deviation of its pool's length.
-LEVEL_STEP, TILT_STEP, MOST_DEVIATIONS = 0.2, 0.15, 3.0
-# Standard errors by which a change must win.
-MARGIN = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +59,13 @@ class Candidates:
 def tuned(point: OperatingPoint, crowding: Floats, rounds: int, arrivals: int, seed: int) -> Floats:
     """States by actions: the price of a unit of work, starting from the solver's `crowding`."""
     space, pools = point.chain.scenario.space, point.chain.scenario.service.pools
+    if not (rounds and (crowding.any() or point.overtaking.any())):
+        return crowding + point.overtaking
+    slack = SAME_PRICES_TOLERANCE * point.visits @ np.abs(point.crowding)
+    if np.allclose(crowding, point.crowding, SAME_PRICES_TOLERANCE, slack):
+        crowding = point.crowding
     by_pool = [crowding * np.isin(space.joins, pool.queues) for pool in pools]
     parts = [part for part in (*by_pool, point.overtaking) if part.any()]
-    if not (parts and rounds):
-        return crowding + point.overtaking
     deviations = [_deviations(part, point) for part in parts]
 
     def prices_at(knobs: Floats) -> Floats:
@@ -68,10 +75,11 @@ def tuned(point: OperatingPoint, crowding: Floats, rounds: int, arrivals: int, s
 
     replay = _replay(point, arrivals, seed)
     knobs = np.zeros((len(parts), 2))
+    steps = np.eye(knobs.size).reshape(-1, *knobs.shape) * [PRICE_LEVEL_STEP, PRICE_TILT_STEP]
     best = replay(prices_at(knobs))
     for _ in range(rounds):
         before = knobs
-        for step in np.eye(knobs.size).reshape(-1, *knobs.shape) * [LEVEL_STEP, TILT_STEP]:
+        for step in steps:
             tried = [knobs - step, knobs + step]
             rewards = in_parallel(lambda each: replay(prices_at(each)), tried)
             low, high = (each.mean() - best.mean() for each in rewards)
@@ -82,7 +90,7 @@ def tuned(point: OperatingPoint, crowding: Floats, rounds: int, arrivals: int, s
                 rewards.append(replay(prices_at(tried[-1])))
             winner = int(np.argmax([each.mean() for each in rewards]))
             lead = rewards[winner] - best
-            if lead.mean() > MARGIN * lead.std(ddof=1) / np.sqrt(BATCHES):
+            if lead.mean() > TUNING_ERRORS * lead.std(ddof=1) / np.sqrt(BATCHES):
                 knobs, best = tried[winner], rewards[winner]
         if knobs is before:
             break
@@ -117,4 +125,4 @@ def _deviations(part: Floats, point: OperatingPoint) -> Floats:
     length = space.values[:, [queue for pool in priced for queue in pool.queues]].sum(axis=1)
     centred = length - point.visits @ length
     scale = max(np.sqrt(point.visits @ centred**2), 1)
-    return (centred / scale).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
+    return (centred / scale).clip(-MOST_TILTED_DEVIATIONS, MOST_TILTED_DEVIATIONS)

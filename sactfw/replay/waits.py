@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sactfw.constants.replay_planning import (
+    FEWEST_UNITS_WAITING,
+    GAVE_UP_WAIT_QUANTILES,
+    SERVED_WAIT_QUANTILES,
+)
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.service import Stays
 
-SERVED_AT, GAVE_UP_AT = (0.2, 0.45, 0.7, 0.88, 0.99), (0.1, 0.9)
-FEWEST_UNITS = 20
 # Learners cut a column short of its extremes.
 HIGHEST_QUANTILE = 0.998
 
@@ -28,13 +31,14 @@ class WaitGrid:
     def of(stays: Stays) -> "WaitGrid":
         def knots(waits: Floats, shares: tuple[float, ...]) -> Floats:
             # Rounded, since a policy keeps them and must hold no row's own value.
-            at = np.quantile(waits, shares) if len(waits) >= FEWEST_UNITS else np.zeros(0)
+            at = np.quantile(waits, shares) if len(waits) >= FEWEST_UNITS_WAITING else np.zeros(0)
             return np.unique([float(f"{wait:.2g}") for wait in at])
 
         longest = max(np.quantile(stays.wait, HIGHEST_QUANTILE), 0)
         waits = np.minimum(stays.wait[~stays.gave_up & (stays.wait > 0)], longest or np.inf)
         return WaitGrid(
-            np.union1d(0, knots(waits, SERVED_AT)), knots(stays.wait[stays.gave_up], GAVE_UP_AT)
+            np.union1d(0, knots(waits, SERVED_WAIT_QUANTILES)),
+            knots(stays.wait[stays.gave_up], GAVE_UP_WAIT_QUANTILES),
         )
 
     def __len__(self) -> int:

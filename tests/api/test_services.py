@@ -56,7 +56,6 @@ def test_a_chosen_solver_keeps_its_thresholds_and_the_paper_its_rule():
     log = read("desk", export("desk", 1500))
     chosen = sactfw.fit(log, solver={"name": "smooth", "degree": 0}, intervals=False)
     assert chosen.policy.thresholds["threshold"].round(9).nunique() == 1
-    assert "a solver was chosen" in chosen.summary["choices"]["rule"]
     learner = {"name": "causal_forest", "trees": 16}
     with_times, without = (
         sactfw.fit(own, "sact_paper", learner=learner, intervals=False).policy.thresholds

@@ -17,8 +17,9 @@ def test_the_keys_are_those_released():
         return " ".join(sorted(field.name for field in fields(kind)))
 
     assert names(Config) == (
-        "capacity demand diagnostics explore follow horizon intervals kernel learner log method n "
-        "objective oracle out policy resume seed servers solver system task tracking trust work"
+        "capacity demand diagnostics engine explore follow horizon intervals kernel learner log "
+        "method n objective oracle out policy resume seed servers solver system task tracking "
+        "trust work"
     )
     assert names(Tracking) == "enabled experiment pickles run_name sweep uri"
     assert names(LogSettings) == (

@@ -48,6 +48,7 @@ def test_it_runs_last_and_its_warning_makes_the_values_unreliable(log):
         "number": pytest.approx((log.state.k > 0).mean()),
         "finding": f"{(log.state.k > 0).mean():.0%} find a queue.",
         "remedy": "",
+        "severity": "",
     }
     assert calm.summary["gain"]["over_logged"]["reliable"]
     strict = {"busy": {"most": 0.1}}

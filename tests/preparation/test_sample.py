@@ -86,6 +86,8 @@ def test_a_stray_queue_length_is_refused_by_name():
         prepare(replace(LOG, state=state))
 
 
-def test_a_standing_backlog_is_not_planned_down_to_zero():
-    backlog = replace(unstated(LOG), state=LOG.state + np.array([1000, 0]))
-    assert prepare(backlog).sample.space.values[:, 0].min() == 980
+@pytest.mark.parametrize(("standing", "widest_step"), [(1000, 1), (100_000, 5000)])
+def test_a_standing_backlog_is_planned_down_to_zero(standing, widest_step):
+    backlog = replace(unstated(LOG), state=LOG.state + np.array([standing, 0]))
+    lengths = np.unique(prepare(backlog).sample.space.values[:, 0])
+    assert lengths[0] == 0 and np.diff(lengths).max() <= widest_step

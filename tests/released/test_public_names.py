@@ -40,9 +40,9 @@ FIELDS = {
     "CrossFit": "fold models model note",
     "Dynamics": "transitions gaps note anchors",
     "Learned": """rule notes warnings solution cross_fit fold_rules propensity dynamics nuisances
-        priced system""",
+        priced system engine""",
     "Problem": "rewards feasible dynamics states anchor gap_effects logged_gain guess",
-    "Recipe": "objective seed learner kernel solver progress work engine",
+    "Recipe": "objective seed learner kernel solver progress work engine engine_named",
     "Rule": "model space prices randomized costs restrictions",
     "Sample": """space x levels state action reward next_state gap block propensity stays service
         cluster names roles""",

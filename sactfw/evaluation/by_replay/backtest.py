@@ -4,6 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sactfw.constants.replay_values import (
+    BACKTEST_DEVIATIONS,
+    BACKTEST_TOLERANCE,
+    MOST_BACKTEST_GAP_BY_CHANCE,
+    SMALLEST_BACKTEST_CORRELATION_GAP,
+    SMALLEST_BACKTEST_LENGTH_GAP,
+    SMALLEST_BACKTEST_SHARE_GAP,
+    SMALLEST_BACKTEST_WAIT_GAP,
+)
 from sactfw.core.arrays import Bools, Floats, Ints, centred
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
@@ -14,11 +23,6 @@ from sactfw.replay.scenario import Scenario
 
 MEASURES = ("mean_wait", "mean_queue", "share_full", "share_abandoned", "share_treated")
 ARRIVALS, FEWEST_REPEATS, MOST_REPEATS = 160_000, 2, 30
-# A mismatch is beyond the repeats' own spread, beyond this share, and beyond a smallest size.
-DEVIATIONS, SHARE = 4.0, 0.2
-# Of the log's figure: replays that spread more widely than this excuse nothing.
-MOST_BY_CHANCE = 2.0
-SMALLEST_SHARE, SMALLEST_LENGTH, SMALLEST_WAIT, SMALLEST_CORRELATION = 0.02, 0.1, 0.03, 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +42,7 @@ class _Measure:
     words: str
     value: float
     smallest: float
-    share: float = SHARE
+    share: float = BACKTEST_TOLERANCE
 
 
 def backtest_of(work: FittedWork, schema: Schema, seed: int) -> Backtest:
@@ -65,8 +69,9 @@ def backtest_of(work: FittedWork, schema: Schema, seed: int) -> Backtest:
     for name, measure in logged.items():
         values = np.array([each[name].value for each in repeats])
         replayed[name] = mean = float(values.mean())
-        chance = DEVIATIONS * values.std(ddof=1)
-        chance = min(chance, MOST_BY_CHANCE * abs(measure.value)) if name in MEASURES else chance
+        chance = BACKTEST_DEVIATIONS * values.std(ddof=1)
+        if name in MEASURES:
+            chance = min(chance, MOST_BACKTEST_GAP_BY_CHANCE * abs(measure.value))
         limits = chance, measure.share * abs(measure.value), measure.smallest
         # With an obstacle the replay is known to be rough, and no value rests on it.
         if abs(mean - measure.value) > max(limits) and (name in MEASURES or not service.obstacle):
@@ -79,27 +84,34 @@ def backtest_of(work: FittedWork, schema: Schema, seed: int) -> Backtest:
 
 def _measures(record: _Record, sample: Sample, schema: Schema, usual: float) -> dict[str, _Measure]:
     """Waits are of the units that joined a queue. `usual` is a typical unit's work."""
-    space, short = sample.space, SMALLEST_WAIT * usual
+    space, short = sample.space, SMALLEST_BACKTEST_WAIT_GAP * usual
     queue = space.joins[record.action]
     joined, lengths = queue >= 0, space.values[:, space.queues].sum(axis=1)[record.state]
     full = (space.values >= space.capacity).max(axis=1)[record.state]
     wait = record.wait[joined]
     measures = {
         "mean_wait": _Measure("the mean wait", _mean(wait), short),
-        "mean_queue": _Measure("the mean queue", _mean(lengths), SMALLEST_LENGTH),
-        "share_full": _Measure("the share who find it full", _mean(full), SMALLEST_SHARE),
-        "share_abandoned": _Measure(
-            "the share who give up", _mean(record.gave_up[joined]), SMALLEST_SHARE
+        "mean_queue": _Measure("the mean queue", _mean(lengths), SMALLEST_BACKTEST_LENGTH_GAP),
+        "share_full": _Measure(
+            "the share who find it full", _mean(full), SMALLEST_BACKTEST_SHARE_GAP
         ),
-        "share_treated": _Measure("the share treated", _mean(record.action > 0), SMALLEST_SHARE),
+        "share_abandoned": _Measure(
+            "the share who give up", _mean(record.gave_up[joined]), SMALLEST_BACKTEST_SHARE_GAP
+        ),
+        "share_treated": _Measure(
+            "the share treated", _mean(record.action > 0), SMALLEST_BACKTEST_SHARE_GAP
+        ),
         # The means are the same in any order of service. These are not.
         "spread": _Measure(
-            "the root mean square of the waits", _mean(wait**2) ** 0.5, 2 * short, 1.5 * SHARE
+            "the root mean square of the waits",
+            _mean(wait**2) ** 0.5,
+            2 * short,
+            1.5 * BACKTEST_TOLERANCE,
         ),
         "passed": _Measure(
             "the correlation of a stay with how many join just after",
             _with_later_arrivals(record, joined, usual),
-            SMALLEST_CORRELATION,
+            SMALLEST_BACKTEST_CORRELATION_GAP,
         ),
     }
     for column in space.queues if len(space.queues) > 1 else ():

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sactfw.constants.replay_values import MOST_BEYOND_ON_THE_CURVE
 from sactfw.core.arrays import Floats
 from sactfw.core.components import Solver
 from sactfw.core.service import CapacityCurve, Change
@@ -18,8 +19,6 @@ from sactfw.replay.tuning import Candidates
 ARRIVALS = 100_000
 FACTORS = (0.8, 0.9, 1.1, 1.25, 1.5, 2.0)
 MOST_STATES = 20_000
-# A point is left out where this share of arrivals would wait longer than any in the log.
-MOST_BEYOND = 0.05
 
 
 def capacity_curve(
@@ -54,7 +53,9 @@ def capacity_curve(
             logged_units(fitted.sample, other.space, seed),
         )
         runs = [PolicyRun(fitted, other.space, units, inputs) for units in decided]
-        beyond = [np.mean(each.run.wait > stays.wait.max()) > MOST_BEYOND for each in runs]
+        beyond = [
+            np.mean(each.run.wait > stays.wait.max()) > MOST_BEYOND_ON_THE_CURVE for each in runs
+        ]
         return np.where(beyond, np.nan, [each.earned.mean() for each in runs]).tolist()
 
     values = np.array(in_parallel(values_with, counts))

@@ -6,9 +6,11 @@ expected η_i and m_i. The replay's value is corrected for both models' errors, 
 
     v + sum_i u_i (Y_i - η_i) + sum_i b_i c_i (M_i - m_i).
 
-Here b_i is d_i(W_i) / π_i, scaled so that each action's add up to the rule's use of it. The u_i are
-the nearest weights to those under which each action's rows have the replay's totals of a few
-features, by ridge regression. And c_i is the derivative of v by the mean load of the row's pool.
+Both weights start from d_i(W_i) / π_i, with a floor under π_i, or from 1 for the logged practice.
+That is 0 where the row's state left its action hardly a chance. The b_i scale it, over the served
+rows, so that each action's add up to the rule's use of it. The u_i do so over the rows with an
+outcome, and then move by ridge regression until each action's rows have the replay's totals of a
+few features. And c_i is the derivative of v by the mean load of the row's pool.
 
 The error of that value is the sum over the rows of
 
@@ -30,13 +32,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sactfw.constants.replay_values import CALIBRATION_RIDGE
 from sactfw.constants.verdicts import RARE_PROPENSITY, SMALLEST_PROPENSITY
 from sactfw.core.arrays import Bools, Floats, centred
 from sactfw.core.sample import Sample
 from sactfw.evaluation.by_replay.policy_run import Derivatives, PolicyRun
 
-# In rows: it keeps two features that are nearly one from calling for huge weights.
-RIDGE = 3.0
 HINGE_QUANTILES = (0.3, 0.6, 0.9)
 
 
@@ -80,7 +81,7 @@ def influence_of(policy: PolicyRun, derivatives: Derivatives, as_logged: bool) -
     served = ~np.isnan(surprise)
     of_work = _scaled(base * served, sample, policy) * np.nan_to_num(surprise)
     of_work *= by_load[policy.pools[sample.action]]
-    # A log that by luck shows too little load also shows too gentle a slope.
+    # A log that by chance shows too little load also shows too gentle a slope.
     terms = derivatives.convexity * (of_units + of_arrivals + of_work) + _of_distributions(
         policy, derivatives, served
     )
@@ -160,7 +161,7 @@ def _calibrated(weights: Floats, policy: PolicyRun) -> Floats:
         varies = spread > 1e-9 * np.abs(table[rows]).max(axis=0)
         design = (table[rows] - mean)[:, varies] / spread[varies]
         lacking = (wanted[action] - share * mean)[varies] / spread[varies] - weights[rows] @ design
-        gram = design.T @ design + RIDGE * np.eye(varies.sum())
+        gram = design.T @ design + CALIBRATION_RIDGE * np.eye(varies.sum())
         weights[rows] += design @ np.linalg.solve(gram, lacking)
     return weights
 

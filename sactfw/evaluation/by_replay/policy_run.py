@@ -5,16 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
+from sactfw.constants.replay_values import (
+    MOST_CONVEXITY,
+    PATIENCE_DERIVATIVE_STEP,
+    SPREAD_DERIVATIVE_STEP,
+    WORK_DERIVATIVE_STEP,
+)
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.state_space import StateSpace
 from sactfw.replay.events import Distributions, Run
 from sactfw.replay.model import FittedService
 from sactfw.replay.resampling import UnitsByState
 from sactfw.replay.scenario import SimulationInputs
-
-# Relative changes: large enough to stand out from a replay's noise.
-WORK_STEP, SPREAD_STEP, PATIENCE_STEP = 0.04, 0.25, 0.25
-MOST_CONVEXITY = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,22 +93,24 @@ class PolicyRun:
             return float(self._earned(inputs.run(self.units, work, distributions)).mean())
 
         pool = self.pools[self.units.action]
-        steps = [WORK_STEP * (pool == number) for number in range(self.pools.max() + 1)]
+        steps = [WORK_DERIVATIVE_STEP * (pool == number) for number in range(self.pools.max() + 1)]
         less, more = (
             np.array([value(self.work * (1 + sign * step)) for step in steps]) for sign in (-1, 1)
         )
         spread, patience, convexity = 0.0, 0.0, 1.0
         if self.run.wait.any():  # Without waiting, only the mean of work matters.
             now = value()
-            narrower = fitted._replace(work_ratio=1 + (1 - SPREAD_STEP) * (fitted.work_ratio - 1))
-            spread = (value(distributions=narrower) - now) / np.log1p(-SPREAD_STEP)
+            narrower = fitted._replace(
+                work_ratio=1 + (1 - SPREAD_DERIVATIVE_STEP) * (fitted.work_ratio - 1)
+            )
+            spread = (value(distributions=narrower) - now) / np.log1p(-SPREAD_DERIVATIVE_STEP)
             if self.run.gave_up.any():
-                longer = fitted._replace(patience=(1 + PATIENCE_STEP) * fitted.patience)
-                patience = (value(distributions=longer) - now) / np.log1p(PATIENCE_STEP)
+                longer = fitted._replace(patience=(1 + PATIENCE_DERIVATIVE_STEP) * fitted.patience)
+                patience = (value(distributions=longer) - now) / np.log1p(PATIENCE_DERIVATIVE_STEP)
             if (self.pools >= 0).all():  # No rule can shed load, so waits grow ever faster with it.
                 ratio = 2 * np.abs(more - now).sum() / max(np.abs(more - less).sum(), 1e-300)
                 convexity = float(np.clip((1 + ratio) / 2, 1, MOST_CONVEXITY))
-        return Derivatives((more - less) / (2 * WORK_STEP), spread, patience, convexity)
+        return Derivatives((more - less) / (2 * WORK_DERIVATIVE_STEP), spread, patience, convexity)
 
     def _earned(self, run: Run) -> Floats:
         return self.fitted.outcomes.grid.rewards(self.by_wait, run.unit, run.wait, run.gave_up)

@@ -13,6 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
+from sactfw.constants.replay_values import (
+    FEWEST_WAITS_AS_LONG,
+    MOST_ADDED_WITHOUT_ROOM,
+    VARIANCE_STRETCHES,
+)
 from sactfw.constants.verdicts import MOST_UNCHECKED_SHARE
 from sactfw.core.arrays import Bools, centred
 from sactfw.core.sample import Sample
@@ -31,11 +36,6 @@ from sactfw.replay.scenario import Scenario, SimulationInputs
 REPEATS, FEWEST_ARRIVALS, MOST_ARRIVALS, SHORT = 16, 50_000, 160_000, 80_000
 LONG_LOG = 1_000_000
 FIRST_UNITS, FEWEST_UNITS, UNITS_A_ROW = 5_000, 25_000, 1.5
-# Replays are not empty where the log was, so errors are taken over long stretches.
-STRETCHES = 20
-# Rows that must have waited as long, for a wait to be within the log's experience.
-FEWEST_WAITS = 5
-MOST_WITHOUT_ROOM = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,9 @@ class ReplayScorer:
     @cached_property
     def data(self) -> Residuals:
         sample = self.sample.onto(self.scenario.space)
-        stretches = replace(sample, block=np.arange(len(sample)) * STRETCHES // len(sample))
+        stretches = replace(
+            sample, block=np.arange(len(sample)) * VARIANCE_STRETCHES // len(sample)
+        )
         residuals = residuals_of(
             stretches, self.fitted.outcomes.predicted, self.objective, self.seed
         )
@@ -153,7 +155,7 @@ class ReplayScorer:
     def _beyond(self, policy: PolicyRun) -> tuple[str, ...]:
         stays, clauses = self.sample.stays, []
         assert stays is not None
-        longest = np.sort(stays.wait)[-FEWEST_WAITS]
+        longest = np.sort(stays.wait)[-FEWEST_WAITS_AS_LONG]
         if (share := np.mean(policy.run.wait > longest)) > MOST_UNCHECKED_SHARE / 2:
             clauses.append(
                 f"{share:.0%} of arrivals would wait longer than almost any in the log, which "
@@ -161,7 +163,7 @@ class ReplayScorer:
             )
         visits = policy.occupancy.sum(axis=1)
         logged = _without_room(self.sample.space)[self.sample.state].mean()
-        if (share := visits @ _without_room(policy.space)) > 2 * logged + MOST_WITHOUT_ROOM:
+        if (share := visits @ _without_room(policy.space)) > 2 * logged + MOST_ADDED_WITHOUT_ROOM:
             clauses.append(
                 f"{share:.0%} of arrivals would find every queue full, and the log does not show "
                 "what becomes of those"

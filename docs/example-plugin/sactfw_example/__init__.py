@@ -1,4 +1,4 @@
-"""One component of each kind for sactfw."""
+"""One component of each kind for sactfw, but for an engine."""
 
 from sactfw.plugin import hookimpl
 

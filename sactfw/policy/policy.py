@@ -19,9 +19,9 @@ from sactfw.core.rule import Rule
 from sactfw.core.schema import Schema
 from sactfw.io.logs.encoding import Encoded, encoded
 from sactfw.policy import storage
-from sactfw.policy.exploring import Exploring, drawn
+from sactfw.policy.exploring import SHORT_CALL_ROWS, Exploring, drawn
 from sactfw.policy.training import Training
-from sactfw.policy.watch import FEWEST_ROWS, Tally, Watch, known_floors
+from sactfw.policy.watch import Tally, Watch, known_floors
 
 ROWS_AT_ONCE = 50_000
 
@@ -211,7 +211,7 @@ class Policy:
             return probabilities.argmax(axis=1), probabilities
         if generator is None:
             # A few rows may well be like those of an earlier call, and yet be other arrivals.
-            turn = next(self._turns[exploring.seed]) if len(rows.x) < FEWEST_ROWS else 0
+            turn = next(self._turns[exploring.seed]) if len(rows.x) < SHORT_CALL_ROWS else 0
             generator = exploring.generator(rows, turn=turn)
         return drawn(probabilities, generator), probabilities
 

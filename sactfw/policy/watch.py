@@ -21,7 +21,6 @@ from sactfw.io.logs.encoding import Encoded
 from sactfw.policy.training import BINS, Spread, Training, bins_of, floors_of
 
 VALUES_AT_ONCE = 500_000
-FEWEST_ROWS = 30  # For policy.py, until it reads exploring.SHORT_CALL_ROWS.
 _REFIT = "or fit again on a newer log."
 
 

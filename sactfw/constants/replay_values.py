@@ -8,9 +8,9 @@ FEWEST_ROWS_A_REPLAYED_STATE = 30
 """When the logged practice is replayed, a state with fewer rows borrows those of the nearest. A few
 rows that all refused would pass for a wall."""
 
-FEWEST_ROWS_A_LOGGED_WAIT = 10
-"""For the checks, a state with fewer rows of an action tops up its waits with those of the nearest
-that has so many. One long wait would otherwise set its predictions."""
+LOGGED_WAITS_PRIOR_ROWS = 30
+"""For the checks, the Markov approximation's waits in a state count as this many rows beside the
+log's own. Rows at a rare state come from one or two rushes, and say less than their number."""
 
 VARIANCE_STRETCHES = 20
 """The number of stretches of the log over which the variance is taken, since replays are not empty

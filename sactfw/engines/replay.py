@@ -91,7 +91,7 @@ class _Models:
 
     @cached_property
     def on_arrival(self) -> tuple[CrossFit, Floats]:
-        return over_logged_waits(self.service.outcomes)
+        return over_logged_waits(self.service)
 
 
 @dataclass(frozen=True, eq=False)

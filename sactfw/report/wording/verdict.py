@@ -46,7 +46,7 @@ class Verdict:
 
 def verdict_on(subject: Subject, explanation: Explanation | None) -> Verdict:
     assessment, verdict = subject.assessment, subject.summary["verdict"]
-    kind = verdict["kind"]
+    kind = verdict["kind"] if assessment else "unassessed"
     sentences = [_ADVICE[kind]]
     if assessment and kind in ("better", "doubtful"):
         sentences = [

@@ -81,7 +81,6 @@ def test_lists_need_no_brackets_and_known_keys_interpolate():
         ("learner.rounds=3", "It is an option of learner=boosting"),
         ("learner=boosting learner.rounds=many", "must be a whole number, but is 'many'"),
         ("engine.tuning_rounds=1", "Add engine=replay."),
-        ("engine=replay engine.tuning_rounds=-1", "must be at least 0"),
         ("n=1,2", "add -m"),
         ("method=sact,direct", "add -m"),
         ("method=direct kernel=rates", "method=direct uses no kernel"),

@@ -30,7 +30,7 @@ from sactfw.core.components import Solver
 from sactfw.core.problem import Dynamics, Problem, Solution
 from sactfw.planning.connectivity import connected
 from sactfw.planning.parts import kept_apart, parts_of, solve_parts
-from sactfw.replay.operating_point import OperatingPoint, best_actions
+from sactfw.replay.operating_point import OperatingPoint, best_actions, mean_over_units
 
 
 def solve_for_prices(point: OperatingPoint, solver: Solver) -> tuple[Floats, Solution]:
@@ -40,7 +40,7 @@ def solve_for_prices(point: OperatingPoint, solver: Solver) -> tuple[Floats, Sol
     prices = point.crowding + point.overtaking
     net = point.rewards - prices[:, None] * point.work
     chosen = best_actions(net, space.feasible)
-    loads = (chosen * point.work).mean(axis=1)
+    loads = mean_over_units(chosen * point.work)
     admissions = _admissions(point, loads)
     dynamics, scale = _uniformized(point, admissions)
     dynamics = connected(kept_apart(dynamics, anchors), space.feasible, empty)
@@ -53,7 +53,7 @@ def solve_for_prices(point: OperatingPoint, solver: Solver) -> tuple[Floats, Sol
     thresholds = thresholds_from(values)
     # The solver's chain itself charges `thresholds`, so the rewards must not.
     by_work = np.divide(thresholds, average, np.zeros(prices.shape), where=average > 0)
-    earned = (chosen * point.rewards).mean(axis=1) - point.overtaking * loads
+    earned = mean_over_units(chosen * point.rewards) - point.overtaking * loads
     drawn = _drawn_by_size(net, point.work[..., space.joins >= 0].sum(axis=2))
     best = np.where(space.feasible[:, None], drawn, -np.inf).max(axis=2).mean(axis=1)
     constant = (earned - by_work * loads).sum(axis=1) - best

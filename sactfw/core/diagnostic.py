@@ -67,7 +67,7 @@ class Finding:
     finding: str
     remedy: str = ""
     severity: str = field(default="", kw_only=True)
-    """Filled in for a warning: "aside" if it leaves the verdict alone, and otherwise "doubt"."""
+    """Filled in for a warning: "flaw", "doubt" or "aside", as in `Severity`."""
 
     @staticmethod
     def ok(number: float, finding: str) -> "Finding":

@@ -11,7 +11,7 @@ class Severity(Enum):
     DOUBT = "doubt"
     """It could change the conclusion, so the verdict is not green."""
     FLAW = "flaw"
-    """It leaves no value to rely on."""
+    """The gain cannot be relied on."""
 
 
 class Remark(str):

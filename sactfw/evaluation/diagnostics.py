@@ -81,12 +81,17 @@ class Suite:
                 findings.append(_failure(name, error))
                 continue
             warns, title = finding.status == "warning", diagnostic.title or name
-            bears = diagnostic.undermines or diagnostic.bears_on_gain
-            severity = (Severity.DOUBT if bears else Severity.ASIDE).value if warns else ""
+            severity = _severity_of_warning(diagnostic).value if warns else ""
             findings.append(replace(finding, name=name, title=title, severity=severity))
             if warns and diagnostic.undermines:
                 undermining.append(diagnostic)
         return Findings(tuple(findings), tuple(undermining), audit.flaws)
+
+
+def _severity_of_warning(diagnostic: Diagnostic) -> Severity:
+    if diagnostic.undermines:
+        return Severity.FLAW
+    return Severity.DOUBT if diagnostic.bears_on_gain else Severity.ASIDE
 
 
 def _finding_of(diagnostic: Diagnostic, audit: Audit) -> Finding:

@@ -53,7 +53,9 @@ def test_it_runs_last_and_its_warning_makes_the_values_unreliable(log):
     assert calm.summary["gain"]["over_logged"]["reliable"]
     strict = {"busy": {"most": 0.1}}
     reason = "All values and gains are unreliable: the queue is too busy."
-    assert sactfw.fit(log, diagnostics=strict).summary["value"]["logged"]["reasons"] == [reason]
+    summary = sactfw.fit(log, diagnostics=strict).summary
+    assert summary["value"]["logged"]["reasons"] == [reason]
+    assert summary["diagnostics"][-1]["severity"] == "flaw"
     evaluation = sactfw.evaluate(calm.policy, log, diagnostics=strict)
     assert evaluation.reasons == (reason,)
     assert evaluation.warnings[-1].endswith("Add a server.")

@@ -5,13 +5,15 @@ from pathlib import Path
 import pandas as pd
 
 MEASURES = ["value", "optimal", "regret", "fit_seconds", "fit_cpu_seconds"]
-PARTS = ["learner", "kernel", "solver"]
+PARTS = ["learner", "kernel", "solver", "work", "engine"]
 
 
 def label_runs(tracked: pd.DataFrame) -> pd.DataFrame:
     """Runs that differ in more than size and seed get different names, so none are pooled."""
     needed = [*MEASURES, *PARTS, "system", "objective", "log.path", "horizon", "n", "rows"]
     runs = tracked.reindex(columns=list(dict.fromkeys([*tracked.columns, *needed])))
+    for part in ("work", "engine"):  # These two are tracked only where they are named.
+        runs[part] = runs[part].astype(object).fillna("auto")
     source = runs["system"].astype(object).fillna(_file_names(runs["log.path"].dropna()))
     settings = [key for key in runs if key.startswith("log.") and key != "log.path"]
     system = source + _differences(runs, [source], ["objective", *_options(runs, "system")])

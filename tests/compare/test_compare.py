@@ -61,6 +61,18 @@ def test_only_replications_are_pooled():
     assert list(runs["regret"].dropna()) == [1.0]
 
 
+@pytest.mark.parametrize("part", ["engine", "work"])
+def test_engines_and_work_models_are_named_apart(part):
+    base = {"system": "desk", "method": "sact", "seed": "0", "rows": 50.0, "run_id": "r"}
+    named = [{part: "own", f"{part}.rounds": rounds} for rounds in "12"]
+    runs = label_runs(pd.DataFrame([base | each for each in [{}, {part: "auto"}, *named]]))
+    assert list(runs["method"]) == [
+        f"sact {part}=auto",
+        f"sact {part}=own {part}.rounds=1",
+        f"sact {part}=own {part}.rounds=2",
+    ]
+
+
 def test_logs_with_one_name_in_different_folders_stay_apart():
     base = {"method": "sact", "objective": "average", "seed": "0", "rows": 50.0, "run_id": "r"}
     paths = ["/data/north/log.csv", "/data/south/log.csv", "/data/south/visits.csv"]

@@ -31,7 +31,11 @@ class SingleThreshold(Method):
         Sact().warm_up()
 
     def learn(self, sample: Sample, recipe: Recipe) -> Learned:
-        return Sact(price_work=False).learn(sample, replace(recipe, solver=OnePrice()))
+        learned = Sact(price_work=False).learn(sample, replace(recipe, solver=OnePrice()))
+        if "rule" not in learned.notes:
+            return learned
+        note = "one threshold for all units and states (method=sact prices work)"
+        return replace(learned, notes={**learned.notes, "rule": note})
 
 
 @dataclass

@@ -7,7 +7,7 @@ from typing import Any
 from sactfw.api.follow_up import training_of
 from sactfw.api.result import Result
 from sactfw.api.summary import describe_fit, plain, with_findings
-from sactfw.core.components import Method, Recipe
+from sactfw.core.components import Method, Recipe, run_method
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log
 from sactfw.core.threads import one_blas_thread
@@ -114,7 +114,7 @@ def learn(log: Log, method: Method, recipe: Recipe) -> tuple[EvaluationContext, 
     started, started_cpu = time.perf_counter(), time.process_time()
     prepared = prepare(log)
     recipe = with_engine_chosen(recipe, prepared.sample)
-    learned = method.learn(prepared.sample, recipe)
+    learned = run_method(method, prepared.sample, recipe)
     seconds = {
         "fit_seconds": time.perf_counter() - started,
         "fit_cpu_seconds": time.process_time() - started_cpu,

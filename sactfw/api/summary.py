@@ -61,7 +61,7 @@ def describe_fit(
 
 
 def _components(method: Method, context: EvaluationContext) -> dict[str, dict[str, Any]]:
-    recipe, learned = context.recipe, context.learned
+    recipe = context.recipe
     engine = recipe.engine.engine if isinstance(recipe.engine, Changing) else recipe.engine
     parts = [method, recipe.learner, recipe.kernel, recipe.solver, recipe.work, engine]
     entries = [registry().entry_of(part) for part in parts if part is not None]
@@ -69,7 +69,7 @@ def _components(method: Method, context: EvaluationContext) -> dict[str, dict[st
         e.group: {"name": e.name, "provider": e.provider, "version": e.version} for e in entries
     }
     # Released programs read this key, so it stays where a replay took the kernel's place.
-    if "kernel" in components and learned and learned.system and learned.system.follows_units:
+    if "kernel" in components and context.planned_by_units:
         components["kernel"]["used"] = False
     return components
 

@@ -37,7 +37,7 @@ def idle_options(context: EvaluationContext) -> Iterator[Remark]:
         named = registry().entry_of(recipe.work).name != "auto"
         for key in ["work"] if named else changed_options(recipe.work):
             yield does_nothing(key, reason)
-    if recipe.engine and not (learned and learned.system):
+    if recipe.engine and not (context.planned_by_units or (learned and learned.system)):
         for key in changed_options(recipe.engine):
             if key.partition(".")[2] in recipe.engine.planning_options:
                 yield does_nothing(key, "this rule was not planned by that engine")

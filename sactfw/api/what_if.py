@@ -12,7 +12,7 @@ import numpy as np
 from sactfw.api.fitting import conclude, learn
 from sactfw.api.result import Result
 from sactfw.api.summary import plain
-from sactfw.core.components import Method
+from sactfw.core.components import Method, run_method
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
 from sactfw.core.schema import Schema
@@ -126,12 +126,10 @@ def what_if(
 def _require_priced_work(today: EvaluationContext) -> None:
     learned = today.learned
     assert learned is not None
-    if learned.system and learned.system.follows_units:
+    if today.planned_by_units:
         return
     notes = {**today.prepared.notes, **learned.notes}
     why = f"the rule has {notes['rule']}" if "rule" in notes else "this method does not"
-    if learned.rule.work_cost:
-        why = "this method sets the engine's models aside, so that they cannot be changed"
     why = why if today.sample.service else f"the service is {notes['service']}"
     raise SactError(f"what_if needs a rule that prices work, but {why}.")
 
@@ -141,16 +139,18 @@ def _in_changed_service(
 ) -> EvaluationContext:
     """The whole method runs again, since it may do more than take the engine's plan."""
     assert isinstance(today.recipe.engine, Changing)
-    recipe = replace(today.recipe, engine=replace(today.recipe.engine, change=change))
-    learned = vetted(method.learn(today.sample, recipe), today.sample, recipe)
+    engine = replace(today.recipe.engine, change=change)
+    recipe = replace(today.recipe, engine=engine)
+    learned = vetted(run_method(method, today.sample, recipe), today.sample, recipe)
     space = changed(Scenario.as_logged(today.sample), change).space
     if not (
-        np.array_equal(learned.rule.space.values, space.values)
+        engine.was_asked
+        and np.array_equal(learned.rule.space.values, space.values)
         and np.array_equal(learned.rule.space.capacity, space.capacity)
     ):
         raise SactError(
-            "what_if needs a method whose rule is for the states of the engine's plan, but this "
-            "one gave a rule for the service as it is. Build its rule on `rule.space`."
+            "what_if needs a rule for the changed service, but this method gave one for today's. "
+            "It must plan with `recipe.engine`, and keep the `space` of that plan's rule."
         )
     return replace(today, recipe=recipe, learned=learned)
 

@@ -6,6 +6,7 @@ work. It keeps no state between calls. Simulated systems are in `sactfw.simulati
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from typing import Any, ClassVar
 
@@ -19,6 +20,8 @@ from sactfw.core.problem import Dynamics, Problem, Solution
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel
+
+_running_engine: ContextVar["Engine | None"] = ContextVar("running_engine", default=None)
 
 
 @dataclass
@@ -112,8 +115,9 @@ class Recipe:
     _: KW_ONLY
     work: Work | None = None
     """Set for every method, where the log has departures."""
-    engine: "Engine | None" = None
-    """The one chosen for this log, on which any method's rule is valued. None stands for auto."""
+    engine: "Engine | None" = field(default_factory=_running_engine.get)
+    """The one chosen for this log, on which any method's rule is valued. A recipe that a method
+    builds for itself has that engine too. None stands for auto."""
     engine_named: bool = False
     """Whether the user named that engine. If not, naming a kernel has SACT plan on the chain."""
 
@@ -207,3 +211,12 @@ class Method(Component):
 
     @abstractmethod
     def learn(self, sample: Sample, recipe: Recipe) -> Learned: ...
+
+
+def run_method(method: Method, sample: Sample, recipe: Recipe) -> Learned:
+    """`method.learn`, during which a new `Recipe` keeps to this one's engine."""
+    token = _running_engine.set(recipe.engine)
+    try:
+        return method.learn(sample, recipe)
+    finally:
+        _running_engine.reset(token)

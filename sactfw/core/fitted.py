@@ -98,8 +98,11 @@ class FittedSystem(ABC):
         """Have the recipe's solver find the prices, and build the rule."""
 
     @abstractmethod
-    def scorer(self, sample: Sample) -> Scorer:
-        """What values rules. `sample` has the same rows, with their rewards as logged."""
+    def scorer(self, sample: Sample, objective: str) -> Scorer:
+        """What values rules. `sample` has the same rows, with their rewards as logged.
+
+        `objective` is the user's. A method may have had the system fitted for another.
+        """
 
     @property
     def by_length(self) -> bool:

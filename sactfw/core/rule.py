@@ -90,19 +90,17 @@ class Rule:
         """Each action's `effect` and `cost`, whether it is `allowed`, and its `probabilities`."""
         rewards, work = self.rewards.predict(x, s), self.work_cost
         surcharge = np.zeros(rewards.shape) if work is None else work.predict(x, s)
-        cost = self.prices_at(s) + sum(term.predict(x, s) for term in self.costs)
-        allowed = self.allowed(x, s)
-        probabilities = self._pick(rewards - surcharge, cost, allowed)
-        cost = cost + surcharge
+        cost = self.prices_at(s) + sum(term.predict(x, s) for term in self.costs) + surcharge
+        allowed, probabilities = self.allowed(x, s), self._chosen(rewards - surcharge, x, s)
         return Weighing(rewards - rewards[:, :1], cost - cost[:, :1], allowed, probabilities)
 
     def probabilities(self, x: Floats, s: Floats) -> Floats:
         """Rows by actions: the probability of each action."""
-        return self.choose(self.model.predict(x, s), s, x)
+        return self._chosen(self.model.predict(x, s), x, s)
 
     def probabilities_grid(self, x: Floats, s: Floats) -> Floats:
         """States by rows by actions."""
-        return self.choose(self.model.predict_grid(x, s), s, x)
+        return self._chosen(self.model.predict_grid(x, s), x, s)
 
     def choose(self, predictions: Floats, s: Floats, x: Floats | None = None) -> Floats:
         """Probabilities from the model's `predict` or `predict_grid`.
@@ -119,6 +117,10 @@ class Rule:
         terms = (term.predict_grid(x, s) if is_grid else term.predict(x, s) for term in self.costs)
         allowed = on_grid(self.allowed, x, s) if is_grid else self.allowed(x, s)
         return self._pick(predictions, cost + sum(terms), allowed)
+
+    def _chosen(self, predictions: Floats, x: Floats, s: Floats) -> Floats:
+        """A subclass's `choose` need not take `x`, unless the rule needs it."""
+        return self.choose(predictions, s, *[x] * bool(self.costs or self.restrictions))
 
     def _pick(self, predictions: Floats, cost: Floats, allowed: Bools) -> Floats:
         if self.randomized:

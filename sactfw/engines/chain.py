@@ -86,9 +86,12 @@ class FittedChain(FittedSystem):
             ignored["method.caution"] = "no state column is known to be a queue"
         return Plan(rule, lambda: _fold_rules(problems, solution), solution, notes, ignored)
 
-    def scorer(self, sample: Sample) -> Scorer:
-        objective, seed = self.recipe.objective, self.recipe.seed
-        return ChainScorer(scoring_data(sample, self._nuisances, objective, seed))
+    def scorer(self, sample: Sample, objective: str) -> Scorer:
+        if objective != self.recipe.objective:  # The dynamics have that one's times.
+            recipe = replace(self.recipe, objective=objective)
+            refitted = FittedChain(self.sample, self.fold, recipe, self.outcomes)
+            return refitted.scorer(sample, objective)
+        return ChainScorer(scoring_data(sample, self._nuisances, objective, self.recipe.seed))
 
     def backtest(self, schema: Schema) -> Backtest | None:
         """It shows whether units differ in work, which the chain takes to be alike."""

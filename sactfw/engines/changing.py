@@ -20,6 +20,8 @@ class Changing(Engine):
     engine: Engine
     change: Change | None = None
     fitted: list[tuple[_Inputs, FittedSystem]] = field(default_factory=list)
+    was_asked: bool = field(default=False, init=False)
+    """Whether anyone has had it fit."""
 
     def obstacle(self, sample: Sample) -> str:
         return self.engine.obstacle(sample)
@@ -28,7 +30,7 @@ class Changing(Engine):
         return replace(self, engine=self.engine.choose(sample))
 
     def fit(self, sample: Sample, fold: Ints, recipe: Recipe) -> FittedSystem:
-        inputs = sample, fold, recipe
+        inputs, self.was_asked = (sample, fold, recipe), True
         system = next((system for earlier, system in self.fitted if _same(earlier, inputs)), None)
         if system is None:
             system = self.engine.fit(*inputs)

@@ -11,6 +11,7 @@ which is its expected reward less the price of its expected work.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Integral
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Engine, Recipe
@@ -58,8 +59,10 @@ class ReplayEngine(Engine):
 
     def __post_init__(self) -> None:
         rounds, arrivals = self.tuning_rounds, self.tuning_arrivals
-        require(rounds >= 0, "engine.tuning_rounds", "at least 0", rounds)
-        require(1000 <= arrivals <= 10**7, "engine.tuning_arrivals", "from 1,000 to 1e7", arrivals)
+        usable = isinstance(rounds, Integral) and rounds >= 0
+        require(usable, "engine.tuning_rounds", "a whole number from 0", rounds)
+        usable = isinstance(arrivals, Integral) and 1000 <= arrivals <= 10**7
+        require(usable, "engine.tuning_arrivals", "a whole number from 1,000 to 1e7", arrivals)
 
     def obstacle(self, sample: Sample) -> str:
         if sample.service is None:
@@ -146,8 +149,8 @@ class FittedReplay(FittedSystem):
             dict.fromkeys(_OF_THE_CHAIN, reason),
         )
 
-    def scorer(self, sample: Sample) -> Scorer:
-        objective, seed = self.models.recipe.objective, self.models.recipe.seed
+    def scorer(self, sample: Sample, objective: str) -> Scorer:
+        seed = self.models.recipe.seed
         return ReplayScorer(self.models.service, sample, self.scenario, objective, seed)
 
     def backtest(self, schema: Schema) -> Backtest:

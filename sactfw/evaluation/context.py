@@ -56,6 +56,14 @@ class EvaluationContext:
         return engine.fit_for(replace(learned, cross_fit=given), self.sample, fold, recipe)
 
     @property
+    def planned_by_units(self) -> bool:
+        """Whether the rule was planned with each unit's own work and wait, as in a replay."""
+        if self.learned is None:
+            return False
+        system = self.learned.system
+        return bool(self.learned.rule.work_cost or (system and system.follows_units))
+
+    @property
     def outcomes(self) -> CrossFit:
         """The rule's own models of the rewards, if its method has any."""
         return self._given_outcomes or self.system.outcomes
@@ -69,7 +77,7 @@ class EvaluationContext:
 
     @cached_property
     def scorer(self) -> Scorer:
-        return self.system.scorer(self.sample)
+        return self.system.scorer(self.sample, self.recipe.objective)
 
     @cached_property
     def backtest(self) -> Backtest | None:

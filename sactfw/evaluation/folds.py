@@ -8,7 +8,7 @@ import numpy as np
 
 from sactfw.constants.follow_up import FOLD_COVARIANCE_FACTOR
 from sactfw.core.arrays import Floats
-from sactfw.core.components import Learned, Method
+from sactfw.core.components import Learned, Method, run_method
 from sactfw.core.rule import Rule
 from sactfw.core.scoring import Residuals, Score
 from sactfw.evaluation.context import EvaluationContext
@@ -34,7 +34,7 @@ def fold_rules(method: Method, context: EvaluationContext) -> list[Rule]:
     # One at a time: a method may keep random state or a model in a library's globals.
     for k in range(count):
         recipe.progress(f"Learning again without fold {k + 1} of {count}, to value the policy")
-        rules.append(method.learn(sample.take(fold != k), quiet).rule)
+        rules.append(run_method(method, sample.take(fold != k), quiet).rule)
     return rules
 
 

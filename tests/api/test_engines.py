@@ -1,6 +1,7 @@
 """One pipeline under either engine: each named part shapes the rule, and that rule is valued."""
 
 import json
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,9 +14,11 @@ from sactfw.plugin import (
     Diagnostic,
     Engine,
     Finding,
+    Learned,
     Learner,
     Method,
     Model,
+    Recipe,
     Restriction,
     Sact,
     Solver,
@@ -251,6 +254,50 @@ def test_a_method_that_plans_on_the_chain_is_still_valued_by_replay(desk, hidden
     result = sactfw.fit(desk, Counting())
     assert_holds(result.assessment.gain["over_logged"], true_gain("desk", result.policy)[0])
     assert UNPRICED in said(result)
+
+
+@pytest.mark.parametrize("system", ["mm1", "desk"])
+def test_the_users_objective_is_valued_whatever_the_method_planned_for(system):
+    @dataclass
+    class ForTheRate(Sact):
+        def learn(self, sample, recipe):
+            return super().learn(sample, replace(recipe, objective="rate"))
+
+    result = sactfw.fit(sactfw.simulate(system, n=2000), ForTheRate(), system=system)
+    assert_holds(result.assessment.value["policy"], result.summary["exact"]["value"])
+
+
+@dataclass
+class Wrapping(Sact):
+    how: str = "recipe"
+
+    def learn(self, sample, recipe):
+        if self.how in ("recipe", "engine"):
+            parts = recipe.learner, recipe.kernel, recipe.solver
+            recipe = Recipe(recipe.objective, recipe.seed, *parts, work=recipe.work)
+        if self.how == "engine":
+            recipe = replace(recipe, engine=sactfw.component("engine", "replay"))
+        learned = super().learn(sample, recipe)
+        if self.how == "rule":
+            return Learned(learned.rule)
+        return deepcopy(learned) if self.how == "copy" else learned
+
+
+@pytest.mark.parametrize("how", ["recipe", "copy"])
+def test_what_if_works_through_a_method_that_wraps_sact(how):
+    log = read("ward", export("ward", 1000))
+    wrapped, plain = (sactfw.what_if(log, servers=12, method=m) for m in (Wrapping(how=how), Sact))
+    assert wrapped.summary["what_if"] == plain.summary["what_if"]
+
+
+def test_what_if_refuses_a_rule_for_the_unchanged_service(desk):
+    with pytest.raises(SactError, match=r"must plan with `recipe\.engine`"):
+        sactfw.what_if(desk, demand=1.5, method=Wrapping(how="engine"))
+
+
+def test_a_method_that_returns_only_the_rule_still_credits_the_engine(desk):
+    result = quick(desk, Wrapping(how="rule"), engine=UNTUNED)
+    assert not result.summary["warnings"] and not result.summary["components"]["kernel"]["used"]
 
 
 def test_a_third_partys_engine_serves_fit_evaluate_and_what_if(desk, request):

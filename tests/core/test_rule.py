@@ -64,3 +64,13 @@ def test_what_needs_the_unit_is_not_passed_over():
         rule.choose(np.zeros((4, 3)), LENGTHS)
     with pytest.raises(ValueError, match="randomized"):
         replace(rule, randomized=True)
+
+
+def test_a_subclass_may_choose_from_the_predictions_and_the_state_alone():
+    class Contrary(Rule):
+        def choose(self, predictions, s):
+            return super().choose(-predictions, s)
+
+    rule, x, s = Contrary(Linear(np.eye(3)), SPACE), np.array([[1.0, -1.0]]), LENGTHS[:1]
+    for chosen in (rule.probabilities(x, s), rule.weigh(x, s).probabilities):
+        assert chosen.tolist() == [[0, 1, 0]]

@@ -48,7 +48,11 @@ def data_of(frame, objective="average", wrong_by=0.0, kernel_from=None, **keys):
     dynamics = fit_dynamics(component("kernel", "occupancy"), moves, objective, 0)
     outcomes = CrossFit(sample.folds(2, 0), (model,) * 2, model)
     recipe = Recipe(objective, 0, component("learner", "auto"), component("kernel", "auto"))
-    return FittedChain(sample, outcomes.fold, recipe, outcomes, dynamics).scorer(sample).data
+    return (
+        FittedChain(sample, outcomes.fold, recipe, outcomes, dynamics)
+        .scorer(sample, objective)
+        .data
+    )
 
 
 def score_of(data, price=2.0):

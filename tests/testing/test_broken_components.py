@@ -137,9 +137,9 @@ def timid_plan(self, options):
     return replace(plan, rule=timid, fold_rules=lambda: plan.fold_rules())
 
 
-def scores_today(self, sample):
+def scores_today(self, sample, objective):
     today = replace(self.scenario, service=replace(sample.service))
-    return replace(type(self).__mro__[1].scorer(self, sample), scenario=today)
+    return replace(type(self).__mro__[1].scorer(self, sample, objective), scenario=today)
 
 
 def alarmed(self, audit):

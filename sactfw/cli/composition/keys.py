@@ -67,7 +67,7 @@ def typed_option(override: Override, choices: Mapping[str, str]) -> str:
     group, *path = override.key_or_group.split(".")
     if group not in choices:
         key = override.key_or_group
-        if group in ("work", "engine") and "method" in choices:
+        if group in ("work", "engine"):
             example = next(iter(_having(group, decoded(path[0]))), "NAME")
             raise UnknownKey(f"{key} needs its {group} named too. Add {group}={example}.")
         raise UnknownKey(f"This run uses no {group}, so {key} has no meaning. Leave it out.")

@@ -86,22 +86,16 @@ class MarkovApproximation:
         """States by actions: the price of work for joining a line that is served before others.
 
         The wait that a unit skips is passed on to other units, at `cost` by queue for each unit of
-        time and work. With u_r the utilisation of the pool by its lines up to rank r, Cobham's
-        formula for the mean waits puts the share
-
-            u_r (1 - u_{r+1}) / (u_{r+1} (1 - u_r))
-
-        of it on line r, which the unit joins, and the rest on line r + 1, which it passes.
+        time and work. `shares_on_the_line_joined` says on whom.
         """
         space, prices = self.scenario.space, np.zeros(self.scenario.space.feasible.shape)
         for queues, ranks, servers in self._pools:
             actions = [space.joins == space.queues[queue] for queue in queues]
             busy = np.cumsum(visits @ self._serving[:, queues]) / (visits @ servers)
-            busy = busy.clip(1e-6, HIGHEST_UTILISATION)
+            shares = shares_on_the_line_joined(busy.clip(1e-6, HIGHEST_UTILISATION))
             for rank in range(1, ranks.max() + 1):
                 skipped = waits[:, actions[rank].argmax()] - waits[:, actions[rank - 1].argmax()]
-                ahead, both = busy[rank - 1 : rank + 1]
-                share = ahead * (1 - both) / (both * (1 - ahead))
+                share = shares[rank - 1]
                 mixed = share * cost[queues[rank - 1]] + (1 - share) * cost[queues[rank]]
                 prices[:, np.any(actions[:rank], axis=0)] += mixed * skipped.clip(0)[:, None]
         return prices
@@ -225,6 +219,21 @@ class MarkovApproximation:
         arrivals = self.scenario.demand * np.bincount(service.context) / self._time
         entries = (moves.data, (moves.row, space.locate(targets)))
         return arrivals[space.context], sparse.csr_array(entries, (len(space),) * 2)
+
+
+def shares_on_the_line_joined(busy: Floats) -> Floats:
+    """For each line but the last: who waits in the place of a unit that joins it and not the next.
+
+    `busy` is u_r, the utilisation of the pool by its lines up to rank r. Cobham's formula for the
+    mean waits puts the share
+
+        (u_r - u_{r-1}) (1 - u_{r+1}) / ((u_{r+1} - u_{r-1}) (1 - u_r))
+
+    on line r, and the rest on line r + 1. It is 1 where line r + 1 is unused.
+    """
+    above, ahead, both = np.append(0, busy)[:-2], busy[:-1], busy[1:]
+    on_joined, on_both = (ahead - above) * (1 - both), (both - above) * (1 - ahead)
+    return np.divide(on_joined, on_both, np.ones(len(ahead)), where=on_both > 0)
 
 
 def _moves(rates: Floats, targets: list[tuple[Ints, Floats]]) -> sparse.csr_array:

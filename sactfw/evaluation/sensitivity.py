@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sactfw.constants.verdicts import SMALLEST_PROPENSITY
-from sactfw.core.arrays import Floats
+from sactfw.core.arrays import Floats, Ints
 from sactfw.core.sample import Sample
 from sactfw.core.scoring import Residuals
 from sactfw.evaluation.results import Estimate, Factor, Sensitivity
@@ -76,14 +76,13 @@ def _strongest(
     """Finds the covariate that adds most to the others, in additive copies of the two models."""
     rows = np.flatnonzero(data.sample.free & np.isfinite(data.sample.reward))
     rows = rows[:: len(rows) // MOST_ROWS + 1]
-    sample, squares = data.sample.take(rows), weights[rows] ** 2
-    if not names or not squares.any() or not variance:
+    sample, sizes = data.sample.take(rows), np.abs(weights[rows])
+    if not names or not sizes.any() or not variance:
         return None
     assert sample.propensity is not None
-    taken = sample.propensity[np.arange(len(sample)), sample.action]
-    fitted = np.column_stack(
-        [sample.reward - data.residual[rows], np.log(np.maximum(taken, SMALLEST_PROPENSITY))]
-    )
+    taken = sample.propensity[np.arange(len(sample)), sample.action].clip(SMALLEST_PROPENSITY)
+    fitted = np.column_stack([sample.reward - data.residual[rows], np.log(taken)])
+    chosen = sizes / sizes.max() * taken
     bases = {j: _basis(sample.x[:, j], sample.levels[j]) for j in range(len(names))}
     if len(bases) > MOST_COVARIATES:
         alone = {
@@ -92,15 +91,26 @@ def _strongest(
         kept = sorted(alone, key=lambda j: (-alone[j].prod(), -alone[j][0]))[:MOST_COVARIATES]
         bases = {j: bases[j] for j in kept}
     state = [_basis(*column) for column in zip(sample.s.T, sample.space.levels, strict=True)]
+    parts = _unique_parts(sample, [*bases.values(), *state], np.column_stack([fitted, chosen]))
     factors = []
-    for j, part in zip(
-        bases, _unique_parts(sample, [*bases.values(), *state], fitted), strict=False
-    ):
+    for j, part in zip(bases, parts, strict=False):
         of_outcome = min(float(np.mean(part[:, 0] ** 2)) / variance, 1.0)
-        odds = float(np.average(np.expm1(-part[:, 1]) ** 2, weights=squares))
-        strength = _strength(np.sqrt(of_outcome * odds), 1.0)
-        factors.append(Factor(names[j], strength, of_outcome, odds / (1 + odds)))
+        # No rule can go by a hidden factor, so the rule's own use of the covariate is taken out.
+        long = np.maximum(chosen - part[:, 2], 0) / taken
+        of_decision = _decision_share(long, part[:, 1], sample.action)
+        strength = _strength(np.sqrt(of_outcome * of_decision / (1 - of_decision)), 1.0)
+        factors.append(Factor(names[j], strength, of_outcome, of_decision))
     return max(factors, key=lambda one: (round(one.strength, 3), one.outcome_share))
+
+
+def _decision_share(long: Floats, log_factor: Floats, action: Ints) -> float:
+    """The part of the weights' mean square that is lost with a factor of the propensities.
+
+    `long` are the weights with that factor. Those without it have the same total in each action.
+    """
+    short = long * np.exp(log_factor)
+    short *= np.bincount(action, long)[action] / np.bincount(action, short).clip(1e-300)[action]
+    return float(max(1 - short @ short / (long @ long), 0))
 
 
 def _unique_parts(sample: Sample, bases: list[Floats], targets: Floats) -> Floats:

@@ -21,6 +21,10 @@ class Reading:
     """Reason -> count."""
     columns_left_out: Mapping[str, str] = field(default_factory=dict)
     """Column -> reason."""
+    source: str | None = None
+    """The file's name without its folders. None for a frame."""
+    period: tuple[str, str] | None = None
+    """The ISO dates of the first and last arrival, on the log's own calendar, if it has dates."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -51,6 +51,14 @@ class Timeline:
         rows = self.order[self.placed[self.order]]
         return np.split(rows, np.flatnonzero(np.diff(self.run[rows])) + 1)
 
+    def period(self, rows: Ints) -> tuple[str, str] | None:
+        """The ISO dates of the first and the last of `rows`, if their times have dates."""
+        if self.times is None or not self.times.dated or self.times.dateless:
+            return None
+        days = self.times.clock[rows] // SECONDS["day"]
+        first, last = (str(np.datetime64(int(day), "D")) for day in (days.min(), days.max()))
+        return first, last
+
 
 def read_timeline(table: Table, settings: Mapping[str, Any]) -> Timeline:
     run = _runs(table, settings.get("trajectory") or [])

@@ -1,5 +1,8 @@
 """`read_log`: from a user's file or frame to a Log."""
 
+import os
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, Unpack
 
 import pyarrow as pa
@@ -93,4 +96,5 @@ def _read(source: Any, raw: dict[str, Any], known: Schema | None) -> Log:
     log = assemble(table, without_absent(keys, given, table) if known else keys, known)
     del table
     pa.default_memory_pool().release_unused()  # Or the file's text stays resident during the fit.
-    return log
+    name = Path(source).name if isinstance(source, str | os.PathLike) else None
+    return replace(log, reading=replace(log.reading, source=name))

@@ -140,6 +140,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
             tuple(remarks.warnings),
             dict(remarks.rows_left_out),
             covariates.left_out,
+            period=timeline.period(rows),
         ),
         start=start,
         departure=departure,

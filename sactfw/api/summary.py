@@ -48,6 +48,8 @@ def describe_fit(
         "reading": {
             "notes": [*reading.notes, *harmless],
             "rows_left_out": dict(reading.rows_left_out),
+            "source": reading.source,
+            "period": reading.period,
         },
         "sensitivity": NOT_ESTIMATED if log.propensity is None else NOT_IN_QUESTION,
         "warnings": warnings,
@@ -82,13 +84,26 @@ def with_findings(
 ) -> dict[str, Any]:
     """Adds values, checks and the verdict."""
     of_fit = warnings_on_fit(context, valued=assessment is not None)
-    warnings, verdict = verdict_of([*summary["warnings"], *of_fit, *findings.warnings], assessment)
+    raised = [*summary["warnings"], *of_fit, *findings.warnings]
+    warnings, verdict = verdict_of(raised, assessment)
+    if assessment is not None and assessment.worth_of_change:
+        summary = summary | {"what_if": _worth_of_change(assessment, raised)}
     if assessment is not None:
         keys = ("value", "gain", "operations", "sensitivity")
         summary = summary | {key: getattr(assessment, key) for key in keys}
         summary["pilot"] = () if verdict["kind"] == "better" else assessment.pilots()
     checked = {"diagnostics": findings.all, "warnings": warnings, "verdict": verdict}
     return summary | checked | {"caveat": summary["sensitivity"].sentence}
+
+
+def _worth_of_change(assessment: Assessment, warnings: list[str]) -> dict[str, Any]:
+    gain = assessment.worth_of_change
+    return {
+        "gain": gain,
+        "verdict": verdict_of(warnings, assessment, gain["policy"])[1] | {"gain": "policy"},
+        "value_today": assessment.value_unchanged,
+        "operations_today": assessment.operations_unchanged,
+    }
 
 
 def plain(value: Any) -> Any:

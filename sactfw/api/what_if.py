@@ -71,7 +71,7 @@ def what_if(
     Result
         For the changed service, so that its "logged" value is that of today's practice there.
         `summary["what_if"]["gain"]` has what the change is worth, under the best rule ("policy")
-        and under today's practice ("logged").
+        and under today's practice ("logged"). `summary["what_if"]["verdict"]` judges the first.
 
     Raises
     ------
@@ -116,10 +116,8 @@ def what_if(
         progress("Planning for the changed service")
         context = _in_changed_service(today, chosen, change)
         result = conclude(log, chosen, context, suite, seconds, True, today)
-    assert result.assessment is not None
     after, before = (_described(each, log.schema) for each in (changed(now, change), now))
-    gain = result.assessment.worth_of_change
-    result.summary["what_if"] = plain({**after, "today": before, "gain": gain})
+    result.summary["what_if"] = plain({**after, "today": before}) | result.summary["what_if"]
     return replace(result, policy=replace(result.policy, schema=_schema(log.schema, after, before)))
 
 
@@ -173,7 +171,8 @@ def _counts(given: Any, key: str, schema: Schema) -> Any:
     if given is None:
         return None
     counts = counts_by_queue(given, key)
-    most = max(counts.values(), default=0) if isinstance(counts, Mapping) else counts
+    require(counts != {}, key, "one number, or one by queue as in {k:3}", given)
+    most = max(counts.values()) if isinstance(counts, Mapping) else counts
     require(most <= MOST_PLACES, key, f"at most {MOST_PLACES:,}", given)
     return by_column(counts, schema.state_names, key) if isinstance(counts, Mapping) else counts
 

@@ -9,8 +9,10 @@ from sactfw.api.result import Result
 from sactfw.cli.console import aligned, cell, listed, section, table
 from sactfw.io.cells.text import left_out_lines
 from sactfw.policy.policy import Policy
-from sactfw.report.wording.changes import changes_in
+from sactfw.report.wording.changes import advice_on_change, changes_in, headline_on_change
+from sactfw.report.wording.estimates import estimate_from, figures
 from sactfw.report.wording.follow_up import followed, headline
+from sactfw.report.wording.origin import origin_of
 from sactfw.report.wording.pilot import pilot_advice
 from sactfw.report.wording.verdict import HEADLINES
 
@@ -26,7 +28,12 @@ def show_fit(result: Result) -> None:
     summary, policy = result.summary, result.policy
     columns = summary["columns"]
     size = f"{summary['rows']:,} rows, {summary['states']:,} states"
-    section("Log", [size, *reading_lines(summary["reading"])])
+    what_if = summary.get("what_if")
+    if what_if:
+        _show_change(summary)
+    section(
+        "Log", [f"{size}, in {origin_of(summary['reading'])}", *reading_lines(summary["reading"])]
+    )
     section("Columns", _columns(columns))
     used = {group: part for group, part in summary["components"].items() if part.get("used", True)}
     parts = " ".join(f"{group}={part['name']}" for group, part in used.items())
@@ -40,22 +47,28 @@ def show_fit(result: Result) -> None:
         estimates = {name: by_key[key] for key, name in (RULES | GAINS).items() if key in by_key}
         show_values(estimates, columns["outcome"], summary)
         show_operations(summary["operations"])
-    if "what_if" in summary:
-        _show_change(summary["what_if"])
     show_backtest(summary.get("backtest"))
     if "exact" in summary:
         section("Exact", [exact_line(summary["exact"])])
-    verdict = summary["verdict"]
-    section("Warnings", [text for text in summary["warnings"] if text not in verdict["asides"]])
+    verdict = (what_if or summary)["verdict"]
+    section("Warnings", verdict["doubts"])
     section("Remarks", verdict["asides"])
-    if "value" in summary:
+    if what_if:
+        section(
+            "Verdict", [headline_on_change(what_if), _worth(summary), *advice_on_change(summary)]
+        )
+    elif "value" in summary:
         section("Verdict", [HEADLINES[verdict["kind"]], summary["caveat"]])
         section("Pilot", filter(None, [pilot_advice(summary)]))
 
 
 def one_line(summary: Mapping[str, Any]) -> str:
     facts = [f"learned in {summary['fit_seconds']:.1f} s"]
-    if "exact" in summary:
+    if "what_if" in summary:
+        facts.insert(
+            0, f"the change gains {cell(summary['what_if']['gain']['policy']['estimate'])}"
+        )
+    elif "exact" in summary:
         facts.insert(0, exact_line(summary["exact"]))
     elif "value" in summary:
         facts.insert(0, f"estimated value {cell(summary['value']['policy']['estimate'])}")
@@ -76,10 +89,17 @@ def show_values(
     estimates: Mapping[str, Mapping[str, Any]], outcome: str, about: Mapping[str, Any]
 ) -> None:
     """`about` holds the objective, the time unit and whether lower is better."""
-    per = "arrival" if about["objective"] == "average" else about["time_unit"] or "unit of time"
+    where = " in the changed service" * ("what_if" in about)
+    section("Value", [_scale(outcome, about, where), *_estimates(estimates)], wrap=False)
+
+
+def _scale(outcome: str, about: Mapping[str, Any], where: str = "") -> str:
     better = ". Lower is better, and a gain is a fall" if about["minimize"] else ""
-    heading = f"Long-run {outcome} per {per}, with 95% intervals{better}"
-    section("Value", [heading, *_estimates(estimates)], wrap=False)
+    return f"Long-run {outcome} per {_per(about)}{where}, with 95% intervals{better}"
+
+
+def _per(about: Mapping[str, Any]) -> str:
+    return "arrival" if about["objective"] == "average" else about["time_unit"] or "unit of time"
 
 
 def _estimates(estimates: Mapping[str, Mapping[str, Any]]) -> list[str]:
@@ -95,10 +115,19 @@ def _estimates(estimates: Mapping[str, Mapping[str, Any]]) -> list[str]:
     return aligned(rows, right=[1])
 
 
-def _show_change(change: Mapping[str, Any]) -> None:
+def _show_change(summary: Mapping[str, Any]) -> None:
+    change = summary["what_if"]
     gains = {f"its gain with {RULES[rule]}": gain for rule, gain in change["gain"].items()}
-    heading = f"The values above are with {changes_in(change)}"
-    section("What if", [heading, *_estimates(gains)], wrap=False)
+    section("What if", [f"The change: {changes_in(change)}"])
+    section("", [_scale(summary["columns"]["outcome"], summary), *_estimates(gains)], wrap=False)
+
+
+def _worth(summary: Mapping[str, Any]) -> str:
+    estimate, interval = figures(estimate_from(summary["what_if"]["gain"]["policy"]), signed=True)
+    return (
+        f"With the learned rule before and after, it is worth {estimate} ({interval}) in "
+        f"{summary['columns']['outcome']} per {_per(summary)}."
+    )
 
 
 def show_follow_up(later: Mapping[str, Any]) -> None:

@@ -63,12 +63,13 @@ def assess_learned(
         diagnostics=findings.all,
         value_given_up=partial(_value_given_up, scorer, verdicts, rules),
         capacity_curve=partial(_capacity_curve, context, policy),
-        worth_of_change=_worth_of_change(verdicts, method, unchanged) if unchanged else {},
         sensitivity=_sensitivity(context, paired if proposed else policy.weights, gain),
         pilots=partial(
             pilots_for, _as_logged(context), learned.rule, context.predictions, gain, paired
         ),
     )
+    if unchanged:
+        assessment = _beside_unchanged(assessment, verdicts, method, unchanged)
     return assessment, findings
 
 
@@ -133,14 +134,19 @@ def _capacity_curve(context: EvaluationContext, policy: Score) -> CapacityCurve 
     return learned.system.capacity_curve(learned.rule, shares, policy.mean_gap)
 
 
-def _worth_of_change(
-    verdicts: Verdicts, method: Method, unchanged: EvaluationContext
-) -> dict[str, Estimate]:
-    [policy] = unchanged.scorer.policies([[following(r)] for r in fold_rules(method, unchanged)])
-    worth = {}
-    for rule, before in {"policy": policy, "logged": unchanged.scorer.logged()}.items():
+def _beside_unchanged(
+    assessment: Assessment, verdicts: Verdicts, method: Method, unchanged: EvaluationContext
+) -> Assessment:
+    """Adds what the change is worth, under the best rule for each service and today's practice."""
+    scorer, schema = unchanged.scorer, unchanged.prepared.schema
+    [policy] = scorer.policies([[following(rule)] for rule in fold_rules(method, unchanged)])
+    worth, value, operations = {}, {}, {}
+    for rule, before in {"policy": policy, "logged": scorer.logged()}.items():
         # The two have other states, and their decisions count as wholly apart.
-        before = replace(before, occupancy=-verdicts.scores[rule].occupancy)
-        scores = {**verdicts.scores, "unchanged": before}
-        worth[rule] = replace(verdicts, scores=scores, bias=0.0).gain(rule, "unchanged")
-    return worth
+        apart = replace(before, occupancy=-verdicts.scores[rule].occupancy)
+        both = replace(verdicts, scores={**verdicts.scores, "unchanged": apart}, bias=0.0)
+        worth[rule], value[rule] = both.gain(rule, "unchanged"), both.value("unchanged")
+        operations[rule] = operations_of(before.occupancy, scorer.data.sample.space, schema)
+    return replace(
+        assessment, worth_of_change=worth, value_unchanged=value, operations_unchanged=operations
+    )

@@ -131,6 +131,9 @@ class Assessment:
     """From `what_if`, for "policy" and "logged": the gain over the service as it is."""
     sensitivity: Sensitivity | None = None
     pilots: Callable[[], tuple[Pilot, ...]] = tuple
+    value_unchanged: Mapping[str, Estimate] = field(default_factory=dict)
+    operations_unchanged: Mapping[str, Operations] = field(default_factory=dict)
+    """From `what_if` too: the two rules in the service as it is."""
 
     @property
     def practice(self) -> str:

@@ -51,11 +51,11 @@ class Verdicts:
         return (*reasons, *self.findings.reasons(logged_alone=rules == ("logged",)))
 
 
-def _reasons_in(assessment: Assessment) -> list[Remark]:
+def _reasons_in(assessment: Assessment, headline: Estimate) -> list[Remark]:
     """Each reason not to rely on a value, once. Only those of the headline gain are flaws."""
-    estimates = [*assessment.value.values(), assessment.headline]
+    estimates = [*assessment.value.values(), *assessment.value_unchanged.values(), headline]
     reasons = {reason: Severity.ASIDE for estimate in estimates for reason in estimate.reasons}
-    reasons |= dict.fromkeys(assessment.headline.reasons, Severity.FLAW)
+    reasons |= dict.fromkeys(headline.reasons, Severity.FLAW)
     return [Remark(*reason) for reason in reasons.items()]
 
 
@@ -69,14 +69,21 @@ def judge(gain: Estimate, doubts: bool) -> str:
 
 
 def verdict_of(
-    warnings: Iterable[str], assessment: Assessment | None
+    warnings: Iterable[str], assessment: Assessment | None, headline: Estimate | None = None
 ) -> tuple[list[str], dict[str, Any]]:
-    """All warnings, led by the reasons not to rely on a value, and the summary's verdict."""
-    warnings = [*dict.fromkeys([*(_reasons_in(assessment) if assessment else ()), *warnings])]
+    """All warnings, led by the reasons not to rely on a value, and the summary's verdict.
+
+    It is on `headline`, which by default is the rule's gain over today's practice.
+    """
+    reasons: list[Remark] = []
+    if assessment:
+        headline = headline or assessment.headline
+        reasons = _reasons_in(assessment, headline)
+    warnings = [*dict.fromkeys([*reasons, *warnings])]
     grave = Severity.FLAW, Severity.DOUBT
     doubts = [text for severity in grave for text in warnings if severity_of(text) is severity]
     return warnings, {
-        "kind": judge(assessment.headline, bool(doubts)) if assessment else "unassessed",
+        "kind": judge(headline, bool(doubts)) if headline else "unassessed",
         "gain": f"over_{assessment.practice}" if assessment else None,
         "doubts": doubts,
         "asides": [text for text in warnings if severity_of(text) not in grave],

@@ -186,7 +186,11 @@ def _capacity(
         for rule in ("policy", "logged")
     }
     queues = ", ".join(names.columns[queue].name for queue in curve.queues)
+    marks = {curve.now: "today"}
+    if what_if := subject.summary.get("what_if"):
+        today = what_if["today"]["servers"][subject.schema.state_names[curve.queues[0]]]
+        marks = {curve.now: "asked about"} | ({today: "today"} if today else {})
     figure = draw_capacity(
-        lines, curve.servers, curve.now, f"Servers at {queues}", f"Value {subject.per}"
+        lines, curve.servers, marks, f"Servers at {queues}", f"Value {subject.per}"
     )
     return Picture(canvas.png(figure), names.key)

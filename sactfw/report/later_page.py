@@ -41,7 +41,7 @@ def later_page(summary: Mapping[str, Any], schema: Schema) -> str:
             dict(zip(RULES.values(), (summary, summary["logged"]), strict=True)), gains=False
         ),
         gains=_bars({"Over this log": summary["gain"]}, gains=True),
-        rules=RULES,
+        rules=RULES.values(),
         operations=rows,
         other_warnings=[text for text in summary["warnings"] if not text.startswith(checked)],
     )

@@ -10,16 +10,21 @@ from sactfw.explain.explanation import Explanation, explain
 from sactfw.io.atomic import staged_into
 from sactfw.policy.policy import Policy
 from sactfw.report.figures import draw_figures
-from sactfw.report.subject import PILOT, Subject
+from sactfw.report.subject import PILOT, RULES, Subject
 from sactfw.report.templating import template
 from sactfw.report.wording import rule, service
 from sactfw.report.wording.changes import changes_in
-from sactfw.report.wording.estimates import bars
+from sactfw.report.wording.estimates import bars, on_one_scale
+from sactfw.report.wording.origin import origin_of
 from sactfw.report.wording.pilot import pilot_advice, pilot_rows
 from sactfw.report.wording.tables import operation_rows, outgrown_queues, state_table
-from sactfw.report.wording.verdict import verdict_on
+from sactfw.report.wording.verdict import verdict_on, verdict_on_change
 
-CHANGE = {"policy": "Under the learned rule", "logged": "Under today's practice"}
+CHANGE = {
+    RULES["policy"]: "Under the learned rule",
+    RULES["logged"]: "Under today's practice",
+    PILOT: "Under the pilot",
+}
 
 
 class Fitted(Protocol):
@@ -41,20 +46,24 @@ def write_report(folder: str | Path, result: Fitted) -> None:
     with one_blas_thread():
         curve = subject.assessment.capacity_curve() if subject.assessment else None
         pictures, explanation = draw_figures(subject, curve), _explanation(subject)
+    of_rule, what_if = verdict_on(subject, explanation), subject.summary.get("what_if")
     page = template("report.html").render(
         subject=subject,
         schema=subject.schema,
         summary=subject.summary,
         assessment=subject.assessment,
         rules=subject.rules,
-        verdict=verdict_on(subject, explanation),
+        origin=origin_of(subject.summary["reading"]),
+        verdict=verdict_on_change(subject) if what_if else of_rule,
+        of_rule=of_rule,
         pictures=pictures,
         states=state_table(subject) if subject.has_thresholds else None,
         explanation=explanation,
         average_work=service.average_work(subject),
         backtest=service.backtest_rows(subject),
         servers_worth=service.servers_worth(subject, curve),
-        change=changes_in(subject.summary["what_if"]) if "what_if" in subject.summary else None,
+        change=what_if and changes_in(what_if),
+        asked=what_if and changes_in(what_if, beside_today=False),
         **_assessed(subject),
         **_explained(subject, explanation),
     )
@@ -75,26 +84,36 @@ def _assessed(subject: Subject) -> dict[str, Any]:
     assessment = subject.assessment
     if assessment is None:
         return {}
-    worth = assessment.worth_of_change
     names = subject.rules | {"logged": subject.rules.get("logged", PILOT)}
-    gains = {
+    values = {"values": {name: assessment.value[key] for key, name in names.items()}}
+    of_rule = {
         "Over today's practice": assessment.headline,
         "Over the direct rule": assessment.gain["over_direct"],
     }
+    gains, worth = {"gains": of_rule}, assessment.worth_of_change
+    sides = {
+        f"{names[rule]}, {when}": (value[rule], operations[rule])
+        for rule in worth
+        for when, value, operations in [
+            ("before", assessment.value_unchanged, assessment.operations_unchanged),
+            ("after", assessment.value, assessment.operations),
+        ]
+    }
+    if worth:
+        values["sides"] = {name: value for name, (value, _) in sides.items()}
+        gains["worth"] = {CHANGE[names[rule]]: gain for rule, gain in worth.items()}
     return {
-        "values": bars({name: assessment.value[key] for key, name in names.items()}, gains=False),
-        "gains": bars(gains, gains=True),
+        "headline": bars({"": worth.get("policy", assessment.headline)}, gains=True)[0],
+        "bars": on_one_scale(values, gains),
+        "operations_by_side": sides and operation_rows(subject, [o for _, o in sides.values()]),
         "pilot": pilot_advice(subject.summary),
         "pilots": pilot_rows(subject.summary),
-        "worth_of_change": bars({CHANGE[key]: gain for key, gain in worth.items()}, gains=True)
-        if worth
-        else None,
         "unranked": any(
             d.name == "ranking" and d.status != "ok" and not subject.work
             for d in assessment.diagnostics
         ),
         "outgrown": outgrown_queues(subject),
-        "operations": operation_rows(subject, assessment.operations),
+        "operations": operation_rows(subject, [assessment.operations[r] for r in subject.rules]),
     }
 
 

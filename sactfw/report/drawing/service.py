@@ -61,15 +61,17 @@ def draw_work(titles: Sequence[str], panels: Sequence[Units], time_unit: str | N
 
 @canvas.styled
 def draw_capacity(
-    lines: Mapping[str, Floats], servers: Floats, now: int, xlabel: str, ylabel: str
+    lines: Mapping[str, Floats], servers: Floats, marks: Mapping[int, str], xlabel: str, ylabel: str
 ) -> Figure:
-    """The first line's value at `now` is ruled across, to show where the others reach it."""
+    """The first line's value at the first mark is ruled across, to show where others reach it."""
     figure, (ax,) = canvas.panels(1, 1, 2.6)
     for colour, (name, values) in zip((canvas.BLUE, canvas.GREY), lines.items(), strict=True):
         ax.plot(servers, values, color=colour, linewidth=1.8, marker="o", markersize=4, label=name)
     dashed: Any = {"color": canvas.MUTED, "linewidth": 0.7, "linestyle": (0, (3, 3))}
-    ax.axhline(next(iter(lines.values()))[servers == now][0], **dashed)
-    ax.axvline(now, **dashed)
+    ax.axhline(next(iter(lines.values()))[servers == next(iter(marks))][0], **dashed)
+    for count, name in marks.items():
+        ax.axvline(count, **dashed)
+        ax.text(count, 1.01, name, transform=ax.get_xaxis_transform(), ha="center", fontsize=8)
     ax.set(xlabel=canvas.fitted(xlabel, 100), ylabel=canvas.fitted(ylabel, 32))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(canvas.plain_numbers())

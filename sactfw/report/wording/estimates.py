@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from sactfw.evaluation.results import Estimate
 from sactfw.report.labels import number
@@ -36,19 +37,42 @@ def _precision(value: Estimate, signed: bool) -> float:
     return min(width, 10 * abs(value.low), 10 * abs(value.high)) if clear else width
 
 
-def bars(values: Mapping[str, Estimate], gains: bool) -> list[Bar]:
-    ends = [end for value in values.values() for end in (value.low, value.high)] + [0.0] * gains
-    start, span = min(ends), max(ends) - min(ends)
+def bars(estimates: Mapping[str, Estimate], gains: bool) -> list[Bar]:
+    return (on_one_scale({}, {"": estimates}) if gains else on_one_scale({"": estimates}, {}))[""]
 
-    scale = min(filter(None, (_precision(value, gains) for value in values.values())), default=0)
 
-    def place(value: float) -> float:
-        return round(3 + 94 * (value - start) / span, 2) if span else 50.0
+def on_one_scale(
+    values: Mapping[str, Mapping[str, Estimate]], gains: Mapping[str, Mapping[str, Estimate]]
+) -> dict[str, list[Bar]]:
+    """Groups of bars, by key. A length means the same in all, and the gains share their zero."""
+    kinds = [(groups, signed) for groups, signed in [(values, False), (gains, True)] if groups]
+    ranges = [_range(groups, signed) for groups, signed in kinds]
+    span = max(high - low for low, high in ranges)
 
-    return [
-        Bar(
-            name, *figures(value, gains, scale), value.reliable,
-            place(value.low), place(value.estimate), place(value.high), place(0) if gains else None,
+    def bar(name: str, value: Estimate, signed: bool, start: float, scale: float) -> Bar:
+        low, middle, high, zero = (
+            round(3 + 94 * (end - start) / span, 2) if span else 50.0
+            for end in (value.low, value.estimate, value.high, 0)
         )
-        for name, value in values.items()
-    ]  # fmt: skip
+        text = figures(value, signed, scale)
+        return Bar(name, *text, value.reliable, low, middle, high, zero if signed else None)
+
+    drawn = {}
+    for (groups, signed), (low, high) in zip(kinds, ranges, strict=True):
+        for key, group in groups.items():
+            scale = min(filter(None, (_precision(v, signed) for v in group.values())), default=0)
+            start = (low + high - span) / 2
+            drawn[key] = [bar(*named, signed, start, scale) for named in group.items()]
+    return drawn
+
+
+def estimate_from(plain: Mapping[str, Any]) -> Estimate:
+    """One that a summary holds."""
+    keys = ("estimate", "low", "high", "standard_error", "reliable")
+    return Estimate(**{key: plain[key] for key in keys}, reasons=tuple(plain.get("reasons", ())))
+
+
+def _range(groups: Mapping[str, Mapping[str, Estimate]], with_zero: bool) -> tuple[float, float]:
+    ends = [end for group in groups.values() for v in group.values() for end in (v.low, v.high)]
+    ends += [0.0] * with_zero
+    return min(ends), max(ends)

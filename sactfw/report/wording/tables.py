@@ -1,6 +1,6 @@
 """The cells of the page's tables."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,9 +79,8 @@ def outgrown_queues(subject: Subject) -> list[str]:
     return outgrown
 
 
-def operation_rows(subject: Subject, by_rule: Mapping[str, Operations]) -> list[list[str]]:
+def operation_rows(subject: Subject, rules: Sequence[Operations]) -> list[list[str]]:
     """A name, then a cell for each rule."""
-    rules = [by_rule[rule] for rule in subject.rules]
     rows = [
         [f"Arrivals given “{name}”", *(percent(r.action_shares[str(action)]) for r in rules)]
         for action, name in zip(subject.schema.actions, subject.actions, strict=True)

@@ -9,6 +9,7 @@ from sactfw.evaluation.verdicts import judge
 from sactfw.explain.explanation import Explanation
 from sactfw.report.labels import number
 from sactfw.report.subject import Subject
+from sactfw.report.wording.changes import advice_on_change, headline_on_change
 from sactfw.report.wording.estimates import figures
 
 HEADLINES = {
@@ -57,13 +58,23 @@ def verdict_on(subject: Subject, explanation: Explanation | None) -> Verdict:
     return Verdict(kind, HEADLINES[kind], sentences, verdict["doubts"], verdict["asides"])
 
 
+def verdict_on_change(subject: Subject) -> Verdict:
+    """Of a result of `what_if`."""
+    assert subject.assessment is not None
+    what_if, worth = subject.summary["what_if"], subject.assessment.worth_of_change["policy"]
+    kind, doubts, asides = (what_if["verdict"][key] for key in ("kind", "doubts", "asides"))
+    sentences = _in_cases(subject, worth) if kind in ("better", "doubtful", "worse") else []
+    sentences += advice_on_change(subject.summary)
+    return Verdict(kind, headline_on_change(what_if), sentences, doubts, asides)
+
+
 def _in_cases(subject: Subject, gain: Estimate) -> list[str]:
     """A gain in a yes-or-no outcome, as a count of cases."""
     outcomes = np.abs(subject.sample.reward[np.isfinite(subject.sample.reward)])
     if subject.policy.objective != "average" or not np.isin(outcomes, (0, 1)).all():
         return []
-    count = number(1000 * gain.estimate, 1000 * gain.estimate)
-    way = "fewer" if subject.schema.minimize else "more"
+    count = number(1000 * abs(gain.estimate), 1000 * gain.estimate)
+    way = "fewer" if subject.schema.minimize == (gain.estimate > 0) else "more"
     return [f"That is about {count} {way} with “{subject.schema.outcome}” in every 1,000 arrivals."]
 
 

@@ -56,6 +56,8 @@ class Pool:
     """Whether the first queue is served first. Otherwise the first to come is."""
     assumed: bool = False
     """Nobody waited and no number was given, so every place is taken to have a server."""
+    shown: Staffing | None = None
+    """What the times show, whatever number was given. None if nobody waited."""
 
     @property
     def ranks(self) -> list[int]:
@@ -99,7 +101,7 @@ class Backtest:
 
 @dataclass(frozen=True)
 class Change:
-    """Other servers, capacity or demand than the log's."""
+    """How a service is to differ from the log's."""
 
     servers: Mapping[int, int] = field(default_factory=dict)
     """By the pool's position."""
@@ -107,6 +109,12 @@ class Change:
     """By state column."""
     demand: float = 1.0
     """A factor on the arrivals."""
+    pools: tuple[Pool, ...] | None = None
+    """In place of the log's own."""
+    work: float = 1.0
+    patience: float = 1.0
+    """Factors on each unit's time on a server, and on how long it will wait. These two are for
+    valuing a given rule, and planning does not heed them."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -109,5 +109,5 @@ def _fitted(everyone: Sojourns, clock: Clock, pool: Pool, given: int | None) -> 
         contradicted = short > SERVERS_FAR_OFF_SHARE or (
             short < -SERVERS_FAR_OFF_SHARE and inferred is not None
         )
-    pool = replace(pool, staffing=staffing, assumed=not (given or inferred))
+    pool = replace(pool, staffing=staffing, assumed=not (given or inferred), shown=inferred)
     return PoolFit(pool, rows, start, float(loss), bool(given), count if contradicted else None)

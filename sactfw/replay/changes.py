@@ -19,23 +19,28 @@ def servers_now(pool: Pool, space: StateSpace) -> float:
 def changed(scenario: Scenario, change: Change) -> Scenario:
     """Where there is no waiting room, as with beds, servers and capacity each set the other too."""
     servers, capacity, demand = change.servers, change.capacity, change.demand
-    space, pools = scenario.space, list(scenario.service.pools)
+    space, pools = scenario.space, list(change.pools or scenario.service.pools)
     limits, tops = space.capacity.copy(), space.values.max(axis=0)
     limits[list(capacity)] = list(capacity.values())
     for number, pool in enumerate(pools):
         queues, now = list(pool.queues), servers_now(pool, space)
         beds = len(queues) == 1 and now == space.capacity[queues[0]] < np.inf
         count = servers.get(number, capacity.get(queues[0]) if beds else None)
+        if change.pools and now < np.inf:
+            tops[queues] = np.maximum(tops[queues], now)
         if count is None:
             continue
         if len(queues) == 1 and queues[0] not in capacity:
             limits[queues] = count if beds else np.maximum(limits[queues], count)
         tops[queues] = np.maximum(tops[queues] + max(count - now, 0), count)
-        pools[number] = replace(pool, staffing=_scaled(pool, count, now), assumed=False)
+        staffing = _scaled(pool, count, now)
+        shown = pool.shown and staffing
+        pools[number] = replace(pool, staffing=staffing, assumed=False, shown=shown)
     reached = space.values.max(axis=0) >= space.capacity
     tops = np.where(reached, limits, np.minimum(tops, limits))
     service = replace(scenario.service, pools=tuple(pools))
-    return Scenario(_resized(space, limits, tops), service, scenario.demand * demand)
+    factors = scenario.work * change.work, scenario.patience * change.patience
+    return Scenario(_resized(space, limits, tops), service, scenario.demand * demand, *factors)
 
 
 def _scaled(pool: Pool, count: int, now: float) -> Staffing:

@@ -21,6 +21,9 @@ class Scenario:
     space: StateSpace
     service: Service
     demand: float = 1.0
+    work: float = 1.0
+    patience: float = 1.0
+    """These three are factors, as in a `Change`."""
 
     @staticmethod
     def as_logged(sample: Sample) -> "Scenario":
@@ -30,7 +33,8 @@ class Scenario:
     def inputs(self, arrivals: int, seed: int, as_logged: bool = False) -> "SimulationInputs":
         stream = arrival_stream(self.service, arrivals, seed, self.demand, as_logged)
         uniforms = Uniforms(*np.random.default_rng([seed, 1]).random((3, len(stream.position))))
-        return SimulationInputs(stream, layout_of(self.space, self.service.pools), uniforms)
+        layout = layout_of(self.space, self.service.pools)
+        return SimulationInputs(stream, layout, uniforms, self.work, self.patience)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +44,15 @@ class SimulationInputs:
     stream: ArrivalStream
     layout: Layout
     uniforms: Uniforms
+    work: float = 1.0
+    patience: float = 1.0
 
     def run(self, units: UnitsByState, work: Floats, distributions: Distributions) -> Run:
         """Replays, and gives the arrivals after the warm-up. `work` is each unit's expectation."""
         assert units.action is not None
         table = Units(units.first, units.action, np.ascontiguousarray(work, dtype=float))
+        distributions = Distributions(
+            distributions.work_ratio * self.work, distributions.patience * self.patience
+        )
         run = serve(self.stream.traffic, self.layout, table, distributions, self.uniforms)
         return Run._make(values[self.stream.counted] for values in run)

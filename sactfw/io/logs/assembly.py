@@ -26,12 +26,14 @@ from sactfw.io.logs.actions import (
     read_outcome,
     read_propensity,
 )
+from sactfw.io.logs.audit.checks import audit
+from sactfw.io.logs.audit.record import Record
 from sactfw.io.logs.clusters import read_clusters
-from sactfw.io.logs.covariates import leave_out_stays, read_covariates
+from sactfw.io.logs.continuity import find_follows, without_steps
+from sactfw.io.logs.covariates import read_covariates
 from sactfw.io.logs.cycle import read_cycle
 from sactfw.io.logs.direction import in_order_of_queues
 from sactfw.io.logs.events import find_service_rows
-from sactfw.io.logs.plausibility import question_strays
 from sactfw.io.logs.proposals import read_proposal
 from sactfw.io.logs.queues import after_warmup, rebuild_queues
 from sactfw.io.logs.roles import find_roles, saved_settings
@@ -48,10 +50,12 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     table, keys = shaped.table, shaped.keys
     find_roles(table, keys)
     arrivals, keys = _arrivals(table, keys)
+    if arrivals.all() and not given.get("case"):
+        table = without_steps(table, keys)
+        arrivals = arrivals[: len(table)]
     question_repeats(table.take(arrivals), keys)
     timeline = read_timeline(table, keys)
     placed = _kept(table, arrivals, _gaps_in_timeline(timeline))
-    question_strays(table, timeline)
     treatment = table.column(keys["treatment"])
     actions = _actions(table.take(placed), keys, known)
     action = read_action(treatment, actions, strict=placed)
@@ -93,9 +97,27 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         _time(timeline, rows, instants) for instants in (stays.start, stays.departure)
     )
     covariates = read_covariates(view, keys, roles, progress, known_columns, shaped.left_out)
-    leave_out_stays(covariates, keys, time, start, departure)
     outcome = read_outcome(view, keys, timeline.unit)
     count_missing(view, keys, outcome, action[rows], actions)
+    follows = find_follows(table, timeline, keys, arrivals, action, rows, values)
+    audit(
+        Record(
+            source=table,
+            timeline=timeline,
+            left=stays.left,
+            timing=shaped.timing,
+            keys=keys,
+            roles=roles,
+            covariates=covariates,
+            rows=rows,
+            action=action[rows],
+            outcome=outcome,
+            state=values,
+            follows=follows,
+            start=None if stays.start is None else stays.start[rows],
+            departure=None if stays.departure is None else stays.departure[rows],
+        )
+    )
     logged = keys.get("propensity")
     propensity = read_propensity(view, logged, action[rows], len(actions)) if logged else None
     proposal = read_proposal(view, keys, actions, covariates, propensity)
@@ -134,7 +156,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         trajectory=pd.factorize(timeline.run[rows])[0] if keys.get("trajectory") else None,
         propensity=propensity,
         usable=usable,
-        follows=_follows(timeline, arrivals, rows),
+        follows=None if follows.all() else follows,
         reading=Reading(
             tuple(remarks.notes),
             tuple(remarks.warnings),
@@ -219,11 +241,3 @@ def _time(timeline: Timeline, rows: Ints, instants: Floats | None) -> Floats | N
     first = rows[times.instant[rows].argmin()]
     since_monday = (times.clock[first] - FIRST_MONDAY) % SECONDS["week"]
     return (instants[rows] - times.instant[first] + since_monday) / timeline.ticks
-
-
-def _follows(timeline: Timeline, arrivals: Bools, rows: Ints) -> Bools | None:
-    """False after each arrival that was left out."""
-    rank = np.zeros(len(arrivals), dtype=int)
-    rank[timeline.order] = np.cumsum(arrivals[timeline.order])
-    follows = np.diff(rank[rows], prepend=rank[rows[0]] - 1) == 1
-    return None if follows.all() else follows

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sactfw.constants.reading import FEWEST_ROWS_A_LABEL, LEAKED_STAY_CORRELATION
+from sactfw.constants.reading import FEWEST_ROWS_A_LABEL
 from sactfw.core.arrays import Floats
 from sactfw.core.errors import SactError
 from sactfw.core.schema import Column
@@ -116,26 +116,6 @@ def read_covariates(
         if reason:
             covariates.left_out[name] = reason
     return covariates
-
-
-def leave_out_stays(
-    covariates: Covariates,
-    keys: Keys,
-    time: Floats | None,
-    start: Floats | None,
-    end: Floats | None,
-) -> None:
-    """A length of time that is the unit's own stay, wait or service was not known on arrival."""
-    pairs = [] if "covariates" in keys else [(time, end), (time, start), (start, end)]
-    for since, until in ((a, b) for a, b in pairs if a is not None and b is not None):
-        with np.errstate(invalid="ignore"):
-            length = pd.Series(until - since).replace(np.inf, np.nan)
-            for name in [
-                n
-                for n in covariates.spans
-                if length.corr(pd.Series(covariates.values[n])) > LEAKED_STAY_CORRELATION
-            ]:
-                covariates.leave_out(name, "the unit's own stay, wait or service")
 
 
 def _named_covariate(cells: Cells, is_code: bool, known: Column | None) -> tuple[Column, Any]:

@@ -12,7 +12,6 @@ from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import clean, counted
 from sactfw.io.cells.timeline import Timeline
 from sactfw.io.keys import Keys, span_in
-from sactfw.io.logs.plausibility import question_growth
 
 
 def rebuild_queues(
@@ -40,8 +39,6 @@ def rebuild_queues(
             members = np.isin(action, [at for at, name in enumerate(joins) if name == queue])
             members &= arrivals & timeline.placed
             _remark_on_stays(table, queue, members, departure)
-            if keys.get("faulty_stays") != "keep":
-                question_growth(table, timeline, queue, lengths[queue], members, departure)
             if "warmup" not in keys and members.any():
                 stays = (departure - timeline.instant)[members]
                 _warn_of_empty_start(table, timeline, queue, lengths[queue], stays)

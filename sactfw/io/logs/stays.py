@@ -18,7 +18,8 @@ from sactfw.io.cells.table import Cells, Table
 from sactfw.io.cells.timeline import Timeline
 from sactfw.io.cells.units import DAY
 from sactfw.io.keys import Keys
-from sactfw.io.logs.plausibility import question_long_stays, question_midnights
+from sactfw.io.logs.audit.clocks import clock_faults, question_midnights
+from sactfw.io.logs.audit.stays import question_long_stays
 
 _TICKS = {DAY: "whole days, with no time of day", 3600.0: "whole hours", 60.0: "whole minutes"}
 
@@ -31,6 +32,8 @@ class Stays:
     """NaN for a unit that was not served."""
     faulty: dict[str, Bools] = field(default_factory=dict)
     """By reason, the rows to leave out."""
+    left: Moments | None = None
+    """The departures as they were logged."""
 
 
 def read_stays(
@@ -48,13 +51,15 @@ def read_stays(
     if rebuilds or left.early.any():
         _check_clock(timeline, left, joined)
     assert timeline.times is not None
-    hint = " If the clocks went back in between, set log.timezone."
+    problem = "the departure is before the arrival"
     too_many = bool(left.early.mean() > MOST_FAULTY_STAY_SHARE)
+    stops = left.early.any() and (too_many or keys.get("faulty_stays") != "drop")
+    if stops and (causes := " ".join(clock_faults(timeline, left, keys))):
+        left.cells.refuse(left.early, problem, causes)
+    hint = " If the clocks went back in between, set log.timezone."
     remedy = "Correct the times" + " or the columns" * too_many
     hint *= bool(timeline.times.dated and not timeline.times.zoned)
-    faulty = _faulty(
-        left.cells, left.early, "the departure is before the arrival", remedy, keys, hint
-    )
+    faulty = _faulty(left.cells, left.early, problem, remedy, keys, hint)
     if (unplaced := left.never & joined).any():
         table.remarks.warn(
             f"'{left.cells.name}' is {left.cells.first(unplaced)}, for 'never', in "
@@ -69,13 +74,13 @@ def read_stays(
             table, timeline, keys
         )
         departure = np.where(unknown, timeline.instant, departure)
-        stuck = question_long_stays(table, timeline, keys, joined, departure)
+        stuck = question_long_stays(table, timeline, keys, joined, departure, left)
         faulty["a stay longer than any plausible one"] = stuck
         departure, gone = np.where(stuck, timeline.instant, departure), gone | stuck | unknown
     if not keys.get("start") or not all(name in table for name in keys["start"]):
-        return Stays(departure, None, faulty)
+        return Stays(departure, None, faulty, left)
     start, wrong = _starts(table, timeline, keys, departure, joined & ~gone)
-    return Stays(departure, start, faulty | wrong)
+    return Stays(departure, start, faulty | wrong, left)
 
 
 def _faulty(

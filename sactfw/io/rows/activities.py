@@ -14,6 +14,7 @@ from sactfw.io.cells.text import clean, name_key, spell
 from sactfw.io.cells.timeline import runs_backward
 from sactfw.io.keys import Keys, listed
 from sactfw.io.rows.cases import Cases, Shaped, read_cases
+from sactfw.io.rows.lifecycle import completions, find_lifecycle, question_repeated_end
 from sactfw.io.rows.sequence import find_sequence
 from sactfw.io.rows.updates import find_decisions, or_else, places_of_roles, positions
 
@@ -92,8 +93,14 @@ def from_activities(table: Table, keys: Keys, lenient: bool) -> Shaped:
         for at, name in enumerate(table.names)
     ]
     keys = keys if own_time else keys | {"time": sequence.stamp}
+    lifecycle = find_lifecycle(quiet, keys)
     for key, rows in named.items():
+        if key in ("outcome", "departure"):
+            rows = completions(cases, rows, labels.codes, lifecycle)
+        if key == "departure":
+            question_repeated_end(cases, rows, labels.codes, sequence.instant, arrived)
         first = cases.earliest(rows)
+        treated = first if key == "treatment" else treated
         if key in ("treatment", "outcome"):
             columns.append((keys[key], pa.chunked_array([1 * (first >= 0)])))
         else:
@@ -103,7 +110,7 @@ def from_activities(table: Table, keys: Keys, lenient: bool) -> Shaped:
             ]
             columns, keys = columns + added, keys | {key: [name for name, _ in added]}
     if routes.max() >= 0:
-        first = cases.earliest(routes >= 0)
+        treated = first = cases.earliest(routes >= 0)
         taken = np.where(first < 0, 0, routes[cases.rows[first]])
         actions = pa.chunked_array([list(map(spell, keys["actions"]))]).take(taken)
         columns[table.position(keys["event"])] = keys["event"], actions
@@ -112,7 +119,10 @@ def from_activities(table: Table, keys: Keys, lenient: bool) -> Shaped:
         columns.append((name, pa.chunked_array([1 * ((first >= 0) & (first <= decided))])))
     reasons = dict.fromkeys(sequence.names, "orders a case's rows (log.updated)")
     reasons |= {keys["event"]: "used as log.event"}
-    return cases.shaped(keys, arrived, sequence.instant, columns, reasons)
+    reasons |= {lifecycle.column: "the phase of an activity"} if lifecycle else {}
+    is_activity = "treatment" in named or routes.max() >= 0
+    timing = cases.timing(keys.get("treatment", ""), is_activity, sequence.instant, since, treated)
+    return cases.shaped(keys, arrived, sequence.instant, columns, reasons, timing)
 
 
 def _arrival(activities: _Activities, keys: Keys) -> Bools | None:

@@ -20,6 +20,19 @@ _OF_THE_ROWS = ("case", "updated", "event", "arrival")
 
 
 @dataclass(frozen=True, eq=False)
+class Timing:
+    """When things were logged, for each case."""
+
+    name: str
+    """The treatment's column or activity."""
+    is_activity: bool
+    acted: Floats
+    """The time of the action's row. NaN if there is none after the arrival's."""
+    ended: Floats
+    """The time of the last row."""
+
+
+@dataclass(frozen=True, eq=False)
 class Shaped:
     table: Table
     keys: Keys
@@ -28,6 +41,7 @@ class Shaped:
     """For each row of the source, its row in `table`, or -1."""
     left_out: Mapping[str, str]
     """Columns that served to shape it, with the reason."""
+    timing: Timing | None = None
 
     @staticmethod
     def unchanged(table: Table, keys: Keys) -> "Shaped":
@@ -140,6 +154,13 @@ class Cases:
         )
         return self.table.arrays[position].take(pa.array(rows, mask=places < 0))
 
+    def timing(
+        self, name: str, is_activity: bool, instant: Floats, arrived: Ints, treated: Ints
+    ) -> Timing:
+        """`instant` is by row, and `arrived` and `treated` are places."""
+        acted = np.where(treated > arrived, instant[self.rows[treated]], np.nan)
+        return Timing(name, is_activity, acted, instant[self.rows[self.last]])
+
     def _ended_by_last_row(self, keys: Keys) -> tuple[list[tuple[str, pa.ChunkedArray]], Keys]:
         """Where one column is both the time and the departure: more columns, and the keys."""
         names = keys.get("time", ())
@@ -155,6 +176,7 @@ class Cases:
         instant: Floats | None,
         columns: Sequence[tuple[str, pa.ChunkedArray]],
         left_out: Mapping[str, str],
+        timing: Timing | None,
     ) -> Shaped:
         """`arrived` is the place of each case's arrival, or -1. `instant` is by row."""
         ends, keys = self._ended_by_last_row(keys)
@@ -180,7 +202,9 @@ class Cases:
         )
         reasons = dict.fromkeys(keys["case"], "used as log.case") | dict(left_out)
         of_cases = {key: value for key, value in keys.items() if key not in _OF_THE_ROWS}
-        return Shaped(collapsed, of_cases | {"case": []}, position[self.case], reasons)
+        if timing is not None:
+            timing = replace(timing, acted=timing.acted[kept], ended=timing.ended[kept])
+        return Shaped(collapsed, of_cases | {"case": []}, position[self.case], reasons, timing)
 
     def _in_order(self, rows: Ints, instant: Floats | None, keys: Keys) -> Ints:
         """Tied arrivals keep the file's order if that is the order of time, or else go by name."""

@@ -41,7 +41,10 @@ def from_updates(table: Table, keys: Keys) -> Shaped:
         for at, name in enumerate(table.names)
     ]
     reasons = dict.fromkeys(sequence.names, "orders a case's rows (log.updated)")
-    return cases.shaped(keys, arrived, instant, columns, reasons)
+    timing = None
+    if sequence.instant is not None and "treatment" in keys:
+        timing = cases.timing(keys["treatment"], False, sequence.instant, cases.first, treated)
+    return cases.shaped(keys, arrived, instant, columns, reasons, timing)
 
 
 def positions(table: Table, keys: Keys, *which: str) -> list[int]:

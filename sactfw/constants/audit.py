@@ -1,0 +1,106 @@
+"""The audit of a finished log: when a symptom is beyond chance, and when it matters."""
+
+FEWEST_ROWS_TO_AUDIT = 20
+"""A pattern in fewer rows than this is not questioned. So few may show any pattern by chance."""
+
+EARLY_LEAVER_FLAW_SHARE = 0.05
+"""A late treatment makes the values unreliable if more than this share of the untreated left before
+it would have come. They could never have been treated, and are no fair comparison."""
+
+EARLY_LEAVER_BIAS_ERRORS = 1.0
+"""With fewer, it does so if leaving them out moves the untreated units' mean outcome by this many
+standard errors of the effect. Chance alone moves it by under a quarter of one."""
+
+STAMPED_SHARE = 0.8
+"""A column may give the time of the treatment if this share of the treated have a time in it,
+within their stay. The rest is room for gaps in the record."""
+
+MOST_STRAY_STAMP_SHARE = 0.02
+"""At most this share of the other units may have a later time than their arrival there. A step that
+they go through too is not the treatment."""
+
+LONGER_STAY_ERRORS = 2.0
+"""The treated must also stay longer than the others, by this many standard errors. If they do not,
+they were not picked from among those who stayed."""
+
+WAIT_QUEUE_CORRELATION = 0.3
+"""A delay is taken as a wait for a server if its rank correlation with the queue found is above
+this. Real waits are well above it, while busy hours alone give a weak one."""
+
+WAIT_SIGN_SHARE = 0.05
+"""The delay until `log.start` is a wait too if more than this share start at once or give up, or if
+fewer overtake. Delays that each unit draws for itself show none of these."""
+
+LEAK_AGREEMENT = 0.98
+"""A covariate repeats a unit's stay, wait, service or departure if it puts this share of the pairs
+that it tells apart in the same order. Any unit or rounding keeps them all, and a forecast does
+not."""
+
+LEAK_GAP_SHARE = 0.05
+"""One with few values must also part lengths that differ by less than this share of their spread.
+Kinds of unit with lengths far apart, such as short and long procedures, are known on arrival."""
+
+MOST_BOOKED_LENGTHS = 20
+"""Stays that take at most this many lengths may have been booked, so a named covariate may repeat
+them. Measured lengths take many more."""
+
+SMALLEST_OPEN_HOUR_SHARE = 0.02
+"""An hour counts as busy, in the test for a 12-hour clock, with more than this share of the times.
+That is a quarter of an even share, and more than the stragglers around opening hours."""
+
+SWAPPED_DATES_RATIO = 2.0
+"""Day and month are taken as swapped if swapping them back shortens the steps between dates, summed
+on a log scale, by this factor. Sound dates get further apart, or stay much the same."""
+
+SWAPPED_DATES_MARGIN = 5.0
+"""The sum must fall by this much more, which takes two steps of a month. One may be a real
+break."""
+
+FLOOR_OUTLIER_SHARE = 0.002
+"""The floor under the stays is the length that all but this share exceed, so that a slip or two
+does not hide it."""
+
+HARMLESS_STAY_ERROR_SHARE = 0.05
+"""A floor under the stays, or a doubt about their end, is harmless below this share of the mean
+stay. Even as an error it would change the load by no more than that."""
+
+FLOOR_EDGE_SHARE = 0.1
+"""Stays crowd at a floor if the shortest hundredth exceed it by less than this share of what the
+usual one does, while lengths that thin out naturally do not. If more than this share equal it
+exactly, it is a booked length."""
+
+FLOOR_EDGE_SECONDS = 120
+"""They also do if that excess is under this many seconds, which even the briefest service may
+take."""
+
+RIVAL_QUEUE_ERRORS = 4.0
+"""One reading of a queue beats another if actions, stays or a logged length follow it more closely
+by this many standard errors. Every column with few values is tried, so the bar is high."""
+
+MOST_POOLED_RUNS = 500
+"""A column may mark pooled sites or runs if it has at most this many values. One with more is
+likely to name people or things."""
+
+OWN_QUEUE_STEP_RATIO = 0.75
+"""Groups have queues of their own if a logged length's mean step within them is under this share of
+its step from row to row. In a shared queue it is larger, since more happens in between."""
+
+IMPOSSIBLE_RISE_FLAW_SHARE = 0.02
+"""A logged queue that rises by more than its arrivals makes the values unreliable if that happens
+before more than this share of them. About a tenth of the rows must be missing to cause so many."""
+
+MOST_SAMPLING_WEIGHTS = 20
+"""A column may be a sampling weight by outcome or action if it has at most this many values, one
+for each stratum."""
+
+STEP_ROW_SHARE = 0.5
+"""Rows without an action are steps of other units, and no arrivals, if more than this share of them
+have the very arrival or departure time of a unit with one."""
+
+MOST_CHANCE_TIE_SHARE = 0.1
+"""That takes a clock on which at most this share of the units tie with another. On a coarser one,
+any row would match."""
+
+REPEATED_ACTIVITY_SHARE = 0.5
+"""An activity comes in phases if more than this share of its cases log it more than once. Fewer are
+cases that were reopened."""

@@ -1,0 +1,130 @@
+"""Covariates that tell how the unit's own stay went, which no one knew as it arrived."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sactfw.constants.audit import (
+    FEWEST_ROWS_TO_AUDIT,
+    LEAK_AGREEMENT,
+    LEAK_GAP_SHARE,
+    MOST_BOOKED_LENGTHS,
+)
+from sactfw.constants.reading import LEAKED_STAY_CORRELATION
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.remarks import flaw
+from sactfw.io.logs.audit.record import Record
+
+ROWS_COMPARED = 2_000
+_LAGS = (1, 2, 3, 5, 8, 13, 55, 233)
+
+
+@dataclass(frozen=True, eq=False)
+class _Fact:
+    """Something that was known only afterwards, for some rows in their order."""
+
+    name: str
+    rows: Ints
+    values: Floats
+    arrival: Floats | None = None
+    """For a moment. All that rises with time follows it, so only overtaking tells."""
+
+    @property
+    def is_booked(self) -> bool:
+        """Lengths from a short list, such as 30 or 60 minutes, may have been set beforehand."""
+        distinct = len(np.unique((self.values / self.values.max()).round(5)))
+        return distinct <= min(MOST_BOOKED_LENGTHS, len(self.values) // 5)
+
+
+def question_leaks(record: Record) -> None:
+    covariates, facts = record.covariates, list(_facts(record))
+    for name, values in list(covariates.values.items()):
+        is_span = name in covariates.spans
+        fact = next((f for f in facts if _repeats(values[f.rows], f, is_span)), None)
+        if fact is None:
+            continue
+        symptom = f"'{name}' repeats the unit's own {fact.name}"
+        if "covariates" not in record.keys:
+            covariates.leave_out(name, f"the unit's own {fact.name}")
+            record.source.remarks.note(
+                f"{symptom}, and is left out. If it was known on arrival, as a booked length is, "
+                "name it in log.covariates."
+            )
+        elif not fact.is_booked:
+            text = (
+                f"The covariate {symptom}. Unless that was known on arrival, the rule uses what "
+                "no one can tell it, and its gain is overstated. Take it out of log.covariates."
+            )
+            # A job's size may be known, and fix its service. The wait is never known.
+            may_be_known = (
+                fact.name == "time in service" or record.keys.get("faulty_stays") == "keep"
+            )
+            record.warn(text if may_be_known else flaw(text))
+
+
+def _facts(record: Record) -> Iterator[_Fact]:
+    arrival, start, departure = record.arrival, record.start, record.departure
+    if departure is None:
+        return
+    end = np.where(np.isinf(departure), np.nan, departure)
+    lengths = {"stay": end - arrival}
+    if start is not None:
+        lengths |= {"wait": start - arrival, "time in service": end - start}
+    for name, length in lengths.items():
+        # That there will be a wait at all may well be known.
+        known = length > 0
+        among = known & record.joined
+        rows = np.flatnonzero(among if among.sum() >= FEWEST_ROWS_TO_AUDIT else known)
+        if len(rows := rows[:ROWS_COMPARED]) >= FEWEST_ROWS_TO_AUDIT:
+            yield _Fact(name, rows, length[rows])
+            if name == "stay":
+                yield _Fact("departure", rows, end[rows], arrival[rows])
+
+
+def _repeats(covariate: Floats | pd.Categorical, fact: _Fact, is_span: bool) -> bool:
+    """Whether it is the fact in some unit, rounding or set of bands."""
+    if isinstance(covariate, pd.Categorical):
+        if fact.arrival is not None:
+            return False
+        codes = np.where(covariate.codes < 0, np.nan, covariate.codes)
+        if len(pd.unique(codes)) > len(codes) / 10:
+            return False
+        covariate = pd.Series(fact.values).groupby(codes).transform("median").to_numpy()
+    seen = ~np.isnan(covariate)
+    told, truth = covariate[seen], fact.values[seen]
+    if (
+        len(told) < FEWEST_ROWS_TO_AUDIT
+        or (told != np.median(told)).sum() < FEWEST_ROWS_TO_AUDIT / 2
+    ):
+        return False
+    agreement = _steps(told) * _steps(truth)
+    if fact.arrival is not None:
+        agreement = agreement[_steps(fact.arrival[seen]) * _steps(truth) < 0]
+    same, opposite = int((agreement > 0).sum()), int((agreement < 0).sum())
+    if same + opposite < 2 * FEWEST_ROWS_TO_AUDIT:
+        return False
+    if fact.arrival is not None:
+        return same > LEAK_AGREEMENT * (same + opposite)
+    if is_span and np.corrcoef(told, truth)[0, 1] > LEAKED_STAY_CORRELATION:
+        return True
+    in_step = max(same, opposite) > LEAK_AGREEMENT * (same + opposite)
+    return in_step and _cuts_through(told if same > opposite else -told, truth)
+
+
+def _steps(values: Floats) -> Floats:
+    """The direction of the change between pairs of rows, near and far."""
+    return np.concatenate([np.sign(values[lag:] - values[:-lag]) for lag in _LAGS])
+
+
+def _cuts_through(told: Floats, truth: Floats) -> bool:
+    """Rounding parts lengths that are all but equal. Kinds of unit have lengths far apart."""
+    if len(np.unique(told)) > MOST_BOOKED_LENGTHS:
+        return True
+    middle = np.median(told)
+    lower = min(told < middle, told <= middle, key=lambda rows: abs(rows.mean() - 0.5))
+    gap = truth[~lower].min() - truth[lower].max()
+    distinct = np.unique((truth / truth.max()).round(5)) * truth.max()
+    tick = np.diff(distinct).min() if len(distinct) > 5 else 0
+    return bool(gap <= max(LEAK_GAP_SHARE * np.ptp(np.quantile(truth, [0.1, 0.9])), 1.01 * tick))

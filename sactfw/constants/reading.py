@@ -12,6 +12,10 @@ COLUMN_KIND_SHARE = 0.9
 """A column holds numbers, dates, addresses or identifiers if this share of its cells look so. The
 rest is room for slips and for marks of a missing value."""
 
+DATA_CELLS_A_STRAY = 4
+"""A first row with one word that is unlike its column is still data, and no header, if this many of
+its cells are like theirs. A real row may hold a stray word, and a header names more than one."""
+
 IDENTIFIER_DISTINCT_SHARE = 0.2
 """A column that looks like an identifier, an address or free text is no default covariate if its
 distinct values exceed this share of its cells. With fewer it may be a category, such as a ward's
@@ -46,6 +50,22 @@ SMALLEST_SERVICE_ROW_SHARE = 0.02
 """A mark for "no decision" in the treatment column suggests service rows only in more than this
 share of the table. Every unit that joins a queue leaves it, so such rows are never a rarity."""
 
+FEWEST_FALLS_TO_JUDGE = 8
+"""A queue's length shows that unnamed rows are service events only if it falls across them this
+often. Fewer falls may land on such rows by chance."""
+
+UNSERVED_FALL_RATIO = 0.1
+"""Between arrivals with no such row between them, it must also fall less than this many times as
+often. It cannot fall there at all if they are the services, so this only allows for slips."""
+
+SERVICE_BALANCE_SHARE = 0.2
+"""Where the queue is to be rebuilt from such rows, their number must be within this share of the
+units that joined. Each of those leaves once, but for any who stay beyond an end of the log."""
+
+PILED_DATE_RATIO = 3
+"""Among the thin years of a long record, a date is a placeholder only if it has this many times as
+many rows as the commonest dates of the dense years. Real rows there repeat no more than others."""
+
 FEWEST_IMPOSSIBLE_RISES = 8
 """Rows that no time orders are reversed only if a queue rises this often without a unit joining it.
 Fewer such rises may be slips in a log that is the right way up."""
@@ -79,9 +99,9 @@ LEARNABLE_GROUP_ROWS = 50
 """Groups that the covariates mark out are no clusters if they average this many rows. The outcome
 model can then learn each one's level, and adjust for it."""
 
-SMOOTH_AMOUNT_CORRELATION = 0.3
-"""Whole numbers are an amount, and no cluster, if the outcomes or actions of neighbouring values
-correlate by more than this. Neighbouring identifiers have nothing in common."""
+SMOOTH_AMOUNT_SHARE = 0.3
+"""Whole numbers are an amount, and no cluster, if rows of neighbouring values show more than this
+share of the likeness that rows of one value do. A measurement gives about 1, and identifiers 0."""
 
 MOST_TIED_SHARE = 0.05
 """A time is fine enough to tell arrivals apart if at most this share of the distinct rows tie in
@@ -91,10 +111,14 @@ DUPLICATE_FLAW_SHARE = 0.05
 """Exact copies that cannot be shown to be one arrival are kept, and make the values unreliable
 above this share of the rows. If they are copies, they overstate both the load and the evidence."""
 
-DUPLICATE_TEST_LEVEL = 0.02
+DUPLICATE_TEST_LEVEL = 0.001
 """Exact copies with the same fine time are dropped if so many would arise by chance with a
 probability below this. The true level is lower, since the test uses Chernoff's upper bound on that
 probability."""
+
+CHANCE_COPY_MARGIN = 2
+"""That test multiplies by this the odds that two units of one moment are alike. The odds are
+estimated from neighbours, who have a little less in common."""
 
 FEWEST_ROWS_TO_TEST_COPIES = 20
 """Without an identifier, copies in a table with fewer distinct rows than this are kept without

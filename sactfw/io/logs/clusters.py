@@ -15,12 +15,13 @@ from sactfw.constants.reading import (
     LEARNABLE_GROUP_ROWS,
     MOST_IN_AN_INFERRED_CLUSTER,
     SMALLEST_REPEAT_SHARE,
-    SMOOTH_AMOUNT_CORRELATION,
+    SMOOTH_AMOUNT_SHARE,
 )
-from sactfw.core.arrays import Floats, Ints, centred
+from sactfw.core.arrays import Bools, Floats, Ints, centred
 from sactfw.core.errors import SactError
 from sactfw.io.cells.codes import codes_of, combined
 from sactfw.io.cells.numbers import try_numbers
+from sactfw.io.cells.spans import are_spans
 from sactfw.io.cells.table import Table, matches
 from sactfw.io.cells.text import words_of
 from sactfw.io.keys import Keys
@@ -50,7 +51,13 @@ class _Rows:
     def signals(self) -> list[Floats]:
         ranks = pd.Series(self.outcome).groupby(self.action).rank(pct=True).to_numpy() - 0.5
         taken = [self.action == action for action in range(1, self.action.max() + 1)]
-        return [signal - signal.mean() for signal in (np.nan_to_num(ranks), *taken)]
+        return [ranks, *(signal.astype(float) for signal in taken)]
+
+    def signals_among(self, known: Bools) -> Iterator[Floats]:
+        """Centred on the rows that have a value, since merely having one may make rows alike."""
+        for signal in self.signals:
+            if len(seen := signal[rows := known & ~np.isnan(signal)]) and np.ptp(seen):
+                yield np.where(rows, signal - seen.mean(), 0)
 
     @cached_property
     def traits(self) -> dict[str, Ints]:
@@ -73,23 +80,35 @@ class _Rows:
             if other != name
         )
 
-    def follow(self, amounts: Floats) -> bool:
-        """Whether neighbouring values have like outcomes or actions."""
-        _, group, sizes = np.unique(amounts, return_inverse=True, return_counts=True)
-        for signal in self.signals:
-            means = np.bincount(group, signal) / np.sqrt(sizes)
-            if means[1:] @ means[:-1] > SMOOTH_AMOUNT_CORRELATION * (means @ means):
-                return True
-        return False
-
-    def dependence(self, group: Ints) -> float:
+    def dependence(self, group: Ints, known: Bools) -> float:
         """How far beyond chance the rows of a group are alike, in standard errors."""
         statistics = [0.0]
-        for signal in self.signals:
-            sums, squares, fourths = (np.bincount(group, signal**power) for power in (1, 2, 4))
+        for signal in self.signals_among(known):
+            squares, fourths = (np.bincount(group, signal**power) for power in (2, 4))
             error = np.sqrt(2 * max((squares**2 - fourths).sum(), 1e-300))
-            statistics.append((sums @ sums - squares.sum()) / error)
+            statistics.append(_likeness(group, signal).sum() / error)
         return max(statistics)
+
+    def act_as_labels(self, values: Floats, known: Bools) -> bool:
+        """Whether many values each have a level of their own, which their neighbours do not share.
+
+        A measurement has like neighbours, or only a few values that stand out, such as a time-out.
+        """
+        _, group, sizes = np.unique(values[known], return_inverse=True, return_counts=True)
+        smooth = []
+        for signal in self.signals_among(known):
+            own = _likeness(group, signal[known]) / sizes
+            if own.sum() > CLUSTER_DEPENDENCE_ERRORS * np.sqrt(own @ own):
+                means = np.bincount(group, signal[known]) / sizes
+                weights = np.sqrt((sizes[1:] - 1) * (sizes[:-1] - 1))
+                shared = (means[1:] * means[:-1]) @ weights / (weights.sum() or 1)
+                smooth.append(shared > SMOOTH_AMOUNT_SHARE * own.sum() / (sizes - 1).sum())
+        return bool(smooth) and not any(smooth)
+
+
+def _likeness(group: Ints, signal: Floats) -> Floats:
+    """For each group, the sum of products over its pairs of rows, which is 0 on average."""
+    return np.bincount(group, signal) ** 2 - np.bincount(group, signal**2)
 
 
 def read_clusters(
@@ -107,7 +126,10 @@ def read_clusters(
             raise SactError(f"'{keys['cluster'][0]}' has no value in any row. Check log.cluster.")
         return _groups(*codes) if codes else None
     rows = _Rows(action, outcome, covariates)
-    named = [(rows.dependence(group), name, group) for name, group in _ids(table, roles, rows)]
+    named = [
+        (rows.dependence(group, known), name, group)
+        for name, group, known in _ids(table, roles, rows)
+    ]
     strength, name, group = max(named, key=lambda one: one[0], default=(0.0, "", action))
     if strength > CLUSTER_DEPENDENCE_ERRORS:
         # On any weaker sign it may be a real cause of decisions, which must stay adjusted for.
@@ -119,7 +141,8 @@ def read_clusters(
             "or to [] for none."
         )
         return group
-    if (twins := _twins(rows)) is not None and rows.dependence(twins) > CLUSTER_DEPENDENCE_ERRORS:
+    twins = _twins(rows)
+    if twins is not None and rows.dependence(twins, twins >= 0) > CLUSTER_DEPENDENCE_ERRORS:
         table.remarks.note(
             "The same covariates come back far more often than by chance, with like outcomes or "
             "actions. Such rows are taken as one customer's. Name their column in log.cluster."
@@ -128,8 +151,8 @@ def read_clusters(
     return None
 
 
-def _ids(table: Table, roles: Mapping[int, str], rows: _Rows) -> Iterator[tuple[str, Ints]]:
-    """The columns that may name someone who comes back."""
+def _ids(table: Table, roles: Mapping[int, str], rows: _Rows) -> Iterator[tuple[str, Ints, Bools]]:
+    """The columns that may name someone who comes back, with the rows in which they name anyone."""
     used = rows.covariates.values
     for position in sorted(set(range(len(table.names))) - roles.keys()):
         cells = table.at(position)
@@ -139,7 +162,10 @@ def _ids(table: Table, roles: Mapping[int, str], rows: _Rows) -> Iterator[tuple[
         ignored = rows.covariates.left_out.get(name) in ("in log.ignore", "free text")
         if not (whole or kind in ("text", "code")) or (ignored and not named):
             continue
-        group = _groups(codes_of(cells.text), placeholders=True)
+        codes = codes_of(cells.text)
+        unknown = np.bincount(codes + 1)[codes + 1] > MOST_IN_AN_INFERRED_CLUSTER * len(codes)
+        known = (codes >= 0) & ~unknown
+        group = _groups(np.where(known, codes, -1))
         sizes = np.bincount(group)
         if np.count_nonzero(sizes > 1) < (
             FEWEST_NAMED_CLUSTERS if named else FEWEST_UNNAMED_CLUSTERS
@@ -150,12 +176,16 @@ def _ids(table: Table, roles: Mapping[int, str], rows: _Rows) -> Iterator[tuple[
         is_category = isinstance(used.get(name), pd.Categorical)
         if is_category and sizes[sizes > 1].mean() >= LEARNABLE_GROUP_ROWS:
             continue
-        if named or (
-            rows.has_a_trait(group, name)
-            if is_category
-            else not (whole and rows.follow(try_numbers(cells)[0]))
-        ):
-            yield name, group
+        if named:
+            shown = True
+        elif is_category:
+            shown = rows.has_a_trait(group, name)
+        else:
+            shown = (
+                rows.act_as_labels(try_numbers(cells)[0], known) if whole else not are_spans(cells)
+            )
+        if shown:
+            yield name, group, known
 
 
 def _is_person(name: str) -> bool:
@@ -179,9 +209,7 @@ def _twins(rows: _Rows) -> Ints | None:
     return group if small else None
 
 
-def _groups(*codes: Ints, placeholders: bool = False) -> Ints:
+def _groups(*codes: Ints) -> Ints:
     """Rows that agree in all of `codes`. A row that lacks one stands alone."""
     group, alone = combined(*codes), np.min(codes, axis=0) < 0
-    if placeholders:
-        alone |= np.bincount(group)[group] > MOST_IN_AN_INFERRED_CLUSTER * len(group)
     return pd.factorize(np.where(alone, -1 - np.arange(len(group)), group))[0]

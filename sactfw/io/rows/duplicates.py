@@ -1,15 +1,12 @@
 """Rows that are there twice. They are dropped only where the table shows that they are one unit."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from sactfw.constants.reading import (
     DUPLICATE_FLAW_SHARE,
-    DUPLICATE_TEST_LEVEL,
-    FEWEST_ROWS_TO_TEST_COPIES,
-    LONGEST_CHANCE_COPY_RUN,
     MOST_TIED_SHARE,
 )
 from sactfw.core.arrays import Ints
@@ -18,8 +15,9 @@ from sactfw.core.remarks import flaw
 from sactfw.io.cells.codes import codes_of, combined, firsts_of
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import counted, name_key
-from sactfw.io.keys import Keys, listed
+from sactfw.io.keys import ROLE_KEYS, Keys, listed, named_columns
 from sactfw.io.rows.cases import Shaped
+from sactfw.io.rows.chance import are_unix_times, beyond_chance
 from sactfw.io.rows.identifiers import is_identifier
 
 # Two exports number their rows anew.
@@ -27,14 +25,11 @@ _ROW_NUMBER = re.compile(r"|unnamed:\d*|index|row(no|nr|num|number)?|#")
 _CAUSES = "as where two exports overlap or a join doubled them"
 
 
-def first_alike(
-    table: Table, columns: Sequence[int] | None = None, shuffled: Mapping[int, Ints] | None = None
-) -> Ints:
-    """For each row, the first that equals it in `columns`. `shuffled` reorders some of them."""
+def first_alike(table: Table, columns: Sequence[int] | None = None) -> Ints:
+    """For each row, the first that equals it in `columns`."""
     first, tied = np.zeros(len(table), dtype=int), np.arange(len(table))
     for at in _compared(table) if columns is None else columns:
-        rows = shuffled[at][tied] if shuffled and at in shuffled else tied
-        group = combined(first[tied], codes_of(table.take(rows).at(at).values))
+        group = combined(first[tied], codes_of(table.take(tied).at(at).values))
         first[tied] = tied[firsts_of(group)]
         if not len(tied := tied[np.bincount(group)[group] > 1]):
             break
@@ -49,10 +44,15 @@ def without_duplicates(table: Table, keys: Keys) -> Shaped:
     if not copies.any():
         return Shaped.unchanged(table, keys)
     distinct = table.take(~copies)
-    witness = next((cells.name for cells in distinct.columns() if is_identifier(cells)), None)
+    witness = _identifier(distinct, keys)
     if witness is None:
         witness = _fine_time(distinct, keys, times)
-        if not _beyond_chance(table, columns, times if witness else [], first):
+        if not beyond_chance(table, times, columns[len(times) :], first, fine=bool(witness)):
+            if witness:
+                table.remarks.note(
+                    f"Kept {counted(int(copies.sum()), 'exact repeat')} of an earlier row "
+                    f"({table.name_rows(copies)}), since as many units may be alike by chance."
+                )
             return Shaped.unchanged(table, keys)
     if witness is None:
         text = (
@@ -80,29 +80,11 @@ def _count(first: Ints) -> int:
     return int((first != np.arange(len(first))).sum())
 
 
-def _beyond_chance(table: Table, columns: list[int], times: list[int], first: Ints) -> bool:
-    """Against how often tied `times` would be alike or, without fine ones, columns dealt anew."""
-    generator, size, copies = np.random.default_rng(0), len(table), _count(first)
-    if size - copies < FEWEST_ROWS_TO_TEST_COPIES:
-        return False
-    if times:
-        distinct = first == np.arange(size)
-        moment = first_alike(table, times)
-        rest = first_alike(table, columns[len(times) :])[distinct]
-        tied, alike = np.bincount(moment[distinct]), np.bincount(rest)
-        # Neighbours share a state, and so are alike more often than any two rows.
-        chance = max((alike @ alike - len(rest)) / len(rest) ** 2, np.mean(rest[1:] == rest[:-1]))
-        share = chance * (tied @ (tied - 1) / 2 + copies) / copies
-        # Chernoff's bound on a Poisson count.
-        return bool(share < 1 and (share * np.exp(1 - share)) ** copies < DUPLICATE_TEST_LEVEL)
-    dealt = {at: generator.permutation(size) for at in columns}
-    expected = _count(first_alike(table, columns, dealt))
-    in_step = (np.diff(first) == 1) & (first != np.arange(size))[1:]
-    longest = np.diff(np.flatnonzero(np.r_[True, ~in_step, True])).max()
-    return bool(
-        longest > LONGEST_CHANCE_COPY_RUN
-        or (expected < size / 100 and copies > 10 * (expected + 1))
-    )
+def _identifier(distinct: Table, keys: Keys) -> str | None:
+    """A time may be a long number that seldom repeats, and still names no one."""
+    taken = {distinct.position(n) for n in named_columns(keys, ROLE_KEYS) if n in distinct}
+    free = (distinct.at(at) for at in range(len(distinct.names)) if at not in taken)
+    return next((c.name for c in free if is_identifier(c) and not are_unix_times(c)), None)
 
 
 def _fine_time(distinct: Table, keys: Keys, times: list[int]) -> str | None:

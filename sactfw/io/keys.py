@@ -1,5 +1,6 @@
 """Checks the `log.*` keys, and brings each to one form."""
 
+import codecs
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
@@ -20,6 +21,10 @@ ROLE_KEYS = (
     *("treatment", "outcome", "time", "gap", "departure", "duration", "start"),
     *("propensity", "trajectory", "event", "cluster", "proposal", "case", "updated"),
 )
+_COLUMN_KEYS = (*ROLE_KEYS, "state", "covariates", "ignore", "categorical", "joins", "priority")
+_KEYS_BY_COLUMN = ("capacity", "servers", "bins", "spans")
+# Python's own codecs for host names and source code, in which no table is written.
+_NO_ENCODINGS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 _DECIMALS = {".": "point", "point": "point", "dot": "point", ",": "comma", "comma": "comma"}
 _SPAN = re.compile(r"(\d+\.?\d*(?:e[+-]?\d+)?)\s*([a-z]*)")
@@ -31,10 +36,35 @@ def check_keys(given: Mapping[str, Any]) -> Keys:
         raise SactError(f"There is no key log.{key}. {suggest(key, known, most=len(known))}")
     # In a log of activities, any of several may be the one.
     checks = _CHECKS | dict.fromkeys(["start", "departure"] * bool(given.get("case")), _names)
-    return {
+    keys = {
         key: checks.get(key, _name)(value, f"log.{key}")
         for key, value in given.items()
         if value is not None
+    }
+    return with_numbers_named(keys) if keys.get("header") is False else keys
+
+
+def numbered(place: int) -> str:
+    """A column's name in a file that has none. A bare 3 would match pandas' fourth column."""
+    return f"column {place}"
+
+
+def with_numbers_named(keys: Keys) -> Keys:
+    """For a file without a header, in which a number stands for the column in that place."""
+
+    def named(value: Any, key: str) -> Any:
+        if isinstance(value, list):
+            return [named(item, key) for item in value]
+        if value is None or not value.isdecimal():
+            return value
+        require(int(value) > 0, f"log.{key}", "a column's number, counted from 1", int(value))
+        return numbered(int(value))
+
+    keys = keys | {key: named(keys[key], key) for key in _COLUMN_KEYS if key in keys}
+    return keys | {
+        key: {named(name, key): item for name, item in keys[key].items()}
+        for key in _KEYS_BY_COLUMN
+        if isinstance(keys.get(key), dict)
     }
 
 
@@ -106,6 +136,14 @@ def _count(value: Any, key: str, least: int = 1) -> int:
     return int(spell(value))
 
 
+def _header(value: Any, key: str) -> int:
+    if fold(spell(value)) in ("false", "no", "0"):
+        return False
+    allowed = "the line of the column names, from 1, or false for a file without them"
+    require(spell(value).isdecimal(), key, allowed, value)
+    return int(spell(value))
+
+
 def _is_null(value: Any) -> bool:
     return value is None or spell(value).lower() in ("null", "none", "", "inf")
 
@@ -119,7 +157,7 @@ def _actions(value: Any, key: str) -> list[Any]:
 
 
 def _joins(value: Any, key: str) -> list[str | None]:
-    queues = [None, value] if isinstance(value, str) else listed(value)
+    queues = [None, value] if isinstance(value, str | int) else listed(value)
     return [None if _is_null(queue) else _name(queue, key) for queue in queues]
 
 
@@ -170,7 +208,11 @@ def _zone(value: Any, key: str) -> str:
     try:
         return ZoneInfo(str(value)).key
     except (KeyError, ValueError, OSError):
-        zones = sorted(available_timezones())
+        if not (zones := sorted(available_timezones())):
+            raise SactError(
+                f"{key}={value} cannot be looked up, because this system has no time zone data. "
+                "Install it with 'pip install tzdata'."
+            ) from None
         by_city = [zone for zone in zones if zone.lower().endswith(f"/{str(value).lower()}")]
         hint = suggest(by_city[0] if by_city else str(value), zones, most=5)
         raise SactError(f"{key}={value} is no time zone such as Europe/Paris. {hint}") from None
@@ -210,9 +252,12 @@ def _separator(value: Any, key: str) -> str:
 
 def _encoding(value: Any, key: str) -> str:
     try:
-        "a".encode(str(value))
-    except (LookupError, UnicodeError):
-        require(False, key, "an encoding such as utf-8, cp1252 or cp1251", value)
+        usable = (
+            bool("a".encode(str(value))) and codecs.lookup(str(value)).name not in _NO_ENCODINGS
+        )
+    except (LookupError, ValueError):
+        usable = False
+    require(usable, key, "an encoding such as utf-8, latin-1, cp1252 or mac_roman", value)
     return str(value)
 
 
@@ -232,7 +277,7 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "spans": _spans,
     "encoding": _encoding,
     "faulty_stays": _one_of("drop", "keep"),
-    "header": _count,
+    "header": _header,
     "joins": _joins,
     "missing": lambda value, _: [spell(mark).strip() for mark in listed(value)],
     "phases": lambda value, key: _count(value, key, least=2),

@@ -77,8 +77,9 @@ class LogSettings:
     """Further marks for a missing value, such as -999."""
     sheet: str | None = None
     """The sheet of a workbook, by name or number from 1, or the file inside a zip archive."""
-    header: int | None = None
-    """The line of the column names, from 1. Default: detected."""
+    header: int | bool | None = None
+    """The line of the column names, from 1. Default: detected. false for a file without names,
+    whose columns are then given by number, from 1."""
     separator: str | None = None
     """comma, semicolon, tab, pipe, space, or the character itself. Default: detected."""
     encoding: str | None = None

@@ -14,14 +14,9 @@ from sactfw.core.errors import SactError
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import shown
 from sactfw.io.files.decoding import open_text, scan_text
+from sactfw.io.files.header import find_header, names_at
 from sactfw.io.files.request import Request
-from sactfw.io.files.sniffing import (
-    ROWS_SEEN,
-    find_header,
-    find_separator,
-    first_rows,
-    split_rows,
-)
+from sactfw.io.files.sniffing import ROWS_SEEN, find_separator, first_rows, split_rows
 from sactfw.io.files.unpacking import Stored
 from sactfw.io.keys import SEPARATORS
 from sactfw.io.limits import check_shape
@@ -43,12 +38,12 @@ def read_delimited(stored: Stored, request: Request) -> Iterator[Table]:
     request.remarks.settled["separator"] = separator
     rows = first_rows(head, separator, max(ROWS_SEEN, request.keys.get("header", 0)))
     header = find_header(rows, request, f"'{stored.name}'")
-    names = [name.removeprefix("\ufeff") for name in rows[header]]
+    names = [name.removeprefix("\ufeff") for name in names_at(rows, header, request)]
     if _has_row_names(rows[header + 1 : header + 20], len(names)):
         names.insert(0, "")
     check_shape(scan.lines - header - 1, len(names), f"'{stored.name}'")
     with open_text(stored, encoding) as stream:
-        next(islice(csv.reader(stream, delimiter=separator, skipinitialspace=True), header, None))
+        list(islice(csv.reader(stream, delimiter=separator, skipinitialspace=True), header + 1))
         line = header + 2
         for block in _blocks(stream):
             arrays = _parse_regular(block, separator, len(names)) or _parse_ragged(
@@ -115,7 +110,7 @@ def _parse_ragged(
         if len(row) > width and any(map(str.strip, row[width:])):
             raise SactError(
                 f"Row {at} has {len(row)} cells, the last {shown(row[-1])}, but there are {width} "
-                "column names. Put quotes around cells that hold the separator, or set "
+                "columns. Put quotes around cells that hold the separator, or set "
                 "log.separator and log.header."
             )
         if 2 < len(row) < width:

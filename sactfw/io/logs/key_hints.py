@@ -76,7 +76,8 @@ class LogKeys(TypedDict, total=False):
     sheet: Any
     """The sheet of a workbook, by name or number from 1, or the file inside a zip archive."""
     header: Any
-    """The line of the column names, from 1. Default: detected."""
+    """The line of the column names, from 1. Default: detected. false for a file without names,
+    whose columns are then given by number, from 1."""
     separator: Any
     """comma, semicolon, tab, pipe, space, or the character itself. Default: detected."""
     encoding: Any

@@ -7,11 +7,11 @@ from sactfw.core.errors import SactError, suggest
 from sactfw.core.schema import Schema
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import clean
-from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, listed, named_columns
+from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, listed, named_columns, with_numbers_named
 
 # These describe one file. In another they are only hints, for what it does not show itself.
 _OF_ONE_FILE = {"path", "header", "separator", "encoding", "sheet", "decimal", "dayfirst"}
-_OF_ONE_FILE |= {"duration_format"}
+_OF_ONE_FILE |= {"duration_format", "width"}
 _ALTERNATIVES = [("time", "gap"), ("departure", "duration")]
 _OPTIONAL = [key for key in ROLE_KEYS if key not in ("treatment", "outcome", "proposal")]
 _MAY_NAME_ACTIVITIES = ("time", "start", "departure")
@@ -61,6 +61,8 @@ def with_defaults(schema: Schema, given: Keys) -> Keys:
     for pair in _ALTERNATIVES:
         if given.keys() & pair:
             saved = {key: value for key, value in saved.items() if key not in pair}
+    if schema.settings.get("header") is False:
+        given = with_numbers_named(given)
     return check_keys(saved) | given
 
 

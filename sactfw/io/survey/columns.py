@@ -1,12 +1,13 @@
 """What each column holds, over the whole file."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pyarrow.compute as pc
 
+from sactfw.constants.reading import COLUMN_KIND_SHARE
 from sactfw.core.arrays import Floats
 from sactfw.core.errors import SactError
 from sactfw.io.cells.dates import are_digit_dates
@@ -15,14 +16,15 @@ from sactfw.io.cells.numbers import try_numbers
 from sactfw.io.cells.spans import are_lengths, are_spans
 from sactfw.io.cells.table import Cells, matches
 from sactfw.io.cells.text import YES_NO, fold, shown, words_of
-from sactfw.io.cells.times import counted_as
+from sactfw.io.cells.times import counted_as, read_times
 from sactfw.io.logs.kinds import kind_of, why_not_numbers, why_not_text
 from sactfw.io.rows.identifiers import is_named_as_case
 
 MOST_ACTIONS, FEWEST_PER_ACTION = 5, 3
 LONGEST_QUEUE = 10_000
 NAMES = {
-    "time": r"^t$|time|arriv|open|creat|start|admit|date|check in|came|^at$",
+    "time": r"^t$|time|arriv|open|creat|start|admit|date|check in|came|^at$|submit",
+    "not an event": r"limit|\bdue\b|deadline|expir|birth|\bdob\b|timeout|\bmax",
     "departure": r"depart|left|leave|resolv|clos|\bend|exit|discharg|releas|finish|complet|\bout\b",
     "duration": r"duration|length|\blos\b|stay|elapsed",
     "start": r"began|begin|start|answered|picked up",
@@ -56,7 +58,7 @@ class Profile:
 
     @cached_property
     def kind(self) -> str:
-        if are_lengths(self.cells):
+        if are_lengths(self._figures):
             return "length"
         kind = kind_of(self.cells)
         if kind != "number":
@@ -66,6 +68,32 @@ class Profile:
         )
         counted = timely and (numbers := self._numbers) is not None and counted_as(numbers)
         return "date" if counted or are_digit_dates(self.cells.sample) else kind
+
+    @cached_property
+    def _figures(self) -> Cells:
+        """Less a few words among them, such as 'unlimited', which say nothing of their kind."""
+        cells = self.cells
+        if not (cells.is_text and len(cells.sample)):
+            return cells
+        if matches(cells.sample, r".*\d.*").mean() < COLUMN_KIND_SHARE:
+            return cells
+        return replace(cells, values=pc.if_else(matches(cells.text, r"\D+"), None, cells.text))
+
+    @property
+    def stray_words(self) -> str | None:
+        """What keeps a column of lengths from being read."""
+        if self.kind != "length" or not (words := matches(self.cells.text, r"\D+")).any():
+            return None
+        return f"has words such as {self.cells.first(words)}: add them to log.missing"
+
+    @cached_property
+    def moments(self) -> Floats | None:
+        """On the clock, if the column reads as dates with no further key."""
+        try:
+            times = read_times(self.cells.table, [self.name], "log.time")
+        except SactError:
+            return None
+        return None if times.dateless or np.isnan(times.clock).all() else times.clock
 
     @cached_property
     def distinct(self) -> int:
@@ -93,16 +121,18 @@ class Profile:
             return why_not_numbers(self.name, finite, np.arange(len(finite), dtype=float))
         if self.kind in ("text", "code"):
             return why_not_text(self.cells)
-        return {"date": "a timestamp", "empty": "no values", "nested": "lists"}.get(self.kind)
+        reasons = {"date": "a timestamp", "empty": "no values", "nested": "lists"}
+        return reasons.get(self.kind, self.stray_words)
 
     @property
     def is_time(self) -> bool:
-        return "timestamp" in (self.unusable or "")
+        """The time of something that happened to the unit, which a due date is not."""
+        return "timestamp" in (self.unusable or "") and not is_named_as(self.name, "not an event")
 
     @property
     def is_clock(self) -> bool:
         """Times of day, without dates."""
-        return self.kind == "date" and are_spans(self.cells)
+        return self.kind == "date" and are_spans(self._figures)
 
     @property
     def is_day(self) -> bool:

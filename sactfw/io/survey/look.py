@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sactfw.core.errors import SactError
+from sactfw.core.errors import OpenChoice, SactError
 from sactfw.io.cells.table import Table, quietly
 from sactfw.io.cells.text import left_out_lines
 from sactfw.io.cells.times import read_times
@@ -42,7 +42,12 @@ class Survey:
 
 def survey(source: Any, /, **keys: Any) -> Survey:
     given = check_keys(keys | {"path": None})
-    table = open_table(source, request_for(given, [], {}))
+    try:
+        table = open_table(source, request_for(given, [], {}))
+    except OpenChoice as choice:
+        if choice.likeliest is None or choice.key in given:
+            raise
+        return survey(source, **keys | {choice.key: choice.likeliest})
     if not len(table):
         raise SactError("The log has column names but no rows. Export it again.")
     quiet = quietly(table, dict(table.remarks.settled))
@@ -78,6 +83,7 @@ def _guessed(guesser: Guesser) -> Keys:
 def _described(column: Profile, role: str | None, left_out: Any) -> Surveyed:
     why = column.unusable if left_out is None else left_out.get(column.name)
     if why and not role:
+        why = column.stray_words or why
         return Surveyed(column.name, column.kind, "left out", why)
     return Surveyed(column.name, column.kind, role or "covariate", column.detail())
 

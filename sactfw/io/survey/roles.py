@@ -5,7 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sactfw.io.cells.labels import read_labels
+from sactfw.io.cells.spans import FEW_LABELS
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import YES_NO, fold
 from sactfw.io.keys import ROLE_KEYS, Keys, named_columns
@@ -41,13 +44,30 @@ class Guesser:
         def begins(column: Profile) -> bool:
             return not any(is_named_as(column.name, role) for role in ("departure", "updated"))
 
-        arrival = self.choose("time", lambda c: c.is_time and begins(c) and not c.is_clock)
-        arrival = arrival or self.choose(
-            "time", lambda c: c.kind == "date" and not c.is_clock, unnamed=0
+        def is_stamp(column: Profile) -> bool:
+            return column.is_time and not column.is_clock
+
+        def is_clock(column: Profile) -> bool:
+            """A few values that keep coming back are a limit or a tariff."""
+            varied = column.distinct > min(FEW_LABELS, len(self.table) / 10)
+            return column.is_time and column.is_clock and varied
+
+        # A start is the arrival only if nothing comes before it.
+        arrival = self.choose(
+            "time", lambda c: is_stamp(c) and begins(c) and not is_named_as(c.name, "start")
         )
-        if arrival and arrival.is_day and (clocks := self.free(lambda c: c.is_clock and begins(c))):
+        clocks = self.free(lambda c: is_clock(c) and begins(c))
+        dates = self.free(
+            lambda c: is_stamp(c) and (c.kind == "date" or is_named_as(c.name, "time"))
+        )
+        if "time" not in self.keys and dates:
+            arrival = min(
+                dates, key=lambda c: (not begins(c), c.is_day and not clocks, _place(c, dates))
+            )
+            self.keys["time"] = arrival.name
+        if arrival and arrival.is_day and clocks:
             self.keys["time"] = [arrival.name, clocks[0].name]
-        self.choose("time", lambda c: c.is_clock, unnamed=0)
+        self.choose("time", is_clock, unnamed=0)
         self.choose("trajectory", lambda c: not c.unusable)
 
     def decision(self, by_name_only: bool = False) -> None:
@@ -93,10 +113,9 @@ class Guesser:
             return column.kind in ("length", "number") and not column.unusable
 
         ending = self.choose("departure", is_end) or self.choose("duration", is_stay)
-        if not ending and "state" not in self.keys:
-            self.choose(
-                "departure", lambda c: is_end(c) and not is_named_as(c.name, "start"), unnamed=0
-            )
+        ends = self.free(lambda c: is_end(c) and not is_named_as(c.name, "start"))
+        if ends and not ending and "state" not in self.keys:
+            self.keys["departure"] = max(ends, key=lambda c: (not c.is_day, _place(c, ends))).name
         if "departure" in self.keys:
             self.choose("start", is_end)
 
@@ -115,3 +134,11 @@ class Guesser:
         wide = [] if "case" in self.keys else [column for column in counts if column.distinct > 2]
         if counts := [column for column in counts if is_named_as(column.name, "state")] or wide[:1]:
             self.keys.setdefault("state", [column.name for column in counts])
+
+
+def _place(column: Profile, steps: list[Profile]) -> int:
+    """How many of a unit's steps usually come before this one. Ties keep the file's order."""
+    if (own := column.moments) is None:
+        return 0
+    others = (step.moments for step in steps if step.moments is not None)
+    return sum(int(np.sum(other < own) > np.sum(other > own)) for other in others)

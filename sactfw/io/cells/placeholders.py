@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sactfw.constants.reading import PILED_DATE_RATIO
 from sactfw.core.arrays import Bools, Floats
 from sactfw.io.cells.table import Cells, matches
 from sactfw.io.cells.text import counted
@@ -26,16 +27,33 @@ def far_off_dates(clock: Floats) -> Bools:
     ]
     far, main = np.ones(len(values), dtype=bool), max(real, key=len, default=pieces[0])
     rest, is_bulk = values[main], len(main) >= FEWEST_VALUES and 2 * len(main) > len(pieces)
-    for piece in real:
+    # Where the log's own values repeat as much, as whole days do, repetition shows nothing.
+    usual, most = np.quantile(counts[main], [0.5, 0.99])
+    repeats = [counts[piece].min() if len(piece) <= FEW_VALUES else 0 for piece in real]
+    ordinary = [piece for piece, n in zip(real, repeats, strict=True) if n <= usual]
+    record = _reached(values[np.unique(np.concatenate([main, *ordinary]))], rest[0])
+    for piece, count in zip(real, repeats, strict=True):
         dates = values[piece]
-        distance = max(dates[0] - rest[-1], rest[0] - dates[-1], 0)
-        # Where the log's own values repeat as much, as whole days do, repetition shows nothing.
-        repeated = len(piece) <= FEW_VALUES and counts[piece].min() > np.median(counts[main])
-        one_day = np.ptp(dates) < 2 * DAY
-        far[piece] = is_bulk and (
-            (distance > FAR_OFF and one_day) or (repeated and distance > np.ptp(rest))
-        )
+        distance = _distance(dates, record)
+        alone = distance > FAR_OFF and np.ptp(dates) < 2 * DAY
+        repeated = count > usual and distance > np.ptp(rest)
+        apart = len(piece) <= FEW_VALUES and _distance(dates, rest) > np.ptp(rest)
+        piled = apart & (counts[piece] > PILED_DATE_RATIO * most)
+        far[piece] = is_bulk & (alone | repeated | piled)
     return np.isin(clock, values[far])
+
+
+def _reached(dates: Floats, start: float) -> Floats:
+    """Those that no long silence parts from `start`: a record may thin out over many years."""
+    era = np.cumsum(np.diff(dates, prepend=dates[0]) > FAR_OFF)
+    return dates[era == era[np.searchsorted(dates, start)]]
+
+
+def _distance(dates: Floats, others: Floats) -> float:
+    """From a stretch of dates to the nearest of the others. Both are in order."""
+    at = np.searchsorted(others, dates[0])
+    near = others[max(at - 1, 0) : at + 1]
+    return float(np.maximum(dates[0] - near, near - dates[-1]).clip(min=0).min())
 
 
 def far_off_numbers(numbers: Floats) -> Bools:

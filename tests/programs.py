@@ -47,10 +47,15 @@ def free_port():
 
 
 @contextmanager
-def server(line, folder, ready="health", **variables):
-    """Gives the address of an MLflow command that serves, once it answers."""
-    port = free_port()
-    words = [*shlex.split(line), "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+def server(line, folder, ready="health", port=None, **variables):
+    """Gives the address of an MLflow command that serves, once it answers.
+
+    With the `port` that it will take, the line runs just as it is.
+    """
+    words = ["bash", "-c", line]
+    if port is None:
+        port = free_port()
+        words = [*shlex.split(line), "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     with tempfile.TemporaryFile("w+") as said:
         process = subprocess.Popen(
             words,

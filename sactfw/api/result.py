@@ -1,10 +1,13 @@
 """What `fit` returns, and the folder that it is saved as."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sactfw.api.folder import left_by_a_fit
 from sactfw.api.summary import plain
 from sactfw.core.log import Log
 from sactfw.core.sample import Sample
@@ -12,6 +15,7 @@ from sactfw.evaluation.results import Assessment
 from sactfw.io.atomic import staged_into
 from sactfw.io.files.writers import write_table
 from sactfw.policy.policy import Policy
+from sactfw.policy.storage import strays
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +38,7 @@ class Result:
         ----------
         folder : str or Path
             It gets policy/, thresholds.csv, summary.json, report.html and figures/. If anything
-            fails, none of them is written.
+            fails, none of them is written. An earlier fit's files go, and all others stay.
 
         Examples
         --------
@@ -43,14 +47,24 @@ class Result:
         >>> sactfw.load_policy("run/policy").method
         'sact'
         """
+        with self._saving(Path(folder)):
+            pass
+
+    @contextmanager
+    def _saving(self, folder: Path) -> Iterator[Path]:
+        """Gives the written files before they take their place, so that more can join them."""
         from sactfw.report.page import write_report  # Matplotlib is slow to import.
 
-        with staged_into(Path(folder)) as stage:
+        def stale() -> list[Path]:
+            return [*left_by_a_fit(folder), *strays(folder / "policy")]
+
+        with staged_into(folder, stale) as stage:
             self.policy.save(stage / "policy")
             write_table(self.policy.thresholds, stage / "thresholds.csv")
             text = json.dumps(plain(self.summary), indent=2, allow_nan=False)
             (stage / "summary.json").write_text(text + "\n", "utf-8")
             write_report(stage, self)
+            yield stage
 
     def __repr__(self) -> str:
         parts = [repr(self.policy)]

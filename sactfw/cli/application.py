@@ -38,7 +38,7 @@ from sactfw.cli.places import FILE_OF_TASK, JOB_VARIABLE, UNSET, from_folder
 from sactfw.cli.presets import CONF
 from sactfw.cli.startup import spare_scikit_learn
 from sactfw.cli.tasks import run_task
-from sactfw.core.errors import SactError
+from sactfw.core.errors import SactError, Stopped
 from sactfw.registry.discovery import registry
 
 
@@ -187,5 +187,10 @@ def _lasting() -> dict[type, Any]:
 
 def _close(sweep: Any, error: type[BaseException] | None) -> None:
     """Failed jobs explain a sweeper's own error, as when it is left with no result."""
+    if error and issubclass(error, KeyboardInterrupt) and sweep.launched:
+        raise Stopped(
+            f"The jobs that finished have their new output in '{sweep.folder}', and the output of "
+            "the others is unchanged."
+        )
     if error is None or (sweep.failures and issubclass(error, Exception)):
         sweep.close()

@@ -9,11 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from sactfw import __version__
+from sactfw.api.folder import JOB_MARK
 from sactfw.io.settings import LogSettings
 
-SETTINGS_FILE = "resolved_config.yaml"
-JOB_MARK = "# job "
-"""That file's first line is this, and then the fingerprint."""
 # A job that does not set these keeps the fingerprint that an earlier release stored for it.
 _ONLY_IF_SET = ["work", "servers", "capacity", "demand", "method.price_work"]
 _ONLY_IF_SET += ["log.start", "log.servers", "log.priority", "log.cluster", "log.proposal"]
@@ -131,6 +129,11 @@ def fingerprint(config: Config) -> str:
             file = Path(config.log.path).stat()
             identity.append(f"{file.st_size} {file.st_mtime_ns}")
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def settings_file(config: Config, job: str) -> str:
+    """What a fit saves beside its policy, under the job's fingerprint."""
+    return f"{JOB_MARK}{job}\n{as_yaml(settings_of(config))}"
 
 
 def as_yaml(settings: dict[str, Any]) -> str:

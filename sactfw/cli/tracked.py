@@ -15,16 +15,20 @@ from sactfw.tracking.store import Store
 @contextmanager
 def tracked_run(config: Config, progress: Progress, tags: Mapping[str, str]) -> Iterator[Run]:
     tracked, tracking = Run(console.warn), config.tracking
-    if tracking.enabled:
-        progress("Opening the tracking store")
-        tags = {**tags, **({SWEEP_TAG: tracking.sweep} if tracking.sweep else {})}
-        tracked.start(Store.at(tracking.uri), tracking.experiment, run_name(config, {}), tags)
     try:
+        if tracking.enabled:
+            progress("Opening the tracking store")
+            tags = {**tags, **({SWEEP_TAG: tracking.sweep} if tracking.sweep else {})}
+            tracked.start(Store.at(tracking.uri), tracking.experiment, run_name(config, {}), tags)
         tracked.describe(settings_of(config))
         yield tracked
     except BaseException as error:
+        if isinstance(error, KeyboardInterrupt) and tracked.id:
+            error.add_note("The run in MLflow is unfinished.")
         tracked.fail(error)
         raise
+    finally:
+        tracked.close()
 
 
 def show_where(tracked: Run) -> None:

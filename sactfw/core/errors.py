@@ -19,6 +19,10 @@ class OpenChoice(SactError):
         self.key, self.likeliest = key, likeliest
 
 
+class Stopped(KeyboardInterrupt):
+    """Ctrl-C, where other processes may have written output. The text says what became of it."""
+
+
 class RowsKeptWarning(UserWarning):
     """A model holds rows of the log. The command line then keeps the policy out of MLflow."""
 

@@ -16,7 +16,7 @@ from sactfw.core.errors import SactError
 from sactfw.core.model import SAVED_KINDS
 from sactfw.core.rule import Rule
 from sactfw.core.schema import Schema
-from sactfw.io.atomic import staged
+from sactfw.io.atomic import recover, settled, staged_into
 from sactfw.policy.codec import Encoder, decode
 from sactfw.policy.training import Training
 from sactfw.registry.discovery import Entry, registry
@@ -28,22 +28,25 @@ _KEYS_SINCE_FORMAT_2 = {
 }
 _DATE_FORMATS_SINCE_FORMAT_2 = ("unix_us", "unix_ns", "number")
 MANIFEST, ARRAYS = "policy.json", "arrays.npz"
+Loaded = tuple[Rule, Schema, dict[str, str], Training | None]
+
+
+class _NotWhole(SactError):
+    """What a save in progress looks like too."""
 
 
 def save(
     folder: Path, rule: Rule, schema: Schema, about: dict[str, str], training: Training | None
 ) -> None:
-    others = [p.name for p in folder.glob("*") if p.name not in (MANIFEST, ARRAYS)]
-    if others:
-        raise SactError(
-            f"'{folder}' holds other files, such as '{others[0]}', which saving would remove. "
-            "Save the policy to a folder of its own."
-        )
     encoder = Encoder()
     content = {"about": about, "schema": encoder.encode(schema), "rule": encoder.encode(rule)}
     # Plain JSON beside the rule, which a release that does not know it passes over.
     content |= training.as_plain() if training else {}
-    with staged(folder) as stage:
+    # Through the folder above, whose lock a fit that writes this same policy holds too.
+    place = folder.resolve()
+    with staged_into(place.parent, lambda: strays(place), called=folder) as above:
+        _check_own(place, folder)
+        stage = above / place.name
         stage.mkdir()
         np.savez_compressed(stage / ARRAYS, allow_pickle=False, **encoder.arrays)
         manifest = {
@@ -57,10 +60,44 @@ def save(
         (stage / MANIFEST).write_text(json.dumps(manifest, indent=1), encoding="utf-8")
 
 
-def load(folder: Path, trust: bool) -> tuple[Rule, Schema, dict[str, str], Training | None]:
-    folder = policy_folder(folder)
-    if not (folder / MANIFEST).is_file():
+def strays(folder: Path) -> list[Path]:
+    """The files of a policy that two saves at once, by an earlier release, left inside another."""
+    inner = folder / folder.name
+    is_policy = folder.name == "policy" or (folder / MANIFEST).is_file()
+    if not is_policy or not inner.is_dir() or inner.is_symlink():
+        return []
+    files = [path for path in inner.rglob("*") if not path.is_dir()]
+    return files if all(file.name in (MANIFEST, ARRAYS) for file in files) else []
+
+
+def _check_own(place: Path, called: Path) -> None:
+    ours = {MANIFEST, ARRAYS, *[place.name] * bool(strays(place))}
+    others = [path.name for path in place.glob("*") if path.name not in ours]
+    if others:
         raise SactError(
+            f"'{called}' holds other files, such as '{others[0]}'. Save the policy to a folder of "
+            "its own."
+        )
+
+
+def load(given: Path, trust: bool) -> Loaded:
+    """Reads without a lock, since the checksum shows if a save came between the two files."""
+    recover(given)
+    recover(given.resolve().parent)
+    try:
+        return _load(policy_folder(given), trust)
+    except _NotWhole:
+        fits = (given / "policy").is_dir() and not (given / MANIFEST).is_file()
+        above = given if fits else given.resolve().parent
+        if not above.is_dir():
+            raise
+    with settled(above):
+        return _load(policy_folder(given), trust)
+
+
+def _load(folder: Path, trust: bool) -> Loaded:
+    if not (folder / MANIFEST).is_file():
+        raise _NotWhole(
             f"'{folder}' is no saved policy: it has no {MANIFEST}. Give the folder 'policy' "
             "that a fit wrote."
         )
@@ -69,7 +106,8 @@ def load(folder: Path, trust: bool) -> tuple[Rule, Schema, dict[str, str], Train
         if manifest["format_version"] > FORMAT_VERSION:
             raise SactError(
                 f"The policy in '{folder}' has format version {manifest['format_version']}, and "
-                f"this sactfw reads up to version {FORMAT_VERSION}. Upgrade sactfw."
+                f"this sactfw reads up to version {FORMAT_VERSION}. Upgrade sactfw from "
+                "the source that you installed it from."
             )
         content, packed = manifest["content"], (folder / ARRAYS).read_bytes()
         if _checksum(content, packed) != manifest["checksum"]:
@@ -83,10 +121,11 @@ def load(folder: Path, trust: bool) -> tuple[Rule, Schema, dict[str, str], Train
         raise
     except ImportError as error:
         raise SactError(
-            f"The policy in '{folder}' needs a package that is missing ({error}). Install it."
+            f"The policy in '{folder}' needs code that is missing ({error}). Load it where it was "
+            "fitted, or ask its author for that code."
         ) from error
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-        raise SactError(
+        raise _NotWhole(
             f"The policy in '{folder}' is damaged ({type(error).__name__}: {error}). Restore the "
             "whole folder from a copy, or fit again."
         ) from error
@@ -96,6 +135,12 @@ def policy_folder(given: Path) -> Path:
     """A fit's whole output stands for the policy in it."""
     within = not (given / MANIFEST).is_file() and (given / "policy" / MANIFEST).is_file()
     return given / "policy" if within else given
+
+
+def holds_pickle(rule: Rule) -> bool:
+    encoder = Encoder()
+    encoder.encode(rule)
+    return encoder.pickled
 
 
 def manifest_of(folder: Path) -> dict[str, Any]:
@@ -122,7 +167,7 @@ def _fitters() -> list[Entry]:
 
 
 def _provider(kind: type) -> str:
-    """The package to install for a model class: the one whose components live beside it."""
+    """The package behind a model class: the one whose components live beside it."""
     package = kind.__module__.partition(".")[0]
     for entry in _fitters():
         home = entry.target if isinstance(entry.target, str) else entry.target.__module__
@@ -146,8 +191,9 @@ def _import_models(providers: dict[str, str]) -> None:
             entry.load()
     for kind in providers.keys() - SAVED_KINDS.keys():
         missing = (
-            f"This policy holds a model of the kind '{kind}', which the plugin "
-            f"'{providers[kind]}' provides. Install it (pip install {providers[kind]}), or define "
-            "that model's class before loading."
+            f"This policy holds a model of the kind '{kind}', which the plugin or module "
+            f"'{providers[kind]}' provides. Get that from the policy's author, and install it or "
+            "define the model's class before loading. A package of that name on a public index "
+            "may be a stranger's."
         )
         raise SactError("\n".join([missing, *registry().problems]))

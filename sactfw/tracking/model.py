@@ -1,7 +1,7 @@
 """A policy as an MLflow model, for `mlflow.pyfunc.load_model` and `mlflow models serve`."""
 
-from dataclasses import dataclass
-from importlib import metadata
+import os
+import tempfile
 from inspect import unwrap
 from pathlib import Path
 from typing import Any
@@ -14,45 +14,25 @@ import pandas as pd
 from sactfw.core.errors import InputWarning
 from sactfw.core.schema import Schema
 from sactfw.io.logs.derived import source_columns
-from sactfw.policy.policy import Policy, load_policy
-from sactfw.policy.storage import manifest_of
-from sactfw.registry.discovery import registry
+from sactfw.policy.policy import Policy
+from sactfw.tracking.carrying import write_code
+from sactfw.tracking.needs import needs_of
+from sactfw.tracking.serving import LOADER, UNSET, Decider, decider
 
-LIBRARIES = ("sactfw", "lightgbm", "numpy", "pandas", "scipy")
-UNSET = {"explore": 0.0, "seed": -1, "follow": ""}
-"""The parameters of a request. MLflow needs a default of its type for each."""
-
-
-@dataclass(frozen=True)
-class Decider:
-    policy: Policy
-    explore: float = 0.0
-
-    def predict(self, frame: Any, params: Any = None) -> np.ndarray | pd.DataFrame:
-        """The decisions or, in a pilot, a table of them and their propensities."""
-        # The server turns the forms "inputs" and "instances" into arrays.
-        if isinstance(frame, dict):
-            frame = {name: np.asarray(cells, object).tolist() for name, cells in frame.items()}
-        elif isinstance(frame, np.ndarray):
-            frame = frame.tolist()
-        given = {
-            key: value for key, value in (params or {}).items() if value != UNSET.get(key, value)
-        }
-        explore = given.pop("explore", self.explore) or None
-        if explore is None:
-            return self.policy.decide(frame, **given)
-        explained = self.policy.explain(frame, explore=explore, **given)
-        return explained.filter(regex="^(decision$|propensity)")
+# Or MLflow would copy a uv project's files from the working folder, and install from those.
+_NO_UV_PROJECT = {"MLFLOW_UV_AUTO_DETECT": "false", "MLFLOW_LOG_UV_FILES": "false"}
 
 
 def _load_pyfunc(path: str, model_config: dict[str, Any] | None = None) -> Decider:
-    """MLflow calls this by name."""
-    config = model_config or {}
-    return Decider(load_policy(path, trust=config.get("trust") is True), config.get("explore", 0.0))
+    """MLflow calls this by name for a model that carries no code. Its `explore` defaults to 0."""
+    return decider(path, model_config, UNSET | {"explore": 0.0})
 
 
-def save_model(policy: Policy, saved: Path, folder: Path, about: Any = None) -> None:
-    """Wrap `policy`, which is saved in `saved`. `about` is the start of an mlflow Model."""
+def save_model(policy: Policy, saved: Path, folder: Path, about: Any = None) -> list[str]:
+    """Wrap `policy`, which is saved in `saved`, and give any warnings.
+
+    `about` is the start of an mlflow Model.
+    """
     import mlflow.pyfunc
     from mlflow.models import ModelSignature
     from mlflow.types import ColSpec, ParamSchema, ParamSpec
@@ -65,11 +45,18 @@ def save_model(policy: Policy, saved: Path, folder: Path, about: Any = None) -> 
     decision = Columns([ColSpec(_type_of(policy._labels))])
     # MLflow would list every installed file, to check versions that were just read from there.
     check = "mlflow.utils.environment.warn_dependency_requirement_mismatches"
-    with patch(check, create=True), catch_warnings(action="ignore", category=InputWarning):
+    needs = needs_of(policy.rule)
+    with (
+        patch(check, create=True),
+        patch.dict(os.environ, _NO_UV_PROJECT),
+        catch_warnings(action="ignore", category=InputWarning),
+        tempfile.TemporaryDirectory() as code,
+    ):
         # Its wrapper restarts tracing, for which MLflow before 3.15 creates a store in this folder.
         unwrap(mlflow.pyfunc.save_model)(
             str(folder),
-            loader_module=__name__,
+            loader_module=LOADER,
+            code_paths=write_code(needs, Path(code)),
             data_path=str(saved),
             mlflow_model=about,
             # A signature of inputs would have MLflow match names exactly and force one type on each
@@ -77,9 +64,14 @@ def save_model(policy: Policy, saved: Path, folder: Path, about: Any = None) -> 
             signature=ModelSignature(outputs=decision, params=ParamSchema(params)),
             metadata={"required": _inputs(policy.schema)},
             input_example=example,
-            pip_requirements=_requirements(saved),
+            pip_requirements=needs.requirements,
             model_config={"trust": False, "explore": 0.0},
         )
+    return [
+        f"The class {name} is defined in a script or notebook, so the MLflow model loads only "
+        "where it is defined again. Move it to a module, which the model can carry."
+        for name in sorted(needs.scripted)
+    ]
 
 
 def _type_of(values: np.ndarray) -> str:
@@ -101,12 +93,3 @@ def _example(schema: Schema) -> pd.DataFrame:
     """One made-up row: zeros, and each category's first level."""
     columns = (*schema.covariates, *schema.state)
     return pd.DataFrame([{c.name: c.levels[0] if c.levels else 0 for c in columns}])
-
-
-def _requirements(saved: Path) -> list[str]:
-    """What deciding imports, with the plugins that provide the policy's models."""
-    providers = manifest_of(saved)["providers"].values()
-    packaged = registry().entries["learner"] | registry().entries["method"]
-    installed = {entry.provider for entry in packaged.values() if entry.version != "unpackaged"}
-    names = dict.fromkeys([*LIBRARIES, *sorted(installed.intersection(providers))])
-    return [f"{name}=={metadata.version(name)}" for name in names]

@@ -2,9 +2,10 @@
 
 import json
 import platform
+import shutil
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib import metadata
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from sactfw.core.errors import SactError
+from sactfw.io.atomic import Unwritable, recording
 from sactfw.policy.policy import Policy
 from sactfw.registry.discovery import GROUPS, registry
 from sactfw.tracking.model import save_model
@@ -32,6 +34,7 @@ class Run:
     experiment_id: str | None = None
     id: str | None = None
     model_uri: str | None = None
+    _kept: tempfile.TemporaryDirectory[str] | None = None
 
     def start(self, store: Store, experiment: str, name: str, tags: Mapping[str, str]) -> None:
         self.store = store
@@ -54,6 +57,22 @@ class Run:
                 params=[Param(key, text[:LONGEST_PARAM]) for key, text in _flat(settings)],
                 tags=[RunTag(key, version) for key, version in versions.items()],
             )
+
+    def keep(self, files: Iterable[Path]) -> list[Path]:
+        """Copies of staged files, for `finish`. Once in place, another run may replace them."""
+        if not self.client:
+            return []
+        with self._guarded():
+            self._kept = tempfile.TemporaryDirectory()
+            for file in files:
+                copy = shutil.copytree if file.is_dir() else shutil.copyfile
+                copy(file, Path(self._kept.name, file.name))
+            return sorted(Path(self._kept.name).iterdir())
+        return []
+
+    def close(self) -> None:
+        if self._kept:
+            self._kept.cleanup()
 
     def finish(
         self,
@@ -83,7 +102,7 @@ class Run:
     def fail(self, error: BaseException) -> None:
         """Only the error's type is kept, since its text may quote the log."""
         if self.client and self.id:
-            with suppress(Exception):
+            with suppress(Exception), self.client.contact.last_words():
                 self.client.set_tag(self.id, "error", type(error).__name__)
                 stopped = isinstance(error, KeyboardInterrupt)
                 self.client.set_terminated(self.id, "KILLED" if stopped else "FAILED")
@@ -97,9 +116,11 @@ class Run:
         with tempfile.TemporaryDirectory() as scratch:
             # Saved anew, since the user's own folder may hold other files.
             saved, folder = Path(scratch, "policy"), Path(scratch, "model")
-            policy.save(saved)
+            with recording(None):
+                policy.save(saved)
             self.client.log_artifacts(self.id, str(saved), saved.name)
-            save_model(policy, saved, folder, about)
+            for remark in save_model(policy, saved, folder, about):
+                self.warn(remark)
             self.client.log_model_artifacts(logged.model_id, str(folder))
         self.client.finalize_logged_model(logged.model_id, "READY")
         self.client.log_outputs(self.id, [LoggedModelOutput(logged.model_id, 0)])
@@ -110,11 +131,21 @@ class Run:
         try:
             yield
         except Exception as error:
-            assert self.store
             self.fail(error)
             self.client = None
-            trouble = error if isinstance(error, SactError) else self.store.trouble(error)
-            self.warn(f"This run is not tracked in MLflow. {trouble}")
+            self.warn(f"This run is not tracked in MLflow. {self._trouble(error)}")
+
+    def _trouble(self, error: Exception) -> str:
+        assert self.store
+        # The store's own errors come worded. A bare one is from the copies made for the upload.
+        if isinstance(
+            local := error.__cause__ if isinstance(error, Unwritable) else error, OSError
+        ):
+            return (
+                f"Its files could not be copied to '{tempfile.gettempdir()}' for the upload "
+                f"({local.strerror or type(local).__name__}). Free some space there, or set TMPDIR."
+            )
+        return str(error) if isinstance(error, SactError) else self.store.trouble(error)
 
 
 def _versions() -> dict[str, str]:

@@ -7,9 +7,9 @@ import shlex
 import shutil
 import sqlite3
 import tempfile
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -18,7 +18,8 @@ from urllib.parse import unquote, urlsplit
 from filelock import FileLock
 
 from sactfw.core.errors import SactError
-from sactfw.io.atomic import staged
+from sactfw.io.atomic import recording, staged
+from sactfw.tracking.contact import PATIENCE_SECONDS, Client, Contact
 
 DATABASE = "mlflow.db"
 BY_ID = "id:"
@@ -27,10 +28,16 @@ SQLITE_SUFFIXES = (".db", ".db3", ".sqlite", ".sqlite3")
 NAMED_SERVERS = ("databricks", "databricks-uc")
 SQL_DIALECTS = ("sqlite", "postgresql", "mysql", "mssql")
 # By MLflow's defaults, a server that is down holds each call up for minutes. The user's values win.
-_RETRIES, _TIMEOUT = "MLFLOW_HTTP_REQUEST_MAX_RETRIES", "MLFLOW_HTTP_REQUEST_TIMEOUT"
-_ASKED = {name: os.environ[name] for name in (_RETRIES, _TIMEOUT) if name in os.environ}
+_RETRIES, _BACKOFF = "MLFLOW_HTTP_REQUEST_MAX_RETRIES", "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR"
+_TIMEOUT = "MLFLOW_HTTP_REQUEST_TIMEOUT"
+_ASKED = {name: os.environ[name] for name in (_RETRIES, _BACKOFF, _TIMEOUT) if name in os.environ}
 FIRST_CONTACT = {_RETRIES: "0", _TIMEOUT: "10"} | _ASKED
-LATER_CONTACT = {_RETRIES: "2", _TIMEOUT: "30"} | _ASKED
+LATER_CONTACT = {_RETRIES: "4", _BACKOFF: "1", _TIMEOUT: "30"} | _ASKED
+# By default the UI starts four workers and a queue of jobs, and asks the internet for a catalog.
+_LIGHT_UI = (
+    "MLFLOW_DISABLE_TELEMETRY=true MLFLOW_MODEL_CATALOG_URI= "
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false mlflow ui --workers 1"
+)
 
 
 @dataclass(frozen=True)
@@ -70,24 +77,31 @@ class Store:
             return [str(self).rstrip("/") + runs]
         if not self.uri.startswith(SQL_DIALECTS):
             return [f"experiment {experiment_id} at {self}"]
-        serve = f"mlflow ui --backend-store-uri {shlex.quote(str(self))}"
-        return [f"MLFLOW_DISABLE_TELEMETRY=true {serve}", f"then open http://127.0.0.1:5000{runs}"]
+        serve = f"{_LIGHT_UI} --backend-store-uri {shlex.quote(str(self))}"
+        return [serve, f"then open http://127.0.0.1:5000{runs}"]
 
     def open(self, experiment: str, create: bool = True) -> tuple[Any, str | None]:
-        """An MLflow client and the experiment's id, which is None if absent and not created."""
+        """A `Client` and the experiment's id, which is None if absent and not created."""
         if self.file and not create and not self.file.is_file():
             raise SactError(f"There is no tracking store at '{self.file}'. Set tracking.uri.")
-        name = hashlib.sha256(self.uri.encode()).hexdigest()[:16]
+        if self.uri.startswith("databricks") and not experiment.startswith(("/", BY_ID)):
+            raise SactError(
+                f"Databricks names an experiment by its path in the workspace, and '{experiment}' "
+                f"is none. Set tracking.experiment=/Users/YOUR_LOGIN/{experiment}."
+            )
+        import_module("mlflow")  # Slow, and not the store's fault.
+        contact = Contact(self.uri, self.trouble, watched=not self.file, patience=_patience())
         try:
-            # Runs that start together must not both create the database or the experiment.
-            lock = FileLock(Path(tempfile.gettempdir(), f"sactfw-{name}.lock"), 120, mode=0o666)
-            with lock, patch.dict(os.environ, FIRST_CONTACT):
-                client = self._connect()
-                experiment_id = self._experiment(client, experiment, create)
-        except Exception as error:
-            raise SactError(self.trouble(error)) from error
+            with patch.dict(os.environ, FIRST_CONTACT):
+                opened = self._open(contact, experiment, create)
+        except SactError:
+            if not contact.busy:
+                raise
+            # The server is there after all. MLflow's retries wait for as long as it asks.
+            with patch.dict(os.environ, LATER_CONTACT):
+                opened = self._open(contact, experiment, create)
         os.environ.update(LATER_CONTACT)
-        return client, experiment_id
+        return opened
 
     def trouble(self, error: BaseException) -> str:
         while self.uri.startswith("http") and error.__context__:
@@ -95,19 +109,35 @@ class Store:
         reason = without_password(str(error).partition("\n")[0])[:160]
         return f"The tracking store {self} cannot be used ({reason}). Check tracking.uri."
 
-    def _connect(self) -> Any:
-        import sqlalchemy
+    def _open(self, contact: Contact, experiment: str, create: bool) -> tuple[Any, str | None]:
         from mlflow import MlflowClient
+
+        with ExitStack() as stack:
+            if self.uri.startswith(SQL_DIALECTS):
+                if not self.file:  # Before the lock, or runs would wait for it one after another.
+                    contact.call(self._reach_database)
+                # Runs that start together must not both create the database's tables.
+                name = hashlib.sha256(self.uri.encode()).hexdigest()[:16]
+                lock = FileLock(Path(tempfile.gettempdir(), f"sactfw-{name}.lock"), 120, mode=0o666)
+                with contact.worded():
+                    stack.enter_context(lock)
+                if self.file:
+                    contact.call(self._reach_database)
+            client = contact.call(MlflowClient, self.uri)
+            return Client(client, contact), contact.call(self._find, client, experiment, create)
+
+    def _reach_database(self) -> None:
+        """MLflow would retry a database that is down for over a minute."""
+        import sqlalchemy
 
         if self.file and not self.file.exists():
             _create_database(self.file)
-        if self.uri.startswith(SQL_DIALECTS):
-            # MLflow would retry a database that is down for over a minute.
-            engine = sqlalchemy.create_engine(self.uri, poolclass=sqlalchemy.NullPool)
-            sqlalchemy.inspect(engine).get_table_names()
-        return MlflowClient(self.uri)
+        engine = sqlalchemy.create_engine(self.uri, poolclass=sqlalchemy.NullPool)
+        sqlalchemy.inspect(engine).get_table_names()
 
-    def _experiment(self, client: Any, name: str, create: bool) -> str | None:
+    def _find(self, client: Any, name: str, create: bool) -> str | None:
+        from mlflow import MlflowException
+
         by_id = name.startswith(BY_ID) and name.removeprefix(BY_ID)
         experiment = client.get_experiment(by_id) if by_id else client.get_experiment_by_name(name)
         if experiment and experiment.lifecycle_stage != "active":
@@ -115,7 +145,18 @@ class Store:
         if experiment or not create:
             return experiment and experiment.experiment_id
         artifacts = self.file and (self.file.parent / "mlartifacts").as_uri()
-        return client.create_experiment(name, artifacts)
+        try:
+            return client.create_experiment(name, artifacts)
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_ALREADY_EXISTS":  # Another run was quicker.
+                raise
+            return self._find(client, name, create=False)
+
+
+def _patience() -> float:
+    with suppress(KeyError, ValueError):
+        return max(float(_ASKED[_TIMEOUT]), PATIENCE_SECONDS)
+    return PATIENCE_SECONDS
 
 
 def without_password(text: str) -> str:
@@ -126,12 +167,12 @@ def _create_database(file: Path) -> None:
     """MLflow's migrations take seconds, so their empty result is kept in the user's cache."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     blank = cache / "sactfw" / f"empty-mlflow-{metadata.version('mlflow')}.db"
-    with staged(file) as stage:
+    with recording(None), staged(file) as stage:
         if blank.is_file():
             shutil.copyfile(blank, stage)
             return
         _migrate(stage)
-        with suppress(SactError), staged(blank) as copy:
+        with suppress(OSError), staged(blank) as copy:
             shutil.copyfile(stage, copy)
 
 

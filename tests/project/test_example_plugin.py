@@ -131,5 +131,6 @@ def test_its_policy_loads_in_a_new_process_and_names_the_plugin_once_that_is_gon
     python(*decide, "out=decided.csv")
     assert "decision" in (python.work / "decided.csv").read_text("utf-8")
     error = python(*decide, "out=again.csv", plugin=False, fails=True)
-    assert "pip install sactfw-example" in error
+    assert "'sactfw-example' provides" in error
+    assert "pip install" not in error
     assert "Traceback" not in error

@@ -53,7 +53,8 @@ def test_the_logged_model_decides_as_the_policy_does(deployed, monkeypatch):
     example = model.input_example
     assert (len(example), example["age (years)"][0], len(model.predict(example))) == (1, 0, 1)
     (requirements,) = Path("mlartifacts").rglob("requirements.txt")
-    assert f"sactfw=={sactfw.__version__}" in requirements.read_text().split()
+    assert f"numpy=={np.__version__}" in requirements.read_text().split()
+    assert "sactfw" not in requirements.read_text()
 
 
 def test_the_served_model_takes_whatever_the_policy_takes(tmp_path):
@@ -81,6 +82,11 @@ def test_the_served_model_takes_whatever_the_policy_takes(tmp_path):
     assert ask({"inputs": rows.to_dict("list")}) == ask({"instances": records}) == decisions
     assert ask({"dataframe_records": records}) == ask({"inputs": records}) == decisions
     assert ask({"inputs": records[0]}) == decisions[:1]
+
+    model = mlflow.pyfunc.load_model(tmp_path / "model", model_config={"explore": 1.0})
+    assert {row["propensity"] for row in ask({"dataframe_records": records})} >= {0.5}
+    for off in (0, 0.0):
+        assert ask({"dataframe_records": records, "params": {"explore": off}}) == decisions
 
 
 def test_a_model_with_a_cycle_takes_the_time_and_a_pickle_needs_trust(tmp_path):

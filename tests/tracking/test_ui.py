@@ -1,9 +1,11 @@
 import re
+import socket
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 
-from tests.programs import server, tracked
+from tests.programs import server, shell, tracked
 
 
 @pytest.mark.slow
@@ -12,11 +14,21 @@ def test_the_printed_command_opens_a_ui_with_the_run_its_regret_and_its_report(c
 
     said = cli("n=1500").out
     (run,) = tracked()[1]
-    with server(re.search(r"mlflow ui .*", said)[0], tmp_path) as address:
+    line, url = re.search(r"MLflow UI +(.*)\n +then open (\S+)", said).groups()
+    port = urlsplit(url).port
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", port))
+        except OSError:
+            pytest.skip(f"another program has port {port}")
+    # The line itself must switch off what the tests' environment otherwise does.
+    jobs = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "true"}
+    with server(f"echo $$ > group; {line}", tmp_path, port=port, **jobs):
         page.set_default_timeout(120_000)
         # The UI's assistant panel would have the server look for language models on this machine.
         page.route("**/ajax-api/**/assistant/**", lambda route: route.abort())
-        page.goto(address + re.search(r":5000(/#/\S+)", said)[1])
+        page.goto(url)
         page.get_by_role("link", name="sact emergency n=1500 seed=0").click()
         regret = page.get_by_role("row").filter(has=page.get_by_text("regret", exact=True))
         expect(regret).to_contain_text(str(run.data.metrics["regret"])[:6], timeout=120_000)
@@ -28,3 +40,6 @@ def test_the_printed_command_opens_a_ui_with_the_run_its_regret_and_its_report(c
         report = page.frame_locator("iframe").get_by_role("heading", level=1)
         expect(report).to_have_text(heading, timeout=120_000)
         page.screenshot(path="report.png")
+        kilobytes = shell("ps -o rss= --sid $(cat group)", tmp_path).stdout.split()
+        assert len(kilobytes) <= 3
+        assert sum(map(int, kilobytes)) < 1e6

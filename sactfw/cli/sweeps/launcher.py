@@ -26,6 +26,7 @@ from sactfw.cli.sweeps.jobs import Job, check_apart, place_all, sweep_name
 from sactfw.cli.sweeps.resuming import finished, pending
 from sactfw.cli.sweeps.workers import batches, local_ray, one_thread
 from sactfw.core.errors import SactError
+from sactfw.tracking.contact import GIVEN_UP, giving_up_together
 from sactfw.tracking.store import Store
 
 # What joblib and Ray raise when a worker's process dies, as from a lack of memory.
@@ -39,6 +40,9 @@ class Sweep(Launcher):
         self.objectives: dict[str, float | None] = {}
         self.failures: dict[str, str] = {}
         self.skipped, self.name, self.folder = 0, "", Path()
+        self.launched = False
+        self.lasting = stack.enter_context(ExitStack())
+        """Unlike what joins `stack` later, it lasts until after `close`."""
 
     def setup(
         self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig
@@ -97,8 +101,11 @@ class Sweep(Launcher):
             where = " ".join(argument(f"tracking.{k}", text) for k, text in keys.items() if text)
             console.section("Sweep", [self.name])
             console.section("Compare", [f"sactfw task=compare {where}"], wrap=False)
-            runs = store.how_to_view(store.open(tracking.experiment)[1])
-            console.section("MLflow UI", runs, wrap=False)
+            try:
+                runs = store.how_to_view(store.open(tracking.experiment)[1])
+                console.section("MLflow UI", runs, wrap=False)
+            except SactError as error:
+                console.warn(f"Some jobs may not be tracked in MLflow. {error}")
         if self.failures:
             lines = [
                 f"{self.jobs[m].config.tracking.run_name}: {why}"
@@ -149,6 +156,8 @@ class Sweep(Launcher):
         folders = place_all(jobs, self.name, self.fresh, whole=self.is_grid)
         check_apart([*self.jobs.values(), *jobs])
         self.folder = Path(os.path.commonpath([*folders, *[self.folder] * bool(self.jobs)]))
+        if not self.jobs:
+            self.lasting.enter_context(giving_up_together(self.folder))
         earlier = finished(jobs)
         to_run = pending(jobs, earlier)
         skipped = len(jobs) - len(to_run)
@@ -174,7 +183,11 @@ class Sweep(Launcher):
         """Where a worker dies, halving finds the job that killed it."""
         if not jobs:
             return
-        overrides = [[*job.overrides, planned_override(job.config, job.folder)] for job in jobs]
+        self.launched = True
+        shared = f"++hydra.job.env_set.{GIVEN_UP}='{os.environ[GIVEN_UP]}'"
+        overrides = [
+            [*job.overrides, shared, planned_override(job.config, job.folder)] for job in jobs
+        ]
         launcher = self.real(
             hydra_context=self.context, task_function=self.task, config=self.master
         )

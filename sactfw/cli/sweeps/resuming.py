@@ -4,11 +4,12 @@ import json
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from sactfw.api.folder import JOB_MARK, SETTINGS_FILE
 from sactfw.cli import console
-from sactfw.cli.config import JOB_MARK, SETTINGS_FILE
 from sactfw.cli.sweeps.jobs import Job
 from sactfw.cli.tasks import TRACKED
 from sactfw.core.errors import SactError
+from sactfw.io.atomic import recover
 from sactfw.tracking.history import finished_jobs, metrics_of, objective_of
 from sactfw.tracking.store import Store
 
@@ -18,6 +19,7 @@ def finished(jobs: Sequence[Job]) -> dict[str, float | None]:
     objectives: dict[str, float | None] = {}
     places: dict[tuple[str | None, str], list[Job]] = {}
     for job in jobs:
+        recover(Path(job.config.out or ""))
         tracking = job.config.tracking
         tracking.enabled &= job.config.task in TRACKED
         if tracking.enabled:

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from sactfw.api.fitting import fit
+from sactfw.api.folder import FILES, SETTINGS_FILE
 from sactfw.api.result import Result
 from sactfw.api.what_if import what_if
 from sactfw.cli import console
 from sactfw.cli.composition.groups import build
-from sactfw.cli.config import JOB_MARK, SETTINGS_FILE, Config, as_yaml, fingerprint, settings_of
+from sactfw.cli.config import Config, fingerprint, settings_file, settings_of
 from sactfw.cli.inputs import diagnostic_options, one_source, simulated
 from sactfw.cli.places import place
 from sactfw.cli.starting import starting_advice
@@ -19,14 +20,10 @@ from sactfw.cli.tasks import Closing, Progress
 from sactfw.cli.tracked import show_where, tracked_run
 from sactfw.core.errors import RowsKeptWarning, SactError
 from sactfw.core.remarks import Severity, severity_of
-from sactfw.io.atomic import staged
 from sactfw.io.logs.api import read_log
-from sactfw.policy.storage import manifest_of
+from sactfw.policy.storage import holds_pickle
 from sactfw.tracking.history import JOB_TAG, metrics_of, objective_of
 from sactfw.tracking.run import Run
-
-# Named one by one, because the folder may hold the user's log too.
-FILES = ("report.html", "thresholds.csv", "summary.json", "figures", SETTINGS_FILE)
 
 
 def run(config: Config, progress: Progress) -> Closing:
@@ -35,6 +32,7 @@ def run(config: Config, progress: Progress) -> Closing:
         return starting_advice(config)
     _change(config)
     out = place(config)
+    _spare_the_log(config, out)
     with tracked_run(config, progress, {JOB_TAG: job}) as tracked:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RowsKeptWarning)
@@ -43,12 +41,14 @@ def run(config: Config, progress: Progress) -> Closing:
             console.warn(text)
         tracked.describe(settings_of(config))
         progress("Writing the policy and the report")
-        result.save(out)
-        with staged(out / SETTINGS_FILE) as stage:
-            stage.write_text(f"{JOB_MARK}{job}\n{as_yaml(settings_of(config))}", "utf-8")
-        withheld = _why_withheld(out / "policy", config, caught)
+        with result._saving(out) as stage:
+            (stage / SETTINGS_FILE).write_text(settings_file(config, job), "utf-8")
+            files = tracked.keep(path for path in stage.iterdir() if path.name != "policy")
+        withheld = _why_withheld(result, config, caught)
         metrics, model = metrics_of(result.summary), None if withheld else result.policy
-        tracked.finish(metrics, [out / name for name in FILES], model)
+        if tracked.client:
+            progress("Recording the run in MLflow")
+        tracked.finish(metrics, files, model)
     objective = objective_of(metrics)
     return Closing(
         one_line(result.summary), lambda: _show(result, out, tracked, withheld), objective
@@ -90,11 +90,17 @@ def _change(config: Config) -> dict[str, Any]:
     return change
 
 
-def _why_withheld(policy: Path, config: Config, caught: list[warnings.WarningMessage]) -> str:
+def _spare_the_log(config: Config, out: Path) -> None:
+    log = Path(config.log.path or "").expanduser().resolve()
+    if log.name in FILES and log.parent == out.resolve():
+        raise SactError(f"out='{out}' would replace the log with a fit's {log.name}. Set out.")
+
+
+def _why_withheld(result: Result, config: Config, caught: list[warnings.WarningMessage]) -> str:
     """Empty where the policy may go to the tracking store."""
     if any(warning.category is RowsKeptWarning for warning in caught):
         return "it holds rows of the log"
-    if manifest_of(policy)["needs_trust"] and not config.tracking.pickles:
+    if not config.tracking.pickles and holds_pickle(result.policy.rule):
         return "its pickle may hold rows of the log (tracking.pickles=true logs it)"
     return ""
 

@@ -1,18 +1,21 @@
 """`evaluate`: the long-run value of a given policy on a log."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from sactfw.api.external_policy import ExternalPolicy, check_policy
 from sactfw.api.follow_up import follow_up
+from sactfw.api.later.log import LaterLog
+from sactfw.api.later.outdated import as_it_now_runs
 from sactfw.api.warnings import idle_options, sorted_by_harm
 from sactfw.core.components import Recipe
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
 from sactfw.core.threads import one_blas_thread
-from sactfw.evaluation.assessment import assess_given
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.diagnostics import Options, Suite
+from sactfw.evaluation.given import GivenPolicy
 from sactfw.evaluation.results import Evaluation
 from sactfw.policy.policy import Policy
 from sactfw.preparation.sample import prepare
@@ -57,7 +60,8 @@ def evaluate(
     Evaluation
         The value as `estimate`, its 95% interval from `low` to `high`, and whether it is
         `reliable`. `logged` is the logged practice's value and `gain` the gain over that, each
-        with the same fields. `warnings` says what was amiss.
+        with the same fields. `warnings` says what was amiss. For a `Policy`, `follow_up` says
+        whether its promised gain arrived, and what has shifted since its fit.
 
     Raises
     ------
@@ -86,13 +90,20 @@ def evaluate(
     recipe = Recipe(objective, seed, work=work_model(log, work), engine=engine)
     with one_blas_thread():
         prepared = prepare(log)
+        ExternalPolicy(policy, log, prepared.sample.space).rehearse()
+        later = LaterLog.of(policy, log, prepared.sample) if is_fitted else None
+        if later and (log := as_it_now_runs(later)) is not later.log:
+            prepared = prepare(log)
+            later = replace(later, log=log, sample=prepared.sample)
         context = EvaluationContext(prepared, with_engine_chosen(recipe, prepared.sample))
-        decider = ExternalPolicy(policy, log, prepared.sample.space)
-        decider.rehearse()
-        evaluation, findings = assess_given(context, suite, decider)
-        later = follow_up(policy, log, prepared.sample, evaluation) if is_fitted else None
+        decider_in = partial(ExternalPolicy, policy, log)
+        decider = decider_in(prepared.sample.space)
+        given = GivenPolicy(context, suite, decider)
+        evaluation, findings = given.evaluation(), given.findings
+        unshifted = partial(given.value_after, decider_in)
+        found = follow_up(later, evaluation, unshifted) if later else None
     overruled = [_OVERRULED] if decider.overruled else []
     of_log, notes = sorted_by_harm([*log.reading.warnings, *prepared.warnings])
     every = [*evaluation.warnings, *overruled, *of_log, *idle_options(context), *findings.warnings]
     warnings = tuple(dict.fromkeys(map(str, every)))
-    return replace(evaluation, warnings=warnings, follow_up=later, notes=tuple(notes))
+    return replace(evaluation, warnings=warnings, follow_up=found, notes=tuple(notes))

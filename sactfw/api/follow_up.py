@@ -1,35 +1,39 @@
 """What a fit promised, and what a later log says of it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from sactfw.constants.follow_up import (
-    IN_USE_AGREEMENT,
-    SERVICE_CHANGE_ERRORS,
-    SMALLEST_LATER_SHIFT,
-    SMALLEST_SERVICE_CHANGE,
-)
+from sactfw.api.later.flows import shifts_in_flows
+from sactfw.api.later.log import LaterLog, undoing_all
+from sactfw.api.later.room import shifts_in_room
+from sactfw.api.later.staffing import shifts_in_staffing
+from sactfw.constants.follow_up import IN_USE_AGREEMENT, SERVICE_CHANGE_ERRORS
 from sactfw.constants.verdicts import INTERVAL_NORMAL_ERRORS
-from sactfw.core.arrays import Floats, centred
+from sactfw.core.arrays import centred
 from sactfw.core.log import Log
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
+from sactfw.core.service import Change
 from sactfw.evaluation.deciders import agreement_with, following
 from sactfw.evaluation.results import Assessment, Estimate, Evaluation
-from sactfw.io.logs.encoding import encoded
-from sactfw.policy.policy import ROWS_AT_ONCE, Policy
+from sactfw.policy.marks import marks_of, share_found
+from sactfw.policy.service_record import ServiceRecord
 from sactfw.policy.training import Spread, Training, floors_of
+from sactfw.report.wording.follow_up import next_step
+
+_SHIFTED = "The units or the service have shifted, which may itself move the outcome."
+_STILL_SHIFTED = "Other shifts remain, which may themselves move the outcome."
+_UNCHECKED = (
+    "A change in staffing would go unseen, since the policy or this log lacks the figures to "
+    "compare."
+)
+_OWN = "This log holds rows that the rule was learned from, which are no later evidence."
 
 
 def training_of(log: Log, sample: Sample, rule: Rule, assessment: Assessment | None) -> Training:
-    spreads = []
-    for column, values in zip(log.schema.covariates, sample.x.T, strict=True):
-        given = log.covariates[column.name]
-        rare = (given.notna() & ~given.isin(column.levels)).mean() if column.levels else 0.0
-        spreads.append(Spread.of(values, float(rare)))
     agreement = agreement_with(following(rule), sample)
     promise = None
     if assessment is not None:
@@ -38,72 +42,107 @@ def training_of(log: Log, sample: Sample, rule: Rule, assessment: Assessment | N
         promise["practice"] = _plain(value[assessment.practice])
     return Training(
         len(sample),
-        spreads,
+        _spreads(log, sample),
         _steady_gap(sample),
         round(agreement, 2),
         promise,
         floors_of(sample.s, sample.space),
+        ServiceRecord.of(sample, log.schema),
+        marks_of(log),
     )
 
 
-def follow_up(policy: Policy, log: Log, sample: Sample, evaluation: Evaluation) -> dict[str, Any]:
-    """`sample` holds the usable rows of `log`."""
-    frame = pd.concat([log.covariates, log.state], axis=1)
-    frame = frame if log.usable is None else frame[log.usable]
-    positions = {str(label): at for at, label in enumerate(policy.schema.actions)}
-    in_policy = np.array([positions.get(str(a), at) for at, a in enumerate(log.schema.actions)])
-    tally, work_cost, agrees, work = policy._tally(), policy.rule.work_cost, [], []
-    for start in range(0, len(frame), ROWS_AT_ONCE):
-        rows = encoded(frame.iloc[start : start + ROWS_AT_ONCE], policy.schema)
-        taken = in_policy[sample.action[start : start + ROWS_AT_ONCE], None] == range(
-            len(positions)
-        )
-        tally.add(rows).add_spread(rows.x)
-        agrees.append((policy.rule.probabilities(rows.x, rows.s) * taken).sum(axis=1))
-        if work_cost:
-            work.append((work_cost.work.predict(rows.x, rows.s) * taken).sum(axis=1))
-    followed = float(np.concatenate(agrees)[sample.free].mean())
+def _spreads(log: Log, sample: Sample) -> list[Spread]:
+    spreads = []
+    for column, values in zip(log.schema.covariates, sample.x.T, strict=True):
+        given = log.covariates[column.name]
+        rare = (given.notna() & ~given.isin(column.levels)).mean() if column.levels else 0.0
+        spreads.append(Spread.of(values, float(rare)))
+    return spreads
 
-    tally.below[:] = 0  # To shorten a standing queue may be just what the rule is for.
-    shifts = tally.shifts(SMALLEST_LATER_SHIFT) | tally.faults(quoting=False)
-    if log.schema.time_unit == policy.schema.time_unit:
-        shifts |= _service_shifts(policy, sample, np.concatenate(work) if work else None)
-    training, promised, realised = policy.training, None, None
-    status = "no_promise"
-    if training and training.promise and _is_comparable(policy, log, evaluation):
-        promised, sign = training.promise["gain"], -1 if log.schema.minimize else 1
-        realised = _above(evaluation.logged, training.promise["practice"], sign)
-        if shifts:
-            reason = "The units or the service have shifted, which may itself move the outcome."
-            realised = replace(realised, reliable=False, reasons=(*realised.reasons, reason))
-        short = _above(evaluation.logged, training.promise["policy"], sign).high < 0
-        status = _status(realised, short or realised.high < promised["estimate"])
+
+def follow_up(
+    later: LaterLog, evaluation: Evaluation, value_after: Callable[[Change], Estimate | None]
+) -> dict[str, Any]:
+    """`value_after` gives the policy's value in the later service after a change, if it can."""
+    policy, training, sign = later.policy, later.policy.training, 1 - 2 * later.log.schema.minimize
+    of_service = [*shifts_in_staffing(later), *shifts_in_room(later), *shifts_in_flows(later)]
+    shifts = later.shifted_columns | {shift.name: shift.text for shift in of_service}
+    promise = training.promise if training and _is_comparable(later, evaluation) else None
+    own, status, realised = _share_of_own_rows(later), "no_promise", None
+    unchecked = _is_staffing_unchecked(later)
+    if training and promise:
+        realised = _above(evaluation.logged, promise["practice"], sign)
+        doubts = [_SHIFTED] * bool(shifts) + [_UNCHECKED] * unchecked + [_OWN] * bool(own)
+        reasons = (*realised.reasons, *doubts)
+        realised = replace(realised, reliable=not reasons, reasons=reasons)
+        short = _above(evaluation.logged, promise["policy"], sign).high < 0
+        status = _status(realised, short or realised.high < promise["gain"]["estimate"])
         # A rule that differs little from the old practice is "followed" even where nobody knows it.
         enough = max(IN_USE_AGREEMENT, (1 + training.agreement) / 2 - 0.05)
-        if followed < enough and not policy.rule.randomized:
+        if later.followed < enough and not policy.rule.randomized:
             status = "not_in_use"
-    return {
+
+    def without(change: Change | None, others: bool) -> dict[str, Any] | None:
+        value = change and value_after(change)
+        if value is None:
+            return None
+        gain = promise and _above(value, promise["practice"], sign)
+        if gain and (others or later.shifted_columns):
+            gain = replace(gain, reliable=False, reasons=(*gain.reasons, _STILL_SHIFTED))
+        return {"value": asdict(value), "gain": gain and asdict(gain)}
+
+    several = len(of_service) > 1
+    undone = {shift.name: without(shift.undoing, several) for shift in of_service}
+    together = without(undoing_all(of_service), False) if several else None
+    found = {
         "status": status,
-        "promised": promised,
+        "promised": promise["gain"] if promise else None,
         "realised": asdict(realised) if realised else None,
-        "followed": followed,
+        "followed": later.followed,
         "agreed_before": training.agreement if training else None,
         "shifts": shifts,
+        "without_shift": undone,
+        "without_shifts": together if several else next(iter(undone.values()), None),
+        "staffing_unchecked": unchecked,
+        "own_rows": own,
     }
+    return found | {"next_step": next_step(found)}
+
+
+def _share_of_own_rows(later: LaterLog) -> float:
+    """About how much of this log the policy learned from."""
+    training = later.policy.training
+    if training is None:
+        return 0.0
+    # Policies of earlier releases have no marks, but the very same log has the same summaries.
+    same_size = bool(training.covariates) and training.rows == len(later.sample)
+    if same_size and _spreads(later.log, later.sample) == list(training.covariates):
+        return 1.0
+    found = share_found(training.marks or (), later.log) * training.rows / len(later.sample)
+    return min(found, 1.0)
+
+
+def _is_staffing_unchecked(later: LaterLog) -> bool:
+    """Whether the fit's service cannot be set beside this log's."""
+    if later.record is None:
+        return len(later.sample.space.queues) > 0
+    return bool(later.record.pools) and later.sample.service is None
 
 
 def _plain(estimate: Estimate) -> dict[str, Any]:
     return {key: part for key, part in asdict(estimate).items() if key != "reasons"}
 
 
-def _is_comparable(policy: Policy, log: Log, evaluation: Evaluation) -> bool:
-    ours, theirs = policy.schema, log.schema
+def _is_comparable(later: LaterLog, evaluation: Evaluation) -> bool:
+    policy = later.policy
+    ours, theirs = policy.schema, later.log.schema
     same_unit = evaluation.objective == "average" or ours.time_unit == theirs.time_unit
     same_outcome = (ours.outcome, ours.minimize) == (theirs.outcome, theirs.minimize)
     return same_unit and same_outcome and policy.objective == evaluation.objective
 
 
-def _above(later: Estimate, earlier: dict[str, Any], sign: int) -> Estimate:
+def _above(later: Estimate, earlier: Mapping[str, Any], sign: int) -> Estimate:
     """The two logs are independent."""
     centre = sign * (later.estimate - earlier["estimate"])
     error = float(np.hypot(later.standard_error, earlier["standard_error"]))
@@ -133,25 +172,3 @@ def _steady_gap(sample: Sample) -> float | None:
     terms = centred(moves.gap, context) * length
     follows = abs(terms.sum()) > SERVICE_CHANGE_ERRORS * np.sqrt(terms @ terms)
     return None if follows else float(f"{moves.gap.mean():.3g}")
-
-
-def _service_shifts(policy: Policy, sample: Sample, work: Floats | None) -> dict[str, str]:
-    """`work` is what the policy expects of each row."""
-    compared = {}
-    if policy.training and policy.training.gap and sample.gap is not None:
-        compared["time between arrivals"] = sample.gap, np.full(len(sample), policy.training.gap)
-    if work is not None and sample.stays is not None:
-        compared["time on a server"] = (
-            np.where(sample.stays.censored, np.nan, sample.stays.work),
-            work,
-        )
-    shifts, before = {}, policy.training.rows if policy.training else len(sample)
-    for name, (values, expected) in compared.items():
-        excess, total = np.nan_to_num(values - expected), expected[np.isfinite(values)].sum()
-        error = np.sqrt(sample.variance_of_sum(excess) * (1 + len(sample) / before))
-        if abs(excess.sum()) > max(SMALLEST_SERVICE_CHANGE * total, SERVICE_CHANGE_ERRORS * error):
-            way = "longer" if excess.sum() > 0 else "shorter"
-            shifts[name] = (
-                f"The {name} is {abs(excess.sum()) / total:.0%} {way} than the policy learned."
-            )
-    return shifts

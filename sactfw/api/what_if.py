@@ -15,6 +15,7 @@ from sactfw.api.summary import plain
 from sactfw.core.components import Method, run_method
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
+from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
 from sactfw.core.service import Change
 from sactfw.core.threads import one_blas_thread
@@ -23,6 +24,9 @@ from sactfw.evaluation.context import EvaluationContext, vetted
 from sactfw.evaluation.diagnostics import Options, Suite
 from sactfw.io.keys import counts_by_queue
 from sactfw.io.logs.state import by_column
+from sactfw.policy.policy import Policy
+from sactfw.policy.service_record import ServiceRecord
+from sactfw.policy.training import Training
 from sactfw.recovery.pools import servers_of
 from sactfw.recovery.service import by_queue
 from sactfw.registry.recipe import make_recipe
@@ -116,9 +120,12 @@ def what_if(
         progress("Planning for the changed service")
         context = _in_changed_service(today, chosen, change)
         result = conclude(log, chosen, context, suite, seconds, True, today)
-    after, before = (_described(each, log.schema) for each in (changed(now, change), now))
+    then = changed(now, change)
+    after, before = (_described(each, log.schema) for each in (then, now))
     result.summary["what_if"] = plain({**after, "today": before}) | result.summary["what_if"]
-    return replace(result, policy=replace(result.policy, schema=_schema(log.schema, after, before)))
+    schema = _schema(log.schema, after, before)
+    training = _training(result.policy, replace(today.sample, service=then.service), then.demand)
+    return replace(result, policy=replace(result.policy, schema=schema, training=training))
 
 
 def _require_priced_work(today: EvaluationContext) -> None:
@@ -165,6 +172,14 @@ def _schema(schema: Schema, after: Mapping[str, Any], before: Mapping[str, Any])
     limits = dict(zip(schema.state_names, schema.capacity or repeat(None), strict=False))
     settings["capacity"] = limits = limits | after["capacity"]
     return replace(schema, settings=settings, capacity=tuple(limits.values()))
+
+
+def _training(policy: Policy, changed_sample: Sample, demand: float) -> Training:
+    """So that a later log is compared with the service that the rule was planned for."""
+    training = policy.training
+    assert training is not None
+    service = ServiceRecord.of(changed_sample, policy.schema)
+    return replace(training, service=service, gap=training.gap and training.gap / demand)
 
 
 def _counts(given: Any, key: str, schema: Schema) -> Any:

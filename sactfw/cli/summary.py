@@ -11,7 +11,7 @@ from sactfw.io.cells.text import left_out_lines
 from sactfw.policy.policy import Policy
 from sactfw.report.wording.changes import advice_on_change, changes_in, headline_on_change
 from sactfw.report.wording.estimates import estimate_from, figures
-from sactfw.report.wording.follow_up import followed, headline
+from sactfw.report.wording.follow_up import as_the_service_was, followed, headline, own_rows
 from sactfw.report.wording.origin import origin_of
 from sactfw.report.wording.pilot import pilot_advice
 from sactfw.report.wording.verdict import HEADLINES
@@ -131,12 +131,16 @@ def _worth(summary: Mapping[str, Any]) -> str:
 
 
 def show_follow_up(later: Mapping[str, Any]) -> None:
-    section("Promise", [headline(later)[0], followed(later)])
+    section("Promise", filter(None, [headline(later)[0], followed(later), own_rows(later)]))
     if later["promised"]:
         gains = {"gain promised": later["promised"], "gain in this log": later["realised"]}
         section("", _estimates(gains), wrap=False)
         section("", later["realised"]["reasons"])
-    section("Shifted", later["shifts"].values())
+    section("Shifted", filter(None, [*later["shifts"].values(), as_the_service_was(later)]))
+    undone = later["without_shift"].items()
+    values = {f"value with the {name} as before": found["value"] for name, found in undone if found}
+    section("", _estimates(values) if values else [], wrap=False)
+    section("Next step", [later["next_step"]])
 
 
 def show_backtest(backtest: Mapping[str, Mapping[str, float | None]] | None) -> None:

@@ -23,3 +23,41 @@ long log would make any slight one significant."""
 SERVICE_CHANGE_ERRORS = 3.0
 """The standard errors that such a change needs too, as does a link of arrivals to the queue. That
 is a level of about 0.003."""
+
+FEWEST_WAITS_TO_COUNT_SERVERS = 30
+"""Servers and patience are compared between two logs only where this many units waited in each.
+While nobody waits, the times give no more than a lower bound on the servers."""
+
+SMALLEST_STAFFING_SHIFT = 0.4
+"""The servers have changed if their number is further from the fit's than it was from its own mean,
+by this many in root mean square. One server missing for a sixth of the log reaches it."""
+
+SMALLEST_STAFFING_SHIFT_SHARE = 0.06
+"""The same for a large pool, as a share of its servers, since times count those less exactly."""
+
+SMALLEST_PATIENCE_SHIFT = 0.25
+"""The smallest relative change in the hazard of giving up that counts as a shift. It is wider than
+for work, since a rule also changes which kinds of unit wait."""
+
+FEWEST_TO_GIVE_UP_OTHERWISE = 15
+"""Nor does a change in patience count unless so many more or fewer units gave up. Without logged
+starts, a few quick stays always look like giving up."""
+
+UNWAITED_SHARE_OF_MORE_SERVERS = 0.15
+"""Where nobody waits any more, there are more servers if this share of those who joined found as
+many present as there were servers before. So many would show in the times, had they waited."""
+
+FEWEST_ROWS_A_PACE = 10
+"""A policy keeps how fast its queues fell only at states with this many rows, so that no figure is
+that of a single unit."""
+
+FEWEST_TURNED_AWAY = 15
+"""A queue has lost room if nobody joined it at its greatest length, though the rule chose that so
+many times. Staff who follow the rule four times in five would hardly ever do that by chance."""
+
+MOSTLY_OWN_ROWS = 0.9
+"""A log is called the fit's own if about this share of its rows were in it. The share is reckoned
+from a few stretches, so it is rough."""
+
+ALWAYS_FOLLOWED = 0.99
+"""From this share on, the rule's value and the log's own are taken to be of the same practice."""

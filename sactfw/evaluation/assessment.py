@@ -1,23 +1,22 @@
-"""Values a policy beside the logged practice, and checks the assumptions."""
+"""Values a learned policy beside the logged practice, and checks the assumptions."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from sactfw.constants.follow_up import FOLLOWED_AGREEMENT
 from sactfw.core.arrays import Floats
 from sactfw.core.components import Method
 from sactfw.core.rule import Rule
-from sactfw.core.scoring import Decider, Residuals, Score, Scorer
+from sactfw.core.scoring import Residuals, Score, Scorer
 from sactfw.core.service import CapacityCurve
 from sactfw.evaluation.context import EvaluationContext
-from sactfw.evaluation.deciders import agreement_with, as_proposed, following
+from sactfw.evaluation.deciders import as_proposed, following
 from sactfw.evaluation.diagnostics import Findings, Suite
 from sactfw.evaluation.folds import fold_rules, stand_in_bias, with_instability
 from sactfw.evaluation.intervals import Estimator
 from sactfw.evaluation.operations import operations_of
 from sactfw.evaluation.pilot import pilots_for
-from sactfw.evaluation.results import Assessment, Estimate, Evaluation, Sensitivity
+from sactfw.evaluation.results import Assessment, Estimate, Sensitivity
 from sactfw.evaluation.sensitivity import NOT_IN_QUESTION, sensitivity_of
 from sactfw.evaluation.verdicts import Verdicts
 
@@ -63,7 +62,7 @@ def assess_learned(
         diagnostics=findings.all,
         value_given_up=partial(_value_given_up, scorer, verdicts, rules),
         capacity_curve=partial(_capacity_curve, context, policy),
-        sensitivity=_sensitivity(context, paired if proposed else policy.weights, gain),
+        sensitivity=sensitivity_in(context, paired if proposed else policy.weights, gain),
         pilots=partial(
             pilots_for, _as_logged(context), learned.rule, context.predictions, gain, paired
         ),
@@ -73,38 +72,7 @@ def assess_learned(
     return assessment, findings
 
 
-def assess_given(
-    context: EvaluationContext, suite: Suite, decider: Decider
-) -> tuple[Evaluation, Findings]:
-    """Of a policy that was not learned from this log."""
-    scorer, space, schema = context.scorer, context.sample.space, context.prepared.schema
-    [policy] = scorer.policies([[decider] for _ in context.outcomes.models])
-    agreement = agreement_with(decider, context.sample)
-    if agreement > FOLLOWED_AGREEMENT and policy.overlap.against_practice > 1 - agreement:
-        # A replay asks of units in other states, where a rule in use did otherwise by design.
-        overlap = replace(policy.overlap, against_practice=1 - agreement)
-        unseen = policy.unseen_error * overlap.unchecked / policy.overlap.unchecked
-        policy = replace(policy, overlap=overlap, unseen_error=unseen)
-    scores = {"policy": policy, "logged": scorer.logged()}
-    audit = replace(context.audit(policy), followed=agreement > FOLLOWED_AGREEMENT)
-    findings = suite.run(audit, "value")
-    verdicts = Verdicts(Estimator(scorer.data, schema.minimize), scores, findings)
-    gain = verdicts.gain("policy", "logged")
-    evaluation = Evaluation(
-        **vars(verdicts.value("policy")),
-        objective=context.recipe.objective,
-        logged=verdicts.value("logged"),
-        gain=gain,
-        operations={rule: operations_of(s.occupancy, space, schema) for rule, s in scores.items()},
-        warnings=gain.reasons,
-        backtest=context.backtest.measures if context.backtest else None,
-        sensitivity=_sensitivity(context, policy.weights, gain),
-        diagnostics=findings.all,
-    )
-    return evaluation, findings
-
-
-def _sensitivity(context: EvaluationContext, weights: Floats, gain: Estimate) -> Sensitivity:
+def sensitivity_in(context: EvaluationContext, weights: Floats, gain: Estimate) -> Sensitivity:
     """The log's own average has no such bias, so `weights` leave it out."""
     if context.prepared.sample.propensity is not None:
         return NOT_IN_QUESTION

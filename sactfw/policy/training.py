@@ -11,6 +11,7 @@ import numpy as np
 from sactfw.constants.watching import FAR_BELOW_COUNT
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.state_space import StateSpace
+from sactfw.policy.service_record import ServiceRecord
 
 QUANTILES = (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
 BINS = 2 * len(QUANTILES) + 1
@@ -67,21 +68,30 @@ class Training:
     promise: Mapping[str, Any] | None
     """The fit's estimates of "gain", "policy" and "practice". None with intervals=false."""
     floors: Sequence[float | None] | None = None
-    """As `floors_of` gives them. None from an earlier release."""
+    """As `floors_of` gives them. This and the next two are None from an earlier release."""
+    service: ServiceRecord | None = None
+    marks: Sequence[int] | None = None
 
     def as_plain(self) -> dict[str, Any]:
         """Gives the summary as plain values, for saving.
 
-        The floors stand apart, since earlier releases refuse an unknown key in "training".
+        The newer parts stand apart, since earlier releases refuse an unknown key in "training".
         """
         plain = asdict(self)
-        return {"state_floors": plain.pop("floors"), "training": plain}
+        apart = {"state_floors": plain.pop("floors"), "service": plain.pop("service")}
+        return apart | {"marks": plain.pop("marks"), "training": plain}
 
     @staticmethod
     def from_plain(content: Mapping[str, Any]) -> "Training":
         plain = content["training"]
         spreads = [Spread(**spread) for spread in plain["covariates"]]
-        return Training(**{**plain, "covariates": spreads}, floors=content.get("state_floors"))
+        service = content.get("service")
+        return Training(
+            **{**plain, "covariates": spreads},
+            floors=content.get("state_floors"),
+            service=service and ServiceRecord.from_plain(service),
+            marks=content.get("marks"),
+        )
 
     @cached_property
     def edges(self) -> Floats:

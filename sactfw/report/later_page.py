@@ -4,20 +4,25 @@ from collections.abc import Mapping
 from typing import Any
 
 from sactfw.core.schema import Schema
-from sactfw.evaluation.results import Estimate
 from sactfw.report.labels import number, percent
 from sactfw.report.templating import template
-from sactfw.report.wording.estimates import bars
-from sactfw.report.wording.follow_up import followed, headline
+from sactfw.report.wording.estimates import Bar, estimate_from, on_one_scale
+from sactfw.report.wording.follow_up import (
+    as_the_service_was,
+    beside_the_log,
+    followed,
+    headline,
+    own_rows,
+)
+from sactfw.report.wording.origin import origin_of
 
 RULES = {"policy": "The rule, followed throughout", "logged": "This log, as it ran"}
 
 
 def later_page(summary: Mapping[str, Any], schema: Schema) -> str:
-    """`found` is value.json, and `schema` that of the later log."""
+    """`summary` is value.json, and `schema` that of the later log."""
     later, operations = summary["follow_up"], [summary["operations"][rule] for rule in RULES]
     text, tone = headline(later)
-    promise = {"Promised by the fit": later["promised"], "In this log": later["realised"]}
     unit = "arrival" if summary["objective"] == "average" else schema.time_unit or "unit of time"
     rows = [["Arrivals treated", *(percent(of_rule["share_treated"]) for of_rule in operations)]]
     rows += [
@@ -36,19 +41,37 @@ def later_page(summary: Mapping[str, Any], schema: Schema) -> str:
         headline=text,
         tone=tone,
         followed=followed(later),
-        promise=_bars(promise, gains=True) if later["promised"] else None,
-        values=_bars(
-            dict(zip(RULES.values(), (summary, summary["logged"]), strict=True)), gains=False
-        ),
-        gains=_bars({"Over this log": summary["gain"]}, gains=True),
+        origin=origin_of(summary["reading"]),
+        own_rows=own_rows(later),
+        as_it_was=as_the_service_was(later),
+        beside_the_log=beside_the_log(summary),
+        bars=_bars(summary),
         rules=RULES.values(),
         operations=rows,
         other_warnings=[text for text in summary["warnings"] if not text.startswith(checked)],
     )
 
 
-def _bars(estimates: Mapping[str, Mapping[str, Any]], gains: bool) -> list:
-    keys = ("estimate", "low", "high", "standard_error", "reliable")
-    return bars(
-        {n: Estimate(**{k: e[k] for k in keys}, reasons=()) for n, e in estimates.items()}, gains
+def _bars(summary: Mapping[str, Any]) -> dict[str, list[Bar]]:
+    later = summary["follow_up"]
+    undone = {f"With the {name} as before": u for name, u in later["without_shift"].items()}
+    if len(undone) > 1:
+        undone["With all of these as before"] = later["without_shifts"]
+    values = {
+        "now": dict(zip(RULES.values(), (summary, summary["logged"]), strict=True)),
+        "undone": {"As the service now runs": summary}
+        | {name: found and found["value"] for name, found in undone.items()},
+    }
+    gains = {
+        "promise": {
+            "Promised by the fit": later["promised"],
+            "In this log": later["realised"],
+            "In the service as it was": (later["without_shifts"] or {}).get("gain"),
+        },
+        "of_rule": {"Over this log": summary["gain"]},
+    }
+    estimates = (
+        {key: {n: estimate_from(e) for n, e in group.items() if e} for key, group in kind.items()}
+        for kind in (values, gains)
     )
+    return on_one_scale(*estimates)

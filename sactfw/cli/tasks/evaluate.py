@@ -30,10 +30,10 @@ from sactfw.io.logs.api import read_log, read_log_for
 from sactfw.policy.policy import Policy
 from sactfw.policy.storage import manifest_of, policy_folder
 from sactfw.report.later_page import later_page
+from sactfw.report.wording.follow_up import beside_the_log
+from sactfw.report.wording.origin import origin_of
 from sactfw.simulation.api import exact
 from sactfw.tracking.history import metrics_of_evaluation
-
-SAME_LOG = "On the policy's own training log this is optimistic: use the value that the fit gave."
 
 
 def run(config: Config, progress: Progress) -> Closing:
@@ -59,15 +59,15 @@ def run(config: Config, progress: Progress) -> Closing:
 
     def show() -> None:
         remarks = [*reading_lines(asdict(log.reading)), *summary["notes"]]
-        console.section("Log", [f"{len(log):,} rows", *remarks])
+        console.section("Log", [f"{len(log):,} rows, in {origin_of(summary['reading'])}", *remarks])
         estimates = {RULES["policy"]: summary, RULES["logged"]: summary["logged"]}
         show_values(
             estimates | {GAINS["over_logged"]: summary["gain"]}, log.schema.outcome, summary
         )
+        console.section("", beside_the_log(summary))
         show_operations(summary["operations"])
         show_backtest(summary["backtest"])
         console.section("Exact", [exact_line(summary["exact"])] if config.system else [])
-        console.section("Note", [SAME_LOG] if config.log.path else [])
         console.section("Warnings", summary["warnings"])
         show_follow_up(later)
         console.section("Output", [str(out)], wrap=False)
@@ -95,6 +95,7 @@ def _evaluate(policy: Policy, config: Config, progress: Progress) -> tuple[Log, 
         "rows": len(log),
         "time_unit": log.schema.time_unit,
         "minimize": log.schema.minimize,
+        "reading": plain({"source": log.reading.source, "period": log.reading.period}),
     }
     if config.system:
         summary["exact"] = exact(system, policy, summary["objective"])

@@ -65,17 +65,21 @@ HARMLESS_STAY_ERROR_SHARE = 0.05
 stay. Even as an error it would change the load by no more than that."""
 
 FLOOR_EDGE_SHARE = 0.1
-"""Stays crowd at a floor if the shortest hundredth exceed it by less than this share of what the
-usual one does, while lengths that thin out naturally do not. If more than this share equal it
-exactly, it is a booked length."""
+"""Stays crowd at a floor if the shortest fiftieth exceed it by less than this share, both of the
+floor and of the usual excess. Lengths that thin out naturally do not. If more than this share equal
+it exactly, it is a booked length."""
 
 FLOOR_EDGE_SECONDS = 120
 """They also do if that excess is under this many seconds, which even the briefest service may
 take."""
 
 RIVAL_QUEUE_ERRORS = 4.0
-"""One reading of a queue beats another if actions, stays or a logged length follow it more closely
-by this many standard errors. Every column with few values is tried, so the bar is high."""
+"""Another reading of a queue is borne out if actions, stays or a logged length follow it more
+closely by this many standard errors. Every column with few values is tried, so the bar is high."""
+
+QUEUE_AS_READ_ERRORS = 2.0
+"""The queue as read is borne out, and nothing is said, by a lead of this many. It is what the user
+described, so the usual bar will do."""
 
 MOST_POOLED_RUNS = 500
 """A column may mark pooled sites or runs if it has at most this many values. One with more is

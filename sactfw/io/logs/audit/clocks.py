@@ -111,11 +111,10 @@ def _listed(names: list[str]) -> str:
 def _is_on_twelve_hours(clock: Floats) -> bool:
     """A morning service lacks the other hours too, but does not go on from 12 to 1."""
     clock = clock[~np.isnan(clock)]
-    hours = np.bincount((clock % DAY // HOUR).astype(int), minlength=24)
-    if len(clock) < FEWEST_ROWS_TO_AUDIT or not are_few(
-        ~np.isin(np.arange(24), range(1, 13)).repeat(hours)
-    ):
+    hour = (clock // HOUR).astype(int) % 24
+    if len(clock) < FEWEST_ROWS_TO_AUDIT or not are_few((hour < 1) | (hour > 12)):
         return False
+    hours = np.bincount(hour, minlength=24)
     busy = hours > SMALLEST_OPEN_HOUR_SHARE * len(clock)
     around_the_clock = busy[1] and busy[12] and np.ptp(clock) > DAY
     # An office's afternoon comes before its morning, with the hours of the evening empty between.
@@ -138,11 +137,11 @@ def _has_swapped_dates(clock: Floats) -> bool:
     days = days[np.diff(days, prepend=days[0] - 1) != 0]
     calendar = np.unique(days)
     # Dates that stand for their month, such as its first, would fall into line too.
-    if not (clock % DAY).any() and np.ptp(_swapped(calendar)) % YEAR_OF_DAYS < 12:
+    if not (clock % DAY).any() and np.ptp(calendar - _first_of_month(calendar)) == 0:
         return False
-    return _mends(np.diff(calendar), np.diff(np.sort(_swapped(calendar)))) or _mends(
-        np.abs(np.diff(days)), np.abs(np.diff(_swapped(days)))
-    )
+    mended: Ints = np.sort(_swapped(calendar))
+    by_rows = _mends(np.abs(np.diff(days)), np.abs(np.diff(_swapped(days))))
+    return by_rows or _mends(calendar[1:] - calendar[:-1], mended[1:] - mended[:-1])
 
 
 def _stays_show_a_swap(came: Floats, left: Floats) -> bool:
@@ -151,6 +150,10 @@ def _stays_show_a_swap(came: Floats, left: Floats) -> bool:
     first, last = ((clock[overnight] // DAY).astype(int) for clock in (came, left))
     varied = len(np.unique(first)) > 2
     return varied and _mends(last - first, _swapped(last) - _swapped(first))
+
+
+def _first_of_month(days: Ints) -> Ints:
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype("datetime64[D]").astype(int)
 
 
 def _swapped(days: Ints) -> Ints:

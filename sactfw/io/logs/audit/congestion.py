@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sactfw.constants.audit import RIVAL_QUEUE_ERRORS
+from sactfw.constants.audit import QUEUE_AS_READ_ERRORS, RIVAL_QUEUE_ERRORS
 from sactfw.core.arrays import Floats, Ints
 from sactfw.io.cells.codes import combined
 from sactfw.io.cells.queues import lengths_found
@@ -33,7 +33,7 @@ def better_felt(
         signs.append((ranks, combined(group, record.action)))
     leads = [_errors(rival, *sign) - _errors(as_read, *sign) for sign in signs]
     lead = max(leads, key=abs)
-    return int(np.sign(lead)) * (abs(lead) > RIVAL_QUEUE_ERRORS)
+    return int(lead > RIVAL_QUEUE_ERRORS) - int(-lead > QUEUE_AS_READ_ERRORS)
 
 
 def _errors(lengths: Floats, sign: Floats, group: Ints) -> float:

@@ -101,16 +101,21 @@ def _repeats(covariate: Floats | pd.Categorical, fact: _Fact, is_span: bool) -> 
         return False
     agreement = _steps(told) * _steps(truth)
     if fact.arrival is not None:
-        agreement = agreement[_steps(fact.arrival[seen]) * _steps(truth) < 0]
-    same, opposite = int((agreement > 0).sum()), int((agreement < 0).sum())
-    if same + opposite < 2 * FEWEST_ROWS_TO_AUDIT:
-        return False
-    if fact.arrival is not None:
-        return same > LEAK_AGREEMENT * (same + opposite)
+        overtaking = _steps(fact.arrival[seen]) * _steps(truth) < 0
+        return _direction(agreement) == _direction(agreement[overtaking]) == 1
     if is_span and np.corrcoef(told, truth)[0, 1] > LEAKED_STAY_CORRELATION:
         return True
-    in_step = max(same, opposite) > LEAK_AGREEMENT * (same + opposite)
-    return in_step and _cuts_through(told if same > opposite else -told, truth)
+    direction = _direction(agreement)
+    return bool(direction) and _cuts_through(direction * told, truth)
+
+
+def _direction(agreement: Floats) -> int:
+    """1 if nearly all pairs are in the same order, -1 if in the opposite one, and otherwise 0."""
+    untied = agreement[agreement != 0]
+    if len(untied) < 2 * FEWEST_ROWS_TO_AUDIT:
+        return 0
+    same = np.mean(untied > 0)
+    return int(same > LEAK_AGREEMENT) - int(1 - same > LEAK_AGREEMENT)
 
 
 def _steps(values: Floats) -> Floats:

@@ -22,7 +22,8 @@ def question_pooling(whole: Record) -> bool:
     passes = None if passes is None else passes[: len(record)]
     rebuilds = bool(record.rebuilt) and record.departure is not None
     jumps = are_many(impossible_rises(record))
-    if not (rebuilds or jumps or passes is not None):
+    # A logged queue that steps as one queue must is one, however the file is sorted.
+    if not (rebuilds or jumps or (passes is not None and not record.logged)):
         return False
     suspect = None
     for name, group, is_pass in _groupings(record, passes):
@@ -67,7 +68,7 @@ def _passes(record: Record) -> Ints | None:
     """Each row's pass, if the file goes through the same period several times."""
     filed = np.argsort(record.rows)
     steps = np.diff(record.arrival[filed])
-    steps = steps if np.median(np.sign(steps)) >= 0 else -steps if len(steps) else steps
+    steps = -steps if np.sign(steps).sum() < 0 else steps
     restarts = steps < -np.ptp(record.arrival) / 4
     if not 0 < restarts.sum() < len(record) / FEWEST_ROWS_TO_AUDIT:
         return None

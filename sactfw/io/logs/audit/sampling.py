@@ -8,10 +8,10 @@ import pandas as pd
 from sactfw.constants.audit import IMPOSSIBLE_RISE_FLAW_SHARE, MOST_SAMPLING_WEIGHTS
 from sactfw.constants.reading import FEWEST_IMPOSSIBLE_RISES
 from sactfw.core.arrays import Bools, Floats
-from sactfw.core.errors import are_few
+from sactfw.core.errors import SactError, are_few
 from sactfw.core.remarks import flaw
 from sactfw.io.cells.numbers import try_numbers
-from sactfw.io.cells.text import words_of
+from sactfw.io.cells.text import name_key, words_of
 from sactfw.io.logs.audit.record import Record
 from sactfw.io.logs.kinds import kind_of
 
@@ -23,13 +23,14 @@ def question_sampling(record: Record) -> None:
     rises, (weight, is_named) = impossible_rises(record), _find_weight(record)
     remedy = "Export every arrival of a period, even if it is a shorter one."
     if not are_many(rises):
-        if weight:
+        ignored = name_key(weight or "") in map(name_key, record.keys.get("ignore", ()))
+        if weight and (is_named or not ignored):
             text = (
                 f"'{weight}' looks like the weight of a sampled row. Weights are not used, so a "
                 f"sampled log has too little load, and perhaps the wrong mix of outcomes. {remedy} "
-                "If no rows were left out, name the column in log.ignore."
+                f"If no rows were left out, {'delete it' if is_named else 'name it in log.ignore'}."
             )
-            record.warn(flaw(text) if is_named else text)
+            record.warn(flaw(text) if is_named and not ignored else text)
         return
     symptom = (
         f"The queue '{' + '.join(record.logged)}' rises by more than the units that joined it, "
@@ -76,15 +77,16 @@ def are_many(rises: Bools) -> bool:
 def _find_weight(record: Record) -> tuple[str | None, bool]:
     """A column of weights, and whether its name bears that out."""
     rows = np.unique(np.linspace(0, len(record) - 1, ROWS_SEEN).astype(int))
-    ignored = {record.source.position(name) for name in record.keys.get("ignore", ())}
-    ignored_names = {record.source.at(at).name for at in ignored}
     strata = [record.outcome[rows], 1.0 * record.action[rows]]
     strata = [values for values in strata if len(pd.unique(values)) <= MOST_SAMPLING_WEIGHTS]
     unnamed = None
     for cells in record.columns(rows):
-        if cells.name in ignored_names or cells.text.null_count or kind_of(cells) != "number":
+        if cells.text.null_count or kind_of(cells) != "number":
             continue
-        weights, words = try_numbers(cells)[0], " ".join(words_of(cells.name))
+        try:
+            weights, words = try_numbers(cells)[0], " ".join(words_of(cells.name))
+        except SactError:  # A column that no key uses must not stop the reading.
+            continue
         if not (weights > 0).all() or (weights == 1).all():
             continue
         if _OF_A_SAMPLE.search(words):

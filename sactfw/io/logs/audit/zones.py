@@ -32,9 +32,10 @@ def offset_under(stays: Floats) -> float:
 
 def crowd_at(stays: Floats, offset: float) -> bool:
     """Whether many stays are just over `offset`, as the shortest are just over zero."""
-    beyond = stays[np.isfinite(stays)] - offset
-    low, usual = np.quantile(beyond, [0.01, 0.5])
-    return bool(low < max(FLOOR_EDGE_SHARE * usual, FLOOR_EDGE_SECONDS))
+    beyond = np.sort(stays[np.isfinite(stays)]) - offset
+    low = beyond[max(len(beyond) // 50, FEWEST_ROWS_TO_AUDIT - 1)]
+    scale = np.median(beyond) if offset < 0 else min(np.median(beyond), offset)
+    return bool(low < max(FLOOR_EDGE_SHARE * scale, FLOOR_EDGE_SECONDS))
 
 
 def question_floor(whole: Record) -> None:

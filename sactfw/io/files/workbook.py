@@ -12,8 +12,10 @@ from sactfw.core.errors import SactError, suggest
 from sactfw.io.cells.frames import to_array
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import counted, fold, spell
+from sactfw.io.files.header import find_header, names_at
+from sactfw.io.files.headings import implied_ranges, moved_down, read_headings
 from sactfw.io.files.request import Request
-from sactfw.io.files.sniffing import ROWS_SEEN, find_header
+from sactfw.io.files.sniffing import ROWS_SEEN
 from sactfw.io.files.unpacking import Stored
 from sactfw.io.files.workbook_size import AS_CSV, check_size
 from sactfw.io.limits import check_limit, check_shape
@@ -38,11 +40,15 @@ def read_workbook(stored: Stored, request: Request) -> Iterator[Table]:
         ) from error
     request.remarks.note(f"Read the sheet '{sheet}' of the workbook (log.sheet).")
     request.remarks.settled["sheet"] = sheet
-    head = _as_text(rows[: max(ROWS_SEEN, request.keys.get("header", 0))])
-    header = find_header(head, request, f"The sheet '{sheet}'")
+    head = _as_text(rows[: max(ROWS_SEEN, request.keys.get("header", 0) + 1)])
+    of_head = [*merged, *implied_ranges(rows)]
+    header = find_header(moved_down(head, of_head, request), request, f"The sheet '{sheet}'")
+    names = names_at(head, header, request)
+    if request.remarks.settled.get("header") is not False:
+        names, header = read_headings(head, header, of_head, request)
     if filled := _fill_merged(rows, merged, header):
         request.remarks.note(f"Filled {counted(filled, 'merged range')} with the value of each.")
-    names, body = head[header], rows[header + 1 :]
+    body = rows[header + 1 :]
     check_shape(len(body), len(names), f"The sheet '{sheet}'")
     arrays = [to_array([_value(row[at]) for row in body]) for at in range(len(names))]
     used = [at for at, name in enumerate(names) if name or arrays[at].null_count < len(body)]

@@ -50,6 +50,25 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Coding:
+    """A column's value labels, by which a later table may hold its codes or its labels."""
+
+    name: str
+    labels: tuple[tuple[str, str], ...] = ()
+    """Codes, each with its label."""
+    missing: tuple[str, ...] = ()
+    """The codes that stand for a missing value."""
+    missing_ranges: tuple[tuple[float, float], ...] = ()
+    as_labels: bool = False
+    """Whether the column is read as its labels, or else as its codes."""
+
+    @property
+    def answers(self) -> list[tuple[str, str]]:
+        """The `labels` that are not of missing values."""
+        return [(code, label) for code, label in self.labels if code not in self.missing]
+
+
+@dataclass(frozen=True)
 class Cycle:
     """The state column `name` is the phase, 0 to `phases` - 1, of the column `time`.
 
@@ -83,6 +102,8 @@ class Schema:
     """Whether the times were dates. `Log.time` then counts from a Monday at 00:00."""
     rebuilt: tuple[str, ...] = ()
     """The queues that were no columns of the log, but rebuilt from its times."""
+    codings: tuple[Coding, ...] = field(default=(), metadata={"since_format": 3})
+    """Of the columns that had value labels or codes for what is missing."""
 
     @property
     def unit_seconds(self) -> float | None:
@@ -91,7 +112,9 @@ class Schema:
     @property
     def hints(self) -> dict[str, Any]:
         """For reading a later file: the settings, and how this log's own were understood."""
-        return {"duration_format": "h:mm", **self.settings, "dated": self.dated}
+        columns = (*self.covariates, *self.state)
+        understood = {"dated": self.dated, "columns": columns, "codings": self.codings}
+        return {"duration_format": "h:mm", **self.settings, **understood}
 
     @property
     def state_names(self) -> list[str]:

@@ -12,10 +12,11 @@ import numpy as np
 from sactfw.core.errors import SactError
 from sactfw.core.model import SAVED_KINDS, Pickled, Saved
 from sactfw.core.rule import Rule
-from sactfw.core.schema import Column, Cycle, Schema
+from sactfw.core.schema import Coding, Column, Cycle, Schema
 from sactfw.core.state_space import StateSpace
 
 CORE_KINDS: dict[str, type] = {
+    "coding": Coding,
     "column": Column,
     "cycle": Cycle,
     "rule": Rule,

@@ -13,6 +13,8 @@ import pyarrow.compute as pc
 from sactfw.core.arrays import Bools, Ints
 from sactfw.core.errors import OpenChoice, SactError, suggest
 from sactfw.core.remarks import note
+from sactfw.core.schema import Coding
+from sactfw.io.cells.recoding import recoder
 from sactfw.io.cells.text import NO_VALUE, clean, name_key, shown, spell
 
 ROWS_NAMED = 5
@@ -39,6 +41,10 @@ class Notation:
         kept = {key: value for key, value in earlier.items() if key not in _ONLY_HINTS}
         kept |= {key: value for key, value in given.items() if value is not None}
         return cls(**{f.name: kept[f.name] for f in fields(cls) if f.name in kept}, earlier=earlier)
+
+    def coding_of(self, name: str) -> Coding | None:
+        """The value labels that this column had in the policy's log."""
+        return _named(self.earlier.get("codings", ()), name)
 
 
 @dataclass
@@ -80,6 +86,8 @@ class Table:
     """False for delimited text and sheets, where the text '1' may well be the number 1."""
     picked: Ints | None = None
     """The rows in view. Columns are cut to them one at a time, which spares memory."""
+    codings: tuple[Coding, ...] = ()
+    """The value labels that the file came with, which `arrays` reflect already."""
 
     def __len__(self) -> int:
         return len(self.row_names if self.picked is None else self.picked)
@@ -93,9 +101,11 @@ class Table:
         return self if np.array_equal(picked, current) else replace(self, picked=picked)
 
     def at(self, position: int, name: str | None = None) -> "Cells":
+        """Asked for by `name`, codes and labels come as the policy's log had them."""
         values = self.arrays[position]
         values = values if self.picked is None else values.take(self.picked)
-        return Cells(name or clean(self.names[position]), values, self)
+        cells = Cells(name or clean(self.names[position]), values, self)
+        return cells.recoded(self.notation.coding_of(name)) if name else cells
 
     def columns(self) -> Iterable["Cells"]:
         return map(self.at, range(len(self.names)))
@@ -164,6 +174,19 @@ class Cells:
         kind = self.values.type
         return is_text(kind.value_type if pa.types.is_dictionary(kind) else kind)
 
+    @property
+    def coding(self) -> Coding | None:
+        """The value labels that the file came with, or else the policy's log."""
+        return _named(self.table.codings, self.name) or self.table.notation.coding_of(self.name)
+
+    def recoded(self, coding: Coding | None) -> "Cells":
+        if coding is None:
+            return self
+        if doubt := recoder(coding).doubt(self.values):
+            self.table.remarks.warn(doubt)
+        marks = self.table.notation.missing or ()
+        return replace(self, values=recoder(coding).column(self.values, marks))
+
     @cached_property
     def text(self) -> pa.ChunkedArray:
         """Trimmed and in lower case, with null for every mark of a missing value."""
@@ -220,6 +243,10 @@ def flags(values: pa.ChunkedArray) -> Bools:
 
 def matches(text: pa.ChunkedArray, pattern: str) -> Bools:
     return flags(pc.match_substring_regex(text, f"^(?:{pattern})$"))
+
+
+def _named(codings: Iterable[Coding], name: str) -> Coding | None:
+    return next((coding for coding in codings if name_key(coding.name) == name_key(name)), None)
 
 
 def _spread(values: pa.ChunkedArray) -> pa.ChunkedArray:

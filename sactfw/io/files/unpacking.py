@@ -40,8 +40,8 @@ class Stored:
     name: str
     open: Callable[[], Any]
     packed: bool = False
-    path: Path | None = None
-    """Unless it is packed."""
+    beside: Callable[[str], "Stored | None"] = lambda _: None
+    """Finds a file of this name, in any letter case, in the same archive or folder."""
 
     def blocks(self) -> Iterator[bytes]:
         size = 0
@@ -77,17 +77,25 @@ def unpack(path: Path, request: Request) -> Stored:
     if not path.is_file():
         raise SactError(_not_found(path))
     check_limit("bytes unpacked", path.stat().st_size, f"'{path.name}'", _SMALLER)
-    stored = Stored(path.name, lambda: path.open("rb"), path=path)
+    stored = _on_disk(path)
     head = stored.head(10)
     for magic, (packer, opener) in _PACKERS.items():
         if head.startswith(magic):
             request.remarks.note(f"Unpacked from {packer}.")
-            return Stored(path.name, partial(opener, path), packed=True)
+            return Stored(path.name, partial(opener, path), packed=True, beside=stored.beside)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with zipfile.ZipFile(path) as archive:
             if not _WORKBOOK_PARTS & set(archive.namelist()):
                 return _member(path, archive, request)
     return stored
+
+
+def _on_disk(path: Path) -> Stored:
+    def beside(name: str) -> Stored | None:
+        near = sorted(p for p in path.parent.glob("*") if p.name.lower() == name.lower())
+        return next((_on_disk(other) for other in near if other.is_file()), None)
+
+    return Stored(path.name, lambda: path.open("rb"), beside=beside)
 
 
 def _not_found(path: Path) -> str:
@@ -122,11 +130,21 @@ def _member(path: Path, archive: zipfile.ZipFile, request: Request) -> Stored:
     check_limit("bytes unpacked", entry.file_size, f"'{path.name}'", _SMALLER)
     if entry.flag_bits & 1:
         raise SactError(f"'{path.name}' needs a password. Unpack it first.")
+    request.remarks.note(f"Unpacked '{entry.filename}' from the zip archive.")
+    return _in_zip(path, entry.filename, names)
 
+
+def _in_zip(path: Path, member: str, members: list[str]) -> Stored:
     @contextmanager
     def opened() -> Iterator[IO[bytes]]:
-        with zipfile.ZipFile(path) as again, again.open(entry) as stream:
+        with zipfile.ZipFile(path) as again, again.open(member) as stream:
             yield stream
 
-    request.remarks.note(f"Unpacked '{entry.filename}' from the zip archive.")
-    return Stored(entry.filename, opened, packed=True)
+    def beside(name: str) -> Stored | None:
+        near = [other for other in members if PurePosixPath(other).name.lower() == name.lower()]
+        own = [o for o in near if PurePosixPath(o).parent == PurePosixPath(member).parent]
+        if own or len(near) == 1:
+            return _in_zip(path, (own or near)[0], members)
+        return _on_disk(path).beside(name)
+
+    return Stored(member, opened, packed=True, beside=beside)

@@ -18,6 +18,7 @@ from sactfw.io.cells.frames import to_table
 from sactfw.io.cells.labels import UNKNOWN, find_label, lookup_of, read_labels
 from sactfw.io.cells.lone import LoneNumbers
 from sactfw.io.cells.numbers import read_numbers
+from sactfw.io.cells.recoding import key_of, recoder
 from sactfw.io.cells.spans import read_seconds
 from sactfw.io.cells.table import Cells, Notation, Table
 from sactfw.io.logs.derived import as_arrivals, derive_state, has_cases, source_columns, with_phase
@@ -93,10 +94,6 @@ def _encode_any(
             table = to_table(frame, table.notation, wanted)
     table, schema, arrival_of = as_arrivals(table, schema)
     derived, spans = derive_state(table, schema), schema.settings.get("spans", {})
-    if not isinstance(frame, Table):
-        for text in table.remarks.warnings:
-            if severity_of(text) is not Severity.NOTE:
-                warnings.warn(text, InputWarning, stacklevel=5)
     matrix = np.empty((len(table), len(columns)))
     for position, column in enumerate(columns):
         if column.name in derived:
@@ -105,6 +102,10 @@ def _encode_any(
             matrix[:, position] = read_seconds(table.column(column.name), spans[column.name])
         else:
             matrix[:, position] = _encode_cells(table.column(column.name), column, new)
+    if not isinstance(frame, Table):
+        for text in table.remarks.warnings:
+            if severity_of(text) is not Severity.NOTE:
+                warnings.warn(text, InputWarning, stacklevel=5)
     # Each row of a case gets the case's own decision, and one of no case has nothing to go by.
     return matrix if arrival_of is None else np.vstack([matrix, matrix[:1] * np.nan])[arrival_of]
 
@@ -144,6 +145,8 @@ def _encode_clean(
         wanted = {*(column.name for column in columns), *source_columns(schema)}
         lone = LoneNumbers(rows[0], wanted, schema.settings.get("decimal"))
     try:
+        if schema.codings:
+            rows = [_recoded(row, schema) for row in rows]
         if schema.cycle and schema.cycle.name not in rows[0]:
             rows = [with_phase(row, schema, lone) for row in rows]
         matrix = [
@@ -153,6 +156,16 @@ def _encode_clean(
     except (KeyError, TypeError, ValueError):
         return None
     return np.array(matrix, dtype=float)
+
+
+def _recoded(row: dict[Any, Any], schema: Schema) -> dict[Any, Any]:
+    row = dict(row)
+    for coding in schema.codings:
+        if isinstance(cell := row.get(coding.name), (str, *_PLAIN_NUMBERS)):
+            if key_of(cell) in recoder(coding).telltales:
+                raise ValueError("a table gives the warning")
+            row[coding.name] = recoder(coding).cell(cell)
+    return row
 
 
 def _cells_of(frame: pd.DataFrame) -> list[list[Any]]:

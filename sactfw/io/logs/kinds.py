@@ -15,8 +15,9 @@ from sactfw.constants.reading import (
 )
 from sactfw.core.arrays import Floats
 from sactfw.io.cells.dates import are_compact_dates, look_like_dates
-from sactfw.io.cells.numbers import are_bounds, is_numeric, look_like_numbers
-from sactfw.io.cells.table import Cells, flags, matches
+from sactfw.io.cells.numbers import are_bounds, is_numeric, look_like_numbers, try_numbers
+from sactfw.io.cells.recoding import key_of, recoder
+from sactfw.io.cells.table import Cells, flags, matches, quietly
 from sactfw.io.cells.text import YES_NO
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|guid|mrn|ssn|e-?mail|name)$|^id[\W_])|[a-z]I[Dd]$")
@@ -25,6 +26,12 @@ _SERIAL_NAME = re.compile(r"(?i)(^|[\W_])(no|nr|num|number|key|ref|index|row|#)\
 
 def kind_of(cells: Cells) -> str:
     """One of empty, number, yes/no, date, code (digits with a leading zero), nested and text."""
+    kind = kind_by_cells(cells)
+    return "code" if kind in ("number", "yes/no") and _has_labels_to_keep(cells) else kind
+
+
+def kind_by_cells(cells: Cells) -> str:
+    """As `kind_of`, whatever codes stand behind the cells."""
     kind, sample = cells.values.type, cells.sample
     if pa.types.is_nested(kind) or pa.types.is_binary(kind):
         return "nested"
@@ -44,6 +51,22 @@ def kind_of(cells: Cells) -> str:
     if numbers.mean() >= COLUMN_KIND_SHARE and not are_bounds(sample)[numbers].all():
         return "code" if _has_leading_zeros(cells) else "number"
     return "date" if look_like_dates(sample).mean() >= COLUMN_KIND_SHARE else "text"
+
+
+def _has_labels_to_keep(cells: Cells) -> bool:
+    """Whether a value label is no number, or gives one that would pass for another's code.
+
+    With 1 for 'no' and 2 for 'yes', a later 1 could be either.
+    """
+    if (coding := cells.coding) is None or not coding.as_labels or not coding.answers:
+        return False
+    labels = pa.chunked_array([[label for _, label in coding.answers]], pa.string())
+    numbers, unreadable = try_numbers(Cells(cells.name, labels, quietly(cells.table)))
+    again = [recoder(coding).cell(number) for number in numbers.tolist()]
+    return bool(unreadable.any()) or any(
+        new is None or (isinstance(new, str) and key_of(new) != key_of(label))
+        for new, (_, label) in zip(again, coding.answers, strict=True)
+    )
 
 
 def _only_answers(cells: Cells) -> bool:

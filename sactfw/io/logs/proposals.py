@@ -17,6 +17,8 @@ from sactfw.io.logs.covariates import Covariates
 
 def read_proposed(cells: Cells, actions: Sequence[Label]) -> Ints:
     """Positions in `actions`. Every row must have one."""
+    notation = cells.table.notation
+    cells = cells.recoded(notation.coding_of(notation.earlier.get("treatment", "")))
     proposed = read_labels(cells, actions).among(actions)
     if (lacking := proposed < 0).any():
         cells.refuse(

@@ -135,6 +135,12 @@ def test_the_first_look_takes_the_arrival_as_the_time(decoy, arrival):
     assert (settings["time"], settings["departure"]) == (arrival, "Closed")
 
 
+def test_a_start_that_nothing_comes_before_is_the_arrival():
+    rows = FRAME.rename(columns={"Opened": "Start time"})
+    rows = rows.assign(Date=FRAME.Opened.dt.date, **{"Answer time": FRAME.Closed})
+    assert survey(rows).settings["time"] == "Start time"
+
+
 def test_a_limit_is_not_the_time_of_day_of_a_date():
     rows = FRAME.drop(columns=["Opened", "Closed"]).assign(Date=FRAME.Opened.dt.date)
     assert survey(rows.assign(Allowed=among("08:00:00", "12:00:00"))).settings["time"] == "Date"

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from sactfw.io.files.header import find_header as find_header
 from sactfw.io.files.request import Request
 
 ROWS_SEEN = 100

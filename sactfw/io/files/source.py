@@ -39,6 +39,7 @@ _DAMAGE = (
 
 
 def request_for(keys: Keys, wanted: Sequence[str], earlier: Mapping[str, Any]) -> Request:
+    wanted = [] if keys.get("header") is False else wanted  # No sheet can show them by name.
     return Request(keys, wanted, Notation.of(keys, earlier), Remarks())
 
 

@@ -52,10 +52,9 @@ class Guesser:
             varied = column.distinct > min(FEW_LABELS, len(self.table) / 10)
             return column.is_time and column.is_clock and varied
 
-        # A start is the arrival only if nothing comes before it.
-        arrival = self.choose(
-            "time", lambda c: is_stamp(c) and begins(c) and not is_named_as(c.name, "start")
-        )
+        arrival = self.choose("time", lambda c: is_stamp(c) and begins(c))
+        if arrival and is_named_as(arrival.name, "start"):
+            del self.keys["time"]  # A start is the arrival only if nothing comes before it.
         clocks = self.free(lambda c: is_clock(c) and begins(c))
         dates = self.free(
             lambda c: is_stamp(c) and (c.kind == "date" or is_named_as(c.name, "time"))

@@ -35,6 +35,15 @@ def test_columns_are_given_by_number(tmp_path, title, separator):
     assert_clean(read(path, header=False, **BY_NUMBER))
 
 
+def test_a_sheets_columns_count_from_a_even_if_that_is_empty(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "log.xlsx") as book:
+        pd.DataFrame([["Exported for", "the desk"]]).to_excel(book, sheet_name="About")
+        ROWS.iloc[:, 1:].to_excel(book, header=False, index=False, startcol=1, startrow=2)
+    assert_clean(read(path, header=False, **BY_NUMBER))
+    with pytest.raises(SactError, match="no header: line 3"):
+        read(path, sheet=2, **BY_NUMBER)
+
+
 HEADERLESS = {
     "plain": ROWS,
     "only numbers": FRAME[["Severity", "backlog", "Expert", "Solved"]],

@@ -63,3 +63,18 @@ which a 95% interval clears zero four times in five."""
 FEWEST_PILOT_CHANGES = 300
 """A pilot must change at least this many decisions, however large the gain seems. With fewer, no
 rule can be learned from it, nor its interval trusted."""
+
+USUAL_GAIN_IN_SPREADS = 0.1
+"""Where the log does not bear out a larger gain, a pilot is sized for at most this many standard
+deviations of the outcome. A noisy estimate is far above any real gain, and too short a pilot would
+settle nothing."""
+
+FEWEST_OUTCOMES_TO_SIZE_A_PILOT = 200
+"""A log with fewer outcomes bears out no larger gain, whatever its interval says."""
+
+MOST_PILOT_DYNAMICS_RATIO = 25.0
+"""The queue's part in a pilot's variance counts as at most this many times the outcome's. More than
+that comes from a model that has strayed, and a pilot's random decisions would mend it."""
+
+MOST_PILOT_ARRIVALS = 1_000_000
+"""No longer pilot is advised. The advice then names the larger gain that so many could show."""

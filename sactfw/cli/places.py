@@ -103,6 +103,18 @@ def run_name(config: Config, swept: Mapping[str, str]) -> str:
     horizon = config.horizon and f"{config.horizon:g}"
     keys = {"n": config.n, "horizon": horizon, "seed": config.seed}
     keys |= {k: v for k, v in swept.items() if k not in ("method", "system", "log.path")}
-    words = [(config.method or {}).get("name", config.task), source]
+    words = [*_change_asked(config, swept), (config.method or {}).get("name", config.task), source]
     words += [f"{key}={value}" for key, value in keys.items() if value is not None]
     return " ".join(filter(None, words))
+
+
+def _change_asked(config: Config, swept: Mapping[str, str]) -> list[str]:
+    """Such as ["what_if", "servers=4"], less the keys that a sweep names anyway."""
+    if config.task != "what_if":
+        return []
+    asked: dict[str, Any] = {}
+    for key in ("servers", "capacity", "demand"):
+        value = None if key in swept else getattr(config, key)
+        by_queue = value if isinstance(value, Mapping) else {None: value}
+        asked |= {".".join(filter(None, [key, queue])): n for queue, n in by_queue.items()}
+    return ["what_if", *(f"{key}={n}" for key, n in asked.items() if n and key not in swept)]

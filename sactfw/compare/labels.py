@@ -6,6 +6,7 @@ import pandas as pd
 
 MEASURES = ["value", "optimal", "regret", "fit_seconds", "fit_cpu_seconds"]
 PARTS = ["learner", "kernel", "solver", "work", "engine"]
+CHANGES = ["servers", "capacity", "demand"]
 
 
 def label_runs(tracked: pd.DataFrame) -> pd.DataFrame:
@@ -17,7 +18,7 @@ def label_runs(tracked: pd.DataFrame) -> pd.DataFrame:
     source = runs["system"].astype(object).fillna(_file_names(runs["log.path"].dropna()))
     settings = [key for key in runs if key.startswith("log.") and key != "log.path"]
     system = source + _differences(runs, [source], ["objective", *_options(runs, "system")])
-    system += _differences(runs, [system], settings)
+    system += _differences(runs, [system], settings) + _changes(runs)
     within = [system, runs["method"]]
     method = runs["method"] + _differences(runs, within, _options(runs, "method"))
     for part in PARTS:
@@ -38,6 +39,14 @@ def label_runs(tracked: pd.DataFrame) -> pd.DataFrame:
     # A job that was run twice is one replication, not two.
     labelled = labelled.drop_duplicates(["system", "method", "size", "seed"])
     return labelled.sort_values(["system", "method", "size", "seed"], ignore_index=True)
+
+
+def _changes(runs: pd.DataFrame) -> pd.Series:
+    """A what-if is of another service than its log's, also where it is the only run."""
+    text = pd.Series("", index=runs.index, dtype=object)
+    for key in (key for key in runs if key.partition(".")[0] in CHANGES):
+        text += (f" {key}=" + runs[key].astype(object)).fillna("")
+    return (" what_if" + text).where(text != "", "")
 
 
 def _file_names(paths: pd.Series) -> pd.Series:

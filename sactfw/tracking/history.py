@@ -22,17 +22,18 @@ def metrics_of(summary: Mapping[str, Any]) -> dict[str, float]:
     for name, both in summary.get("backtest", {}).items():
         metrics |= {f"backtest_{name}_{side}": number for side, number in both.items()}
     for rule, estimate in summary.get("what_if", {}).get("gain", {}).items():
-        metrics[f"what_if_gain_{rule}"] = estimate["estimate"]
+        metrics |= _of_estimate(f"what_if_gain_{rule}", estimate)
     metrics["sensitivity"] = summary.get("sensitivity", {}).get("to_erase_gain")
     return _numbers(metrics | summary.get("exact", {}))
 
 
 def metrics_of_evaluation(summary: Mapping[str, Any]) -> dict[str, float]:
-    """`found` is value.json."""
+    """`summary` is value.json."""
     later = summary["follow_up"]
     estimates = {"value_policy": summary, "value_logged": summary["logged"]}
     estimates |= {"gain_over_logged": summary["gain"], "gain_promised": later["promised"]}
     estimates |= {"gain_realised": later["realised"]}
+    estimates["gain_without_shifts"] = (later["without_shifts"] or {}).get("gain")
     metrics = {
         "rows": summary["rows"],
         "followed": later["followed"],
@@ -54,8 +55,8 @@ def _numbers(metrics: Mapping[str, Any]) -> dict[str, float]:
 
 
 def objective_of(metrics: Mapping[str, float]) -> float | None:
-    """What a sweeper minimises: the regret, or else minus the estimated gain over the log."""
-    gain = metrics.get("gain_over_logged")
+    """What a sweeper minimises: the regret, or else minus the gain of the change or the rule."""
+    gain = metrics.get("what_if_gain_policy", metrics.get("gain_over_logged"))
     return metrics.get("regret", None if gain is None else -gain)
 
 

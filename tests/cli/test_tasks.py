@@ -8,6 +8,7 @@ import pytest
 import sactfw
 from sactfw.cli.console import cell
 from sactfw.registry.discovery import registry
+from sactfw.tracking.store import Store
 from tests.programs import QUICK, ROOT, shell
 
 UNTRACKED = "tracking.enabled=false"
@@ -135,6 +136,8 @@ def test_hydras_ways_to_show_the_config_work(cli, flags):
 
 
 def test_a_service_is_fitted_from_timestamps_and_asked_what_if(cli):
+    from mlflow import MlflowClient
+
     fit = printed_command(cli("task=simulate system=priority n=1500 out=log.csv").out)
     assert "log.priority=[urgent,normal]" in fit and "log.servers={urgent:2}" in fit
     shown = words(cli(f"{fit} work=gamma out=fit {UNTRACKED}").out)
@@ -144,6 +147,9 @@ def test_a_service_is_fitted_from_timestamps_and_asked_what_if(cli):
     shown = words(cli(f"task=what_if config=fit/resolved_config.yaml {change} out=more").out)
     assert "3 servers at “urgent” (today 2)" in shown and "20% more arrivals" in shown
     assert "models:/" in shown
+    client = MlflowClient(Store.at(None).uri)
+    [run] = client.search_runs([client.get_experiment_by_name("sactfw").experiment_id])
+    assert run.info.run_name == "what_if servers.normal=3 demand=1.2 sact log.csv seed=0"
     found = json.loads(Path("more/summary.json").read_text())["what_if"]
     assert found["servers"] == {"urgent": 3, "normal": 3} and found["gain"]["logged"]["low"] > 0
 

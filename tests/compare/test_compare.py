@@ -73,6 +73,18 @@ def test_engines_and_work_models_are_named_apart(part):
     ]
 
 
+def test_a_what_if_is_no_repeat_of_the_fit_or_of_another_change():
+    base = {"method": "sact", "log.path": "a.csv", "seed": "0", "rows": 50.0, "run_id": "r"}
+    changes = [{"servers": "5"}, {"servers.k": "4", "demand": "1.2"}, {"capacity": "9"}, {}]
+    runs = label_runs(pd.DataFrame([base | change for change in changes]))
+    assert list(runs["system"]) == [
+        "a.csv",
+        "a.csv what_if capacity=9",
+        "a.csv what_if servers.k=4 demand=1.2",
+        "a.csv what_if servers=5",
+    ]
+
+
 def test_logs_with_one_name_in_different_folders_stay_apart():
     base = {"method": "sact", "objective": "average", "seed": "0", "rows": 50.0, "run_id": "r"}
     paths = ["/data/north/log.csv", "/data/south/log.csv", "/data/south/visits.csv"]

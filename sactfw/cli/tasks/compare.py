@@ -62,4 +62,6 @@ def _runs(config: Config, out: Path) -> tuple[pd.DataFrame, list[str], list[str]
     notes += [f"Jobs that failed or are unfinished are left out: {unfinished:,}."] * (
         unfinished > 0
     )
+    if repeats := len(finished) - len(runs):
+        notes.append(f"Runs that a newer one with the same name and seed replaces: {repeats:,}.")
     return summarise(runs), write_comparison(runs, out), notes

@@ -2,6 +2,8 @@
 
 from functools import cache
 
+import pandas as pd
+
 import sactfw
 
 
@@ -24,3 +26,21 @@ def fitted(name):
 
 def hours(spans):
     return spans.dt.total_seconds().to_numpy() / 3600
+
+
+def under_rule(name, policy, told=True, stations=None, **changes):
+    """The service once `policy` makes its decisions. `stations` maps each to a list."""
+    usual = sactfw.component("system", name, told=told)
+
+    def logging(system, x, s):
+        hours = s["hour"] + 0.5 if system.daily else 0.0
+        arrived = pd.Timestamp("2024-01-01") + pd.Timedelta(hours=hours)
+        frame = pd.DataFrame(x, columns=policy.schema.covariate_names)
+        decided = policy.decide(frame.assign(**s, arrived=arrived))
+        return [1.0 * (decided == action) for action in system.routes]
+
+    changed = [
+        each for station in usual.stations() for each in (stations or (lambda s: [s]))(station)
+    ]
+    members = {"logging": logging, "stations": lambda _: changed, **changes}
+    return type("UnderRule", (type(usual),), members)(told=told)

@@ -28,6 +28,9 @@ FEWEST_WAITS_TO_COUNT_SERVERS = 30
 """Servers and patience are compared between two logs only where this many units waited in each.
 While nobody waits, the times give no more than a lower bound on the servers."""
 
+FEWEST_WAITS_A_PHASE = 10
+"""Within a cycle, the same for each phase. Fewer do, since the phases are judged together."""
+
 SMALLEST_STAFFING_SHIFT = 0.4
 """The servers have changed if their number is further from the fit's than it was from its own mean,
 by this many in root mean square. One server missing for a sixth of the log reaches it."""

@@ -114,7 +114,7 @@ class Change:
     work: float = 1.0
     patience: float = 1.0
     """Factors on each unit's time on a server, and on how long it will wait. These two are for
-    valuing a given rule, and planning does not heed them."""
+    valuing a given rule, not for planning."""
 
 
 @dataclass(frozen=True, eq=False)

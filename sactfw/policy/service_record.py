@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sactfw.constants.follow_up import FEWEST_ROWS_A_PACE, FEWEST_WAITS_TO_COUNT_SERVERS
+from sactfw.constants.follow_up import (
+    FEWEST_ROWS_A_PACE,
+    FEWEST_WAITS_A_PHASE,
+    FEWEST_WAITS_TO_COUNT_SERVERS,
+)
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
@@ -112,8 +116,8 @@ def _pool(pool: Pool, sample: Sample, schema: Schema, lengths: Floats) -> PoolRe
     servers, rows = servers_met(pool, sample), np.bincount(phase, minlength=count)
     means = np.where(rows, np.bincount(phase, servers, count) / rows.clip(1), servers.mean())
     waited = waiting(sample) & np.isin(sample.space.joins[sample.action], pool.queues)
-    counted = np.bincount(phase, waited, count) >= FEWEST_WAITS_TO_COUNT_SERVERS
-    counted &= pool.shown is not None
+    counted = np.bincount(phase, waited, count) >= FEWEST_WAITS_A_PHASE
+    counted &= pool.shown is not None and waited.sum() >= FEWEST_WAITS_TO_COUNT_SERVERS
     apart = (servers - means[phase])[counted[phase]]
     return PoolRecord(
         [schema.state[queue].name for queue in pool.queues],

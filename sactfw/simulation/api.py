@@ -1,7 +1,7 @@
 """Simulate a system, and value a policy on it. A system is a name, a dict or an instance."""
 
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -43,7 +43,13 @@ def simulate(system: Any, n: int | None = None, horizon: float | None = None, se
     (200, ['k'])
     """
     chosen: System = resolve("system", system)
-    return read_log(chosen.simulate(n, horizon, seed), **chosen.log_settings())
+    return named_after(chosen, read_log(chosen.simulate(n, horizon, seed), **chosen.log_settings()))
+
+
+def named_after(system: System, log: Log) -> Log:
+    """So that a report says which system was simulated."""
+    source = f"system={registry().entry_of(system).name}"
+    return replace(log, reading=replace(log.reading, source=source))
 
 
 def exact(system: Any, policy: Any, objective: str | None = None) -> dict[str, float]:

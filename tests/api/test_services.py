@@ -252,6 +252,8 @@ def test_what_if_cannot_price_waits_that_the_log_never_had():
     ("change", "message"),
     [
         ({"servers": 0}, "servers must be a whole number from 1"),
+        ({"servers": {}}, "servers must be one number, or one by queue"),
+        ({"capacity": {}}, "capacity must be one number, or one by queue"),
         ({"servers": {"nurse": 3}}, "Did you mean 'nurses'"),
         ({"servers": 3}, "could be of several queues"),
         ({"capacity": {"nurses": 10**7}}, "at most"),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sactfw.api.later.log import LaterLog, Shift
-from sactfw.constants.follow_up import FEWEST_TURNED_AWAY
+from sactfw.constants.follow_up import FEWEST_TURNED_AWAY, FOLLOWED_AGREEMENT
 from sactfw.core.service import Change
 from sactfw.policy.service_record import counted_queues
 
@@ -30,14 +30,20 @@ def shifts_in_room(later: LaterLog) -> list[Shift]:
 
 
 def walls_in(later: LaterLog) -> dict[str, int]:
-    """The queues that nobody joins at a length which had room before, though the rule would."""
+    """The queues that nobody joins at a length where the rule would.
+
+    That is lost room if the fit's log went further, or if the rule is followed everywhere else.
+    """
     sample, schema, walls = later.sample, later.log.schema, {}
     joins, longest = sample.space.joins, later.record.longest if later.record else {}
+    agrees = later.chosen[np.arange(len(sample)), sample.action]
     for queue in counted_queues(sample, schema):
         name, lengths = schema.state[queue].name, sample.s[:, queue]
         at_top = lengths == lengths.max()
+        elsewhere = agrees[sample.free & ~at_top]
+        obeyed = elsewhere.sum() > FOLLOWED_AGREEMENT * len(elsewhere)
         if (
-            0 < lengths.max() < longest.get(name, 0)
+            (obeyed or 0 < lengths.max() < longest.get(name, 0))
             and later.chosen[at_top][:, joins == queue].sum() >= FEWEST_TURNED_AWAY
             and not (joins[sample.action[at_top]] == queue).any()
         ):

@@ -32,7 +32,7 @@ from sactfw.policy.storage import manifest_of, policy_folder
 from sactfw.report.later_page import later_page
 from sactfw.report.wording.follow_up import beside_the_log
 from sactfw.report.wording.origin import origin_of
-from sactfw.simulation.api import exact
+from sactfw.simulation.api import exact, named_after
 from sactfw.tracking.history import metrics_of_evaluation
 
 
@@ -82,7 +82,7 @@ def _evaluate(policy: Policy, config: Config, progress: Progress) -> tuple[Log, 
     progress("Simulating the log" if config.system else "Reading the log")
     if config.system:
         system, frame, keys = simulated(config)
-        log = read_log(frame, **keys)
+        log = named_after(system, read_log(frame, **keys))
     else:
         log = read_log_for(policy.schema, config.log.path, **config.log_keys)
     progress("Estimating the value")

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from sactfw.constants.follow_up import ALWAYS_FOLLOWED
 from sactfw.core.schema import Schema
 from sactfw.report.labels import number, percent
 from sactfw.report.templating import template
@@ -57,9 +58,10 @@ def _bars(summary: Mapping[str, Any]) -> dict[str, list[Bar]]:
     undone = {f"With the {name} as before": u for name, u in later["without_shift"].items()}
     if len(undone) > 1:
         undone["With all of these as before"] = later["without_shifts"]
+    now = summary["logged"] if later["followed"] >= ALWAYS_FOLLOWED else summary
     values = {
         "now": dict(zip(RULES.values(), (summary, summary["logged"]), strict=True)),
-        "undone": {"As the service now runs": summary}
+        "undone": {"As the service now runs": now}
         | {name: found and found["value"] for name, found in undone.items()},
     }
     gains = {

@@ -54,16 +54,16 @@ SERVERS, ROOM = "number of servers", "room in the queue"
 @pytest.mark.parametrize(
     ("name", "changes", "shifts", "words"),
     [
-        ("desk", with_station(servers=2), [SERVERS], "'k' number 2, and were 3"),
+        ("desk", with_station(servers=2), [SERVERS], "'k' is 2, and was 3"),
         (
             "ward",
             with_station(servers=8, capacity=8),
             [ROOM],
             "room for 8, where it had room for 10",
         ),
-        pytest.param("desk", with_station(servers=5), [SERVERS], "number 5", marks=slow),
+        pytest.param("desk", with_station(servers=5), [SERVERS], "is 5", marks=slow),
         pytest.param("desk", {"mean_work": longer}, ["time on a server"], "longer", marks=slow),
-        pytest.param("calls", with_station(servers=17), [SERVERS], "17, and were 20", marks=slow),
+        pytest.param("calls", with_station(servers=17), [SERVERS], "17, and was 20", marks=slow),
         pytest.param(
             "calls", with_station(patience=0.25), ["time before giving up"], "sooner", marks=slow
         ),

@@ -48,7 +48,7 @@ def _other_count(before: PoolRecord, now: PoolRecord, pool: Pool, later: LaterLo
         apart = np.sqrt(np.mean((met - was)[both] ** 2))
         least = max(SMALLEST_STAFFING_SHIFT, SMALLEST_STAFFING_SHIFT_SHARE * was[both].mean())
         if apart - before.wobble >= least:
-            return f"The servers at {names} number {_count(met)}, and were {_count(was)}."
+            return f"The number of servers at {names} is {_count(met)}, and was {_count(was)}."
     elif counted_now.any() and met[counted_now].max() < before.busiest - 0.5:
         if not any(before.counted):
             return (

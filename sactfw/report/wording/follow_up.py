@@ -110,9 +110,11 @@ def next_step(later: Mapping[str, Any]) -> str:
         gain = (later["without_shifts"] or {}).get("gain")
         if gain and gain["reliable"] and gain["high"] < 0:
             return f"The change does not explain this. {_NEXT_STEPS['worse']}"
+        gains = gain and gain["reliable"] and gain["low"] > 0
+        first = "Keep the rule for now." if gains else "Do not judge the rule by this log alone."
         return (
-            "Do not judge the rule by this comparison alone. If the change is to stay, plan a rule "
-            "for it: run task=what_if on the fit's log, or fit again after a pilot."
+            f"{first} If the change is to stay, plan a rule for it: run task=what_if on the fit's "
+            "log, or fit again after a pilot."
         )
     if later["shifts"]:
         return (

@@ -4,6 +4,14 @@ FEWEST_SERVED_A_QUEUE = 10
 """The fewest units that each queue must have served for the service to be modelled. Fewer say next
 to nothing of how long work takes."""
 
+MOST_OUTLASTING_SHARE = 0.05
+"""A service is not replayed if, by Kaplan and Meier's estimate, more than this share of its units
+need more work than any that has left. They could hold most of the load, and nothing bounds it."""
+
+FEWEST_OUTLASTING = 5
+"""That takes at least this many units that have already been served for longer. In a short log, one
+or two may be by chance."""
+
 MOST_WORK_IN_WILD_STAYS = 0.05
 """The share of a pool's work that may be cut from implausibly long stays before the log counts as
 contradictory. Beyond it, a replay would carry noticeably less load than the log did."""

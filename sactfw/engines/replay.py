@@ -30,6 +30,7 @@ from sactfw.estimation.work import fit_work
 from sactfw.evaluation.by_replay.backtest import backtest_of
 from sactfw.evaluation.by_replay.capacity import capacity_curve
 from sactfw.evaluation.by_replay.scorer import ReplayScorer
+from sactfw.recovery.unknown import why_unknown
 from sactfw.replay.changes import changed
 from sactfw.replay.layout import fits
 from sactfw.replay.logged_waits import over_logged_waits
@@ -41,6 +42,7 @@ from sactfw.replay.tuning import tuned
 
 _BY_WORK = "a unit's threshold is its state's price times its expected work, as work differs"
 _ALIKE = "one threshold for all units in a state, as all need about the same work"
+_NEEDS = "a replay needs queues (log.joins) and the time each unit left (log.departure)"
 _OF_THE_CHAIN = (
     *("kernel", "method.baseline_reward", "method.clip"),
     *("method.draws", "method.gap_effect", "method.caution"),
@@ -66,7 +68,7 @@ class ReplayEngine(Engine):
 
     def obstacle(self, sample: Sample) -> str:
         if sample.service is None:
-            return "a replay needs queues (log.joins) and the time each unit left (log.departure)"
+            return why_unknown(sample) or _NEEDS
         return sample.service.obstacle
 
     def fit(self, sample: Sample, fold: Ints, recipe: Recipe) -> FittedSystem:

@@ -22,6 +22,7 @@ from sactfw.estimation.drift import drift
 from sactfw.estimation.nuisances import estimate_nuisances
 from sactfw.estimation.outliers import winsorized
 from sactfw.estimation.propensity import propensities
+from sactfw.recovery.unknown import why_unknown
 from sactfw.registry.discovery import component, registry
 
 
@@ -141,7 +142,7 @@ class Sact(Method):
     def _why_unpriced(self, sample: Sample, recipe: Recipe, system: FittedSystem) -> str:
         """Why units are not to be charged for their work, as a clause. Empty if they are."""
         if sample.service is None:
-            return "the log shows no service (log.departure and log.joins)"
+            return why_unknown(sample) or "the log shows no service (log.departure and log.joins)"
         if not (self.price_work or (self.price_work is None and self.prices_work_by_default)):
             return "work is not priced (method.price_work=true prices it)"
         if not system.follows_units:

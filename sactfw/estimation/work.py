@@ -20,7 +20,7 @@ from sactfw.core.models.work import Constant
 from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel
 from sactfw.estimation.queue_lengths import lengths_matter, without_queue_lengths
-from sactfw.estimation.survival import completed, patience_of, spread_of
+from sactfw.recovery.survival import completed, patience_of, spread_of
 from sactfw.registry.discovery import component
 from sactfw.replay.events import Distributions
 from sactfw.replay.model import FittedWork, HeldOut

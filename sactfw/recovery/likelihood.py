@@ -109,14 +109,23 @@ class Likelihood:
         return self.sojourns.stays(self.sojourns.starts_with(staffing)).take(self.scored)
 
     def _distributions(self, stays: Stays) -> _Distributions:
-        done = ~np.isnan(stays.work) & ~stays.censored
-        cell = self._queue[done] * BINS + np.rint(self._place(stays.work[done])[0]).astype(int)
-        counts = np.bincount(cell, minlength=(self._queue.max() + 1) * BINS).reshape(-1, BINS)
-        smooth = gaussian_filter1d(counts.astype(float), 1.0, axis=1) + 0.05
-        shares = smooth / smooth.sum(axis=1, keepdims=True)
-        beyond = np.cumsum(shares[:, ::-1], axis=1)[:, ::-1]
+        """Work's is Kaplan and Meier's. Otherwise all who stay on would seem to be waiting."""
+        done, staying = (self._counts(stays, ended) for ended in (~stays.censored, stays.censored))
+        followed = np.cumprod(1 - staying / np.maximum(_from_each_on(done + staying) - done, 1), 1)
+        counts = done / np.hstack([np.ones((len(done), 1)), followed[:, :-1]]).clip(1e-300)
+        unfinished = (done + staying - counts).sum(axis=1, keepdims=True).clip(0)
+        smooth = gaussian_filter1d(counts, 1.0, axis=1) + 0.05
+        total = smooth.sum(axis=1, keepdims=True) + unfinished
+        shares = smooth / total
+        beyond = _from_each_on(shares) + unfinished / total
         hazard = max(stays.gave_up.sum(), 0.5) / (stays.wait.sum() + self._scale[0])
         return _Distributions(np.log(shares / self._scale[1]), np.log(beyond), hazard)
+
+    def _counts(self, stays: Stays, among: Bools) -> Ints:
+        """Queues by bins of work: how many of these units were served."""
+        served = among & ~np.isnan(stays.work)
+        cell = self._queue[served] * BINS + np.rint(self._place(stays.work[served])[0]).astype(int)
+        return np.bincount(cell, minlength=(self._queue.max() + 1) * BINS).reshape(-1, BINS)
 
     def _terms(self, stays: Stays, fitted: _Distributions) -> Floats:
         place, stretch = self._place(np.nan_to_num(stays.work))
@@ -144,6 +153,10 @@ class Likelihood:
         step = self.tick or smallest_step(stay)
         shift = max(2 * min(step, typical), typical / 100)
         return shift, float(np.log(2 + stay.max() / shift) / (BINS - 1))
+
+
+def _from_each_on(by_bin: np.ndarray) -> np.ndarray:
+    return np.cumsum(by_bin[:, ::-1], axis=1)[:, ::-1]
 
 
 def _path(scores: Floats) -> Ints:

@@ -2,12 +2,34 @@
 
 import numpy as np
 
-from sactfw.constants.service import MOST_MISCOUNTED_SHARE, REACTION_ERRORS, SMALLEST_REACTION
+from sactfw.constants.service import (
+    FEWEST_OUTLASTING,
+    MOST_MISCOUNTED_SHARE,
+    MOST_OUTLASTING_SHARE,
+    REACTION_ERRORS,
+    SMALLEST_REACTION,
+)
 from sactfw.core.arrays import Floats, Ints, centred
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
+from sactfw.core.service import Stays
 from sactfw.recovery.starts import Sojourns
+from sactfw.recovery.survival import kaplan_meier
 from sactfw.recovery.windows import Clock
+
+
+def outlasting(stays: Stays, joined: Ints, queues: list[int], schema: Schema) -> str:
+    """Names a queue of whose work the log is too short to show the end, or returns ""."""
+    for queue in queues:
+        served = stays.take((joined == queue) & ~np.isnan(stays.work))
+        longest = served.work[~served.censored].max()
+        share = 1 - kaplan_meier(served.work, ~served.censored)[1].sum()
+        if share > MOST_OUTLASTING_SHARE and (served.work > longest).sum() >= FEWEST_OUTLASTING:
+            return (
+                f"about {share:.0%} of the units in '{schema.state[queue].name}' stay longer than "
+                "any that has left, so only a later export can show how long work takes"
+            )
+    return ""
 
 
 def miscounted(

@@ -1,7 +1,7 @@
 """From a log's times to its Service, and to each unit's wait and work."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,11 @@ from sactfw.core.sample import Sample
 from sactfw.core.schema import SECONDS, Schema
 from sactfw.core.service import Service, Stays
 from sactfw.planning.parts import parts_of
-from sactfw.recovery.obstacles import miscounted, reacting
+from sactfw.recovery.obstacles import miscounted, outlasting, reacting
 from sactfw.recovery.pools import PoolFit, Servers, find_pools
 from sactfw.recovery.starts import Sojourns
 from sactfw.recovery.ticks import tick_of, within_ticks
+from sactfw.recovery.unknown import WithoutService
 from sactfw.recovery.windows import Clock
 from sactfw.replay.layout import fits
 
@@ -36,9 +37,9 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
     ]
     servers = by_queue(schema.settings.get("servers"), schema, queues, "log.servers")
     if not queues:
-        return everyone, "unknown, as no action is known to join a queue (log.joins says which)"
+        return _without(everyone, "no action is known to join a queue (log.joins says which)")
     if not fits(space):
-        return everyone, "unknown, as its queues have too many combinations of lengths to replay"
+        return _without(everyone, "its queues are too long, or too many, to replay")
     run = np.zeros(len(log), dtype=int) if log.trajectory is None else log.trajectory
     run = np.cumsum(np.diff(run, prepend=run[0]) != 0)
     period = schema.cycle.period if schema.cycle else None
@@ -46,14 +47,9 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
     time, censored = log.time + moved, np.isinf(log.departure)
     departure = np.maximum(np.minimum(log.departure, end) + moved, time)
     start = None if log.start is None else np.clip(log.start + moved, time, departure)
-    served = ~censored & usable & (departure > (time if start is None else start))
-    for queue in queues:
-        if (served & (joined == queue)).sum() < FEWEST_SERVED_A_QUEUE:
-            name = schema.state[queue].name
-            return (
-                everyone,
-                f"unknown, as under {FEWEST_SERVED_A_QUEUE} units were served from '{name}'",
-            )
+    stayed = departure - (time if start is None else start)
+    if scarce := _few_served(~censored & usable & (stayed > 0), joined, queues, schema):
+        return _without(everyone, scarce)
     rows = np.flatnonzero(joined >= 0)
     sojourns = Sojourns(time, departure, censored, joined, joined, start).take(rows)
     tick = tick_of(log.time, log.departure[joined >= 0])
@@ -68,7 +64,11 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
     stays = Stays(np.zeros(len(log)), np.full(len(log), np.nan), nobody, nobody.copy())
     for name, values in vars(sojourns.stays(began)).items():
         getattr(stays, name)[rows] = values
-    contradictions = []
+    # Without logged starts, only the staffing tells who was served and who gave up.
+    if scarce := _few_served(~censored & usable & (stays.work > 0), joined, queues, schema):
+        return _without(everyone, scarce)
+    too_short = outlasting(stays, joined, queues, schema)
+    contradictions = [too_short] * bool(too_short)
     for fit in pool_fits:
         pool_rows, names = rows[fit.rows], _names(fit, schema)
         logged = stays.work[pool_rows]
@@ -92,7 +92,8 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
         period=period,
         starts_empty=not everyone.s[np.diff(run, prepend=-1) > 0][:, queues].any(),
         contradictions=tuple(contradictions),
-        obstacle=miscounted(everyone, sojourns, joined, time, schema)
+        obstacle=too_short
+        or miscounted(everyone, sojourns, joined, time, schema)
         or reacting(everyone, clock, schema),
     )
     notes = [_described(fit, stays.take(rows[fit.rows]), log) for fit in pool_fits]
@@ -111,6 +112,19 @@ def queue_named(name: str, schema: Schema, queues: list[int], key: str) -> int:
         listed = f"The queues are: {', '.join(known)}." if known else "Set log.joins."
         raise SactError(f"{key} names '{name}', which is no queue that an action joins. {listed}")
     return known[name]
+
+
+def _without(everyone: Sample, reason: str) -> tuple[Sample, str]:
+    parts = {field.name: getattr(everyone, field.name) for field in fields(everyone)}
+    return WithoutService(**parts, reason=reason), f"unknown, as {reason}"
+
+
+def _few_served(served: Bools, joined: Ints, queues: list[int], schema: Schema) -> str:
+    for queue in queues:
+        if (served & (joined == queue)).sum() < FEWEST_SERVED_A_QUEUE:
+            name = schema.state[queue].name
+            return f"under {FEWEST_SERVED_A_QUEUE} units were served from '{name}'"
+    return ""
 
 
 def _end_to_end(

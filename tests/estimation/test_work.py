@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 import sactfw
 from sactfw.core.components import Recipe
 from sactfw.core.models.work import Constant
-from sactfw.estimation.survival import completed, patience_of, spread_of
 from sactfw.estimation.work import fit_work
 from sactfw.plugin import Work
 from sactfw.preparation.sample import prepare
+from sactfw.recovery.survival import completed, patience_of, spread_of
 from sactfw.testing import CheckFailed, check_component
 from tests.services import export, read
 

@@ -94,7 +94,7 @@ class LogSignals:
         elif space.phase >= 0:
             phase = space.values[self.sample.state[self.rows], space.phase].astype(int)
         named = [
-            (f"'{column.name}'", centred(part, phase).astype(np.float32))
+            (f"'{column.name}'", _in_single_precision(centred(part, phase)))
             for column, numbers in zip(columns, values.T, strict=True)
             if not (self.schema.cycle and column.name == self.schema.cycle.name)
             for part in _all_parts(np.ascontiguousarray(numbers), column)
@@ -113,6 +113,11 @@ def signals_of(audit: Audit) -> LogSignals:
 def running_sum(values: Floats, steps: int) -> Floats:
     """Each value plus the `steps` - 1 before it."""
     return np.convolve(values, np.ones(steps))[: len(values)]
+
+
+def _in_single_precision(values: Floats) -> Floats:
+    """Scaled by a power of two, which changes no digit, so that their squares are numbers too."""
+    return np.ldexp(values, -np.frexp(np.abs(values).max(initial=0))[1]).astype(np.float32)
 
 
 def _level_parts(values: Floats, column: Column, winsorize: bool = True) -> list[Floats]:

@@ -8,6 +8,18 @@ FEWEST_ROWS_AN_ACTION = 3
 """A fit is refused unless each action was taken in this many rows that had a choice and an outcome.
 With fewer, holding out a fold leaves next to nothing to learn its effect from."""
 
+LARGEST_NUMBER = 9e18
+"""A fit is refused if an outcome, a time, a state or a number of servers is larger than this. Whole
+numbers end just beyond it, and so do squares in the single precision that parts of a fit use."""
+
+LARGEST_COVARIATE = 1e100
+"""A covariate may be as large as this, since models scale it or only order it. Its square must
+still be a number."""
+
+SMALLEST_SPREAD = 1e-18
+"""A fit is refused if the outcomes or the times differ, but by less than this. Their squares would
+round to zero in single precision."""
+
 FEWEST_CLUSTERS = 8
 """`log.cluster` is refused with fewer values than this. Folds are made of whole clusters, and the
 variance is taken over them."""

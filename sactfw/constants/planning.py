@@ -27,6 +27,10 @@ STRAY_LENGTH_LEAP = 50
 with nothing between. A queue grows by one at a time, so such a value is a mark for "missing" or an
 error."""
 
+LONGEST_QUEUE = 1e15
+"""A log is refused if a queue is longer than this. Not far beyond it, adding one unit no longer
+changes a floating-point number."""
+
 FEWEST_MOVES_A_CLOSED_CLASS = 20
 """States that the log never links to the others are solved by themselves, as a site is, if they
 have this many moves. With fewer they are taken for strays, and go with the nearest class."""

@@ -8,6 +8,8 @@ import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
 
+FAR = 1e6
+
 
 @dataclass(frozen=True, eq=False)
 class StateSpace:
@@ -69,7 +71,7 @@ class StateSpace:
 
     def locate(self, values: Floats) -> Ints:
         """The position of each row's state, or of the nearest one."""
-        values = np.where(np.isnan(values), self.values[0], values)
+        values = np.where(np.isnan(values), self.values[0], values).clip(*self._bounds)
         # Known states are looked up directly, which is quicker and spares importing SciPy.
         keys, order = self._index
         positions = order[keys[:-1].searchsorted(_keys_of(values))]
@@ -80,12 +82,17 @@ class StateSpace:
 
     def coordinates(self, values: Floats) -> Floats:
         """Points whose distances compare states: text matters more than any count."""
-        return values * np.where(self.levels > 0, 1e6, 1.0)
+        return values * np.where(self.levels > 0, FAR, 1.0)
 
     @cached_property
     def _reach(self) -> Floats:
         """For each column its greatest size, and one more for a count."""
         return np.abs(self.values).max(axis=0) + (self.values % 1 == 0).all(axis=0)
+
+    @cached_property
+    def _bounds(self) -> tuple[Floats, Floats]:
+        """Seen from much further out, all states would round to the same distance."""
+        return self.values.min(axis=0) - FAR, self.values.max(axis=0) + FAR
 
     @cached_property
     def _index(self) -> tuple[Floats, Ints]:

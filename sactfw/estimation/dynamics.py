@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sactfw.core.components import Kernel
+from sactfw.core.errors import SactError
 from sactfw.core.problem import Dynamics
 from sactfw.core.sample import Sample
 from sactfw.planning.connectivity import connected
@@ -18,15 +19,28 @@ def anchor_of(sample: Sample) -> int:
 
 def fit_dynamics(kernel: Kernel, sample: Sample, objective: str, seed: int) -> Dynamics:
     """Fits the kernel on the rows with a next state, and removes any traps from its answer."""
-    return _ready(kernel.fit(sample.take(sample.next_state >= 0), seed), sample, objective)
+    return _ready(kernel.fit(_moves(sample, objective), seed), sample, objective)
 
 
 def tune_dynamics(
     kernel: Kernel, sample: Sample, objective: str, seed: int
 ) -> tuple[Dynamics, Kernel]:
     """Fits the dynamics, and gives the kernel with its choices made, to spare folds the search."""
-    dynamics, tuned = kernel.tune(sample.take(sample.next_state >= 0), seed)
+    dynamics, tuned = kernel.tune(_moves(sample, objective), seed)
     return _ready(dynamics, sample, objective), tuned
+
+
+def _moves(sample: Sample, objective: str) -> Sample:
+    moves = sample.take(sample.next_state >= 0)
+    if objective == "rate" and moves.gap is not None:
+        part = parts_of(sample)[moves.state]
+        if not np.bincount(part, moves.gap)[part].all():
+            raise SactError(
+                "objective=rate is a reward for each unit of time, but in a large part of the log, "
+                "such as a site, all arrivals have the same time. Give finer times in log.time, or "
+                "use objective=average."
+            )
+    return moves
 
 
 def _ready(dynamics: Dynamics, sample: Sample, objective: str) -> Dynamics:

@@ -19,6 +19,7 @@ from sactfw.core.sample import Prepared, Sample
 from sactfw.core.schema import Schema
 from sactfw.io.logs.encoding import encode
 from sactfw.preparation.blocks import cut_blocks
+from sactfw.preparation.magnitudes import check_magnitudes
 from sactfw.preparation.state_space import level_counts, state_space
 from sactfw.recovery.service import with_service
 
@@ -32,6 +33,7 @@ _BLOCK_NOTES = {
 def prepare(log: Log) -> Prepared:
     schema = log.schema
     x, values = encode(pd.concat([log.covariates, log.state], axis=1), schema)
+    check_magnitudes(log, x, values)
     usable = np.ones(len(log), dtype=bool) if log.usable is None else log.usable
     moves = _moves(log) & usable & np.roll(usable, -1)
     space, notes = state_space(log, values, moves, usable)

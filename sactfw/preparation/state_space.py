@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sactfw.constants.planning import (
+    LONGEST_QUEUE,
     LONGEST_QUEUE_MARGIN,
     MOST_FILLED_STATES,
     SPARSE_QUEUE_LENGTHS,
@@ -46,7 +47,8 @@ def state_space(
             listed = ",".join(f"{c:.0f}" if np.isfinite(c) else "null" for c in capacity)
             notes["capacity"] = f"[{listed}], inferred from the log (log.capacity overrides it)"
     else:
-        capacity = np.array([np.inf if limit is None else limit for limit in schema.capacity])
+        given = (np.inf if limit is None else limit for limit in schema.capacity)
+        capacity = np.array([np.inf if limit > LONGEST_QUEUE else limit for limit in given])
     seen = np.unique(pd.DataFrame(values[usable]).drop_duplicates().to_numpy(), axis=0)
     space = StateSpace(seen, level_counts(schema.state), joins, capacity.astype(float), phase)
     queues = space.queues[counts[space.queues]]

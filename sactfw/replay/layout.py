@@ -14,8 +14,10 @@ MOST_CELLS = 2_000_000
 
 
 def fits(space: StateSpace) -> bool:
-    """Whether a table of every combination of lengths is small enough."""
-    return (int(space.context.max()) + 1) * math.prod(map(len, _lengths(space))) <= MOST_CELLS
+    """Whether the tables of every length, and of every combination of them, are small enough."""
+    lengths = _lengths(space)
+    combinations = (int(space.context.max()) + 1) * math.prod(map(len, lengths))
+    return max([combinations, *(known[-1] for known in lengths)]) <= MOST_CELLS
 
 
 def layout_of(space: StateSpace, pools: Sequence[Pool]) -> Layout:

@@ -67,7 +67,7 @@ def operating_point(fitted: FittedService, scenario: Scenario, seed: int) -> Ope
             chain, mean_work, weights, rewards, work, values, visits, crowding, overtaking
         )
         moved = visits @ np.abs((crowding + overtaking - prices) * average).max(axis=1)
-        if moved <= SETTLED_PRICE_CHANGE * (rewards - rewards[..., :1]).std():
+        if moved <= SETTLED_PRICE_CHANGE * (rewards - rewards[..., :1]).std(dtype=float):
             break
         inflow = (inflow + chain.inflow(loads @ joins / mean_work, visits)) / 2
         mix = (visits @ loads @ joins + 1e-4 * mean_work) / (visits @ shares @ joins + 1e-4)

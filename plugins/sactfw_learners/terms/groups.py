@@ -77,7 +77,9 @@ def _families(
 def _admitted(
     table: Table, families: list[list[Term]], residual: Floats, weight: Floats, fitted: list[Group]
 ) -> list[Group]:
-    pull, scored = (weight * residual).astype(np.float32), []
+    pull, scored = weight * residual, []
+    # A power of two changes no digit, and keeps squares within single precision in any unit.
+    pull = np.ldexp(pull, -np.frexp(np.abs(pull).max())[1]).astype(np.float32)
     parts: list[tuple[list[Piece], Floats]] = [([], pull - pull.mean())]
     for action in table.action_pieces[1:]:
         taken = table.piece(action)

@@ -17,6 +17,7 @@ from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.diagnostics import Options, Suite
 from sactfw.evaluation.given import GivenPolicy
 from sactfw.evaluation.results import Evaluation
+from sactfw.io.logs.codings import in_terms_of
 from sactfw.policy.policy import Policy
 from sactfw.preparation.sample import prepare
 from sactfw.registry.discovery import resolve
@@ -81,7 +82,8 @@ def evaluate(
             f"evaluate needs a Log, but got a {type(log).__name__}. Call sactfw.read_log."
         )
     check_policy(policy)
-    is_fitted = isinstance(policy, Policy)
+    if is_fitted := isinstance(policy, Policy):
+        policy = replace(policy, schema=in_terms_of(policy.schema, log))
     if objective is None:
         objective = policy.objective if is_fitted else "average"
     check_objective(objective, log)

@@ -29,6 +29,7 @@ from sactfw.io.logs.actions import (
 from sactfw.io.logs.audit.checks import audit
 from sactfw.io.logs.audit.record import Record
 from sactfw.io.logs.clusters import read_clusters
+from sactfw.io.logs.codings import with_codings
 from sactfw.io.logs.continuity import find_follows, without_steps
 from sactfw.io.logs.covariates import read_covariates
 from sactfw.io.logs.cycle import read_cycle
@@ -146,8 +147,9 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         remarks.note(f"Time is in {unit}, and so is any rate (log.time_unit).")
     keys = keys | ({"spans": covariates.spans} if covariates.spans else {})
     keys = _for_later_logs(keys, given, timeline)
+    schema = replace(schema, settings=saved_settings(keys, remarks.settled, schema))
     return Log(
-        schema=replace(schema, settings=saved_settings(keys, remarks.settled, schema)),
+        schema=with_codings(schema, table.codings),
         covariates=pd.DataFrame(covariates.values, index=state.index, copy=False),
         state=state,
         action=action[rows],

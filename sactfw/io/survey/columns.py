@@ -17,7 +17,7 @@ from sactfw.io.cells.spans import are_lengths, are_spans
 from sactfw.io.cells.table import Cells, matches
 from sactfw.io.cells.text import YES_NO, fold, shown, words_of
 from sactfw.io.cells.times import counted_as, read_times
-from sactfw.io.logs.kinds import kind_of, why_not_numbers, why_not_text
+from sactfw.io.logs.kinds import kind_by_cells, why_not_numbers, why_not_text
 from sactfw.io.rows.identifiers import is_named_as_case
 
 MOST_ACTIONS, FEWEST_PER_ACTION = 5, 3
@@ -60,7 +60,7 @@ class Profile:
     def kind(self) -> str:
         if are_lengths(self._figures):
             return "length"
-        kind = kind_of(self.cells)
+        kind = kind_by_cells(self.cells)
         if kind != "number":
             return kind
         timely = any(

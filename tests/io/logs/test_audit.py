@@ -203,6 +203,14 @@ def test_pooled_sites_name_their_column(keys, order):
     assert "log.trajectory" not in said(read(frame, **keys, trajectory=[]))
 
 
+@pytest.mark.parametrize("strays", [0.02, 0.1])
+def test_a_label_that_all_but_decides_the_action_is_no_site(strays):
+    frame = tickets(6000)
+    wished = frame.Expert.eq(1) | (frame.backlog == frame.backlog.max())
+    wished ^= np.random.default_rng(0).random(len(frame)) < strays
+    assert not alarms(read(frame.assign(X=wished)))
+
+
 def test_pooled_runs_without_a_column_are_a_flaw_too():
     assert "3 stretches of rows" in flaws(read(SITES.drop(columns="X")))
 

@@ -42,5 +42,7 @@ def _errors(lengths: Floats, sign: Floats, group: Ints) -> float:
     group = group[seen]
     sizes = np.maximum(np.bincount(group), 1)
     x, y = (v[seen] - (np.bincount(group, v[seen]) / sizes)[group] for v in (lengths, sign))
+    # Or a group that hardly joins, and so has a still queue, would count against the shared one.
+    x /= np.sqrt(np.bincount(group, x**2) / sizes).clip(1e-9)[group]
     scale = np.sqrt((x @ x) * (y @ y))
     return max(float(x @ y / scale * np.sqrt(len(x))), 0.0) if scale > 1e-9 else 0.0

@@ -25,6 +25,8 @@ def kinship(covariate: str, outcome: str) -> str:
     """One of "earlier" (a baseline or a forecast), "horizon" (the outcome at another time),
     "alike" (it only shares a word), "later" (it only names a time) and nothing."""
     ours, theirs = Column(covariate).words, Column(outcome).words
+    if theirs[:1] == ["column"] and theirs[-1].isdecimal():  # As in a file without a header.
+        return ""
     at_zero = [word for word in ours if word.isdecimal()] == ["0"]
     if at_zero or any(re.fullmatch(_BEFORE, word) for word in set(ours) - set(theirs)):
         return "earlier"

@@ -49,7 +49,8 @@ class LogSettings:
     minimize: bool = False
     """Whether lower outcomes are better."""
     trajectory: Any = None
-    """The column (or columns) that separates independent runs or sites."""
+    """The column (or columns) that separates independent runs or sites. [] confirms that all rows
+    share one queue."""
     warmup: Any = None
     """The start of each trajectory to leave out of fitting: 3d, 12h, or a number in time_unit."""
     event: str | None = None
@@ -97,7 +98,8 @@ class LogSettings:
     """With case: the time or counter that orders a case's rows. Default: detected."""
     faulty_stays: str | None = None
     """drop leaves out units that leave before they arrive, or outlast every plausible stay. keep
-    takes such long stays as real. Default: reading stops where they would spoil the queue."""
+    takes such long stays as real, and also odd hours or a least stay. Default: reading stops where
+    they would spoil the queue."""
     duration_format: str | None = None
     """Whether a duration of 3:20 is m:ss or h:mm. Needed only where the values do not settle it."""
     spans: Any = None
@@ -105,4 +107,5 @@ class LogSettings:
     {wait:"h:mm"}. They are read as seconds. Default: detected."""
     action_taken: str | None = None
     """With case: first, the treatment's first value, or ever, its first other than control.
-    Default: first, unless hardly any case begins treated."""
+    Default: first, unless hardly any case begins treated. In any log, first also confirms that an
+    action logged late was chosen on arrival."""

@@ -13,6 +13,7 @@ from sactfw.core.rule import first_feasible_instead
 from sactfw.core.schema import Schema
 from sactfw.io.cells.frames import to_table
 from sactfw.io.cells.table import Notation, Table
+from sactfw.io.keys import numbered
 from sactfw.io.logs.encoding import Encoded
 from sactfw.io.logs.proposals import read_proposed
 
@@ -53,9 +54,11 @@ class Exploring:
     def probabilities(self, of_rule: Floats, feasible: Bools, frame: Any, schema: Schema) -> Floats:
         """Mixes the rule, or the proposals, with an even draw. Gives rows by actions."""
         if self.follow is not None:
+            by_number = self.follow.isdecimal() and schema.settings.get("header") is False
+            follow = numbered(int(self.follow)) if by_number else self.follow
             if not isinstance(frame, Table):
-                frame = to_table(frame, Notation.of({}, schema.hints), [self.follow], only=True)
-            proposed = read_proposed(frame.column(self.follow, "follow"), schema.actions)
+                frame = to_table(frame, Notation.of({}, schema.hints), [follow], only=True)
+            proposed = read_proposed(frame.column(follow, "follow"), schema.actions)
             of_rule = first_feasible_instead(np.eye(len(schema.actions))[proposed], feasible)
         share = self.share or 0.0
         evenly = feasible / feasible.sum(axis=1, keepdims=True)

@@ -189,8 +189,8 @@ def _close(sweep: Any, error: type[BaseException] | None) -> None:
     """Failed jobs explain a sweeper's own error, as when it is left with no result."""
     if error and issubclass(error, KeyboardInterrupt) and sweep.launched:
         raise Stopped(
-            f"The jobs that finished have their new output in '{sweep.folder}', and the output of "
-            "the others is unchanged."
+            f"Jobs that got as far as writing have their new output in '{sweep.folder}', whole. "
+            "That of the others is unchanged."
         )
     if error is None or (sweep.failures and issubclass(error, Exception)):
         sweep.close()

@@ -3,7 +3,7 @@
 import io
 import json
 import shutil
-import zipfile
+import tarfile
 from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
@@ -18,8 +18,7 @@ CODE_SUFFIXES = (".py", ".pyi", *EXTENSION_SUFFIXES)
 
 def write_code(needs: Needs, folder: Path) -> list[str]:
     """Fills `folder`, and gives the paths of its files."""
-    archives = {f"{PROJECT}.zip": [PROJECT]}
-    (folder / f"{PROJECT}.zip").write_bytes(_own_archive())
+    archives = {PROJECT: _own_archive()}
     for top in sorted({name.partition(".")[0] for name in needs.modules}):
         files = {
             _place(name, file): file
@@ -28,9 +27,10 @@ def write_code(needs: Needs, folder: Path) -> list[str]:
         }
         # A package may import its own modules by name. Loose files may lie among any others.
         whole = dict(_package(top)) if distributions_of(top) else {}
-        (folder / f"{top}.zip").write_bytes(_archive(whole | files, top))
-        archives[f"{top}.zip"] = [top]
-    contents = {"archives": archives, "modules": sorted(needs.declaring)}
+        archives[top] = _archive(whole | files, top)
+    for top, archive in archives.items():
+        (folder / f"{top}{serving.ARCHIVE}").write_bytes(archive)
+    contents = {"packages": list(archives), "modules": sorted(needs.declaring)}
     (folder / serving.CONTENTS).write_text(json.dumps(contents, indent=1), "utf-8")
     shutil.copyfile(serving.__file__, folder / f"{serving.LOADER}.py")
     return [str(path) for path in sorted(folder.iterdir())]
@@ -65,10 +65,11 @@ def _code_in(folder: Path, place: str) -> Iterator[tuple[str, Path]]:
 def _archive(files: Mapping[str, Path], top: str) -> bytes:
     contents = {place: file.read_bytes() for place, file in files.items()} | _metadata(top)
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as packed:
+    with tarfile.open(fileobj=buffer, mode="w:bz2") as packed:  # Half the size of a zip.
         for place, content in sorted(contents.items()):
-            # Without dates, the same code gives the same bytes.
-            packed.writestr(zipfile.ZipInfo(place), content, zipfile.ZIP_DEFLATED)
+            entry = tarfile.TarInfo(place)  # With no date and no owner.
+            entry.size = len(content)
+            packed.addfile(entry, io.BytesIO(content))
     return buffer.getvalue()
 
 

@@ -94,7 +94,9 @@ class Contact:
             threading.Thread(target=run, daemon=True).start()
             while wait([outcome], 0.1).not_done:
                 patience = LAST_WORDS_SECONDS if self._given_up() else self.patience
-                if self._silence() > patience or time.monotonic() > self._deadline:
+                if time.monotonic() > self._deadline:
+                    raise TimeoutError("it took too long to answer")
+                if self._silence() > patience:
                     self._give_up()
                     raise TimeoutError(f"it made no progress for {patience:g} seconds")
         if outcome.exception() and self._silence() > self.patience / 3:

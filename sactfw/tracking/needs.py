@@ -122,7 +122,11 @@ def spec_of(name: str) -> ModuleSpec | None:
 
 def distributions_of(top: str) -> list[metadata.Distribution]:
     """Those that offer a top-level module. An editable one may say so only in its entry point."""
-    offering = [p.dist for p in plugin_points() if p.dist and p.module.partition(".")[0] == top]
+    offering = [
+        point.dist
+        for point in plugin_points()
+        if point.dist and top in (point.module.partition(".")[0], point.dist.name)
+    ]
     names = () if offering else dict.fromkeys(_installed(tuple(sys.path)).get(top, ()))
     return offering or [metadata.distribution(name) for name in names]
 
@@ -199,9 +203,11 @@ def _named_in_pickle(value: Any) -> set[str]:
 
 def _imports(file: Path, package: str) -> Iterator[str]:
     """Also those inside functions. A name that is no module is simply not found."""
-    if file.suffix != ".py":
+    try:
+        tree = ast.parse(file.read_bytes())
+    except (SyntaxError, ValueError):  # It is compiled, or was never imported.
         return
-    for node in ast.walk(ast.parse(file.read_bytes())):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

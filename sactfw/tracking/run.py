@@ -6,7 +6,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -99,12 +99,13 @@ class Run:
                 self._log_model(policy)
             self.client.set_terminated(self.id)
 
-    def fail(self, error: BaseException) -> None:
+    def fail(self, error: BaseException, by_the_store: bool = False) -> None:
         """Only the error's type is kept, since its text may quote the log."""
         if self.client and self.id:
-            with suppress(Exception), self.client.contact.last_words():
+            stopped = isinstance(error, KeyboardInterrupt)
+            pace = self.client.contact.last_words() if stopped or by_the_store else nullcontext()
+            with suppress(Exception), pace:
                 self.client.set_tag(self.id, "error", type(error).__name__)
-                stopped = isinstance(error, KeyboardInterrupt)
                 self.client.set_terminated(self.id, "KILLED" if stopped else "FAILED")
 
     def _log_model(self, policy: Policy) -> None:
@@ -131,16 +132,15 @@ class Run:
         try:
             yield
         except Exception as error:
-            self.fail(error)
+            self.fail(error, by_the_store=True)
             self.client = None
             self.warn(f"This run is not tracked in MLflow. {self._trouble(error)}")
 
     def _trouble(self, error: Exception) -> str:
         assert self.store
         # The store's own errors come worded. A bare one is from the copies made for the upload.
-        if isinstance(
-            local := error.__cause__ if isinstance(error, Unwritable) else error, OSError
-        ):
+        local = error.__cause__ if isinstance(error, Unwritable) else error
+        if isinstance(local, OSError):
             return (
                 f"Its files could not be copied to '{tempfile.gettempdir()}' for the upload "
                 f"({local.strerror or type(local).__name__}). Free some space there, or set TMPDIR."

@@ -8,8 +8,8 @@ import atexit
 import json
 import shutil
 import sys
+import tarfile
 import tempfile
-import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 LOADER = "sactfw_model_1"
-CONTENTS = "carried.json"
+CONTENTS, ARCHIVE = "carried.json", ".tar.bz2"
 UNSET = {"explore": -1.0, "seed": -1, "follow": ""}
 """The parameters of a request. MLflow fills in a default for each, so none may be a real value."""
 
@@ -56,18 +56,24 @@ def _load_pyfunc(path: str, model_config: dict[str, Any] | None = None) -> Decid
     """MLflow calls this by name, with the model's data/policy."""
     code = Path(path).parents[1] / "code"
     contents = json.loads((code / CONTENTS).read_text("utf-8"))
-    for archive, packages in contents["archives"].items():
-        if not all(name in sys.modules or find_spec(name) for name in packages):
-            _unpack(code / archive)
+    for package in contents["packages"]:
+        if not _is_installed(package):
+            _unpack(code / f"{package}{ARCHIVE}")
     for module in contents["modules"]:
         import_module(module)  # Which declares its kinds of model.
     return decider(path, model_config, UNSET)
+
+
+def _is_installed(name: str) -> bool:
+    """A mere folder of that name, as in outputs/, has a spec too, but no origin."""
+    return bool(getattr(find_spec(name), "origin", None))
 
 
 def _unpack(archive: Path) -> None:
     """Last on the path, so that it hides nothing that is installed."""
     folder = tempfile.mkdtemp(prefix="sactfw-code-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    with zipfile.ZipFile(archive) as packed:
+    with tarfile.open(archive) as packed:
+        packed.extraction_filter = getattr(tarfile, "data_filter", None)  # From Python 3.11.4 on.
         packed.extractall(folder)
     sys.path.append(folder)

@@ -46,6 +46,8 @@ def test_the_base_install_works_from_any_folder(source, wheel, tmp_path):
     pip = f"env/bin/pip install -q --no-compile --constraint {ROOT / 'requirements-dev.txt'}"
     shell(f"{sys.executable} -m venv env && {pip} {wheel}", tmp_path)
     assert "torch" not in shell("env/bin/pip list", tmp_path).stdout
+    paris = "import zoneinfo; zoneinfo.ZoneInfo('Europe/Paris')"
+    shell(f'env/bin/python -c "{paris}"', tmp_path, PYTHONTZPATH="")  # As with no system zones.
     assert "regret" in shell("env/bin/python -m sactfw n=1500", tmp_path).stdout
     assert "[rl]" in shell(f"env/bin/sactfw {QUICK} method=fqi", tmp_path, status=1).stderr
     hint = shell("env/bin/sactfw -m launcher=ray", tmp_path, status=1).stderr

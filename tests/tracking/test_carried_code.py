@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-import zipfile
+import tarfile
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -81,10 +81,14 @@ def site(tmp_path, monkeypatch):
         del sys.modules[name]
 
 
+def names_in(archive):
+    with tarfile.open(archive) as packed:
+        return {name for name in packed.getnames() if ".dist-info" not in name}
+
+
 def carried(code):
-    archives = [file for file in code.glob("*.zip") if file.name != "sactfw.zip"]
-    names = {name for file in archives for name in zipfile.ZipFile(file).namelist()}
-    return {name for name in names if ".dist-info" not in name}
+    archives = [file for file in code.glob("*.bz2") if file.name != "sactfw.tar.bz2"]
+    return {name for file in archives for name in names_in(file)}
 
 
 def holding(policy, model):
@@ -141,11 +145,23 @@ def test_a_model_is_small_and_holds_nothing_of_the_working_folder(policy, tmp_pa
     assert save_model(policy, Path("policy"), Path("model")) == []
     files = [path for path in Path("model").rglob("*") if path.is_file()]
     assert not {"uv.lock", "pyproject.toml"} & {file.name for file in files}
-    assert (len(files) < 15, sum(file.stat().st_size for file in files) < 1e6) == (True, True)
-    names = zipfile.ZipFile("model/code/sactfw.zip").namelist()
-    assert {Path(name).suffix for name in names if ".dist-info" not in name} == {".py", ".pyi"}
+    assert (len(files) < 15, sum(file.stat().st_size for file in files) < 700_000) == (True, True)
+    names = names_in("model/code/sactfw.tar.bz2")
+    assert {Path(name).suffix for name in names} == {".py", ".pyi"}
     for name in ("requirements.txt", "conda.yaml", "python_env.yaml"):
         assert "sactfw" not in Path("model", name).read_text()
+
+
+@pytest.mark.slow
+def test_a_loose_module_is_not_hidden_by_a_folder_of_its_name(policy, site, tmp_path):
+    (site / "own.py").write_text(MODEL.format(helper="own_helper", kind="slope"))
+    (site / "own_helper.py").write_text(HELPER)
+    mine = holding(policy, import_module("own").Slope(1.0))
+    mine.save(tmp_path / "policy")
+    save_model(mine, tmp_path / "policy", tmp_path / "model")
+    (tmp_path / "own").mkdir()
+    load = "import mlflow; m = mlflow.pyfunc.load_model('model'); print(m.predict(m.input_example))"
+    assert shell(f'python -c "{load}"', tmp_path).stdout.strip() == "[1]"
 
 
 def test_a_class_of_a_script_is_said_to_stay_behind(policy, site):

@@ -84,10 +84,10 @@ def follow_up(
             status = "not_in_use"
 
     def without(change: Change | None, others: bool) -> dict[str, Any] | None:
-        value = change and value_after(change)
+        value = value_after(change) if change else None
         if value is None:
             return None
-        gain = promise and _above(value, promise["practice"], sign)
+        gain = _above(value, promise["practice"], sign) if promise else None
         if gain and (others or later.shifted_columns):
             gain = replace(gain, reliable=False, reasons=(*gain.reasons, _STILL_SHIFTED))
         return {"value": asdict(value), "gain": gain and asdict(gain)}

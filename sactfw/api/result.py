@@ -69,10 +69,12 @@ class Result:
     def __repr__(self) -> str:
         parts = [repr(self.policy)]
         if self.assessment is not None:
-            gain = self.assessment.headline
+            worth = self.assessment.worth_of_change
+            gain = worth.get("policy", self.assessment.headline)
             over = "log" if self.assessment.practice == "logged" else "proposals"
+            name = "gain from the change" if worth else f"gain over the {over}"
             parts.append(
-                f"gain over the {over} {gain.estimate:.4g} [{gain.low:.4g}, {gain.high:.4g}]"
+                f"{name} {gain.estimate:.4g} [{gain.low:.4g}, {gain.high:.4g}]"
                 + ("" if gain.reliable else " (unreliable)")
             )
         return f"Result({', '.join(parts)}, warnings: {len(self.summary['warnings'])})"

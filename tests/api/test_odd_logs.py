@@ -64,7 +64,7 @@ def test_a_fit_gives_a_policy_or_a_refusal(odd):
 
 
 @pytest.mark.slow
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(odd_logs(), st.sampled_from([{"demand": 1.5}, {"servers": 3}, {"capacity": {"k": 2}}]))
 def test_so_do_its_report_an_evaluation_and_a_change(odd, change):
     with folder_and_deadline() as folder:

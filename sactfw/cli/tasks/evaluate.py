@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from sactfw.api.evaluation import evaluate
@@ -28,7 +27,7 @@ from sactfw.core.log import Log
 from sactfw.io.atomic import staged_into
 from sactfw.io.logs.api import read_log, read_log_for
 from sactfw.policy.policy import Policy
-from sactfw.policy.storage import manifest_of, policy_folder
+from sactfw.policy.storage import holds_pickle
 from sactfw.report.later_page import later_page
 from sactfw.report.wording.follow_up import beside_the_log
 from sactfw.report.wording.origin import origin_of
@@ -50,12 +49,12 @@ def run(config: Config, progress: Progress) -> Closing:
             (stage / page.name).write_text(
                 later_page(summary, log.schema), "utf-8", errors="replace"
             )
+            files = tracked.keep(stage.iterdir())
         later = summary["follow_up"]
         tags = {"promise": later["status"], "shifted": ", ".join(later["shifts"])}
         # Like a fit's, the run holds its policy, so that the newest run can always be served.
-        folder = policy_folder(Path(str(config.policy)).expanduser())
-        model = None if manifest_of(folder)["needs_trust"] else policy
-        tracked.finish(metrics_of_evaluation(summary), [out, page], model, tags)
+        model = None if holds_pickle(policy.rule) else policy
+        tracked.finish(metrics_of_evaluation(summary), files, model, tags)
 
     def show() -> None:
         remarks = [*reading_lines(asdict(log.reading)), *summary["notes"]]

@@ -22,6 +22,7 @@ from sactfw.core.errors import RowsKeptWarning, SactError
 from sactfw.core.remarks import Severity, severity_of
 from sactfw.io.logs.api import read_log
 from sactfw.policy.storage import holds_pickle
+from sactfw.simulation.api import named_after
 from sactfw.tracking.history import JOB_TAG, metrics_of, objective_of
 from sactfw.tracking.run import Run
 
@@ -67,6 +68,7 @@ def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
     objective = config.objective or getattr(system, "objective", "average")
     intervals = config.intervals is not False
     log, options = read_log(source, **keys), diagnostic_options(config)
+    log = log if system is None else named_after(system, log)
     for text in log.reading.warnings:
         if severity_of(text) is Severity.FLAW:  # Before a long fit is spent on it.
             console.warn(text)

@@ -28,7 +28,9 @@ class Swap:
 
     @staticmethod
     def left_in(folder: Path) -> list["Swap"]:
-        return [Swap(path) for path in folder.glob(f"{PREFIX}*") if not path.is_symlink()]
+        """Only those that stay within it, since a load settles them in anybody's folder."""
+        swaps = (Swap(path) for path in folder.glob(f"{PREFIX}*"))
+        return [swap for swap in swaps if not swap._leads_outside()]
 
     @property
     def folder(self) -> Path:
@@ -95,6 +97,13 @@ class Swap:
         for path in (loser, self.scratch):
             if path.exists():
                 shutil.rmtree(path)
+
+    def _leads_outside(self) -> bool:
+        if any(path.is_symlink() for path in (self.scratch, self.new, self.old)):
+            return True
+        above = {parent for name in _files(self.new) + _files(self.old) for parent in name.parents}
+        home = self.folder.resolve()
+        return not all((home / parent).resolve().is_relative_to(home) for parent in above)
 
     def _in_the_way(self, name: Path) -> Path:
         """A link to a folder elsewhere is replaced itself, so that nothing is written there."""

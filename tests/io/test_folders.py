@@ -231,3 +231,18 @@ def test_a_full_disk_names_the_users_folder(result, tmp_path, monkeypatch):
     for save in (result.save, result.policy.save):
         with pytest.raises(sactfw.SactError, match=r"^Cannot write to 'out': No space left"):
             save("out")
+
+
+@pytest.mark.parametrize("link", ["away", ".sactfw-swap-1/new"])
+def test_settling_another_persons_folder_touches_nothing_outside_it(tmp_path, link):
+    given, outside = tmp_path / "given", tmp_path / "outside"
+    scratch = given / ".sactfw-swap-1"
+    (scratch / "new/away" if link == "away" else scratch).mkdir(parents=True)
+    outside.mkdir()
+    (outside / "mine.txt").touch()
+    (given / link).symlink_to(outside)
+    (scratch / "shown").touch()
+    if link == "away":
+        (scratch / "new/away/theirs.txt").touch()
+    recover(given)
+    assert [path.name for path in outside.iterdir()] == ["mine.txt"]

@@ -82,7 +82,8 @@ def settled(folder: Path, wait: bool = True) -> Iterator[None]:
     with locked(folder, wait) as alone:
         for swap in Swap.left_in(folder) if alone else ():
             with suppress(PermissionError):  # It is another user's.
-                swap.settle()
+                if not swap.leads_outside():
+                    swap.settle()
         yield
 
 

@@ -28,9 +28,7 @@ class Swap:
 
     @staticmethod
     def left_in(folder: Path) -> list["Swap"]:
-        """Only those that stay within it, since a load settles them in anybody's folder."""
-        swaps = (Swap(path) for path in folder.glob(f"{PREFIX}*"))
-        return [swap for swap in swaps if not swap._leads_outside()]
+        return [Swap(path) for path in folder.glob(f"{PREFIX}*")]
 
     @property
     def folder(self) -> Path:
@@ -98,7 +96,8 @@ class Swap:
             if path.exists():
                 shutil.rmtree(path)
 
-    def _leads_outside(self) -> bool:
+    def leads_outside(self) -> bool:
+        """A load settles swaps too, and its folder may have come from anybody."""
         if any(path.is_symlink() for path in (self.scratch, self.new, self.old)):
             return True
         above = {parent for name in _files(self.new) + _files(self.old) for parent in name.parents}

@@ -3,29 +3,41 @@
 FEWEST_ROWS_TO_AUDIT = 20
 """A pattern in fewer rows than this is not questioned. So few may show any pattern by chance."""
 
-EARLY_LEAVER_FLAW_SHARE = 0.05
-"""A late treatment makes the values unreliable if more than this share of the untreated left before
-it would have come. They could never have been treated, and are no fair comparison."""
+EARLY_LEAVER_SHARE = 0.05
+"""A late treatment is remarked on if more than this share of the untreated left before it would
+have come. They could never have been treated, and are no fair comparison."""
+
+EARLY_LEAVER_FLAW_SHARE = 0.2
+"""Above this share, a treatment whose own row is late makes the values unreliable even if no bias
+shows. So does any late treatment if under this share stayed, as they are too few to show one."""
+
+FEWEST_STAYERS_TO_COMPARE = 60
+"""Fewer of the untreated who stayed are too few as well. Even a bias that makes a clear gain often
+fails to show in so few."""
 
 EARLY_LEAVER_BIAS_ERRORS = 1.0
-"""With fewer, it does so if leaving them out moves the untreated units' mean outcome by this many
-standard errors of the effect. Chance alone moves it by under a quarter of one."""
+"""Where hardly any left early, they matter only if leaving them out moves the untreated units' mean
+outcome by this many standard errors of the effect. Less can hardly make a gain."""
 
-STAMPED_SHARE = 0.8
-"""A column may give the time of the treatment if this share of the treated have a time in it,
-within their stay. The rest is room for gaps in the record."""
+STAMPED_SHARE = 0.5
+"""A column may give the time of the treatment if more than this share of the treated have a time in
+it. The rest is room for gaps in the record."""
+
+MID_STAY_SHARE = 0.9
+"""More than this share of those times must lie within the stay. The rest is room for slips, while a
+deadline often comes after the departure."""
 
 MOST_STRAY_STAMP_SHARE = 0.02
 """At most this share of the other units may have a later time than their arrival there. A step that
 they go through too is not the treatment."""
 
-LONGER_STAY_ERRORS = 2.0
-"""The treated must also stay longer than the others, by this many standard errors. If they do not,
-they were not picked from among those who stayed."""
+LATE_TREATMENT_SIGN_ERRORS = 2.0
+"""The treated stay longer than the others, and the outcome goes with staying, if that shows by this
+many standard errors. The bar is low, since a miss gives a false gain."""
 
 WAIT_QUEUE_CORRELATION = 0.3
-"""A delay is taken as a wait for a server if its rank correlation with the queue found is above
-this. Real waits are well above it, while busy hours alone give a weak one."""
+"""A delay is taken as a wait for a server if its correlation with the queue found, in values or
+ranks, is above this. Real waits are well above it, while busy hours alone give a weak one."""
 
 WAIT_SIGN_SHARE = 0.05
 """The delay until `log.start` is a wait too if more than this share start at once or give up, or if
@@ -36,9 +48,21 @@ LEAK_AGREEMENT = 0.98
 that it tells apart in the same order. Any unit or rounding keeps them all, and a forecast does
 not."""
 
-LEAK_GAP_SHARE = 0.05
-"""One with few values must also part lengths that differ by less than this share of their spread.
-Kinds of unit with lengths far apart, such as short and long procedures, are known on arrival."""
+EXACT_LEAK_AGREEMENT = 0.998
+"""One that is named in `log.covariates` is a flaw only above this share. A job's size may foretell
+its length to a few percent, but only the length itself keeps all pairs in order."""
+
+MOST_MISBANDED_SHARE = 0.01
+"""One with few values is a set of bands only if at most this share of the rows on its smaller side
+are in the wrong band. Kinds of unit, such as short and long procedures, overlap more."""
+
+KINDS_VALLEY_RATIO = 2.0
+"""Or else lengths are this many times sparser between the kinds than within each, on a log scale.
+A band's edge falls among lengths as dense as those on one of its sides."""
+
+BOOKING_SLOT_SECONDS = 300
+"""Stays may have been booked if all are multiples of this, and not all are whole hours. Clocks tick
+in minutes or hours, and diaries in slots of five minutes or more."""
 
 MOST_BOOKED_LENGTHS = 20
 """Stays that take at most this many lengths may have been booked, so a named covariate may repeat
@@ -96,6 +120,10 @@ before more than this share of them. About a tenth of the rows must be missing t
 MOST_SAMPLING_WEIGHTS = 20
 """A column may be a sampling weight by outcome or action if it has at most this many values, one
 for each stratum."""
+
+WEIGHT_OUTCOME_CORRELATION = 0.3
+"""One with more values, named as a sample's weight, is a flaw if its correlation with the outcome
+is above this. A specimen's mass has the same name, but says little of the outcome."""
 
 STEP_ROW_SHARE = 0.5
 """Rows without an action are steps of other units, and no arrivals, if more than this share of them

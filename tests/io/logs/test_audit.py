@@ -83,6 +83,24 @@ def test_what_forecasts_or_books_the_stay_is_kept():
         assert "X" in log.covariates and not alarms(log)
 
 
+@pytest.mark.parametrize("apart", [3.3, 4.5, 6])
+def test_kinds_of_unit_with_short_and_long_stays_are_kept(apart):
+    rng = np.random.default_rng(0)
+    major = rng.integers(2, size=len(FRAME))
+    seconds = rng.lognormal(6 + 0.5 * apart * major, 0.5).round()
+    frame = FRAME.assign(X=major, Closed=FRAME.Opened + pd.to_timedelta(seconds, "s"))
+    assert "X" in read(frame).covariates and not alarms(read(frame, covariates="X"))
+
+
+def test_a_named_size_or_booking_that_all_but_fixes_the_stay_is_no_flaw():
+    size = MINUTES * np.random.default_rng(0).lognormal(0, 0.03, len(FRAME))
+    log = read(FRAME.assign(X=size), covariates="X")
+    assert "'X' repeats" in said(log) and not alarms(log)
+    slots = STAY.dt.ceil("5min")
+    frame = FRAME.assign(X=slots / pd.Timedelta("1min"), Closed=FRAME.Opened + slots)
+    assert not alarms(read(frame, covariates="X"))
+
+
 @pytest.mark.parametrize("hours", [range(24), range(8, 17), [9, 10, 11, 14, 15, 16]])
 def test_a_twelve_hour_clock_is_a_flaw_or_the_cause_of_a_refusal(hours):
     frame = open_during(hours)
@@ -93,7 +111,9 @@ def test_a_twelve_hour_clock_is_a_flaw_or_the_cause_of_a_refusal(hours):
     assert "drop" not in str(refusal.value)
 
 
-@pytest.mark.parametrize("hours", [range(8, 17), range(6, 13), range(1, 10), range(3, 13)])
+@pytest.mark.parametrize(
+    "hours", [range(8, 17), range(6, 13), range(1, 13), [1, 2, 3, 4, 6, 7, 8, 9, 10, 11]]
+)
 def test_short_opening_hours_are_sound(hours):
     assert not alarms(read(open_during(hours)))
 
@@ -130,6 +150,12 @@ def test_closures_weekly_sessions_and_monthly_stamps_are_no_swap():
     assert "swap" not in said(read(months.assign(Opened=months.Opened.dt.date), **COUNTED))
 
 
+def test_a_clinic_on_one_day_a_month_is_only_noted():
+    frame = open_during(range(8, 17), pd.date_range("2023", periods=12, freq="MS"))
+    log = read(frame.assign(Closed=frame.Opened + STAY // 20))
+    assert "swapped" in said(log) and not alarms(log)
+
+
 @pytest.mark.parametrize("hours", [1, 5.5])
 def test_departures_in_a_zone_ahead_are_a_flaw_where_the_queue_shows_it(hours):
     frame = tickets(4000)
@@ -161,6 +187,23 @@ def test_a_real_least_stay_is_never_a_flaw():
     assert not alarms(read(counted, state="backlog"))
 
 
+def test_shorter_stays_of_the_untreated_or_booked_slots_explain_a_floor():
+    rng = np.random.default_rng(0)
+    frame = FRAME.assign(Expert=rng.integers(2, size=len(FRAME)))
+    assert "zone" not in said(
+        read(frame.assign(Closed=frame.Closed + pd.Timedelta("2h") * frame.Expert))
+    )
+    slots = pd.to_timedelta(rng.choice([60, 90, 120], len(frame)), "min")
+    assert "zone" not in said(read(frame.assign(Closed=frame.Opened + slots + STAY // 30)))
+
+
+def test_a_high_floor_is_noted_even_if_the_stays_thin_out_towards_it():
+    rng = np.random.default_rng(0)
+    stays = pd.to_timedelta(5 * 3600 + rng.lognormal(8, 0.6, len(FRAME)).round(), "s")
+    frame = FRAME.assign(Expert=rng.integers(2, size=len(FRAME)), Closed=FRAME.Opened + stays)
+    assert "just over 5 hours" in said(read(frame))
+
+
 SOME = np.random.default_rng(0).random(len(FRAME)) < 0.25
 SAMPLED = FRAME.assign(X=np.where(FRAME.Solved, 5, 1))[SOME | (FRAME.Solved == 0)]
 
@@ -179,11 +222,15 @@ def test_ties_in_any_order_and_rows_left_out_are_no_jumps():
 
 
 def test_a_weight_shows_a_sample_where_the_queue_is_rebuilt():
-    assert "'X' looks like the weight" in alarms(read(SAMPLED), Severity.DOUBT)
-    assert "'wt' looks" not in alarms(read(FRAME.assign(wt=FRAME.Solved + 1)))
-    assert "sampled" in flaws(read(SAMPLED.rename(columns={"X": "Weight"})))
+    assert "'X' looks like the weight" in said(read(SAMPLED)) and not alarms(read(SAMPLED))
+    assert "weight" not in said(read(FRAME.assign(Code=FRAME.Solved + 1)))
+    for name, weights in {"Weight": SAMPLED.X, "Gewicht": SAMPLED.X, "prob": 1 / SAMPLED.X}.items():
+        assert "sampled" in flaws(read(SAMPLED.drop(columns="X").assign(**{name: weights})))
     assert not alarms(read(SAMPLED, ignore="X"))
-    assert not alarms(read(FRAME.assign(Weight=50 + 40 * FRAME.Severity)))
+    mass = 50 + 40 * FRAME.Severity
+    assert not alarms(
+        read(FRAME.assign(Weight=mass, SampleWeight=mass, CostWeight=FRAME.Expert + 2))
+    )
 
 
 def test_a_column_that_no_key_uses_cannot_stop_the_reading():
@@ -209,6 +256,21 @@ def test_a_label_that_all_but_decides_the_action_is_no_site(strays):
     wished = frame.Expert.eq(1) | (frame.backlog == frame.backlog.max())
     wished ^= np.random.default_rng(0).random(len(frame)) < strays
     assert not alarms(read(frame.assign(X=wished)))
+
+
+def test_sites_in_time_order_show_by_waits_that_only_their_own_queue_lengthens():
+    def served_in_turn(frame):
+        work, came = (
+            np.random.default_rng(frame.X[0] + 9).exponential(800, len(frame)),
+            frame.Opened,
+        )
+        done = pd.to_timedelta(work.round().cumsum(), "s").to_numpy()
+        return frame.assign(Closed=(came - np.roll(done, 1) * (frame.index > 0)).cummax() + done)
+
+    sites = pd.concat([served_in_turn(site) for _, site in SITES.groupby("X")])
+    assert "log.trajectory=X" in alarms(
+        read(sites.assign(Expert=1 * (sites.Severity > 0.05)).sort_values("Opened"))
+    )
 
 
 def test_pooled_runs_without_a_column_are_a_flaw_too():

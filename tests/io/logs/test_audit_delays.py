@@ -76,6 +76,10 @@ SHAPES = {
     "hours until": lambda f: read(
         f.assign(Moved=None, HoursToMove=(f.Moved - f.Opened) / pd.Timedelta("1h"))
     ),
+    "minutes, in German": lambda f: read(
+        f.assign(Moved=None, Wartezeit=(f.Moved - f.Opened) // pd.Timedelta("1min"))
+    ),
+    "a column with gaps": lambda f: read(f.assign(Moved=f.Moved.where(f.Severity < 0.7))),
     "a length": lambda f: read(f.assign(Moved=None, Delay=f.Moved - f.Opened)),
     "plain numbers": lambda f: read(in_minutes(f)),
     "no key for the departure": lambda f: read(with_backlog(f), **COUNTED),
@@ -105,8 +109,22 @@ def test_the_user_may_vouch_for_a_choice_on_arrival():
     assert not alarms(read(ward().assign(p=0.5), propensity="p"))
 
 
-def test_a_start_that_is_no_wait_for_a_server_is_only_doubted():
-    assert alarms(read(ward(), start="Moved")) == [Severity.DOUBT]
+def test_a_start_that_is_no_wait_for_a_server_is_a_flaw_too():
+    assert alarms(read(ward(), start="Moved")) == [Severity.FLAW]
+
+
+def test_a_delay_matters_less_where_those_who_left_early_fared_as_the_rest():
+    frame = ward(mean_delay=600).assign(Solved=BASE.Solved)
+    assert alarms(read(frame)) == [Severity.DOUBT]
+    assert alarms(read(as_activities(frame), **STEPS)) == [Severity.DOUBT]
+
+
+def test_a_log_too_short_to_show_the_bias_is_not_cleared():
+    assert alarms(read(ward().assign(Solved=BASE.Solved)[:100])) == [Severity.FLAW]
+
+
+def test_a_deadline_of_the_treated_is_no_time_of_treatment():
+    assert not alarms(read(ward().rename(columns={"Moved": "Response due"})))
 
 
 @pytest.mark.parametrize("keys", [{}, {"start": "Began"}])
@@ -124,6 +142,7 @@ def test_a_wait_in_the_queue_is_no_late_treatment(keys):
 def test_a_planned_time_that_just_the_treated_stayed_for_is_a_flaw_but_a_deadline_is_not():
     planned = after(np.random.default_rng(3).exponential(3600, ROWS))
     frame = BASE.assign(Moved=planned, Expert=1 * (planned < BASE.Closed))
+    frame = frame.assign(Solved=1 * (BASE.Closed - BASE.Opened > pd.Timedelta("1h")))
     assert alarms(read(frame)) == [Severity.FLAW]
     admitted = BASE.Closed + pd.Timedelta("12h") * BASE.Expert
     assert not alarms(read(BASE.assign(Due=after(np.full(ROWS, 36_000)), Closed=admitted)))

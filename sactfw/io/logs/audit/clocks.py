@@ -19,6 +19,7 @@ from sactfw.io.cells.placeholders import zero_clocks
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import counted
 from sactfw.io.cells.timeline import Timeline
+from sactfw.io.cells.times import Times
 from sactfw.io.cells.units import DAY
 from sactfw.io.keys import Keys
 from sactfw.io.logs.audit.record import Record
@@ -30,6 +31,14 @@ YEAR_OF_DAYS = 365
 def question_clocks(record: Record) -> None:
     for text in clock_faults(record.timeline, record.left, record.keys):
         record.warn(flaw(text))
+    times = record.timeline.times
+    if times is None or not times.dated:
+        return
+    if _may_be_monthly(times, record.left) and _has_swapped_dates(times.clock):
+        record.source.remarks.note(
+            "The arrivals come on the same few days of each month. If they really came on "
+            "consecutive days, day and month are swapped: check log.dayfirst and the export."
+        )
 
 
 def clock_faults(timeline: Timeline, left: Moments | None, keys: Keys) -> Iterator[str]:
@@ -41,6 +50,8 @@ def clock_faults(timeline: Timeline, left: Moments | None, keys: Keys) -> Iterat
     columns = [(keys["time"], times.clock)]
     columns += [] if ends is None else [(keys["departure"], ends)]
     halved = [names[-1] for names, clock in columns if _is_on_twelve_hours(clock)]
+    if ends is not None and _ends_show_24_hours(times.clock, ends):
+        halved = []
     if halved and keys.get("faulty_stays") != "keep":
         yield (
             f"The hours in {_listed(halved)} run only from 1 to 12, as on a 12-hour clock that "
@@ -49,6 +60,8 @@ def clock_faults(timeline: Timeline, left: Moments | None, keys: Keys) -> Iterat
             "really are the only hours, set log.faulty_stays=keep."
         )
     swapped = [names[0] for names, clock in columns if _has_swapped_dates(clock)]
+    if swapped and _may_be_monthly(times, left):
+        swapped = []
     if ends is not None and _stays_show_a_swap(times.clock, ends):
         swapped = [names[0] for names, _ in columns]
     if swapped and not times.dateless:
@@ -118,8 +131,23 @@ def _is_on_twelve_hours(clock: Floats) -> bool:
     busy = hours > SMALLEST_OPEN_HOUR_SHARE * len(clock)
     around_the_clock = busy[1] and busy[12] and np.ptp(clock) > DAY
     # An office's afternoon comes before its morning, with the hours of the evening empty between.
-    by_day = busy[1:3].any() and busy[11:13].any() and not hours[5:8].all()
+    by_day = busy[1:3].any() and busy[11:13].any() and (hours[4:9] == 0).sum() > 1
     return bool(around_the_clock or by_day)
+
+
+def _ends_show_24_hours(came: Floats, left: Floats) -> bool:
+    """Some leave after 13:00, and no stay is out by half a day."""
+    stays = left - came
+    return bool((left % DAY >= 13 * HOUR).any() and not ((stays < 0) | (stays >= DAY / 2)).any())
+
+
+def _may_be_monthly(times: Times, left: Moments | None) -> bool:
+    """Dates that read either way, in a service that closes at night and so loses no stay by it."""
+    clock = times.clock[~np.isnan(times.clock)]
+    days, hours = np.unique(clock // DAY).astype(int), clock % DAY // HOUR
+    if (days - _first_of_month(days) >= 12).any() or np.isin([0, 23], hours).all():
+        return False
+    return left is None or are_few(times.clock % DAY + left.instant - times.instant >= DAY)
 
 
 def _pile_up_early(stays: Floats, offset: float) -> bool:

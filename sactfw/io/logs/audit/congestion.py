@@ -28,12 +28,23 @@ def better_felt(
     signs: list[tuple[Floats, Ints]] = [(-1.0 * record.joined, group)]
     signs += [(record.counts[queue], group) for queue in record.logged]
     if by_stays and record.departure is not None:
-        stay = np.where(record.joined, record.departure - record.arrival, np.inf)
-        ranks = pd.Series(stay).replace(np.inf, np.nan).rank().to_numpy()
-        signs.append((ranks, combined(group, record.action)))
+        signs.append(_stays(record, group))
     leads = [_errors(rival, *sign) - _errors(as_read, *sign) for sign in signs]
     lead = max(leads, key=abs)
     return int(lead > RIVAL_QUEUE_ERRORS) - int(-lead > QUEUE_AS_READ_ERRORS)
+
+
+def wait_apart(record: Record, own: Floats, shared: Floats, group: Ints) -> bool:
+    """Whether stays grow with the group's own queue, and hardly with that of the others."""
+    stays = _stays(record, group)
+    by_others = _errors(shared - own, *stays)
+    return _errors(own, *stays) > RIVAL_QUEUE_ERRORS * max(by_others, QUEUE_AS_READ_ERRORS)
+
+
+def _stays(record: Record, group: Ints) -> tuple[Floats, Ints]:
+    assert record.departure is not None
+    stay = np.where(record.joined, record.departure - record.arrival, np.inf)
+    return pd.Series(stay).replace(np.inf, np.nan).rank().to_numpy(), combined(group, record.action)
 
 
 def _errors(lengths: Floats, sign: Floats, group: Ints) -> float:

@@ -7,15 +7,19 @@ import numpy as np
 import pandas as pd
 
 from sactfw.constants.audit import (
+    BOOKING_SLOT_SECONDS,
+    EXACT_LEAK_AGREEMENT,
     FEWEST_ROWS_TO_AUDIT,
+    KINDS_VALLEY_RATIO,
     LEAK_AGREEMENT,
-    LEAK_GAP_SHARE,
     MOST_BOOKED_LENGTHS,
+    MOST_MISBANDED_SHARE,
 )
 from sactfw.constants.reading import LEAKED_STAY_CORRELATION
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.remarks import flaw
 from sactfw.io.logs.audit.record import Record
+from sactfw.io.logs.audit.zones import HOUR
 
 ROWS_COMPARED = 2_000
 _LAGS = (1, 2, 3, 5, 8, 13, 55, 233)
@@ -33,7 +37,9 @@ class _Fact:
 
     @property
     def is_booked(self) -> bool:
-        """Lengths from a short list, such as 30 or 60 minutes, may have been set beforehand."""
+        """Lengths from a short list, or in whole slots, may have been set beforehand."""
+        if not (self.values % BOOKING_SLOT_SECONDS).any() and (self.values % HOUR).any():
+            return True
         distinct = len(np.unique((self.values / self.values.max()).round(5)))
         return distinct <= min(MOST_BOOKED_LENGTHS, len(self.values) // 5)
 
@@ -61,7 +67,10 @@ def question_leaks(record: Record) -> None:
             may_be_known = (
                 fact.name == "time in service" or record.keys.get("faulty_stays") == "keep"
             )
-            record.warn(text if may_be_known else flaw(text))
+            if _repeats(values[fact.rows], fact, False, EXACT_LEAK_AGREEMENT):
+                record.warn(text if may_be_known else flaw(text))
+            else:  # A size may foretell the stay that well, and the user says that it is known.
+                record.warn(text, harmless=True)
 
 
 def _facts(record: Record) -> Iterator[_Fact]:
@@ -83,7 +92,9 @@ def _facts(record: Record) -> Iterator[_Fact]:
                 yield _Fact("departure", rows, end[rows], arrival[rows])
 
 
-def _repeats(covariate: Floats | pd.Categorical, fact: _Fact, is_span: bool) -> bool:
+def _repeats(
+    covariate: Floats | pd.Categorical, fact: _Fact, is_span: bool, bar: float = LEAK_AGREEMENT
+) -> bool:
     """Whether it is the fact in some unit, rounding or set of bands."""
     if isinstance(covariate, pd.Categorical):
         if fact.arrival is not None:
@@ -102,20 +113,20 @@ def _repeats(covariate: Floats | pd.Categorical, fact: _Fact, is_span: bool) -> 
     agreement = _steps(told) * _steps(truth)
     if fact.arrival is not None:
         overtaking = _steps(fact.arrival[seen]) * _steps(truth) < 0
-        return _direction(agreement) == _direction(agreement[overtaking]) == 1
+        return _direction(agreement, bar) == _direction(agreement[overtaking], bar) == 1
     if is_span and np.corrcoef(told, truth)[0, 1] > LEAKED_STAY_CORRELATION:
         return True
-    direction = _direction(agreement)
+    direction = _direction(agreement, bar)
     return bool(direction) and _cuts_through(direction * told, truth)
 
 
-def _direction(agreement: Floats) -> int:
+def _direction(agreement: Floats, bar: float) -> int:
     """1 if nearly all pairs are in the same order, -1 if in the opposite one, and otherwise 0."""
     untied = agreement[agreement != 0]
     if len(untied) < 2 * FEWEST_ROWS_TO_AUDIT:
         return 0
     same = np.mean(untied > 0)
-    return int(same > LEAK_AGREEMENT) - int(1 - same > LEAK_AGREEMENT)
+    return int(same > bar) - int(1 - same > bar)
 
 
 def _steps(values: Floats) -> Floats:
@@ -124,12 +135,21 @@ def _steps(values: Floats) -> Floats:
 
 
 def _cuts_through(told: Floats, truth: Floats) -> bool:
-    """Rounding parts lengths that are all but equal. Kinds of unit have lengths far apart."""
+    """Bands part lengths that are all but equal. Kinds of unit overlap, or have few between."""
     if len(np.unique(told)) > MOST_BOOKED_LENGTHS:
         return True
     middle = np.median(told)
     lower = min(told < middle, told <= middle, key=lambda rows: abs(rows.mean() - 0.5))
-    gap = truth[~lower].min() - truth[lower].max()
-    distinct = np.unique((truth / truth.max()).round(5)) * truth.max()
-    tick = np.diff(distinct).min() if len(distinct) > 5 else 0
-    return bool(gap <= max(LEAK_GAP_SHARE * np.ptp(np.quantile(truth, [0.1, 0.9])), 1.01 * tick))
+    cut, fewer = np.sort(truth)[lower.sum()], min(lower.sum(), (~lower).sum())
+    if np.sum(truth[lower] > cut) > MOST_MISBANDED_SHARE * fewer:
+        return False
+    logs = np.unique(np.log(truth).round(5))
+    if len(logs) <= 5:
+        return False
+    reach = max(len(logs) // 100, min(5, len(logs) // 6))
+    widths = logs[2 * reach :] - logs[: -2 * reach]
+    at = np.searchsorted(logs, np.log(cut).round(5)) - reach
+    if not 0 < at < len(widths) - 1:
+        return True
+    usual = max(np.median(widths[:at]), np.median(widths[at + 1 :]))
+    return bool(widths[at] < KINDS_VALLEY_RATIO * usual)

@@ -9,7 +9,7 @@ from sactfw.constants.audit import FEWEST_ROWS_TO_AUDIT, MOST_POOLED_RUNS, OWN_Q
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.remarks import flaw
 from sactfw.io.cells.codes import codes_of, combined
-from sactfw.io.logs.audit.congestion import better_felt, queue_within
+from sactfw.io.logs.audit.congestion import better_felt, queue_within, wait_apart
 from sactfw.io.logs.audit.record import Record
 from sactfw.io.logs.audit.sampling import are_many, impossible_rises
 
@@ -32,19 +32,21 @@ def question_pooling(whole: Record) -> bool:
             own, shared = (queue_within(record, by, record.departure) for by in (group, record.run))
             # A kind of unit may have slow spells of its own, even in a queue that all share.
             verdict = better_felt(record, own, shared, group, by_stays=is_pass)
+            if verdict == 0 and wait_apart(record, own, shared, group):
+                suspect = suspect or _pooled(name, group)
         else:
             verdict = _moves_apart(record, group, name) if jumps or is_pass else 0
         if verdict > 0:
             record.warn(flaw(_pooled(name, group)))
             return True
         if verdict == 0 and is_pass and name:
-            suspect = suspect or name
+            suspect = suspect or (
+                f"Time starts again with each value of '{name}'. If those are separate sites or "
+                f"runs, their queues are being mixed, so set log.trajectory={name}. If they share "
+                "one queue, set log.trajectory=[]."
+            )
     if suspect:
-        record.warn(
-            f"Time starts again with each value of '{suspect}'. If those are separate sites or "
-            f"runs, their queues are being mixed, so set log.trajectory={suspect}. If they share "
-            "one queue, set log.trajectory=[]."
-        )
+        record.warn(suspect)
     return False
 
 

@@ -5,7 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from sactfw.constants.audit import IMPOSSIBLE_RISE_FLAW_SHARE, MOST_SAMPLING_WEIGHTS
+from sactfw.constants.audit import (
+    IMPOSSIBLE_RISE_FLAW_SHARE,
+    MOST_SAMPLING_WEIGHTS,
+    WEIGHT_OUTCOME_CORRELATION,
+)
 from sactfw.constants.reading import FEWEST_IMPOSSIBLE_RISES
 from sactfw.core.arrays import Bools, Floats
 from sactfw.core.errors import SactError, are_few
@@ -16,21 +20,26 @@ from sactfw.io.logs.audit.record import Record
 from sactfw.io.logs.kinds import kind_of
 
 ROWS_SEEN = 1_000
-_OF_A_SAMPLE = re.compile(r"(sampl|survey|design)\w* ?(weight|wg?t|frac|prob)|^[pf] ?weight")
+_OF_A_SAMPLE = re.compile(r"(sampl|survey|design)\w* ?(weight|wg?t|frac|prob)|^[pf]weight")
+_WEIGHT = re.compile(r"weight|gewicht|poids|peso|ponder|fa[ck]tor|prob|\b(w|wg?t|ipw|mult\w*)\b")
 
 
 def question_sampling(record: Record) -> None:
-    rises, (weight, is_named) = impossible_rises(record), _find_weight(record)
+    rises, (weight, is_sure) = impossible_rises(record), _find_weight(record)
     remedy = "Export every arrival of a period, even if it is a shorter one."
     if not are_many(rises):
-        ignored = name_key(weight or "") in map(name_key, record.keys.get("ignore", ()))
-        if weight and (is_named or not ignored):
+        if weight and name_key(weight) not in map(name_key, record.keys.get("ignore", ())):
             text = (
                 f"'{weight}' looks like the weight of a sampled row. Weights are not used, so a "
                 f"sampled log has too little load, and perhaps the wrong mix of outcomes. {remedy} "
-                f"If no rows were left out, {'delete it' if is_named else 'name it in log.ignore'}."
+                "If no rows were left out, name it in log.ignore."
             )
-            record.warn(flaw(text) if is_named and not ignored else text)
+            record.warn(flaw(text) if is_sure else text, harmless=not is_sure)
+        elif is_sure:
+            record.warn(
+                f"'{weight}' is ignored, but looks like the weight of a sampled row. A sampled log "
+                f"has too little load. {remedy} If no rows were left out, delete the column."
+            )
         return
     symptom = (
         f"The queue '{' + '.join(record.logged)}' rises by more than the units that joined it, "
@@ -75,11 +84,9 @@ def are_many(rises: Bools) -> bool:
 
 
 def _find_weight(record: Record) -> tuple[str | None, bool]:
-    """A column of weights, and whether its name bears that out."""
+    """A column of weights, and whether both its name and its values bear that out."""
     rows = np.unique(np.linspace(0, len(record) - 1, ROWS_SEEN).astype(int))
-    strata = [record.outcome[rows], 1.0 * record.action[rows]]
-    strata = [values for values in strata if len(pd.unique(values)) <= MOST_SAMPLING_WEIGHTS]
-    unnamed = None
+    outcome, action, suspect = record.outcome[rows], 1.0 * record.action[rows], None
     for cells in record.columns(rows):
         if cells.text.null_count or kind_of(cells) != "number":
             continue
@@ -89,13 +96,22 @@ def _find_weight(record: Record) -> tuple[str | None, bool]:
             continue
         if not (weights > 0).all() or (weights == 1).all():
             continue
+        by_outcome = _is_set_by(outcome, weights)
+        if (by_outcome and _WEIGHT.search(words)) or (
+            _WEIGHT.fullmatch(words) and _is_set_by(action, weights)
+        ):
+            return cells.name, True
         if _OF_A_SAMPLE.search(words):
-            return cells.name, True
-        if "weight" in words and any(_is_set_by(values, weights) for values in strata):
-            return cells.name, True
-        if _is_set_by(record.outcome[rows], weights) and _thins_the_commonest(weights):
-            unnamed = unnamed or cells.name
-    return unnamed, False
+            # A laboratory weighs its samples too, each to a value of its own.
+            if len(pd.unique(weights)) <= MOST_SAMPLING_WEIGHTS or (
+                abs(pd.DataFrame({"w": weights, "y": outcome}).corr().iloc[0, 1])
+                > WEIGHT_OUTCOME_CORRELATION
+            ):
+                return cells.name, True
+            suspect = cells.name
+        elif by_outcome and _thins_the_commonest(weights):
+            suspect = suspect or cells.name
+    return suspect, False
 
 
 def _is_set_by(stratum: Floats, weights: Floats) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sactfw.constants.audit import MOST_STRAY_STAMP_SHARE, STAMPED_SHARE
+from sactfw.constants.audit import MID_STAY_SHARE, MOST_STRAY_STAMP_SHARE, STAMPED_SHARE
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError
 from sactfw.io.cells.departures import read_moments
@@ -19,7 +19,11 @@ from sactfw.io.logs.audit.record import Record
 from sactfw.io.logs.kinds import kind_of
 
 ROWS_AN_ACTION = 5_000
-_TIME_UNTIL = re.compile(r"\b((time|(sec|min|hour|hr|day)\w*) (to|until|till|before)|delay|lag)\b")
+_TIME_UNTIL = re.compile(
+    r"\b(to|until|till|before|after(?! call)|lag|latency|bis|hasta|avant)\b"
+    r"|delay|wait|warte|verz.{1,2}ger|espera|demora|attente|d.lai|attesa|wacht"
+)
+_DEADLINE = re.compile(r"\b(due|sla|target|deadline|expir\w+)\b|frist|f.llig|.ch.ance|vencim")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +86,8 @@ def find_sightings(units: Units) -> Iterator[Sighting]:
         delay = units.since_arrival(record.start[units.rows])
         named.insert(0, ("start", record.keys["start"][-1], delay))
     for source, name, delay in named:
+        if source == "column" and _DEADLINE.search(" ".join(words_of(name))):
+            continue
         if stay is not None and _was_a_plan(units.action > 0, delay, stay):
             yield Sighting(name, source, units.action > 0, delay, stay)
         elif (stamped := _only_some_actions(units.action, delay)) is not None:
@@ -124,7 +130,7 @@ def _lengths(units: Units, stay: Floats) -> Iterator[tuple[str, Floats]]:
             elif kind_of(cells) == "number":
                 readings = [try_numbers(cells)[0] * size for size in sizes]
         for delay in readings:
-            if np.sum(delay > stay) <= (1 - STAMPED_SHARE) * np.sum(delay > 0):
+            if np.sum(delay > stay) <= (1 - MID_STAY_SHARE) * np.sum(delay > 0):
                 yield cells.name, delay
                 break
 
@@ -158,5 +164,5 @@ def _is_in_mid_stay(units: Units, treated: Bools, delay: Floats, stay: Floats) -
     delay, rest = delay[rows], stay[rows] - delay[rows]
     clocks = [c for c in (delay, units.record.arrival[units.rows[rows]] + delay) if np.ptp(c)]
     tick = next((t for t in (DAY, 3600.0, 60.0, 1.0) if any(not (c % t).any() for c in clocks)), 0)
-    within = np.mean((delay >= -tick) & (rest >= 0)) > STAMPED_SHARE
+    within = np.mean((delay >= -tick) & (rest >= -tick)) > MID_STAY_SHARE
     return bool(within and np.median(rest) > max(tick, 0.05 * np.median(delay)))

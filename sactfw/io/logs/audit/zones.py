@@ -44,7 +44,8 @@ def question_floor(whole: Record) -> None:
     if left is None or left.clock is None or times is None or not times.dated:
         return
     assert record.departure is not None
-    stays = (left.instant[record.rows] - record.arrival)[record.joined]
+    stays = left.instant[record.rows] - record.arrival
+    stays = stays[np.isfinite(stays) & (record.joined | (stays > 0))]
     if (offset := offset_under(stays)) <= 0:
         return
     rival, as_read = (queue_within(record, record.run, record.departure - by) for by in (offset, 0))
@@ -63,9 +64,17 @@ def question_floor(whole: Record) -> None:
             )
         )
     elif verdict == 0 and record.keys.get("faulty_stays") != "keep":
-        booked = np.mean(stays == offset) > FLOOR_EDGE_SHARE
-        if crowd_at(stays, offset) and not booked:
+        crowded = crowd_at(stays, offset)
+        if (crowded or np.median(stays) < 1.5 * offset) and not _are_booked(stays - offset):
             record.warn(
                 f"{symptom} If so, the load is overstated. {remedy} If no stay can be shorter, "
-                "set log.faulty_stays=keep."
+                "set log.faulty_stays=keep.",
+                harmless=not crowded,
             )
+
+
+def _are_booked(beyond: Floats) -> bool:
+    """Many end at the floor exactly, or the longer ones crowd at later quarter hours too."""
+    overruns = beyond[beyond >= HOUR / 4] % (HOUR / 4)
+    in_slots = len(overruns) > len(beyond) / 4 and np.median(overruns) < HOUR / 20
+    return bool(in_slots or np.mean(beyond == 0) > FLOOR_EDGE_SHARE)

@@ -1,4 +1,5 @@
 import os
+import platform
 import shlex
 import shutil
 from pathlib import Path
@@ -7,6 +8,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+if platform.machine() == "x86_64":
+    # Other kernels round otherwise, which can break a tie and so move a pinned threshold.
+    os.environ.setdefault("OPENBLAS_CORETYPE", "Haswell")
 settings.register_profile(
     "quick",
     derandomize=True,

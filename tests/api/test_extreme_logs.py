@@ -112,3 +112,15 @@ def test_a_rate_is_refused_where_time_passes_in_one_step_only():
     with pytest.raises(sactfw.SactError, match="all arrivals have the same time"):
         sactfw.fit(log, objective="rate")
     assert sactfw.fit(log).summary["verdict"]["kind"] == "unreliable"
+
+
+def test_a_state_beyond_the_whole_numbers_keeps_its_value():
+    table = frame().assign(z=lambda table: 1e19 * (1 + table.index % 2))
+    assert set(read(table, state=["k", "z"]).state["z"]) == {1e19, 2e19}
+
+
+@pytest.mark.parametrize("column", ["x", "k"])
+def test_a_whole_number_too_large_for_a_float_is_refused_in_a_decision(column):
+    row = frame()[["x", "group", "k"]].iloc[0].to_dict() | {column: 10**400}
+    with pytest.raises(sactfw.SactError, match=f"'{column}'"):
+        policy("chain").decide(row)

@@ -153,7 +153,7 @@ def _encode_clean(
             [_encode_cell(row[c.name], c, new, None if c.name in spans else lone) for c in columns]
             for row in rows
         ]
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, OverflowError, TypeError, ValueError):
         return None
     return np.array(matrix, dtype=float)
 

@@ -47,7 +47,8 @@ class LogKeys(TypedDict, total=False):
     minimize: Any
     """Whether lower outcomes are better."""
     trajectory: Any
-    """The column (or columns) that separates independent runs or sites."""
+    """The column (or columns) that separates independent runs or sites. [] confirms that all rows
+    share one queue."""
     warmup: Any
     """The start of each trajectory to leave out of fitting: 3d, 12h, or a number in time_unit."""
     event: Any
@@ -95,7 +96,8 @@ class LogKeys(TypedDict, total=False):
     """With case: the time or counter that orders a case's rows. Default: detected."""
     faulty_stays: Any
     """drop leaves out units that leave before they arrive, or outlast every plausible stay. keep
-    takes such long stays as real. Default: reading stops where they would spoil the queue."""
+    takes such long stays as real, and also odd hours or a least stay. Default: reading stops where
+    they would spoil the queue."""
     duration_format: Any
     """Whether a duration of 3:20 is m:ss or h:mm. Needed only where the values do not settle it."""
     spans: Any
@@ -103,4 +105,5 @@ class LogKeys(TypedDict, total=False):
     {wait:"h:mm"}. They are read as seconds. Default: detected."""
     action_taken: Any
     """With case: first, the treatment's first value, or ever, its first other than control.
-    Default: first, unless hardly any case begins treated."""
+    Default: first, unless hardly any case begins treated. In any log, first also confirms that an
+    action logged late was chosen on arrival."""

@@ -137,7 +137,8 @@ def settle_state(
             )
         logged = column.binned(logged)
         columns.append(column)
-        frame[name] = logged if (logged % 1).any() else logged.astype(int)
+        is_whole = not (logged % 1).any() and (np.abs(logged) < 2.0**63).all()
+        frame[name] = logged.astype(int) if is_whole else logged
     state = pd.DataFrame(frame)
     remedy = "Use fewer columns in log.state, or group their values with log.bins."
     check_limit("states", len(state.drop_duplicates()), "The log", remedy)

@@ -33,8 +33,7 @@ def under_rule(name, policy, told=True, stations=None, **changes):
     usual = sactfw.component("system", name, told=told)
 
     def logging(system, x, s):
-        hours = s["hour"] + 0.5 if system.daily else 0.0
-        arrived = pd.Timestamp("2024-01-01") + pd.Timedelta(hours=hours)
+        arrived = pd.Timestamp("2024-01-01") + pd.Timedelta(hours=s["hour"])
         frame = pd.DataFrame(x, columns=policy.schema.covariate_names)
         decided = policy.decide(frame.assign(**s, arrived=arrived))
         return [1.0 * (decided == action) for action in system.routes]

@@ -19,7 +19,7 @@ from sactfw.core.sample import Sample
 from sactfw.core.service import Change
 from sactfw.evaluation.deciders import agreement_with, following
 from sactfw.evaluation.results import Assessment, Estimate, Evaluation
-from sactfw.policy.marks import marks_of, share_found
+from sactfw.policy.marks import marks_of, share_recognised
 from sactfw.policy.service_record import ServiceRecord
 from sactfw.policy.training import Spread, Training, floors_of
 from sactfw.report.wording.follow_up import next_step
@@ -27,8 +27,8 @@ from sactfw.report.wording.follow_up import next_step
 _SHIFTED = "The units or the service have shifted, which may itself move the outcome."
 _STILL_SHIFTED = "Other shifts remain, which may themselves move the outcome."
 _UNCHECKED = (
-    "A change in staffing would go unseen, since the policy or this log lacks the figures to "
-    "compare."
+    "A change in staffing would go unseen. To compare it, the policy must be from this release, "
+    "and this log needs departure times if the fit's had them."
 )
 _OWN = "This log holds rows that the rule was learned from, which are no later evidence."
 
@@ -47,7 +47,7 @@ def training_of(log: Log, sample: Sample, rule: Rule, assessment: Assessment | N
         round(agreement, 2),
         promise,
         floors_of(sample.s, sample.space),
-        ServiceRecord.of(sample, log.schema),
+        ServiceRecord.of(sample, log.schema, with_paces=rule.work_cost is None),
         marks_of(log),
     )
 
@@ -66,8 +66,10 @@ def follow_up(
 ) -> dict[str, Any]:
     """`value_after` gives the policy's value in the later service after a change, if it can."""
     policy, training, sign = later.policy, later.policy.training, 1 - 2 * later.log.schema.minimize
-    of_service = [*shifts_in_staffing(later), *shifts_in_room(later), *shifts_in_flows(later)]
-    shifts = later.shifted_columns | {shift.name: shift.text for shift in of_service}
+    staffing = shifts_in_staffing(later)
+    every = [*staffing, *shifts_in_room(later), *shifts_in_flows(later, not staffing)]
+    shifts = later.shifted_columns | {shift.name: shift.text for shift in every}
+    of_service = [shift for shift in every if not shift.may_be_the_rule]
     promise = training.promise if training and _is_comparable(later, evaluation) else None
     own, status, realised = _share_of_own_rows(later), "no_promise", None
     unchecked = _is_staffing_unchecked(later)
@@ -88,7 +90,7 @@ def follow_up(
         if value is None:
             return None
         gain = _above(value, promise["practice"], sign) if promise else None
-        if gain and (others or later.shifted_columns):
+        if gain and (others or len(shifts) > len(of_service)):
             gain = replace(gain, reliable=False, reasons=(*gain.reasons, _STILL_SHIFTED))
         return {"value": asdict(value), "gain": gain and asdict(gain)}
 
@@ -104,6 +106,8 @@ def follow_up(
         "shifts": shifts,
         "without_shift": undone,
         "without_shifts": together if several else next(iter(undone.values()), None),
+        "may_be_the_rule": [shift.name for shift in every if shift.may_be_the_rule],
+        "planned_service": bool(promise and promise.get("planned_service")),
         "staffing_unchecked": unchecked,
         "own_rows": own,
     }
@@ -119,8 +123,7 @@ def _share_of_own_rows(later: LaterLog) -> float:
     same_size = bool(training.covariates) and training.rows == len(later.sample)
     if same_size and _spreads(later.log, later.sample) == list(training.covariates):
         return 1.0
-    found = share_found(training.marks or (), later.log) * training.rows / len(later.sample)
-    return min(found, 1.0)
+    return share_recognised(training.marks or (), training.rows, later.log)
 
 
 def _is_staffing_unchecked(later: LaterLog) -> bool:

@@ -179,7 +179,9 @@ def _training(policy: Policy, changed_sample: Sample, demand: float) -> Training
     training = policy.training
     assert training is not None
     service = ServiceRecord.of(changed_sample, policy.schema)
-    return replace(training, service=service, gap=training.gap and training.gap / demand)
+    promise = {**(training.promise or {}), "planned_service": True}
+    gap = training.gap and training.gap / demand
+    return replace(training, service=service, gap=gap, promise=promise)
 
 
 def _counts(given: Any, key: str, schema: Schema) -> Any:

@@ -51,6 +51,9 @@ def _changes(runs: pd.DataFrame) -> pd.Series:
 
 def _file_names(paths: pd.Series) -> pd.Series:
     """Each file's name, with as many of its folders as tell it from the others."""
+    # A sweep stores its path in full, and a single run as it was typed.
+    known = set(paths)
+    paths = paths.map(lambda path: full if (full := str(Path(path).absolute())) in known else path)
     parts = {path: Path(path).parts for path in paths.unique()}
 
     def name(path: str) -> str:

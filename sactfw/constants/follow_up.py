@@ -33,7 +33,7 @@ FEWEST_WAITS_A_PHASE = 10
 
 SMALLEST_STAFFING_SHIFT = 0.4
 """The servers have changed if their number is further from the fit's than it was from its own mean,
-by this many in root mean square. One server missing for a sixth of the log reaches it."""
+by this many in root mean square. That is one server missing for a sixth of the log."""
 
 SMALLEST_STAFFING_SHIFT_SHARE = 0.06
 """The same for a large pool, as a share of its servers, since times count those less exactly."""

@@ -24,8 +24,13 @@ def marks_of(log: Log) -> list[int]:
     return hashes[places].tolist()
 
 
-def share_found(marks: Sequence[int], log: Log) -> float:
-    return float(np.isin(np.array(marks, dtype=np.uint64), _rolling(log)).mean()) if marks else 0.0
+def share_recognised(marks: Sequence[int], rows: int, log: Log) -> float:
+    """About how much of `log` was among the `rows` that the marks were taken from."""
+    found = np.flatnonzero(np.isin(_rolling(log), np.array(marks, dtype=np.uint64)))
+    if not len(found):
+        return 0.0
+    # The shared rows reach beyond the outermost marks by about one gap between marks.
+    return min(float(np.ptp(found) + STRETCH + rows / MARKS) / len(log), rows / len(log), 1.0)
 
 
 def _rolling(log: Log) -> np.ndarray:

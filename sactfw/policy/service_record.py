@@ -61,17 +61,18 @@ class ServiceRecord:
     pools: Sequence[PoolRecord]
     patience: Patience | None
     paces: Sequence[Pace]
-    """Of the commonest states, for a log whose times do not show the pools."""
+    """Of the commonest states, unless the rule knows each unit's work."""
 
     @staticmethod
-    def of(sample: Sample, schema: Schema) -> "ServiceRecord":
+    def of(sample: Sample, schema: Schema, with_paces: bool = False) -> "ServiceRecord":
         names, service = schema.state_names, sample.service
         lengths = sample.s + sample.space.steps[sample.action]
         longest = {names[q]: float(lengths[:, q].max()) for q in counted_queues(sample, schema)}
+        paces = _paces(sample, schema) if with_paces else []
         if service is None:
-            return ServiceRecord(longest, [], None, _paces(sample, schema))
+            return ServiceRecord(longest, [], None, paces)
         pools = [_pool(pool, sample, schema, lengths) for pool in service.pools]
-        return ServiceRecord(longest, pools, _patience(sample), [])
+        return ServiceRecord(longest, pools, _patience(sample), paces)
 
     @staticmethod
     def from_plain(plain: Mapping[str, Any]) -> "ServiceRecord":

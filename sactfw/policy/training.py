@@ -66,7 +66,9 @@ class Training:
     agreement: float
     """The share of the log's choices that the rule would have made too."""
     promise: Mapping[str, Any] | None
-    """The fit's estimates of "gain", "policy" and "practice". None with intervals=false."""
+    """The fit's estimates of "gain", "policy" and "practice". None with intervals=false.
+
+    After `what_if` they are of the changed service, and "planned_service" says so."""
     floors: Sequence[float | None] | None = None
     """As `floors_of` gives them. This and the next two are None from an earlier release."""
     service: ServiceRecord | None = None

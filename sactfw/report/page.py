@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from sactfw.core.sample import Sample
+from sactfw.core.service import CapacityCurve
 from sactfw.core.threads import one_blas_thread
 from sactfw.evaluation.results import Assessment
 from sactfw.explain.explanation import Explanation, explain
@@ -44,7 +45,7 @@ def write_report(folder: str | Path, result: Fitted) -> None:
     """Write report.html, which needs no other file, and its figures again as figures/*.png."""
     subject = Subject(result.policy, result.summary, result.sample, result.assessment)
     with one_blas_thread():
-        curve = subject.assessment.capacity_curve() if subject.assessment else None
+        curve = _capacity_curve(subject)
         pictures, explanation = draw_figures(subject, curve), _explanation(subject)
     of_rule, what_if = verdict_on(subject, explanation), subject.summary.get("what_if")
     page = template("report.html").render(
@@ -72,6 +73,17 @@ def write_report(folder: str | Path, result: Fitted) -> None:
         (stage / "figures").mkdir()
         for name, picture in pictures.items():
             (stage / "figures" / f"{name}.png").write_bytes(picture.png)
+
+
+def _capacity_curve(subject: Subject) -> CapacityCurve | None:
+    """None where it is of another pool than the one whose servers a what-if asked about."""
+    curve = subject.assessment.capacity_curve() if subject.assessment else None
+    if curve is None or not (what_if := subject.summary.get("what_if")):
+        return curve
+    asked = {
+        q for q, count in what_if["servers"].items() if count != what_if["today"]["servers"][q]
+    }
+    return curve if not asked or subject.schema.state_names[curve.queues[0]] in asked else None
 
 
 def _explanation(subject: Subject) -> Explanation | None:

@@ -17,8 +17,9 @@ from sactfw.api.later.room import shifts_in_room
 from sactfw.api.later.staffing import shifts_in_staffing
 from sactfw.io.logs.api import read_log_for
 from sactfw.plugin import Station
-from sactfw.policy.marks import STRETCH, marks_of, share_found
+from sactfw.policy.marks import STRETCH, marks_of, share_recognised
 from sactfw.preparation.sample import prepare
+from sactfw.report.wording.follow_up import followed, headline
 from sactfw_systems.one_station import Desk
 from tests.plugins.diagnostics import queues
 from tests.services import export, fitted, read, under_rule
@@ -85,9 +86,10 @@ def test_each_shift_is_named_and_the_rule_is_valued_without_it(name, changes, sh
     later = found.follow_up
     assert list(later["shifts"]) == shifts and words in " ".join(later["shifts"].values())
     assert not later["realised"]["reliable"] and later["followed"] > 0.99
-    assert "task=what_if" in later["next_step"]
+    assert ("task=what_if" in later["next_step"]) == (shifts[0] in (SERVERS, ROOM))
     value = later["without_shifts"]["value"]
-    assert value["reliable"]
+    # With more servers, the log lacks the long waits that the old number would bring back.
+    assert value["reliable"] or (words == "is 5" and "wait longer" in value["reasons"][0])
     true = sactfw.exact(name, policy)["value"]
     assert abs(value["estimate"] - true) < 3 * value["standard_error"] < 0.4
 
@@ -124,7 +126,8 @@ def test_servers_that_were_given_for_the_fit_do_not_hide_a_change():
 def test_a_what_if_policy_expects_the_changed_service():
     policy = sactfw.what_if(read("desk"), servers=4, demand=1.25).policy
     assert shifts_of(policy, later_log("desk", policy, rate=5.0, **with_station(servers=4))) == {}
-    assert SERVERS in shifts_of(policy, later_log("desk", policy, rate=5.0))
+    later = sactfw.evaluate(policy, later_log("desk", policy, rate=5.0)).follow_up
+    assert SERVERS in later["shifts"] and "planned for a changed service" in followed(later)
 
 
 @pytest.mark.parametrize(
@@ -180,6 +183,23 @@ MARKS = marks_of(queues.read(FIRST))
 @given(st.integers(0, len(FIRST)))
 def test_the_fits_rows_are_found_in_a_longer_export_and_nowhere_else(kept):
     frame = pd.concat([FIRST.tail(kept), SECOND]).assign(time=lambda f: np.arange(len(f)))
-    expected = max(kept - STRETCH, 0) / (len(FIRST) - STRETCH)
-    found = share_found(MARKS, queues.read(frame))
-    assert found == pytest.approx(expected, abs=0.06) and (found == 0 or kept >= STRETCH)
+    found = share_recognised(MARKS, len(FIRST), queues.read(frame))
+    assert found == (pytest.approx(kept / len(frame), abs=0.05) if kept >= STRETCH else 0)
+
+
+def test_a_part_of_the_fits_own_log_is_all_its_own():
+    assert share_recognised(MARKS, len(FIRST), queues.read(FIRST[500:1300])) > 0.9
+
+
+@slow
+def test_a_rule_that_does_not_price_work_is_neither_blamed_nor_excused_for_longer_stays():
+    policy = sactfw.fit(read("desk"), {"name": "sact", "price_work": False}).policy
+    later = sactfw.evaluate(policy, later_log("desk", policy, mean_work=longer)).follow_up
+    assert later["may_be_the_rule"] == ["pace of the queue"] and not later["realised"]["reliable"]
+    assert "service has changed" not in headline(later)[0] and not later["without_shift"]
+
+
+def test_a_limit_that_the_fits_log_never_reached_is_no_shift():
+    policy = sactfw.fit(read("desk", capacity=None), "direct", intervals=False).policy
+    log = later_log("desk", policy, n=1000)
+    assert log.state["k"].max() == 25 and ROOM not in shifts_of(policy, log)

@@ -85,6 +85,13 @@ def test_a_what_if_is_no_repeat_of_the_fit_or_of_another_change():
     ]
 
 
+def test_a_log_has_one_name_whether_its_path_was_stored_in_full_or_not():
+    base = {"method": "sact", "rows": 50.0, "run_id": "r"}
+    paths = {"0": "log.csv", "1": str(Path("log.csv").absolute())}
+    runs = label_runs(pd.DataFrame([base | {"log.path": p, "seed": s} for s, p in paths.items()]))
+    assert list(runs["system"]) == ["log.csv"] * 2
+
+
 def test_logs_with_one_name_in_different_folders_stay_apart():
     base = {"method": "sact", "objective": "average", "seed": "0", "rows": 50.0, "run_id": "r"}
     paths = ["/data/north/log.csv", "/data/south/log.csv", "/data/south/visits.csv"]

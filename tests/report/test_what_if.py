@@ -21,7 +21,7 @@ def test_the_page_leads_with_the_loss_though_the_rule_gains(one_fewer, page_of):
     page, assessment = page_of(one_fewer), one_fewer.assessment
     worth = assessment.worth_of_change["policy"]
     assert worth.high < 0 < assessment.headline.low
-    assert 'class="verdict worse"' in page.html and "What if there were 2 servers" in page.html
+    assert 'class="verdict worse"' in page.html and "What if the service had 2 servers" in page.html
     assert all(figure in page.text("verdict") for figure in figures(worth, signed=True))
     assert figures(assessment.headline, signed=True)[0] not in page.text("verdict")
     assert page.sections[:2] == ["verdict", "change"] and "pilot" not in page.sections

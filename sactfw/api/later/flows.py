@@ -15,12 +15,13 @@ from sactfw.core.service import Change
 from sactfw.policy.service_record import Pace, counted_queues, leaving, waiting
 
 
-def shifts_in_flows(later: LaterLog) -> list[Shift]:
+def shifts_in_flows(later: LaterLog, same_staffing: bool = True) -> list[Shift]:
     timed = later.log.schema.time_unit == later.policy.schema.time_unit
     arrivals = _of_arrivals(later) if timed else None
     of_stays = [_of_work(later), _of_patience(later)] if timed else []
     gap_ratio = arrivals.undoing.demand if arrivals and arrivals.undoing else 1.0
-    return [shift for shift in (arrivals, *of_stays, _of_pace(later, gap_ratio)) if shift]
+    pace = _of_pace(later, gap_ratio) if same_staffing else None
+    return [shift for shift in (arrivals, *of_stays, pace) if shift]
 
 
 def _of_arrivals(later: LaterLog) -> Shift | None:
@@ -36,7 +37,10 @@ def _of_work(later: LaterLog) -> Shift | None:
     if later.work is None or stays is None:
         return None
     ratio = _clear_ratio(later, np.where(stays.censored, np.nan, stays.work), later.work)
-    return Shift(name, _longer(name, ratio), Change(work=1 / ratio)) if ratio else None
+    if not ratio:
+        return None
+    unsure = " Without log.start, a new rota can look the same." * (later.log.start is None)
+    return Shift(name, _longer(name, ratio) + unsure, Change(work=1 / ratio))
 
 
 def _clear_ratio(later: LaterLog, values: Floats, expected: Floats) -> float | None:
@@ -96,10 +100,10 @@ def _of_pace(later: LaterLog, gap_ratio: float) -> Shift | None:
             way, cause = ("more", "shorter") if excess > 0 else ("fewer", "longer")
             texts.append(
                 f"At the same lengths, {abs(ratio - 1):.0%} {way} units leave "
-                f"'{schema.state[queue].name}' between arrivals than did, as with {way} servers "
-                f"or {cause} stays."
+                f"'{schema.state[queue].name}' between arrivals than did. The service may "
+                f"have changed, or the rule may pick units whose stays are {cause}."
             )
-    return Shift("pace of the queue", " ".join(texts)) if texts else None
+    return Shift("pace of the queue", " ".join(texts), may_be_the_rule=True) if texts else None
 
 
 def _places_among(paces: list[Pace], sample: Sample) -> Ints:

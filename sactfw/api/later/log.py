@@ -63,6 +63,8 @@ class Shift:
     text: str
     undoing: Change | None = None
     """What takes it out of a replay, if anything does."""
+    may_be_the_rule: bool = False
+    """Whether the rule's own choice of units could have caused it."""
 
 
 def undoing_all(shifts: Sequence[Shift]) -> Change | None:

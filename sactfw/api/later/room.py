@@ -17,13 +17,15 @@ def shifts_in_room(later: LaterLog) -> list[Shift]:
             continue
         was = planned.capacity[earlier.index(name)]
         now = walls.get(name, schema.capacity[queue] if schema.capacity else None)
-        if now is not None and now != was:
+        # Where the fit knew of no limit, only one below its longest queue is news.
+        reached = later.record.longest.get(name, 0) if later.record else 0
+        if now is not None and (now != was if was < np.inf else now < reached):
             room = f"{now:.0f}"
         elif (lengths > was).sum() >= FEWEST_TURNED_AWAY:
             room = f"at least {lengths.max():.0f}"
         else:
             continue
-        had = f"room for {was:.0f}" if was < np.inf else "no limit"
+        had = f"room for {was:.0f}" if was < np.inf else f"room for at least {reached:.0f}"
         texts.append(f"'{name}' has room for {room}, where it had {had}.")
         limits[queue] = int(min(was, planned.values[:, earlier.index(name)].max()))
     return [Shift("room in the queue", " ".join(texts), Change(capacity=limits))] * bool(texts)

@@ -58,7 +58,8 @@ def advice_on_change(summary: Mapping[str, Any]) -> list[str]:
     advice = [_ADVICE[kind]]
     if practice.reliable and kind != "unreliable":
         estimate, interval = figures(practice, signed=True)
-        advice.append(f"If today's practice goes on, the change is worth {estimate} ({interval}).")
+        goes_on = "the pilot" if "proposal" in summary["value"] else "today's practice"
+        advice.append(f"If {goes_on} goes on, the change is worth {estimate} ({interval}).")
     if what_if["demand"] != 1 and summary["objective"] == "average":
         advice.append(
             "These figures are for each arrival. To count the change in their number too, set "

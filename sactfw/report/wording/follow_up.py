@@ -43,6 +43,8 @@ _NEXT_STEPS = {
     "no_promise": "Go by the rule's gain over this log. To have a promise tested, fit again with "
     "intervals, for this outcome and objective.",
 }
+_WHAT_IF_CAN_TRY = {"number of servers", "room in the queue", "time between arrivals"}
+_REFIT = "run a pilot (explore=0.1) and fit again on its log."
 
 
 def headline(later: Mapping[str, Any]) -> tuple[str, str]:
@@ -63,6 +65,11 @@ def followed(later: Mapping[str, Any]) -> str:
     text = f"The rule was followed in {percent(later['followed'])} of the decisions with a choice."
     if later["agreed_before"] is not None:
         text += f" Practice agreed with it in {later['agreed_before']:.0%} before it was learned."
+    if later["planned_service"]:
+        text += (
+            " This rule was planned for a changed service. So “before” and “as it was” mean that "
+            "planned service, and the old practice's value there is a forecast."
+        )
     if later["status"] == "no_promise":
         text += (
             " A policy keeps no promise if it was fitted with intervals=false or by an earlier "
@@ -112,15 +119,21 @@ def next_step(later: Mapping[str, Any]) -> str:
             return f"The change does not explain this. {_NEXT_STEPS['worse']}"
         gains = gain and gain["reliable"] and gain["low"] > 0
         first = "Keep the rule for now." if gains else "Do not judge the rule by this log alone."
+        askable = gain and later["without_shift"].keys() <= _WHAT_IF_CAN_TRY
+        ask = "run task=what_if on the fit's log, or " if askable else ""
+        return f"{first} If the change is to stay, plan a rule for it: {ask}{_REFIT}"
+    if later["may_be_the_rule"]:
         return (
-            f"{first} If the change is to stay, plan a rule for it: run task=what_if on the fit's "
-            "log, or fit again after a pilot."
+            "Find out whether the staffing changed. If not, the rule is the cause: fit again with "
+            "log.departure and the default method, which charges each unit for its stay."
         )
     if later["shifts"]:
         return (
             "Check the shifted columns in the export. If the units have really changed, run a "
             "pilot (explore=0.1), and fit again on its log."
         )
+    if later["staffing_unchecked"] and len(later["realised"]["reasons"]) == 1:
+        return f"Check that the staffing is as it was. If so: {_NEXT_STEPS[status]}"
     if not later["realised"]["reliable"]:
         return f"Settle the doubts. If the verdict then stands: {_NEXT_STEPS[status]}"
     return _NEXT_STEPS[status]

@@ -48,16 +48,19 @@ def servers_worth(subject: Subject, curve: CapacityCurve | None) -> str:
     if not gain.reliable or gain.low <= 0 or subject.assessment.practice != "logged":
         return ""
     count = curve.servers_worth(gain.estimate)
+    several = len(subject.sample.space.queues) > len(curve.queues)
+    where = f" at “{subject.columns[curve.queues[0]].name}”" * several
     if count is None:
         most = curve.servers[np.isfinite(curve.logged)].max()
         return (
             f"More servers cannot stand in for better targeting: even with {most:.0f} in place of "
-            f"{curve.now}, today's practice would not match the learned rule."
+            f"{curve.now}{where}, today's practice would not match the learned rule."
         )
     shown = f"{count:.0f}" if count >= 3 else f"{count:.2g}"
     return (
         f"Better targeting is worth about {shown} more {'server' if shown == '1' else 'servers'}: "
-        f"today's practice would need that on top of the {curve.now} to match the learned rule."
+        f"today's practice would need that on top of the {curve.now}{where} to match the learned "
+        "rule."
     )
 
 

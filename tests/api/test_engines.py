@@ -60,7 +60,7 @@ def test_the_engine_follows_the_log_and_is_named(desk):
     assert quick(queue).summary["components"]["engine"]["name"] == "chain"
     for call in (
         lambda: quick(queue, engine="replay"),
-        lambda: sactfw.evaluate(len, queue, engine="replay"),
+        lambda: sactfw.evaluate(lambda rows: [0] * len(rows), queue, engine="replay"),
     ):
         with pytest.raises(SactError, match=r"cannot stand for this log.*log\.departure"):
             call()

@@ -3,21 +3,13 @@
 FEWEST_ROWS_TO_AUDIT = 20
 """A pattern in fewer rows than this is not questioned. So few may show any pattern by chance."""
 
-EARLY_LEAVER_SHARE = 0.05
-"""A late treatment is remarked on if more than this share of the untreated left before it would
-have come. They could never have been treated, and are no fair comparison."""
-
-EARLY_LEAVER_FLAW_SHARE = 0.2
-"""Above this share, a treatment whose own row is late makes the values unreliable even if no bias
-shows. So does any late treatment if under this share stayed, as they are too few to show one."""
-
-FEWEST_STAYERS_TO_COMPARE = 60
-"""Fewer of the untreated who stayed are too few as well. Even a bias that makes a clear gain often
-fails to show in so few."""
+EARLY_LEAVER_FLAW_SHARE = 0.05
+"""A late treatment makes the values unreliable if more than this share of the untreated left before
+it would have come. They could never have been treated, and are no fair comparison."""
 
 EARLY_LEAVER_BIAS_ERRORS = 1.0
-"""Where hardly any left early, they matter only if leaving them out moves the untreated units' mean
-outcome by this many standard errors of the effect. Less can hardly make a gain."""
+"""With fewer, it does so if leaving them out moves the untreated units' mean outcome by this many
+standard errors of the effect. Chance alone moves it by under a quarter of one."""
 
 STAMPED_SHARE = 0.5
 """A column may give the time of the treatment if more than this share of the treated have a time in
@@ -31,9 +23,9 @@ MOST_STRAY_STAMP_SHARE = 0.02
 """At most this share of the other units may have a later time than their arrival there. A step that
 they go through too is not the treatment."""
 
-LATE_TREATMENT_SIGN_ERRORS = 2.0
-"""The treated stay longer than the others, and the outcome goes with staying, if that shows by this
-many standard errors. The bar is low, since a miss gives a false gain."""
+LONGER_STAY_ERRORS = 2.0
+"""The treated must also stay longer than the others, by this many standard errors. If they do not,
+they were not picked from among those who stayed."""
 
 WAIT_QUEUE_CORRELATION = 0.3
 """A delay is taken as a wait for a server if its correlation with the queue found, in values or

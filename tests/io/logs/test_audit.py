@@ -95,7 +95,8 @@ def test_kinds_of_unit_with_short_and_long_stays_are_kept(apart):
 def test_a_named_size_or_booking_that_all_but_fixes_the_stay_is_no_flaw():
     size = MINUTES * np.random.default_rng(0).lognormal(0, 0.03, len(FRAME))
     log = read(FRAME.assign(X=size), covariates="X")
-    assert "'X' repeats" in said(log) and not alarms(log)
+    assert "'X' repeats" in alarms(log, Severity.DOUBT) and not flaws(log)
+    assert not alarms(read(FRAME.assign(X=size), covariates="X", faulty_stays="keep"))
     slots = STAY.dt.ceil("5min")
     frame = FRAME.assign(X=slots / pd.Timedelta("1min"), Closed=FRAME.Opened + slots)
     assert not alarms(read(frame, covariates="X"))
@@ -222,7 +223,7 @@ def test_ties_in_any_order_and_rows_left_out_are_no_jumps():
 
 
 def test_a_weight_shows_a_sample_where_the_queue_is_rebuilt():
-    assert "'X' looks like the weight" in said(read(SAMPLED)) and not alarms(read(SAMPLED))
+    assert "'X' looks like the weight" in alarms(read(SAMPLED), Severity.DOUBT)
     assert "weight" not in said(read(FRAME.assign(Code=FRAME.Solved + 1)))
     for name, weights in {"Weight": SAMPLED.X, "Gewicht": SAMPLED.X, "prob": 1 / SAMPLED.X}.items():
         assert "sampled" in flaws(read(SAMPLED.drop(columns="X").assign(**{name: weights})))

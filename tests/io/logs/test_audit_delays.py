@@ -113,14 +113,11 @@ def test_a_start_that_is_no_wait_for_a_server_is_a_flaw_too():
     assert alarms(read(ward(), start="Moved")) == [Severity.FLAW]
 
 
-def test_a_delay_matters_less_where_those_who_left_early_fared_as_the_rest():
-    frame = ward(mean_delay=600).assign(Solved=BASE.Solved)
-    assert alarms(read(frame)) == [Severity.DOUBT]
-    assert alarms(read(as_activities(frame), **STEPS)) == [Severity.DOUBT]
-
-
-def test_a_log_too_short_to_show_the_bias_is_not_cleared():
-    assert alarms(read(ward().assign(Solved=BASE.Solved)[:100])) == [Severity.FLAW]
+@pytest.mark.parametrize("mean_delay", [300, 600, 3600])
+def test_a_late_treatment_is_not_cleared_because_the_untreated_all_fared_alike(mean_delay):
+    frame = ward(mean_delay=mean_delay)
+    frame = frame.assign(Solved=BASE.Solved | frame.Expert)
+    assert alarms(read(frame)) == alarms(read(as_activities(frame), **STEPS)) == [Severity.FLAW]
 
 
 def test_a_deadline_of_the_treated_is_no_time_of_treatment():

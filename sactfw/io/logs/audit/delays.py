@@ -6,10 +6,8 @@ import pandas as pd
 from sactfw.constants.audit import (
     EARLY_LEAVER_BIAS_ERRORS,
     EARLY_LEAVER_FLAW_SHARE,
-    EARLY_LEAVER_SHARE,
     FEWEST_ROWS_TO_AUDIT,
-    FEWEST_STAYERS_TO_COMPARE,
-    LATE_TREATMENT_SIGN_ERRORS,
+    LONGER_STAY_ERRORS,
     RIVAL_QUEUE_ERRORS,
     WAIT_QUEUE_CORRELATION,
     WAIT_SIGN_SHARE,
@@ -43,8 +41,8 @@ def question_late_treatment(record: Record) -> None:
         return
     if (is_start or not is_certain) and _is_a_wait(units, first, is_start):
         return
-    share, is_biased = _early_leavers(units, first)
-    if share <= EARLY_LEAVER_SHARE and not is_biased:
+    share, matters = _early_leavers(units, first)
+    if not matters:
         return
     text = (
         f"'{first.name}' shows that units are treated late, on average "
@@ -55,35 +53,31 @@ def question_late_treatment(record: Record) -> None:
         "take that time as their arrival. If the action was chosen on arrival and only carried "
         "out later, set log.action_taken=first."
     )
-    if is_biased or (is_certain and share > EARLY_LEAVER_FLAW_SHARE):
-        record.warn(flaw(text))
-    else:
-        record.warn(f"{text} Those who left early fared much as the rest did.")
+    record.warn(flaw(text))
 
 
 def _early_leavers(units: Units, seen: Sighting) -> tuple[float, bool]:
-    """The share of the others who left before a treatment would have come, and if they may bias."""
+    """The share of the others who left before a treatment would have come, and if it matters."""
     delays, others = seen.delays, ~seen.treated
     if not others.any():
         return 0.0, False
     # Where only the treated have stays, theirs have to stand for all.
     if np.mean(np.isfinite(seen.stay[others]) & (seen.stay[others] > 0)) < 0.5:
         gone = np.mean(1 - np.searchsorted(delays, seen.stay[seen.treated], "right") / len(delays))
-        return float(gone), bool(gone > EARLY_LEAVER_SHARE)
+        return float(gone), bool(gone > EARLY_LEAVER_FLAW_SHARE)
     there = np.searchsorted(delays, seen.stay[others], "right") / len(delays)
     # One whose own action was chosen as late, in mid-stay, was there for the choice.
     own = seen.delay[others]
     there[(own > 0) & (own >= np.quantile(delays, 0.1) / 2) & (own < 0.95 * seen.stay[others])] = 1
     share, outcome = float(1 - there.mean()), units.record.outcome[units.rows][others]
     scored = ~np.isnan(outcome)
-    if there[scored].sum() < max(FEWEST_STAYERS_TO_COMPARE, EARLY_LEAVER_FLAW_SHARE * scored.sum()):
-        return share, share > EARLY_LEAVER_SHARE  # Too few stayed to show how they differ.
-    outcome, there = outcome[scored], there[scored]
-    bias = abs(np.average(outcome, weights=there) - outcome.mean())
-    bar = LATE_TREATMENT_SIGN_ERRORS * there.std() / there.mean() / np.sqrt(len(outcome))
-    if share <= EARLY_LEAVER_SHARE:
-        bar = max(bar, EARLY_LEAVER_BIAS_ERRORS * np.sqrt(1 / len(outcome) + 1 / len(delays)))
-    return share, bool(np.ptp(outcome) and bias > bar * outcome.std())
+    # Where many left early, outcomes cannot clear the log: all the untreated may be early leavers.
+    if share > EARLY_LEAVER_FLAW_SHARE or not there[scored].sum():
+        return share, share > EARLY_LEAVER_FLAW_SHARE
+    outcome = outcome[scored]
+    bias = np.average(outcome, weights=there[scored]) - outcome.mean()
+    error = outcome.std() * np.sqrt(1 / len(outcome) + 1 / len(delays))
+    return share, bool(error and abs(bias) > EARLY_LEAVER_BIAS_ERRORS * error)
 
 
 def _is_a_wait(units: Units, seen: Sighting, is_start: bool) -> bool:
@@ -111,7 +105,7 @@ def _treated_stay_longer(seen: Sighting) -> bool:
     if np.isfinite(seen.stay[~treated]).mean() < 0.5:
         return True
     error = np.sqrt((1 / treated.sum() + 1 / (~treated).sum()) / 12)
-    return bool(ranks[treated].mean() - ranks[~treated].mean() > LATE_TREATMENT_SIGN_ERRORS * error)
+    return bool(ranks[treated].mean() - ranks[~treated].mean() > LONGER_STAY_ERRORS * error)
 
 
 def _length(ticks: float, record: Record) -> str:

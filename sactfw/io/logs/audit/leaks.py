@@ -69,8 +69,8 @@ def question_leaks(record: Record) -> None:
             )
             if _repeats(values[fact.rows], fact, False, EXACT_LEAK_AGREEMENT):
                 record.warn(text if may_be_known else flaw(text))
-            else:  # A size may foretell the stay that well, and the user says that it is known.
-                record.warn(text, harmless=True)
+            else:
+                record.warn(text, harmless=may_be_known)
 
 
 def _facts(record: Record) -> Iterator[_Fact]:

@@ -34,7 +34,8 @@ def question_sampling(record: Record) -> None:
                 f"sampled log has too little load, and perhaps the wrong mix of outcomes. {remedy} "
                 "If no rows were left out, name it in log.ignore."
             )
-            record.warn(flaw(text) if is_sure else text, harmless=not is_sure)
+            by_name_alone = not is_sure and _OF_A_SAMPLE.search(" ".join(words_of(weight)))
+            record.warn(flaw(text) if is_sure else text, harmless=bool(by_name_alone))
         elif is_sure:
             record.warn(
                 f"'{weight}' is ignored, but looks like the weight of a sampled row. A sampled log "

@@ -11,7 +11,7 @@ import shutil
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -52,6 +52,8 @@ class Contact:
     """Words an error for the user."""
     watched: bool
     patience: float
+    variables: Mapping[str, str]
+    """Set only during a call, or a sweep's workers would inherit them as the user's own."""
     busy: bool = False
     """Whether the last answer asked us to come back later."""
     _progress: float = 0.0
@@ -59,7 +61,7 @@ class Contact:
 
     def call(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         work = partial(function, *arguments, **options)
-        with self.worded():
+        with self.worded(), patch.dict(os.environ, self.variables):
             return self._watch(work) if self.watched else work()
 
     @contextmanager

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 from urllib.parse import unquote, urlsplit
 
 from filelock import FileLock
@@ -90,18 +89,16 @@ class Store:
                 f"is none. Set tracking.experiment=/Users/YOUR_LOGIN/{experiment}."
             )
         import_module("mlflow")  # Slow, and not the store's fault.
-        contact = Contact(self.uri, self.trouble, watched=not self.file, patience=_patience())
+        contact = Contact(self.uri, self.trouble, not self.file, _patience(), FIRST_CONTACT)
         try:
-            with patch.dict(os.environ, FIRST_CONTACT):
-                opened = self._open(contact, experiment, create)
+            return self._open(contact, experiment, create)
         except SactError:
             if not contact.busy:
                 raise
-            # The server is there after all. MLflow's retries wait for as long as it asks.
-            with patch.dict(os.environ, LATER_CONTACT):
-                opened = self._open(contact, experiment, create)
-        os.environ.update(LATER_CONTACT)
-        return opened
+        finally:
+            contact.variables = LATER_CONTACT
+        # The server is there after all. MLflow's retries wait for as long as it asks.
+        return self._open(contact, experiment, create)
 
     def trouble(self, error: BaseException) -> str:
         while self.uri.startswith("http") and error.__context__:

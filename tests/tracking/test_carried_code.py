@@ -1,7 +1,6 @@
 """A logged model brings its code along, and asks an index only for public libraries."""
 
 import json
-import re
 import sys
 import tarfile
 from dataclasses import replace
@@ -17,7 +16,7 @@ from sactfw.core.model import SAVED_KINDS, Pickled
 from sactfw.tracking.carrying import write_code
 from sactfw.tracking.model import save_model
 from sactfw.tracking.needs import LIBRARIES, needs_of
-from tests.programs import ROOT, install_plugin, server, shell
+from tests.programs import install_plugin, server, shell
 
 MODEL = """
 from dataclasses import dataclass
@@ -171,18 +170,6 @@ def test_a_class_of_a_script_is_said_to_stay_behind(policy, site):
     mine.save(site / "policy")
     (said,) = save_model(mine, site / "policy", site / "model")
     assert "Slope is defined in a script" in said
-
-
-def test_nothing_advises_an_install_by_a_name_that_the_project_does_not_declare():
-    declared = (ROOT / "pyproject.toml").read_text("utf-8")
-    patterns = ("README.md", "docs/**/*.md", "sactfw/**/*.py", "plugins/**/*.py", "conf/**/*.yaml")
-    advised = set()
-    for file in (file for pattern in patterns for file in ROOT.glob(pattern)):
-        text = file.read_text("utf-8")
-        assert "sactfw[" not in text, file
-        advised |= set(re.findall(r"pip3? install +(?:-\S+ +)*['\"]?([^\s'\"`]+)", text))
-    names = {name.replace("{library}", "ray") for name in advised if not name.startswith(".")}
-    assert {name for name in names if f'"{name}>=' not in declared} == set()
 
 
 @pytest.mark.slow

@@ -2,24 +2,19 @@
 
 import json
 import os
+import re
 import time
 from itertools import count
 from pathlib import Path
-from unittest.mock import patch
 
 import pytest
 
 import sactfw
+from sactfw.tracking.contact import LAST_WORDS_SECONDS
 from sactfw.tracking.run import Run
-from sactfw.tracking.store import LATER_CONTACT, Store
+from sactfw.tracking.store import FIRST_CONTACT, LATER_CONTACT, Store
 from tests.programs import QUICK, shell, tracked
 from tests.tracking.mock_server import mock_server
-
-
-@pytest.fixture(autouse=True)
-def own_variables():
-    with patch.dict(os.environ):
-        yield
 
 
 @pytest.fixture
@@ -86,15 +81,22 @@ def test_a_slow_upload_finishes_long_after_a_silent_one_would_be_given_up(impati
         ("-m seed=0,1,2 launcher=joblib hydra.launcher.n_jobs=2", "runs/create"),
     ],
 )
-def test_the_program_waits_under_thirty_seconds_in_all(tmp_path, words, part):
+def test_the_program_waits_for_a_hung_store_only_once(tmp_path, words, part):
     with mock_server(hanging_after(part)) as server:
         said = shell(f"sactfw {words} {QUICK} out=fit tracking.uri={server.uri}", tmp_path).stderr
-        assert words or time.monotonic() - server.hung_at < 30
-    # A sweep's clock also runs for its fits, so its waits are counted. Workers wait side by side.
-    waits = said.count("made no progress")
-    assert waits == 1 or (waits == 2 and "joblib" in words)
+    # Workers wait side by side, and one that has not yet had an answer gives up sooner.
+    waits = [int(seconds) for seconds in re.findall(r"no progress for (\d+) seconds", said)]
+    waits += [int(FIRST_CONTACT["MLFLOW_HTTP_REQUEST_TIMEOUT"])] * said.count("timed out")
+    assert len(waits) == 1 or (len(waits) == 2 and "joblib" in words)
+    assert max(waits) + LAST_WORDS_SECONDS < 30
     assert len(list(tmp_path.rglob("policy.json"))) == (3 if words else 1)
     assert not list(tmp_path.rglob(".sactfw*"))
+
+
+def test_opening_a_store_leaves_no_timeout_for_workers_to_take_as_the_users():
+    with mock_server(lambda path: None) as server:
+        Store.at(server.uri).open("sactfw")
+    assert not LATER_CONTACT.keys() & os.environ.keys()
 
 
 @pytest.mark.parametrize(("status", "times"), [(429, 1), (429, 2), (503, 1)])

@@ -181,12 +181,17 @@ def _constants() -> list[str]:
     for module in constant_modules():
         heading, _, introduction = inspect.cleandoc(module.__doc__ or "").partition("\n\n")
         rows = [
-            [f"`{name}`", f"`{getattr(module, name)!r}`", reason]
+            [f"`{name}`", f"`{_literal(getattr(module, name))}`", reason]
             for name, reason in reasons_in(module).items()
         ]
         parts += [f"## {' '.join(heading.split()).rstrip('.')}", introduction]
         parts += [f"In `{module.__name__}`.", _table(rows, ("constant", "value", "what and why"))]
     return list(filter(None, parts))
+
+
+def _literal(value: object) -> str:
+    """Python spells out floats up to 1e16, and nobody can count that many zeros."""
+    return f"{value:g}" if isinstance(value, float) and value >= 1e9 else repr(value)
 
 
 def constant_modules() -> list[ModuleType]:

@@ -28,8 +28,8 @@ with nothing between. A queue grows by one at a time, so such a value is a mark 
 error."""
 
 LONGEST_QUEUE = 1e15
-"""A log is refused if a queue is longer than this. Not far beyond it, adding one unit no longer
-changes a floating-point number."""
+"""A log is refused if a queue is longer than this. Not far beyond it, a floating-point number
+cannot tell one length from the next."""
 
 FEWEST_MOVES_A_CLOSED_CLASS = 20
 """States that the log never links to the others are solved by themselves, as a site is, if they

@@ -77,4 +77,5 @@ MOST_PILOT_DYNAMICS_RATIO = 25.0
 that comes from a model that has strayed, and a pilot's random decisions would mend it."""
 
 MOST_PILOT_ARRIVALS = 1_000_000
-"""No longer pilot is advised. The advice then names the larger gain that so many could show."""
+"""An advised pilot has at most this many arrivals. If it would need more, the advice names the
+larger gain that so many could show."""

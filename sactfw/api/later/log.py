@@ -52,9 +52,13 @@ class LaterLog:
         return self.policy.training.service if self.policy.training else None
 
     @property
+    def agrees(self) -> Floats:
+        """By row: the policy's probability of the action that was taken."""
+        return self.chosen[np.arange(len(self.sample)), self.sample.action]
+
+    @property
     def followed(self) -> float:
-        sample = self.sample
-        return float(self.chosen[np.arange(len(sample)), sample.action][sample.free].mean())
+        return float(self.agrees[self.sample.free].mean())
 
 
 @dataclass(frozen=True)

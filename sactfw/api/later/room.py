@@ -38,11 +38,10 @@ def walls_in(later: LaterLog) -> dict[str, int]:
     """
     sample, schema, walls = later.sample, later.log.schema, {}
     joins, longest = sample.space.joins, later.record.longest if later.record else {}
-    agrees = later.chosen[np.arange(len(sample)), sample.action]
     for queue in counted_queues(sample, schema):
         name, lengths = schema.state[queue].name, sample.s[:, queue]
         at_top = lengths == lengths.max()
-        elsewhere = agrees[sample.free & ~at_top]
+        elsewhere = later.agrees[sample.free & ~at_top]
         obeyed = elsewhere.sum() > FOLLOWED_AGREEMENT * len(elsewhere)
         if (
             (obeyed or 0 < lengths.max() < longest.get(name, 0))

@@ -110,6 +110,11 @@ class Table:
     def columns(self) -> Iterable["Cells"]:
         return map(self.at, range(len(self.names)))
 
+    def positions_besides(self, names: Iterable[str]) -> list[int]:
+        """Of all the other columns. A name that the table lacks is passed over."""
+        taken = {self.position(name) for name in names if name in self}
+        return [at for at in range(len(self.names)) if at not in taken]
+
     def column(self, name: str, wanted_by: str = "The policy") -> "Cells":
         return self.at(self.position(name, wanted_by), name)
 

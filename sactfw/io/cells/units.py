@@ -2,7 +2,7 @@
 
 from sactfw.core.schema import SECONDS as SECONDS
 
-DAY = SECONDS["day"]
+DAY, HOUR = SECONDS["day"], SECONDS["hour"]
 UNIT_OF_DATES = "hour"
 COUNTED_DATES = {
     "excel": (25_569, DAY),

@@ -53,8 +53,7 @@ def find_service_rows(table: Table, keys: Keys) -> tuple[Bools, Keys]:
 
 
 def _unnamed_services(table: Table, keys: Keys, treatment: Labels) -> tuple[Bools, Keys] | None:
-    taken = {table.position(n) for n in named_columns(keys, (*ROLE_KEYS, "state")) if n in table}
-    free = [at for at in range(len(table.names)) if at not in taken]
+    free = table.positions_besides(named_columns(keys, (*ROLE_KEYS, "state")))
     others = list(map(table.at, free))
     actions = set(map(spell, keys.get("actions", ())))
     idle = treatment.among([mark for mark in NO_DECISION if mark not in actions]) != UNKNOWN

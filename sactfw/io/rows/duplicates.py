@@ -15,7 +15,7 @@ from sactfw.core.remarks import flaw
 from sactfw.io.cells.codes import codes_of, combined, firsts_of
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import counted, name_key
-from sactfw.io.keys import ROLE_KEYS, Keys, listed, named_columns
+from sactfw.io.keys import Keys, listed, named_columns
 from sactfw.io.rows.cases import Shaped
 from sactfw.io.rows.chance import are_unix_times, beyond_chance
 from sactfw.io.rows.identifiers import is_identifier
@@ -82,8 +82,7 @@ def _count(first: Ints) -> int:
 
 def _identifier(distinct: Table, keys: Keys) -> str | None:
     """A time may be a long number that seldom repeats, and still names no one."""
-    taken = {distinct.position(n) for n in named_columns(keys, ROLE_KEYS) if n in distinct}
-    free = (distinct.at(at) for at in range(len(distinct.names)) if at not in taken)
+    free = map(distinct.at, distinct.positions_besides(named_columns(keys)))
     return next((c.name for c in free if is_identifier(c) and not are_unix_times(c)), None)
 
 

@@ -23,7 +23,7 @@ from sactfw.io.cells.dates import look_like_dates
 from sactfw.io.cells.table import Cells, Table, matches, quietly
 from sactfw.io.cells.text import words_of
 from sactfw.io.cells.times import read_times
-from sactfw.io.keys import ROLE_KEYS, Keys, listed, named_columns
+from sactfw.io.keys import Keys, listed, named_columns
 
 FEWEST_CASES, ROWS_SEEN = 20, 20_000
 NEARLY_ALL = 0.9
@@ -77,8 +77,7 @@ class Repeats:
 
 
 def find_repeats(table: Table, keys: Keys) -> Repeats | None:
-    taken = {table.position(n) for n in named_columns(keys, ROLE_KEYS) if n in table}
-    free = [at for at in range(len(table.names)) if at not in taken]
+    free = table.positions_besides(named_columns(keys))
     free.sort(key=lambda at: not is_named_as_case(table.names[at]))
     sites = [codes_of(table.column(n).text) for n in keys.get("trajectory", ()) if n in table]
 
@@ -88,9 +87,7 @@ def find_repeats(table: Table, keys: Keys) -> Repeats | None:
 
     # What changes as a case goes on says nothing of whether two rows are one unit's.
     passing = named_columns(keys, ("time", "outcome", "departure", "duration", "start", "state"))
-    lasting = sorted(
-        {*range(len(table.names))} - {table.position(n) for n in passing if n in table}
-    )
+    lasting = table.positions_besides(passing)
     times, ends = (
         [n for n in listed(keys.get(key)) if n in table] for key in ("time", "departure")
     )

@@ -26,8 +26,7 @@ class Lifecycle:
 
 def find_lifecycle(table: Table, keys: Keys) -> Lifecycle | None:
     """A column without a role that holds nothing but the words for phases."""
-    taken = {table.position(name) for name in named_columns(keys) if name in table}
-    for cells in (table.at(at) for at in range(len(table.names)) if at not in taken):
+    for cells in map(table.at, table.positions_besides(named_columns(keys))):
         if not cells.is_text or not matches(cells.sample, f"{_DONE}|{_BEGUN}|{_OTHER}").all():
             continue
         words = pa.chunked_array([pc.unique(cells.text).drop_null()])

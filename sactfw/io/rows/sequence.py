@@ -13,7 +13,7 @@ from sactfw.io.cells.numbers import look_like_numbers, try_numbers
 from sactfw.io.cells.table import Cells, Table
 from sactfw.io.cells.text import words_of
 from sactfw.io.cells.times import counted_as, read_times
-from sactfw.io.keys import ROLE_KEYS, Keys, named_columns
+from sactfw.io.keys import Keys, named_columns
 
 CASES_SEEN = 5_000
 _CHANGE = re.compile(r"updat|modif|chang|edit|audit|stamp|valid ?from|effective|as ?of|logged")
@@ -48,8 +48,7 @@ def find_sequence(table: Table, keys: Keys, case: Ints) -> Sequence:
         apart = combined(cases, *codes)[known]
         return (len(np.unique(apart)) - len(np.unique(cases[known]))) / max(several, 1)
 
-    taken = {table.position(n) for n in named_columns(keys, ROLE_KEYS) if n in table}
-    free = [head.at(at) for at in range(len(table.names)) if at not in taken and table.names[at]]
+    free = [head.at(at) for at in table.positions_besides(named_columns(keys)) if table.names[at]]
     varying = [(share, cells) for cells in free if (share := telling(cells)) > 0.3]
     counters = [c.name for share, c in varying if share > 0.9 and _is_counter(c)]
     time = keys.get("time", [])

@@ -20,10 +20,10 @@ from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import counted
 from sactfw.io.cells.timeline import Timeline
 from sactfw.io.cells.times import Times
-from sactfw.io.cells.units import DAY
+from sactfw.io.cells.units import DAY, HOUR
 from sactfw.io.keys import Keys
 from sactfw.io.logs.audit.record import Record
-from sactfw.io.logs.audit.zones import HOUR, crowd_at, offset_under
+from sactfw.io.logs.audit.zones import crowd_at, offset_under
 
 YEAR_OF_DAYS = 365
 

@@ -13,7 +13,7 @@ from sactfw.constants.audit import (
     WAIT_SIGN_SHARE,
 )
 from sactfw.core.remarks import flaw
-from sactfw.io.cells.units import DAY
+from sactfw.core.schema import in_largest_unit
 from sactfw.io.logs.audit.record import Record
 from sactfw.io.logs.audit.sightings import Sighting, Units, find_sightings
 
@@ -111,6 +111,5 @@ def _treated_stay_longer(seen: Sighting) -> bool:
 def _length(ticks: float, record: Record) -> str:
     if record.timeline.times is None or not record.timeline.times.dated:
         return f"{ticks:.3g}"
-    sizes = {"days": DAY, "hours": 3600, "minutes": 60}
-    unit = next((unit for unit, size in sizes.items() if ticks >= 2 * size), "seconds")
-    return f"{ticks / sizes.get(unit, 1):.0f} {unit}"
+    amount, unit = in_largest_unit(ticks, up_to="day")
+    return f"{amount:.0f} {unit}s"

@@ -18,8 +18,8 @@ from sactfw.constants.audit import (
 from sactfw.constants.reading import LEAKED_STAY_CORRELATION
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.remarks import flaw
+from sactfw.io.cells.units import HOUR
 from sactfw.io.logs.audit.record import Record
-from sactfw.io.logs.audit.zones import HOUR
 
 ROWS_COMPARED = 2_000
 _LAGS = (1, 2, 3, 5, 8, 13, 55, 233)

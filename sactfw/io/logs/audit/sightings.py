@@ -14,11 +14,12 @@ from sactfw.io.cells.departures import read_moments
 from sactfw.io.cells.numbers import try_numbers
 from sactfw.io.cells.spans import are_lengths, read_seconds
 from sactfw.io.cells.text import words_of
-from sactfw.io.cells.units import DAY
+from sactfw.io.cells.units import DAY, HOUR
 from sactfw.io.logs.audit.record import Record
 from sactfw.io.logs.kinds import kind_of
 
 ROWS_AN_ACTION = 5_000
+_UNITS = (DAY, HOUR, 60.0, 1.0)
 _TIME_UNTIL = re.compile(
     r"\b(to|until|till|before|after(?! call)|lag|latency|bis|hasta|avant)\b"
     r"|delay|wait|warte|verz.{1,2}ger|espera|demora|attente|d.lai|attesa|wacht"
@@ -119,7 +120,7 @@ def _lengths(units: Units, stay: Floats) -> Iterator[tuple[str, Floats]]:
     Only its name can tell such a column from the time that the treatment itself took.
     """
     times = units.record.timeline.times
-    sizes = (DAY, 3600.0, 60.0, 1.0) if times and times.dated else (1.0,)
+    sizes = _UNITS if times and times.dated else (1.0,)
     for cells in units.record.columns(units.rows):
         if not _TIME_UNTIL.search(" ".join(words_of(cells.name))):
             continue
@@ -163,6 +164,6 @@ def _is_in_mid_stay(units: Units, treated: Bools, delay: Floats, stay: Floats) -
         return False
     delay, rest = delay[rows], stay[rows] - delay[rows]
     clocks = [c for c in (delay, units.record.arrival[units.rows[rows]] + delay) if np.ptp(c)]
-    tick = next((t for t in (DAY, 3600.0, 60.0, 1.0) if any(not (c % t).any() for c in clocks)), 0)
+    tick = next((t for t in _UNITS if any(not (c % t).any() for c in clocks)), 0)
     within = np.mean((delay >= -tick) & (rest >= -tick)) > MID_STAY_SHARE
     return bool(within and np.median(rest) > max(tick, 0.05 * np.median(delay)))

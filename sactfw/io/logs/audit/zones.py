@@ -11,10 +11,10 @@ from sactfw.constants.audit import (
 )
 from sactfw.core.arrays import Floats
 from sactfw.core.remarks import flaw
+from sactfw.io.cells.units import HOUR
 from sactfw.io.logs.audit.congestion import better_felt, queue_within
 from sactfw.io.logs.audit.record import Record
 
-HOUR = 3600.0
 _OFFSETS = HOUR * np.sort([*range(-23, 24), *(np.arange(3.5, 11) * [[1], [-1]]).ravel()])
 
 

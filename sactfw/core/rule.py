@@ -8,6 +8,7 @@ The cost is a sum of terms: the state's threshold, a surcharge for the unit's wo
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple
 
@@ -21,6 +22,11 @@ from sactfw.core.state_space import StateSpace
 
 class Restriction(Saved, ABC):
     """Says which actions a unit may be given. It is saved with the rule, as a `Model` is."""
+
+    @property
+    def gives_way(self) -> bool:
+        """Whether it lapses for a unit whom it would leave no action. If not, that gets control."""
+        return True
 
     @abstractmethod
     def allows(self, x: Floats, s: Floats) -> Bools:
@@ -80,11 +86,8 @@ class Rule:
         return self.prices.take(self.space.locate(s), axis=0)
 
     def allowed(self, x: Floats, s: Floats) -> Bools:
-        """Rows by actions. Where the restrictions leave no action with room, they give way."""
-        feasible = allowed = self.space.feasible_at(s)
-        for restriction in self.restrictions:
-            allowed = allowed & restriction.allows(x, s)
-        return np.where(allowed.any(axis=1, keepdims=True), allowed, feasible)
+        """Rows by actions: those with room that the restrictions leave, taken in their order."""
+        return allowed_by(self.restrictions, self.space, x, s)
 
     def weigh(self, x: Floats, s: Floats) -> Weighing:
         """Each action's `effect` and `cost`, whether it is `allowed`, and its `probabilities`."""
@@ -128,6 +131,17 @@ class Rule:
             return probabilities / probabilities.sum(axis=-1, keepdims=True)
         net = predictions - np.where(allowed, cost, np.inf)
         return np.eye(self.space.n_actions).take(net.argmax(axis=-1), axis=0)
+
+
+def allowed_by(
+    restrictions: Sequence[Restriction], space: StateSpace, x: Floats, s: Floats
+) -> Bools:
+    allowed = space.feasible_at(s)
+    for restriction in restrictions:
+        left = allowed & restriction.allows(x, s)
+        otherwise = allowed if restriction.gives_way else np.arange(space.n_actions) == 0
+        allowed = np.where(left.any(axis=1, keepdims=True), left, otherwise)
+    return allowed
 
 
 def first_feasible_instead(probabilities: Floats, feasible: Bools) -> Floats:

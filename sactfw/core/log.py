@@ -37,7 +37,7 @@ class Log:
     action: Ints
     """Positions in `schema.actions`."""
     outcome: Floats
-    """As logged, and NaN where missing."""
+    """As logged, or the weighted sum of `parts`, and NaN where missing."""
     time: Floats | None = None
     trajectory: Ints | None = None
     propensity: Floats | None = None
@@ -56,6 +56,14 @@ class Log:
     """Rows with one number are not independent, as one customer's visits are not."""
     proposal: Ints | None = None
     """The action that staff proposed, as a position. It is among the covariates too."""
+    groups: pd.DataFrame | None = None
+    """The columns of `log.groups`, held as `covariates` are. They may be covariates too."""
+    group_columns: tuple[Column, ...] = ()
+    """One for each column of `groups`."""
+    parts: pd.DataFrame | None = None
+    """Each part of a weighted outcome as logged, in the order of `schema.weights`."""
+    for_rules: tuple[str, ...] = ()
+    """The covariates that are there only for a hard rule or parity to read, not to learn from."""
 
     def __len__(self) -> int:
         return len(self.action)

@@ -104,6 +104,8 @@ class Schema:
     """The queues that were no columns of the log, but rebuilt from its times."""
     codings: tuple[Coding, ...] = field(default=(), metadata={"since_format": 3})
     """Of the columns that had value labels or codes for what is missing."""
+    weights: tuple[tuple[str, float], ...] = field(default=(), metadata={"since_format": 3})
+    """Of an outcome that is a weighted sum: each part's column, with its weight."""
 
     @property
     def unit_seconds(self) -> float | None:

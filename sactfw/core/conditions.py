@@ -6,15 +6,21 @@ comparison with a missing value is unknown, and a condition holds only where it 
 
 import operator
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats
 from sactfw.core.model import Saved
+from sactfw.core.schema import Column
 
 FALSE, UNKNOWN, TRUE = 0.0, 0.5, 1.0
 COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+ANY_OTHER = "(any other label)"
+"""The last level of a column that a hard rule reads. Every label that the rest lack becomes it."""
 
 
 class Condition(Saved, ABC):
@@ -55,6 +61,50 @@ class Among(Condition):
 
 
 @dataclass(frozen=True)
+class Term(Saved):
+    """A number, a feature, or with `sign` one of `OPERATIONS` on two `terms`."""
+
+    kind, since_format = "term", 3
+    number: float = 0.0
+    feature: int | None = None
+    sign: str | None = None
+    terms: tuple["Term", ...] = ()
+
+    @property
+    def features(self) -> set[int]:
+        own = set() if self.feature is None else {self.feature}
+        return own.union(*(term.features for term in self.terms))
+
+    def values(self, features: Floats) -> Floats:
+        """Missing where a feature is, and after a division by zero."""
+        if self.feature is not None:
+            return features[:, self.feature]
+        if self.sign is None:
+            return np.full(len(features), self.number)
+        left, right = (term.values(features) for term in self.terms)
+        if self.sign == "/":
+            right = np.where(right == 0, np.nan, right)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return OPERATIONS[self.sign](left, right)
+
+
+@dataclass(frozen=True)
+class Relation(Condition):
+    """Compares two terms, as in `heart_rate / pressure > 0.9`. It reads no binned column."""
+
+    kind = "relation"
+    left: Term
+    sign: str
+    """A key of `COMPARISONS`."""
+    right: Term
+
+    def truth(self, features: Floats) -> Floats:
+        left, right = self.left.values(features), self.right.values(features)
+        unknown = np.isnan(left) | np.isnan(right)
+        return np.where(unknown, UNKNOWN, COMPARISONS[self.sign](left, right))
+
+
+@dataclass(frozen=True)
 class Missing(Condition):
     kind = "missing"
     feature: int
@@ -92,3 +142,46 @@ class AnyOf(Condition):
     def truth(self, features: Floats) -> Floats:
         truths = [each.truth(features) for each in self.conditions]
         return np.max([np.full(len(features), FALSE), *truths], axis=0)
+
+
+def features_of(condition: Condition) -> set[int]:
+    """The positions of the features that a condition reads."""
+    read = set[int]()
+    for test in _tests_in(condition):
+        if isinstance(test, Relation):
+            read |= test.left.features | test.right.features
+        elif isinstance(test, Compare | Among | Missing):
+            read.add(test.feature)
+    return read
+
+
+def _tests_in(condition: Condition) -> Iterator[Condition]:
+    if isinstance(condition, Not):
+        yield from _tests_in(condition.condition)
+    elif isinstance(condition, AllOf | AnyOf):
+        for each in condition.conditions:
+            yield from _tests_in(each)
+    else:
+        yield condition
+
+
+def unbinned(condition: Condition, columns: Sequence[Column]) -> Condition:
+    """The same condition for features whose binned columns hold their own numbers."""
+    if isinstance(condition, Not):
+        return Not(unbinned(condition.condition, columns))
+    if isinstance(condition, AllOf | AnyOf):
+        return type(condition)(tuple(unbinned(each, columns) for each in condition.conditions))
+    if not isinstance(condition, Compare | Among):
+        return condition
+    at, edges = condition.feature, columns[condition.feature].edges
+    if edges is None:
+        return condition
+    held = condition.holds(np.repeat(np.array(edges)[:, None], at + 1, axis=1))
+    if held.all() or not held.any():
+        return Not(Among(at, ())) if held.all() else Among(at, ())
+    spans = []
+    for first, after in np.flatnonzero(np.diff([False, *held, False])).reshape(-1, 2):
+        ends = [Compare(at, ">=", edges[first])] if first else []
+        ends += [Compare(at, "<", edges[after])] if after < len(edges) else []
+        spans.append(ends[0] if len(ends) == 1 else AllOf(tuple(ends)))
+    return spans[0] if len(spans) == 1 else AnyOf(tuple(spans))

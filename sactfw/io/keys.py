@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from sactfw.core.errors import SactError, require, suggest
-from sactfw.io.cells.text import YES_NO, clean, fold, spell
+from sactfw.io.cells.text import YES_NO, clean, fold, name_key, spell
 from sactfw.io.cells.units import COUNTED_DATES, SECONDS, unit_named
 from sactfw.io.settings import LogSettings
 
@@ -21,8 +21,11 @@ ROLE_KEYS = (
     *("treatment", "outcome", "time", "gap", "departure", "duration", "start"),
     *("propensity", "trajectory", "event", "cluster", "proposal", "case", "updated"),
 )
-_COLUMN_KEYS = (*ROLE_KEYS, "state", "covariates", "ignore", "categorical", "joins", "priority")
-_KEYS_BY_COLUMN = ("capacity", "servers", "bins", "spans")
+_COLUMN_KEYS = (
+    *ROLE_KEYS,
+    *("state", "covariates", "ignore", "categorical", "joins", "priority", "groups"),
+)
+_KEYS_BY_COLUMN = ("capacity", "servers", "bins", "spans", "outcome", "success")
 # Python's own codecs for host names and source code, in which no table is written.
 _NO_ENCODINGS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
@@ -41,6 +44,11 @@ def check_keys(given: Mapping[str, Any]) -> Keys:
         for key, value in given.items()
         if value is not None
     }
+    if isinstance(keys.get("success"), dict) and isinstance(keys.get("outcome"), str):
+        label = success_of(keys, keys["outcome"])
+        alone = label is not None and len(keys["success"]) == 1
+        require(alone, "log.success", "one label, as log.outcome is one column", keys["success"])
+        keys["success"] = label
     return with_numbers_named(keys) if keys.get("header") is False else keys
 
 
@@ -55,7 +63,7 @@ def with_numbers_named(keys: Keys) -> Keys:
     def named(value: Any, key: str) -> Any:
         if isinstance(value, list):
             return [named(item, key) for item in value]
-        if value is None or not value.isdecimal():
+        if not isinstance(value, str) or not value.isdecimal():
             return value
         require(int(value) > 0, f"log.{key}", "a column's number, counted from 1", int(value))
         return numbered(int(value))
@@ -70,7 +78,23 @@ def with_numbers_named(keys: Keys) -> Keys:
 
 def named_columns(keys: Mapping[str, Any], which: Iterable[str] = ROLE_KEYS) -> dict[str, str]:
     """Each column that these keys name, with its key."""
-    return {name: key for key in which for name in listed(keys.get(key)) if name is not None}
+    return {name: key for key in which for name in names_in(keys, key) if name is not None}
+
+
+def names_in(keys: Mapping[str, Any], key: str) -> list[Any]:
+    """What a key names: one, several, or with weights the parts of the outcome."""
+    value = keys.get(key)
+    return list(value) if isinstance(value, Mapping) else listed(value)
+
+
+def success_of(keys: Mapping[str, Any], part: str) -> Any:
+    """The label that counts as 1 in this column of the outcome, or None."""
+    success = keys.get("success")
+    if not isinstance(success, Mapping):
+        return success
+    return next(
+        (label for name, label in success.items() if name_key(name) == name_key(part)), None
+    )
 
 
 def listed(value: Any) -> list[Any]:
@@ -118,6 +142,32 @@ def _name(value: Any, key: str) -> str:
 
 def _names(value: Any, key: str) -> list[str]:
     return list(dict.fromkeys(_name(item, key) for item in listed(value)))
+
+
+def _outcome(value: Any, key: str) -> str | dict[str, float]:
+    if not isinstance(value, Mapping):
+        allowed = "one name, or columns with weights as in {rating:2,cost:-1}"
+        require(len(listed(value)) == 1, key, allowed, value)
+        return _name(value, key)
+    weights = {_name(name, key): _weight(weight, name, key) for name, weight in value.items()}
+    require(len(set(map(name_key, weights))) == len(value), key, "different columns", value)
+    require(any(weights.values()), key, "columns of which some weight is not 0", value)
+    return weights
+
+
+def _weight(value: Any, name: Any, key: str) -> float:
+    try:
+        weight = np.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        weight = np.nan
+    require(bool(np.isfinite(weight)), f"The weight of '{name}' in {key}", "a number", value)
+    return weight
+
+
+def _success(value: Any, key: str) -> str | dict[str, str]:
+    if isinstance(value, Mapping):
+        return {_name(name, key): _name(label, key) for name, label in value.items()}
+    return _name(value, key)
 
 
 def _moment(value: Any, key: str) -> list[str]:
@@ -262,7 +312,7 @@ def _encoding(value: Any, key: str) -> str:
 
 
 _CHECKS: dict[str, Callable[[Any, str], Any]] = {
-    **dict.fromkeys(["state", "covariates", "ignore", "categorical"], _names),
+    **dict.fromkeys(["state", "covariates", "ignore", "categorical", "groups"], _names),
     **dict.fromkeys(["propensity", "trajectory", "cluster", "case"], _names),
     **dict.fromkeys(["time", "departure", "start", "updated"], _moment),
     **dict.fromkeys(["minimize", "dayfirst"], _flag),
@@ -280,6 +330,9 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "header": _header,
     "joins": _joins,
     "missing": lambda value, _: [spell(mark).strip() for mark in listed(value)],
+    "outcome": _outcome,
+    "outcome_missing": _one_of("at_random"),
+    "success": _success,
     "phases": lambda value, key: _count(value, key, least=2),
     "priority": _priority,
     "separator": _separator,

@@ -12,10 +12,12 @@ class LogSettings:
     """The file: CSV, TSV, xlsx, Parquet, JSON Lines, Stata, SPSS or SAS, also packed."""
     treatment: str | None = None
     """The column of the action that each unit was given."""
-    outcome: str | None = None
-    """The column of each unit's outcome: a number, or yes/no."""
+    outcome: Any = None
+    """The column of each unit's outcome: a number, or yes/no. Or several, with the weights of
+    their sum: {rating:2,cost:-1}. A part with the weight 0 is only reported or limited."""
     success: Any = None
-    """For an outcome of labels, the one that counts as 1. The others count as 0."""
+    """For an outcome of labels, the one that counts as 1. The others count as 0. With weights, it
+    can be given by part: {status:solved}."""
     state: Any = None
     """The columns of the system's state as each unit arrived. Default: the queues in joins."""
     covariates: Any = None
@@ -109,3 +111,9 @@ class LogSettings:
     """With case: first, the treatment's first value, or ever, its first other than control.
     Default: first, unless hardly any case begins treated. In any log, first also confirms that an
     action logged late was chosen on arrival."""
+    groups: Any = None
+    """Columns by which to show shares treated, waits and gains, covariates or not. A number is cut
+    into bands."""
+    outcome_missing: str | None = None
+    """at_random states that a missing outcome says nothing beyond the covariates, state and
+    action. Default: many missing outcomes make the value unreliable."""

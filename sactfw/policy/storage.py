@@ -26,6 +26,7 @@ _KEYS_SINCE_FORMAT_2 = {
     *("start", "servers", "priority", "cluster", "proposal"),
     *("case", "updated", "faulty_stays", "duration_format", "spans", "action_taken"),
 }
+_KEYS_SINCE_FORMAT_3 = {"width", "groups", "outcome_missing"}
 _DATE_FORMATS_SINCE_FORMAT_2 = ("unix_us", "unix_ns", "number")
 MANIFEST, ARRAYS = "policy.json", "arrays.npz"
 Loaded = tuple[Rule, Schema, dict[str, str], Training | None]
@@ -151,7 +152,7 @@ def _lowest_format(encoder: Encoder, schema: Schema) -> int:
     """So that an earlier release opens all that it can, and asks for an upgrade for the rest."""
     new_dates = schema.settings.get("date_format") in _DATE_FORMATS_SINCE_FORMAT_2
     of_keys = 2 if new_dates or _KEYS_SINCE_FORMAT_2 & schema.settings.keys() else 1
-    of_keys = 3 if "width" in schema.settings else of_keys
+    of_keys = 3 if _KEYS_SINCE_FORMAT_3 & schema.settings.keys() else of_keys
     return max(of_keys, encoder.format_of_fields, *(k.since_format for k in encoder.kinds.values()))
 
 

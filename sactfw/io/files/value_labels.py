@@ -16,7 +16,7 @@ from sactfw.io.cells.matching import are_numbers, matched_to
 from sactfw.io.cells.recoding import Key, key_of, recoder
 from sactfw.io.cells.text import NO_VALUE, YES_NO, fold, name_key, spell
 from sactfw.io.files.request import Request
-from sactfw.io.keys import listed
+from sactfw.io.keys import Keys, listed, names_in, success_of
 
 Pairs = Sequence[tuple[str, str]]
 """Codes, each with its label."""
@@ -138,9 +138,9 @@ def _as_asked(coding: Coding, present: set[Key], request: Request) -> Coding:
         if name_key(column.name) == own and column.name not in keys.get("spans", {}):
             return matched_to(coding, column.levels)
     for role, named in _NAMED_BY.items():
-        if name_key(keys.get(role, "")) != own:
+        if own not in map(name_key, names_in(keys, role)):
             continue
-        if given := listed(keys.get(named)):
+        if given := listed(_success(coding, keys) if role == "outcome" else keys.get(named)):
             return matched_to(coding, given, codes_first=True)
         if role == "outcome":
             _question_direction(coding, request)
@@ -152,6 +152,15 @@ def _as_asked(coding: Coding, present: set[Key], request: Request) -> Coding:
     if own in (name_key(name) for name in counted if name):
         return replace(coding, as_labels=coding.as_labels and are_numbers(coding.answers))
     return coding
+
+
+def _success(outcome: Coding, keys: Keys) -> object:
+    """One label for several parts is for those that have it."""
+    success = success_of(keys, outcome.name)
+    shared = isinstance(keys.get("success"), str) and len(names_in(keys, "outcome")) > 1
+    if shared and key_of(success) not in (key_of(label) for _, label in outcome.answers):
+        return None
+    return success
 
 
 def _question_direction(outcome: Coding, request: Request) -> None:

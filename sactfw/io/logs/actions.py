@@ -1,22 +1,18 @@
-"""The action that each unit was given, its propensities, and its outcome."""
+"""The action that each unit was given, and its propensities."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from sactfw.constants.reading import PROPENSITY_SUM_TOLERANCE
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import SactError, suggest
 from sactfw.core.schema import Label
-from sactfw.io.cells.labels import MISSING, UNKNOWN, Labels, read_labels
-from sactfw.io.cells.numbers import MEND_NUMBER, are_bounds, read_numbers
-from sactfw.io.cells.spans import are_spans, read_spans
-from sactfw.io.cells.table import Cells, Table, flags
+from sactfw.io.cells.labels import UNKNOWN, Labels, read_labels
+from sactfw.io.cells.numbers import read_numbers
+from sactfw.io.cells.table import Cells, Table
 from sactfw.io.cells.text import NO_VALUE, YES_NO, fold, shown, spell
-from sactfw.io.cells.units import UNIT_OF_DATES
-from sactfw.io.keys import Keys
 
 MOST_LISTED = 8
 _CONTROL = re.compile(r"control|none|standard|usual|regular|general|placebo|untreated|self|^not?\b")
@@ -102,61 +98,6 @@ def read_action(cells: Cells, actions: Sequence[Label], strict: np.ndarray) -> I
             "Correct it, add it to log.actions, or add it to log.missing to leave such rows out.",
         )
     return position
-
-
-def read_outcome(table: Table, keys: Keys, unit: str | None) -> Floats:
-    cells = table.column(keys["outcome"], "log.outcome")
-    if "success" in keys:
-        labels = read_labels(cells)
-        position = labels.among([keys["success"]])
-        if not (position == 0).any():
-            raise SactError(
-                f"log.success={keys['success']}, which '{cells.name}' never is. "
-                f"{suggest(keys['success'], labels.names)}"
-            )
-        outcome = np.where(position == MISSING, np.nan, position == 0)
-        _list_failures(cells, labels, position, keys["success"])
-    elif are_spans(cells):
-        outcome = read_spans(cells, unit or UNIT_OF_DATES, needs_unit=False)
-        table.remarks.note(f"The outcome is in {unit or UNIT_OF_DATES}s.")
-    elif pa.types.is_temporal(cells.values.type):
-        raise SactError(f"The outcome '{cells.name}' holds dates. It must be a number, or yes/no.")
-    else:
-        remedy = f"{MEND_NUMBER} For an outcome of labels, name the good one in log.success."
-        if cells.is_text and len(cells.sample) and are_bounds(cells.sample).all():
-            cells.refuse(flags(cells.text.is_valid()), "these are bands, and no numbers", remedy)
-        outcome = read_numbers(cells, remedy)
-    if np.isnan(outcome).all():
-        raise SactError(f"The outcome '{cells.name}' has no value in any row. Check log.outcome.")
-    return outcome
-
-
-def count_missing(
-    table: Table, keys: Keys, outcome: Floats, action: Ints, actions: Sequence[Label]
-) -> None:
-    absent = np.bincount(action[np.isnan(outcome)], minlength=len(actions))
-    if absent.any():
-        each = ", ".join(f"{n:,} with {shown(a)}" for a, n in zip(actions, absent, strict=True))
-        table.remarks.note(
-            f"'{keys['outcome']}' is missing in {absent.sum():,} of the rows ({each}). They count "
-            "for the queues, but not for the effects."
-        )
-
-
-def _list_failures(cells: Cells, labels: Labels, position: Ints, success: object) -> None:
-    """So that 'Solved (workaround)' or 'Pending' does not count as a failure unnoticed."""
-    counts = np.bincount(labels.codes[position == UNKNOWN], minlength=len(labels.names))
-    commonest = [at for at in np.argsort(-counts, kind="stable")[:MOST_LISTED] if counts[at]]
-    if np.count_nonzero(counts) > MOST_LISTED:  # Among many, a rare label could point to a row.
-        commonest = [at for at in commonest if counts[at] > 2]
-    each = [f"{shown(labels.names[at])} ({counts[at]:,})" for at in commonest]
-    if more := np.count_nonzero(counts) - len(each):
-        each.append(f"{more:,} more")
-    if each:
-        cells.table.remarks.note(
-            f"In '{cells.name}', {shown(success)} counts for 1, and these count for 0: "
-            f"{', '.join(each)}. Add any that means 'unknown' to log.missing."
-        )
 
 
 def read_propensity(table: Table, names: Sequence[str], action: Ints, count: int) -> Floats:

@@ -32,8 +32,9 @@ def read_log(source: Any = None, /, **keys: Unpack[LogKeys]) -> Log:
     ----------------
     treatment : str
         The column of the action that each unit was given.
-    outcome : str
-        The column of each unit's outcome: a number, or yes/no.
+    outcome : str or dict
+        The column of each unit's outcome: a number, or yes/no. Or several, with the weights of
+        their sum, as in `{"rating": 2, "cost": -1}`.
     minimize : bool, default False
         Whether lower outcomes are better.
     state : str or list of str
@@ -42,6 +43,8 @@ def read_log(source: Any = None, /, **keys: Unpack[LogKeys]) -> Log:
         The columns known at the decision. By default, all but identifiers, text and timestamps.
     ignore : str or list of str
         Columns to keep out of the default covariates, such as those filled in afterwards.
+    groups : str or list of str
+        Columns by which to show shares treated, waits and gains. They need not be covariates.
     actions : list
         The treatment's labels, control first. Not needed for 0/1, no/yes or false/true.
     joins : list
@@ -80,7 +83,7 @@ def read_log_for(schema: Schema, source: Any = None, /, **keys: Any) -> Log:
 
 
 def wanted_columns(keys: Keys) -> list[str]:
-    return list(named_columns(keys, (*ROLE_KEYS, "state", "joins", "covariates")))
+    return list(named_columns(keys, (*ROLE_KEYS, "state", "joins", "covariates", "groups")))
 
 
 def _read(source: Any, raw: dict[str, Any], known: Schema | None) -> Log:

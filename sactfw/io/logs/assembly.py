@@ -19,13 +19,7 @@ from sactfw.io.cells.times import FIRST_MONDAY
 from sactfw.io.cells.units import SECONDS, UNIT_OF_DATES
 from sactfw.io.keys import ROLE_KEYS, Keys
 from sactfw.io.logs import state as states
-from sactfw.io.logs.actions import (
-    count_missing,
-    find_actions,
-    read_action,
-    read_outcome,
-    read_propensity,
-)
+from sactfw.io.logs.actions import find_actions, read_action, read_propensity
 from sactfw.io.logs.audit.checks import audit
 from sactfw.io.logs.audit.record import Record
 from sactfw.io.logs.clusters import read_clusters
@@ -35,6 +29,8 @@ from sactfw.io.logs.covariates import read_covariates
 from sactfw.io.logs.cycle import read_cycle
 from sactfw.io.logs.direction import in_order_of_queues
 from sactfw.io.logs.events import find_service_rows
+from sactfw.io.logs.groups import read_groups
+from sactfw.io.logs.outcomes import read_outcome
 from sactfw.io.logs.proposals import read_proposal
 from sactfw.io.logs.queues import after_warmup, rebuild_queues
 from sactfw.io.logs.roles import find_roles, saved_settings
@@ -98,8 +94,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         _time(timeline, rows, instants) for instants in (stays.start, stays.departure)
     )
     covariates = read_covariates(view, keys, roles, progress, known_columns, shaped.left_out)
-    outcome = read_outcome(view, keys, timeline.unit)
-    count_missing(view, keys, outcome, action[rows], actions)
+    outcome = read_outcome(view, keys, timeline.unit, action[rows], actions)
     follows = find_follows(table, timeline, keys, arrivals, action, rows, values)
     audit(
         Record(
@@ -112,7 +107,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
             covariates=covariates,
             rows=rows,
             action=action[rows],
-            outcome=outcome,
+            outcome=outcome.as_far_as_known,
             state=values,
             follows=follows,
             start=None if stays.start is None else stays.start[rows],
@@ -122,14 +117,15 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     logged = keys.get("propensity")
     propensity = read_propensity(view, logged, action[rows], len(actions)) if logged else None
     proposal = read_proposal(view, keys, actions, covariates, propensity)
-    cluster = read_clusters(view, keys, roles, covariates, action[rows], outcome)
+    cluster = read_clusters(view, keys, roles, covariates, action[rows], outcome.as_far_as_known)
+    groups = read_groups(view, keys, covariates, known_columns)
     usable = after_warmup(timeline, keys, rows)
     if usable is not None:
         table.remarks.leave_out(~usable, "warm-up (left out of fitting only)")
 
     schema = Schema(
         treatment=keys["treatment"],
-        outcome=keys["outcome"],
+        outcome=outcome.name,
         actions=actions,
         covariates=tuple(covariates.columns),
         state=state_columns,
@@ -140,20 +136,22 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         cycle=cycle,
         dated=bool(timeline.times and timeline.times.dated),
         rebuilt=tuple(rebuilt),
+        weights=outcome.weights,
     )
     remarks = table.remarks
     if time is not None:
         unit = f"{timeline.unit}s" if timeline.unit else "the log's own unit"
         remarks.note(f"Time is in {unit}, and so is any rate (log.time_unit).")
-    keys = keys | ({"spans": covariates.spans} if covariates.spans else {})
+    if spans := covariates.spans | groups.spans:
+        keys = keys | {"spans": spans}
     keys = _for_later_logs(keys, given, timeline)
     schema = replace(schema, settings=saved_settings(keys, remarks.settled, schema))
     return Log(
-        schema=with_codings(schema, table.codings),
+        schema=with_codings(schema, table.codings, groups.columns),
         covariates=pd.DataFrame(covariates.values, index=state.index, copy=False),
         state=state,
         action=action[rows],
-        outcome=outcome,
+        outcome=outcome.values,
         time=time,
         trajectory=pd.factorize(timeline.run[rows])[0] if keys.get("trajectory") else None,
         propensity=propensity,
@@ -170,6 +168,9 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         departure=departure,
         cluster=cluster,
         proposal=proposal,
+        groups=pd.DataFrame(groups.values, index=state.index) if groups.columns else None,
+        group_columns=tuple(groups.columns),
+        parts=outcome.parts,
     )
 
 

@@ -5,20 +5,21 @@ from dataclasses import replace
 
 from sactfw.constants.labels import MOST_LABELS_OF_AMOUNTS
 from sactfw.core.log import Log
-from sactfw.core.schema import Coding, Label, Schema
+from sactfw.core.schema import Coding, Column, Label, Schema
 from sactfw.io.cells.matching import matched_to
 from sactfw.io.cells.recoding import key_of, recoder
 from sactfw.io.cells.text import NO_VALUE, name_key
-from sactfw.io.keys import ROLE_KEYS, listed, named_columns
+from sactfw.io.keys import ROLE_KEYS, listed, named_columns, success_of
 
 _ONLY_GROUPING = ("cluster", "case", "trajectory")
 
 
-def with_codings(schema: Schema, codings: Iterable[Coding]) -> Schema:
+def with_codings(schema: Schema, codings: Iterable[Coding], groups: Sequence[Column]) -> Schema:
     """With those of the columns that it uses, less any label that could point to a row."""
-    settings, columns = schema.settings, (*schema.covariates, *schema.state)
+    settings, columns = schema.settings, (*groups, *schema.covariates, *schema.state)
     roles = named_columns(settings, [key for key in ROLE_KEYS if key not in _ONLY_GROUPING])
     named = [word for value in settings.values() for word in listed(value)]
+    named += filter(None, (success_of(settings, part) for part, _ in schema.weights))
     used: dict[str, tuple[str, Sequence[object] | None]] = {
         **{name_key(name): (name, named) for name in roles},
         **{name_key(column.name): (column.name, column.levels) for column in columns},

@@ -26,7 +26,7 @@ FEW_LEVELS = 12
 _DECIDED = re.compile(
     r"(sactfw_)*(decision|effect|threshold|note|expected_work|propensity)((?<!note)_.+)?"
 )
-_UNUSABLE = {"empty": "no values", "date": "a timestamp", "nested": "lists or records"}
+UNUSABLE = {"empty": "no values", "date": "a timestamp", "nested": "lists or records"}
 
 
 @dataclass
@@ -75,11 +75,8 @@ def read_covariates(
             raise SactError(
                 f"'{name}' is in both log.covariates and log.{role}. Take it out of log.covariates."
             )
-        cells, is_code = table.at(position, name), position in codes
-        if position in spans or (not is_code and name not in known and are_lengths(cells)):
-            covariates.add_span(cells, spans.get(position))
-        else:
-            covariates.add(*_named_covariate(cells, is_code, known.get(name)))
+        cells = table.at(position, name)
+        add_named(covariates, cells, position in codes, spans, position, known.get(name))
     ignored = {table.position(name, "log.ignore") for name in keys.get("ignore", ())}
     spelt = pd.Series(map(clean, table.names), dtype=object)
     written = {match[2] for name in spelt if (match := _DECIDED.fullmatch(name))}
@@ -118,13 +115,28 @@ def read_covariates(
     return covariates
 
 
+def add_named(
+    covariates: Covariates,
+    cells: Cells,
+    is_code: bool,
+    spans: Mapping[int, str | None],
+    position: int,
+    known: Column | None,
+) -> None:
+    """Adds a column that the user named, whatever it holds."""
+    if position in spans or (not is_code and known is None and are_lengths(cells)):
+        covariates.add_span(cells, spans.get(position))
+    else:
+        covariates.add(*_named_covariate(cells, is_code, known))
+
+
 def _named_covariate(cells: Cells, is_code: bool, known: Column | None) -> tuple[Column, Any]:
     if known is not None and known.levels is None:
         return known, read_numbers(cells)
     kind = "code" if is_code or known else kind_of(cells)
-    if kind in _UNUSABLE or (kind == "text" and why_not_text(cells)):
+    if kind in UNUSABLE or (kind == "text" and why_not_text(cells)):
         cells.table.remarks.warn(
-            f"The covariate '{cells.name}' holds {_UNUSABLE.get(kind) or why_not_text(cells)}, "
+            f"The covariate '{cells.name}' holds {UNUSABLE.get(kind) or why_not_text(cells)}, "
             "from which little can be learned. Take it out of log.covariates.",
             harmless=True,
         )
@@ -134,8 +146,8 @@ def _named_covariate(cells: Cells, is_code: bool, known: Column | None) -> tuple
 def _default_covariate(cells: Cells, is_code: bool, progress: Floats) -> tuple[Column, Any] | str:
     """The covariate, or why the column is none."""
     kind = "code" if is_code else kind_of(cells)
-    if kind in _UNUSABLE:
-        return _UNUSABLE[kind]
+    if kind in UNUSABLE:
+        return UNUSABLE[kind]
     if kind == "number":
         values, unreadable = try_numbers(cells)
         if reason := why_not_numbers(

@@ -19,7 +19,7 @@ from sactfw.io.cells.queues import read_arrivals
 from sactfw.io.cells.table import Cells, Table, flags, quietly
 from sactfw.io.cells.text import name_key, shown, spell
 from sactfw.io.cells.timeline import Timeline, read_timeline
-from sactfw.io.keys import ROLE_KEYS, Keys, named_columns
+from sactfw.io.keys import ROLE_KEYS, Keys, named_columns, names_in
 
 # Marks, in the treatment column, for a row with no decision. The first is the paper's.
 NO_DECISION = ("2", "-1")
@@ -61,9 +61,10 @@ def _unnamed_services(table: Table, keys: Keys, treatment: Labels) -> tuple[Bool
         idle = _flagged_rows(table, free)
         if len(np.unique(treatment.codes[idle])) != 1:
             return None
-    outcome, unreadable = try_numbers(table.column(keys["outcome"], "log.outcome"))
-    if (np.nan_to_num(outcome) != 0)[idle].any() or unreadable[idle].any():
-        return None
+    for name in names_in(keys, "outcome"):
+        outcome, unreadable = try_numbers(table.column(name, "log.outcome"))
+        if (np.nan_to_num(outcome) != 0)[idle].any() or unreadable[idle].any():
+            return None
     # A unit that is merely undecided still has its covariates.
     kinds = [pc.count_distinct(cells.text.filter(idle)).as_py() for cells in others]
     if 2 * sum(count > 1 for count in kinds) > len(others):

@@ -6,8 +6,8 @@ from typing import Any
 from sactfw.core.errors import SactError, suggest
 from sactfw.core.schema import Schema
 from sactfw.io.cells.table import Table
-from sactfw.io.cells.text import clean
-from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, listed, named_columns, with_numbers_named
+from sactfw.io.cells.text import clean, name_key
+from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, named_columns, names_in, with_numbers_named
 
 # These describe one file. In another they are only hints, for what it does not show itself.
 _OF_ONE_FILE = {"path", "header", "separator", "encoding", "sheet", "decimal", "dayfirst"}
@@ -38,7 +38,7 @@ def find_roles(table: Table, keys: Keys) -> dict[int, str]:
     roles: dict[int, str] = {}
     state = [name for name in keys.get("state", ()) if name in table]
     for key in (*ROLE_KEYS, "state"):
-        for name in state if key == "state" else listed(keys.get(key)):
+        for name in state if key == "state" else names_in(keys, key):
             role = roles.setdefault(table.position(name, f"log.{key}"), key)
             # A stay may well be the outcome, and a site both a trajectory and a state.
             if role != key and role in ("treatment", "outcome") and key != "duration":
@@ -58,6 +58,12 @@ def saved_settings(keys: Keys, settled: Mapping[str, Any], schema: Schema) -> Ke
 def with_defaults(schema: Schema, given: Keys) -> Keys:
     """The given keys over those that the policy's log was read with."""
     saved = {key: value for key, value in schema.settings.items() if key not in _OF_ONE_FILE}
+    if schema.weights:  # In their own order, which a saved mapping need not keep.
+        saved["outcome"] = dict(schema.weights)
+    if "outcome" in given and isinstance(saved.get("success"), Mapping):
+        parts = names_in(given, "outcome")
+        kept = {name: label for name, label in saved["success"].items() if name in parts}
+        saved["success"] = kept or None
     for pair in _ALTERNATIVES:
         if given.keys() & pair:
             saved = {key: value for key, value in saved.items() if key not in pair}
@@ -75,6 +81,7 @@ def without_absent(keys: Keys, given: Keys, table: Table) -> Keys:
     for name, key in named_columns(keys, optional).items():
         if name not in table and key not in given and keys.pop(key, None):
             table.remarks.note(f"This log has no '{name}', which was the policy's log.{key}.")
+    keys = _without_absent_groups(keys, given, table)
     if not (keys.get("time") or "gap" in keys):
         keys = {
             k: v
@@ -83,6 +90,19 @@ def without_absent(keys: Keys, given: Keys, table: Table) -> Keys:
         }
     if not _has_departures(keys):
         keys = {k: v for k, v in keys.items() if k in given or k not in _NEED_DEPARTURES}
+    return keys
+
+
+def _without_absent_groups(keys: Keys, given: Keys, table: Table) -> Keys:
+    """A group that is no covariate is optional, and so is what other keys say of its column."""
+    needed = named_columns(keys, ("covariates", "state")).keys() | given.get("groups", ())
+    absent = [name for name in keys.get("groups", ()) if name not in table and name not in needed]
+    for name in absent:
+        table.remarks.note(f"This log has no '{name}', which was in the policy's log.groups.")
+    lacking = set(map(name_key, absent))
+    for key in {"groups", "categorical", "spans"} & keys.keys() - given.keys():
+        kept = [name for name in keys[key] if name_key(name) not in lacking]
+        keys = keys | {key: {name: keys[key][name] for name in kept} if key == "spans" else kept}
     return keys
 
 

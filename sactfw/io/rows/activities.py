@@ -12,14 +12,14 @@ from sactfw.io.cells.queues import ARRIVAL_WORDS
 from sactfw.io.cells.table import Table, quietly
 from sactfw.io.cells.text import clean, name_key, spell
 from sactfw.io.cells.timeline import runs_backward
-from sactfw.io.keys import Keys, listed
+from sactfw.io.keys import Keys, listed, names_in
 from sactfw.io.rows.cases import Cases, Shaped, read_cases
 from sactfw.io.rows.lifecycle import completions, find_lifecycle, question_repeated_end
 from sactfw.io.rows.sequence import find_sequence
 from sactfw.io.rows.updates import find_decisions, or_else, places_of_roles, positions
 
 MANY_ROWS = 100
-_AFTERWARDS = ("treatment", "outcome", "start", "departure")
+_AFTERWARDS = ("treatment", "start", "departure")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +68,11 @@ def from_activities(table: Table, keys: Keys, lenient: bool) -> Shaped:
             "time",
         )
     named = {key: rows for key in _AFTERWARDS if (rows := activities.named(keys, key)) is not None}
+    parts = [name for name in names_in(keys, "outcome") if name not in table]
+    results = {name: activities.rows(name, "outcome") for name in parts}
     routes = _routes(activities, keys)
     # At one instant, what a row says of the unit comes before the arrival, and the rest after it.
-    after = np.any([routes >= 0, *named.values()], axis=0)
+    after = np.any([routes >= 0, *named.values(), *results.values()], axis=0)
     rank = 2 * after if arrival is None else np.where(arrival, 1, 2 * after)
     # A step without a time cannot be placed, so it comes last and tells no covariate.
     instant = np.nan_to_num(sequence.instant, nan=np.inf)
@@ -94,14 +96,16 @@ def from_activities(table: Table, keys: Keys, lenient: bool) -> Shaped:
     ]
     keys = keys if own_time else keys | {"time": sequence.stamp}
     lifecycle = find_lifecycle(quiet, keys)
+    for name, rows in results.items():
+        first = cases.earliest(completions(cases, rows, labels.codes, lifecycle))
+        columns.append((name, pa.chunked_array([1 * (first >= 0)])))
     for key, rows in named.items():
-        if key in ("outcome", "departure"):
-            rows = completions(cases, rows, labels.codes, lifecycle)
         if key == "departure":
+            rows = completions(cases, rows, labels.codes, lifecycle)
             question_repeated_end(cases, rows, labels.codes, sequence.instant, arrived)
         first = cases.earliest(rows)
-        treated = first if key == "treatment" else treated
-        if key in ("treatment", "outcome"):
+        if key == "treatment":
+            treated = first
             columns.append((keys[key], pa.chunked_array([1 * (first >= 0)])))
         else:
             added = [

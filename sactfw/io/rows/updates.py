@@ -9,7 +9,7 @@ from sactfw.io.cells.labels import read_labels
 from sactfw.io.cells.table import Table, flags, quietly
 from sactfw.io.cells.text import counted
 from sactfw.io.cells.timeline import read_arrival_times, runs_backward
-from sactfw.io.keys import Keys, listed
+from sactfw.io.keys import Keys, names_in
 from sactfw.io.rows.cases import Cases, Shaped, filled, read_cases
 from sactfw.io.rows.duplicates import first_alike
 from sactfw.io.rows.sequence import Sequence, find_sequence
@@ -48,7 +48,7 @@ def from_updates(table: Table, keys: Keys) -> Shaped:
 
 
 def positions(table: Table, keys: Keys, *which: str) -> list[int]:
-    return [table.position(n) for key in which for n in listed(keys.get(key)) if n in table]
+    return [table.position(n) for key in which for n in names_in(keys, key) if n in table]
 
 
 def or_else(places: Ints, others: Ints) -> Ints:

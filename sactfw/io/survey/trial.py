@@ -80,7 +80,9 @@ def _mended(table: Table, keys: Keys, remarks: tuple[str, ...] = ()) -> Trial:
 def _at_fault(text: str, keys: Keys) -> str:
     """The key whose column the message names, or else the first key that it names."""
     for key, value in keys.items():
-        if any(f"'{name}'" in text for name in (value if isinstance(value, list) else [value])):
+        if any(
+            f"'{name}'" in text for name in (value if isinstance(value, list | dict) else [value])
+        ):
             return key
     return next(iter(re.findall(r"log\.(\w+)", text)), "")
 

@@ -34,6 +34,7 @@ def sactfw_systems() -> dict[str, str]:
         "hospital": "sactfw_systems.one_station:Hospital",
         "shifts": "sactfw_systems.one_station:Shifts",
         "deadline": "sactfw_systems.one_station:Deadline",
+        "icu": "sactfw_systems.icu:Icu",
         "priority": "sactfw_systems.several_queues:Priority",
         "quick_first": "sactfw_systems.several_queues:QuickFirst",
         "clinic": "sactfw_systems.several_queues:Clinic",

@@ -38,7 +38,7 @@ _OF_THE_CORE = {
 _ONCE_FREE = {
     "system": {
         *("ward", "desk", "calls", "hospital", "shifts", "deadline"),
-        *("priority", "quick_first", "clinic", "fast_track"),
+        *("priority", "quick_first", "clinic", "fast_track", "icu"),
     },
     "diagnostic": {
         *("backtest", "hidden_confounding", "given_propensities"),

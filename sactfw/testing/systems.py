@@ -21,12 +21,16 @@ class _LogChecks(Checks):
     def frame(self) -> pd.DataFrame:
         return self.component.simulate(ROWS)
 
+    @property
+    def outcomes(self) -> Floats:
+        return self.frame[self.component.log_settings()["outcome"]].to_numpy()
+
     def exercise(self) -> object:
         return self.frame
 
     def check_log_is_readable(self) -> None:
         expect(len(self.frame) == ROWS, f"n={ROWS} gave {len(self.frame)} rows.")
-        expect(np.isfinite(self.frame["y"]).all(), "Some outcomes are not finite.")
+        expect(np.isfinite(self.outcomes).all(), "Some outcomes are not finite.")
         prepared = prepare(read_log(self.frame[:1000], **self.component.log_settings()))
         expect(not prepared.warnings, " ".join(prepared.warnings))
 
@@ -37,7 +41,7 @@ class _LogChecks(Checks):
 
 class UnitSystemChecks(_LogChecks):
     def check_practice_meets_its_value(self) -> None:
-        surplus = self.frame["y"].to_numpy() - value_of_practice(self.component, "average", JUDGED)
+        surplus = self.outcomes - value_of_practice(self.component, "average", JUDGED)
         _expect_zero_mean(surplus, "Outcomes less the logged practice's value")
 
     def check_best_beats_the_practice(self) -> None:

@@ -68,3 +68,26 @@ def test_a_policy_is_judged_alike_by_grids_and_by_rows():
         decide = fitted("desk").policy.decide
 
     assert sactfw.exact("desk", ByRows()) == sactfw.exact("desk", fitted("desk").policy)
+
+
+def test_the_icu_s_export_has_names_a_protocol_and_a_cost_that_is_no_covariate():
+    system = sactfw.component("system", "icu", costs=True, told=True)
+    frame = system.simulate(2000)
+    log = sactfw.read_log(frame, **system.log_settings())
+    assert log.schema.covariate_names == list(system.logged_columns(np.zeros((1, 6))))
+    admitted = frame["sent_to"].eq("ICU").groupby(frame["intubated"]).mean()
+    assert admitted["yes"] == 1 and 0.2 < admitted["no"] < 0.6
+    days = hours(frame["discharged"] - frame["admitted"])[frame["sent_to"] == "ICU"] / 24
+    slope = np.polyfit(days, frame.query("sent_to == 'ICU'")["cost"], 1)[0]
+    assert slope == pytest.approx(2500, abs=4 * 1414 / days.std() / np.sqrt(len(days)))
+    plain = sactfw.component("system", "icu").simulate(2000)
+    assert plain.equals(frame.drop(columns=["admitted", "cost"]))
+
+
+def test_a_rule_is_judged_on_the_icu_s_named_columns():
+    class AsStaffMust:
+        def decide(self, frame):
+            return np.where(frame["intubated"] == "yes", "ICU", "ward")
+
+    found = sactfw.exact("icu", AsStaffMust())
+    assert found["value"] < found["logged"] < found["optimal"]

@@ -4,14 +4,15 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.schema import Label
 from sactfw.simulation.description import ByAction, State
-from sactfw.simulation.mixing import Mixable
+from sactfw.simulation.grid import covariate_names
+from sactfw.simulation.mixing import Mixable, Rotation
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ class UnitDescription(Mixable):
     @abstractmethod
     def work(self, x: Floats) -> ByAction:
         """The mean time on a server."""
+
+    def logged_columns(self, x: Floats) -> Mapping[str, Any]:
+        """The covariates as the export names and writes them."""
+        rotation = Rotation(self.mix_seed, np.full((1, self.dimensions), 0.5))
+        return dict(zip(covariate_names(self.dimensions), rotation.logged(x).T, strict=True))
 
     def spread(self, count: int, rng: np.random.Generator) -> Floats:
         """Work over its mean."""

@@ -14,11 +14,10 @@ from sactfw.core.arrays import Floats, Ints
 from sactfw.core.schema import SECONDS
 from sactfw.io.logs.encoding import encode
 from sactfw.policy.policy import Policy
-from sactfw.simulation.grid import covariate_names
 from sactfw.simulation.regret import action_positions, check_decides
 from sactfw.simulation.units import events
 from sactfw.simulation.units.system import UnitSystem
-from sactfw.simulation.units.table import logged_actions, logged_covariates, moments
+from sactfw.simulation.units.table import logged_actions, moments
 
 ARRIVALS, WARM_UP, UNITS_LOG2 = 300_000, 10_000, 11
 # A line that a rule lets run away is asked about as if it were this long.
@@ -52,7 +51,7 @@ def value_of_policy(system: UnitSystem, policy: Any, objective: str) -> float:
 
     on_grids = isinstance(policy, Policy) and not policy.rule.randomized
     on_grids = on_grids and set(policy.schema.covariate_names) <= set(
-        covariate_names(system.dimensions)
+        system.logged_columns(np.zeros((1, system.dimensions)))
     )
     return _value(system, by_grids if on_grids else by_rows, objective)
 
@@ -61,7 +60,7 @@ def _frame(system: UnitSystem, x: Floats, keys: list[events.Key]) -> pd.DataFram
     hours, *lengths = np.array(keys).T
     arrived = moments(system, (hours + 0.5) * SECONDS["hour"] / SECONDS[system.time_unit])
     states = dict(zip(events.queues_of(system), lengths, strict=True))
-    return pd.DataFrame({**logged_covariates(system, x), **states, "arrived": arrived})
+    return pd.DataFrame({**system.logged_columns(x), **states, "arrived": arrived})
 
 
 def value_of_best(system: UnitSystem, objective: str, arrivals: int = ARRIVALS) -> float:

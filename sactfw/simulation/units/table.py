@@ -8,8 +8,6 @@ import pandas as pd
 from sactfw.core.arrays import Floats
 from sactfw.core.errors import SactError, require
 from sactfw.core.schema import SECONDS
-from sactfw.simulation.grid import covariate_names
-from sactfw.simulation.mixing import Rotation
 from sactfw.simulation.table import limits
 from sactfw.simulation.units import events
 from sactfw.simulation.units.description import UnitDescription
@@ -56,16 +54,11 @@ def simulate_frame(
                 for name, elapsed in times.items()
                 if system.told or name != "began"
             },
-            **logged_covariates(system, x),
+            **system.logged_columns(x),
             "w": np.array(list(system.routes))[history.action],
             "y": system.outcomes(history.means(system, x), rng),
         }
     )
-
-
-def logged_covariates(system: UnitDescription, x: Floats) -> dict[str, Floats]:
-    rotation = Rotation(system.mix_seed, np.full((1, system.dimensions), 0.5))
-    return dict(zip(covariate_names(system.dimensions), rotation.logged(x).T, strict=True))
 
 
 def logged_actions(

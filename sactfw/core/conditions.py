@@ -144,10 +144,22 @@ class AnyOf(Condition):
         return np.max([np.full(len(features), FALSE), *truths], axis=0)
 
 
+def labels_of(column: Column) -> tuple[str, ...]:
+    """A category's levels, less `ANY_OTHER`."""
+    levels = column.levels or ()
+    return levels[:-1] if levels[-1:] == (ANY_OTHER,) else levels
+
+
+def other_code(column: Column) -> float:
+    """How a label that the column lacks is encoded."""
+    count = len(labels_of(column))
+    return float(count) if count < len(column.levels or ()) else np.nan
+
+
 def features_of(condition: Condition) -> set[int]:
     """The positions of the features that a condition reads."""
     read = set[int]()
-    for test in _tests_in(condition):
+    for test in tests_in(condition):
         if isinstance(test, Relation):
             read |= test.left.features | test.right.features
         elif isinstance(test, Compare | Among | Missing):
@@ -155,12 +167,13 @@ def features_of(condition: Condition) -> set[int]:
     return read
 
 
-def _tests_in(condition: Condition) -> Iterator[Condition]:
+def tests_in(condition: Condition) -> Iterator[Condition]:
+    """The comparisons that NOT, AND and OR join."""
     if isinstance(condition, Not):
-        yield from _tests_in(condition.condition)
+        yield from tests_in(condition.condition)
     elif isinstance(condition, AllOf | AnyOf):
         for each in condition.conditions:
-            yield from _tests_in(each)
+            yield from tests_in(each)
     else:
         yield condition
 

@@ -14,6 +14,7 @@ from sactfw.constants.watching import (
     SHIFT_CHANCE_RATIO,
 )
 from sactfw.core.arrays import Floats
+from sactfw.core.conditions import other_code
 from sactfw.core.schema import Column, Schema
 from sactfw.core.state_space import StateSpace
 from sactfw.io.cells.text import shown
@@ -127,9 +128,10 @@ class Tally:
         if not self._is_news(self.new[at], usual.rare_labels if usual else 0.0):
             return ""
         such = "" if label is None else f", such as {shown(label)}"
+        taken = "missing" if np.isnan(other_code(self.columns[at])) else "none of those it knows"
         return (
             f"{self._where(self.new[at])} '{self.columns[at].name}' has a label that the policy "
-            f"does not know{such}, which counts as missing. Check its spelling, {_REFIT}"
+            f"does not know{such}, which counts as {taken}. Check its spelling, {_REFIT}"
         )
 
     def _of_values(self, at: int) -> str:

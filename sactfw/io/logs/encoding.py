@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sactfw.core.arrays import Bools, Floats
+from sactfw.core.conditions import labels_of, other_code
 from sactfw.core.errors import InputWarning
 from sactfw.core.remarks import Severity, severity_of
 from sactfw.core.schema import Column, Schema
@@ -26,6 +27,7 @@ from sactfw.io.logs.derived import as_arrivals, derive_state, has_cases, source_
 # Up to this many rows, plain Python is quicker than setting up column operations.
 FEW_ROWS = 50
 _LOST_TO_PANDAS = ("NA", "None")
+_OF_CELLS = ("missing", "decimal", "spans")
 _PLAIN_NUMBERS = (int, float, np.integer, np.floating, np.bool_)
 _lookup = lru_cache(maxsize=1024)(lookup_of)
 
@@ -37,7 +39,7 @@ class Encoded:
     values: Floats
     """Covariates and then the state, which is not binned."""
     is_new: Bools
-    """Where `values` is NaN for a label that the schema lacks."""
+    """Where a cell has a label that the schema lacks."""
     new_labels: Mapping[str, str]
     """One of them, by column."""
 
@@ -45,7 +47,8 @@ class Encoded:
 def encode(frame: Any, schema: Schema) -> tuple[Floats, Floats]:
     """The covariates and the state of each row, by column name.
 
-    A category becomes its position in the column's levels. What is missing or unseen is NaN.
+    A category becomes its position in the column's levels. What is missing or unseen is NaN,
+    except that an unseen label is `ANY_OTHER` in a column with that level.
     A phase or a rebuilt queue that is no column is worked out from the times.
     """
     rows = encoded(frame, schema)
@@ -59,13 +62,22 @@ def encoded(frame: Any, schema: Schema) -> Encoded:
     if matrix is None:
         matrix = _encode_any(frame, columns, schema, new)
     is_new = np.isinf(matrix)
-    matrix[is_new] = np.nan
+    for position in np.flatnonzero(is_new.any(axis=0)).tolist():
+        matrix[is_new[:, position], position] = other_code(columns[position])
     if isinstance(frame, pd.DataFrame):
         _warn_of_lost_labels(frame, matrix, columns)
     x, s = matrix[:, : len(schema.covariates)], matrix[:, len(schema.covariates) :].copy()
     for position, column in enumerate(schema.state):
         s[:, position] = column.binned(s[:, position])
     return Encoded(np.ascontiguousarray(x), s, matrix, is_new, new)
+
+
+def encode_cells(cells: Sequence[Any], column: Column, schema: Schema) -> Floats:
+    """Cells of one column, each read as `encode` would. An unseen label is infinite."""
+    settings = {key: schema.settings[key] for key in _OF_CELLS if key in schema.settings}
+    alone = replace(schema, covariates=(column,), state=(), cycle=None, settings=settings)
+    table = to_table({column.name: list(cells)}, Notation.of({}, alone.hints), [column.name])
+    return _encode_any(table, [column], alone, {})[:, 0]
 
 
 def _warn_of_lost_labels(frame: pd.DataFrame, matrix: Floats, columns: Sequence[Column]) -> None:
@@ -115,7 +127,7 @@ def _encode_cells(cells: Cells, column: Column, new: dict[str, str]) -> Floats:
     if column.levels is None:
         return read_numbers(cells, "Correct it, or leave it empty.")
     labels = read_labels(cells)
-    codes = labels.among(column.levels)
+    codes = labels.among(labels_of(column))
     if (unknown := codes == UNKNOWN).any():
         new[column.name] = labels.names[np.bincount(labels.codes[unknown]).argmax()]
     return np.select([unknown, codes < 0], [np.inf, np.nan], codes)
@@ -186,7 +198,7 @@ def _encode_cell(
     if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
         return math.nan
     if column.levels is not None and isinstance(value, (str, *_PLAIN_NUMBERS)):
-        code = find_label(value, _lookup(column.levels))
+        code = find_label(value, _lookup(labels_of(column)))
         if code == UNKNOWN:
             new[column.name] = str(value)
             return math.inf

@@ -1,0 +1,1 @@
+"""The `rules` argument: from what the user wrote to hard rules and limits on a log."""

@@ -1,10 +1,11 @@
 """Arrivals as a rule would meet them: the log's units, at the states that the rule leads to."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.model import Model
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
@@ -20,25 +21,43 @@ class Cases:
     s: Floats
     effects: Floats
     """Cases by actions: the gain over control."""
-    net: Floats
-    """The effect less the threshold, and minus infinity where not allowed."""
+    costs: Floats
+    allowed: Bools
+
+    @cached_property
+    def features(self) -> Floats:
+        return np.asfortranarray(np.hstack([self.x, self.s]))
+
+    @cached_property
+    def net(self) -> Floats:
+        """The effect less the cost, and minus infinity where not allowed."""
+        return np.where(self.allowed, self.effects - self.costs, -np.inf)
 
     @property
     def action(self) -> Ints:
         return self.net.argmax(axis=1)
 
+    def take(self, rows: Bools | slice) -> "Cases":
+        arrays = self.x, self.s, self.effects, self.costs, self.allowed
+        return Cases(*(array[rows] for array in arrays))
+
+    def with_a_choice(self) -> "Cases":
+        """Without those whom the hard rules leave one action, unless that is all of them."""
+        free = self.allowed.sum(axis=1) > 1
+        return self.take(free) if free.any() else self
+
 
 def decide(rule: Rule, x: Floats, s: Floats) -> Cases:
     weighed = rule.weigh(x, s)
-    return Cases(x, s, weighed.effect, weighed.net)
+    return Cases(x, s, weighed.effect, weighed.cost, weighed.allowed)
 
 
-def draw_cases(rule: Rule, sample: Sample, shares: Floats, seed: int) -> Cases:
+def draw_cases(rule: Rule, sample: Sample, shares: Floats, seed: int, count: int = CASES) -> Cases:
     """Draws arrivals at states with a choice, in proportion to `shares`, and decides on them."""
     generator = np.random.default_rng(seed)
     weights = (shares + 1e-12) * ~sample.space.forced
-    state = generator.choice(len(weights), CASES, p=weights / weights.sum())
-    unit = np.empty(CASES, dtype=int)
+    state = generator.choice(len(weights), count, p=weights / weights.sum())
+    unit = np.empty(count, dtype=int)
     for states, rows in strata(sample):
         inside = np.isin(state, states)
         unit[inside] = np.resize(generator.permutation(rows), inside.sum())

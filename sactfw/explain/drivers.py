@@ -1,6 +1,6 @@
 """Which covariates drive a rule: how many decisions change when one is swapped between units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from sactfw.constants.explaining import DRIVER_DIRECTION_SHARE, FEWEST_CHANGES_F
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.rule import Rule
 from sactfw.explain.cases import Cases, decide
+from sactfw.explain.named import features_named
 
 MOST_DRIVERS = 8
 MEASURED_CASES = 800
@@ -33,18 +34,24 @@ def find_drivers(rule: Rule, cases: Cases, levels: Ints, seed: int) -> list[Driv
         return []
     donors = cases.x[np.random.default_rng(seed).permutation(len(cases.x))]
     if len(covariates) > MOST_DRIVERS:
-        covariates = _screened(rule, cases, donors)
-    chosen = cases.action[:MEASURED_CASES]
-    nets, effects = _swapped(rule, cases, donors, covariates, len(chosen))
-    drivers, feasible = [], np.isfinite(cases.net[: len(chosen)])
-    for j, net, effect in zip(covariates, nets, effects, strict=True):
-        other, of_effect = net.argmax(axis=1), (effect - cases.effects[: len(chosen)])[feasible]
-        of_work = net[feasible] - cases.net[: len(chosen)][feasible] - of_effect
-        through_work = bool(np.abs(of_work).sum() > np.abs(of_effect).sum())
-        rise = np.nan_to_num(np.sign(donors[: len(chosen), j] - cases.x[: len(chosen), j]))
-        favoured = None if levels[j] else _favoured(chosen, other, rise)
-        drivers.append(Driver(int(j), float(np.mean(chosen != other)), favoured, through_work))
+        # A few cases cannot show a condition that holds for few units.
+        named = covariates[np.isin(covariates, list(features_named(rule)))]
+        covariates = np.union1d(_screened(rule, cases, donors), named)
+    measured, drivers = cases.take(slice(MEASURED_CASES)), []
+    chosen = measured.action
+    for j, swapped in zip(covariates, _swapped(rule, measured, donors, covariates), strict=True):
+        rise = np.nan_to_num(np.sign(swapped.x[:, j] - measured.x[:, j]))
+        favoured = None if levels[j] else _favoured(chosen, swapped.action, rise)
+        changed = float(np.mean(chosen != swapped.action))
+        drivers.append(Driver(int(j), changed, favoured, _through_work(rule, measured, swapped)))
     return sorted((d for d in drivers if d.changed), key=lambda driver: -driver.changed)
+
+
+def free_drivers(rule: Rule, cases: Cases, levels: Ints, seed: int) -> list[Driver]:
+    """Those of the choices that the restrictions leave, which alone need a line or a question."""
+    cases, free = cases.with_a_choice(), replace(rule, restrictions=())
+    allowed = rule.space.feasible_at(cases.s)
+    return find_drivers(free, replace(cases, allowed=allowed), levels, seed)
 
 
 def changed_by_state(rule: Rule, cases: Cases) -> float:
@@ -60,22 +67,37 @@ def _screened(rule: Rule, cases: Cases, donors: Floats) -> Ints:
     """
     width = cases.x.shape[1]
     count = max(SCREENED_CELLS // width, FEWEST_SCREENED_CASES)
-    swapped = _swapped(rule, cases, donors, np.arange(width), count)[0]
-    feasible = np.isfinite(cases.net[:count])
-    moved = np.abs(swapped[:, feasible] - cases.net[:count][feasible]).mean(axis=1)
-    return np.argsort(-moved, kind="stable")[:MOST_DRIVERS]
+    few = cases.take(slice(count))
+    moved = [
+        np.abs(swapped.effects - swapped.costs - few.effects + few.costs)[few.allowed].mean()
+        for swapped in _swapped(rule, few, donors, np.arange(width))
+    ]
+    return np.argsort(np.negative(moved), kind="stable")[:MOST_DRIVERS]
 
 
-def _swapped(
-    rule: Rule, cases: Cases, donors: Floats, covariates: Ints, count: int
-) -> tuple[Floats, Floats]:
-    """Covariates by the first `count` cases by actions: `net` and `effects` with donors' values."""
-    x = np.tile(cases.x[:count], (len(covariates), 1, 1))
+def _swapped(rule: Rule, cases: Cases, donors: Floats, covariates: Ints) -> list[Cases]:
+    """For each of the covariates, the cases with the donors' values of it."""
+    count = len(cases.x)
+    x = np.tile(cases.x, (len(covariates), 1, 1))
     for turn, j in enumerate(covariates):
         x[turn, :, j] = donors[:count, j]
-    s = np.tile(cases.s[:count], (len(covariates), 1))
-    swapped, shape = decide(rule, x.reshape(len(s), -1), s), (len(covariates), count, -1)
-    return swapped.net.reshape(shape), swapped.effects.reshape(shape)
+    s = np.tile(cases.s, (len(covariates), 1))
+    swapped = decide(rule, x.reshape(len(s), -1), s)
+    return [swapped.take(slice(start, start + count)) for start in range(0, len(s), count)]
+
+
+def _through_work(rule: Rule, cases: Cases, swapped: Cases) -> bool:
+    """Whether a swap acts more by the charge for work than by effects, limits or hard rules."""
+    by_rules = (cases.allowed != swapped.allowed).any(axis=1)
+    if rule.work_cost is None or 2 * by_rules.sum() > np.sum(cases.action != swapped.action):
+        return False
+    of_limits = np.zeros(cases.costs.shape)
+    for term in rule.costs:
+        of_limits += term.predict(swapped.x, swapped.s) - term.predict(cases.x, cases.s)
+    of_limits = of_limits - of_limits[:, :1]
+    changes = swapped.costs - cases.costs - of_limits, swapped.effects - cases.effects, of_limits
+    of_work, *others = (np.abs(change[cases.allowed]).sum() for change in changes)
+    return bool(of_work > max(others))
 
 
 def _favoured(chosen: Ints, other: Ints, rise: Floats) -> int | None:

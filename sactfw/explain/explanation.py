@@ -6,12 +6,13 @@ import numpy as np
 
 from sactfw.constants.explaining import MOST_TREE_COVARIATES
 from sactfw.core.arrays import Floats
+from sactfw.core.models.simple import Branch
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.evaluation.results import Assessment, Estimate
 from sactfw.explain.cases import decide, draw_cases
-from sactfw.explain.drivers import Driver, changed_by_state, find_drivers
-from sactfw.explain.tree import Tree, agreement, askable, fit_tree
+from sactfw.explain.drivers import Driver, changed_by_state, find_drivers, free_drivers
+from sactfw.explain.tree import agreement, askable, fit_tree, leaf_shares
 
 
 @dataclass(frozen=True)
@@ -20,24 +21,33 @@ class Explanation:
     """For each action but control: its effect's 10th percentile, mean and 90th percentile."""
     drivers: list[Driver]
     changed_by_state: float
-    tree: Tree
+    tree: Branch
+    """It decides only where the rule's restrictions leave a choice."""
     agreement: float
     tree_gives_up: Estimate
     no_targeting_gives_up: Estimate
-    """By giving everyone `tree.action` while it is feasible."""
+    """By giving everyone `tree.action` while it is allowed."""
+    leaf_shares: tuple[float, ...] = (1.0,)
+    """Of the arrivals with a choice, by leaf. The leaves after a yes come first."""
 
 
 def explain(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Explanation:
     cases = draw_cases(rule, sample, assessment.stationary["policy"], seed)
     drivers = find_drivers(rule, cases, sample.levels, seed)
-    columns = askable(sample, [driver.covariate for driver in drivers[:MOST_TREE_COVARIATES]])
-    tree = fit_tree(cases, columns)
+    strongest = free_drivers(rule, cases, sample.levels, seed) if rule.restrictions else drivers
+    columns = askable(sample, [driver.covariate for driver in strongest[:MOST_TREE_COVARIATES]])
+    tree = rule.model if isinstance(rule.model, Branch) else fit_tree(cases, columns)
+
+    def following(simpler: Branch) -> Rule:
+        return Rule(simpler, rule.space, restrictions=rule.restrictions)
 
     def regrown(fold_rule: Rule) -> Rule:
         """Fits a tree to one fold's rule, since the deployed rule's tree has seen every row."""
-        return Rule(fit_tree(decide(fold_rule, cases.x, cases.s), columns), rule.space)
+        if tree is rule.model:
+            return fold_rule
+        return following(fit_tree(decide(fold_rule, cases.x, cases.s), columns))
 
-    one_action = Rule(Tree(tree.action, tree.n_actions), rule.space)
+    one_action = following(Branch(tree.action, tree.n_actions))
     untargeted = assessment.value_given_up(lambda _: one_action)
     effects = cases.effects.T[1:]
     return Explanation(
@@ -48,4 +58,5 @@ def explain(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Ex
         agreement=agreement(tree, cases),
         tree_gives_up=assessment.value_given_up(regrown) if tree.branches else untargeted,
         no_targeting_gives_up=untargeted,
+        leaf_shares=leaf_shares(tree, cases),
     )

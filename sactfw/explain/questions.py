@@ -8,29 +8,14 @@ from typing import Literal
 import numpy as np
 
 from sactfw.constants.explaining import FEWEST_ROWS_TO_NAME_A_LEVEL
-from sactfw.core.arrays import Bools, Floats
+from sactfw.core.arrays import Floats
+from sactfw.core.conditions import Among, AnyOf, Compare, Condition, Missing
 from sactfw.core.sample import Sample
 
 CUTS = np.linspace(0.05, 0.95, 19)
 FINE_CUTS = np.linspace(0.02, 0.98, 193)
 MOST_LEVELS_NAMED = 5
 MOST_PHASE_BOUNDS = 12
-
-
-@dataclass(frozen=True)
-class Question:
-    """Is the feature at most `limit`, or one of `among`, or (with `missing`) not recorded?"""
-
-    feature: int
-    """A position among the covariates followed by the state columns."""
-    limit: float | None = None
-    among: tuple[float, ...] = ()
-    missing: bool = False
-
-    def answers(self, features: Floats) -> Bools:
-        values = features[:, self.feature]
-        yes = np.isin(values, self.among) if self.limit is None else values <= self.limit
-        return yes | np.isnan(values) if self.missing else yes
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +41,36 @@ class Feature:
             distinct[counts >= FEWEST_ROWS_TO_NAME_A_LEVEL],
         )
 
-    def questions(self, features: Floats, losses: Floats) -> list[Question]:
+    def questions(self, features: Floats, losses: Floats) -> list[Condition]:
         """The questions worth trying on these cases, which lose `losses` by each action."""
         at, values = self.position, features[:, self.position]
         gaps = bool(np.isnan(values).any())
-        asked = [Question(at, missing=True)] if gaps else []
+        asked: list[Condition] = [Missing(at)] if gaps else []
         if self.kind == "amount":
             limits = round_cuts(values, CUTS)
-            return asked + [Question(at, cut, (), gap) for cut in limits for gap in {False, gaps}]
+            return asked + [at_most(at, cut, gap) for cut in limits for gap in {False, gaps}]
         if self.kind == "phase":
-            return [Question(at, among=span) for span in _spans(self.common)]
+            return [Among(at, span) for span in _spans(self.common)]
         groups = dict.fromkeys(_groups(values, self.common, losses))
-        return asked + [Question(at, among=group) for group in groups]
+        return asked + [Among(at, group) for group in groups]
+
+
+def at_most(feature: int, limit: float, or_missing: bool = False) -> Condition:
+    compared = Compare(feature, "<=", limit)
+    return AnyOf((compared, Missing(feature))) if or_missing else compared
+
+
+def comparison_in(question: Condition) -> Compare | None:
+    """The comparison in a question that `at_most` made, and None for any other."""
+    first = question.conditions[0] if isinstance(question, AnyOf) else question
+    return first if isinstance(first, Compare) else None
+
+
+def with_limit(question: Condition, limit: float) -> Condition:
+    """A question that `at_most` made, with another limit."""
+    compared = comparison_in(question)
+    assert compared is not None
+    return at_most(compared.feature, limit, or_missing=question is not compared)
 
 
 def round_cuts(values: Floats, quantiles: Floats) -> list[float]:

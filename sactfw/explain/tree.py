@@ -4,41 +4,17 @@ A case that gets the wrong action costs the difference in net effects. To first 
 long-run value lost, so the tree minimises it, and not the count of mistakes.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sactfw.constants.explaining import LEAF_PRICE, SIMPLE_TREE_DEPTH, SMALLEST_LEAF_SHARE
 from sactfw.core.arrays import Bools, Floats, Ints
-from sactfw.core.model import Model
+from sactfw.core.models.simple import Branch
 from sactfw.core.sample import Sample
 from sactfw.explain.cases import Cases
-from sactfw.explain.questions import FINE_CUTS, Feature, Question, round_cuts
-
-
-@dataclass(frozen=True)
-class Tree(Model):
-    """A leaf, or a question with a branch for yes and one for no.
-
-    In a `Rule`, a unit whose action is infeasible gets the first feasible one.
-    """
-
-    action: int
-    """The best single action for the cases that come this far."""
-    n_actions: int
-    share: float = 1.0
-    question: Question | None = None
-    branches: tuple["Tree", ...] = ()
-
-    def predict(self, x: Floats, s: Floats) -> Floats:
-        return np.eye(self.n_actions)[self.actions(np.hstack([x, s]))]
-
-    def actions(self, features: Floats) -> Ints:
-        if self.question is None:
-            return np.full(len(features), self.action)
-        yes, no = (branch.actions(features) for branch in self.branches)
-        return np.where(self.question.answers(features), yes, no)
+from sactfw.explain.questions import FINE_CUTS, Feature, comparison_in, round_cuts, with_limit
 
 
 def askable(sample: Sample, covariates: Sequence[int]) -> list[Feature]:
@@ -47,23 +23,24 @@ def askable(sample: Sample, covariates: Sequence[int]) -> list[Feature]:
     return [Feature.of(sample, position) for position in (*state, *covariates)]
 
 
-def fit_tree(cases: Cases, columns: Sequence[Feature]) -> Tree:
+def fit_tree(cases: Cases, columns: Sequence[Feature]) -> Branch:
     """Grows the shallow tree that loses least net effect against the rule on these cases."""
-    features = np.hstack([cases.x, cases.s])
-    given = np.take_along_axis(cases.net, _given(cases), axis=1)
+    cases = cases.with_a_choice()
+    features = cases.features
+    given = np.take_along_axis(cases.net, given_for(cases.allowed), axis=1)
     losses = cases.net.max(axis=1, keepdims=True) - given
     losses /= losses.max() or 1
     price = LEAF_PRICE * losses.sum(axis=0).min()
     fewest = SMALLEST_LEAF_SHARE * len(features)
 
-    def grow(rows: Ints, depth: int) -> tuple[Tree, float]:
+    def grow(rows: Ints, depth: int) -> tuple[Branch, float]:
         totals = losses[rows].sum(axis=0)
-        leaf, loss = Tree(int(totals.argmin()), len(totals)), float(totals.min())
+        leaf, loss = Branch(int(totals.argmin()), len(totals)), float(totals.min())
         if depth == 0 or loss <= price:
             return leaf, loss
         here = np.asfortranarray(features[rows])
         questions = [q for column in columns for q in column.questions(here, losses[rows])]
-        answers = np.array([q.answers(here) for q in questions]).reshape(-1, len(rows)).T
+        answers = np.array([q.holds(here) for q in questions]).reshape(-1, len(rows)).T
         best = _best_question(answers, losses[rows], fewest, look_ahead=depth > 1)
         if best is None:
             return leaf, loss
@@ -71,44 +48,64 @@ def fit_tree(cases: Cases, columns: Sequence[Feature]) -> Tree:
         (yes, yes_loss), (no, no_loss) = grow(rows[said], depth - 1), grow(rows[~said], depth - 1)
         if yes_loss + no_loss + price >= loss:
             return leaf, loss
-        node = replace(leaf, question=questions[best], branches=(yes, no))
+        node = replace(leaf, condition=questions[best], branches=(yes, no))
         return node, yes_loss + no_loss + price
 
     everyone = np.arange(len(features))
     return _sharpened(grow(everyone, SIMPLE_TREE_DEPTH)[0], features, losses, everyone)
 
 
-def agreement(tree: Tree, cases: Cases) -> float:
-    """The share of cases that the tree decides as the rule does."""
-    asked = tree.actions(np.hstack([cases.x, cases.s]))
-    return float(np.mean(_given(cases)[np.arange(len(asked)), asked] == cases.action))
+def leaves_of(tree: Branch, features: Floats) -> Iterator[tuple[Branch, Bools]]:
+    """Each leaf with the rows that reach it. Those after a yes come first."""
+    if tree.condition is None:
+        yield tree, np.ones(len(features), dtype=bool)
+        return
+    said = tree.condition.holds(features)
+    for branch, side in zip(tree.branches, (said, ~said), strict=True):
+        yield from ((leaf, rows & side) for leaf, rows in leaves_of(branch, features))
 
 
-def _given(cases: Cases) -> Ints:
-    """Cases by actions: the action that a unit gets when the tree asks for each."""
-    feasible = np.isfinite(cases.net)
-    return np.where(feasible, np.arange(feasible.shape[1]), feasible.argmax(axis=1, keepdims=True))
+def asked_for(tree: Branch, features: Floats) -> Ints:
+    """The action of each row's leaf, whether or not it is allowed."""
+    return np.asarray(sum(leaf.action * rows for leaf, rows in leaves_of(tree, features)))
 
 
-def _sharpened(tree: Tree, features: Floats, losses: Floats, rows: Ints) -> Tree:
-    """The tree with its shares filled in, and its limits moved where a finer one clearly pays."""
-    tree, question = replace(tree, share=len(rows) / len(features)), tree.question
+def given_for(allowed: Bools) -> Ints:
+    """Cases by actions: the action that a unit gets when a tree asks for each."""
+    return np.where(allowed, np.arange(allowed.shape[1]), allowed.argmax(axis=1, keepdims=True))
+
+
+def agreement(tree: Branch, cases: Cases) -> float:
+    """The share of the cases with a choice that the tree decides as the rule does."""
+    cases = cases.with_a_choice()
+    asked = asked_for(tree, cases.features)
+    return float(np.mean(given_for(cases.allowed)[np.arange(len(asked)), asked] == cases.action))
+
+
+def leaf_shares(tree: Branch, cases: Cases) -> tuple[float, ...]:
+    """The share of the cases with a choice that ends at each of `leaves_of`."""
+    return tuple(float(rows.mean()) for _, rows in leaves_of(tree, cases.with_a_choice().features))
+
+
+def _sharpened(tree: Branch, features: Floats, losses: Floats, rows: Ints) -> Branch:
+    """The tree with its limits moved where a finer one clearly pays."""
+    question = tree.condition
     if question is None:
         return tree
     here = features[rows]
-    if question.limit is not None:
-        yes, no = (losses[rows, branch.actions(here)] for branch in tree.branches)
-        limits = round_cuts(features[:, question.feature], FINE_CUTS)
-        options = [question, *(replace(question, limit=limit) for limit in limits)]
-        said = np.array([option.answers(here) for option in options])
+    if compared := comparison_in(question):
+        yes, no = (losses[rows, asked_for(branch, here)] for branch in tree.branches)
+        limits = round_cuts(features[:, compared.feature], FINE_CUTS)
+        options = [question, *(with_limit(question, limit) for limit in limits)]
+        said = np.array([option.holds(here) for option in options])
         costs = said @ (yes - no)
         costs[said.all(axis=1) | ~said.any(axis=1)] = np.inf
         costs[0] -= LEAF_PRICE / 10 * losses.sum(axis=0).min()
         question = options[costs.argmin()]
-    said = question.answers(here)
+    said = question.holds(here)
     sides = zip(tree.branches, (rows[said], rows[~said]), strict=True)
     branches = tuple(_sharpened(branch, features, losses, side) for branch, side in sides)
-    return replace(tree, question=question, branches=branches)
+    return replace(tree, condition=question, branches=branches)
 
 
 def _best_question(answers: Bools, losses: Floats, fewest: float, look_ahead: bool) -> int | None:

@@ -8,17 +8,24 @@ from sactfw.core.service import CapacityCurve
 from sactfw.core.threads import one_blas_thread
 from sactfw.evaluation.results import Assessment
 from sactfw.explain.explanation import Explanation, explain
+from sactfw.explain.outline import Outline, outline
 from sactfw.io.atomic import staged_into
 from sactfw.policy.policy import Policy
 from sactfw.report.figures import draw_figures
 from sactfw.report.subject import PILOT, RULES, Subject
 from sactfw.report.templating import template
 from sactfw.report.wording import rule, service
+from sactfw.report.wording.answer import answer_to
+from sactfw.report.wording.card import card_words
 from sactfw.report.wording.changes import changes_in
+from sactfw.report.wording.constraints import constraints_in, has_limits
+from sactfw.report.wording.costs import cost_rows
 from sactfw.report.wording.estimates import bars, on_one_scale
+from sactfw.report.wording.groups import groups_in, losses_of_access
 from sactfw.report.wording.origin import origin_of
 from sactfw.report.wording.pilot import pilot_advice, pilot_rows
 from sactfw.report.wording.tables import operation_rows, outgrown_queues, state_table
+from sactfw.report.wording.units import time_units
 from sactfw.report.wording.verdict import verdict_on, verdict_on_change
 
 CHANGE = {
@@ -47,6 +54,7 @@ def write_report(folder: str | Path, result: Fitted) -> None:
     with one_blas_thread():
         curve = _capacity_curve(subject)
         pictures, explanation = draw_figures(subject, curve), _explanation(subject)
+        brief = _outline(subject, explanation)
     of_rule, what_if = verdict_on(subject, explanation), subject.summary.get("what_if")
     page = template("report.html").render(
         subject=subject,
@@ -57,6 +65,14 @@ def write_report(folder: str | Path, result: Fitted) -> None:
         origin=origin_of(subject.summary["reading"]),
         verdict=verdict_on_change(subject) if what_if else of_rule,
         of_rule=of_rule,
+        answer=answer_to(subject, brief),
+        card=card_words(subject),
+        constraints=constraints_in(subject.summary),
+        has_limits=has_limits(subject.summary),
+        groups=groups_in(subject.summary),
+        losses=losses_of_access(subject.summary),
+        costs=cost_rows(subject.summary),
+        time_units=time_units(subject.summary),
         pictures=pictures,
         states=state_table(subject) if subject.has_thresholds else None,
         explanation=explanation,
@@ -92,6 +108,13 @@ def _explanation(subject: Subject) -> Explanation | None:
     return explain(subject.policy.rule, subject.sample, subject.assessment, subject.summary["seed"])
 
 
+def _outline(subject: Subject, explanation: Explanation | None) -> Outline | None:
+    if explanation is None or subject.is_simple:
+        return None
+    rule, seed = subject.policy.rule, subject.summary["seed"]
+    return outline(rule, subject.sample, subject.shares, explanation.drivers, seed)
+
+
 def _assessed(subject: Subject) -> dict[str, Any]:
     assessment = subject.assessment
     if assessment is None:
@@ -116,6 +139,7 @@ def _assessed(subject: Subject) -> dict[str, Any]:
         gains["worth"] = {CHANGE[names[rule]]: gain for rule, gain in worth.items()}
     return {
         "headline": bars({"": worth.get("policy", assessment.headline)}, gains=True)[0],
+        "logged_name": names["logged"],
         "bars": on_one_scale(values, gains),
         "operations_by_side": sides and operation_rows(subject, [o for _, o in sides.values()]),
         "pilot": pilot_advice(subject.summary),
@@ -135,6 +159,6 @@ def _explained(subject: Subject, explanation: Explanation | None) -> dict[str, A
     return {
         "effect_sizes": rule.effect_sizes(subject, explanation),
         "drivers": rule.driver_rows(subject, explanation),
-        "tree": rule.steps(subject, explanation.tree),
+        "tree": rule.steps(subject, explanation),
         "tree_cost": rule.cost(explanation.tree_gives_up, subject),
     }

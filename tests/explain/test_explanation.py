@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sactfw.core.conditions import Missing
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.core.state_space import StateSpace
@@ -85,7 +86,7 @@ def test_the_tree_recovers_a_rule_that_is_a_tree(study):
 
     _, cases, _, tree = study(effect, sample_of(normal(3)))
     (fork,) = (branch for branch in tree.branches if branch.branches)
-    limits = {node.question.feature: node.question.limit for node in (tree, fork)}
+    limits = {node.condition.feature: node.condition.value for node in (tree, fork)}
     assert limits == {2: pytest.approx(0.67, abs=0.03), 3: 0}
     assert not any(branch.branches for branch in fork.branches)
     assert agreement(tree, cases) > 0.99
@@ -96,20 +97,20 @@ def test_the_tree_follows_the_value_and_not_the_count_of_decisions(study):
         return np.where(x[:, 0] > 1.5, -100.0, np.where(x[:, 1] > -0.5, 0.02, -0.01))
 
     _, _, _, tree = study(effect, sample_of(normal(2)))
-    assert tree.question.feature == 0
+    assert tree.condition.feature == 0
 
 
 def test_the_tree_asks_about_missing_values(study):
     x = np.where(np.arange(ROWS)[:, None] % 3 == 0, np.nan, normal(1))
     _, cases, _, tree = study(lambda x, s: np.where(x[:, 0] > 0, -1.0, 1.0), sample_of(x))
-    assert tree.question.missing and agreement(tree, cases) > 0.98
+    assert Missing(0) in tree.condition.conditions and agreement(tree, cases) > 0.98
 
 
 def test_only_common_levels_of_a_large_category_are_named(study):
     codes = np.where(np.arange(ROWS) % 7 < 3, np.arange(ROWS) % 7, np.arange(ROWS)) * 1.0
     sample = sample_of(codes[:, None], levels=[ROWS])
     _, _, _, tree = study(lambda x, s: np.where((x[:, 0] == 1) | (x[:, 0] > 4900), 1, -1), sample)
-    assert tree.question.among == (1,) and not any(b.branches for b in tree.branches)
+    assert tree.condition.values == (1,) and not any(b.branches for b in tree.branches)
 
 
 def test_as_a_rule_the_tree_never_gives_an_infeasible_action(study):
@@ -122,7 +123,7 @@ def test_as_a_rule_the_tree_never_gives_an_infeasible_action(study):
 
 def test_without_covariates_the_tree_uses_the_state(study):
     _, cases, drivers, tree = study(lambda x, s: 1.5 - s[:, 0], sample_of(normal(0)))
-    assert drivers == [] and tree.question.limit == 1 and agreement(tree, cases) == 1
+    assert drivers == [] and tree.condition.value == 1 and agreement(tree, cases) == 1
 
 
 @given(st.integers(0, 99), st.floats(-6, 6), st.booleans())

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sactfw.core.models.simple import Branch
 from sactfw.core.remarks import Remark, Severity
 from sactfw.evaluation.verdicts import verdict_of
 from sactfw.explain.explanation import Explanation
-from sactfw.explain.tree import Tree
 from sactfw.report.labels import MINUS
 from sactfw.report.subject import Subject
 from sactfw.report.wording.estimates import bars, figures
@@ -52,7 +52,7 @@ def test_every_doubt_is_listed_once_and_the_gain_s_own_come_first(subject_with, 
 @pytest.mark.parametrize(("loss", "said"), [((-0.1, 0.2), True), ((0.1, 0.2), False)])
 def test_a_gain_that_needs_no_targeting_is_not_credited_to_it(subject_with, estimate, loss, said):
     explanation = Explanation(
-        np.zeros((1, 3)), [], 0.0, Tree(1, 2), 1.0, estimate(*loss), estimate(*loss)
+        np.zeros((1, 3)), [], 0.0, Branch(1, 2), 1.0, estimate(*loss), estimate(*loss)
     )
     text = " ".join(verdict_on(subject_with(estimate(1, 2)), explanation).sentences)
     assert ("everyone “expert” while there is room" in text) == said

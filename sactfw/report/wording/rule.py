@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-from sactfw.core.schema import Column
+from sactfw.core.models.simple import Branch
 from sactfw.evaluation.results import Estimate
 from sactfw.explain.explanation import Explanation
-from sactfw.explain.questions import Question
-from sactfw.explain.tree import Tree
-from sactfw.report.labels import exactly, label, number, percent
+from sactfw.report.labels import number, percent
 from sactfw.report.subject import Subject
+from sactfw.report.wording.card import asked_of
 from sactfw.report.wording.estimates import figures
 
 # A covariate that changes fewer decisions than this is not listed.
@@ -62,42 +61,25 @@ def driver_rows(subject: Subject, explanation: Explanation) -> list[DriverRow]:
     ]
 
 
-def steps(subject: Subject, tree: Tree) -> Step:
-    if tree.question is None:
-        return Step(subject.actions[tree.action], percent(tree.share), action=tree.action)
-    column = [*subject.schema.covariates, *subject.columns][tree.question.feature]
-    branches = tuple(steps(subject, branch) for branch in tree.branches)
-    among, cycle = tree.question.among, subject.schema.cycle
-    if cycle and column.name == cycle.name and len(among) > 2:
-        span = f"from “{label(column, among[0])}” to “{label(column, among[-1])}”"
-        return Step(column.name, span, branches)
-    return Step(column.name, condition(tree.question, column), branches)
+def steps(subject: Subject, explanation: Explanation) -> Step:
+    shares = iter(explanation.leaf_shares)
+
+    def step(tree: Branch) -> Step:
+        if tree.condition is None:
+            return Step(subject.actions[tree.action], percent(next(shares)), action=tree.action)
+        return Step(*asked_of(subject, tree.condition), tuple(map(step, tree.branches)))
+
+    return step(explanation.tree)
 
 
-def condition(question: Question, column: Column) -> str:
-    """What follows "Is <column>"."""
-    parts = [label(column, value) for value in question.among]
-    if column.levels is not None:
-        parts = [f"“{part}”" for part in parts]
-    elif parts and not column.edges:
-        parts[0] = f"equal to {parts[0]}"
-    if question.limit is not None and column.edges:
-        above = (edge for edge in column.edges if edge > question.limit)
-        parts = [f"below {exactly(min(above))}"]
-    elif question.limit is not None:
-        parts = [f"at most {exactly(question.limit)}"]
-    *first, last = parts + ["missing"] * question.missing
-    return f"{', '.join(first)} or {last}" if first else last
-
-
-def cost(loss: Estimate, subject: Subject) -> str:
-    """What following the tree gives up."""
+def cost(loss: Estimate, subject: Subject, full: str = "the learned rule") -> str:
+    """What following a tree or a card gives up."""
     estimate, interval = figures(loss)
     amount = f"{estimate} {subject.per} (95% interval {interval})"
     if not loss.reliable:
         return f"The value that it gives up is estimated at {amount}, but that is unreliable."
     if loss.low > 0:
-        return f"Following it in place of the learned rule gives up {amount}."
+        return f"Following it in place of {full} gives up {amount}."
     if loss.high < 0:
-        return f"On this log it does better than the learned rule: the value given up is {amount}."
+        return f"On this log it does better than {full}: the value given up is {amount}."
     return f"The log shows no clear loss from following it: the value given up is {amount}."

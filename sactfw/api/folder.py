@@ -10,7 +10,7 @@ JOB_MARK = "# job "
 """That file's first line is this, and then the fingerprint."""
 FILES = ("report.html", "thresholds.csv", "summary.json", SETTINGS_FILE)
 # These are known without the report that showed them, which the user may have moved.
-_FIGURES = ("thresholds", "effects", "work", "capacity", "occupancy")
+_FIGURES = ("thresholds", "effects", "work", "capacity", "occupancy", "limits")
 
 
 def left_by_a_fit(folder: Path) -> Iterator[Path]:

@@ -7,13 +7,17 @@ import pandas as pd
 
 from sactfw.api.result import Result
 from sactfw.cli.console import aligned, cell, listed, section, table
+from sactfw.cli.signing import show_card, show_constraints, show_costs, show_groups
 from sactfw.io.cells.text import left_out_lines
 from sactfw.policy.policy import Policy
+from sactfw.report.subject import Subject
+from sactfw.report.wording.card import card_words
 from sactfw.report.wording.changes import advice_on_change, changes_in, headline_on_change
 from sactfw.report.wording.estimates import estimate_from, figures
 from sactfw.report.wording.follow_up import as_the_service_was, followed, headline, own_rows
 from sactfw.report.wording.origin import origin_of
 from sactfw.report.wording.pilot import pilot_advice
+from sactfw.report.wording.units import per
 from sactfw.report.wording.verdict import HEADLINES
 
 MOST_STATES = 22
@@ -39,14 +43,20 @@ def show_fit(result: Result) -> None:
     parts = " ".join(f"{group}={part['name']}" for group, part in used.items())
     choices = [f"{topic}: {note}" for topic, note in summary["choices"].items()]
     section("Method", [f"{parts}, learned in {summary['fit_seconds']:.1f} s", *choices])
-    section("Rule", [_rule(summary, policy.rule.prices is not None), *_work(policy)])
+    if card := card_words(Subject(policy, summary, result.sample, result.assessment)):
+        show_card(card, summary)
+    else:
+        section("Rule", [_rule(summary, policy.rule.prices is not None), *_further_costs(policy)])
     if policy.rule.prices is not None:
         section("Thresholds", _thresholds(policy.thresholds, len(columns["state"])), wrap=False)
+    show_constraints(summary)
     if "value" in summary:
         by_key = summary["value"] | summary["gain"]
         estimates = {name: by_key[key] for key, name in (RULES | GAINS).items() if key in by_key}
         show_values(estimates, columns["outcome"], summary)
         show_operations(summary["operations"])
+        show_costs(summary)
+        show_groups(summary)
     show_backtest(summary.get("backtest"))
     if "exact" in summary:
         section("Exact", [exact_line(summary["exact"])])
@@ -95,11 +105,7 @@ def show_values(
 
 def _scale(outcome: str, about: Mapping[str, Any], where: str = "") -> str:
     better = ". Lower is better, and a gain is a fall" if about["minimize"] else ""
-    return f"Long-run {outcome} per {_per(about)}{where}, with 95% intervals{better}"
-
-
-def _per(about: Mapping[str, Any]) -> str:
-    return "arrival" if about["objective"] == "average" else about["time_unit"] or "unit of time"
+    return f"Long-run {outcome} {per(about)}{where}, with 95% intervals{better}"
 
 
 def _estimates(estimates: Mapping[str, Mapping[str, Any]]) -> list[str]:
@@ -126,7 +132,7 @@ def _worth(summary: Mapping[str, Any]) -> str:
     estimate, interval = figures(estimate_from(summary["what_if"]["gain"]["policy"]), signed=True)
     return (
         f"With the learned rule before and after, it is worth {estimate} ({interval}) in "
-        f"{summary['columns']['outcome']} per {_per(summary)}."
+        f"{summary['columns']['outcome']} {per(summary)}."
     )
 
 
@@ -194,14 +200,16 @@ def _rule(summary: Mapping[str, Any], priced: bool) -> str:
     )
 
 
-def _work(policy: Policy) -> list[str]:
-    cost = policy.rule.work_cost
-    if not (cost and cost.differs):
-        return []
-    return [
-        "These thresholds are for a unit of average work. A unit's own is the price of work times "
-        "its expected work, as task=decide shows."
-    ]
+def _further_costs(policy: Policy) -> list[str]:
+    cost, lines = policy.rule.work_cost, []
+    if cost and cost.differs:
+        lines.append(
+            "These thresholds are for a unit of average work. A unit's own is the price of work "
+            "times its expected work, as task=decide shows."
+        )
+    if policy.rule.costs:
+        lines.append("A unit's threshold also includes further costs, such as a limit's price.")
+    return lines
 
 
 def _thresholds(thresholds: pd.DataFrame, state_columns: int) -> list[str]:

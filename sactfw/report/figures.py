@@ -1,27 +1,32 @@
 """Chooses what each figure shows of a policy, so that it stays legible at any size of problem."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
+from sactfw.core.model import Model
 from sactfw.core.models.work import WorkCost
 from sactfw.core.schema import Column
+from sactfw.core.trial import LimitCurve
 from sactfw.evaluation.results import Assessment, CapacityCurve
-from sactfw.explain.cases import predictions_at
+from sactfw.explain.cases import DRAWS_A_STATE, predictions_at
 from sactfw.report.drawing import canvas
 from sactfw.report.drawing.effects import Effects, draw_effects
 from sactfw.report.drawing.grids import MOST_CELLS, widest_first
 from sactfw.report.drawing.occupancy import draw_occupancy
-from sactfw.report.drawing.service import Units, draw_capacity, draw_work
+from sactfw.report.drawing.service import Trade, Units, draw_capacity, draw_limits, draw_work
 from sactfw.report.drawing.thresholds import draw_thresholds
 from sactfw.report.labels import label
 from sactfw.report.states import typical
 from sactfw.report.subject import PILOT, Subject
+from sactfw.report.wording.constraints import has_limits, is_share, measure
 
 MOST_PANELS = 4
-MOST_VIOLINS = 16
-MOST_VIOLINS_IN_ONE_COLUMN = 24
+MOST_VIOLINS = 8
+MOST_VIOLINS_IN_ONE_COLUMN = 10
+MOST_OPTIONS_WITH_WORK = 2
 MOST_KEYS = 24
 QUIET_TO_BUSY, WORK_DRAWS = (0.08, 0.5, 0.95), 2000
 
@@ -44,9 +49,12 @@ def draw_figures(subject: Subject, curve: CapacityCurve | None = None) -> dict[s
                 pictures["work"] = picture
     if subject.assessment and curve:
         pictures["capacity"] = _capacity(subject, subject.assessment, curve, names)
+    assessment = subject.assessment
+    if assessment and has_limits(subject.summary) and (curves := assessment.limit_curves()):
+        pictures["limits"] = _limits(subject, curves)
     if subject.assessment:
         shares = {name: subject.assessment.stationary[key] for key, name in subject.rules.items()}
-        figure = draw_occupancy(shares, subject.sample.space.values, names.columns)
+        figure = draw_occupancy(shares, subject.sample.space.values, names.columns, canvas.NARROW)
         summed = ["Shares are summed over the other state columns."] * (len(names.columns) > 2)
         pictures["occupancy"] = Picture(canvas.png(figure), summed + _pooled(subject) + names.key)
     return pictures
@@ -90,7 +98,7 @@ def _thresholds(subject: Subject, names: _Names) -> Picture:
             panels[title] = np.full(len(states), np.nan)
             panels[title][inside] = thresholds[inside]
     if len(drawn) == 2:
-        panels = dict(list(panels.items())[: 2 * MOST_PANELS])
+        panels = dict(list(panels.items())[:MOST_PANELS])
     figure = draw_thresholds(panels, states[:, drawn], [names.columns[j] for j in drawn])
     left_out = len(panels) < len(contexts) * len(names.actions)
     notes = ["Only the commonest panels are drawn."] * left_out + _pooled(subject)
@@ -109,6 +117,15 @@ def _contexts(others: Floats, shares: Floats) -> list[Ints]:
     return [np.flatnonzero(context == c) for c in ranked[: MOST_PANELS + 1]]
 
 
+def _less_limits(subject: Subject, model: Model, shown: Ints, draws: int) -> Floats:
+    """The model's predictions at these states, less the rule's further costs for the same units."""
+    predicted, *costs = (
+        predictions_at(part, subject.sample, shown, subject.summary["seed"], draws)
+        for part in (model, *subject.policy.rule.costs)
+    )
+    return predicted - sum(costs)
+
+
 def _effects(subject: Subject, names: _Names) -> Picture:
     space, shares = subject.sample.space, subject.shares
     free = ~space.forced
@@ -116,9 +133,7 @@ def _effects(subject: Subject, names: _Names) -> Picture:
     shown = typical(subject.prominence, free, most)
     # The widest column runs fastest, so that neighbours in the figure are neighbouring states.
     shown = shown[np.lexsort(space.values[shown][:, widest_first(space.values)].T)]
-    effects = predictions_at(
-        subject.policy.rule.model, subject.sample, shown, subject.summary["seed"]
-    )
+    effects = _less_limits(subject, subject.policy.rule.model, shown, DRAWS_A_STATE)
     effects = effects - effects[:, :, :1]
     panels = {
         action if len(names.actions) > 1 else "": Effects(
@@ -131,8 +146,8 @@ def _effects(subject: Subject, names: _Names) -> Picture:
         for values in space.values[shown]
     ]
     xlabel = ", ".join(column.name for column in names.columns)
-    ylabel = "Effect, net of extra work" if subject.work else "Effect"
-    figure = draw_effects(panels, states, xlabel, ylabel)
+    ylabel = "Net effect" if subject.work or subject.policy.rule.costs else "Effect"
+    figure = draw_effects(panels, states, xlabel, ylabel, canvas.NARROW)
     notes = []
     if len(shown) < free.sum():
         notes.append(f"These are {len(shown)} typical states of the {free.sum():,} with a choice.")
@@ -145,7 +160,8 @@ def _work(subject: Subject, cost: WorkCost, names: _Names) -> Picture | None:
     """At a quiet, a usual and a busy state, for each option that joins a queue."""
     space, seed = subject.sample.space, subject.summary["seed"]
     lengths, panels = space.values[:, space.queues].sum(axis=1), {}
-    for action in np.flatnonzero(space.joins[1:] >= 0)[: MOST_PANELS - 1] + 1:
+    joining = np.flatnonzero(space.joins[1:] >= 0) + 1
+    for action in joining[:MOST_OPTIONS_WITH_WORK]:
         states = np.flatnonzero(
             np.isfinite(subject.thresholds[:, action - 1]) & space.feasible[:, 0]
         )
@@ -156,10 +172,8 @@ def _work(subject: Subject, cost: WorkCost, names: _Names) -> Picture | None:
         reached = np.cumsum(subject.shares[states] + 1e-12)
         at = np.searchsorted(reached, np.multiply(QUIET_TO_BUSY, reached[-1]))
         shown = states[np.searchsorted(lengths[states], lengths[states[at]])]
-        rewards, work = (
-            predictions_at(part, subject.sample, shown, seed, WORK_DRAWS)
-            for part in (subject.policy.rule.rewards, cost.work)
-        )
+        rewards = _less_limits(subject, subject.policy.rule.rewards, shown, WORK_DRAWS)
+        work = predictions_at(cost.work, subject.sample, shown, seed, WORK_DRAWS)
         for turn, state in enumerate(shown):
             where = zip(names.columns, space.values[state], strict=True)
             title = ", ".join(f"{column.name}: {label(column, value)}" for column, value in where)
@@ -173,7 +187,10 @@ def _work(subject: Subject, cost: WorkCost, names: _Names) -> Picture | None:
     titles = [f"{action}\n{title}".strip() for action, title, _ in panels]
     figure = draw_work(titles, list(panels.values()), subject.schema.time_unit)
     spared = "The effect includes the price of the work that the other queue is spared."
-    return Picture(canvas.png(figure), [spared] * int(space.joins[0] >= 0) + names.key)
+    notes = [spared] * int(space.joins[0] >= 0)
+    if len(joining) > MOST_OPTIONS_WITH_WORK:
+        notes.append(f"Only the first {MOST_OPTIONS_WITH_WORK} options are drawn.")
+    return Picture(canvas.png(figure), notes + names.key)
 
 
 def _capacity(
@@ -194,3 +211,15 @@ def _capacity(
         lines, curve.servers, marks, f"Servers at {queues}", f"Value {subject.per}"
     )
     return Picture(canvas.png(figure), names.key)
+
+
+def _limits(subject: Subject, curves: Sequence[LimitCurve]) -> Picture:
+    trades, key = [], []
+    for curve in curves[:MOST_PANELS]:
+        name = measure(curve.of, subject.summary, curve.by)
+        if not canvas.drawable(name):
+            key.append(f"[{len(key) + 1}] is: {name}.")
+            name = f"[{len(key)}]"
+        trades.append(Trade(name, curve.limits, curve.gains, curve.limit, is_share(curve.of)))
+    notes = [f"Only the first {MOST_PANELS} limits are drawn."] * (len(curves) > MOST_PANELS)
+    return Picture(canvas.png(draw_limits(trades, f"Gain {subject.per}")), notes + key)

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from sactfw.core.arrays import Floats
+from sactfw.core.models.simple import Branch, Points
 from sactfw.core.models.work import WorkCost
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Column, Schema
 from sactfw.evaluation.results import Assessment
 from sactfw.policy.policy import Policy
 from sactfw.report.states import state_columns
+from sactfw.report.wording.units import per
 
 RULES = {"policy": "Learned rule", "direct": "Direct rule", "logged": "Today's practice"}
 PILOT = "The pilot as it ran"
@@ -54,11 +56,16 @@ class Subject:
         return {g: part for g, part in self.summary["components"].items() if part.get("used", True)}
 
     @property
+    def is_simple(self) -> bool:
+        """Whether the rule is a score card or a tree, whose points are no effects."""
+        return isinstance(self.policy.rule.model, Points | Branch)
+
+    @property
     def has_thresholds(self) -> bool:
         """A rule that learns effects and has no prices has thresholds too: all zero."""
         rule = self.policy.rule
         priced = rule.prices is not None or "learner" in self.summary["components"]
-        return priced and not rule.randomized
+        return priced and not rule.randomized and not self.is_simple
 
     @property
     def work(self) -> WorkCost | None:
@@ -91,6 +98,4 @@ class Subject:
 
     @property
     def per(self) -> str:
-        if self.policy.objective == "average":
-            return "per arrival"
-        return f"per {self.schema.time_unit or 'unit of time'}"
+        return per(self.summary)

@@ -106,3 +106,17 @@ def with_effect(result):
         return replace(result, policy=replace(result.policy, rule=rule))
 
     return make
+
+
+@pytest.fixture(scope="session")
+def signed():
+    """An intensive care unit with a protocol, a hard rule, two limits, groups and a cost."""
+    system = sactfw.component("system", "icu", costs=True, told=True)
+    outcome = {"days_at_home": 1, "cost": -0.0001}
+    keys = system.log_settings() | {"outcome": outcome, "groups": ["age_group"], "ignore": None}
+    rules = {
+        "never": {"ICU": "severity < 2 AND intubated = 'no'"},
+        "at_most": {"share_treated": 0.9},
+        "parity": {"by": "age_group", "gap": 0.05},
+    }
+    return sactfw.fit(sactfw.read_log(system.simulate(6000), **keys), rules=rules)

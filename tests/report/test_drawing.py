@@ -56,7 +56,7 @@ def test_occupancy_keeps_the_whole_share_in_a_grid_of_bounded_size(sizes):
     shares = np.full(len(states), 1 / len(states))
     columns = [Column(name) for name in "abc"[: len(sizes)]]
     ax, key = draw_occupancy({"rule": shares}, states, columns).axes
-    drawn, marks = ax.collections[0].get_array(), [t.get_text() for t in key.get_yticklabels()]
+    drawn, marks = ax.collections[0].get_array(), [t.get_text() for t in key.get_xticklabels()]
     assert len(set(marks)) == len(marks) > 2
     assert drawn.sum() == pytest.approx(1, abs=0.003) and max(drawn.shape) <= 120
 

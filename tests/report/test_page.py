@@ -31,8 +31,8 @@ def refit(desk, frame, method="sact", intervals=True, objective="average", **key
 
 def test_the_page_stands_alone_with_the_verdict_first(result, page_of):
     page = page_of(result)
-    assert page.sections == [
-        "verdict", "value", "operation", "thresholds", "drivers", "tree",
+    assert [name for name in page.sections if name not in ("groups", "costs")] == [
+        "verdict", "answer", "trust", "value", "operation", "thresholds", "drivers", "tree",
         "diagnostics", "columns", "choices",
     ]  # fmt: skip
     saved = {(page.folder / "figures" / f"{name}.png").read_bytes() for name in page.figures}

@@ -37,12 +37,15 @@ class Effects:
 
 @canvas.styled
 def draw_effects(
-    panels: Mapping[str, Effects], states: Sequence[str], xlabel: str, ylabel: str = "Effect"
+    panels: Mapping[str, Effects],
+    states: Sequence[str],
+    xlabel: str,
+    ylabel: str = "Effect",
+    inches: float = canvas.WIDTH,
 ) -> Figure:
     """A panel under each title, with a violin for each of the labelled states."""
-    figure, axes = canvas.panels(
-        len(panels), 1, 3.3 if len(panels) == 1 else 2.3, sharex=True, sharey=True
-    )
+    height, room = 2.7 if len(panels) == 1 else 2.1, canvas.letters(inches - 0.7)
+    figure, axes = canvas.panels(len(panels), 1, height, inches, sharex=True, sharey=True)
     bulk = [np.quantile(p.draws, [TAIL, 0.5, 1 - TAIL], axis=1) for p in panels.values()]
     thresholds = np.concatenate([panel.thresholds for panel in panels.values()])
     shown = np.concatenate([np.ravel(bulk), thresholds[np.isfinite(thresholds)], [0.0]])
@@ -57,18 +60,18 @@ def draw_effects(
     axes[0].set_ylim(*scale.inverted().transform(np.array([low - span / 16, high + span / 16])))
     for ax, (title, panel) in zip(axes, panels.items(), strict=True):
         _violins(ax, panel, span)
-        ax.set_title(canvas.fitted(title, 80))
+        ax.set_title(canvas.fitted(title, room))
         ax.set_ylabel(canvas.fitted(ylabel, 32) + ("\n(large values squeezed)" if squeezed else ""))
         ax.yaxis.set_major_formatter(canvas.plain_numbers())
         ax.grid(axis="y")
-    axes[-1].set(xlim=(-0.6, len(states) - 0.4), xlabel=canvas.fitted(xlabel, 100))
-    label_ticks(axes[-1].xaxis, states, inches=canvas.WIDTH - 1, every=True)
+    axes[-1].set(xlim=(-0.6, len(states) - 0.4), xlabel=canvas.fitted(xlabel, room))
+    label_ticks(axes[-1].xaxis, states, inches - 0.7, every=True)
     keys = [
         Patch(color=canvas.ORANGE, label="Above the threshold"),
         Patch(color=canvas.GREY, label="Below it"),
         Line2D([], [], color=canvas.INK, linewidth=2, label="Threshold"),
     ]
-    figure.legend(handles=keys, loc="outside upper right", ncols=3)
+    canvas.legend(figure, keys)
     return figure
 
 

@@ -16,7 +16,6 @@ from sactfw.core.schema import Column
 from sactfw.report.drawing import canvas
 from sactfw.report.labels import label
 
-LETTERS_AN_INCH = 12
 MOST_CELLS = 120
 
 
@@ -58,7 +57,7 @@ def label_ticks(axis: Axis, labels: Sequence[str], inches: float, every: bool = 
     """Label cells 0, 1, ... with as many as fit. Long labels slant, and `every` keeps them all."""
     labels = [canvas.fitted(text, 22) for text in labels]
     longest, sideways = max(map(len, labels)), axis is axis.axes.xaxis
-    room = int(inches * LETTERS_AN_INCH / (longest + 1.5) if sideways else inches * 6)
+    room = int(canvas.letters(inches) / (longest + 1.5) if sideways else inches * 6)
     slant = sideways and len(labels) > room and (every or longest > 5)
     room = len(labels) if every else int(inches * 3.5) if slant else min(room, 25)
     step = _round_step(len(labels) / max(room, 1))
@@ -75,32 +74,38 @@ def draw_heat_maps(
     norm: Normalize,
     key: str,
     numbers: Formatter,
-    across: int,
+    inches: float,
 ) -> Figure:
     """A panel under each title, on one colour scale. Cells carry their number where it fits."""
-    across = min(across, len(grids))
-    width = (canvas.WIDTH - 1.6) / across
-    height = float(np.clip(0.3 * len(sides[1].labels) + 0.9, 2.0, 3.4))
-    figure, axes = canvas.panels(len(grids), across, height, sharey=True)
+    across = min(int(inches / canvas.NARROWEST_PANEL), len(grids))
+    stacked = across < len(grids)
+    margin = 0.5 + min(max(map(len, sides[1].labels)), 22) / canvas.LETTERS_AN_INCH
+    width = (inches - margin) / across
+    height = float(np.clip(0.22 * len(sides[1].labels) + 0.8, 1.7, 2.2 if stacked else 3.4))
+    figure, axes = canvas.panels(len(grids), across, height, inches, sharey=True)
     for ax, (title, grid) in zip(axes, grids.items(), strict=True):
         image = ax.pcolormesh(
             *(np.arange(size + 1) - 0.5 for size in grid.shape), grid.T, cmap=colours, norm=norm,
             edgecolors="white", linewidth=0.8 if max(grid.shape) <= 30 else 0,
         )  # fmt: skip
-        ax.set(facecolor="white", xlabel=canvas.fitted(sides[0].name, int(width * 11)))
-        ax.set_title(canvas.fitted(title, int(width * 11)))
+        ax.set_title(canvas.fitted(title, canvas.letters(width)))
         ax.spines[:].set_visible(False)
         ax.tick_params(length=0)
         label_ticks(ax.xaxis, sides[0].labels, width)
-        if width / grid.shape[0] >= 0.42 and grid.shape[1] <= 12 and grid.size * len(grids) <= 150:
+        if width / grid.shape[0] >= 0.42 and grid.shape[1] <= 5 * (height - 0.5):
             for x, y in np.argwhere(np.isfinite(grid)):
                 dark = sum(colours(norm(grid[x, y]))[:3]) < 1.5
                 text = numbers(float(f"{grid[x, y]:.2g}"), 0)
-                look = {"color": "white" if dark else canvas.INK, "size": 8, "in_layout": False}
+                look = {"color": "white" if dark else canvas.INK, "in_layout": False}
                 ax.text(x, y, text, look, ha="center", va="center")
     label_ticks(axes[0].yaxis, sides[1].labels, height - 0.6)
+    for ax in axes[-across:]:
+        ax.set_xlabel(canvas.fitted(sides[0].name, canvas.letters(width)))
     for ax in axes[::across]:
         ax.set_ylabel(canvas.fitted(sides[1].name, int(height * 10)))
-    bar = figure.colorbar(image, ax=axes, format=numbers, ticks=MaxNLocator(4), pad=0.02, label=key)
+    bar = figure.colorbar(
+        image, ax=axes, format=numbers, ticks=MaxNLocator(3), label=key,
+        location="top", pad=0.02, shrink=0.8, aspect=8 * inches,
+    )  # fmt: skip
     bar.ax.spines[:].set_visible(False)
     return figure

@@ -29,21 +29,22 @@ def draw_thresholds(
     }
     if len(sides) == 2:
         return _heat_maps(grids, sides)
-    figure, (ax,) = canvas.panels(1, 1, 2.5)
+    figure, (ax,) = canvas.panels(1, 1, 2.1, canvas.NARROW)
     lines = []
     for turn, grid in enumerate(grids.values()):
         colour = canvas.SERIES[turn % len(canvas.SERIES)]
         lines += ax.plot(grid, color=colour, linewidth=1.8, marker="o")
-        lines[-1].set_markersize(4.5 if len(grid) <= MOST_MARKS else 1.5)
+        lines[-1].set_markersize(3.5 if len(grid) <= MOST_MARKS else 1.5)
     ax.axhline(0, color=canvas.MUTED, linewidth=0.7, linestyle=(0, (3, 3)))
-    ax.set(xlabel=canvas.fitted(sides[0].name, 100), ylabel="Threshold")
+    ax.set(
+        xlabel=canvas.fitted(sides[0].name, canvas.letters(canvas.NARROW - 0.7)), ylabel="Threshold"
+    )
     ax.set_xlim(-0.5, len(sides[0].labels) - 0.5)
     ax.yaxis.set_major_formatter(canvas.plain_numbers())
     ax.grid(axis="y")
-    label_ticks(ax.xaxis, sides[0].labels, canvas.WIDTH - 1)
+    label_ticks(ax.xaxis, sides[0].labels, canvas.NARROW - 0.7)
     if len(grids) > 1:
-        names = [canvas.fitted(name, 24) for name in grids]
-        figure.legend(lines, names, loc="outside upper right", ncols=min(len(grids), 4))
+        canvas.legend(figure, lines, list(grids))
     return figure
 
 
@@ -56,5 +57,5 @@ def _heat_maps(grids: Mapping[str, Floats], sides: Sequence[Side]) -> Figure:
     high = high if high > low else reach
     used = both(np.linspace(0.5 + low / reach / 2, 0.5 + high / reach / 2, 64))
     colours = LinearSegmentedColormap.from_list("used", used)
-    numbers = canvas.plain_numbers()
-    return draw_heat_maps(grids, sides, colours, Normalize(low, high), "Threshold", numbers, 2)
+    numbers, norm = canvas.plain_numbers(), Normalize(low, high)
+    return draw_heat_maps(grids, sides, colours, norm, "Threshold", numbers, canvas.NARROW)

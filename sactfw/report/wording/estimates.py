@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sactfw.evaluation.results import Estimate
-from sactfw.report.labels import number
+from sactfw.report.labels import number, percent
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,26 @@ class Bar:
     middle: float
     high: float
     zero: float | None
+
+
+@dataclass(frozen=True)
+class Cell:
+    estimate: str
+    interval: str
+    reliable: bool
+
+
+def cell_of(
+    plain: Mapping[str, Any] | None, is_share: bool = False, signed: bool = False
+) -> Cell | None:
+    """Of an estimate that a summary holds, if it has one."""
+    if not plain or None in (plain["estimate"], plain["low"], plain["high"]):
+        return None
+    value = estimate_from(plain)
+    if not is_share:
+        return Cell(*figures(value, signed), value.reliable)
+    shares = (percent(min(max(end, 0), 1)) for end in (value.estimate, value.low, value.high))
+    return Cell(next(shares), " to ".join(shares), value.reliable)
 
 
 def figures(value: Estimate, signed: bool = False, scale: float | None = None) -> tuple[str, str]:

@@ -5,6 +5,7 @@ import numpy as np
 from sactfw.core.service import CapacityCurve
 from sactfw.report.labels import number, percent
 from sactfw.report.subject import Subject
+from sactfw.report.wording.units import time_units
 
 _MEASURES = {
     "mean_wait": "Average wait of those who join a queue",
@@ -19,7 +20,8 @@ def average_work(subject: Subject) -> str:
     if subject.work is None:
         return ""
     averages = zip(subject.work.average, subject.actions, strict=True)
-    joining = [(f"{number(work, work / 3)} {_units(subject)}", a) for work, a in averages if work]
+    units = time_units(subject.summary)
+    joining = [(f"{number(work, work / 3)} {units}", a) for work, a in averages if work]
     if len({work for work, _ in joining}) == 1:
         return joining[0][0]
     return ", ".join(f"{work} with “{action}”" for work, action in joining)
@@ -35,7 +37,7 @@ def backtest_rows(subject: Subject) -> list[list[str]]:
         cells = [
             percent(x) if name.startswith("share") else number(x, scale) for x in both.values()
         ]
-        unit = f", in {_units(subject)}" * (name == "mean_wait")
+        unit = f", in {time_units(subject.summary)}" * (name == "mean_wait")
         rows.append([_MEASURES[name] + unit, *cells])
     return rows
 
@@ -62,7 +64,3 @@ def servers_worth(subject: Subject, curve: CapacityCurve | None) -> str:
         f"today's practice would need that on top of the {curve.now}{where} to match the learned "
         "rule."
     )
-
-
-def _units(subject: Subject) -> str:
-    return f"{subject.schema.time_unit}s" if subject.schema.time_unit else "units of time"

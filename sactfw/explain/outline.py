@@ -1,0 +1,128 @@
+"""A rule in a few clauses: who gets each action when it is quiet, and when it is busy."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from sactfw.constants.explaining import MOST_TREE_COVARIATES
+from sactfw.constants.outline import CLAUSE_PRICE, MOST_CLAUSES_AN_ACTION, QUIET_SHARE
+from sactfw.core.arrays import Floats
+from sactfw.core.conditions import AllOf, AnyOf, Condition, Missing, Not, features_of
+from sactfw.core.models.simple import Branch
+from sactfw.core.rule import Rule
+from sactfw.core.sample import Sample
+from sactfw.core.state_space import StateSpace
+from sactfw.explain.cases import Cases, draw_cases
+from sactfw.explain.drivers import Driver
+from sactfw.explain.questions import comparison_in
+from sactfw.explain.tree import agreement, askable, asked_for, fit_tree
+
+
+@dataclass(frozen=True)
+class Band:
+    """The arrivals with a choice who find a load from `low` to `high`."""
+
+    low: float
+    high: float
+    clauses: dict[int, list[AllOf]]
+    """By action but control: the kinds of unit that get it. An empty clause is everyone."""
+    share_treated: float
+    """By the rule itself."""
+    agreement: float
+
+
+@dataclass(frozen=True)
+class Outline:
+    load: tuple[int, ...]
+    """The state columns whose sum is the load."""
+    bands: list[Band]
+    """The low loads and the high ones, or a single band if the load does not vary."""
+    treated_between: float | None
+    """The share treated at the loads between the bands, if there are any."""
+
+
+def outline(
+    rule: Rule, sample: Sample, shares: Floats, drivers: Sequence[Driver], seed: int
+) -> Outline:
+    cases, summed = draw_cases(rule, sample, shares, seed).with_a_choice(), _load(sample.space)
+    load = cases.s[:, summed].sum(axis=1)
+    columns = askable(sample, [driver.covariate for driver in drivers[:MOST_TREE_COVARIATES]])
+    if len(summed) == 1:
+        columns = [each for each in columns if each.position != cases.x.shape[1] + summed[0]]
+    bands, between = [], np.ones(len(load), dtype=bool)
+    for low, high in _ends(load):
+        inside = (low <= load) & (load <= high)
+        own, between = cases.take(inside), between & ~inside
+        tree = _shortened(fit_tree(own, columns), own)
+        clauses = _clauses(tree, own.features)
+        bands.append(Band(low, high, clauses, float(np.mean(own.action > 0)), agreement(tree, own)))
+    treated = float(np.mean(cases.action[between] > 0)) if between.any() else None
+    return Outline(tuple(summed), bands, treated)
+
+
+def _load(space: StateSpace) -> list[int]:
+    """The queues or, where none is known, the numeric state column with the most values."""
+    if len(space.queues):
+        return space.queues.tolist()
+    numbers = [j for j, levels in enumerate(space.levels) if not levels and j != space.phase]
+    return sorted(numbers, key=lambda j: -len(np.unique(space.values[:, j])))[:1]
+
+
+def _ends(load: Floats) -> list[tuple[float, float]]:
+    distinct = np.unique(load)
+    if len(distinct) == 1:
+        return [(-np.inf, np.inf)]
+    quiet, busy = np.quantile(load, [QUIET_SHARE, 1 - QUIET_SHARE], method="lower")
+    quiet = min(quiet, distinct[-2])
+    return [(-np.inf, float(quiet)), (float(max(busy, distinct[distinct > quiet][0])), np.inf)]
+
+
+def _shortened(tree: Branch, cases: Cases) -> Branch:
+    """The pruning of the tree that agrees best with the rule, of those that fit a sentence."""
+
+    def worth(pruned: Branch) -> float:
+        actions = [action for action, _ in _paths(pruned, cases.features)]
+        if np.bincount(actions, minlength=2)[1:].max() > MOST_CLAUSES_AN_ACTION:
+            return -np.inf
+        return agreement(pruned, cases) - CLAUSE_PRICE * len(actions)
+
+    return max(_prunings(tree), key=worth)
+
+
+def _prunings(tree: Branch) -> Iterator[Branch]:
+    yield Branch(tree.action, tree.n_actions)
+    for branches in product(*map(_prunings, tree.branches)) if tree.branches else ():
+        yield replace(tree, branches=branches)
+
+
+def _paths(tree: Branch, features: Floats) -> Iterator[tuple[int, tuple[Condition, ...]]]:
+    """Each leaf's action, with the conditions that lead to it."""
+    if tree.condition is None:
+        yield tree.action, ()
+        return
+    sides = tree.condition, _otherwise(tree.condition, features)
+    for side, branch in zip(sides, tree.branches, strict=True):
+        yield from ((action, (side, *rest)) for action, rest in _paths(branch, features))
+
+
+def _otherwise(question: Condition, features: Floats) -> Condition:
+    """Where the answer is no, which includes where a missing value leaves it unknown."""
+    opposite = Not(comparison_in(question) or question)
+    if (question.holds(features) | opposite.holds(features)).all():
+        return opposite
+    return AnyOf((opposite, Missing(min(features_of(question)))))
+
+
+def _clauses(tree: Branch, features: Floats) -> dict[int, list[AllOf]]:
+    """The tree's paths, without the conditions that change the action of no case."""
+    asked, clauses = asked_for(tree, features), dict[int, list[AllOf]]()
+    for action, path in _paths(tree, features):
+        for condition in path:
+            shorter = tuple(each for each in path if each is not condition)
+            if (asked[AllOf(shorter).holds(features)] == action).all():
+                path = shorter
+        if action and AllOf(path) not in clauses.setdefault(action, []):
+            clauses[action].append(AllOf(path))
+    return dict(sorted(clauses.items()))

@@ -37,14 +37,28 @@ class Cases:
     def action(self) -> Ints:
         return self.net.argmax(axis=1)
 
+    @cached_property
+    def has_choice(self) -> Bools:
+        return self.allowed.sum(axis=1) > 1
+
+    @property
+    def losses(self) -> Floats:
+        """Cases by actions: the net effect lost by asking for each, and getting `given_for` it."""
+        given = np.take_along_axis(self.net, given_for(self.allowed), axis=1)
+        return self.net.max(axis=1, keepdims=True) - given
+
     def take(self, rows: Bools | slice) -> "Cases":
         arrays = self.x, self.s, self.effects, self.costs, self.allowed
         return Cases(*(array[rows] for array in arrays))
 
     def with_a_choice(self) -> "Cases":
         """Without those whom the hard rules leave one action, unless that is all of them."""
-        free = self.allowed.sum(axis=1) > 1
-        return self.take(free) if free.any() else self
+        return self.take(self.has_choice) if self.has_choice.any() else self
+
+
+def given_for(allowed: Bools) -> Ints:
+    """Cases by actions: the action that a unit gets when a tree asks for each."""
+    return np.where(allowed, np.arange(allowed.shape[1]), allowed.argmax(axis=1, keepdims=True))
 
 
 def decide(rule: Rule, x: Floats, s: Floats) -> Cases:

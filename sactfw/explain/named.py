@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sactfw.core.conditions import Condition, features_of
 from sactfw.core.constraints import HardRule
-from sactfw.core.model import Model
+from sactfw.core.model import Blend, Model
 from sactfw.core.models.simple import Branch, Points
 from sactfw.core.rule import Rule
 
@@ -13,6 +13,9 @@ def conditions_in(model: Model) -> Iterator[Condition]:
     """A card's lines or a tree's questions, and none for any other model."""
     if isinstance(model, Points):
         yield from model.conditions
+    elif isinstance(model, Blend):
+        for part in model.models:
+            yield from conditions_in(part)
     elif isinstance(model, Branch) and model.condition is not None:
         yield model.condition
         for branch in model.branches:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sactfw.constants.explaining import FEWEST_ROWS_TO_NAME_A_LEVEL
 from sactfw.core.arrays import Floats
-from sactfw.core.conditions import Among, AnyOf, Compare, Condition, Missing
+from sactfw.core.conditions import AllOf, Among, AnyOf, Compare, Condition, Missing
 from sactfw.core.sample import Sample
 
 CUTS = np.linspace(0.05, 0.95, 19)
@@ -26,6 +26,9 @@ class Feature:
     kind: Literal["amount", "category", "phase"]
     common: Floats
     """The values that enough rows of the log share to be named."""
+    has_gaps: bool = False
+    is_listed: bool = False
+    """Whether `common` has all its values, and so few that any of them can be listed."""
 
     @staticmethod
     def of(sample: Sample, position: int) -> "Feature":
@@ -35,11 +38,10 @@ class Feature:
         if 0 <= state == sample.space.phase:
             return Feature(position, "phase", distinct)
         amount = not sample.feature_levels[position] and len(distinct) > 2
-        return Feature(
-            position,
-            "amount" if amount else "category",
-            distinct[counts >= FEWEST_ROWS_TO_NAME_A_LEVEL],
-        )
+        common = distinct[counts >= FEWEST_ROWS_TO_NAME_A_LEVEL]
+        is_listed = 0 < len(common) == len(distinct) <= MOST_LEVELS_NAMED + 1
+        has_gaps = bool(np.isnan(logged).any())
+        return Feature(position, "amount" if amount else "category", common, has_gaps, is_listed)
 
     def questions(self, features: Floats, losses: Floats) -> list[Condition]:
         """The questions worth trying on these cases, which lose `losses` by each action."""
@@ -50,7 +52,7 @@ class Feature:
             limits = round_cuts(values, CUTS)
             return asked + [at_most(at, cut, gap) for cut in limits for gap in {False, gaps}]
         if self.kind == "phase":
-            return [Among(at, span) for span in _spans(self.common)]
+            return [Among(at, span) for span in spans_of(self.common)]
         groups = dict.fromkeys(_groups(values, self.common, losses))
         return asked + [Among(at, group) for group in groups]
 
@@ -73,6 +75,18 @@ def with_limit(question: Condition, limit: float) -> Condition:
     return at_most(compared.feature, limit, or_missing=question is not compared)
 
 
+def questions_on(group: Condition, x: Floats) -> list[Condition]:
+    """Those whose answers tell whether a unit is in a group that one column makes."""
+    if isinstance(group, AllOf):
+        return [question for each in group.conditions for question in questions_on(each, x)]
+    if isinstance(group, Compare):
+        whole = not np.nansum(x[:, group.feature] % 1)
+        # A question is always "at most", but a group's edge may belong to the band above it.
+        is_above = group.sign in ("<", ">=")
+        return [at_most(group.feature, group.value - (is_above and whole))]
+    return [group]
+
+
 def round_cuts(values: Floats, quantiles: Floats) -> list[float]:
     """Gives cut points near these quantiles, as round numbers.
 
@@ -89,7 +103,7 @@ def round_cuts(values: Floats, quantiles: Floats) -> list[float]:
     return sorted({float(f"{cut:.12g}") for cut in rounded})
 
 
-def _spans(phases: Floats) -> Iterator[tuple[float, ...]]:
+def spans_of(phases: Floats) -> Iterator[tuple[float, ...]]:
     """Runs of phases. One that wraps round is the "no" of one that does not."""
     bounds = range(0, len(phases), -(-len(phases) // MOST_PHASE_BOUNDS))
     for start, end in combinations(bounds, 2):

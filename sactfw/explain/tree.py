@@ -13,7 +13,7 @@ from sactfw.constants.explaining import LEAF_PRICE, SIMPLE_TREE_DEPTH, SMALLEST_
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.models.simple import Branch
 from sactfw.core.sample import Sample
-from sactfw.explain.cases import Cases
+from sactfw.explain.cases import Cases, given_for
 from sactfw.explain.questions import FINE_CUTS, Feature, comparison_in, round_cuts, with_limit
 
 
@@ -26,9 +26,7 @@ def askable(sample: Sample, covariates: Sequence[int]) -> list[Feature]:
 def fit_tree(cases: Cases, columns: Sequence[Feature]) -> Branch:
     """Grows the shallow tree that loses least net effect against the rule on these cases."""
     cases = cases.with_a_choice()
-    features = cases.features
-    given = np.take_along_axis(cases.net, given_for(cases.allowed), axis=1)
-    losses = cases.net.max(axis=1, keepdims=True) - given
+    features, losses = cases.features, cases.losses
     losses /= losses.max() or 1
     price = LEAF_PRICE * losses.sum(axis=0).min()
     fewest = SMALLEST_LEAF_SHARE * len(features)
@@ -70,11 +68,6 @@ def asked_for(tree: Branch, features: Floats) -> Ints:
     return np.asarray(sum(leaf.action * rows for leaf, rows in leaves_of(tree, features)))
 
 
-def given_for(allowed: Bools) -> Ints:
-    """Cases by actions: the action that a unit gets when a tree asks for each."""
-    return np.where(allowed, np.arange(allowed.shape[1]), allowed.argmax(axis=1, keepdims=True))
-
-
 def agreement(tree: Branch, cases: Cases) -> float:
     """The share of the cases with a choice that the tree decides as the rule does."""
     cases = cases.with_a_choice()
@@ -85,6 +78,14 @@ def agreement(tree: Branch, cases: Cases) -> float:
 def leaf_shares(tree: Branch, cases: Cases) -> tuple[float, ...]:
     """The share of the cases with a choice that ends at each of `leaves_of`."""
     return tuple(float(rows.mean()) for _, rows in leaves_of(tree, cases.with_a_choice().features))
+
+
+def pruned(tree: Branch) -> Branch:
+    """Without the questions whose answers all lead to one action."""
+    branches = tuple(map(pruned, tree.branches))
+    if branches and not any(b.branches or b.action != branches[0].action for b in branches):
+        return branches[0]
+    return replace(tree, branches=branches)
 
 
 def _sharpened(tree: Branch, features: Floats, losses: Floats, rows: Ints) -> Branch:

@@ -5,10 +5,11 @@ from itertools import groupby
 
 import numpy as np
 
-from sactfw.core.conditions import AllOf, Among, Condition, features_of
+from sactfw.core.conditions import AllOf, Among, Compare, Condition, features_of
 from sactfw.core.constraints import ALWAYS, NO_EVIDENCE, HardRule
 from sactfw.core.models.simple import Branch, CutOffs, Points
 from sactfw.core.phrases import flags_of, in_words
+from sactfw.explain.card import reach_of
 from sactfw.report.labels import MINUS, exactly, label
 from sactfw.report.subject import Subject
 
@@ -118,7 +119,7 @@ def _bands(subject: Subject, model: Points, table: CutOffs) -> list[Row]:
     read = set().union(*map(features_of, table.bands))
     if not rows or any(subject.schema.state[at - first].levels for at in read):
         rows.append(("in any other case" if rows else "at all times", table.cut_offs[-1]))
-    least, most = _reach(model)
+    least, most = reach_of(model)
     return [
         Row(text, [_needed(cut, least, most, len(cuts) == 2) for cut in cuts[1:]])
         for text, cuts in rows
@@ -127,13 +128,20 @@ def _bands(subject: Subject, model: Points, table: CutOffs) -> list[Row]:
 
 def _band(subject: Subject, band: Condition) -> str:
     parts = band.conditions if isinstance(band, AllOf) and len(features_of(band)) > 1 else [band]
-    return ", and ".join(" is ".join(said_of(subject, part)) for part in parts)
+    return ", and ".join(" is ".join(said_of(subject, _in_counts(subject, p))) for p in parts)
 
 
-def _reach(model: Points) -> tuple[float, float]:
-    """Bounds on the first action's total."""
-    points = model.points[:, 1]
-    return points[points < 0].sum(), points[points > 0].sum()
+def _in_counts(subject: Subject, part: Condition) -> Condition:
+    """For a state column of whole numbers, "from 3 to 5" in place of "from 3 to under 6"."""
+    (at,), first = features_of(part), len(subject.schema.covariates)
+    values = subject.policy.rule.space.values[:, at - first]
+    ends = part.conditions if isinstance(part, AllOf) else (part,)
+    last = ends[-1]
+    is_count = not (subject.schema.state[at - first].edges or (values % 1).any())
+    if not (is_count and isinstance(last, Compare) and last.sign == "<"):
+        return part
+    lowest = ends[:-1] or ((Compare(at, ">=", 0),) if values.min() == 0 else ())
+    return AllOf((*lowest, Compare(at, "<=", last.value - 1)))
 
 
 def _needed(cut_off: float, least: float, most: float, is_yes_or_no: bool) -> str:

@@ -1,0 +1,88 @@
+"""From a rule to a score card or a tree that is tuned on the queue and keeps its constraints."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sactfw.constants.cards import CARD_CASES, RARE_STATES_SHARE, SMALLEST_TUNING_GAIN
+from sactfw.core.arrays import Floats
+from sactfw.core.errors import SactError, require
+from sactfw.core.rule import Rule
+from sactfw.core.sample import Sample
+from sactfw.core.trial import LongRun, Trial
+from sactfw.explain.cases import Cases, decide, draw_cases
+from sactfw.explain.forms import CardForm, Form, TreeForm, Units
+from sactfw.explain.named import priced_groups
+from sactfw.explain.stand_ins import stand_in
+from sactfw.explain.tuning import Tuner
+
+FORMS: dict[str, type[Form[Any]]] = {"scorecard": CardForm, "tree": TreeForm}
+
+
+def simplified(
+    kind: str,
+    rule: Rule,
+    fold_rules: Sequence[Rule],
+    sample: Sample,
+    trial: Trial,
+    levels: Callable[[LongRun], Floats],
+    targets: Floats,
+    seed: int,
+) -> tuple[Rule, list[Rule]]:
+    """The simple rule, and for each fold a stand-in for it that never saw that fold's outcomes.
+
+    On the trial, the simple rule's `levels` are at most the `targets`.
+    """
+    require(isinstance(kind, str) and kind in FORMS, "simplify", '"scorecard" or "tree"', kind)
+    if rule.randomized:
+        raise SactError(
+            f"simplify={kind} needs a rule that decides, but this one draws its actions at random, "
+            "which no card or tree can copy. Fit another method, such as method=sact."
+        )
+    sample, targets, units = sample.onto(rule.space), np.asarray(targets, float), Units(trial, rule)
+    full = trial.run(rule.probabilities(trial.x, trial.s).argmax(axis=1))
+    cases = draw_cases(rule, sample, _shares(trial, full, rule), seed, CARD_CASES)
+    form = FORMS[kind](rule, cases, sample, seed)
+    start = form.fitted()
+    stake = abs(full.reward - trial.run(units.allowed.argmax(axis=1)).reward)
+    tuner = Tuner(trial, form.decider(start, units), lambda run: np.asarray(levels(run)), targets)
+    moves = partial(form.changes, has_limits=bool(len(targets)))
+    best = tuner.tuned(start, moves, SMALLEST_TUNING_GAIN * stake)
+    if (best.levels > targets).any():
+        raise _unmet(kind, best.levels, targets)
+    simple = form.as_rule(best.simple)
+    cells = [*form.bands(best.simple), *priced_groups(rule)]
+    change = simple.probabilities(cases.x, cases.s) - _chosen(cases)
+
+    def standing_in(fold_rule: Rule) -> Rule:
+        own = decide(fold_rule, cases.x, cases.s)
+        ranking = FORMS[kind](fold_rule, own, sample, seed).ranking()
+        return stand_in(ranking, cells, own, _chosen(own) + change, rule)
+
+    return simple, [standing_in(fold_rule) for fold_rule in fold_rules]
+
+
+def _shares(trial: Trial, run: LongRun, rule: Rule) -> Floats:
+    """By state, of the arrivals that are fitted: as under the rule, with more at rare states."""
+    visits = np.bincount(trial.states, run.arrivals.clip(0), len(rule.space))
+    visits = (visits + 1e-12) * ~rule.space.forced
+    usual, flatter = (each / each.sum() for each in (visits, np.sqrt(visits)))
+    return (1 - RARE_STATES_SHARE) * usual + RARE_STATES_SHARE * flatter
+
+
+def _chosen(cases: Cases) -> Floats:
+    return np.eye(cases.net.shape[1])[cases.action]
+
+
+def _unmet(kind: str, levels: Floats, targets: Floats) -> SactError:
+    over = levels > targets
+    pairs = zip(levels[over], targets[over], strict=True)
+    reached = " and ".join(f"{level:.3g} where the limit is {limit:.3g}" for level, limit in pairs)
+    other = next(each for each in FORMS if each != kind)
+    return SactError(
+        f"simplify={kind} found none that keeps to the limits in rules.at_most and rules.parity. "
+        f"The nearest reaches {reached}, counting the margin for the log's error. Loosen that "
+        f"limit, try simplify={other}, or use the full rule."
+    )

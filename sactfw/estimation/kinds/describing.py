@@ -1,0 +1,83 @@
+"""A kind as a condition that a policy can keep, with round cut-offs, and in plain words."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sactfw.constants.evidence import FEWEST_ROWS_A_KIND
+from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.conditions import AllOf, Among, AnyOf, Compare, Condition, Missing, Not
+from sactfw.core.phrases import in_words
+from sactfw.core.rounding import roundest_between
+from sactfw.core.schema import Column
+from sactfw.estimation.kinds.axes import Kind, Side, besides, rows_of
+
+Leeway = Callable[[Side, int], tuple[float, float]]
+"""For a side's lower (0) or upper (1) end: the rows that it may give up, and that it may add."""
+
+
+def described(
+    kind: Kind, rows: Bools, columns: Sequence[Column], leeway: Leeway
+) -> tuple[Condition, str]:
+    parts, flags = [], []
+    for side in sorted(kind, key=lambda side: side.axis.feature):
+        axis = side.axis
+        values = np.full(axis.size + 1, np.nan)
+        values[axis.codes] = axis.values
+        if axis.ordered and np.isin(values[:-1], (0, 1)).all():
+            flags.append(axis.feature)
+        parts += _conditions(side, values, axis.totals(rows_of(besides(kind, side), rows)), leeway)
+    condition = parts[0] if len(parts) == 1 else AllOf(tuple(parts))
+    return condition, in_words(condition, columns, flags)
+
+
+def _conditions(side: Side, values: Floats, counts: Floats, leeway: Leeway) -> list[Condition]:
+    axis, members = side.axis, side.members
+    missing, named = Missing(axis.feature), values[:-1][members[:-1]].tolist()
+    if side.run is None:
+        if not named or len(named) == axis.size:
+            return [Not(missing) if named else missing]
+        among, others = Among(axis.feature, tuple(named)), values[:-1][~members[:-1]].tolist()
+        if len(named) > 2 * len(others) + 1:
+            unlike = Not(Among(axis.feature, tuple(others)))
+            return [AnyOf((unlike, missing)) if members[-1] else unlike]
+        return [AnyOf((among, missing)) if members[-1] else among]
+    ends = [end for end in (0, 1) if side.run[end] != end * axis.size]
+    if len(ends) == 2 and len(named) == 1:
+        return [Among(axis.feature, tuple(named))]
+    return [_cut_off(side, end, values, counts, leeway(side, end)) for end in ends]
+
+
+def _cut_off(
+    side: Side, end: int, values: Floats, counts: Floats, leeway: tuple[float, float]
+) -> Compare:
+    """At the roundest number in the gap, or within the `leeway` if one there is rounder."""
+    assert side.run is not None
+    place, shared = side.run[end], side.axis.totals() >= FEWEST_ROWS_A_KIND
+    below, above = np.arange(place)[::-1], np.arange(place, side.axis.size)
+    options: list[tuple[float, bool]] = []
+    for spare in [(0.0, 0.0), leeway if end else leeway[::-1]]:
+        low, high = _reached(below, counts, spare[0]), _reached(above, counts, spare[1])
+        # Each is a number, and whether that number itself is on the upper side.
+        options += [(values[high], True)] * int(shared[high])
+        options += [(values[low], False)] * int(shared[low])
+        inner = roundest_between(values[low], values[high])
+        at = int(np.searchsorted(values[:-1], inner))
+        options += [(inner, values[at] == inner and at >= place)] * int(
+            values[at] != inner or shared[at]
+        )
+        if not any(spare) and not options:  # It is the value of a row outside the other condition.
+            options = [(roundest_between(values[place - 1], values[place]), False)]
+    number, is_above = min(options, key=lambda option: _digits(option[0]))
+    return Compare(side.axis.feature, [[">", ">="], ["<=", "<"]][end][int(is_above)], float(number))
+
+
+def _reached(codes: Ints, counts: Floats, spare: float) -> int:
+    """The first of the `codes` with rows that cannot all be spared."""
+    return int(codes[min(np.searchsorted(counts[codes].cumsum(), spare, "right"), len(codes) - 1)])
+
+
+def _digits(number: float) -> float:
+    """Significant ones, of which a last 5 counts as half."""
+    digits = f"{abs(number):.14e}".partition("e")[0].replace(".", "").rstrip("0")
+    return len(digits) - 0.5 * digits.endswith("5")

@@ -13,8 +13,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
+from sactfw.core.constraints import Constraints
 from sactfw.core.errors import SactError
-from sactfw.core.fitted import FittedSystem, StandIns
+from sactfw.core.fitted import FittedSystem, Plan, StandIns
 from sactfw.core.model import Blend, CrossFit, Model
 from sactfw.core.problem import Dynamics, Problem, Solution
 from sactfw.core.rule import Rule
@@ -120,6 +121,8 @@ class Recipe:
     builds for itself has that engine too. None stands for auto."""
     engine_named: bool = False
     """Whether the user named that engine. If not, naming a kernel has SACT plan on the chain."""
+    constraints: Constraints = field(default_factory=Constraints)
+    """Hard rules and limits. SACT plans with them, and any other method's rule is made to obey."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +169,9 @@ class Learned:
     engine: "Engine | None" = None
     """What the rule was planned on, and the engine that fitted it. If that is the run's own
     engine, the rule is valued on the same models."""
+    plan: Plan | None = None
+    replan: Callable[[Constraints], Plan] | None = None
+    """Set by SACT: the engine's plan, and how to get the one for other constraints."""
 
     def __post_init__(self) -> None:
         StandIns.bind(self)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Component
+from sactfw.core.constraints import Constraints, HardRule
 from sactfw.core.sample import Prepared
 from sactfw.core.service import Backtest
 
@@ -38,6 +39,10 @@ class Audit(Prepared):
     """Whether the log gave the propensities."""
     followed: bool = False
     """Whether the log's decisions are nearly all those of the given policy that is being valued."""
+    constraints: Constraints = field(default_factory=Constraints)
+    """What the policy obeys. Its restrictions include `untried`, unless it may extrapolate."""
+    untried: tuple[HardRule, ...] = ()
+    """The kinds of unit that hardly ever got an action."""
 
     def state_label(self, state: int) -> str:
         """A state in the log's own words, as "k0=1, k1=2"."""

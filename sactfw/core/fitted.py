@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sactfw.core.arrays import Floats
+from sactfw.core.constraints import Constraints
 from sactfw.core.errors import SactError
 from sactfw.core.model import CrossFit
 from sactfw.core.problem import Solution
@@ -17,6 +18,7 @@ from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
 from sactfw.core.scoring import Scorer
 from sactfw.core.service import Backtest, CapacityCurve, Change
+from sactfw.core.trial import PricedLimits, Trial
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Planning:
     draws: int = 2000
     gap_effect: bool = False
     caution: float = 0.0
+    constraints: Constraints = field(default_factory=Constraints)
+    """What the rule must obey. An engine that ignores them has them imposed on its rule."""
 
 
 class StandIns:
@@ -72,6 +76,8 @@ class Plan:
     """What was chosen from the log, by topic, for the summary."""
     ignored: Mapping[str, str] = field(default_factory=dict)
     """The keys that could not change this plan, as "method.caution", each with the reason."""
+    limits: PricedLimits | None = None
+    """The search that priced the limits, if there were any."""
 
     def __post_init__(self) -> None:
         StandIns.bind(self)
@@ -108,6 +114,13 @@ class FittedSystem(ABC):
     def by_length(self) -> bool:
         """False where neither outcomes nor work are modelled by the queues' lengths."""
         return True
+
+    def trial(self, visits: Floats) -> Trial | None:
+        """For trying rules whose arrivals meet the states in about these shares.
+
+        Without one, no limit can be met and no rule simplified.
+        """
+        return None
 
     def backtest(self, schema: Schema) -> Backtest | None:
         """The logged practice, replayed beside the log. None without departures."""

@@ -83,6 +83,9 @@ class Problem:
     """The log's own average reward, as a starting point."""
     guess: Solution | None = None
     """The solution of a similar problem, from which a solver may start instead."""
+    _: KW_ONLY
+    allowed: Bools | None = None
+    """S by M by A, in place of `feasible` where hard rules bind. `bellman` and `follow` obey it."""
 
     def prices(self, values: Floats, gain: float) -> Floats:
         """The prices that these relative values and this average reward imply."""
@@ -115,8 +118,11 @@ class Problem:
 
     def _net_rewards(self, prices: Floats, gain: float) -> list[Floats]:
         """An S by M array for each action: NumPy reduces slowly along a short last axis."""
-        prices = np.where(self.feasible, prices, np.inf)
-        net = [self.rewards[:, :, a] - prices[:, a, None] for a in range(prices.shape[1])]
+        allowed = self.feasible[:, None] if self.allowed is None else self.allowed
+        net = [
+            self.rewards[:, :, a] - np.where(allowed[:, :, a], prices[:, a, None], np.inf)
+            for a in range(prices.shape[1])
+        ]
         if self.gap_effects is not None:
             net = [part - gain * self.gap_effects[:, :, a] for a, part in enumerate(net)]
         return net

@@ -43,8 +43,13 @@ class Sample:
     names: tuple[str, ...] = ()
     """For each column of `x`, its name in the log."""
     roles: tuple[str, ...] = ()
-    """For each column of `x`: "covariate", "proposal" (the staff's) or, for a learner that
-    `learns_waits`, "wait" and "gave_up"."""
+    """For each column of `x`: "covariate", "proposal" (the staff's), "rule" (only hard rules and
+    limits may read it) or, for a learner that `learns_waits`, "wait" and "gave_up"."""
+    parts: Floats | None = None
+    """Rows by the parts of a weighted outcome, as logged, in the order of `Schema.weights`."""
+    answered: Floats | None = None
+    """Where outcomes are missing at random, each row's chance of having one. With `parts`, it is
+    the least of their chances."""
 
     def __len__(self) -> int:
         return len(self.action)
@@ -113,6 +118,8 @@ class Sample:
             propensity=None if self.propensity is None else self.propensity.take(rows, axis=0),
             stays=None if self.stays is None else self.stays.take(rows),
             cluster=None if self.cluster is None else self.cluster[rows],
+            parts=None if self.parts is None else self.parts[rows],
+            answered=None if self.answered is None else self.answered[rows],
         )
 
     def onto(self, space: StateSpace) -> "Sample":

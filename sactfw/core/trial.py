@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,4 +38,30 @@ class Trial(Protocol):
 
     def run(self, action: Ints) -> LongRun:
         """The long run in which each unit gets this action."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class LimitCurve:
+    """The gain over today's practice of the best rule for each value of one limit."""
+
+    key: str
+    of: str
+    by: str | None
+    limit: float
+    """The value that was asked for."""
+    limits: Floats
+    gains: Floats
+
+
+class PricedLimits(Protocol):
+    """What a search for the limits' prices leaves behind."""
+
+    @property
+    def binding(self) -> Bools:
+        """For each limit, whether it has a price."""
+        ...
+
+    def trade(self, limit: int) -> tuple[Floats, Floats]:
+        """Rising values of the limit at this position, and the reward that each would add."""
         ...

@@ -10,7 +10,9 @@ P             nuisances.dynamics                    V           Solution.values
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+
+import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Engine, Learned, Nuisances, Recipe
@@ -25,14 +27,23 @@ from sactfw.core.scoring import Scorer
 from sactfw.core.service import Backtest
 from sactfw.core.threads import in_parallel
 from sactfw.estimation.baseline_reward import ESTIMATORS
+from sactfw.estimation.dynamics import anchor_of
 from sactfw.estimation.nuisances import estimate_nuisances
 from sactfw.estimation.outcomes import cross_fit_learner, out_of_fold, with_levels
 from sactfw.estimation.problems import Problems
+from sactfw.estimation.waits_by_state import waiting_by_state
 from sactfw.estimation.work import fit_work
 from sactfw.evaluation.by_replay.backtest import backtest_of
+from sactfw.evaluation.projection import draw_pairs
 from sactfw.evaluation.scores import ChainScorer
 from sactfw.evaluation.scoring_data import scoring_data
-from sactfw.planning.parts import solve_parts
+from sactfw.evaluation.sites import weighted_as_logged
+from sactfw.planning.bounds import Bounds
+from sactfw.planning.chain_limits import ChainPlanner
+from sactfw.planning.chain_trial import ChainTrial, Waiting
+from sactfw.replay.model import by_fold
+from sactfw.replay.resampling import units_by_state
+from sactfw.replay.trial import RESAMPLED_UNITS
 
 
 @dataclass
@@ -70,21 +81,51 @@ class FittedChain(FittedSystem):
         # Line 3: on held-out rows, build r_0 and the Bellman operator.
         recipe.progress("Solving for the thresholds")
         baseline, clip, draws = ESTIMATORS[options.baseline_reward], options.clip, options.draws
-        problems = Problems(sample, recipe, nuisances, gaps, baseline, clip, draws, options.caution)
+        restrictions = options.constraints.restrictions
+        bounds = Bounds(options.constraints.limits, sample)
+        problems = Problems(
+            sample, recipe, nuisances, gaps, baseline, clip, draws, options.caution,
+            restrictions, bounds.terms,
+        )  # fmt: skip
 
         # Lines 4 to 8: solve for V. solver=rvi is the paper's relative value iteration.
         assert recipe.solver
-        solution = solve_parts(recipe.solver, problems.of_all_folds())
+        planner = ChainPlanner(recipe.solver, bounds, restrictions, self._waiting)
+        solution, tariff, search = planner.plan(problems.of_all_folds(), self.trial)
 
         # Output: treat where tau exceeds the threshold -(P_1 - P_0) V.
-        rule = _rule(nuisances.effects, gaps.model if gaps else None, solution, sample)
+        def rule_of(effects: Model, delays: Model | None, solution: Solution) -> Rule:
+            return planner.rule(_less_delays(effects, delays, solution, sample), solution, tariff)
+
+        def without(k: int) -> Rule:
+            """The rule that the other folds give. Evaluation tests it on this one."""
+            own = planner.solved(problems.without(k), tariff, solution)
+            return rule_of(nuisances.outcomes.models[k], gaps.models[k] if gaps else None, own)
+
+        rule = rule_of(nuisances.effects, gaps.model if gaps else None, solution)
         notes = {"learner": nuisances.outcomes.note, "kernel": nuisances.dynamics.note}
         ignored = {}
         if recipe.objective != "rate":
             ignored["method.gap_effect"] = "the objective is not a rate"
         if not len(sample.space.queues):
             ignored["method.caution"] = "no state column is known to be a queue"
-        return Plan(rule, lambda: _fold_rules(problems, solution), solution, notes, ignored)
+        fold_rules = partial(in_parallel, without, range(len(nuisances.outcomes.models)))
+        return Plan(rule, fold_rules, solution, notes, ignored, search)
+
+    def trial(self, visits: Floats) -> ChainTrial:
+        sample, models, seed = self.sample, self.outcomes.models, self.recipe.seed
+        held_out, counts = np.flatnonzero(self.fold >= 0), units_by_state(visits, RESAMPLED_UNITS)
+        rows, states = draw_pairs(sample, held_out, counts, np.random.default_rng(seed))
+        s, usual = sample.space.values[states], sample.space.values[[anchor_of(sample)] * len(rows)]
+        rewards, level = (
+            by_fold(lambda k, x, s: models[k].predict(x, s), sample, self.fold, rows, at)
+            for at in (s, usual)
+        )
+        # A unit's level is the same under every rule, and would only add the noise of the draw.
+        rewards -= level[:, :1] - level[:, 0].mean()
+        dynamics = weighted_as_logged(self._nuisances.dynamics, sample)
+        units = rows, states, sample.x[rows], s
+        return ChainTrial(*units, rewards, dynamics, anchor_of(sample), self._waiting)
 
     def scorer(self, sample: Sample, objective: str) -> Scorer:
         if objective != self.recipe.objective:  # The dynamics have that one's times.
@@ -112,6 +153,10 @@ class FittedChain(FittedSystem):
         fitted = self._effects.model, self.outcomes, self.predictions
         return estimate_nuisances(self.sample, self.recipe, *fitted, self.given_dynamics)
 
+    @cached_property
+    def _waiting(self) -> Waiting | None:
+        return waiting_by_state(self.sample)
+
     def _gap_models(self) -> CrossFit:
         sample, recipe = self.sample, self.recipe
         assert recipe.learner and sample.gap is not None
@@ -120,22 +165,9 @@ class FittedChain(FittedSystem):
         return cross_fit_learner(recipe.learner, gaps, self.fold, recipe.seed)
 
 
-def _rule(effects: Model, gaps: Model | None, solution: Solution, sample: Sample) -> Rule:
+def _less_delays(effects: Model, gaps: Model | None, solution: Solution, sample: Sample) -> Model:
     """A unit that delays the next arrival pays for that time, at the average reward."""
     if gaps is not None and solution.gains is not None:
         gaps = Scaled(gaps, sample.space, solution.gains)
     rate = solution.gain if solution.gains is None else 1.0
-    model = effects if gaps is None else Blend((effects, gaps), (1.0, -rate))
-    return Rule(model, sample.space, solution.prices)
-
-
-def _fold_rules(problems: Problems, guess: Solution) -> list[Rule]:
-    """For each fold, the rule that the others give. Evaluation tests it on that fold."""
-    models, gaps, solver = problems.nuisances.outcomes.models, problems.gaps, problems.recipe.solver
-
-    def without(k: int) -> Rule:
-        assert solver
-        solution = solve_parts(solver, replace(problems.without(k), guess=guess))
-        return _rule(models[k], gaps.models[k] if gaps else None, solution, problems.sample)
-
-    return in_parallel(without, range(len(models)))
+    return effects if gaps is None else Blend((effects, gaps), (1.0, -rate))

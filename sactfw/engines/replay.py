@@ -1,8 +1,6 @@
 """The engine for logs with departures, which follows each unit's own work and wait.
 
-It plans in three steps, each in a module of `sactfw.replay` that has its equations: the
-`operating_point` of a Markov approximation, the solver's prices for that (`pricing`), and their
-`tuning` by replay. The rule then gives a unit the action with the most
+`sactfw.replay.planner` finds the prices p. The rule then gives a unit the action with the most
 
     r(x, s, a) - p(s, a) m(x, s, a),
 
@@ -12,6 +10,8 @@ which is its expected reward less the price of its expected work.
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
+
+import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Engine, Recipe
@@ -25,6 +25,7 @@ from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
 from sactfw.core.scoring import Scorer
 from sactfw.core.service import Backtest, CapacityCurve, Change
+from sactfw.core.trial import Trial
 from sactfw.estimation.waiting import fit_outcomes
 from sactfw.estimation.work import fit_work
 from sactfw.evaluation.by_replay.backtest import backtest_of
@@ -35,10 +36,9 @@ from sactfw.replay.changes import changed
 from sactfw.replay.layout import fits
 from sactfw.replay.logged_waits import over_logged_waits
 from sactfw.replay.model import FittedService, FittedWork
-from sactfw.replay.operating_point import operating_point
-from sactfw.replay.pricing import solve_for_prices
+from sactfw.replay.planner import Planner
 from sactfw.replay.scenario import Scenario
-from sactfw.replay.tuning import tuned
+from sactfw.replay.trial import ReplayTrial
 
 _BY_WORK = "a unit's threshold is its state's price times its expected work, as work differs"
 _ALIKE = "one threshold for all units in a state, as all need about the same work"
@@ -122,17 +122,21 @@ class FittedReplay(FittedSystem):
         fitted, recipe, space = self.models.service, self.models.recipe, self.scenario.space
         assert recipe.solver
         recipe.progress("Solving for the prices of work")
-        point = operating_point(fitted, self.scenario, recipe.seed)
-        crowding, solution = solve_for_prices(point, recipe.solver)
-        recipe.progress("Tuning the prices by replay")
-        rounds, arrivals = self.engine.tuning_rounds, self.engine.tuning_arrivals
-        prices = tuned(point, crowding, rounds, arrivals, recipe.seed)
-        weights, work, outcomes = point.weights, fitted.work, fitted.outcomes
+        constraints, arrivals = options.constraints, self.engine.tuning_arrivals
+        planner = Planner(
+            fitted, self.scenario, recipe.solver, constraints, arrivals, recipe.seed, self._mean_gap
+        )
+        prices, search = planner.plan(self.engine.tuning_rounds)
+        work, outcomes = fitted.work, fitted.outcomes
+        costs, of_limits = prices.tariff.costs(planner.bounds.terms), prices.of_limits
 
         def rule_of(given_wait: OutcomeGivenWait, work_model: Model) -> Rule:
-            rewards = OutcomeOverWaits(given_wait, space, weights)
-            model = WorkPriced(rewards, work_model, space, prices, work.average)
-            return Rule(model, space, model.cost.thresholds)
+            rewards = OutcomeOverWaits(given_wait, space, prices.point.weights)
+            model = WorkPriced(rewards, work_model, space, prices.of_work, work.average)
+            thresholds = model.cost.thresholds + of_limits - of_limits[:, :1]
+            return Rule(
+                model, space, thresholds, costs=costs, restrictions=constraints.restrictions
+            )
 
         notes = {
             "learner": outcomes.learner_note,
@@ -146,10 +150,16 @@ class FittedReplay(FittedSystem):
             rule_of(outcomes.model, work.model),
             # The folds share the prices, which are few numbers that no outcome is fitted to.
             lambda: list(map(rule_of, outcomes.models, work.models)),
-            solution,
+            prices.solution,
             notes,
             dict.fromkeys(_OF_THE_CHAIN, reason),
+            search,
         )
+
+    def trial(self, visits: Floats) -> Trial:
+        arrivals, seed = self.engine.tuning_arrivals, self.models.recipe.seed
+        trial = ReplayTrial.at(self.models.service, self.scenario, visits, arrivals, seed)
+        return replace(trial, mean_gap=self._mean_gap)
 
     def scorer(self, sample: Sample, objective: str) -> Scorer:
         seed = self.models.recipe.seed
@@ -169,6 +179,15 @@ class FittedReplay(FittedSystem):
     def capacity_curve(self, rule: Rule, shares: Floats, mean_gap: float) -> CapacityCurve | None:
         recipe, cost = self.models.recipe, rule.work_cost
         assert recipe.solver and cost
+        if recipe.constraints.limits:
+            return None
         paid = shares @ cost.prices * cost.average
-        fitted = self.models.service
-        return capacity_curve(fitted, self.scenario, recipe.solver, paid, mean_gap, recipe.seed)
+        planning = self.models.service, self.scenario, recipe.solver, recipe.constraints
+        return capacity_curve(*planning, paid, mean_gap, recipe.seed)
+
+    @property
+    def _mean_gap(self) -> float:
+        gap = self.models.sample.gap
+        if self.models.recipe.objective != "rate" or gap is None:
+            return 1.0
+        return float(np.nanmean(gap)) / self.scenario.demand

@@ -11,9 +11,10 @@ from math import inf
 from typing import ClassVar
 
 from sactfw.core.components import Learned, Method, Nuisances, Recipe, changed_options
+from sactfw.core.constraints import Constraints
 from sactfw.core.deferred import deferred
 from sactfw.core.errors import require
-from sactfw.core.fitted import FittedSystem, Planning
+from sactfw.core.fitted import FittedSystem, Plan, Planning
 from sactfw.core.problem import Dynamics
 from sactfw.core.remarks import Remark, does_nothing
 from sactfw.core.sample import Sample
@@ -104,7 +105,11 @@ class Sact(Method):
 
         caution = self.default_caution if self.caution is None else self.caution
         options = Planning(self.baseline_reward, self.clip, self.draws, self.gap_effect, caution)
-        plan = system.plan(options)
+
+        def replan(constraints: Constraints) -> Plan:
+            return system.plan(replace(options, constraints=constraints))
+
+        plan = replan(recipe.constraints)
 
         if unpriced and sample.service:
             notes["rule"] = f"one threshold for all units in a state, as {unpriced}"
@@ -119,6 +124,8 @@ class Sact(Method):
             plan.solution,
             propensity=sample.propensity,
             priced=plan if plan.rule.work_cost else None,
+            plan=plan,
+            replan=replan,
         )
         if single_split:
             return learned

@@ -95,4 +95,5 @@ def _within(problem: Problem, states: Ints, anchor: int) -> Problem:
         anchor=int(np.searchsorted(states, anchor)),
         gap_effects=restricted(problem.gap_effects),
         guess=guess,
+        allowed=restricted(problem.allowed),
     )

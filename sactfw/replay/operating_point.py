@@ -16,12 +16,7 @@ import numpy as np
 from sactfw.constants.replay_planning import MOST_OPERATING_POINT_ROUNDS, SETTLED_PRICE_CHANGE
 from sactfw.core.arrays import Bools, Floats
 from sactfw.replay.markov import MarkovApproximation
-from sactfw.replay.model import FittedService
-from sactfw.replay.resampling import strata
-from sactfw.replay.scenario import Scenario
-
-# States times units. Where models see the lengths, each cell costs a prediction.
-CELLS, CELLS_BY_LENGTH, FEWEST_UNITS, MOST_UNITS = 100_000, 30_000, 48, 1500
+from sactfw.replay.typical_units import TypicalUnits
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,20 +35,30 @@ class OperatingPoint:
     crowding: Floats
     overtaking: Floats
     """These two are states by actions, and add up to the price p of a unit of work."""
+    inflow: Floats
+    allowed: Bools
+    """States by typical units by actions. Where only room decides, one unit stands for all."""
 
 
-def operating_point(fitted: FittedService, scenario: Scenario, seed: int) -> OperatingPoint:
-    chain, space = MarkovApproximation(fitted, scenario), scenario.space
-    by_wait, work = _typical_units(fitted, scenario, seed)
-    joins, average = (space.joins[:, None] == space.queues).astype(np.float32), fitted.work.average
+def operating_point(
+    chain: MarkovApproximation, units: TypicalUnits, start: OperatingPoint | None = None
+) -> OperatingPoint:
+    """`start` is that of a like problem, from which fewer rounds are needed."""
+    scenario, by_wait, work = chain.scenario, units.by_wait, units.work
+    space, average = scenario.space, chain.fitted.work.average
+    allowed = space.feasible[:, None] if units.allowed is None else units.allowed
+    joins = (space.joins[:, None] == space.queues).astype(np.float32)
     mean_work = average @ joins / joins.sum(axis=0)
     inflow = np.zeros((len(space), len(space.queues)))
     crowding = overtaking = np.zeros(space.feasible.shape)
+    if start is not None:
+        mean_work, inflow = start.mean_work, start.inflow
+        crowding, overtaking = start.crowding, start.overtaking
     for _ in range(MOST_OPERATING_POINT_ROUNDS):
         waits, weights = chain.waits(mean_work, inflow)
         rewards = np.einsum("smaj,saj->sma", by_wait, weights.astype(np.float32))
         prices = crowding + overtaking
-        chosen = best_actions(rewards - prices.astype(np.float32)[:, None] * work, space.feasible)
+        chosen = best_actions(rewards - prices.astype(np.float32)[:, None] * work, allowed)
         shares, loads = mean_over_units(1.0 * chosen), mean_over_units(chosen * work)
         earned = mean_over_units(chosen * rewards).sum(axis=1) - (overtaking * loads).sum(axis=1)
         values, visits = chain.evaluate(loads @ joins, earned, mean_work)
@@ -64,8 +69,9 @@ def operating_point(fitted: FittedService, scenario: Scenario, seed: int) -> Ope
             cost = (visits @ lost @ joins) / (visits @ (shares * waits) @ joins + 1e-300)
             overtaking = chain.overtaking(waits, cost / mean_work, visits)
         point = OperatingPoint(
-            chain, mean_work, weights, rewards, work, values, visits, crowding, overtaking
-        )
+            chain, mean_work, weights, rewards, work, values, visits, crowding, overtaking,
+            inflow, allowed,
+        )  # fmt: skip
         moved = visits @ np.abs((crowding + overtaking - prices) * average).max(axis=1)
         if moved <= SETTLED_PRICE_CHANGE * (rewards - rewards[..., :1]).std(dtype=float):
             break
@@ -75,36 +81,12 @@ def operating_point(fitted: FittedService, scenario: Scenario, seed: int) -> Ope
     return point
 
 
-def best_actions(net: Floats, feasible: Bools) -> Bools:
-    """States by units by actions: whether the action is the unit's best feasible one."""
-    barred = np.where(feasible, 0, np.inf).astype(net.dtype)[:, None]
+def best_actions(net: Floats, allowed: Bools) -> Bools:
+    """States by units by actions: whether the action is the unit's best allowed one."""
+    barred = np.where(allowed, 0, np.inf).astype(net.dtype)
     return (net - barred).argmax(axis=2)[..., None] == np.arange(net.shape[2])
 
 
 def mean_over_units(by_unit: Floats) -> Floats:
     """States by actions. This is four times as fast as NumPy's mean along a middle axis."""
     return np.einsum("sma->sa", by_unit) / by_unit.shape[1]
-
-
-def _typical_units(fitted: FittedService, scenario: Scenario, seed: int) -> tuple[Floats, Floats]:
-    """States by units by actions: rewards at each point of the grid of waits, and work."""
-    sample, space, outcomes = fitted.sample, scenario.space, fitted.outcomes
-    cells = CELLS_BY_LENGTH if fitted.sees_queues else CELLS
-    count = int(np.clip(cells // len(space), FEWEST_UNITS, MOST_UNITS))
-    shape = (len(space), count, space.n_actions)
-    by_wait, work = np.empty((*shape, len(outcomes.grid)), np.float32), np.empty(shape, np.float32)
-    by_row, generator = outcomes.expected.by_row, np.random.default_rng(seed)
-    for states, rows in strata(sample, space):
-        rows = generator.permutation(rows)[:20_000]
-        # Evenly spaced by what they gain for their work, few units stand for many.
-        gain = by_row[rows, 1:, 0].max(axis=1) - by_row[rows, 0, len(outcomes.grid.served) - 1]
-        order = np.argsort(gain / fitted.work.expected.by_row[rows].mean(axis=1), kind="stable")
-        rows = rows[order[(2 * np.arange(count) + 1) * len(rows) // (2 * count)]]
-        for fold in np.unique(fitted.fold[rows]):
-            units = np.flatnonzero(fitted.fold[rows] == fold)
-            x, s, level = sample.x[rows[units]], space.values[states], outcomes.level[rows[units]]
-            work[states[:, None], units] = fitted.work.models[fold].predict_grid(x, s)
-            for point in range(len(outcomes.grid)):
-                rewards = outcomes.models[fold].at(point, x, s, grid=True)
-                by_wait[states[:, None], units, :, point] = rewards - level[:, None]
-    return by_wait, work

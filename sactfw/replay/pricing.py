@@ -22,10 +22,12 @@ problem's relative values are K times the approximation's, and its prices and av
 the same.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.components import Solver
 from sactfw.core.problem import Dynamics, Problem, Solution
 from sactfw.planning.connectivity import connected
@@ -39,7 +41,7 @@ def solve_for_prices(point: OperatingPoint, solver: Solver) -> tuple[Floats, Sol
     average, (empty, anchors) = chain.fitted.work.average, _empty_and_busiest(point)
     prices = point.crowding + point.overtaking
     net = point.rewards - prices[:, None] * point.work
-    chosen = best_actions(net, space.feasible)
+    chosen = best_actions(net, point.allowed)
     loads = mean_over_units(chosen * point.work)
     admissions = _admissions(point, loads)
     dynamics, scale = _uniformized(point, admissions)
@@ -54,8 +56,9 @@ def solve_for_prices(point: OperatingPoint, solver: Solver) -> tuple[Floats, Sol
     # The solver's chain itself charges `thresholds`, so the rewards must not.
     by_work = np.divide(thresholds, average, np.zeros(prices.shape), where=average > 0)
     earned = mean_over_units(chosen * point.rewards) - point.overtaking * loads
-    drawn = _drawn_by_size(net, point.work[..., space.joins >= 0].sum(axis=2))
-    best = np.where(space.feasible[:, None], drawn, -np.inf).max(axis=2).mean(axis=1)
+    size = point.work[..., space.joins >= 0].sum(axis=2)
+    drawn, allowed = _drawn_by_size(net, point.allowed, size)
+    best = np.where(allowed, drawn, -np.inf).max(axis=2).mean(axis=1)
     constant = (earned - by_work * loads).sum(axis=1) - best
     rewards = drawn + (thresholds + constant[:, None])[:, None]
 
@@ -64,6 +67,8 @@ def solve_for_prices(point: OperatingPoint, solver: Solver) -> tuple[Floats, Sol
     problem = Problem(
         rewards, space.feasible, dynamics, space.values, int(anchors[0]), None, gain, guess
     )
+    if allowed.shape == rewards.shape:
+        problem = replace(problem, allowed=allowed)
     solution = solve_parts(solver, problem)
 
     # Prices are relative to control. An action that joins no queue is free, which fixes the rest.
@@ -75,12 +80,17 @@ def solve_for_prices(point: OperatingPoint, solver: Solver) -> tuple[Floats, Sol
     return point.crowding + step, solution
 
 
-def _drawn_by_size(net: Floats, size: Floats) -> Floats:
+def _drawn_by_size(net: Floats, allowed: Bools, size: Floats) -> tuple[Floats, Bools]:
     """As many units again, evenly spaced along each state's total size, with `net` over u."""
     states, count = size.shape
     size = size / size.mean(axis=1, keepdims=True, dtype=float)
     drawn = np.searchsorted(size.cumsum(), np.arange(size.size) + 0.5)
-    return (net / size[..., None]).reshape(size.size, -1)[drawn].reshape(states, count, -1)
+
+    def of_drawn(by_unit: Floats) -> Floats:
+        return by_unit.reshape(size.size, -1)[drawn].reshape(states, count, -1)
+
+    by_unit = allowed.shape == net.shape
+    return of_drawn(net / size[..., None]), of_drawn(allowed) if by_unit else allowed
 
 
 def _admissions(point: OperatingPoint, loads: Floats) -> list[sparse.csr_array]:

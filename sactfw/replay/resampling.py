@@ -48,13 +48,18 @@ def strata(sample: Sample, space: StateSpace) -> list[tuple[Ints, Ints]]:
     return pairs
 
 
+def units_by_state(visits: Floats, count: int) -> Ints:
+    """About `count` in all. More go where the visits are, and every state has some."""
+    root = np.sqrt(visits)
+    share = (1 - SHARE_BY_ROOT) * visits / visits.sum() + SHARE_BY_ROOT * root / root.sum()
+    return np.rint(count * share).astype(int) + np.clip(count // (2 * len(visits)), *SPARE_UNITS)
+
+
 def resample(
     sample: Sample, space: StateSpace, visits: Floats, count: int, seed: int
 ) -> UnitsByState:
-    """About `count` units. More go where the visits are, and rows are used equally often."""
-    generator, root = np.random.default_rng(seed), np.sqrt(visits)
-    share = (1 - SHARE_BY_ROOT) * visits / visits.sum() + SHARE_BY_ROOT * root / root.sum()
-    counts = np.rint(count * share).astype(int) + np.clip(count // (2 * len(space)), *SPARE_UNITS)
+    """About `count` units, for which rows are used equally often."""
+    generator, counts = np.random.default_rng(seed), units_by_state(visits, count)
     rows, states = [], []
     for alike, stratum in strata(sample, space):
         states.append(np.repeat(alike, np.minimum(counts[alike], len(stratum))))

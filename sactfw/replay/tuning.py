@@ -12,7 +12,6 @@ move is kept only if it wins by a margin of standard errors over batches of arri
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,41 +25,16 @@ from sactfw.constants.replay_planning import (
 from sactfw.core.arrays import Floats
 from sactfw.core.threads import in_parallel
 from sactfw.replay.operating_point import OperatingPoint
-from sactfw.replay.resampling import UnitsByState, resample
-
-RESAMPLED_UNITS, BATCHES = 25_000, 25
 
 
-@dataclass(frozen=True, eq=False)
-class Candidates:
-    """Resampled units, with all that deciding them at any prices needs, out of fold."""
+def tuned(
+    point: OperatingPoint, crowding: Floats, rounds: int, replay: Callable[[Floats], Floats]
+) -> Floats:
+    """States by actions: the price of a unit of work, starting from the solver's `crowding`.
 
-    units: UnitsByState
-    by_wait: Floats
-    """Units by actions by points of the grid of waits."""
-    rewards: Floats
-    """Units by actions: over the waits in the unit's state, and minus infinity where infeasible."""
-    work: Floats
-
-    @staticmethod
-    def at(point: OperatingPoint, seed: int) -> "Candidates":
-        fitted, space = point.chain.fitted, point.chain.scenario.space
-        units = resample(fitted.sample, space, point.visits, RESAMPLED_UNITS, seed)
-        by_wait = fitted.outcomes.above_level(units, space)
-        rewards = np.einsum("uaj,uaj->ua", by_wait, point.weights[units.states])
-        rewards[~space.feasible[units.states]] = -np.inf
-        return Candidates(units, by_wait, rewards, fitted.work.expected.on(units, space))
-
-    def decided(self, prices: Floats) -> UnitsByState:
-        net = self.rewards - prices[self.units.states] * self.work
-        return self.units.with_actions(net.argmax(axis=1))
-
-
-def tuned(point: OperatingPoint, crowding: Floats, rounds: int, arrivals: int, seed: int) -> Floats:
-    """States by actions: the price of a unit of work, starting from the solver's `crowding`."""
+    `replay` gives the mean rewards of a replay's batches at such prices.
+    """
     space, pools = point.chain.scenario.space, point.chain.scenario.service.pools
-    if not (rounds and (crowding.any() or point.overtaking.any())):
-        return crowding + point.overtaking
     slack = SAME_PRICES_TOLERANCE * point.visits @ np.abs(point.crowding)
     if np.allclose(crowding, point.crowding, SAME_PRICES_TOLERANCE, slack):
         crowding = point.crowding
@@ -73,7 +47,6 @@ def tuned(point: OperatingPoint, crowding: Floats, rounds: int, arrivals: int, s
         factors = (np.exp(a + b * z)[:, None] for (a, b), z in zip(knobs, deviations, strict=True))
         return sum(map(np.multiply, parts, factors), np.zeros(space.feasible.shape))
 
-    replay = _replay(point, arrivals, seed)
     knobs = np.zeros((len(parts), 2))
     steps = np.eye(knobs.size).reshape(-1, *knobs.shape) * [PRICE_LEVEL_STEP, PRICE_TILT_STEP]
     best = replay(prices_at(knobs))
@@ -90,27 +63,11 @@ def tuned(point: OperatingPoint, crowding: Floats, rounds: int, arrivals: int, s
                 rewards.append(replay(prices_at(tried[-1])))
             winner = int(np.argmax([each.mean() for each in rewards]))
             lead = rewards[winner] - best
-            if lead.mean() > TUNING_ERRORS * lead.std(ddof=1) / np.sqrt(BATCHES):
+            if lead.mean() > TUNING_ERRORS * lead.std(ddof=1) / np.sqrt(len(lead)):
                 knobs, best = tried[winner], rewards[winner]
         if knobs is before:
             break
     return prices_at(knobs)
-
-
-def _replay(point: OperatingPoint, arrivals: int, seed: int) -> Callable[[Floats], Floats]:
-    """From prices to the mean rewards of a replay's batches."""
-    fitted, candidates = point.chain.fitted, Candidates.at(point, seed)
-    inputs = point.chain.scenario.inputs(arrivals, seed)
-
-    def replay(prices: Floats) -> Floats:
-        units = candidates.decided(prices)
-        taken = np.arange(len(units.rows)), units.action
-        run = inputs.run(units, candidates.work[taken], fitted.work.distributions)
-        by_wait = candidates.by_wait[taken]
-        earned = fitted.outcomes.grid.rewards(by_wait, run.unit, run.wait, run.gave_up)
-        return np.array([batch.mean() for batch in np.array_split(earned, BATCHES)])
-
-    return replay
 
 
 def _deviations(part: Floats, point: OperatingPoint) -> Floats:

@@ -47,8 +47,12 @@ class WaitGrid:
     @property
     def table(self) -> Floats:
         """Each point's `columns`."""
-        gave_up = np.arange(len(self)) >= len(self.served)
-        return self.columns(np.concatenate([self.served, self.gave_up]), gave_up)
+        return self.columns(*self.fates)
+
+    @property
+    def fates(self) -> tuple[Floats, Bools]:
+        """Each point's wait, and whether the unit gave up."""
+        return np.concatenate([self.served, self.gave_up]), np.arange(len(self)) >= len(self.served)
 
     def columns(self, wait: Floats, gave_up: Bools) -> Floats:
         """What an outcome model gets after the covariates."""

@@ -5,16 +5,15 @@ import numpy as np
 from sactfw.constants.replay_values import MOST_BEYOND_ON_THE_CURVE
 from sactfw.core.arrays import Floats
 from sactfw.core.components import Solver
+from sactfw.core.constraints import Constraints
 from sactfw.core.service import CapacityCurve, Change
 from sactfw.core.threads import in_parallel
 from sactfw.evaluation.by_replay.policy_run import PolicyRun
 from sactfw.replay.changes import changed, servers_now
 from sactfw.replay.model import FittedService
-from sactfw.replay.operating_point import operating_point
-from sactfw.replay.pricing import solve_for_prices
+from sactfw.replay.planner import Planner
 from sactfw.replay.resampling import logged_units
 from sactfw.replay.scenario import Scenario
-from sactfw.replay.tuning import Candidates
 
 ARRIVALS = 100_000
 FACTORS = (0.8, 0.9, 1.1, 1.25, 1.5, 2.0)
@@ -25,6 +24,7 @@ def capacity_curve(
     fitted: FittedService,
     scenario: Scenario,
     solver: Solver,
+    constraints: Constraints,
     paid: Floats,
     mean_gap: float,
     seed: int,
@@ -46,13 +46,13 @@ def capacity_curve(
         other = changed(scenario, Change(servers={number: int(count)}))
         if len(other.space) > max(MOST_STATES, len(space)):
             return [np.nan, np.nan]
-        point, inputs = operating_point(fitted, other, seed), other.inputs(ARRIVALS, seed)
-        prices = solve_for_prices(point, solver)[0] + point.overtaking
+        planner = Planner(fitted, other, solver, constraints, ARRIVALS, seed)
+        trial, prices = planner.trial, planner.untuned
         decided = (
-            Candidates.at(point, seed).decided(prices),
+            trial.units.with_actions(planner.chooser(prices).actions(prices.of_work)),
             logged_units(fitted.sample, other.space, seed),
         )
-        runs = [PolicyRun(fitted, other.space, units, inputs) for units in decided]
+        runs = [PolicyRun(fitted, other.space, units, trial.inputs) for units in decided]
         beyond = [
             np.mean(each.run.wait > stays.wait.max()) > MOST_BEYOND_ON_THE_CURVE for each in runs
         ]

@@ -116,13 +116,21 @@ def _otherwise(question: Condition, features: Floats) -> Condition:
 
 
 def _clauses(tree: Branch, features: Floats) -> dict[int, list[AllOf]]:
-    """The tree's paths, without the conditions that change the action of no case."""
+    """The tree's paths, without the conditions and paths that change the action of no case."""
     asked, clauses = asked_for(tree, features), dict[int, list[AllOf]]()
     for action, path in _paths(tree, features):
         for condition in path:
             shorter = tuple(each for each in path if each is not condition)
             if (asked[AllOf(shorter).holds(features)] == action).all():
                 path = shorter
-        if action and AllOf(path) not in clauses.setdefault(action, []):
-            clauses[action].append(AllOf(path))
-    return dict(sorted(clauses.items()))
+        if action:
+            clauses.setdefault(action, []).append(AllOf(path))
+    return {action: _needed(clauses[action], features) for action in sorted(clauses)}
+
+
+def _needed(clauses: list[AllOf], features: Floats) -> list[AllOf]:
+    for clause in sorted(clauses, key=lambda each: -len(each.conditions)):
+        others = [each for each in clauses if each is not clause]
+        if others and AnyOf(tuple(others)).holds(features)[clause.holds(features)].all():
+            clauses = others
+    return clauses

@@ -184,7 +184,7 @@ def _work(subject: Subject, cost: WorkCost, names: _Names) -> Picture | None:
             panels[key] = Units(unit_work[:, action], effects, price[action])
     if not panels:
         return None
-    titles = [f"{action}\n{title}".strip() for action, title, _ in panels]
+    titles = [f"{action} at {title}" if action else title for action, title, _ in panels]
     figure = draw_work(titles, list(panels.values()), subject.schema.time_unit)
     spared = "The effect includes the price of the work that the other queue is spared."
     notes = [spared] * int(space.joins[0] >= 0)

@@ -45,9 +45,8 @@ def draw_work(titles: Sequence[str], panels: Sequence[Units], time_unit: str | N
         ax.imshow(np.dstack([colours, depth]), origin="lower", extent=(*across, *up), aspect="auto")
         ax.plot(across, np.multiply(across, units.price), color=canvas.INK, linewidth=1.8)
         worth = np.mean(units.effect > units.price * units.work)
-        lines = [canvas.fitted(line, ROOM) for line in title.split("\n")]
-        between = "; " if len(lines[-1]) < ROOM - 18 else "\n"
-        ax.set_title("\n".join(lines) + f"{between}{worth:.0%} are worth it")
+        between = "; " if len(title) < ROOM - 18 else "\n"
+        ax.set_title(f"{canvas.fitted(title, ROOM)}{between}{worth:.0%} are worth it")
         ax.set(xlim=across, ylim=up)
         ax.xaxis.set_major_formatter(canvas.plain_numbers())
         ax.yaxis.set_major_formatter(canvas.plain_numbers())

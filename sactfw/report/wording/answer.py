@@ -155,8 +155,9 @@ def _of_outline(outline: Outline, by_queues: bool) -> str:
         )
         matches += f" {names[0]}, and {shares[1]} {names[1]}"
     return (
-        f"This is {'an' if close else 'only a rough'} outline of the rule, and matches {matches}. "
-        "For a rule to follow by hand, with its own value, fit with simplify=scorecard."
+        f"This is {'an' if close else 'only a rough'} outline of the rule, for arrivals that have "
+        f"a choice. It matches {matches}. For a rule to follow by hand, with its own value, fit "
+        "with simplify=scorecard."
     )
 
 

@@ -10,9 +10,11 @@ from sactfw.api.later.log import LaterLog
 from sactfw.api.later.outdated import as_it_now_runs
 from sactfw.api.warnings import idle_options, sorted_by_harm
 from sactfw.core.components import Recipe
+from sactfw.core.constraints import Constraints, HardRule
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
 from sactfw.core.threads import one_blas_thread
+from sactfw.estimation.outcome_parts import with_outcome_settled
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.diagnostics import Options, Suite
 from sactfw.evaluation.given import GivenPolicy
@@ -61,8 +63,9 @@ def evaluate(
     Evaluation
         The value as `estimate`, its 95% interval from `low` to `high`, and whether it is
         `reliable`. `logged` is the logged practice's value and `gain` the gain over that, each
-        with the same fields. `warnings` says what was amiss. For a `Policy`, `follow_up` says
-        whether its promised gain arrived, and what has shifted since its fit.
+        with the same fields. `warnings` says what was amiss, and `breakdown` has the groups, the
+        outcome's parts and the waits. For a `Policy`, `follow_up` says whether its promised gain
+        arrived, and what has shifted since its fit.
 
     Raises
     ------
@@ -97,7 +100,11 @@ def evaluate(
         if later and (log := as_it_now_runs(later)) is not later.log:
             prepared = prepare(log)
             later = replace(later, log=log, sample=prepared.sample)
-        context = EvaluationContext(prepared, with_engine_chosen(recipe, prepared.sample))
+        recipe = replace(
+            with_engine_chosen(recipe, prepared.sample), constraints=_obeyed(policy, log)
+        )
+        prepared, parts = with_outcome_settled(prepared, recipe)
+        context = EvaluationContext(prepared, recipe, parts=parts)
         decider_in = partial(ExternalPolicy, policy, log)
         decider = decider_in(prepared.sample.space)
         given = GivenPolicy(context, suite, decider)
@@ -109,3 +116,17 @@ def evaluate(
     every = [*evaluation.warnings, *overruled, *of_log, *idle_options(context), *findings.warnings]
     warnings = tuple(dict.fromkeys(map(str, every)))
     return replace(evaluation, warnings=warnings, follow_up=found, notes=tuple(notes))
+
+
+def _obeyed(policy: Any, log: Log) -> Constraints:
+    """A saved policy's hard rules, for the checks, if the log is encoded as they expect."""
+    if not isinstance(policy, Policy):
+        return Constraints()
+    own, schema = policy.schema, log.schema
+    if (own.covariates, own.state, own.actions) != (
+        schema.covariates,
+        schema.state,
+        schema.actions,
+    ):
+        return Constraints()
+    return Constraints(tuple(r for r in policy.rule.restrictions if isinstance(r, HardRule)))

@@ -48,6 +48,8 @@ class ExternalPolicy:
         with self._lock:
             probabilities = self._probabilities(self._frame(cases.rows, cases.s))
         feasible = self.space.feasible_at(cases.s)
+        if isinstance(self.policy, Policy):  # It may overflow control to keep a rule of `never`.
+            feasible[:, 0] |= any(not each.gives_way for each in self.policy.rule.restrictions)
         if (probabilities * ~feasible).any():
             self.overruled = True
         return first_feasible_instead(probabilities, feasible)
@@ -60,8 +62,12 @@ class ExternalPolicy:
     def _frame(self, rows: Ints, s: Floats) -> pd.DataFrame:
         log = self.log
         rows = rows if log.usable is None else np.flatnonzero(log.usable)[rows]
-        covariates = log.covariates.iloc[rows].reset_index(drop=True)
-        return pd.concat([covariates, decode(s, log.schema.state)], axis=1)
+        known = [log.covariates]
+        if log.groups is not None:
+            taken = [*log.covariates, *log.schema.state_names]
+            known.append(log.groups.drop(columns=taken, errors="ignore"))
+        of_rows = [each.iloc[rows].reset_index(drop=True) for each in known]
+        return pd.concat([*of_rows, decode(s, log.schema.state)], axis=1)
 
     def _probabilities(self, frame: pd.DataFrame) -> Floats:
         policy, one_hot = self.policy, np.eye(self.space.n_actions)

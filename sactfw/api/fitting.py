@@ -1,23 +1,30 @@
 """`fit`: from a log to a policy, its value and its summary."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
+from sactfw.api.constraining import completed
 from sactfw.api.follow_up import training_of
 from sactfw.api.result import Result
+from sactfw.api.simplifying import kind_of, with_simple_rule
 from sactfw.api.summary import describe_fit, plain, with_findings
 from sactfw.core.components import Method, Recipe, run_method
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log
 from sactfw.core.threads import one_blas_thread
+from sactfw.estimation.evidence import untried_kinds
+from sactfw.estimation.outcome_parts import with_outcome_settled
 from sactfw.evaluation.assessment import assess_learned
 from sactfw.evaluation.context import EvaluationContext, vetted
 from sactfw.evaluation.diagnostics import Options, Suite
+from sactfw.evaluation.obeying import obeying
 from sactfw.policy.policy import Policy
 from sactfw.preparation.sample import prepare
 from sactfw.registry.discovery import registry, resolve
 from sactfw.registry.recipe import make_recipe, with_engine_chosen
+from sactfw.rules.binding import bound
 from sactfw.simulation.api import exact
 
 
@@ -36,6 +43,7 @@ def fit(
     diagnostics: Options | None = None,
     work: Any = None,
     engine: Any = None,
+    rules: Mapping[str, Any] | None = None,
 ) -> Result:
     """Learn a policy from a log, estimate what it is worth, and check the assumptions.
 
@@ -73,6 +81,11 @@ def fit(
     engine : str, dict or Engine, optional
         The model of the system on which the rule is planned and valued: "chain" or "replay". By
         default the replay where the log has departures that allow it, and else the chain.
+    rules : dict, optional
+        What the policy must obey. `always` and `never` give, by action, a condition in SQL, as in
+        {1: "tier = 'gold'"}. `at_most` limits long-run averages, as in {"mean_wait": 0.1}. `parity`
+        limits the gap in shares treated, as in {"by": "band", "gap": 0.05}. `extrapolate=True`
+        lets the policy give an action to a kind of unit that never got it in the log.
 
     Returns
     -------
@@ -82,7 +95,8 @@ def fit(
     Raises
     ------
     SactError
-        If an argument is wrong, or the log is too poor to learn from. The text gives the remedy.
+        If an argument is wrong, or the log is too poor to learn from, or a limit cannot be
+        met. The text gives the remedy.
 
     Examples
     --------
@@ -101,25 +115,42 @@ def fit(
     chosen, recipe = make_recipe(log, method, parts, objective, seed, progress, work, engine)
     suite = Suite.of(diagnostics)
     with one_blas_thread():
-        context, seconds = learn(log, chosen, recipe)
-        result = conclude(log, chosen, context, suite, seconds, intervals)
-        if system is not None:
-            progress("Computing the exact value")
-            result.summary["exact"] = plain(exact(system, result.policy, objective))
-    return result
+        log, context, seconds = learn(log, chosen, recipe, rules)
+
+        def concluded(context: EvaluationContext) -> Result:
+            result = conclude(log, chosen, context, suite, seconds, intervals)
+            if system is not None:
+                progress("Computing the exact value")
+                result.summary["exact"] = plain(exact(system, result.policy, objective))
+            return result
+
+        return simplifiable(context, chosen, concluded)
 
 
-def learn(log: Log, method: Method, recipe: Recipe) -> tuple[EvaluationContext, dict[str, float]]:
-    """Also gives the time that it took."""
+def learn(
+    log: Log, method: Method, recipe: Recipe, rules: Mapping[str, Any] | None, refusing: bool = True
+) -> tuple[Log, EvaluationContext, dict[str, float]]:
+    """Also gives the log with any further column that the rules read, and the time that it took.
+
+    `refusing` is as for `obeying`.
+    """
     started, started_cpu = time.perf_counter(), time.process_time()
+    log, asked, extrapolates, remarks = bound(rules, log)
     prepared = prepare(log)
     recipe = with_engine_chosen(recipe, prepared.sample)
-    learned = run_method(method, prepared.sample, recipe)
+    prepared, parts = with_outcome_settled(prepared, recipe)
+    prepared, sample = replace(prepared, warnings=(*prepared.warnings, *remarks)), prepared.sample
+    untried = tuple(kind.rule for kind in untried_kinds(sample, log.schema))
+    constraints = completed(asked, () if extrapolates else untried, parts, sample)
+    recipe = replace(recipe, constraints=constraints)
+    learned = vetted(run_method(method, sample, recipe), sample, recipe)
+    context = EvaluationContext(prepared, recipe, learned, parts, untried, extrapolates)
+    context = obeying(context, method, refusing)
     seconds = {
         "fit_seconds": time.perf_counter() - started,
         "fit_cpu_seconds": time.process_time() - started_cpu,
     }
-    return EvaluationContext(prepared, recipe, vetted(learned, prepared.sample, recipe)), seconds
+    return log, context, seconds
 
 
 def conclude(
@@ -142,7 +173,22 @@ def conclude(
     sample = context.sample.onto(learned.rule.space) if unchanged else context.sample
     summary = describe_fit(log, method, context, len(sample.space)) | seconds
     summary = plain(with_findings(summary, context, assessment, findings))
-    name = registry().entry_of(method).name
+    name = kind_of(learned.rule) if context.unsimplified else registry().entry_of(method).name
     training = training_of(log, context.sample, learned.rule, assessment)
     policy = Policy(learned.rule, log.schema, recipe.objective, name, training=training)
     return Result(policy, summary, log, sample, assessment)
+
+
+def simplifiable(
+    context: EvaluationContext, method: Method, concluded: Callable[[EvaluationContext], Result]
+) -> Result:
+    """The concluded result, which can conclude its own card or tree in the same way."""
+    full = concluded(context)
+
+    def simplify(kind: str) -> Result:
+        with one_blas_thread():
+            context.recipe.progress("Simplifying the rule")
+            simple = with_simple_rule(context, method, kind)
+            return replace(concluded(simple.having(assessed=full.assessment)), _simplify=simplify)
+
+    return replace(full, _simplify=simplify)

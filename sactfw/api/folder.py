@@ -8,7 +8,8 @@ from pathlib import Path
 SETTINGS_FILE = "resolved_config.yaml"
 JOB_MARK = "# job "
 """That file's first line is this, and then the fingerprint."""
-FILES = ("report.html", "thresholds.csv", "summary.json", SETTINGS_FILE)
+CARD_FILE = "card.html"
+FILES = ("report.html", CARD_FILE, "thresholds.csv", "summary.json", SETTINGS_FILE)
 # These are known without the report that showed them, which the user may have moved.
 _FIGURES = ("thresholds", "effects", "work", "capacity", "occupancy", "limits")
 
@@ -17,6 +18,11 @@ def left_by_a_fit(folder: Path) -> Iterator[Path]:
     """Files that the next fit may not write, and that would then pass for its own."""
     if _content(folder / SETTINGS_FILE).startswith(JOB_MARK.encode()):
         yield folder / SETTINGS_FILE
+    if (
+        b'\n  "simplified": {' in _content(folder / "summary.json")
+        and (folder / CARD_FILE).exists()
+    ):
+        yield folder / CARD_FILE
     report, fitted = _content(folder / "report.html"), (folder / "summary.json").exists()
     for figure in folder.glob("figures/*.png"):
         picture = b64encode(_content(figure))

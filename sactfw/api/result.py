@@ -1,14 +1,15 @@
 """What `fit` returns, and the folder that it is saved as."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sactfw.api.folder import left_by_a_fit
+from sactfw.api.folder import CARD_FILE, left_by_a_fit
 from sactfw.api.summary import plain
+from sactfw.core.errors import SactError
 from sactfw.core.log import Log
 from sactfw.core.sample import Sample
 from sactfw.evaluation.results import Assessment
@@ -30,6 +31,42 @@ class Result:
     """The log as the method saw it."""
     assessment: Assessment | None
     """None with `intervals=False`."""
+    _simplify: Callable[[str], "Result"] | None = field(default=None, kw_only=True)
+
+    def simplify(self, kind: str = "scorecard") -> "Result":
+        """Turn the rule into one that a person can apply, and that SQL can express.
+
+        It is tuned on the queue, obeys the same rules and limits, and is valued on its own.
+
+        Parameters
+        ----------
+        kind : {"scorecard", "tree"}, default "scorecard"
+            A few lines of points with a cut-off for each band of the queue, or a shallow tree.
+
+        Returns
+        -------
+        Result
+            `summary["simplified"]["gives_up"]` is the gain that it loses against the full rule.
+            `save` adds card.html, which prints on one page, and `policy.to_sql` gives its SQL.
+
+        Raises
+        ------
+        SactError
+            If the rule draws at random, or no simple rule meets the limits.
+
+        Examples
+        --------
+        >>> import sactfw
+        >>> result = sactfw.fit(sactfw.simulate("mm1", n=2000), intervals=False)
+        >>> result.simplify("scorecard").policy.method
+        'scorecard'
+        """
+        if self._simplify is None:
+            raise SactError("simplify needs the fitted models, which a copy lacks. Fit again.")
+        return self._simplify(kind)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_simplify": None}
 
     def save(self, folder: str | Path) -> None:
         """Write the policy, its thresholds, the summary and the report.
@@ -37,8 +74,9 @@ class Result:
         Parameters
         ----------
         folder : str or Path
-            It gets policy/, thresholds.csv, summary.json, report.html and figures/. If anything
-            fails, none of them is written. An earlier fit's files go, and all others stay.
+            It gets policy/, thresholds.csv, summary.json, report.html and figures/, and for a card
+            or a tree card.html. If anything fails, none of them is written. An earlier fit's files
+            go, and all others stay.
 
         Examples
         --------
@@ -64,6 +102,10 @@ class Result:
             text = json.dumps(plain(self.summary), indent=2, allow_nan=False)
             (stage / "summary.json").write_text(text + "\n", "utf-8")
             write_report(stage, self)
+            if "simplified" in self.summary:
+                from sactfw.report.card import card_page  # TEMP
+
+                (stage / CARD_FILE).write_text(card_page(self), "utf-8", errors="replace")
             yield stage
 
     def __repr__(self) -> str:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from sactfw.api.rule_summary import remarks_on_rules, rules_in
+from sactfw.api.simplifying import kind_of
 from sactfw.api.warnings import sorted_by_harm, warnings_on_fit
 from sactfw.core.components import Method
 from sactfw.core.log import Log
@@ -17,7 +19,10 @@ from sactfw.evaluation.diagnostics import Findings
 from sactfw.evaluation.results import Assessment
 from sactfw.evaluation.sensitivity import NOT_ESTIMATED, NOT_IN_QUESTION
 from sactfw.evaluation.verdicts import verdict_of
+from sactfw.explain.cases import chances_of_treatment, draw_cases
 from sactfw.registry.discovery import registry
+
+ROWS_FOR_ACCESS = 5000
 
 
 def describe_fit(
@@ -84,7 +89,12 @@ def with_findings(
 ) -> dict[str, Any]:
     """Adds values, checks and the verdict."""
     of_fit = warnings_on_fit(context, valued=assessment is not None)
-    raised = [*summary["warnings"], *of_fit, *findings.warnings]
+    raised = [
+        *summary["warnings"],
+        *of_fit,
+        *findings.warnings,
+        *remarks_on_rules(context, assessment),
+    ]
     warnings, verdict = verdict_of(raised, assessment)
     if assessment is not None and assessment.worth_of_change:
         summary = summary | {"what_if": _worth_of_change(assessment, raised)}
@@ -92,8 +102,38 @@ def with_findings(
         keys = ("value", "gain", "operations", "sensitivity")
         summary = summary | {key: getattr(assessment, key) for key in keys}
         summary["pilot"] = () if verdict["kind"] == "better" else assessment.pilots()
+        summary |= {key: figures for key, figures in vars(assessment.breakdown).items() if figures}
+        summary["access"] = _losing_access(context, assessment)
+    summary = summary | {"rules": rules_in(context, assessment)}
+    if context.unsimplified:
+        summary["simplified"] = _simplified(context, assessment)
     checked = {"diagnostics": findings.all, "warnings": warnings, "verdict": verdict}
     return summary | checked | {"caveat": summary["sensitivity"].sentence}
+
+
+def _losing_access(context: EvaluationContext, assessment: Assessment) -> list[Any]:
+    try:  # TEMP
+        from sactfw.explain.access import losing_access
+    except ImportError:
+        return []
+    assert context.learned is not None
+    rule, seed = context.learned.rule, context.recipe.seed
+    sample = context.sample.onto(context.scorer.data.sample.space)
+    sample = sample.take(np.arange(0, len(sample), len(sample) // ROWS_FOR_ACCESS + 1))
+    treated = chances_of_treatment(rule, sample, assessment.stationary["policy"], seed)
+    return losing_access(sample, context.prepared.schema, treated)
+
+
+def _simplified(context: EvaluationContext, assessment: Assessment | None) -> dict[str, Any]:
+    assert context.learned and context.unsimplified and context.unsimplified.learned
+    simple, full = context.learned.rule, context.unsimplified.learned.rule
+    sample = context.sample.onto(simple.space)
+    met = np.bincount(sample.state, minlength=len(sample.space))
+    shares = assessment.stationary["policy"] if assessment else met
+    cases = draw_cases(full, sample, shares, context.recipe.seed)
+    agreement = np.mean(simple.probabilities(cases.x, cases.s).argmax(axis=1) == cases.action)
+    gives_up = assessment and assessment.gives_up
+    return {"kind": kind_of(simple), "gives_up": gives_up, "agreement": agreement}
 
 
 def _worth_of_change(assessment: Assessment, warnings: list[str]) -> dict[str, Any]:

@@ -22,7 +22,7 @@ def sorted_by_harm(warnings: Sequence[str]) -> tuple[list[str], list[str]]:
 def warnings_on_fit(context: EvaluationContext, valued: bool) -> list[Remark]:
     return [
         *_stays_empty(context),
-        *_work_not_priced(context),
+        *_work_not_priced(context.unsimplified or context),
         *idle_options(context),
         *_unconverged(context),
         *(_against_a_pilot(context) if valued else ()),

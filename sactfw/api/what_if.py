@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sactfw.api.fitting import conclude, learn
+from sactfw.api.fitting import conclude, learn, simplifiable
 from sactfw.api.result import Result
 from sactfw.api.summary import plain
 from sactfw.core.components import Method, run_method
@@ -22,6 +22,7 @@ from sactfw.core.threads import one_blas_thread
 from sactfw.engines.changing import Changing
 from sactfw.evaluation.context import EvaluationContext, vetted
 from sactfw.evaluation.diagnostics import Options, Suite
+from sactfw.evaluation.obeying import obeying
 from sactfw.io.keys import counts_by_queue
 from sactfw.io.logs.state import by_column
 from sactfw.policy.policy import Policy
@@ -35,6 +36,10 @@ from sactfw.replay.scenario import Scenario
 
 LEAST_DEMAND, MOST_DEMAND = 0.05, 20.0
 MOST_PLACES = 20_000
+_UNMET_TODAY = (
+    "No rule meets the limits in the service as it is. The change is set against the rule that "
+    "comes nearest to them."
+)
 
 
 def what_if(
@@ -53,6 +58,7 @@ def what_if(
     progress: Callable[[str], None] = lambda _: None,
     diagnostics: Options | None = None,
     engine: Any = None,
+    rules: Mapping[str, Any] | None = None,
 ) -> Result:
     """Learn the best rule for the logged service after a change, and what the change is worth.
 
@@ -67,8 +73,8 @@ def what_if(
         either of these two sets both.
     demand : float, optional
         A factor on the rate of arrivals, such as 1.2.
-    method, objective, seed, learner, kernel, solver, work, progress, diagnostics, engine
-        As for `fit`. They must lead to a rule that prices work.
+    method, objective, seed, learner, kernel, solver, work, progress, diagnostics, engine, rules
+        As for `fit`. They must lead to a rule that prices work. `rules` hold before and after.
 
     Returns
     -------
@@ -113,19 +119,31 @@ def what_if(
     suite = Suite.of(diagnostics)
     with one_blas_thread():
         assert recipe.engine is not None
-        today, seconds = learn(log, chosen, replace(recipe, engine=Changing(recipe.engine)))
+        recipe = replace(recipe, engine=Changing(recipe.engine))
+        log, today, seconds = learn(log, chosen, recipe, rules, refusing=False)
         _require_priced_work(today)
         now = Scenario.as_logged(today.sample)
         change = _change(now, log.schema, servers, capacity, float(demand))
         progress("Planning for the changed service")
-        context = _in_changed_service(today, chosen, change)
-        result = conclude(log, chosen, context, suite, seconds, True, today)
-    then = changed(now, change)
-    after, before = (_described(each, log.schema) for each in (then, now))
-    result.summary["what_if"] = plain({**after, "today": before}) | result.summary["what_if"]
-    schema = _schema(log.schema, after, before)
-    training = _training(result.policy, replace(today.sample, service=then.service), then.demand)
-    return replace(result, policy=replace(result.policy, schema=schema, training=training))
+        then = changed(now, change)
+        after, before = (_described(each, log.schema) for each in (then, now))
+
+        def concluded(context: EvaluationContext) -> Result:
+            result = conclude(log, chosen, context, suite, seconds, True, today)
+            result.summary["what_if"] = (
+                plain({**after, "today": before}) | result.summary["what_if"]
+            )
+            schema, sample = (
+                _schema(log.schema, after, before),
+                replace(today.sample, service=then.service),
+            )
+            if today.standing and not today.standing.met:
+                result.summary["warnings"].append(_UNMET_TODAY)
+                result.summary["what_if"]["verdict"]["asides"].append(_UNMET_TODAY)
+            training = _training(result.policy, sample, then.demand)
+            return replace(result, policy=replace(result.policy, schema=schema, training=training))
+
+        return simplifiable(_in_changed_service(today, chosen, change), chosen, concluded)
 
 
 def _require_priced_work(today: EvaluationContext) -> None:
@@ -157,7 +175,8 @@ def _in_changed_service(
             "what_if needs a rule for the changed service, but this method gave one for today's. "
             "It must plan with `recipe.engine`, and keep the `space` of that plan's rule."
         )
-    return replace(today, recipe=recipe, learned=learned)
+    parts = {n: replace(p, system=p.system.with_change(change)) for n, p in today.parts.items()}
+    return obeying(replace(today, recipe=recipe, learned=learned, parts=parts), method)
 
 
 def _schema(schema: Schema, after: Mapping[str, Any], before: Mapping[str, Any]) -> Schema:

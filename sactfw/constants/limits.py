@@ -34,3 +34,7 @@ queues' lengths. Long queues have too few rows for their own means."""
 LEAST_CHANCE_OF_AN_OUTCOME = 0.02
 """Where outcomes are missing at random, one that is there stands for at most the inverse of this
 many rows. It bounds the noise that a single answer can add."""
+
+LIMIT_AT_RISK = 0.25
+"""The summary remarks on a limit whose average may, by its interval, be over it by more than this
+share. With the usual margin, a well-known average is at risk by a few per cent."""

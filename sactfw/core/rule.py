@@ -19,6 +19,8 @@ from sactfw.core.model import Model, Saved, on_grid
 from sactfw.core.models.work import WorkCost, WorkPriced
 from sactfw.core.state_space import StateSpace
 
+BARRED = -1e30
+
 
 class Restriction(Saved, ABC):
     """Says which actions a unit may be given. It is saved with the rule, as a `Model` is."""
@@ -93,37 +95,45 @@ class Rule:
         """Each action's `effect` and `cost`, whether it is `allowed`, and its `probabilities`."""
         rewards, work = self.rewards.predict(x, s), self.work_cost
         surcharge = np.zeros(rewards.shape) if work is None else work.predict(x, s)
-        cost = self.prices_at(s) + sum(term.predict(x, s) for term in self.costs) + surcharge
-        allowed, probabilities = self.allowed(x, s), self._chosen(rewards - surcharge, x, s)
+        by_unit, allowed = self._by_unit(x, s, is_grid=False)
+        cost = self.prices_at(s) + by_unit + surcharge
+        probabilities = self._among(rewards - surcharge - by_unit, s, allowed)
         return Weighing(rewards - rewards[:, :1], cost - cost[:, :1], allowed, probabilities)
 
     def probabilities(self, x: Floats, s: Floats) -> Floats:
         """Rows by actions: the probability of each action."""
-        return self._chosen(self.model.predict(x, s), x, s)
+        return self.given(self.model.predict(x, s), x, s)
 
     def probabilities_grid(self, x: Floats, s: Floats) -> Floats:
         """States by rows by actions."""
-        return self._chosen(self.model.predict_grid(x, s), x, s)
+        return self.given(self.model.predict_grid(x, s), x, s)
 
-    def choose(self, predictions: Floats, s: Floats, x: Floats | None = None) -> Floats:
-        """Probabilities from the model's `predict` or `predict_grid`.
-
-        A rule with `costs` or `restrictions` needs the covariates `x` too.
-        """
-        is_grid = predictions.ndim == 3
-        shape = (len(s), *(1,) * is_grid, self.space.n_actions)
-        cost = self.prices_at(s).reshape(shape)
+    def given(self, predictions: Floats, x: Floats, s: Floats) -> Floats:
+        """Probabilities from the model's `predict` or `predict_grid`."""
         if not (self.costs or self.restrictions):
-            return self._pick(predictions, cost, self.space.feasible_at(s).reshape(shape))
-        if x is None:
-            raise ValueError("This rule has costs or restrictions by unit, so choose needs x.")
-        terms = (term.predict_grid(x, s) if is_grid else term.predict(x, s) for term in self.costs)
-        allowed = on_grid(self.allowed, x, s) if is_grid else self.allowed(x, s)
-        return self._pick(predictions, cost + sum(terms), allowed)
+            return self.choose(predictions, s)
+        by_unit, allowed = self._by_unit(x, s, predictions.ndim == 3)
+        return self._among(predictions - by_unit, s, allowed)
 
-    def _chosen(self, predictions: Floats, x: Floats, s: Floats) -> Floats:
-        """A subclass's `choose` need not take `x`, unless the rule needs it."""
-        return self.choose(predictions, s, *[x] * bool(self.costs or self.restrictions))
+    def choose(self, predictions: Floats, s: Floats) -> Floats:
+        """As `given`, by prices and room alone. It knows nothing of `costs` and `restrictions`."""
+        shape = (len(s), *(1,) * (predictions.ndim == 3), self.space.n_actions)
+        cost, feasible = self.prices_at(s), self.space.feasible_at(s)
+        return self._pick(predictions, cost.reshape(shape), feasible.reshape(shape))
+
+    def _by_unit(self, x: Floats, s: Floats, is_grid: bool) -> tuple[Floats | float, Bools]:
+        """The sum of `costs`, and what is allowed."""
+        terms = (term.predict_grid(x, s) if is_grid else term.predict(x, s) for term in self.costs)
+        return sum(terms, 0.0), on_grid(self.allowed, x, s) if is_grid else self.allowed(x, s)
+
+    def _among(self, predictions: Floats, s: Floats, allowed: Bools) -> Floats:
+        """It goes through `choose`, which a subclass may have replaced."""
+        if not self.restrictions:
+            return self.choose(predictions, s)
+        barred = 0.0 if self.randomized else BARRED
+        probabilities = self.choose(np.where(allowed, predictions, barred), s)
+        flat = (each.reshape(-1, self.space.n_actions) for each in (probabilities, allowed))
+        return first_feasible_instead(*flat).reshape(predictions.shape)
 
     def _pick(self, predictions: Floats, cost: Floats, allowed: Bools) -> Floats:
         if self.randomized:

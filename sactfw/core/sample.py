@@ -1,5 +1,6 @@
 """A log as plain arrays: all that a learner, kernel estimator or method sees."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
@@ -158,3 +159,5 @@ class Prepared:
     """For each row of the sample, the action that staff proposed."""
     flaws: tuple[str, ...] = field(default=(), kw_only=True)
     """The reader's warnings that leave no value to rely on."""
+    groups: Mapping[str, Mapping[str, Bools]] = field(default_factory=dict, kw_only=True)
+    """By column of `log.groups` and by label: the rows of the sample in that group."""

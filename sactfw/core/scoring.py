@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.model import Model
 from sactfw.core.sample import Sample
+
+REWARD = "reward"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,16 @@ class Overlap:
 
 
 @dataclass(frozen=True, eq=False)
+class Average:
+    """A long-run mean for each arrival or, for waiting, for each unit that joins a queue."""
+
+    of: str
+    """REWARD, or what a `Limit` can bound without a model."""
+    among: Bools | None = None
+    """The rows of the sample whose kind of unit it is over. None for all."""
+
+
+@dataclass(frozen=True, eq=False)
 class Score:
     """One policy's estimated long-run value, with each row's part in its error."""
 
@@ -79,6 +91,8 @@ class Score:
     """A variance for rules that were learned from one another's test rows."""
     mean_gap: float = 1.0
     """The mean inter-arrival time, or 1 for the average per arrival."""
+    average: Callable[[Average], "Score"] | None = None
+    """Scores another average under the same policy. Rewards may all be off by one constant."""
 
 
 class Scorer(Protocol):

@@ -10,6 +10,7 @@ from sactfw.core.model import Blend, CrossFit, Model
 from sactfw.core.models.trees import Trees, fit_trees
 from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel
+from sactfw.estimation.withholding import withheld
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,12 @@ class Levelled(Model):
 
 def cross_fit_learner(learner: Learner, sample: Sample, fold: Ints, seed: int) -> CrossFit:
     """Cross-fits the learner on the rows with an outcome. The result has a fold for every row."""
-    scored = np.isfinite(sample.reward)
+    (sample, widened), scored = withheld(sample), np.isfinite(sample.reward)
     if scored.all():
-        return learner.cross_fit(sample, fold, seed)
-    return replace(learner.cross_fit(sample.take(scored), fold[scored], seed), fold=fold)
+        fitted = learner.cross_fit(sample, fold, seed)
+    else:
+        fitted = replace(learner.cross_fit(sample.take(scored), fold[scored], seed), fold=fold)
+    return replace(fitted, models=tuple(map(widened, fitted.models)), model=widened(fitted.model))
 
 
 def with_levels(fitted: CrossFit, sample: Sample, seed: int) -> CrossFit:

@@ -10,7 +10,7 @@ from importlib import import_module
 from math import inf
 from typing import ClassVar
 
-from sactfw.core.components import Learned, Method, Nuisances, Recipe, changed_options
+from sactfw.core.components import Learned, Learner, Method, Nuisances, Recipe, changed_options
 from sactfw.core.constraints import Constraints
 from sactfw.core.deferred import deferred
 from sactfw.core.errors import require
@@ -168,3 +168,11 @@ class Sact(Method):
         if usual and "kernel" in ignored and recipe.kernel != component("kernel", usual):
             given.append("kernel")
         return [does_nothing(key, ignored[key]) for key in given if key in ignored]
+
+
+def with_usual_parts(recipe: Recipe, learner: Learner | None = None) -> Recipe:
+    """A quiet recipe with SACT's default parts, by which every method's rule is valued alike."""
+    parts = {group: component(group, name) for group, name in Sact.parts.items()}
+    return replace(
+        recipe, progress=lambda _: None, **parts | ({"learner": learner} if learner else {})
+    )

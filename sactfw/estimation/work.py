@@ -20,6 +20,7 @@ from sactfw.core.models.work import Constant
 from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel
 from sactfw.estimation.queue_lengths import lengths_matter, without_queue_lengths
+from sactfw.estimation.withholding import withheld
 from sactfw.recovery.survival import completed, patience_of, spread_of
 from sactfw.registry.discovery import component
 from sactfw.replay.events import Distributions
@@ -60,16 +61,14 @@ def fit_work(sample: Sample, fold: Ints, recipe: Recipe) -> FittedWork:
         return expected, expected.by_row[rows, sample.action]
 
     def learn(work: Floats, sees_queues: bool) -> list[Model]:
-        seen, target = (
-            sample if sees_queues else without_queue_lengths(sample),
-            work.clip(SHORTEST * means.min()),
-        )
+        seen, widened = withheld(sample if sees_queues else without_queue_lengths(sample))
+        target = work.clip(SHORTEST * means.min())
 
         def without(k: int) -> Model:
             training = served & (fold != k)
             if training.sum() < FEWEST_SERVED_TO_LEARN_WORK:
                 return Constant(means)
-            model = work_model.fit(seen.take(training), target[training], seed + k)
+            model = widened(work_model.fit(seen.take(training), target[training], seed + k))
             return model if sees_queues else Blind(model, sample.space.queues)
 
         return in_parallel(without, range(fold.max() + 1))

@@ -2,21 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from sactfw.core.arrays import Floats
 from sactfw.core.components import Method
+from sactfw.core.constraints import Limit
 from sactfw.core.rule import Rule
 from sactfw.core.scoring import Residuals, Score, Scorer
 from sactfw.core.service import CapacityCurve
+from sactfw.evaluation.breakdown import breakdown_of, reasons_for
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.deciders import as_proposed, following
 from sactfw.evaluation.diagnostics import Findings, Suite
 from sactfw.evaluation.folds import fold_rules, stand_in_bias, with_instability
 from sactfw.evaluation.intervals import Estimator
+from sactfw.evaluation.limit_scores import limit_scores, reached
 from sactfw.evaluation.operations import operations_of
 from sactfw.evaluation.pilot import pilots_for
 from sactfw.evaluation.results import Assessment, Estimate, Sensitivity
+from sactfw.evaluation.rule_costs import costs_of, gain_of, limit_curves
 from sactfw.evaluation.sensitivity import NOT_IN_QUESTION, sensitivity_of
 from sactfw.evaluation.verdicts import Verdicts
 
@@ -32,15 +36,17 @@ def assess_learned(
     For a changed service, `unchanged` has the rule for the service as it is.
     """
     recipe, learned, schema = context.recipe, context.learned, context.prepared.schema
-    assert learned is not None
+    full = (context.unsimplified or context).learned
+    assert learned is not None and full is not None
     scorer = context.scorer
     data, space = scorer.data, scorer.data.sample.space
     rules = fold_rules(method, context)
-    direct_rules = [Rule(model, space) for model in context.outcomes.models]
-    by_fold = [[following(a), following(b)] for a, b in zip(rules, direct_rules, strict=True)]
-    proposal = context.prepared.proposal
-    staff = [] if proposal is None else [as_proposed(proposal, space)]
-    policy, direct, *proposed = scorer.policies([deciders + staff for deciders in by_fold])
+    restrictions = recipe.constraints.restrictions
+    direct_rules = [Rule(m, space, restrictions=restrictions) for m in context.outcomes.models]
+    deciders = {"policy": [*map(following, rules)], "direct": [*map(following, direct_rules)]}
+    if (proposal := context.prepared.proposal) is not None:
+        deciders["proposal"] = [as_proposed(proposal, space)] * len(rules)
+    policy, direct, *proposed = scorer.policies(list(zip(*deciders.values(), strict=True)))
     scores = {
         "policy": with_instability(data, policy, rules),
         "direct": with_instability(data, direct, direct_rules),
@@ -49,27 +55,64 @@ def assess_learned(
     }
     recipe.progress("Checking the assumptions")
     findings = suite.run(context.audit(policy), "fit")
-    bias = stand_in_bias(data, learned, rules, policy)
+    bias = stand_in_bias(data, learned, rules, policy, full.rule)
     verdicts = Verdicts(Estimator(data, schema.minimize), scores, findings, bias)
     gains = {f"over_{rule}": verdicts.gain("policy", rule) for rule in list(scores)[1:]}
     practice = list(scores)[-1]
     gain, paired = gains[f"over_{practice}"], policy.weights - scores[practice].weights
+    deployed = _deployed(context)
+    running = scores | ({"policy": deployed} if deployed else {})
+    breakdown = breakdown_of(context, verdicts, deciders, deployed)
+    at_limits = _reached(context, verdicts, deployed)
+    # What scores other averages holds whole replays, which a result need not keep.
+    verdicts = replace(verdicts, scores={r: replace(s, average=None) for r, s in scores.items()})
     assessment = Assessment(
         value={rule: verdicts.value(rule) for rule in scores},
         gain=gains,
-        operations={rule: operations_of(s.occupancy, space, schema) for rule, s in scores.items()},
+        operations={rule: operations_of(s.occupancy, space, schema) for rule, s in running.items()},
         stationary={rule: score.occupancy.sum(axis=1) for rule, score in scores.items()},
         diagnostics=findings.all,
         value_given_up=partial(_value_given_up, scorer, verdicts, rules),
-        capacity_curve=partial(_capacity_curve, context, policy),
+        capacity_curve=partial(_capacity_curve, context, verdicts.scores["policy"]),
         sensitivity=sensitivity_in(context, paired if proposed else policy.weights, gain),
         pilots=partial(
             pilots_for, _as_logged(context), learned.rule, context.predictions, gain, paired
         ),
+        breakdown=breakdown,
+        reached=at_limits,
     )
+    if context.unsimplified and (of_full := context.assessed):
+        gives_up = gain_of(fold_rules(method, context.unsimplified), scorer, verdicts)
+        costs, curves = of_full.costs, of_full.limit_curves
+        assessment = replace(assessment, costs=costs, limit_curves=curves, gives_up=gives_up)
+    else:
+        costs, curves = (
+            costs_of(context, method, verdicts),
+            partial(limit_curves, context, gain.estimate),
+        )
+        assessment = replace(assessment, costs=costs, limit_curves=cache(curves))
     if unchanged:
         assessment = _beside_unchanged(assessment, verdicts, method, unchanged)
     return assessment, findings
+
+
+def _deployed(context: EvaluationContext) -> Score | None:
+    """The deployed rule's own score, where limits or groups make its exact shares matter."""
+    if not (context.learned and (context.recipe.constraints.limits or context.prepared.groups)):
+        return None
+    decider = following(context.learned.rule)
+    return context.scorer.policies([[decider] for _ in context.outcomes.models])[0]
+
+
+def _reached(
+    context: EvaluationContext, verdicts: Verdicts, deployed: Score | None
+) -> dict[Limit, Estimate]:
+    if not (context.learned and context.standing and deployed):
+        return {}
+    bounds = context.standing.gauge.bounds
+    scores = limit_scores(context, bounds, context.learned.rule, deployed)
+    reasons = [reasons_for(limit.of, "policy", context, verdicts) for limit in bounds.limits]
+    return dict(zip(bounds.limits, reached(bounds, scores, reasons), strict=True))
 
 
 def sensitivity_in(context: EvaluationContext, weights: Floats, gain: Estimate) -> Sensitivity:

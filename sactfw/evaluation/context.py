@@ -1,13 +1,15 @@
 """What a rule's value and the checks rest on: the log, and the engine's model of its system."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sactfw.core.arrays import Floats
+from sactfw.core.arrays import Bools, Floats
 from sactfw.core.components import Learned, Recipe
+from sactfw.core.constraints import HardRule
 from sactfw.core.deferred import Deferred
 from sactfw.core.diagnostic import Audit, audit_of
 from sactfw.core.fitted import FittedSystem, StandIns
@@ -16,10 +18,27 @@ from sactfw.core.remarks import Severity, severity_of
 from sactfw.core.sample import Prepared, Sample
 from sactfw.core.scoring import Score, Scorer
 from sactfw.core.service import Backtest
+from sactfw.core.trial import PricedLimits
+from sactfw.estimation.outcome_parts import Part
 from sactfw.estimation.outcomes import out_of_fold, with_levels
 from sactfw.estimation.propensity import propensities
-from sactfw.estimation.sact import Sact
-from sactfw.registry.discovery import component
+from sactfw.estimation.sact import Sact, with_usual_parts
+from sactfw.evaluation.results import Assessment
+from sactfw.planning.bounds import Gauge
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """How a rule stands to its limits."""
+
+    gauge: Gauge
+    """It reads a trial as the log corrects it, with the margins."""
+    binding: Bools
+    planned: PricedLimits | None
+    """The search among plans, if the rule came from one."""
+    adjusted: PricedLimits
+    """The search that then raised its thresholds."""
+    met: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +49,24 @@ class EvaluationContext:
     recipe: Recipe
     """With the engine that was chosen."""
     learned: Learned | None = None
-    """As `vetted` gives it."""
+    """As `vetted` gives it, and then made to obey the constraints."""
+    parts: Mapping[str, Part] = field(default_factory=dict)
+    """Of a weighted outcome, by name."""
+    untried: tuple[HardRule, ...] = ()
+    """The kinds of unit that hardly ever got an action, whether or not the rule may extrapolate."""
+    extrapolates: bool = False
+    as_learned: Learned | None = None
+    """Where there are constraints, before it was made to obey them."""
+    standing: Standing | None = None
+    unsimplified: "EvaluationContext | None" = None
+    assessed: Assessment | None = None
+    """For a card or a tree, these two are the full rule's."""
+
+    def having(self, **changes: Any) -> "EvaluationContext":
+        """With another rule for the same log and system, so that all that was fitted is kept."""
+        other = replace(self, **changes)
+        vars(other).update(vars(self) | changes)
+        return other
 
     @cached_property
     def sample(self) -> Sample:
@@ -46,10 +82,7 @@ class EvaluationContext:
         if learned and learned.system:
             return learned.system
         assert engine is not None
-        parts = {group: component(group, name) for group, name in Sact.parts.items()}
-        if given and self.recipe.learner:
-            parts["learner"] = self.recipe.learner
-        recipe = replace(self.recipe, progress=lambda _: None, **parts)
+        recipe = with_usual_parts(self.recipe, self.recipe.learner if given else None)
         fold = given.fold if given else self.sample.folds(Sact.folds, recipe.seed)
         if learned is None:
             return engine.fit(self.sample, fold, recipe)
@@ -80,6 +113,15 @@ class EvaluationContext:
         return self.system.scorer(self.sample, self.recipe.objective)
 
     @cached_property
+    def part_scorers(self) -> dict[str, Scorer]:
+        scorers, fold = {}, self.outcomes.fold if self.parts else None
+        for name, part in self.parts.items():
+            if fold is not None and not np.array_equal(part.fold, fold):
+                part = Part.of(part.weight, part.sample, fold, self.recipe)
+            scorers[name] = part.system.scorer(part.sample, self.recipe.objective)
+        return scorers
+
+    @cached_property
     def backtest(self) -> Backtest | None:
         return None if self.sample.service is None else self.system.backtest(self.prepared.schema)
 
@@ -108,6 +150,8 @@ class EvaluationContext:
             **known,
             backtest=self.backtest,
             by_replay=self.system.follows_units,
+            constraints=self.recipe.constraints,
+            untried=self.untried,
         )
 
     @cached_property

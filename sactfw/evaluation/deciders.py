@@ -14,7 +14,7 @@ ROWS_COMPARED = 2000
 def following(rule: Rule) -> Decider:
     def decide(cases: Cases) -> Floats:
         if rule.model is cases.model and cases.predictions is not None:
-            return rule._chosen(cases.predictions, cases.x, cases.s)
+            return rule.given(cases.predictions, cases.x, cases.s)
         return rule.probabilities(cases.x, cases.s)
 
     return decide

@@ -53,19 +53,23 @@ def with_instability(data: Residuals, score: Score, rules: Sequence[Rule]) -> Sc
     return replace(score, between_folds=float(variance))
 
 
-def stand_in_bias(data: Residuals, learned: Learned, rules: Sequence[Rule], score: Score) -> float:
+def stand_in_bias(
+    data: Residuals, learned: Learned, rules: Sequence[Rule], score: Score, full: Rule
+) -> float:
     """What the deployed rule expects to gain over its stand-ins, whose models it averages.
 
     Regret is about quadratic in a model's error, so averaging removes the part that is due to the
-    models' disagreement. That part is what the deployed model says the stand-ins give up.
+    models' disagreement. That part is what the deployed model says the stand-ins give up. For a
+    card or a tree, that model is the `full` rule's.
     """
     deployed = learned.rule
     if learned.cross_fit is None or deployed.randomized:
         return 0.0
     x, s = _typical_cases(data, score.occupancy)
-    weighed = deployed.weigh(x, s)
+    weighed = full.weigh(x, s)
+    own = weighed.probabilities if full is deployed else deployed.probabilities(x, s)
     stand_ins = np.mean([rule.probabilities(x, s) for rule in rules], axis=0)
-    lost = (weighed.probabilities - stand_ins) * (weighed.effect - weighed.cost)
+    lost = (own - stand_ins) * (weighed.effect - weighed.cost)
     return float(max(lost.sum(axis=1).mean(), 0.0) / max(score.mean_gap, 1e-300))
 
 

@@ -10,6 +10,7 @@ from sactfw.core.scoring import Decider, Score, Scorer
 from sactfw.core.service import Change
 from sactfw.core.state_space import StateSpace
 from sactfw.evaluation.assessment import sensitivity_in
+from sactfw.evaluation.breakdown import breakdown_of
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.deciders import agreement_with
 from sactfw.evaluation.diagnostics import Findings, Suite
@@ -29,7 +30,10 @@ class GivenPolicy:
         context, scores = self.context, self._scores
         space, schema = context.sample.space, context.prepared.schema
         verdicts = self._verdicts(context.scorer, scores)
-        gain = verdicts.gain("policy", "logged")
+        gain, deciders = (
+            verdicts.gain("policy", "logged"),
+            [self.decider] * len(context.outcomes.models),
+        )
         return Evaluation(
             **vars(verdicts.value("policy")),
             objective=context.recipe.objective,
@@ -40,6 +44,7 @@ class GivenPolicy:
             backtest=context.backtest.measures if context.backtest else None,
             sensitivity=sensitivity_in(context, scores["policy"].weights, gain),
             diagnostics=self.findings.all,
+            breakdown=breakdown_of(context, verdicts, {"policy": deciders}),
         )
 
     def value_after(

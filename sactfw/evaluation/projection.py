@@ -42,18 +42,21 @@ class Projection:
     """For each of `rows`, the policy's probability of each action in the state that the row met."""
     covariate_terms: Floats
     """For each of `rows`, its part in the mean over covariates. These add up to zero."""
+    pairs: "Pairs"
+    chances: Floats
+    """The policy's probabilities on those pairs."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Pairs:
+class Pairs:
     rows: Ints
     states: Ints
     predictions: Floats
     probabilities: Sequence[Floats]
     """For each policy."""
 
-    def __add__(self, other: "_Pairs") -> "_Pairs":
-        return _Pairs(
+    def __add__(self, other: "Pairs") -> "Pairs":
+        return Pairs(
             np.concatenate([self.rows, other.rows]),
             np.concatenate([self.states, other.states]),
             np.concatenate([self.predictions, other.predictions]),
@@ -73,7 +76,7 @@ def project(data: ScoringData, fold: int, deciders: Sequence[Decider]) -> list[P
     rows = np.flatnonzero(data.nuisances.outcomes.fold == fold)
     generator = np.random.default_rng([data.seed, fold])
 
-    def play(per_state: Ints) -> _Pairs:
+    def play(per_state: Ints) -> Pairs:
         return _decide(data, fold, deciders, *draw_pairs(sample, rows, per_state, generator))
 
     pairs = play(np.full(size, np.clip(FIRST_ROUND_PAIRS // size, *FIRST_ROUND_PER_STATE)))
@@ -82,28 +85,31 @@ def project(data: ScoringData, fold: int, deciders: Sequence[Decider]) -> list[P
     )
     pairs += play(np.rint(need * max(FEWEST_SECOND_ROUND_PAIRS, len(rows))).astype(int))
     met = _decide(data, fold, deciders, rows, sample.state[rows], data.nuisances.predictions[rows])
-    draws = np.bincount(pairs.states, minlength=size)
-    projections = []
-    for probabilities, at_logged_states in zip(pairs.probabilities, met.probabilities, strict=True):
-        chain, shares, continuation, advantage = _follow(data, pairs, probabilities)
-        terms: np.ndarray = np.bincount(
-            pairs.rows, (chain.stationary / draws)[pairs.states] * advantage, len(sample)
-        )
-        projections.append(
-            Projection(
-                average_reward=chain.gain,
-                gains=gains_by_state(chain, data.dynamics),
-                values=chain.values,
-                stationary=chain.stationary,
-                mean_gap=float(chain.stationary @ chain.gaps),
-                shares=shares,
-                continuation=continuation,
-                rows=rows,
-                probabilities=at_logged_states,
-                covariate_terms=terms[rows],
-            )
-        )
-    return projections
+    both = zip(pairs.probabilities, met.probabilities, strict=True)
+    return [projected(data, pairs, chances, rows, at_logged) for chances, at_logged in both]
+
+
+def projected(
+    data: ScoringData, pairs: Pairs, chances: Floats, rows: Ints, at_logged_states: Floats
+) -> Projection:
+    """Of a policy that was decided on the pairs, and on the fold's `rows` as they arrived."""
+    chain, shares, continuation, advantage = _follow(data, pairs, chances)
+    visits = (chain.stationary / np.bincount(pairs.states))[pairs.states]
+    terms: np.ndarray = np.bincount(pairs.rows, visits * advantage, len(data.sample))
+    return Projection(
+        average_reward=chain.gain,
+        gains=gains_by_state(chain, data.dynamics),
+        values=chain.values,
+        stationary=chain.stationary,
+        mean_gap=float(chain.stationary @ chain.gaps),
+        shares=shares,
+        continuation=continuation,
+        rows=rows,
+        probabilities=at_logged_states,
+        covariate_terms=terms[rows],
+        pairs=pairs,
+        chances=chances,
+    )
 
 
 def draw_pairs(
@@ -131,7 +137,7 @@ def _decide(
     rows: Ints,
     states: Ints,
     known: Floats | None = None,
-) -> _Pairs:
+) -> Pairs:
     sample, model = data.sample, data.nuisances.outcomes.models[fold]
     predictions = np.empty((len(rows), sample.n_actions))
     probabilities = [np.empty(predictions.shape) for _ in deciders]
@@ -141,11 +147,11 @@ def _decide(
         predictions[part] = model.predict(x, s) if known is None else known[part]
         for chosen, decide in zip(probabilities, deciders, strict=True):
             chosen[part] = decide(Cases(rows[part], x, s, model, predictions[part]))
-    return _Pairs(rows, states, predictions, probabilities)
+    return Pairs(rows, states, predictions, probabilities)
 
 
 def _follow(
-    data: ScoringData, pairs: _Pairs, probabilities: Floats
+    data: ScoringData, pairs: Pairs, probabilities: Floats
 ) -> tuple[Chain, Floats, Floats, Floats]:
     """The policy's chain, p(a | s) and A(s, a), and each pair's eta + A - V."""
     rewards = np.einsum("ia,ia->i", probabilities, pairs.predictions)
@@ -156,7 +162,7 @@ def _follow(
     return chain, shares, continuation, rewards + ahead - chain.values[pairs.states]
 
 
-def _need(data: ScoringData, pairs: _Pairs, probabilities: Floats) -> Floats:
+def _need(data: ScoringData, pairs: Pairs, probabilities: Floats) -> Floats:
     """Each state's share of the second round: half for the value, half for the chain."""
     chain, _, _, advantage = _follow(data, pairs, probabilities)
     spread = np.sqrt(_by_state(pairs, advantage**2))
@@ -165,5 +171,5 @@ def _need(data: ScoringData, pairs: _Pairs, probabilities: Floats) -> Floats:
     return (for_value / for_value.sum() + for_chain / for_chain.sum()) / 2
 
 
-def _by_state(pairs: _Pairs, values: Floats) -> Floats:
+def _by_state(pairs: Pairs, values: Floats) -> Floats:
     return np.bincount(pairs.states, values) / np.bincount(pairs.states)

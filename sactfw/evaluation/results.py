@@ -9,9 +9,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sactfw.core.arrays import Floats
+from sactfw.core.constraints import HardRule, Limit
 from sactfw.core.diagnostic import Finding
 from sactfw.core.rule import Rule
 from sactfw.core.service import CapacityCurve
+from sactfw.core.trial import LimitCurve
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,18 @@ class Operations:
     share_full: Mapping[str, float]
     """By queue with a capacity: the share of arrivals that find it full."""
     share_any_full: float
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """A rule and today's practice in more than their values. Each is as in the summary."""
+
+    groups: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)
+    """By column and label: `rows`, `share_treated`, `mean_wait` and `gain`."""
+    outcomes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """By part: its `weight`, and an `Estimate` by rule."""
+    waiting: Mapping[str, Mapping[str, Estimate]] = field(default_factory=dict)
+    """`mean_wait` and `share_abandoned` of those who join a queue, by rule."""
 
 
 @dataclass(frozen=True)
@@ -105,6 +119,8 @@ class Evaluation(Estimate):
     """Of a Policy: how often it was followed, whether its gain arrived, and what shifted."""
     notes: tuple[str, ...] = ()
     """Remarks on the log that cannot change a conclusion."""
+    breakdown: Breakdown = field(default_factory=Breakdown)
+    """By group, by part of the outcome, and in waiting."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +150,14 @@ class Assessment:
     value_unchanged: Mapping[str, Estimate] = field(default_factory=dict)
     operations_unchanged: Mapping[str, Operations] = field(default_factory=dict)
     """From `what_if` too: the two rules in the service as it is."""
+    breakdown: Breakdown = field(default_factory=Breakdown)
+    costs: Mapping[HardRule | Limit, Estimate] = field(default_factory=dict)
+    """The gain that each of the user's rules and limits gives up."""
+    reached: Mapping[Limit, Estimate] = field(default_factory=dict)
+    """Each limit's average under the policy, or its widest gap."""
+    limit_curves: Callable[[], list[LimitCurve]] = list
+    gives_up: Estimate | None = None
+    """For a card or a tree: the gain of the full rule over it."""
 
     @property
     def practice(self) -> str:

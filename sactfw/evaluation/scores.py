@@ -11,7 +11,8 @@ The value is theta plus their mean over E[D]. Each fold has its own policy and o
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,12 +21,14 @@ from sactfw.constants.verdicts import (
     MOST_WEIGHT_RESCALING,
     SMALLEST_PROPENSITY,
 )
-from sactfw.core.arrays import Floats
-from sactfw.core.sample import Sample
-from sactfw.core.scoring import Decider, Overlap, Score
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.scoring import REWARD, Average, Decider, Overlap, Score
 from sactfw.core.threads import in_parallel
+from sactfw.estimation.propensity import outcome_shares
+from sactfw.estimation.waits_by_state import waiting_by_state
+from sactfw.evaluation.averages import logged_average, logged_tally, tally
 from sactfw.evaluation.overlap import effective_count, overlap_of
-from sactfw.evaluation.projection import Projection, project
+from sactfw.evaluation.projection import Projection, project, projected
 from sactfw.evaluation.scoring_data import ScoringData
 
 
@@ -46,7 +49,10 @@ def score_policies(data: ScoringData, by_fold: Sequence[Sequence[Decider]]) -> l
     `by_fold[k]` holds, for each policy, its version that never saw fold k.
     """
     folds = in_parallel(lambda k: project(data, k, by_fold[k]), range(len(by_fold)))
-    return [_score(data, projections) for projections in zip(*folds, strict=True)]
+    return [
+        replace(_score(data, projections), average=partial(_average, data, projections))
+        for projections in zip(*folds, strict=True)
+    ]
 
 
 def score_logged(data: ScoringData) -> Score:
@@ -65,7 +71,55 @@ def score_logged(data: ScoringData) -> Score:
         # Many runs that each start empty average to something else than the long run.
         value += terms.sum()
     overlap = Overlap(size, effective_count(weights))
-    return Score(float(value), terms, weights, sample.cell_counts() / size, overlap)
+    score = Score(float(value), terms, weights, sample.cell_counts() / size, overlap)
+    shares = outcome_shares(sample)
+    reward = predicted + shares * data.residual
+    return replace(score, average=partial(logged_average, score, sample, reward, shares))
+
+
+def _average(data: ScoringData, projections: Sequence[Projection], average: Average) -> Score:
+    """Scores the linearised ratio as a reward for each arrival, on the policy's own pairs."""
+    sample, waiting = data.sample, waiting_by_state(data.sample)
+    actions, taken = np.arange(sample.n_actions), (np.arange(len(sample)), sample.action)
+
+    def expected(rows: Ints, states: Ints, reward: Floats) -> tuple[Floats, Floats]:
+        wait, gave_up = (table[states] for table in waiting[:2]) if waiting else (0.0, 0.0)
+        known = {"treated": actions > 0, "joined": sample.space.joins >= 0, "reward": reward}
+        top, bottom = tally(average, rows[:, None], wait=wait, gave_up=gave_up, **known)
+        return top, np.broadcast_to(bottom, top.shape)
+
+    tallies = [expected(f.pairs.rows, f.pairs.states, f.pairs.predictions) for f in projections]
+    top = bottom = 1e-300
+    for fold, (above, below) in zip(projections, tallies, strict=True):
+        states, share = fold.pairs.states, len(fold.rows) / len(sample)
+        met = share * (fold.stationary / np.bincount(states))[states, None] * fold.chances
+        top, bottom = top + (met * above).sum(), bottom + (met * below).sum()
+    ratio = top / bottom if bottom > 1e-200 else 0.0
+
+    # The outcome model's residuals are in `data`, and those of waiting are against its table.
+    modelled, counts = expected(taken[0], sample.state, data.nuisances.predictions)
+    residual = counts[taken] * data.residual
+    if average.of != REWARD:
+        residual = logged_tally(average, sample, data.residual)[0] - modelled[taken]
+        sample = replace(sample, reward=residual)
+    each = replace(
+        data,
+        sample=sample,
+        residual=residual / bottom,
+        dynamics=replace(data.dynamics, gaps=np.ones(data.dynamics.gaps.shape)),
+        elapsed=(sample.next_state >= 0) * 1.0,
+    )
+    again = []
+    for fold, (above, below) in zip(projections, tallies, strict=True):
+        pairs = replace(fold.pairs, predictions=(above - ratio * below) / bottom)
+        again.append(projected(each, pairs, fold.chances, fold.rows, fold.probabilities))
+    score, of_reward = _score(each, again), average.of == REWARD
+    return replace(
+        score,
+        value=float(ratio + score.value),
+        weights=score.weights * counts[taken] / bottom * of_reward,
+        unseen_error=score.unseen_error / np.sqrt(bottom) * of_reward,
+    )
 
 
 def _score(data: ScoringData, projections: Sequence[Projection]) -> Score:
@@ -120,10 +174,3 @@ def _outcome_weights(
     totals = np.bincount(sample.action, weights, sample.n_actions)
     scale = occupancy.sum(axis=0) / np.maximum(totals, 1e-300)
     return weights * np.minimum(scale, MOST_WEIGHT_RESCALING)[sample.action]
-
-
-def outcome_shares(sample: Sample) -> Floats:
-    """How many rows each outcome stands for: its own, and those of its action that lack one."""
-    seen = np.isfinite(sample.reward)
-    rows, with_outcome = np.bincount(sample.action), np.bincount(sample.action, seen)
-    return seen * (rows / np.maximum(with_outcome, 1))[sample.action]

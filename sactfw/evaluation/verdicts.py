@@ -32,17 +32,18 @@ class Verdicts:
     """How much better than its score the deployed policy may be."""
 
     def value(self, rule: str) -> Estimate:
-        return self.estimator.value(self.scores[rule], self._reasons(rule), self._bias(rule))
+        return self.estimator.value(self.scores[rule], self.reasons(rule), self._bias(rule))
 
     def gain(self, rule: str, over: str) -> Estimate:
         return self.estimator.gain(
-            self.scores[rule], self.scores[over], self._reasons(rule, over), self._bias(rule)
+            self.scores[rule], self.scores[over], self.reasons(rule, over), self._bias(rule)
         )
 
     def _bias(self, rule: str) -> float:
         return self.bias if rule == "policy" else 0.0
 
-    def _reasons(self, *rules: str) -> tuple[str, ...]:
+    def reasons(self, *rules: str) -> tuple[str, ...]:
+        """Why not to rely on what involves these rules."""
         reasons = [
             f"The value of {_NAMES[rule]} is unreliable: {'; '.join(clauses)}. {_REMEDY}"
             for rule in rules

@@ -13,6 +13,7 @@ from sactfw.estimation.draws import strata
 
 CASES = 4000
 DRAWS_A_STATE = 250
+STATES_A_ROW = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,3 +91,16 @@ def predictions_at(
             x = sample.x[np.resize(generator.permutation(rows), draws)]
             rewards[inside] = model.predict_grid(x, sample.space.values[shown[inside]])
     return rewards
+
+
+def chances_of_treatment(rule: Rule, sample: Sample, shares: Floats, seed: int) -> Floats:
+    """For each row, over a few states that are spread evenly along `shares`."""
+    generator, chances = np.random.default_rng(seed), np.zeros(len(sample))
+    for states, rows in strata(sample):
+        along = np.cumsum(shares[states] + 1e-12)
+        for step in range(STATES_A_ROW):
+            places = (step + generator.random(len(rows))) / STATES_A_ROW * along[-1]
+            s = sample.space.values[states[np.searchsorted(along, places)]]
+            own = np.isin(sample.state[rows], states)
+            chances[rows[own]] += 1 - rule.probabilities(sample.x[rows], s)[own, 0]
+    return chances / STATES_A_ROW

@@ -19,6 +19,7 @@ from sactfw.core.sample import Prepared, Sample
 from sactfw.core.schema import Schema
 from sactfw.io.logs.encoding import encode
 from sactfw.preparation.blocks import cut_blocks
+from sactfw.preparation.groups import groups_of
 from sactfw.preparation.magnitudes import check_magnitudes
 from sactfw.preparation.state_space import level_counts, state_space
 from sactfw.recovery.service import with_service
@@ -39,7 +40,7 @@ def prepare(log: Log) -> Prepared:
     space, notes = state_space(log, values, moves, usable)
     state = space.locate(values)
     gap = None if log.time is None else np.where(moves, np.roll(log.time, -1) - log.time, np.nan)
-    proposed = schema.settings.get("proposal")
+    roles = dict.fromkeys(log.for_rules, "rule") | {schema.settings.get("proposal", ""): "proposal"}
     sample = Sample(
         space=space,
         x=x,
@@ -53,7 +54,8 @@ def prepare(log: Log) -> Prepared:
         propensity=log.propensity,
         cluster=log.cluster,
         names=tuple(schema.covariate_names),
-        roles=tuple("proposal" if n == proposed else "covariate" for n in schema.covariate_names),
+        roles=tuple(roles.get(name, "covariate") for name in schema.covariate_names),
+        parts=None if log.parts is None else log.parts.to_numpy(float),
     )
     _check_enough_rows(sample if usable.all() else sample.take(usable), schema)
     if log.departure is not None:
@@ -69,9 +71,19 @@ def prepare(log: Log) -> Prepared:
     proposal = None if log.proposal is None else log.proposal[usable]
     warnings = _overflow_warnings(sample)
     flaws = tuple(str(text) for text in log.reading.warnings if severity_of(text) is Severity.FLAW)
-    return Prepared(
-        sample, schema, cut, run, log.time, notes, warnings, proposal=proposal, flaws=flaws
-    )
+    known = {"proposal": proposal, "flaws": flaws, "groups": _members(log, usable)}
+    return Prepared(sample, schema, cut, run, log.time, notes, warnings, **known)
+
+
+def _members(log: Log, usable: Bools) -> dict[str, dict[str, Bools]]:
+    members = {}
+    for column in log.group_columns:
+        assert log.groups is not None
+        alone = Schema(log.schema.treatment, log.schema.outcome, log.schema.actions, (column,), ())
+        values = encode(log.groups[[column.name]], alone)[0][usable]
+        groups = groups_of(column, values[:, 0], 0)
+        members[column.name] = {label: group.holds(values) for label, group in groups.items()}
+    return members
 
 
 def _clusters(cluster: Ints) -> str:
@@ -98,19 +110,26 @@ def _moves(log: Log) -> Bools:
 
 
 def _check_enough_rows(sample: Sample, schema: Schema) -> None:
-    scored = np.isfinite(sample.reward)
-    if scored.sum() < FEWEST_ROWS_TO_FIT:
-        raise SactError(
-            f"The log has {scored.sum()} usable rows with a value in '{schema.outcome}', and at "
-            f"least {FEWEST_ROWS_TO_FIT} are needed. Give a longer log."
-        )
-    taken = np.bincount(sample.action[scored & sample.free], minlength=sample.n_actions)
-    if taken.min() < FEWEST_ROWS_AN_ACTION:
-        raise SactError(
-            f"'{schema.treatment}' is '{schema.actions[taken.argmin()]}' in {taken.min()} rows "
-            f"that had a choice and an outcome, and at least {FEWEST_ROWS_AN_ACTION} are needed to "
-            "learn its effect. Check log.actions and log.capacity, or give a longer log."
-        )
+    outcomes = {schema.outcome: sample.reward}
+    if sample.parts is not None:
+        outcomes = {
+            name: part for (name, _), part in zip(schema.weights, sample.parts.T, strict=True)
+        }
+    for name, outcome in outcomes.items():
+        scored = np.isfinite(outcome)
+        if scored.sum() < FEWEST_ROWS_TO_FIT:
+            raise SactError(
+                f"The log has {scored.sum()} usable rows with a value in '{name}', and at "
+                f"least {FEWEST_ROWS_TO_FIT} are needed. Give a longer log."
+            )
+        taken = np.bincount(sample.action[scored & sample.free], minlength=sample.n_actions)
+        if taken.min() < FEWEST_ROWS_AN_ACTION:
+            had = "an outcome" if sample.parts is None else f"a value in '{name}'"
+            raise SactError(
+                f"'{schema.treatment}' is '{schema.actions[taken.argmin()]}' in {taken.min()} rows "
+                f"that had a choice and {had}, and at least {FEWEST_ROWS_AN_ACTION} are needed to "
+                "learn its effect. Check log.actions and log.capacity, or give a longer log."
+            )
     if not (sample.next_state >= 0).any():
         raise SactError(
             "No row of the log is followed by another of its trajectory, so it shows no "

@@ -46,8 +46,10 @@ def test_a_unit_gets_the_allowed_action_with_the_most_effect_less_cost(seed, cos
 
     net = reward.predict(x, s) - prices[state] - sum(term.predict(x, s) for term in terms)
     net -= priced * by_work[state] * (work.predict(x, s) - average)
-    allowed = np.all([SPACE.feasible[state], *(each.allows(x, s) for each in restrictions)], axis=0)
-    allowed[~allowed.any(axis=1)] = SPACE.feasible[state][~allowed.any(axis=1)]
+    allowed = SPACE.feasible[state]
+    for each in restrictions:
+        left = allowed & each.allows(x, s)
+        allowed[left.any(axis=1)] = left[left.any(axis=1)]
     expected = np.eye(3)[np.where(allowed, net, -np.inf).argmax(axis=1)]
 
     weighed = rule.weigh(x, s)
@@ -57,11 +59,9 @@ def test_a_unit_gets_the_allowed_action_with_the_most_effect_less_cost(seed, cos
         np.testing.assert_array_equal(probabilities, expected)
 
 
-def test_what_needs_the_unit_is_not_passed_over():
+def test_a_randomized_rule_takes_no_costs():
     model = Linear(np.ones((3, 3)))
     rule = Rule(model, SPACE, costs=(model,))
-    with pytest.raises(ValueError, match="needs x"):
-        rule.choose(np.zeros((4, 3)), LENGTHS)
     with pytest.raises(ValueError, match="randomized"):
         replace(rule, randomized=True)
 

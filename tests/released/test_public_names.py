@@ -25,7 +25,7 @@ NAMES = {
 }
 ARGUMENTS = {
     "fit": """log method objective seed learner kernel solver intervals system progress diagnostics
-        work engine""",
+        work engine rules""",
     "evaluate": "policy log objective seed diagnostics work engine",
     "exact": "system policy objective",
     "load_policy": "folder trust",
@@ -34,18 +34,18 @@ ARGUMENTS = {
     "simulate": "system n horizon seed",
     "truth": "system objective",
     "what_if": """log servers capacity demand method objective seed learner kernel solver work
-        progress diagnostics engine""",
+        progress diagnostics engine rules""",
 }
 FIELDS = {
     "CrossFit": "fold models model note",
     "Dynamics": "transitions gaps note anchors",
     "Learned": """rule notes warnings solution cross_fit fold_rules propensity dynamics nuisances
-        priced system engine""",
-    "Problem": "rewards feasible dynamics states anchor gap_effects logged_gain guess",
-    "Recipe": "objective seed learner kernel solver progress work engine engine_named",
+        priced system engine plan replan""",
+    "Problem": "rewards feasible dynamics states anchor gap_effects logged_gain guess allowed",
+    "Recipe": "objective seed learner kernel solver progress work engine engine_named constraints",
     "Rule": "model space prices randomized costs restrictions",
     "Sample": """space x levels state action reward next_state gap block propensity stays service
-        cluster names roles""",
+        cluster names roles parts answered""",
     "Solution": "prices gain values converged iterations gains",
     "StateSpace": "values levels joins capacity phase barred",
 }

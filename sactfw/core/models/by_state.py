@@ -1,4 +1,4 @@
-"""Models that change how another sees the state."""
+"""Models that change what another sees of the state or the covariates."""
 
 from dataclasses import dataclass
 
@@ -46,3 +46,22 @@ class Blind(Model):
 
     def _emptied(self, s: Floats) -> Floats:
         return np.where(np.isin(np.arange(s.shape[1]), self.columns), 0.0, s)
+
+
+@dataclass(frozen=True, eq=False)
+class Without(Model):
+    """A model that never saw these covariates."""
+
+    kind, since_format = "without", 3
+    model: Model
+    columns: Ints
+
+    @property
+    def effects_only(self) -> bool:
+        return self.model.effects_only
+
+    def predict(self, x: Floats, s: Floats) -> Floats:
+        return self.model.predict(np.delete(x, self.columns, axis=1), s)
+
+    def predict_grid(self, x: Floats, s: Floats) -> Floats:
+        return self.model.predict_grid(np.delete(x, self.columns, axis=1), s)

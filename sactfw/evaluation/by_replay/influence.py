@@ -28,7 +28,9 @@ with these terms, of which the last two are not corrected for:
 κ is the convexity of `Derivatives`, which is 1 unless every action joins a queue.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,57 +38,72 @@ from sactfw.constants.replay_values import CALIBRATION_RIDGE
 from sactfw.constants.verdicts import RARE_PROPENSITY, SMALLEST_PROPENSITY
 from sactfw.core.arrays import Bools, Floats, centred
 from sactfw.core.sample import Sample
-from sactfw.evaluation.by_replay.policy_run import Derivatives, PolicyRun
+from sactfw.estimation.propensity import outcome_shares
+from sactfw.evaluation.by_replay.policy_run import Derivatives, Perturbed, PolicyRun
+from sactfw.replay.events import Run
 
 HINGE_QUANTILES = (0.3, 0.6, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
 class Influence:
-    correction: float
-    """For the errors of the work model."""
-    terms: Floats
-    """Without the outcomes' residuals."""
-    weights: Floats
-    """For the outcomes' residuals."""
-    decisions: Floats
-    """Rows by actions: the share of the rule's decisions that each stands for."""
+    policy: PolicyRun
+    perturbed: Perturbed
+    as_logged: bool
+    """Whether the units are the log's own rows, with their actions."""
 
+    @cached_property
+    def decisions(self) -> Floats:
+        """Rows by actions: the share of the rule's decisions that each stands for."""
+        sample = self.policy.fitted.sample
+        if self.as_logged:
+            return np.eye(sample.n_actions)[sample.action] / len(sample)
+        return _decisions(self.policy) * _open(sample) / len(sample)
 
-def influence_of(policy: PolicyRun, derivatives: Derivatives, as_logged: bool) -> Influence:
-    """`as_logged` says that the units are the log's own rows, with their actions."""
-    sample, size = policy.fitted.sample, len(policy.fitted.sample)
-    assert sample.propensity is not None and sample.service is not None
-    taken = np.arange(size), sample.action
-    if as_logged:
-        decisions, base = np.eye(sample.n_actions)[sample.action] / size, np.ones(size)
-    else:
-        decisions = _decisions(policy) * _open(sample) / size
-        base = decisions[taken] / np.maximum(sample.propensity[taken], SMALLEST_PROPENSITY)
+    @cached_property
+    def weights(self) -> Floats:
+        """The u_i, for the outcomes' residuals."""
+        sample = self.policy.fitted.sample
+        seen = _scaled(self._base * outcome_shares(sample), sample, self.policy)
+        return _calibrated(seen, self.policy)
 
-    # What a unit adds to the value: its own reward, and the load that it puts on its pool.
-    load = policy.work[policy.run.unit]
-    pool = policy.pools[policy.action]
-    mean_load = np.bincount(pool + 1, load, len(derivatives.work) + 1)[1:] / len(load)
-    by_load = np.append(derivatives.work / np.maximum(mean_load, 1e-300), 0)
-    adds = centred(policy.earned + by_load[pool] * load, policy.states)
-    of_units = np.bincount(policy.rows, adds, size) / len(adds)
+    def on(self, earned: Callable[[Run], Floats]) -> tuple[float, Floats]:
+        """For the mean of `earned`: the correction for work, and the terms without the u_i."""
+        policy, sample = self.policy, self.policy.fitted.sample
+        assert sample.service is not None
+        size, derivatives = len(sample), self.perturbed.derivatives(earned)
+        own = earned(policy.run)
 
-    stream = policy.inputs.stream
-    row = (np.cumsum(sample.service.counted) - 1)[stream.position[stream.counted]]
-    met = centred(policy.earned, stream.traffic.context[stream.counted])
-    of_arrivals = np.bincount(row, met, size) / len(met)
+        # What a unit adds to the value: its own reward, and the load that it puts on its pool.
+        load = policy.work[policy.run.unit]
+        pool = policy.pools[policy.action]
+        mean_load = np.bincount(pool + 1, load, len(derivatives.work) + 1)[1:] / len(load)
+        by_load = np.append(derivatives.work / np.maximum(mean_load, 1e-300), 0)
+        adds = centred(own + by_load[pool] * load, policy.states)
+        of_units = np.bincount(policy.rows, adds, size) / len(adds)
 
-    surprise = policy.fitted.work.completed - policy.fitted.work.expected.by_row[taken]
-    served = ~np.isnan(surprise)
-    of_work = _scaled(base * served, sample, policy) * np.nan_to_num(surprise)
-    of_work *= by_load[policy.pools[sample.action]]
-    # A log that by chance shows too little load also shows too gentle a slope.
-    terms = derivatives.convexity * (of_units + of_arrivals + of_work) + _of_distributions(
-        policy, derivatives, served
-    )
-    weights = _calibrated(_scaled(base * np.isfinite(sample.reward), sample, policy), policy)
-    return Influence(float(of_work.sum()), terms, weights, decisions)
+        stream = policy.inputs.stream
+        row = (np.cumsum(sample.service.counted) - 1)[stream.position[stream.counted]]
+        met = centred(own, stream.traffic.context[stream.counted])
+        of_arrivals = np.bincount(row, met, size) / len(met)
+
+        work = policy.fitted.work
+        surprise = work.completed - work.expected.by_row[np.arange(size), sample.action]
+        served = ~np.isnan(surprise)
+        of_work = _scaled(self._base * served, sample, policy) * np.nan_to_num(surprise)
+        of_work *= by_load[policy.pools[sample.action]]
+        # A log that by chance shows too little load also shows too gentle a slope.
+        terms = derivatives.convexity * (of_units + of_arrivals + of_work)
+        return float(of_work.sum()), terms + _of_distributions(policy, derivatives, served)
+
+    @cached_property
+    def _base(self) -> Floats:
+        sample = self.policy.fitted.sample
+        assert sample.propensity is not None
+        if self.as_logged:
+            return np.ones(len(sample))
+        taken = np.arange(len(sample)), sample.action
+        return self.decisions[taken] / np.maximum(sample.propensity[taken], SMALLEST_PROPENSITY)
 
 
 def _decisions(policy: PolicyRun) -> Floats:

@@ -1,5 +1,6 @@
 """One rule's replay under the fitted models, and how its value answers to their errors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -33,6 +34,38 @@ class Derivatives:
 
 
 @dataclass(frozen=True, eq=False)
+class Perturbed:
+    """Replays of one rule with the fitted service slightly changed, for finite differences."""
+
+    less_work: list[Run]
+    more_work: list[Run]
+    """These two are by pool."""
+    unchanged: Run | None = None
+    narrower_work: Run | None = None
+    more_patience: Run | None = None
+    keeps_all_load: bool = False
+    """If no rule can shed load, waits grow ever faster with it."""
+
+    def derivatives(self, earned: Callable[[Run], Floats]) -> Derivatives:
+        """Of the mean of what `earned` gives each arrival."""
+        less, more = (
+            np.array([earned(run).mean() for run in runs])
+            for runs in (self.less_work, self.more_work)
+        )
+        spread, patience, convexity = 0.0, 0.0, 1.0
+        if self.unchanged and self.narrower_work:
+            now = earned(self.unchanged).mean()
+            spread = (earned(self.narrower_work).mean() - now) / np.log1p(-SPREAD_DERIVATIVE_STEP)
+            if self.more_patience:
+                patience = earned(self.more_patience).mean() - now
+                patience /= np.log1p(PATIENCE_DERIVATIVE_STEP)
+            if self.keeps_all_load:
+                ratio = 2 * np.abs(more - now).sum() / max(np.abs(more - less).sum(), 1e-300)
+                convexity = float(np.clip((1 + ratio) / 2, 1, MOST_CONVEXITY))
+        return Derivatives((more - less) / (2 * WORK_DERIVATIVE_STEP), spread, patience, convexity)
+
+
+@dataclass(frozen=True, eq=False)
 class PolicyRun:
     fitted: FittedService
     space: StateSpace
@@ -57,7 +90,7 @@ class PolicyRun:
     @cached_property
     def earned(self) -> Floats:
         """By arrival, as are the next three."""
-        return self._earned(self.run)
+        return self.rewards(self.run)
 
     @cached_property
     def rows(self) -> Ints:
@@ -85,32 +118,29 @@ class PolicyRun:
         counts = np.bincount(cells, minlength=self.space.feasible.size)
         return counts.reshape(self.space.feasible.shape) / len(cells)
 
-    def derivatives(self, inputs: SimulationInputs) -> Derivatives:
-        """By finite differences, on a stream of arrivals that may be shorter."""
+    def rewards(self, run: Run) -> Floats:
+        """Each arrival's, in any replay of these units."""
+        return self.fitted.outcomes.grid.rewards(self.by_wait, run.unit, run.wait, run.gave_up)
+
+    def perturbed(self, inputs: SimulationInputs) -> Perturbed:
+        """On a stream of arrivals that may be shorter."""
         fitted = self.fitted.work.distributions
 
-        def value(work: Floats = self.work, distributions: Distributions = fitted) -> float:
-            return float(self._earned(inputs.run(self.units, work, distributions)).mean())
+        def run(work: Floats = self.work, distributions: Distributions = fitted) -> Run:
+            return inputs.run(self.units, work, distributions)
 
         pool = self.pools[self.units.action]
         steps = [WORK_DERIVATIVE_STEP * (pool == number) for number in range(self.pools.max() + 1)]
-        less, more = (
-            np.array([value(self.work * (1 + sign * step)) for step in steps]) for sign in (-1, 1)
+        less, more = ([run(self.work * (1 + sign * step)) for step in steps] for sign in (-1, 1))
+        if not self.run.wait.any():  # Without waiting, only the mean of work matters.
+            return Perturbed(less, more)
+        narrower = 1 + (1 - SPREAD_DERIVATIVE_STEP) * (fitted.work_ratio - 1)
+        longer = fitted._replace(patience=(1 + PATIENCE_DERIVATIVE_STEP) * fitted.patience)
+        return Perturbed(
+            less,
+            more,
+            run(),
+            run(distributions=fitted._replace(work_ratio=narrower)),
+            run(distributions=longer) if self.run.gave_up.any() else None,
+            bool((self.pools >= 0).all()),
         )
-        spread, patience, convexity = 0.0, 0.0, 1.0
-        if self.run.wait.any():  # Without waiting, only the mean of work matters.
-            now = value()
-            narrower = fitted._replace(
-                work_ratio=1 + (1 - SPREAD_DERIVATIVE_STEP) * (fitted.work_ratio - 1)
-            )
-            spread = (value(distributions=narrower) - now) / np.log1p(-SPREAD_DERIVATIVE_STEP)
-            if self.run.gave_up.any():
-                longer = fitted._replace(patience=(1 + PATIENCE_DERIVATIVE_STEP) * fitted.patience)
-                patience = (value(distributions=longer) - now) / np.log1p(PATIENCE_DERIVATIVE_STEP)
-            if (self.pools >= 0).all():  # No rule can shed load, so waits grow ever faster with it.
-                ratio = 2 * np.abs(more - now).sum() / max(np.abs(more - less).sum(), 1e-300)
-                convexity = float(np.clip((1 + ratio) / 2, 1, MOST_CONVEXITY))
-        return Derivatives((more - less) / (2 * WORK_DERIVATIVE_STEP), spread, patience, convexity)
-
-    def _earned(self, run: Run) -> Floats:
-        return self.fitted.outcomes.grid.rewards(self.by_wait, run.unit, run.wait, run.gave_up)

@@ -9,7 +9,7 @@ value is divided by the mean time between arrivals.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,13 +21,15 @@ from sactfw.constants.replay_values import (
 from sactfw.constants.verdicts import MOST_UNCHECKED_SHARE
 from sactfw.core.arrays import Bools, centred
 from sactfw.core.sample import Sample
-from sactfw.core.scoring import Cases, Decider, Overlap, Residuals, Score
+from sactfw.core.scoring import REWARD, Average, Cases, Decider, Overlap, Residuals, Score
 from sactfw.core.state_space import StateSpace
 from sactfw.core.threads import in_parallel
-from sactfw.evaluation.by_replay.influence import influence_of
+from sactfw.estimation.propensity import outcome_shares
+from sactfw.evaluation.averages import logged_average
+from sactfw.evaluation.by_replay.averages import replayed_average
+from sactfw.evaluation.by_replay.influence import Influence
 from sactfw.evaluation.by_replay.policy_run import PolicyRun
 from sactfw.evaluation.overlap import effective_count, overlap_of
-from sactfw.evaluation.scores import outcome_shares
 from sactfw.evaluation.scoring_data import residuals_of
 from sactfw.replay.model import ROWS_AT_ONCE, FittedService
 from sactfw.replay.resampling import UnitsByState, logged_units, resample
@@ -75,7 +77,14 @@ class ReplayScorer:
             return score
         overlap = Overlap(len(sample), effective_count(outcome_shares(sample)))
         occupancy = sample.cell_counts() / len(sample)
-        return replace(score, occupancy=occupancy, overlap=overlap, unseen_error=0.0)
+        logged = replace(score, occupancy=occupancy, overlap=overlap, unseen_error=0.0)
+
+        def average(asked: Average) -> Score:
+            if asked.of == REWARD and score.average:  # Only to be set against another replay's.
+                return replace(score.average(asked), unseen_error=0.0)
+            return logged_average(logged, sample, *np.zeros((2, len(sample))), asked)
+
+        return replace(logged, average=average)
 
     @cached_property
     def _today(self) -> "ReplayScorer":
@@ -130,7 +139,8 @@ class ReplayScorer:
         """For each arrival, and above the units' levels."""
         fitted, data = self.fitted, self.data
         policy = PolicyRun(fitted, self.scenario.space, units, self._long)
-        influence = influence_of(policy, policy.derivatives(self._short), as_logged)
+        influence = Influence(policy, policy.perturbed(self._short), as_logged)
+        correction, terms = influence.on(policy.rewards)
         assert fitted.sample.propensity is not None
         overlap = overlap_of(
             data.sample,
@@ -141,16 +151,17 @@ class ReplayScorer:
         )
         if not fitted.sees_queues:
             overlap = replace(overlap, in_thin_cells=0.0)
-        value = policy.earned.mean() + influence.correction + influence.weights @ data.residual
+        value = policy.earned.mean() + correction + influence.weights @ data.residual
         noise = np.average(data.noise, weights=np.abs(influence.weights) + 1e-300)
-        return Score(
+        score = Score(
             float(value),
-            influence.terms + influence.weights * data.residual,
+            terms + influence.weights * data.residual,
             influence.weights,
             policy.occupancy,
             replace(overlap, beyond=self._beyond(policy)),
             float(overlap.unchecked * np.sqrt(noise)),
         )
+        return replace(score, average=partial(replayed_average, influence, score, data.residual))
 
     def _beyond(self, policy: PolicyRun) -> tuple[str, ...]:
         stays, clauses = self.sample.stays, []

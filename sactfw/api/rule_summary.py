@@ -1,0 +1,133 @@
+"""The summary's `rules`: each hard rule and limit in words, whether it binds, and what it costs."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sactfw.constants.limits import LIMIT_AT_RISK
+from sactfw.core.constraints import (
+    ALWAYS,
+    MEAN_WAIT,
+    NEVER,
+    NO_EVIDENCE,
+    SHARE_ABANDONED,
+    SHARE_TREATED,
+    HardRule,
+    Limit,
+)
+from sactfw.core.remarks import Remark, Severity
+from sactfw.core.schema import Schema
+from sactfw.evaluation.context import EvaluationContext
+from sactfw.evaluation.results import Assessment
+from sactfw.evaluation.rule_costs import binds
+
+_AVERAGES = {
+    SHARE_TREATED: "The share treated",
+    MEAN_WAIT: "The mean wait of those who join a queue",
+    SHARE_ABANDONED: "The share of those in a queue who give up",
+}
+
+
+def rules_in(context: EvaluationContext, assessment: Assessment | None) -> list[dict[str, Any]]:
+    constraints = context.recipe.constraints
+    costs, reached = (assessment.costs, assessment.reached) if assessment else ({}, {})
+    context = context.unsimplified or context
+    entries = [(each, _of_hard_rule(each, context)) for each in constraints.restrictions]
+    limits = [(each, _of_limit(each, context)) for each in constraints.limits]
+    return [
+        entry
+        | {"binds": binds(context, each), "cost": costs.get(each)}
+        | ({"reached": reached.get(each)} if isinstance(each, Limit) else {})
+        for each, entry in [*entries, *limits]
+    ]
+
+
+def remarks_on_rules(context: EvaluationContext, assessment: Assessment | None) -> Iterator[Remark]:
+    constraints = context.recipe.constraints
+    for rule in (each for each in constraints.restrictions if each.source == NO_EVIDENCE):
+        entry = _of_hard_rule(rule, context)
+        yield Remark(f"{entry['text']} {entry['remedy']}", Severity.ASIDE)
+    for limit in constraints.limits:
+        if _reads(limit, context):
+            yield Remark(
+                f"To meet rules.parity the rule must read '{limit.by}': two arrivals that differ "
+                "only in it can get different decisions. Check that this is lawful where you work.",
+                Severity.ASIDE,
+            )
+        if assessment and (reached := assessment.reached.get(limit)) and context.standing:
+            bounds = context.standing.gauge.bounds
+            scale = bounds.scales[bounds.owner == constraints.limits.index(limit)][0]
+            if not reached.reliable:
+                yield Remark(f"The log cannot show that {limit.key} is met. {reached.reasons[-1]}")
+            elif reached.high > limit.value + LIMIT_AT_RISK * scale:
+                yield Remark(
+                    f"{limit.key} is {limit.value:g}, and the rule is expected to reach "
+                    f"{reached.estimate:.3g}, but the log allows up to {reached.high:.3g}. Give a "
+                    "longer log, or ask for a tighter limit.",
+                    Severity.DOUBT
+                    if reached.estimate > limit.value + scale / 10
+                    else Severity.ASIDE,
+                )
+
+
+def _of_hard_rule(rule: HardRule, context: EvaluationContext) -> dict[str, Any]:
+    schema, sample = context.prepared.schema, context.sample
+    covered, action = rule.condition.holds(sample.features), _named(schema, rule.action)
+    entry = {
+        "kind": rule.source,
+        "action": schema.actions[rule.action],
+        "condition": rule.text,
+        "share": float(covered.mean()),
+    }
+    if rule.source == ALWAYS:
+        return entry | {"text": f"Where {rule.text}, always give {action} if it has room."}
+    if rule.source == NEVER:
+        return entry | {"text": f"Where {rule.text}, never give {action}."}
+    chose = covered & sample.free & sample.space.feasible[sample.state, rule.action]
+    rows, given = int(chose.sum()), int((sample.action[chose] == rule.action).sum())
+    two = len(schema.actions) == 2
+    kept = f"keeps {_named(schema, 1 - rule.action)} for them" if two else "does not give it them"
+    return entry | {
+        "rows": rows,
+        "given": given,
+        "text": f"Where {rule.text}, {f'only {given:,}' if given else 'none'} of {rows:,} arrivals "
+        f"with a choice got {action}. The log cannot show what that would do, so the rule {kept}.",
+        "remedy": f"A trial that gives {action} to some of them at random would settle it. "
+        "rules.extrapolate=true lets the models guess instead.",
+    }
+
+
+def _of_limit(limit: Limit, context: EvaluationContext) -> dict[str, Any]:
+    schema = context.prepared.schema
+    if limit.by:
+        text = (
+            f"The shares treated of the groups of '{limit.by}' differ by at most "
+            f"{100 * limit.value:.3g} points."
+        )
+    elif limit.of == MEAN_WAIT:
+        unit = f" {schema.time_unit}{'s' * (limit.value != 1)}" if schema.time_unit else ""
+        text = f"{_AVERAGES[limit.of]} is at most {limit.value:g}{unit}."
+    elif limit.model is None:
+        text = f"{_AVERAGES[limit.of]} is at most {100 * limit.value:.3g}%."
+    else:
+        timed = context.recipe.objective == "rate"
+        per = (schema.time_unit or "unit of time") if timed else "arrival"
+        text = f"'{limit.of}' is at most {limit.value:g} per {per}."
+    return {
+        "kind": "parity" if limit.by else "at_most",
+        "text": text,
+        "of": limit.of,
+        "limit": limit.value,
+        "by": limit.by,
+        "reads": limit.by if _reads(limit, context) else None,
+    }
+
+
+def _reads(limit: Limit, context: EvaluationContext) -> bool:
+    return bool(limit.by) and binds(context, limit)
+
+
+def _named(schema: Schema, action: int) -> str:
+    """A label such as 1 means nothing without its column."""
+    label = schema.actions[action]
+    is_word = isinstance(label, str) and label.lower() not in ("yes", "no", "true", "false")
+    return f"“{label}”" if is_word else f"“{schema.treatment} = {label}”"

@@ -1,0 +1,58 @@
+"""From a fitted rule to a score card or a tree, ready to be valued like any other."""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+from sactfw.core.components import Method
+from sactfw.core.errors import SactError
+from sactfw.core.models.simple import Branch
+from sactfw.core.rule import Rule
+from sactfw.core.trial import LongRun
+from sactfw.evaluation.context import EvaluationContext
+from sactfw.evaluation.deciders import following
+from sactfw.evaluation.folds import fold_rules
+from sactfw.evaluation.tightening import Tightening
+from sactfw.explain.simplifying import simplified
+from sactfw.planning.bounds import Bounds, Gauge
+
+
+def with_simple_rule(full: EvaluationContext, method: Method, kind: str) -> EvaluationContext:
+    assert full.learned is not None
+    learned = replace(full.learned, fold_rules=cache(partial(fold_rules, method, full)))
+    full, limits = full.having(learned=learned), full.recipe.constraints.limits
+    targets = np.array([limit.value for limit in limits])
+
+    def fitted(gauge: Gauge) -> EvaluationContext:
+        def levels(run: LongRun) -> Floats:
+            return gauge.levels(run) if limits else targets
+
+        rule, stand_ins = simplified(
+            kind, learned.rule, fold_rules(method, full), full.sample, gauge.trial, levels,
+            targets, full.recipe.seed,
+        )  # fmt: skip
+        simple = replace(learned, rule=rule, fold_rules=lambda: stand_ins)
+        return full.having(learned=simple, unsimplified=full)
+
+    if full.standing is None:
+        return fitted(_without_limits(full))
+    # The trial errs in another way for the simple rule than for the full one.
+    simple = fitted(full.standing.gauge)
+    own = Tightening.of(simple)
+    return simple if own.is_safe else fitted(own.gauge)
+
+
+def kind_of(simple: Rule) -> str:
+    return "tree" if isinstance(simple.model, Branch) else "scorecard"
+
+
+def _without_limits(context: EvaluationContext) -> Gauge:
+    assert context.learned is not None
+    decider = following(context.learned.rule)
+    [score] = context.scorer.policies([[decider] for _ in context.outcomes.models])
+    trial = context.system.trial(score.occupancy.sum(axis=1))
+    if trial is None:
+        raise SactError("This engine cannot try other rules, as simplify must. Leave engine out.")
+    return Gauge.of(Bounds((), context.sample), trial)

@@ -14,6 +14,14 @@ that rises smoothly loses little to so many steps."""
 MOST_BANDS_OF_SEVERAL_COLUMNS = 8
 """The same where several state columns vary. More would not fit on the page."""
 
+DEPLOYED_TREE_DEPTH = 4
+"""A tree that takes a rule's place asks at most this many questions of a unit. With three, one on
+the queue and two on the unit, it often gives up a tenth of the gain."""
+
+DEPLOYED_LEAF_PRICE = 0.005
+"""Each further leaf of that tree must save this share of what is lost with no questions at all.
+It is less than in the report's tree, since the loss is then real."""
+
 CARD_CASES = 5000
 """A card or tree is fitted to the rule's decisions on this many arrivals. With far fewer, its
 lines would follow the luck of the draw."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -24,7 +25,8 @@ class States:
     def __init__(self, space: StateSpace, first: int) -> None:
         self.space, self.first = space, first
         self.distinct = [np.unique(column) for column in space.values.T]
-        self.features = self._placed(space.values)
+        self.features = features = self._placed(space.values)
+        self.band_of = lru_cache(8)(lambda bands: asked_for(bands, features))
         varied = sum(len(values) > 1 for values in self.distinct)
         self.most_bands = MOST_BANDS_OF_SEVERAL_COLUMNS if varied > 1 else MOST_BANDS
 
@@ -69,7 +71,7 @@ class States:
 
     def falls(self, bands: Branch, cut_offs: Floats) -> list[tuple[int, int, int]]:
         """Where a cut-off falls as its action's queue grows: the action, and the two bands."""
-        space, band = self.space, asked_for(bands, self.features)
+        space, band = self.space, self.band_of(bands)
         found = set()
         for action in np.flatnonzero(space.joins[1:] >= 0) + 1:
             longer = space.values + space.steps[action]

@@ -35,10 +35,11 @@ def tidy(
     """The lines as they are printed, and by how much each action's total has fallen."""
     tidied: list[list[Line]] = []
     fallen = np.zeros(points.shape[1])
+    by_feature: dict[int, list[Line]] = {}
+    for at in np.flatnonzero(points.any(axis=1)):
+        by_feature.setdefault(min(features_of(lines[at])), []).append((lines[at], points[at]))
     for column in columns:
-        own = [(line, each) for line, each in zip(lines, points, strict=True) if each.any()]
-        own = [each for each in own if features_of(each[0]) == {column.position}]
-        if own:
+        if own := by_feature.get(column.position):
             printed, base = (_steps if column.kind == "amount" else _classes)(own, column)
             tidied.append(printed)
             fallen += base
@@ -73,7 +74,7 @@ def _steps(own: Sequence[Line], column: Feature) -> tuple[list[Line], Floats]:
     limits, ranges = [limits[k] for k in changes], [ranges[k] for k in (*changes, -1)]
     if not limits:
         return _with_missing([], missing - ranges[0], column), ranges[0]
-    base, printed = min(ranges, key=np.sum), []
+    base, printed = min(ranges, key=sum), []
     for k, points in enumerate(ranges):
         ends = [Compare(at, ">", limits[k - 1])] if k else []
         ends += [Compare(at, "<=", limits[k])] if k < len(limits) else []

@@ -7,6 +7,7 @@ best bands and cut-offs. The best of those is then changed a step at a time whil
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from itertools import chain
 
 import numpy as np
 
@@ -18,8 +19,7 @@ from sactfw.explain.card import Card, is_small, tidy
 from sactfw.explain.card_lines import choose_lines
 from sactfw.explain.cases import Cases
 from sactfw.explain.moves import CardMove, Limits, band_moves, line_moves
-from sactfw.explain.questions import Feature, comparison_in
-from sactfw.explain.tree import asked_for
+from sactfw.explain.questions import CUTS_WITH_TAILS, Feature, comparison_in
 
 MOST_SWEEPS = 6
 SCALES = (MOST_POINTS, MOST_POINTS - 1, 7, 5, 3, 2, 1)
@@ -40,8 +40,8 @@ class CardFit:
             losses.sum(axis=0).min() or losses.sum() or 1
         )
         self._barred = np.where(cases.allowed, 0, -np.inf)
-        asked = [q for column in columns for q in column.questions(cases.features, losses)]
-        self._questions = list(dict.fromkeys([*groups, *asked]))
+        asked = (column.questions(cases.features, losses, CUTS_WITH_TAILS) for column in columns)
+        self._questions = list(dict.fromkeys(chain(groups, *asked)))
 
     @property
     def limits(self) -> Limits:
@@ -118,7 +118,7 @@ class CardFit:
         return held.T @ points + self._barred
 
     def _band(self, card: Card) -> Ints:
-        return asked_for(card.bands, self.states.features)[self._state]
+        return self.states.band_of(card.bands)[self._state]
 
     def _banded_again(self, card: Card) -> Card:
         return self._banded(card.lines, card.points, card.cut_offs[self._band(card)])
@@ -132,7 +132,7 @@ class CardFit:
         width = max(gains.shape[1] for gains, _ in tables)
         padded = [np.pad(gains, ((0, 0), (0, width - gains.shape[1]))) for gains, _ in tables]
         bands = self.states.grown(np.stack(padded, axis=1), LINE_PRICE)
-        band = asked_for(bands, self.states.features)
+        band = self.states.band_of(bands)
         inside = np.eye(band.max() + 1)[band].T
         best = [lowest + _best_of(inside @ gains) for gains, lowest in tables]
         card = Card(lines, points, bands, np.pad(np.transpose(best), ((0, 0), (1, 0))))

@@ -82,7 +82,8 @@ class _Pairs:
 
     def __init__(self, cases: Cases, stretches: Floats, answers: Bools) -> None:
         regret = cases.net.max(axis=1, keepdims=True) - cases.net
-        case, other = np.nonzero(cases.allowed & (regret > 0))
+        # The cases are in no order, and with many actions fewer of them give as many rows.
+        case, other = np.argwhere(cases.allowed & (regret > 0))[: len(regret)].T
         actions = np.eye(regret.shape[1])[:, 1:]
         self.signs = actions[cases.action[case]] - actions[other]
         self.weights = regret[case, other] / (regret[case, other].sum() or 1)

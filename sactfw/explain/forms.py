@@ -7,6 +7,7 @@ from typing import Generic
 
 import numpy as np
 
+from sactfw.constants.cards import DEPLOYED_LEAF_PRICE, DEPLOYED_TREE_DEPTH
 from sactfw.constants.explaining import MOST_TREE_COVARIATES
 from sactfw.core.arrays import Ints
 from sactfw.core.conditions import Condition, features_of
@@ -21,12 +22,12 @@ from sactfw.explain.card_fit import CardFit
 from sactfw.explain.cases import Cases, given_for
 from sactfw.explain.drivers import free_drivers
 from sactfw.explain.named import conditions_in, priced_groups
-from sactfw.explain.questions import FINE_CUTS, Feature, questions_on, round_cuts
+from sactfw.explain.questions import CUTS, FINE_CUTS, Feature, questions_on, round_cuts
 from sactfw.explain.stand_ins import ranked_leaves
 from sactfw.explain.tree import askable, asked_for, fit_tree, pruned
 from sactfw.explain.tuning import Simple
 
-TREE_STEPS = (1, 4, 16)
+FINE_STEPS = (1, 8)
 
 
 class Units:
@@ -64,11 +65,11 @@ class Form(ABC, Generic[Simple]):
         """For changes of `start`: the units' actions, or None if the change may not be made."""
 
     @abstractmethod
-    def as_rule(self, simple: Simple) -> Rule: ...
+    def as_rule(self, simple: Simple, units: Units) -> Rule: ...
 
     @abstractmethod
-    def bands(self, simple: Simple) -> list[Condition]:
-        """The sets of states that it tells apart."""
+    def bands(self, simple: Simple, has_limits: bool) -> list[Condition]:
+        """The sets of states in each of which its stand-ins must treat as many as it does."""
 
 
 class CardForm(Form[Card]):
@@ -100,7 +101,7 @@ class CardForm(Form[Card]):
                 is_small(points) and falls >= set(self.states.falls(card.bands, card.cut_offs))
             ):
                 return None
-            cut_offs = (card.cut_offs - fallen)[asked_for(card.bands, self.states.features)]
+            cut_offs = (card.cut_offs - fallen)[self.states.band_of(card.bands)]
             spare = barred - cut_offs.T.take(units.states, axis=1)
             for line, each in zip(points.conditions, points.points, strict=True):
                 spare[1:] += each[1:, None] * units.holds(line)
@@ -108,11 +109,11 @@ class CardForm(Form[Card]):
 
         return decide
 
-    def as_rule(self, simple: Card) -> Rule:
+    def as_rule(self, simple: Card, units: Units) -> Rule:
         points, table = self._printed(simple)
         return Rule(points, self.rule.space, costs=(table,), restrictions=self.rule.restrictions)
 
-    def bands(self, simple: Card) -> list[Condition]:
+    def bands(self, simple: Card, has_limits: bool) -> list[Condition]:
         return list(self._printed(simple)[1].bands)
 
     def _printed(self, card: Card) -> tuple[Points, CutOffs]:
@@ -127,13 +128,17 @@ class CardForm(Form[Card]):
 
 class TreeForm(Form[Branch]):
     def fitted(self) -> Branch:
-        return fit_tree(self.cases, askable(self.sample, self.covariates[:MOST_TREE_COVARIATES]))
+        columns = askable(self.sample, self.covariates[:MOST_TREE_COVARIATES])
+        return fit_tree(self.cases, columns, DEPLOYED_TREE_DEPTH, DEPLOYED_LEAF_PRICE)
 
     def ranking(self) -> Points:
         return ranked_leaves(self.fitted(), self.cases)
 
     def changes(self, simple: Branch, has_limits: bool) -> Iterator[moves.TreeMove]:
-        yield from moves.limit_moves(simple, self._limits, TREE_STEPS)
+        # Only a limit needs fine steps, to come close to it.
+        quantiles, steps = (FINE_CUTS, FINE_STEPS) if has_limits else (CUTS, (1,))
+        cuts = {at: round_cuts(self.cases.x[:, at], quantiles) for at in self.covariates}
+        yield from moves.limit_moves(simple, cuts | self.states.limits, steps)
         if has_limits:
             yield from moves.leaf_moves(simple)
 
@@ -141,14 +146,11 @@ class TreeForm(Form[Branch]):
         given, unit = given_for(units.allowed), np.arange(len(units.allowed))
         return lambda tree: given[unit, asked_for(tree, units.features)]
 
-    def as_rule(self, simple: Branch) -> Rule:
-        return Rule(pruned(simple), self.rule.space, restrictions=self.rule.restrictions)
+    def as_rule(self, simple: Branch, units: Units) -> Rule:
+        tree = pruned(simple, units.features)
+        return Rule(tree, self.rule.space, restrictions=self.rule.restrictions)
 
-    def bands(self, simple: Branch) -> list[Condition]:
-        asked = dict.fromkeys(conditions_in(simple))
+    def bands(self, simple: Branch, has_limits: bool) -> list[Condition]:
+        # Another tree cuts the states elsewhere, and loses value by being held to these shares.
+        asked = dict.fromkeys(conditions_in(simple)) if has_limits else {}
         return [each for each in asked if min(features_of(each)) >= self.states.first]
-
-    @cached_property
-    def _limits(self) -> moves.Limits:
-        cuts = {at: round_cuts(self.cases.x[:, at], FINE_CUTS) for at in self.covariates}
-        return cuts | self.states.limits

@@ -13,6 +13,7 @@ from sactfw.core.conditions import AllOf, Among, AnyOf, Compare, Condition, Miss
 from sactfw.core.sample import Sample
 
 CUTS = np.linspace(0.05, 0.95, 19)
+CUTS_WITH_TAILS = np.r_[0.01, 0.025, CUTS, 0.975, 0.99]
 FINE_CUTS = np.linspace(0.02, 0.98, 193)
 MOST_LEVELS_NAMED = 5
 MOST_PHASE_BOUNDS = 12
@@ -43,13 +44,13 @@ class Feature:
         has_gaps = bool(np.isnan(logged).any())
         return Feature(position, "amount" if amount else "category", common, has_gaps, is_listed)
 
-    def questions(self, features: Floats, losses: Floats) -> list[Condition]:
+    def questions(self, features: Floats, losses: Floats, cuts: Floats = CUTS) -> list[Condition]:
         """The questions worth trying on these cases, which lose `losses` by each action."""
         at, values = self.position, features[:, self.position]
         gaps = bool(np.isnan(values).any())
         asked: list[Condition] = [Missing(at)] if gaps else []
         if self.kind == "amount":
-            limits = round_cuts(values, CUTS)
+            limits = round_cuts(values, cuts)
             return asked + [at_most(at, cut, gap) for cut in limits for gap in {False, gaps}]
         if self.kind == "phase":
             return [Among(at, span) for span in spans_of(self.common)]

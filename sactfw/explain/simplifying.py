@@ -48,12 +48,13 @@ def simplified(
     start = form.fitted()
     stake = abs(full.reward - trial.run(units.allowed.argmax(axis=1)).reward)
     tuner = Tuner(trial, form.decider(start, units), lambda run: np.asarray(levels(run)), targets)
-    moves = partial(form.changes, has_limits=bool(len(targets)))
+    has_limits = bool(len(targets))
+    moves = partial(form.changes, has_limits=has_limits)
     best = tuner.tuned(start, moves, SMALLEST_TUNING_GAIN * stake)
     if (best.levels > targets).any():
         raise _unmet(kind, best.levels, targets)
-    simple = form.as_rule(best.simple)
-    cells = [*form.bands(best.simple), *priced_groups(rule)]
+    simple = form.as_rule(best.simple, units)
+    cells = [*form.bands(best.simple, has_limits), *priced_groups(rule)]
     change = simple.probabilities(cases.x, cases.s) - _chosen(cases)
 
     def standing_in(fold_rule: Rule) -> Rule:

@@ -23,12 +23,17 @@ def askable(sample: Sample, covariates: Sequence[int]) -> list[Feature]:
     return [Feature.of(sample, position) for position in (*state, *covariates)]
 
 
-def fit_tree(cases: Cases, columns: Sequence[Feature]) -> Branch:
+def fit_tree(
+    cases: Cases,
+    columns: Sequence[Feature],
+    depth: int = SIMPLE_TREE_DEPTH,
+    leaf_price: float = LEAF_PRICE,
+) -> Branch:
     """Grows the shallow tree that loses least net effect against the rule on these cases."""
     cases = cases.with_a_choice()
     features, losses = cases.features, cases.losses
     losses /= losses.max() or 1
-    price = LEAF_PRICE * losses.sum(axis=0).min()
+    price = leaf_price * losses.sum(axis=0).min()
     fewest = SMALLEST_LEAF_SHARE * len(features)
 
     def grow(rows: Ints, depth: int) -> tuple[Branch, float]:
@@ -50,7 +55,7 @@ def fit_tree(cases: Cases, columns: Sequence[Feature]) -> Branch:
         return node, yes_loss + no_loss + price
 
     everyone = np.arange(len(features))
-    return _sharpened(grow(everyone, SIMPLE_TREE_DEPTH)[0], features, losses, everyone)
+    return _sharpened(grow(everyone, depth)[0], features, losses, everyone, price)
 
 
 def leaves_of(tree: Branch, features: Floats) -> Iterator[tuple[Branch, Bools]]:
@@ -80,32 +85,38 @@ def leaf_shares(tree: Branch, cases: Cases) -> tuple[float, ...]:
     return tuple(float(rows.mean()) for _, rows in leaves_of(tree, cases.with_a_choice().features))
 
 
-def pruned(tree: Branch) -> Branch:
-    """Without the questions whose answers all lead to one action."""
-    branches = tuple(map(pruned, tree.branches))
-    if branches and not any(b.branches or b.action != branches[0].action for b in branches):
-        return branches[0]
-    return replace(tree, branches=branches)
+def pruned(tree: Branch, features: Floats) -> Branch:
+    """Without the questions that all these rows answer alike, or that change no action."""
+    if tree.condition is None:
+        return tree
+    said = tree.condition.holds(features)
+    yes, no = map(pruned, tree.branches, (features[said], features[~said]))
+    if said.all() or not (yes.branches or no.branches or yes.action != no.action):
+        return yes
+    return replace(tree, branches=(yes, no)) if said.any() else no
 
 
-def _sharpened(tree: Branch, features: Floats, losses: Floats, rows: Ints) -> Branch:
-    """The tree with its limits moved where a finer one clearly pays."""
+def _sharpened(tree: Branch, features: Floats, losses: Floats, rows: Ints, price: float) -> Branch:
+    """The tree with its limits moved where a finer one clearly pays.
+
+    A question that no longer saves half of a leaf's `price` then goes.
+    """
     question = tree.condition
     if question is None:
         return tree
-    here = features[rows]
+    here, options = features[rows], [question]
+    yes, no = (losses[rows, asked_for(branch, here)] for branch in tree.branches)
     if compared := comparison_in(question):
-        yes, no = (losses[rows, asked_for(branch, here)] for branch in tree.branches)
         limits = round_cuts(features[:, compared.feature], FINE_CUTS)
-        options = [question, *(with_limit(question, limit) for limit in limits)]
-        said = np.array([option.holds(here) for option in options])
-        costs = said @ (yes - no)
-        costs[said.all(axis=1) | ~said.any(axis=1)] = np.inf
-        costs[0] -= LEAF_PRICE / 10 * losses.sum(axis=0).min()
-        question = options[costs.argmin()]
+        options += [with_limit(question, limit) for limit in limits]
+    costs = np.array([option.holds(here) for option in options]) @ (yes - no) + no.sum()
+    costs[0] -= price / 10
+    if min(yes.sum(), no.sum()) < costs.min() + price / 2:
+        return _sharpened(tree.branches[int(no.sum() < yes.sum())], features, losses, rows, price)
+    question = options[costs.argmin()]
     said = question.holds(here)
     sides = zip(tree.branches, (rows[said], rows[~said]), strict=True)
-    branches = tuple(_sharpened(branch, features, losses, side) for branch, side in sides)
+    branches = tuple(_sharpened(branch, features, losses, side, price) for branch, side in sides)
     return replace(tree, condition=question, branches=branches)
 
 

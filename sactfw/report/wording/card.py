@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from itertools import groupby
+from math import ceil, floor
 
 import numpy as np
 
-from sactfw.core.conditions import AllOf, Among, Compare, Condition, features_of
+from sactfw.core.conditions import AllOf, Among, AnyOf, Compare, Condition, features_of
 from sactfw.core.constraints import ALWAYS, NO_EVIDENCE, HardRule
 from sactfw.core.models.simple import Branch, CutOffs, Points
 from sactfw.core.phrases import flags_of, in_words
@@ -50,6 +51,11 @@ class CardWords:
     """The action of a tree that asks nothing."""
     missing: str
     no_room: str
+
+    @property
+    def cell_width(self) -> float:
+        """The share of a table's width that each action's column takes."""
+        return min(0.22, 0.5 / len(self.bands[0].cells)) if self.bands else 0.0
 
 
 def card_words(subject: Subject) -> CardWords | None:
@@ -98,12 +104,12 @@ def _hard_rule(subject: Subject, rule: HardRule) -> str:
     if rule.n_actions == 2 and action == 0 and not always:
         action, always = 1, True
     order = f"{'always' if always else 'never'} give “{subject.actions[action]}”"
-    why = " The log has no evidence for anything else." if always else " The log never tried it."
+    why = " The log has no evidence for a change."
     return f"If {_in_words(subject, rule.condition)}, {order}.{why * (rule.source == NO_EVIDENCE)}"
 
 
 def _items(subject: Subject, model: Points) -> list[Item]:
-    said = [said_of(subject, condition) for condition in model.conditions]
+    said = [said_of(subject, _in_counts(subject, line)) for line in model.conditions]
     lines = groupby(zip(said, model.points[:, 1:], strict=True), key=lambda line: line[0][0])
     return [
         Item(name, [Row(text, [*map(exactly, points)]) for (_, text), points in own])
@@ -131,17 +137,31 @@ def _band(subject: Subject, band: Condition) -> str:
     return ", and ".join(" is ".join(said_of(subject, _in_counts(subject, p))) for p in parts)
 
 
-def _in_counts(subject: Subject, part: Condition) -> Condition:
-    """For a state column of whole numbers, "from 3 to 5" in place of "from 3 to under 6"."""
-    (at,), first = features_of(part), len(subject.schema.covariates)
-    values = subject.policy.rule.space.values[:, at - first]
-    ends = part.conditions if isinstance(part, AllOf) else (part,)
-    last = ends[-1]
-    is_count = not (subject.schema.state[at - first].edges or (values % 1).any())
-    if not (is_count and isinstance(last, Compare) and last.sign == "<"):
-        return part
-    lowest = ends[:-1] or ((Compare(at, ">=", 0),) if values.min() == 0 else ())
-    return AllOf((*lowest, Compare(at, "<=", last.value - 1)))
+def _in_counts(subject: Subject, condition: Condition) -> Condition:
+    """For a column of whole numbers, "from 3 to 5" in place of "over 2 and under 6"."""
+    (at,), x = features_of(condition), subject.sample.x
+    in_state = at - x.shape[1]
+    values = x[:, at] if in_state < 0 else subject.policy.rule.space.values[:, in_state]
+    if np.nansum(values % 1) or (in_state >= 0 and subject.schema.state[in_state].edges):
+        return condition
+    if isinstance(condition, AnyOf):
+        return AnyOf(tuple(_in_counts(subject, each) for each in condition.conditions))
+    ends = condition.conditions if isinstance(condition, AllOf) else (condition,)
+    closed = [_closed(end) for end in ends if isinstance(end, Compare)]
+    is_queue = in_state in subject.policy.rule.space.queues
+    if is_queue and [end.sign for end in closed] == ["<="]:
+        closed.insert(0, Compare(at, ">=", 0))
+    return AllOf(tuple(closed)) if closed else condition
+
+
+def _closed(end: Compare) -> Compare:
+    whole = {
+        ">": floor(end.value) + 1,
+        ">=": ceil(end.value),
+        "<": ceil(end.value) - 1,
+        "<=": floor(end.value),
+    }
+    return Compare(end.feature, f"{end.sign[0]}=", whole[end.sign])
 
 
 def _needed(cut_off: float, least: float, most: float, is_yes_or_no: bool) -> str:

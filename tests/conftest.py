@@ -68,3 +68,12 @@ def page():
         )
         yield browser.new_page(viewport={"width": 1400, "height": 1000})
         browser.close()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """The URL of a real PostgreSQL server on loopback. For slow tests only."""
+    from tests.databases import postgres_server
+
+    with postgres_server() as url:
+        yield url

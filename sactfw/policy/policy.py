@@ -15,11 +15,14 @@ import pandas as pd
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import InputWarning
 from sactfw.core.log import decode
+from sactfw.core.models.simple import Branch, CutOffs
 from sactfw.core.rule import Rule
 from sactfw.core.schema import Schema
 from sactfw.io.logs.encoding import Encoded, encoded
 from sactfw.policy import storage
 from sactfw.policy.exploring import SHORT_CALL_ROWS, Exploring, drawn
+from sactfw.policy.notes import notes_of_rules
+from sactfw.policy.simple import by_conditions, is_simple
 from sactfw.policy.training import Training
 from sactfw.policy.watch import Tally, Watch, known_floors
 
@@ -30,8 +33,9 @@ ROWS_AT_ONCE = 50_000
 class Policy:
     """Takes the allowed action whose effect most exceeds its threshold, and else control.
 
-    An unseen category counts as missing. An unseen state has the thresholds of the nearest known
-    one. Where no action is feasible the answer is control, and `explain` says so.
+    An unseen category counts as missing, unless a hard rule must tell the two apart. An unseen
+    state has the thresholds of the nearest known one. Where no action is feasible the answer is
+    control, and `explain` says so.
     """
 
     rule: Rule
@@ -78,7 +82,7 @@ class Policy:
         [0, 1]
         """
         exploring, rows = Exploring(explore, follow, seed), self._read(frame)
-        of_rule = self._asked(self.rule.probabilities, rows)
+        of_rule = self._asked(self._rule.probabilities, rows)
         return self._labels[self._choose(of_rule, frame, rows, exploring)[0]]
 
     def explain(
@@ -109,7 +113,9 @@ class Policy:
             For each row the `decision`, each action's `effect` and `threshold`, and a `note`.
             Effects and thresholds are gains over control, so that more is better even with
             `minimize`. Where work is priced, the threshold is the unit's own and `expected_work`
-            is added. `explore` adds the `propensity`, as `log.propensity` reads it.
+            is added. `explore` adds the `propensity`, as `log.propensity` reads it. The note names
+            a hard rule that settled the row. A score card's effect is its total of points, and its
+            threshold the cut-off.
 
         Examples
         --------
@@ -127,12 +133,17 @@ class Policy:
 
         That is minus the indirect effect. It is NaN where the action is infeasible or forced.
         Where work differs, it is for a unit of average work, and `price_of_work` is the cost of
-        each unit of time on a server.
+        each unit of time on a server. A score card's threshold is its cut-off in points, and a
+        tree has none.
         """
         space, work_cost = self.rule.space, self.rule.work_cost
         states, contested = space.values, _contested(space.feasible)
-        prices = np.where(contested, self.rule.prices_at(states), np.nan)
+        anyone = np.full((len(states), len(self.schema.covariates)), np.nan)
+        cut_offs = (t.predict(anyone, states) for t in self.rule.costs if isinstance(t, CutOffs))
+        prices = np.where(contested, self.rule.prices_at(states) + sum(cut_offs), np.nan)
         notes = self._notes(states, space.feasible)
+        if isinstance(self.rule.model, Branch):
+            prices[:], notes[notes == ""] = np.nan, "the tree decides"
         table = pd.DataFrame({**self._by_action("threshold", prices), "note": notes})
         if work_cost and work_cost.differs:
             prices = np.where(contested, work_cost.prices, np.nan)
@@ -151,6 +162,45 @@ class Policy:
         about = {"objective": self.objective, "method": self.method}
         storage.save(Path(folder), self.rule, self.schema, about, self.training)
 
+    def to_sql(
+        self, table: str = "arrivals", dialect: str = "sqlite", *, column: str | None = None
+    ) -> str:
+        """Write a score card or a tree as one SELECT, which decides as `decide` does.
+
+        Parameters
+        ----------
+        table : str, default "arrivals"
+            The table or view of the units to decide on, perhaps after its schema and a dot. It
+            needs the columns that the rule reads, the state among them, under the log's names.
+        dialect : {"sqlite", "postgres"}, default "sqlite"
+            The database that will run it.
+        column : str, optional
+            The name of the added column. By default `decision`, or `sactfw_decision` where the
+            log had a column of that name.
+
+        Returns
+        -------
+        str
+            A query for the table's rows, each with its decision.
+
+        Raises
+        ------
+        SactError
+            If the policy is no score card or tree. `Result.simplify` gives one that is.
+
+        Examples
+        --------
+        >>> import sactfw
+        >>> card = sactfw.fit(sactfw.simulate("mm1", n=2000)).simplify("scorecard")
+        >>> card.policy.to_sql(table="today", dialect="postgres").splitlines()[-2:]
+        [') AS "decision"', 'FROM "today" AS arrival']
+        """
+        # Deciding must not need sqlglot, which a served model lacks.
+        from sactfw.policy.sql.program import Program
+        from sactfw.policy.sql.query import query_of
+
+        return query_of(Program.of(self.rule, self.schema, self.method), table, dialect, column)
+
     def __repr__(self) -> str:
         return (
             f"Policy(method={self.method!r}, objective={self.objective!r}, "
@@ -162,13 +212,25 @@ class Policy:
         actions = self.schema.actions
         return np.array(actions, dtype=object if any(isinstance(a, str) for a in actions) else None)
 
+    @cached_property
+    def _rule(self) -> Rule:
+        """The rule as it is put to users' rows."""
+        rule = self.rule
+        return by_conditions(rule, len(self.schema.covariates)) if is_simple(rule) else rule
+
+    def _filled(self, s: Floats) -> Floats:
+        """With a missing state taken at its lowest, or in the nearest known state to that."""
+        if not np.isnan(s).any():
+            return s
+        space = self.rule.space
+        nearest = 0 if is_simple(self.rule) else space.locate(s)
+        return np.where(np.isnan(s), space.values[nearest], s)
+
     def _asked(self, ask: Callable[[Floats, Floats], Any], rows: Encoded) -> np.ndarray:
         """What `ask` gives for covariates and states: one table of rows by actions, or several."""
-        x, s, space = rows.x, rows.s, self.rule.space
+        x, s, space = rows.x, self._filled(rows.s), self.rule.space
         if not len(x):  # A model need not take an empty table.
             return np.asarray(ask(np.full((1, x.shape[1]), np.nan), space.values[:1]))[..., :0, :]
-        if np.isnan(s).any():
-            s = np.where(np.isnan(s), space.values[space.locate(s)], s)
         parts = (slice(start, start + ROWS_AT_ONCE) for start in range(0, len(x), ROWS_AT_ONCE))
         return np.concatenate([ask(x[part], s[part]) for part in parts], axis=-2)
 
@@ -205,7 +267,7 @@ class Policy:
     ) -> tuple[Ints, Floats]:
         """From the rule's probabilities: the actions, and those with which they were drawn."""
         if exploring.share is not None:
-            allowed = self._asked(self.rule.allowed, rows)
+            allowed = self._asked(self._rule.allowed, rows)
             probabilities = exploring.probabilities(probabilities, allowed, frame, self.schema)
         elif not self.rule.randomized:
             return probabilities.argmax(axis=1), probabilities
@@ -222,14 +284,19 @@ class Policy:
         exploring: Exploring,
         generator: np.random.Generator | None = None,
     ) -> pd.DataFrame:
-        effect, cost, allowed, of_rule = self._asked(self.rule.weigh, rows)
+        effect, cost, allowed, of_rule = self._asked(self._rule.weigh, rows)
         allowed, work_cost = allowed > 0, self.rule.work_cost
         actions, probabilities = self._choose(of_rule, frame, rows, exploring, generator)
+        notes = self._notes(rows.s, allowed)
+        if self.rule.restrictions:
+            s, labels = self._filled(rows.s), self.schema.actions
+            of_rules = notes_of_rules(self._rule, labels, rows.x, s, effect - cost)
+            notes = np.where(of_rules == "", notes, of_rules)
         columns = {
             "decision": self._labels[actions],
             **self._by_action("effect", effect),
             **self._by_action("threshold", np.where(_contested(allowed), cost, np.nan)),
-            "note": self._notes(rows.s, allowed),
+            "note": notes,
         }
         if work_cost:
             work = self._asked(work_cost.work.predict, rows)

@@ -13,6 +13,7 @@ from sactfw.policy.policy import Policy
 from sactfw.report.subject import Subject
 from sactfw.report.wording.card import card_words
 from sactfw.report.wording.changes import advice_on_change, changes_in, headline_on_change
+from sactfw.report.wording.constraints import other_asides
 from sactfw.report.wording.estimates import estimate_from, figures
 from sactfw.report.wording.follow_up import as_the_service_was, followed, headline, own_rows
 from sactfw.report.wording.origin import origin_of
@@ -62,7 +63,7 @@ def show_fit(result: Result) -> None:
         section("Exact", [exact_line(summary["exact"])])
     verdict = (what_if or summary)["verdict"]
     section("Warnings", verdict["doubts"])
-    section("Remarks", verdict["asides"])
+    section("Remarks", other_asides(verdict["asides"], summary))
     if what_if:
         section(
             "Verdict", [headline_on_change(what_if), _worth(summary), *advice_on_change(summary)]

@@ -18,7 +18,7 @@ from sactfw.report.wording import rule, service
 from sactfw.report.wording.answer import answer_to
 from sactfw.report.wording.card import card_words
 from sactfw.report.wording.changes import changes_in
-from sactfw.report.wording.constraints import constraints_in, has_limits
+from sactfw.report.wording.constraints import constraints_in, has_limits, other_asides
 from sactfw.report.wording.costs import cost_rows
 from sactfw.report.wording.estimates import bars, on_one_scale
 from sactfw.report.wording.groups import groups_in, losses_of_access
@@ -56,6 +56,7 @@ def write_report(folder: str | Path, result: Fitted) -> None:
         pictures, explanation = draw_figures(subject, curve), _explanation(subject)
         brief = _outline(subject, explanation)
     of_rule, what_if = verdict_on(subject, explanation), subject.summary.get("what_if")
+    verdict = verdict_on_change(subject) if what_if else of_rule
     page = template("report.html").render(
         subject=subject,
         schema=subject.schema,
@@ -63,11 +64,12 @@ def write_report(folder: str | Path, result: Fitted) -> None:
         assessment=subject.assessment,
         rules=subject.rules,
         origin=origin_of(subject.summary["reading"]),
-        verdict=verdict_on_change(subject) if what_if else of_rule,
+        verdict=verdict,
         of_rule=of_rule,
         answer=answer_to(subject, brief),
         card=card_words(subject),
         constraints=constraints_in(subject.summary),
+        asides=other_asides(verdict.asides, subject.summary),
         has_limits=has_limits(subject.summary),
         groups=groups_in(subject.summary),
         losses=losses_of_access(subject.summary),

@@ -1,6 +1,6 @@
 """Hard rules, kinds without evidence and limits in words, from a fit's summary."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +36,14 @@ def constraints_in(summary: Mapping[str, Any]) -> list[Constraint]:
     ]
 
 
+def other_asides(asides: Sequence[str], summary: Mapping[str, Any]) -> list[str]:
+    """Those that do not repeat what is said of a rule."""
+    rules = summary.get("rules", ())
+    openings = [rule["text"] for rule in rules if rule["kind"] == "no_evidence"]
+    openings += ["To meet rules.parity" for rule in rules if rule.get("reads")]
+    return [aside for aside in asides if not aside.startswith(tuple(openings))]
+
+
 def has_limits(summary: Mapping[str, Any]) -> bool:
     return any(rule["kind"] in LIMITS for rule in summary.get("rules", ()))
 
@@ -47,13 +55,13 @@ def is_share(of: str) -> bool:
 def measure(of: str, summary: Mapping[str, Any], by: str | None = None) -> str:
     """What a limit bounds."""
     if by:
-        return f"Gap in the share treated, by “{by}”"
+        return f"Gap in shares by “{by}”"
     names = {
         SHARE_TREATED: "Share treated",
         MEAN_WAIT: f"Average wait, in {time_units(summary)}",
         SHARE_ABANDONED: "Share who give up waiting",
     }
-    return names.get(of, f"Average “{of}”")
+    return names.get(of, f"“{of}” {per(summary)}")
 
 
 def _facts(rule: Mapping[str, Any], summary: Mapping[str, Any]) -> list[str]:

@@ -13,7 +13,9 @@ RULES = ("policy", "direct", "logged")
 def cost_rows(summary: Mapping[str, Any]) -> dict[str, list[Cell | None]]:
     """By the row's name, a cell for each of `RULES`. Waits are left out where nobody has one."""
     rows = {
-        f"Average “{part}” (weight {exactly(of['weight'])})": [cell_of(of.get(r)) for r in RULES]
+        f"{measure(part, summary)} (weight {exactly(of['weight'])})": [
+            cell_of(of.get(rule)) for rule in RULES
+        ]
         for part, of in summary.get("outcomes", {}).items()
     }
     for name, of in summary.get("waiting", {}).items():

@@ -40,8 +40,12 @@ NO_CHANCE = 0.001
 once, and a pilot draws far more often."""
 
 FEWEST_ROWS_A_KIND = 5
-"""No kind is smaller, and a cut-off is a value from the log only if this many rows share it.
-Anything rarer could point to a unit."""
+"""No kind is smaller, and a cut-off is a value from the log only if this many rows share it, or
+if it is round. Anything rarer could point to a unit."""
+
+ROUND_DIGITS = 2
+"""A number with no more significant digits than this, such as 80, is round. It says nothing of a
+unit that happens to have it."""
 
 MOST_KINDS_AN_ACTION = 8
 """The search stops at this many kinds for one action. More would not be read, and the check of
@@ -82,6 +86,14 @@ would say little of their share."""
 FAR_NEIGHBOURS_RATIO = 4
 """A kind is also compared with this many times as many units as it has. That share is more precise
 than the nearest units', though less local."""
+
+STEP_REACHES = (2.0, 0.25)
+"""A cut-off is sought among this many times the kind's own rows beyond it. The long reach passes an
+exception near the edge. The short one keeps out neighbours who seldom got the action."""
+
+USUAL_SLOPE = 2.0
+"""A smooth practice is taken to change its log odds by about this much, at most, over a standard
+deviation of a covariate. Without such a bound, an endlessly steep curve would explain any step."""
 
 SAME_KIND_EVIDENCE = 4.0
 """A condition or a bound is dropped unless the units that it keeps out got the action more often

@@ -81,7 +81,9 @@ def _search(axes: Sequence[Axis], trials: Trials) -> Iterator[tuple[Kind, Trials
         for candidate in best_kinds(axes, telling, scores, searched):
             if rows_of(candidate, searched & ~trials.rows).any() or not _varies(trials):
                 continue  # The next round sees what is left of it.
-            kind = next((k for k in settled(candidate, trials) if is_untried(k, trials, telling)), ())
+            kind = next(
+                (k for k in settled(candidate, trials) if is_untried(k, trials, telling)), ()
+            )
             if kind:
                 yield kind, trials
                 trials = replace(trials, rows=trials.rows & ~rows_of(kind, trials.rows))

@@ -121,6 +121,11 @@ class Side:
         low = int(self.members.argmax())
         return low, low + int(self.members.sum())
 
+    @property
+    def ends(self) -> list[int]:
+        """Which ends of the run are cut-offs: 0 for the lower, and 1 for the upper."""
+        return [end for end in (0, 1) if self.run and self.run[end] != end * self.axis.size]
+
 
 Kind = tuple[Side, ...]
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sactfw.constants.evidence import FEWEST_ROWS_A_KIND
+from sactfw.constants.evidence import FEWEST_ROWS_A_KIND, ROUND_DIGITS
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.conditions import AllOf, Among, AnyOf, Compare, Condition, Missing, Not
 from sactfw.core.phrases import in_words
@@ -42,10 +42,9 @@ def _conditions(side: Side, values: Floats, counts: Floats, leeway: Leeway) -> l
             unlike = Not(Among(axis.feature, tuple(others)))
             return [AnyOf((unlike, missing)) if members[-1] else unlike]
         return [AnyOf((among, missing)) if members[-1] else among]
-    ends = [end for end in (0, 1) if side.run[end] != end * axis.size]
-    if len(ends) == 2 and len(named) == 1:
+    if len(side.ends) == 2 and len(named) == 1:
         return [Among(axis.feature, tuple(named))]
-    return [_cut_off(side, end, values, counts, leeway(side, end)) for end in ends]
+    return [_cut_off(side, end, values, counts, leeway(side, end)) for end in side.ends]
 
 
 def _cut_off(
@@ -53,22 +52,22 @@ def _cut_off(
 ) -> Compare:
     """At the roundest number in the gap, or within the `leeway` if one there is rounder."""
     assert side.run is not None
-    place, shared = side.run[end], side.axis.totals() >= FEWEST_ROWS_A_KIND
+    place, all_rows = side.run[end], side.axis.totals()
     below, above = np.arange(place)[::-1], np.arange(place, side.axis.size)
-    options: list[tuple[float, bool]] = []
+    numbers = []
     for spare in [(0.0, 0.0), leeway if end else leeway[::-1]]:
-        low, high = _reached(below, counts, spare[0]), _reached(above, counts, spare[1])
-        # Each is a number, and whether that number itself is on the upper side.
-        options += [(values[high], True)] * int(shared[high])
-        options += [(values[low], False)] * int(shared[low])
-        inner = roundest_between(values[low], values[high])
-        at = int(np.searchsorted(values[:-1], inner))
-        options += [(inner, values[at] == inner and at >= place)] * int(
-            values[at] != inner or shared[at]
+        low, high = (
+            values[_reached(c, counts, n)] for c, n in zip((below, above), spare, strict=True)
         )
-        if not any(spare) and not options:  # It is the value of a row outside the other condition.
-            options = [(roundest_between(values[place - 1], values[place]), False)]
-    number, is_above = min(options, key=lambda option: _digits(option[0]))
+        numbers += [high, low, roundest_between(low, high)]
+    numbers.append(roundest_between(values[place - 1], values[place]))
+
+    def is_private(number: float) -> bool:
+        holders = all_rows[values == number].sum()
+        return bool(0 < holders < FEWEST_ROWS_A_KIND and _digits(number) > ROUND_DIGITS)
+
+    number = min(numbers, key=lambda number: (is_private(number), _digits(number)))
+    is_above = number in values[place:]
     return Compare(side.axis.feature, [[">", ">="], ["<=", "<"]][end][int(is_above)], float(number))
 
 

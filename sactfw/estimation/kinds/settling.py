@@ -5,20 +5,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sactfw.constants.evidence import FEWEST_NEIGHBOURS, SAME_KIND_EVIDENCE
+from sactfw.constants.evidence import FEWEST_NEIGHBOURS, SAME_KIND_EVIDENCE, STEP_REACHES
 from sactfw.estimation.kinds.axes import Kind, Side, besides, run_of
 from sactfw.estimation.kinds.trials import Trials, against_share, beyond
 
 
-def settled(kind: Kind, trials: Trials) -> Iterator[Kind]:
-    """The kind at its best, and then with only its largest label, as the others may be chance."""
-    for side in kind:
-        kind = (*besides(kind, side), _placed(kind, side, trials))
-    while simpler := next((k for k in _simpler(kind) if _is_alike(k, kind, trials)), None):
-        kind = simpler
-        for side in kind:
-            kind = (*besides(kind, side), _placed(kind, side, trials))
-    yield kind
+def settled(candidate: Kind, trials: Trials) -> Iterator[Kind]:
+    """Readings of a candidate, widest first. The last have only its largest label."""
+    for reach in STEP_REACHES if any(side.run for side in candidate) else STEP_REACHES[:1]:
+        kind = candidate
+        while True:
+            for side in kind:
+                kind = (*besides(kind, side), _placed(kind, side, trials, reach))
+            if not (wider := [k for k in _simpler(kind) if _is_alike(k, kind, trials)]):
+                break
+            kind = wider[0]
+        yield kind
     for side in (side for side in kind if not side.axis.ordered and side.members.sum() > 1):
         got, rows = trials.along(kind, side)
         spare = np.where(side.members, rows - got / trials.exceptions, -np.inf)
@@ -26,19 +28,16 @@ def settled(kind: Kind, trials: Trials) -> Iterator[Kind]:
         yield (*besides(kind, side), Side(side.axis, np.arange(len(rows)) == spare.argmax(), cost))
 
 
-def _placed(kind: Kind, side: Side, trials: Trials) -> Side:
+def _placed(kind: Kind, side: Side, trials: Trials, reach: float) -> Side:
     """With each cut-off at the likeliest place for a step from the kind's share to the next."""
     if side.run is None:
         return side
     got, rows = trials.along(kind, side)
     run, inside = list(side.run), rows[side.members].sum()
     own = np.clip(got[side.members].sum() / max(inside, 1), trials.floor / 20, trials.exceptions)
-    for end in (0, 1):
-        near = beyond((run[0], run[1]), end, rows, max(inside / 4, FEWEST_NEIGHBOURS))
-        if not rows[near].any():
-            run[end] = end * side.axis.size
-            continue
-        theirs = np.clip(got[near].sum() / rows[near].sum(), trials.floor, 1 - own)
+    for end in side.ends:
+        near = beyond((run[0], run[1]), end, rows, max(reach * inside, FEWEST_NEIGHBOURS))
+        theirs = np.clip(got[near].sum() / max(rows[near].sum(), 1), trials.floor, 1 - own)
         scores = got * math.log(own / theirs) + (rows - got) * math.log((1 - own) / (1 - theirs))
         codes = np.append(np.arange(*run)[:: 1 if end else -1], near)
         edge = int(codes[scores[codes].cumsum().argmax()])
@@ -53,7 +52,7 @@ def _simpler(kind: Kind) -> Iterator[Kind]:
     for side in kind if len(kind) > 1 else ():
         yield besides(kind, side)
     for side in kind:
-        if side.run and side.run[0] > 0 and side.run[1] < side.axis.size:
+        if side.run and len(side.ends) == 2:
             for low, high in [(0, side.run[1]), (side.run[0], side.axis.size)]:
                 yield (*besides(kind, side), run_of(side.axis, low, high, 1.0))
 

@@ -1,8 +1,8 @@
 """Whether a kind went without an action more than chance explains.
 
 There are two tests, and either is enough. A large kind got it less often than the floor of sound
-overlap allows. A small one got it less often than its neighbours on every side, so that its edges
-are steps, which a smooth practice does not have.
+overlap allows. A small one got it less often than its neighbours on every side, and less often
+than their trend foretells. Its edges are then steps, which a smooth practice does not have.
 """
 
 import math
@@ -15,11 +15,12 @@ from sactfw.constants.evidence import (
     FAR_NEIGHBOURS_RATIO,
     FEWEST_NEIGHBOURS,
     FEWEST_ROWS_A_KIND,
+    USUAL_SLOPE,
 )
 from sactfw.core.arrays import Bools, Floats
 from sactfw.estimation.kinds.axes import Axis, Kind, Side, besides, rows_of
 from sactfw.estimation.kinds.scan import additive_fit
-from sactfw.estimation.kinds.trials import Trials, against_others, against_share, beyond
+from sactfw.estimation.kinds.trials import Trials, against_others, against_share, beyond, likelihood
 
 
 def is_untried(kind: Kind, trials: Trials, axes: Sequence[Axis]) -> bool:
@@ -59,15 +60,40 @@ def _steps(kind: Kind, side: Side, trials: Trials, expected: Floats) -> Iterator
         if not side.axis.ordered:
             yield _against_labels(fairly(others) * got, rows, got, side.members, others)
         return
-    for end in (end for end in (0, 1) if side.run[end] != end * side.axis.size):
+    for end in side.ends:
         wanted = max(own[1], FEWEST_NEIGHBOURS)
         near, far = (beyond(side.run, end, rows, n * wanted) for n in (1, FAR_NEIGHBOURS_RATIO))
-        if rows[near].any():
-            yield against_others(*own, fairly(far) * got[far].sum(), rows[far].sum())
-            share = fairly(near) * got[near].sum() / rows[near].sum()
-            yield against_share(*own, share) * (own[0] < share * own[1])
-        else:
-            yield 0.0
+        for codes in (near, far):
+            count = rows[codes].sum()
+            yield against_others(*own, fairly(codes) * got[codes].sum(), count) if count else 0.0
+    yield _against_trend(got[:-1], rows[:-1], side.members[:-1])
+
+
+def _against_trend(got: Floats, rows: Floats, own: Bools) -> float:
+    """The evidence for a step, against a chance that falls smoothly towards the kind."""
+    seen = rows > 0
+    got, rows, own = got[seen], rows[seen], own[seen]
+    if len(rows) < 3:
+        return math.inf
+    rank = (rows.cumsum() - rows / 2) / rows.sum()
+    place = np.log(rank / (1 - rank)) * math.sqrt(3) / math.pi
+    outside = _logistic_fit(got[~own], rows[~own], place[~own])
+    return likelihood(got[own].sum(), rows[own].sum()) + outside - _logistic_fit(got, rows, place)
+
+
+def _logistic_fit(got: Floats, rows: Floats, place: Floats) -> float:
+    """The greatest log likelihood of a line in the log odds, less a penalty on its slope."""
+    terms, line = np.vstack([np.ones(len(place)), place]), np.zeros(2)
+    penalty = np.array([1e-6, USUAL_SLOPE**-2])
+    for _ in range(30):
+        chance = (1 + np.tanh(line @ terms / 2)) / 2
+        curvature = (terms * (rows * chance * (1 - chance))) @ terms.T + np.diag(penalty)
+        step = np.linalg.solve(curvature, terms @ (got - rows * chance) - penalty * line)
+        line += step / max(1.0, np.abs(step).max() / 2)
+        if np.abs(step).max() < 1e-3:
+            break
+    odds = line @ terms
+    return float(got @ odds - rows @ np.logaddexp(0, odds) - penalty @ line**2 / 2)
 
 
 def _against_labels(fair: Floats, rows: Floats, got: Floats, own: Bools, others: Bools) -> float:

@@ -54,17 +54,19 @@ def against_share(got: Any, rows: Any, share: Any) -> Any:
     By Chernoff's bound, so extreme a count has a chance of at most exp(-ratio).
     """
     share = np.clip(share, 1e-12, 1 - 1e-12)
-    return _likelihood(got, rows) - got * np.log(share) - (rows - got) * np.log1p(-share)
+    return likelihood(got, rows) - got * np.log(share) - (rows - got) * np.log1p(-share)
 
 
 def against_others(got: Any, rows: Any, others_got: Any, others: Any) -> Any:
     """The log likelihood ratio of two shares against one. Zero unless the others' is greater."""
-    apart = _likelihood(got, rows) + _likelihood(others_got, others)
-    together = _likelihood(got + others_got, rows + others)
+    apart = likelihood(got, rows) + likelihood(others_got, others)
+    together = likelihood(got + others_got, rows + others)
     return np.where(got * others < others_got * rows, apart - together, 0.0)
 
 
-def _likelihood(got: Any, rows: Any) -> Any:
+def likelihood(got: Any, rows: Any) -> Any:
+    """The log likelihood of `got` in `rows`, at its own share."""
+
     def times_log(count: Any) -> Any:
         return count * np.log(np.maximum(count, 1e-300))
 

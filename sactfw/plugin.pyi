@@ -33,6 +33,7 @@ from .core.remarks import Remark as Remark
 from .core.remarks import Severity as Severity
 from .core.rule import Restriction as Restriction
 from .core.rule import Rule as Rule
+from .core.rule import allowed_by as allowed_by
 from .core.sample import Sample as Sample
 from .core.schema import Column as Column
 from .core.schema import Schema as Schema

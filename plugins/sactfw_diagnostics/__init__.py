@@ -6,7 +6,7 @@ from sactfw.plugin import hookimpl
 @hookimpl
 def sactfw_diagnostics() -> dict[str, str]:
     return {
-        "overlap": "sactfw_diagnostics.exposure:Overlap",
+        "overlap": "sactfw_diagnostics.overlap:Overlap",
         "thin_states": "sactfw_diagnostics.exposure:ThinStates",
         "effective_sample_size": "sactfw_diagnostics.exposure:EffectiveSampleSize",
         "regeneration": "sactfw_diagnostics.exposure:Regeneration",
@@ -23,7 +23,7 @@ def sactfw_diagnostics() -> dict[str, str]:
         "given_propensities": "sactfw_diagnostics.confounding:GivenPropensities",
         "other_outcomes": "sactfw_diagnostics.outcomes:OtherOutcomes",
         "possible_outcomes": "sactfw_diagnostics.outcomes:PossibleOutcomes",
-        "missing_outcomes": "sactfw_diagnostics.outcomes:MissingOutcomes",
+        "missing_outcomes": "sactfw_diagnostics.missing:MissingOutcomes",
         "clusters": "sactfw_diagnostics.exposure:Clusters",
         "cluster_confounding": "sactfw_diagnostics.confounding:ClusterConfounding",
     }

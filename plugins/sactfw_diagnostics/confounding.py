@@ -19,6 +19,7 @@ from sactfw_diagnostics.constants import (
 )
 from sactfw_diagnostics.experiments import MOST_BINS, Experiment, Experiments, bins_of
 from sactfw_diagnostics.signals import signals_of
+from sactfw_diagnostics.untried import in_no_kind
 
 MOST_ROWS = 200_000
 
@@ -38,7 +39,8 @@ class HiddenConfounding(Diagnostic):
 
     def check(self, audit: Audit) -> Finding:
         assert audit.predictions is not None
-        rows = np.flatnonzero(np.isfinite(audit.sample.reward))
+        # A kind that goes without only when a queue is full has no like units to compare with.
+        rows = np.flatnonzero(np.isfinite(audit.sample.reward) & in_no_kind(audit))
         rows = rows[:: len(rows) // MOST_ROWS + 1]
         if len(rows) < FEWEST_ROWS_TO_CHECK:
             return Finding.skipped("The log has too few rows for this check.")

@@ -55,6 +55,26 @@ MOST_WITHOUT_OVERLAP = 0.15
 """`overlap` warns if more than this share of the rows with a choice have a hardly tried action. A
 sound log has some too, in the tails of its propensities."""
 
+FEWEST_WITH_A_CHOICE = 0.1
+"""If less than this share of the rows is outside the kinds that always got one action, those kinds
+decided practically every action. What is left is too little to build a rule on."""
+
+MOST_TREATED_BY_KIND = 0.5
+"""A kind that always got a treatment is questioned if it holds more than this share of all who got
+it. That is what a column filled in afterwards looks like, and a protocol seldom does."""
+
+VALLEY_RATIO = 0.5
+"""A number that parts the actions has a valley at the cut if rows are this much sparser there than
+on either side. A consequence of the action has one, and a score that staff cut does not."""
+
+HARDLY_ANSWERED_RATIO = 0.1
+"""Units hardly ever have an outcome if they have it less often than this part of the log's own
+share. Each that has one would count ten times as much as a usual row."""
+
+MOST_HARDLY_ANSWERED = 0.03
+"""Outcomes missing at random are a flaw if such units are over this share of the rows. The value
+would then rest on what a model guesses for them."""
+
 MOST_IN_UNTRIED_STATES = 0.01
 """States in which an action all but stops get only a note if they hold less than this share of the
 rows with a choice. Few decisions then rest on the extrapolation."""

@@ -18,6 +18,7 @@ from sactfw_diagnostics.constants import (
     RANKING_PROPENSITY_FLOOR,
     SMALLEST_MISCALIBRATION,
 )
+from sactfw_diagnostics.untried import in_no_kind
 
 MOST_ROWS = 200_000
 
@@ -124,6 +125,6 @@ class Ranking(Diagnostic):
 def _with_a_choice(audit: Audit) -> tuple[Sample, Floats, Ints]:
     """The rows that had a choice and an outcome, with their predictions and folds."""
     assert audit.predictions is not None and audit.fold is not None
-    rows = np.flatnonzero(audit.sample.free & np.isfinite(audit.sample.reward))
+    rows = np.flatnonzero(audit.sample.free & in_no_kind(audit) & np.isfinite(audit.sample.reward))
     rows = rows[:: len(rows) // MOST_ROWS + 1]
     return audit.sample.take(rows), audit.predictions[rows], audit.fold[rows]

@@ -1,4 +1,4 @@
-"""Whether the log has tried enough: every action, in every state, on enough independent rows."""
+"""Whether the log has seen enough: every state, on enough independent rows."""
 
 from dataclasses import dataclass
 
@@ -10,73 +10,13 @@ from sactfw_diagnostics.constants import (
     FEWEST_EFFECTIVE_ROWS,
     FEWEST_REGENERATIONS,
     FEWEST_STATE_VISITS,
-    KNOWN_OVERLAP_FLOOR,
     LONGEST_ABSENCE_SHARE,
     MOST_IN_THIN_STATES,
-    MOST_IN_UNTRIED_STATES,
     MOST_STATE_MAGNIFICATION,
-    MOST_WITHOUT_OVERLAP,
-    OVERLAP_FLOOR,
     WELL_SEEN_STATE_VISITS,
 )
 
 STATES_NAMED = 3
-
-
-@dataclass
-class Overlap(Diagnostic):
-    """The share of rows with a choice for which some action had hardly any propensity."""
-
-    title = "Was every action tried on every kind of unit, in every state?"
-    stage = "sample"
-
-    def check(self, audit: Audit) -> Finding:
-        sample, schema = audit.sample, audit.schema
-        assert sample.propensity is not None
-        if audit.followed:
-            return Finding.skipped("The log follows the rule, so its value needs no other action.")
-        size, floor = len(sample.space), OVERLAP_FLOOR / sample.n_actions
-        floor = min(floor, KNOWN_OVERLAP_FLOOR) if audit.known_propensities else floor
-        free, feasible = sample.free, sample.space.feasible
-        visits = np.bincount(sample.state[free], minlength=size)
-        taken = sample.cell_counts()
-        # Estimated propensities are smooth, and can miss a state where an action all but stops.
-        shunned = feasible & (taken + 2 * np.sqrt(taken) + 1 < floor * visits[:, None])
-        rare = ((sample.propensity < floor) | shunned[sample.state]) & feasible[sample.state]
-        poor = rare.any(axis=1) & free
-        share, action = poor.sum() / free.sum(), int(rare[free].sum(axis=0).argmax())
-        poor_by_state = np.bincount(sample.state[poor], minlength=size)
-        label = f"'{schema.actions[action]}'"
-        if share > MOST_WITHOUT_OVERLAP:
-            overall = (sample.action[free] == action).mean()
-            finding = (
-                f"Poor overlap: for {share:.0%} of the rows with a choice, some action had a "
-                f"chance below {floor:.0%}. That is mostly {label}, which {overall:.1%} of "
-                "them got; its effect on the others is extrapolated."
-            )
-        elif shunned.any():
-            action = int((shunned * visits[:, None]).sum(axis=0).argmax())
-            poor_by_state = visits * shunned[:, action]
-            label = f"'{schema.actions[action]}'"
-            finding = (
-                f"Poor overlap in {np.count_nonzero(poor_by_state):,} of the states with a choice: "
-                f"{taken[shunned[:, action], action].sum():,.0f} of their {poor_by_state.sum():,} "
-                f"rows got {label}, so its effect there is extrapolated."
-            )
-            if poor_by_state.sum() < MOST_IN_UNTRIED_STATES * free.sum():
-                return Finding.note(float(share), finding)
-        else:
-            return Finding.ok(
-                share,
-                f"For {1 - share:.0%} of the rows with a choice, every action had a chance of "
-                f"at least {floor:.0%}.",
-            )
-        return Finding.warning(
-            share,
-            f"{finding} Such rows are most numerous at {_named(poor_by_state, audit)}.",
-            f"Give {label} at random to some of those units for a while, or keep to units that "
-            "could get any action. If a full queue ruled it out, set log.joins and log.capacity.",
-        )
 
 
 @dataclass
@@ -117,7 +57,7 @@ class ThinStates(Diagnostic):
         return Finding.warning(
             weight.sum(),
             f"Thinly visited states: {finding} Thresholds at such states "
-            f"({_named(weight, audit)}) lean on other states.",
+            f"({named_states(weight, audit)}) lean on other states.",
             "Give a longer log, drop a column from log.state, or merge values with log.bins.",
         )
 
@@ -208,7 +148,7 @@ def _builds_up(audit: Audit) -> bool:
     return bool(np.median(wait[-(len(wait) // 10) :]) > wait[: len(wait) // 3].max())
 
 
-def _named(weight: Floats | Ints, audit: Audit) -> str:
+def named_states(weight: Floats | Ints, audit: Audit) -> str:
     """The few states with the most weight, as "k0=1, k1=2; k0=2, k1=2"."""
     top = np.argsort(-weight, kind="stable")[:STATES_NAMED]
     return "; ".join(audit.state_label(state) for state in top if weight[state] > 0)

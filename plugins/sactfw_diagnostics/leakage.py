@@ -1,19 +1,23 @@
 """Covariates that know more than anyone could have known at the decision."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from sactfw.plugin import Audit, Diagnostic, Finding, Floats, Ints
+from sactfw.plugin import Audit, Diagnostic, Finding, Floats, Ints, Sample
 from sactfw_diagnostics.association import strongest_link
 from sactfw_diagnostics.constants import (
     FEWEST_ROWS_TO_CHECK,
+    FEWEST_WITH_A_CHOICE,
     MOST_EXPLAINED_OF_ACTION,
     MOST_EXPLAINED_OF_OUTCOME,
     MOST_QUEUE_FORESIGHT,
+    VALLEY_RATIO,
 )
 from sactfw_diagnostics.signals import signals_of
+from sactfw_diagnostics.untried import has_a_choice, users_rules
 
 MOST_BINS = 32
 
@@ -31,38 +35,27 @@ class RecordedAfterDecision(Diagnostic):
     def check(self, audit: Audit) -> Finding:
         signals = signals_of(audit)
         sample, schema = signals.sample.take(signals.rows), signals.schema
-        free, scored = sample.free, np.isfinite(sample.reward)
-        if not schema.covariates or min(free.sum(), scored.sum()) < FEWEST_ROWS_TO_CHECK:
+        free, scored = has_a_choice(users_rules(audit), sample), np.isfinite(sample.reward)
+        if not schema.covariates or min(sample.free.sum(), scored.sum()) < FEWEST_ROWS_TO_CHECK:
             return Finding.skipped("The log has too few rows, or no covariates, for this check.")
         groups = [_groups(x, count) for x, count in zip(sample.x.T, sample.levels, strict=True)]
         assert sample.propensity is not None
         # In a pilot the proposal rightly tells the action, and the known propensities say so.
         beyond = np.eye(sample.n_actions)[sample.action]
         taken = (beyond - audit.known_propensities * sample.propensity)[free, 1:].T
-        of_action = np.array([max(_explained(t, group[free]) for t in taken) for group in groups])
-        of_action *= not audit.followed  # A rule in use rightly follows its covariates.
+        of_action = np.zeros(len(groups))
+        # A rule in use rightly follows its covariates, and so do those that the user has stated.
+        if free.any() and not audit.followed:
+            of_action[:] = [max(_explained(t, group[free]) for t in taken) for group in groups]
         ranks = pd.Series(sample.reward[scored]).rank().to_numpy()
         of_outcome = np.array([_explained(ranks, group[scored]) for group in groups])
-        for shares, most, what, or_else in [
-            (
-                of_action,
-                MOST_EXPLAINED_OF_ACTION,
-                schema.treatment,
-                ", or else the decisions followed it strictly",
-            ),
-            (of_outcome, MOST_EXPLAINED_OF_OUTCOME, schema.outcome, ""),
-        ]:
-            suspects = [
-                f"'{schema.covariate_names[j]}'" for j in np.argsort(-shares) if shares[j] > most
-            ]
-            if suspects:
-                others = f" The same goes for {', '.join(suspects[1:])}." if suspects[1:] else ""
-                return Finding.warning(
-                    shares.max(),
-                    f"The covariate {suspects[0]} alone explains {shares.max():.0%} of '{what}'. "
-                    f"It seems to be recorded after the decision{or_else}.{others}",
-                    _REMEDY,
-                )
+        decided = _by_action(of_action, audit)
+        if decided and decided.status == "warning":
+            return decided
+        if of_outcome.max() > MOST_EXPLAINED_OF_OUTCOME:
+            alone, others = _suspects(of_outcome, MOST_EXPLAINED_OF_OUTCOME, schema.outcome, audit)
+            finding = f"{alone} It seems to be recorded after the decision.{others}"
+            return Finding.warning(of_outcome.max(), finding, _REMEDY)
         link = strongest_link(signals.covariates, signals.future, MOST_QUEUE_FORESIGHT)
         if link is not None and link.significant:
             return Finding.warning(
@@ -72,11 +65,71 @@ class RecordedAfterDecision(Diagnostic):
                 "or a length of stay is.",
                 _REMEDY,
             )
-        return Finding.ok(
+        return decided or Finding.ok(
             max(of_action.max(), of_outcome.max()),
             f"No covariate gives the future away: one alone explains at most {of_action.max():.0%} "
             f"of the decisions and {of_outcome.max():.0%} of the outcome.",
         )
+
+
+def _suspects(shares: Floats, most: float, what: str, audit: Audit) -> tuple[str, str]:
+    """A sentence on the first, and one on any others."""
+    names = [
+        f"'{audit.schema.covariate_names[j]}'" for j in np.argsort(-shares) if shares[j] > most
+    ]
+    others = f" The same goes for {', '.join(names[1:])}." if names[1:] else ""
+    return f"The covariate {names[0]} alone explains {shares.max():.0%} of '{what}'.", others
+
+
+def _by_action(shares: Floats, audit: Audit) -> Finding | None:
+    if shares.max() <= MOST_EXPLAINED_OF_ACTION:
+        return None
+    alone, others = _suspects(shares, MOST_EXPLAINED_OF_ACTION, audit.schema.treatment, audit)
+    sample, kept = audit.sample, all(k in audit.constraints.restrictions for k in audit.untried)
+    open_share = has_a_choice(audit.untried, sample).sum() / sample.free.sum()
+    if open_share >= FEWEST_WITH_A_CHOICE:
+        return Finding.warning(
+            shares.max(),
+            f"{alone} It seems to be recorded after the decision, or else the decisions followed "
+            f"it strictly, by a rule of the organisation's.{others}",
+            f"{_REMEDY} If it is a rule, state it in rules.always or rules.never.",
+        )
+    no_effect = "the log shows no effect" + ", so the rule keeps to today's" * kept
+    suspects = np.flatnonzero(shares > MOST_EXPLAINED_OF_ACTION)
+    if kept and all(_is_cut_off(sample.take(sample.free), j) for j in suspects):
+        return Finding.note(
+            float(shares.max()),
+            f"{alone} A cut-off on it decided the actions, which is a rule of the organisation's "
+            f"and not a leak.{others} With it {no_effect}.",
+            _REMEDY,
+        )
+    return Finding.warning(
+        shares.max(),
+        f"{alone}{others} If it decided the actions, that is a rule of the organisation's and not "
+        f"a leak, and {no_effect}. But it may as well be recorded after the decision, and the log "
+        "cannot tell which.",
+        _REMEDY,
+    )
+
+
+def _is_cut_off(sample: Sample, column: int) -> bool:
+    """Whether the number runs on unbroken from each action's rows into the next one's."""
+    values = sample.x[:, column]
+    by_action = [values[(sample.action == a) & ~np.isnan(values)] for a in range(sample.n_actions)]
+    if sample.levels[column] or not all(map(len, by_action)):
+        return False
+    for lower, upper in pairwise(sorted(by_action, key=np.median)):
+        both = np.sort(np.concatenate([lower, upper]))
+        cut = both[len(lower) - 1] / 2 + both[len(lower)] / 2
+        reaches = np.array([cut - np.median(lower), np.median(upper) - cut])
+        if reaches.min() <= 0 or min(np.ptp(lower), np.ptp(upper)) == 0:
+            return False
+        sparser_side = (np.array([len(lower), len(upper)]) / 2 / reaches).min()
+        near = reaches.min() / 4
+        below, above = np.diff(np.searchsorted(both, [cut - near, cut, cut + near]))
+        if min(below, above) + np.sqrt(min(below, above)) < VALLEY_RATIO * sparser_side * near:
+            return False
+    return True
 
 
 def _groups(values: Floats, levels: int) -> Ints:

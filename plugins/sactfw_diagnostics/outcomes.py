@@ -1,4 +1,4 @@
-"""Faults in the outcome: that it is among the covariates too, or missing by action."""
+"""Covariates that are the outcome again, as at another horizon."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,10 +13,8 @@ from sactfw_diagnostics.constants import (
     FEWEST_EXPECTED_EXCEPTIONS,
     FEWEST_ROWS_TO_CHECK,
     LIKE_NAME_CORRELATION,
-    MISSING_GAP_ERRORS,
     MOST_EXCEPTIONS_SHARE,
     OTHER_HORIZON_CORRELATION,
-    SMALLEST_MISSING_GAP,
     SMALLEST_SETTLED_SHARE,
 )
 from sactfw_diagnostics.names import kinship, names_a_time
@@ -156,41 +154,3 @@ def _ranks(values: Floats) -> Floats:
 def _correlation(one: Floats, other: Floats) -> float:
     spread = one.std() * other.std()
     return float(np.mean((one - one.mean()) * (other - other.mean())) / spread) if spread else 0.0
-
-
-@dataclass
-class MissingOutcomes(Diagnostic):
-    """Compares the share of outcomes that are missing between the actions."""
-
-    title = "Are outcomes missing equally often under every action?"
-    stage = "sample"
-    undermines = "outcomes are missing more often under one action"
-
-    def check(self, audit: Audit) -> Finding:
-        sample, schema = audit.sample, audit.schema
-        missing = np.isnan(sample.reward)
-        if not missing.any():
-            return Finding.ok(0, "No outcome is missing.")
-        # Those still there at the end lack one for a reason that is no fault.
-        done = np.ones(len(sample), dtype=bool) if sample.stays is None else ~sample.stays.censored
-        rows = np.bincount(sample.action[done], minlength=sample.n_actions).clip(1)
-        shares = np.bincount(sample.action[done], missing[done], sample.n_actions) / rows
-        gap, overall = np.ptp(shares), missing[done].mean()
-        error = np.sqrt(
-            overall * (1 - overall) * (1 / rows[[shares.argmin(), shares.argmax()]]).sum()
-        )
-        each = " and ".join(
-            f"{share:.1%} of those with {schema.treatment}={action}"
-            for action, share in zip(schema.actions, shares, strict=True)
-        )
-        finding = f"'{schema.outcome}' is missing for {each}"
-        finding += ", apart from those still there at the end." if (missing & ~done).any() else "."
-        if gap <= max(MISSING_GAP_ERRORS * error, SMALLEST_MISSING_GAP):
-            return Finding.ok(gap, finding)
-        return Finding.warning(
-            gap,
-            f"Missing outcomes differ by action: {finding} If those lost differ from the rest, "
-            "that passes for an effect.",
-            "Fill them in. Failing that, fit once with the worst and once with the best outcome in "
-            "their place, and rely on what holds in both.",
-        )

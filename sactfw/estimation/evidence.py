@@ -48,8 +48,8 @@ def untried_kinds(sample: Sample, schema: Schema, known: Sequence[HardRule] = ()
     `known` rules rule an action out are not searched.
     """
     chances, roles = sample.propensity, sample.roles or ("covariate",) * sample.x.shape[1]
-    used = ("covariate",) if chances is not None else ("covariate", "proposal")
-    axes = axes_of(sample.x, sample.levels, [j for j, role in enumerate(roles) if role in used])
+    features = [at for at, role in enumerate(roles) if chances is None or role != "proposal"]
+    axes = axes_of(sample.x, sample.levels, features)
     is_open = sample.space.feasible[sample.state] & sample.free[:, None]
     if known:
         is_open &= allowed_by(known, sample.space, sample.x, sample.s)

@@ -116,4 +116,4 @@ class LogSettings:
     into bands."""
     outcome_missing: str | None = None
     """at_random states that a missing outcome says nothing beyond the covariates, state and
-    action. Default: many missing outcomes make the value unreliable."""
+    action. Without it, outcomes that are missing more often under one action are a flaw."""

@@ -47,7 +47,7 @@ def show_fit(result: Result) -> None:
     if card := card_words(Subject(policy, summary, result.sample, result.assessment)):
         show_card(card, summary)
     else:
-        section("Rule", [_rule(summary, policy.rule.prices is not None), *_further_costs(policy)])
+        section("Rule", [_rule(summary, policy.rule.prices is not None), *_beside_thresholds(policy)])
     if policy.rule.prices is not None:
         section("Thresholds", _thresholds(policy.thresholds, len(columns["state"])), wrap=False)
     show_constraints(summary)
@@ -201,13 +201,15 @@ def _rule(summary: Mapping[str, Any], priced: bool) -> str:
     )
 
 
-def _further_costs(policy: Policy) -> list[str]:
+def _beside_thresholds(policy: Policy) -> list[str]:
     cost, lines = policy.rule.work_cost, []
     if cost and cost.differs:
         lines.append(
             "These thresholds are for a unit of average work. A unit's own is the price of work "
             "times its expected work, as task=decide shows."
         )
+    if policy.rule.restrictions:
+        lines.append("The fixed rules below come first, whatever the effect.")
     if policy.rule.costs:
         lines.append("A unit's threshold also includes further costs, such as a limit's price.")
     return lines

@@ -17,7 +17,7 @@ from typing import Any
 import sactfw
 import sactfw.plugin
 import sactfw.testing
-from sactfw.cli.config import Config, Tracking
+from sactfw.cli.config import Config, Rules, Tracking
 from sactfw.cli.options import Option, descriptions_of, options_of, summary_of
 from sactfw.io.settings import LogSettings
 from sactfw.registry.discovery import GROUPS, HOOKS, registry
@@ -143,6 +143,9 @@ def _configuration() -> list[str]:
         "[The command line](../how-to/command-line.md) shows how to set these.",
         "## Keys",
         _table(_rows("", options_of(Config)) + _rows("tracking.", options_of(Tracking))),
+        "## Rule keys",
+        "[Rules and limits](rules.md) explains them.",
+        _table(_rows("rules.", options_of(Rules))),
         "## Log keys",
         "[Logs](logs.md) explains them.",
         _table(_rows("log.", options_of(LogSettings))),

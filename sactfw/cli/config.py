@@ -19,6 +19,7 @@ _ONLY_IF_SET += ["explore", "follow", "log.case", "log.updated", "log.faulty_sta
 _ONLY_IF_SET += ["log.duration_format", "log.spans", "log.action_taken"]
 _ONLY_IF_SET += ["log.groups", "log.outcome_missing"]
 _ONLY_IF_SET += ["method.caution", "system.mix_seed", "engine"]
+_ONLY_IF_SET += ["simplify", "table", "dialect", "column"]
 
 
 def _default_experiment() -> str:
@@ -44,9 +45,28 @@ class Tracking:
 
 
 @dataclass
+class Rules:
+    always: Any = None
+    """By action, a condition in SQL under which a unit must get it: {ICU:"intubated = 1"}."""
+    never: Any = None
+    """By action, a condition in SQL under which a unit must not get it."""
+    at_most: Any = None
+    """Long-run limits on share_treated, mean_wait, share_abandoned or a part of the outcome, as
+    rules.at_most.mean_wait=0.1."""
+    parity: Any = None
+    """As {by:band,gap:0.05}: the groups' shares treated differ by no more than the gap."""
+    extrapolate: bool | None = None
+    """Whether the rule may give an action to a kind of unit that never got it. Default: false."""
+
+
+PARTS = {"log": LogSettings, "rules": Rules, "tracking": Tracking}
+"""The keys that hold keys of their own."""
+
+
+@dataclass
 class Config:
     task: str = "fit"
-    """fit, decide, evaluate, what_if, simulate, compare or list."""
+    """fit, decide, evaluate, what_if, export, simulate, compare or list."""
     system: Any = None
     """The system to simulate where there is no log.path. Default: emergency."""
     method: Any = None
@@ -70,7 +90,7 @@ class Config:
     out: str | None = None
     """The folder or file to write. Default: a new one under outputs/."""
     policy: str | None = None
-    """A saved policy's folder, for decide and evaluate."""
+    """A saved policy's folder, for decide, evaluate and export."""
     trust: bool = False
     """Whether to load a policy that holds a pickle, which runs code."""
     resume: bool = True
@@ -93,7 +113,16 @@ class Config:
     """With explore: the column of the staff's proposals, to follow in place of the policy."""
     engine: Any = None
     """The model of the system on which rules are planned and valued. Default: auto."""
+    simplify: str | None = None
+    """scorecard or tree: save and value a rule that a person can apply, and SQL can express."""
+    table: str | None = None
+    """With task=export: the table of arrivals, perhaps as schema.table. Default: arrivals."""
+    dialect: str | None = None
+    """With task=export: sqlite (the default) or postgres."""
+    column: str | None = None
+    """With task=export: the name of the column that the query adds. Default: decision."""
     log: LogSettings = field(default_factory=LogSettings)
+    rules: Rules = field(default_factory=Rules)
     tracking: Tracking = field(default_factory=Tracking)
 
     @property
@@ -102,18 +131,23 @@ class Config:
         unset = vars(LogSettings(path=self.log.path))
         return {key: value for key, value in vars(self.log).items() if value != unset[key]}
 
+    @property
+    def rule_keys(self) -> dict[str, Any]:
+        """The `rules.*` keys that the user set."""
+        return {key: value for key, value in vars(self.rules).items() if value is not None}
+
 
 def config_from(settings: dict[str, Any]) -> Config:
     """The inverse of `dataclasses.asdict`. A group holds its component's name and options."""
-    config = Config(**settings)
-    config.log, config.tracking = LogSettings(**settings["log"]), Tracking(**settings["tracking"])
-    return config
+    parts = {name: part(**settings.get(name, {})) for name, part in PARTS.items()}
+    return Config(**settings | parts)
 
 
 def settings_of(config: Config) -> dict[str, Any]:
     """What decides the result, without where it is written. `config=FILE` reads it back."""
-    settings = asdict(config)
-    aside = ("out", "resume", "tracking", *["diagnostics"] * (not config.diagnostics))
+    settings = asdict(config) | {"rules": config.rule_keys}
+    empty = [key for key in ("diagnostics", "rules") if not settings[key]]
+    aside = ("out", "resume", "tracking", *empty)
     for key in _ONLY_IF_SET:
         group, _, name = key.rpartition(".")
         within = settings[group] if group else settings

@@ -3,7 +3,7 @@
 from dataclasses import fields
 
 from sactfw.cli import console
-from sactfw.cli.config import Config, Tracking
+from sactfw.cli.config import Config, Rules, Tracking
 from sactfw.cli.options import options_of
 from sactfw.cli.presets import PRESETS, preset_names
 from sactfw.cli.tasks import TASKS
@@ -21,6 +21,7 @@ Usage: sactfw [task=NAME] [key=value ...] [config=FILE.yaml] [-m] [--cfg]
   sactfw log.path=visits.csv              list your log's columns, and a command to start from
   sactfw log.path=visits.csv log.treatment=w log.outcome=y 'log.state=[k]' out=fit
   sactfw task=decide policy=fit/policy log.path=today.csv out=decisions.csv
+  sactfw task=export policy=card/policy out=rule.sql    after a fit with simplify=scorecard
   sactfw -m method=sact,direct n=2000,10000 'seed=range(5)' && sactfw task=compare
 
   -m runs every combination of the listed values. --cfg prints the config and runs nothing.
@@ -38,6 +39,7 @@ def show_help() -> None:
     _block("Presets", [(group, ", ".join(preset_names(group))) for group in PRESETS])
     keys = [(o.name, o.description) for o in options_of(Config) if o.name not in ("task", *GROUPS)]
     _block("Keys", keys + [(f"tracking.{o.name}", o.description) for o in options_of(Tracking)])
+    _block("Rules and limits", [(f"rules.{o.name}", o.description) for o in options_of(Rules)])
     main = [o for o in options_of(LogSettings) if o.name in MAIN_LOG_KEYS]
     rest = ", ".join(f"log.{f.name}" for f in fields(LogSettings) if f.name not in MAIN_LOG_KEYS)
     _block("Your log", [*((f"log.{o.name}", o.description) for o in main), ("also", rest)])

@@ -18,6 +18,7 @@ from sactfw.core.errors import SactError
 
 OUTPUTS = Path("outputs")
 FILE_OF_TASK = {"simulate": "log.csv", "decide": "decisions.csv", "evaluate": "value.json"}
+FILE_OF_TASK["export"] = "rule.sql"
 _TABLE = re.compile(r"\.(csv|tsv|txt|parquet|xlsx|jsonl?|ndjson|gz|zip)$")
 UNSET = "."
 """What config.yaml gives Hydra for its folders."""

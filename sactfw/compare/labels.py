@@ -21,6 +21,8 @@ def label_runs(tracked: pd.DataFrame) -> pd.DataFrame:
     system += _differences(runs, [system], settings) + _changes(runs)
     within = [system, runs["method"]]
     method = runs["method"] + _differences(runs, within, _options(runs, "method"))
+    asked = [key for key in runs if key.partition(".")[0] in ("rules", "simplify")]
+    method += _differences(runs, within, asked)
     for part in PARTS:
         method += _differences(runs, within, [part])
         method += _differences(runs, [*within, runs[part]], _options(runs, part))

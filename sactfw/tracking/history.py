@@ -1,5 +1,7 @@
 """A run's metrics, and earlier runs read back from the store."""
 
+import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
@@ -24,7 +26,30 @@ def metrics_of(summary: Mapping[str, Any]) -> dict[str, float]:
     for rule, estimate in summary.get("what_if", {}).get("gain", {}).items():
         metrics |= _of_estimate(f"what_if_gain_{rule}", estimate)
     metrics["sensitivity"] = summary.get("sensitivity", {}).get("to_erase_gain")
+    for name, estimate in _under_rules(summary):
+        metrics |= _of_estimate(name, estimate) if estimate else {}
     return _numbers(metrics | summary.get("exact", {}))
+
+
+def _under_rules(summary: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Estimates by name. A rule of a kind that has several is numbered from its second on."""
+    taken = Counter[str]()
+
+    def named(*words: str | None) -> str:
+        # MLflow refuses most signs in a name, and these words may be a user's.
+        name = re.sub(r"[^A-Za-z0-9]+", "_", "_".join(filter(None, words)))[:100].strip("_")
+        taken[name] += 1
+        return name if taken[name] == 1 else f"{name}_{taken[name]}"
+
+    for rule in summary.get("rules", ()):
+        name = named(rule["kind"], rule.get("by") or rule.get("of"))
+        yield f"{name}_cost", rule.get("cost")
+        yield f"{name}_reached", rule.get("reached")
+    for prefix, key in (("outcome", "outcomes"), (None, "waiting")):
+        for part, by_rule in summary.get(key, {}).items():
+            name = named(prefix, part)
+            yield from ((f"{name}_{rule}", by_rule.get(rule)) for rule in ("policy", "logged"))
+    yield "simplified_gives_up", summary.get("simplified", {}).get("gives_up")
 
 
 def metrics_of_evaluation(summary: Mapping[str, Any]) -> dict[str, float]:

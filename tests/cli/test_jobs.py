@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from sactfw.cli.composition.groups import build
-from sactfw.cli.config import Config, Tracking, as_yaml, fingerprint, settings_of
+from sactfw.cli.config import Config, Rules, Tracking, as_yaml, fingerprint, settings_of
 from sactfw.io.settings import LogSettings
 from sactfw.registry.discovery import GROUPS, registry
 from tests.programs import configs, install_plugin
@@ -17,18 +17,18 @@ def test_the_keys_are_those_released():
         return " ".join(sorted(field.name for field in fields(kind)))
 
     assert names(Config) == (
-        "capacity demand diagnostics engine explore follow horizon intervals kernel learner log "
-        "method n objective oracle out policy resume seed servers solver system task tracking "
-        "trust work"
+        "capacity column demand diagnostics dialect engine explore follow horizon intervals kernel "
+        "learner log method n objective oracle out policy resume rules seed servers simplify "
+        "solver system table task tracking trust work"
     )
+    assert names(Rules) == "always at_most extrapolate never parity"
     assert names(Tracking) == "enabled experiment pickles run_name sweep uri"
     assert names(LogSettings) == (
-        "action_taken "
-        "actions arrival bins capacity case categorical cluster covariates cycle date_format "
-        "dayfirst decimal departure duration duration_format encoding event faulty_stays gap "
-        "header ignore joins minimize missing outcome path phases priority propensity proposal "
-        "separator servers sheet spans start state success time time_unit timezone trajectory "
-        "treatment updated warmup"
+        "action_taken actions arrival bins capacity case categorical cluster covariates cycle "
+        "date_format dayfirst decimal departure duration duration_format encoding event "
+        "faulty_stays gap groups header ignore joins minimize missing outcome outcome_missing path "
+        "phases priority propensity proposal separator servers sheet spans start state success "
+        "time time_unit timezone trajectory treatment updated warmup"
     )
 
 

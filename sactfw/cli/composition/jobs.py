@@ -8,7 +8,7 @@ from omegaconf import DictConfig, OmegaConf
 from sactfw.cli.composition.groups import literal, schema_of, typed_node
 from sactfw.cli.composition.keys import check_option, nearest_key, no_such_key
 from sactfw.cli.composition.quoting import TYPES
-from sactfw.cli.config import Config, config_from
+from sactfw.cli.config import PARTS, Config, config_from
 from sactfw.cli.tasks import FITTING, TASKS
 from sactfw.core.errors import SactError, suggest
 from sactfw.registry.discovery import GROUPS, registry
@@ -52,7 +52,7 @@ def config_of(composed: DictConfig) -> Config:
     for key in given.keys() - TYPES.keys():
         if nearest_key(key, choices) and f"${{{key}" not in str(composed):
             raise no_such_key(key, choices)
-    for key in (f"{part}.{name}" for part in ("log", "tracking") for name in given.get(part, ())):
+    for key in (f"{part}.{name}" for part in PARTS for name in given.get(part, ())):
         if key not in TYPES:
             raise no_such_key(key, choices)
     known = {key: value for key, value in given.items() if key in TYPES and key not in GROUPS}

@@ -14,6 +14,7 @@ from omegaconf.nodes import AnyNode, BooleanNode, FloatNode, IntegerNode, String
 from sactfw.cli.composition.groups import first_line, schema_of
 from sactfw.cli.composition.quoting import TYPES, decoded, spelt_for_hydra
 from sactfw.cli.composition.values import as_data, split
+from sactfw.cli.config import PARTS
 from sactfw.cli.presets import PRESETS
 from sactfw.core.errors import SactError, suggest
 from sactfw.registry.discovery import registry
@@ -38,7 +39,7 @@ def typed(override: Override, schema: DictConfig, path: list[str]) -> str:
     node: Any = schema
     for part in path:
         node = node._get_node(part, validate_access=False) if isinstance(node, DictConfig) else None
-    if key in ("log", "tracking"):
+    if key in PARTS:
         raise SactError(f"Set the keys of {key} one by one, such as {key}.{next(iter(node))}.")
     several = override.is_sweep_override()
     value: Any = text if several else override.value()
@@ -90,6 +91,7 @@ def nearest_key(key: str, choices: Mapping[str, str]) -> str | None:
     keys, end = [*TYPES, *options, "config", *PRESETS], key.rpartition(".")[2]
     ends = {known.rpartition(".")[2]: known for known in reversed(keys)}
     near = [known for known in keys if known.endswith(f".{end}")]
+    near = near or [f"rules.{key}"] * (f"rules.{key.partition('.')[0]}" in TYPES)
     near = near or get_close_matches(key, keys, cutoff=0.7)
     near = near or [ends[close] for close in get_close_matches(end.lower(), ends)]
     return near[0] if near else None

@@ -15,16 +15,17 @@ from omegaconf import grammar_parser
 from omegaconf.errors import GrammarParseError
 
 from sactfw.cli.composition.groups import literal
+from sactfw.cli.composition.rule_values import alternatives, rule_data
 from sactfw.cli.composition.settings_file import read_settings
-from sactfw.cli.composition.values import Unquoted, as_data, as_text, split
-from sactfw.cli.config import Config, Tracking
+from sactfw.cli.composition.values import Unquoted, as_data, as_text, parts_of, split
+from sactfw.cli.config import PARTS, Config
 from sactfw.cli.presets import PRESETS, preset_names
-from sactfw.io.settings import LogSettings
+from sactfw.core.errors import SactError
 from sactfw.registry.discovery import GROUPS
 
 TYPES = {
     prefix + option.name: option.type
-    for prefix, kind in [("", Config), ("log.", LogSettings), ("tracking.", Tracking)]
+    for prefix, kind in [("", Config), *((f"{name}.", part) for name, part in PARTS.items())]
     for option in fields(kind)
 }
 OPTIONS = tuple(f"{group}." for group in GROUPS)
@@ -37,6 +38,7 @@ FREE_FORM = re.compile(
 FUNCTION = re.compile(r"(choice|range|interval|glob|tag|sort|shuffle|int|float|str|bool)\(.*\)")
 # The grammar cannot quote a key, so one such as a column's name travels in hexadecimal.
 ENCODED = "__hex__"
+_IN_A_MAPPING = r"[_a-zA-Z]\w*"
 
 
 def as_overrides(words: Sequence[str], sweep: bool, own_config: bool) -> list[str]:
@@ -65,9 +67,7 @@ def as_overrides(words: Sequence[str], sweep: bool, own_config: bool) -> list[st
             overrides.append(f"++{PARAMS}={spelt_for_hydra(swept)}")
         elif key not in GROUPS or as_text(value) is not None:
             prefix = _prefix(key, prefixes.get(key, ""), own_config)
-            ours = key.startswith(("log.", "diagnostics.", *OPTIONS))
-            parts = (_key(part, r"\w+" if ours else r"[\w/@$-]+") for part in key.split("."))
-            overrides.append(f"{prefix}{'.'.join(parts)}={_value(key, value, sweep)}")
+            overrides.append(f"{prefix}{_path(key)}={_value(key, value, sweep)}")
     return overrides
 
 
@@ -80,7 +80,7 @@ def spelt_for_hydra(data: Any) -> str:
     if isinstance(data, list):
         return f"[{','.join(map(spelt_for_hydra, data))}]"
     if isinstance(data, dict):
-        names = (_key(str(key), r"[_a-zA-Z]\w*") for key in data)
+        names = (_key(str(key), _IN_A_MAPPING) for key in data)
         pairs = map("{}:{}".format, names, map(spelt_for_hydra, data.values()))
         return f"{{{','.join(pairs)}}}"
     if isinstance(data, str):
@@ -91,6 +91,13 @@ def spelt_for_hydra(data: Any) -> str:
 def decoded(key: Any) -> Any:
     encoded = isinstance(key, str) and key.startswith(ENCODED)
     return bytes.fromhex(key.removeprefix(ENCODED)).decode() if encoded else key
+
+
+def _path(key: str) -> str:
+    if key.startswith("rules."):  # An action may hold a dot, and must meet its twin in a mapping.
+        return ".".join(_key(part, _IN_A_MAPPING) for part in key.split(".", 2))
+    ours = key.startswith(("log.", "diagnostics.", *OPTIONS))
+    return ".".join(_key(part, r"\w+" if ours else r"[\w/@$-]+") for part in key.split("."))
 
 
 def _key(name: str, plain: str) -> str:
@@ -116,6 +123,8 @@ def _prefix(key: str, typed: str, own_config: bool) -> str:
 
 
 def _value(key: str, value: Any, sweep: bool) -> str:
+    if key.startswith("rules."):
+        return _of_rules(key, value, sweep)
     if not isinstance(value, Unquoted):
         return spelt_for_hydra(_guarded(key, as_data(value, names=key.startswith("log."))))
     if (
@@ -129,11 +138,22 @@ def _value(key: str, value: Any, sweep: bool) -> str:
     return ",".join(_one_value(key, item) for item in split(value))
 
 
+def _of_rules(key: str, value: Any, sweep: bool) -> str:
+    sweep = sweep and isinstance(value, Unquoted)
+    if sweep and FUNCTION.fullmatch(value) and _is_sweep(value):
+        return value
+    is_limit = isinstance(value, Unquoted) and re.match(r"rules\.(at_most|parity\.gap)", key)
+    if is_limit and not sweep and _is_sweep(value):
+        raise SactError(f"{key}={value} names several values. To run each of them, add -m.")
+    values = alternatives(value) if sweep else [value]
+    return ",".join(spelt_for_hydra(_guarded(key, rule_data(key, each))) for each in values)
+
+
 def _one_value(key: str, text: Unquoted) -> str:
     data: Any
     if key in (*GROUPS, *PRESETS) and not _is_sweep(text):
         data = as_text(text) or str(text)
-    elif TYPES.get(key) in (str, str | None) or key.endswith("dir"):
+    elif TYPES.get(key) in (str, str | None) or key.endswith("dir") or _is_one_name(key, text):
         data = as_text(text)
     elif key.startswith("log.") and TYPES.get(key, Any) is Any:
         # "a,b" is a list without its brackets, but "Name, first" is one name.
@@ -148,6 +168,11 @@ def _one_value(key: str, text: Unquoted) -> str:
         override and not override.is_sweep_override() and repr(override.value()) == repr(data)
     )
     return text if as_meant else spelt_for_hydra(data)
+
+
+def _is_one_name(key: str, text: Unquoted) -> bool:
+    """The outcome is a column's name, whatever it looks like, unless it is a mapping of weights."""
+    return key == "log.outcome" and not isinstance(parts_of(text), dict)
 
 
 def _read(text: str) -> Override | None:
@@ -169,6 +194,8 @@ def _guarded(key: str, data: Any) -> Any:
     """A `${` that starts no interpolation is text. So is `\\${` in a log's Windows path."""
     if isinstance(data, list):
         return [_guarded(key, item) for item in data]
+    if isinstance(data, dict) and key.startswith("rules."):
+        return {name: _guarded(key, item) for name, item in data.items()}
     if not (isinstance(data, str) and "${" in data):
         return data
     try:

@@ -7,12 +7,12 @@ from typing import Any
 import yaml
 
 from sactfw.cli.composition.values import Unquoted
-from sactfw.cli.config import Config
+from sactfw.cli.config import PARTS, Config
 from sactfw.core.errors import SactError
 from sactfw.io.settings import LogSettings
 from sactfw.registry.discovery import GROUPS
 
-SECTIONS = (*GROUPS, "log", "tracking")
+SECTIONS = (*GROUPS, *PARTS)
 
 
 def read_settings(path: Path) -> dict[str, Any]:

@@ -59,24 +59,29 @@ def as_text(value: Any) -> Any:
 
 def as_data(value: Any, names: bool = False) -> Any:
     """For any other key. With `names`, 007 and 1.50 stay text, since they may be labels."""
+    value = parts_of(value)
     if isinstance(value, list):
         return [as_data(item, names) for item in value]
     if isinstance(value, dict):
         return {key: as_data(item, names) for key, item in value.items()}
     if not isinstance(value, Unquoted):
         return value
-    if _enclosed(value, "[{"):
-        items = split(value[1:-1]) if value[1:-1].strip() else []
-        if value[0] == "[":
-            return as_data(items, names)
-        if all(":" in item for item in items):
-            return as_data(dict(_pair(item) for item in items), names)
     if (value if names else value.lower()) in ("true", "false"):
         return value.lower() == "true"
     if NUMBER.fullmatch(value):
         number = int(value) if value.lstrip("+-").isdigit() else float(value)
         return number if not names or str(number) == value else str(value)
     return as_text(value)
+
+
+def parts_of(value: Any) -> Any:
+    """Text in brackets as a list or a mapping of its parts, and anything else as it is."""
+    if not (isinstance(value, Unquoted) and _enclosed(value, "[{")):
+        return value
+    items = split(value[1:-1]) if value[1:-1].strip() else []
+    if value[0] == "[":
+        return items
+    return dict(map(_pair, items)) if all(":" in item for item in items) else value
 
 
 def _pair(item: str) -> tuple[str, Unquoted]:

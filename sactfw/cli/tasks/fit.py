@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sactfw.api.fitting import fit
-from sactfw.api.folder import FILES, SETTINGS_FILE
+from sactfw.api.folder import CARD_FILE, FILES, SETTINGS_FILE
 from sactfw.api.result import Result
 from sactfw.api.what_if import what_if
 from sactfw.cli import console
@@ -18,10 +18,12 @@ from sactfw.cli.starting import starting_advice
 from sactfw.cli.summary import one_line, show_fit
 from sactfw.cli.tasks import Closing, Progress
 from sactfw.cli.tracked import show_where, tracked_run
-from sactfw.core.errors import RowsKeptWarning, SactError
+from sactfw.core.errors import RowsKeptWarning, SactError, require
 from sactfw.core.remarks import Severity, severity_of
+from sactfw.explain.simplifying import FORMS
 from sactfw.io.logs.api import read_log
 from sactfw.policy.storage import holds_pickle
+from sactfw.rules.keys import check_rules
 from sactfw.simulation.api import named_after
 from sactfw.tracking.history import JOB_TAG, metrics_of, objective_of
 from sactfw.tracking.run import Run
@@ -32,6 +34,8 @@ def run(config: Config, progress: Progress) -> Closing:
     if config.log.path and not (config.log.treatment or config.log.outcome):
         return starting_advice(config)
     _change(config)
+    check_rules(config.rule_keys)
+    require(config.simplify in (None, *FORMS), "simplify", " or ".join(FORMS), config.simplify)
     out = place(config)
     _spare_the_log(config, out)
     with tracked_run(config, progress, {JOB_TAG: job}) as tracked:
@@ -73,10 +77,13 @@ def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
         if severity_of(text) is Severity.FLAW:  # Before a long fit is spent on it.
             console.warn(text)
     parts |= {"objective": objective, "seed": config.seed, "diagnostics": options}
+    parts["rules"] = config.rule_keys
     if config.task == "what_if":
         result, intervals = what_if(log, **_change(config), **parts, progress=progress), True
     else:
         result = fit(log, **parts, intervals=intervals, system=system, progress=progress)
+    if config.simplify:
+        result = result.simplify(config.simplify)
     return replace(config, objective=objective, intervals=intervals), result
 
 
@@ -113,6 +120,7 @@ def _show(result: Result, out: Path, tracked: Run, withheld: str) -> None:
     files = "policy/, thresholds.csv, summary.json, figures/"
     console.section("Outputs", [f"{out}  ({files})"], wrap=False)
     console.section("Report", [str(out / "report.html")], wrap=False)
+    console.section("Card", [str(out / CARD_FILE)] * ("simplified" in result.summary), wrap=False)
     if tracked.client:
         console.section("Model", [tracked.model_uri or f"not logged, as {withheld}"], wrap=False)
     show_where(tracked)

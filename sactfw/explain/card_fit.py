@@ -18,7 +18,7 @@ from sactfw.explain.bands import States
 from sactfw.explain.card import Card, is_small, tidy
 from sactfw.explain.card_lines import choose_lines
 from sactfw.explain.cases import Cases
-from sactfw.explain.moves import CardMove, Limits, band_moves, line_moves
+from sactfw.explain.moves import CardMove, Limits, band_moves, line_moves, point_moves
 from sactfw.explain.questions import CUTS_WITH_TAILS, Feature, comparison_in
 
 MOST_SWEEPS = 6
@@ -29,7 +29,7 @@ class CardFit:
     def __init__(
         self, cases: Cases, columns: Sequence[Feature], states: States, groups: Sequence[Condition]
     ) -> None:
-        """`columns` are covariates, and `groups` further questions about them."""
+        """`columns` are covariates, and `groups` those that a line should be able to ask for."""
         self.cases = cases = cases.with_a_choice()
         self.columns, self.states = columns, states
         self._state = states.space.locate(cases.s)
@@ -41,7 +41,8 @@ class CardFit:
         )
         self._barred = np.where(cases.allowed, 0, -np.inf)
         asked = (column.questions(cases.features, losses, CUTS_WITH_TAILS) for column in columns)
-        self._questions = list(dict.fromkeys(chain(groups, *asked)))
+        edges = (column.telling(group, cases.features) for group in groups for column in columns)
+        self._questions = list(dict.fromkeys(chain(*edges, *asked)))
 
     @property
     def limits(self) -> Limits:
@@ -80,8 +81,8 @@ class CardFit:
     def _improved(self, card: Card) -> Card:
         merit, limits = self._merit(card), self.limits
         dropped = [partial(_without, line) for line in range(len(card.lines))]
-        moves: list[CardMove] = [*line_moves(card, limits), *dropped, *band_moves(card, limits)]
-        for move in [*moves, self._banded_again]:
+        moves: list[CardMove] = [*point_moves(card), *line_moves(card, limits, 1), *dropped]
+        for move in [*moves, *band_moves(card, limits), self._banded_again]:
             other = self._with_best_cut_offs(move(card))
             if self._loss(other) < merit and (better := self._merit(other)) < merit - 1e-9:
                 card, merit = other, better

@@ -48,6 +48,10 @@ class Cases:
         given = np.take_along_axis(self.net, given_for(self.allowed), axis=1)
         return self.net.max(axis=1, keepdims=True) - given
 
+    def lost_by(self, probabilities: Floats) -> float:
+        """The mean net effect that these decisions lose against the rule's."""
+        return float((probabilities * self.losses).sum(axis=1).mean())
+
     def take(self, rows: Bools | slice) -> "Cases":
         arrays = self.x, self.s, self.effects, self.costs, self.allowed
         return Cases(*(array[rows] for array in arrays))

@@ -9,7 +9,7 @@ import numpy as np
 
 from sactfw.constants.cards import DEPLOYED_LEAF_PRICE, DEPLOYED_TREE_DEPTH
 from sactfw.constants.explaining import MOST_TREE_COVARIATES
-from sactfw.core.arrays import Ints
+from sactfw.core.arrays import Floats, Ints
 from sactfw.core.conditions import Condition, features_of
 from sactfw.core.models.simple import Branch, CutOffs, Points
 from sactfw.core.rule import Rule
@@ -22,12 +22,12 @@ from sactfw.explain.card_fit import CardFit
 from sactfw.explain.cases import Cases, given_for
 from sactfw.explain.drivers import free_drivers
 from sactfw.explain.named import conditions_in, priced_groups
-from sactfw.explain.questions import CUTS, FINE_CUTS, Feature, questions_on, round_cuts
+from sactfw.explain.questions import CUTS, FINE_CUTS, Feature, round_cuts
 from sactfw.explain.stand_ins import ranked_leaves
 from sactfw.explain.tree import askable, asked_for, fit_tree, pruned
 from sactfw.explain.tuning import Simple
 
-FINE_STEPS = (1, 8)
+FINE_STEP = 2
 
 
 class Units:
@@ -49,13 +49,22 @@ class Form(ABC, Generic[Simple]):
         priced = sorted(set[int]().union(*map(features_of, priced_groups(rule))))
         self.covariates = list(dict.fromkeys([*priced, *drivers]))
 
+    def loss(self, simple: Simple) -> float:
+        cases = self.cases
+        return cases.lost_by(self.as_rule(simple, cases.features).probabilities(cases.x, cases.s))
+
+    @cached_property
+    def fine_limits(self) -> moves.Limits:
+        """They are less round, but can come close to a limit on the long run."""
+        return {at: round_cuts(self.cases.x[:, at], FINE_CUTS) for at in self.covariates}
+
     @abstractmethod
     def fitted(self) -> Simple:
         """The one that loses least net effect on the cases."""
 
     @abstractmethod
-    def ranking(self) -> Points:
-        """How that one ranks units."""
+    def ranking(self, simple: Simple) -> Points:
+        """How it ranks units."""
 
     @abstractmethod
     def changes(self, simple: Simple, has_limits: bool) -> Iterator[Callable[[Simple], Simple]]: ...
@@ -65,10 +74,11 @@ class Form(ABC, Generic[Simple]):
         """For changes of `start`: the units' actions, or None if the change may not be made."""
 
     @abstractmethod
-    def as_rule(self, simple: Simple, units: Units) -> Rule: ...
+    def as_rule(self, simple: Simple, features: Floats) -> Rule:
+        """It decides these rows as `simple` does."""
 
     @abstractmethod
-    def bands(self, simple: Simple, has_limits: bool) -> list[Condition]:
+    def bands(self, simple: Simple) -> list[Condition]:
         """The sets of states in each of which its stand-ins must treat as many as it does."""
 
 
@@ -76,20 +86,21 @@ class CardForm(Form[Card]):
     @cached_property
     def _fit(self) -> CardFit:
         columns = [Feature.of(self.sample, at) for at in self.covariates]
-        groups = [q for each in priced_groups(self.rule) for q in questions_on(each, self.sample.x)]
-        return CardFit(self.cases, columns, self.states, groups)
+        return CardFit(self.cases, columns, self.states, priced_groups(self.rule))
 
     def fitted(self) -> Card:
         return self._fit.best()
 
-    def ranking(self) -> Points:
-        return self._printed(self.fitted())[0]
+    def ranking(self, simple: Card) -> Points:
+        return self._printed(simple)[0]
 
     def changes(self, simple: Card, has_limits: bool) -> Iterator[moves.CardMove]:
         yield from moves.cut_off_moves(simple)
         yield from moves.band_moves(simple, self._fit.limits)
         if has_limits:
-            yield from moves.line_moves(simple, self._fit.limits)
+            yield from moves.point_moves(simple)
+            yield from moves.line_moves(simple, self._fit.limits, 1)
+            yield from moves.line_moves(simple, self.fine_limits, FINE_STEP)
 
     def decider(self, start: Card, units: Units) -> Callable[[Card], Ints | None]:
         falls = set(self.states.falls(start.bands, start.cut_offs))
@@ -109,11 +120,11 @@ class CardForm(Form[Card]):
 
         return decide
 
-    def as_rule(self, simple: Card, units: Units) -> Rule:
+    def as_rule(self, simple: Card, features: Floats) -> Rule:
         points, table = self._printed(simple)
         return Rule(points, self.rule.space, costs=(table,), restrictions=self.rule.restrictions)
 
-    def bands(self, simple: Card, has_limits: bool) -> list[Condition]:
+    def bands(self, simple: Card) -> list[Condition]:
         return list(self._printed(simple)[1].bands)
 
     def _printed(self, card: Card) -> tuple[Points, CutOffs]:
@@ -131,26 +142,24 @@ class TreeForm(Form[Branch]):
         columns = askable(self.sample, self.covariates[:MOST_TREE_COVARIATES])
         return fit_tree(self.cases, columns, DEPLOYED_TREE_DEPTH, DEPLOYED_LEAF_PRICE)
 
-    def ranking(self) -> Points:
-        return ranked_leaves(self.fitted(), self.cases)
+    def ranking(self, simple: Branch) -> Points:
+        return ranked_leaves(simple, self.cases)
 
     def changes(self, simple: Branch, has_limits: bool) -> Iterator[moves.TreeMove]:
-        # Only a limit needs fine steps, to come close to it.
-        quantiles, steps = (FINE_CUTS, FINE_STEPS) if has_limits else (CUTS, (1,))
-        cuts = {at: round_cuts(self.cases.x[:, at], quantiles) for at in self.covariates}
-        yield from moves.limit_moves(simple, cuts | self.states.limits, steps)
+        cuts = {at: round_cuts(self.cases.x[:, at], CUTS) for at in self.covariates}
+        yield from moves.limit_moves(simple, cuts | self.states.limits, 1)
         if has_limits:
+            yield from moves.limit_moves(simple, self.fine_limits, FINE_STEP)
             yield from moves.leaf_moves(simple)
 
     def decider(self, start: Branch, units: Units) -> Callable[[Branch], Ints]:
         given, unit = given_for(units.allowed), np.arange(len(units.allowed))
         return lambda tree: given[unit, asked_for(tree, units.features)]
 
-    def as_rule(self, simple: Branch, units: Units) -> Rule:
-        tree = pruned(simple, units.features)
+    def as_rule(self, simple: Branch, features: Floats) -> Rule:
+        tree = pruned(simple, features)
         return Rule(tree, self.rule.space, restrictions=self.rule.restrictions)
 
-    def bands(self, simple: Branch, has_limits: bool) -> list[Condition]:
-        # Another tree cuts the states elsewhere, and loses value by being held to these shares.
-        asked = dict.fromkeys(conditions_in(simple)) if has_limits else {}
+    def bands(self, simple: Branch) -> list[Condition]:
+        asked = dict.fromkeys(conditions_in(simple))
         return [each for each in asked if min(features_of(each)) >= self.states.first]

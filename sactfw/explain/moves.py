@@ -19,18 +19,23 @@ TreeMove = Callable[[Branch], Branch]
 Path = tuple[int, ...]
 
 
-def line_moves(card: Card, limits: Limits) -> Iterator[CardMove]:
-    """A line gets a point more or less for one action, or the next limit."""
-    for line, step in product(range(len(card.lines)), (-1, 1)):
-        for action in range(1, card.points.shape[1]):
-            yield partial(_more_points, line, action, step)
+def point_moves(card: Card) -> Iterator[CardMove]:
+    """A line gets a point more or less for one action."""
+    lines, actions = card.points.shape
+    for line, action, step in product(range(lines), range(1, actions), (-1, 1)):
+        yield partial(_more_points, line, action, step)
+
+
+def line_moves(card: Card, limits: Limits, size: int) -> Iterator[CardMove]:
+    """A line's limit moves by so many places."""
+    for line, step in product(range(len(card.lines)), (-size, size)):
         if comparison_in(card.lines[line]) and card.points[line].any():
             yield partial(_other_limit, line, limits, step)
 
 
 def band_moves(card: Card, limits: Limits) -> Iterator[CardMove]:
     """The edge between two bands moves."""
-    for move in limit_moves(card.bands, limits, (1,)):
+    for move in limit_moves(card.bands, limits, 1):
         yield partial(_other_bands, move)
 
 
@@ -41,12 +46,13 @@ def cut_off_moves(card: Card) -> Iterator[CardMove]:
         yield partial(_higher_cut_off, band, action, step)
 
 
-def limit_moves(tree: Branch, limits: Limits, sizes: Sequence[int]) -> Iterator[TreeMove]:
+def limit_moves(tree: Branch, limits: Limits, size: int) -> Iterator[TreeMove]:
     """A question's limit moves by so many places."""
     for path, node in _nodes(tree):
-        if node.condition is not None and comparison_in(node.condition):
-            for size, way in product(sizes, (-1, 1)):
-                yield partial(_at, path, partial(_other_question, limits, size * way))
+        compared = node.condition and comparison_in(node.condition)
+        if compared and compared.feature in limits:
+            for step in (-size, size):
+                yield partial(_at, path, partial(_other_question, limits, step))
 
 
 def leaf_moves(tree: Branch) -> Iterator[TreeMove]:

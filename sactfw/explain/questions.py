@@ -9,7 +9,7 @@ import numpy as np
 
 from sactfw.constants.explaining import FEWEST_ROWS_TO_NAME_A_LEVEL
 from sactfw.core.arrays import Floats
-from sactfw.core.conditions import AllOf, Among, AnyOf, Compare, Condition, Missing
+from sactfw.core.conditions import AllOf, Among, AnyOf, Compare, Condition, Missing, features_of
 from sactfw.core.sample import Sample
 
 CUTS = np.linspace(0.05, 0.95, 19)
@@ -57,6 +57,23 @@ class Feature:
         groups = dict.fromkeys(_groups(values, self.common, losses))
         return asked + [Among(at, group) for group in groups]
 
+    def telling(self, group: Condition, features: Floats) -> list[Condition]:
+        """The questions about this column whose answers tell whether a unit is in the group."""
+        at = self.position
+        if features_of(group) != {at}:
+            return []
+        if isinstance(group, AllOf):
+            return [asked for each in group.conditions for asked in self.telling(each, features)]
+        if isinstance(group, Compare):
+            # A whole edge belongs to the band above it, and no unit is on any other.
+            is_whole = not np.nansum(features[:, at] % 1)
+            return [at_most(at, group.value - (is_whole and group.sign in ("<", ">=")))]
+        if not isinstance(group, Among):
+            return [group]
+        if not np.isin(group.values, self.common).all():
+            return []
+        return [at_most(at, each) for each in group.values] if self.kind == "amount" else [group]
+
 
 def at_most(feature: int, limit: float, or_missing: bool = False) -> Condition:
     compared = Compare(feature, "<=", limit)
@@ -74,18 +91,6 @@ def with_limit(question: Condition, limit: float) -> Condition:
     compared = comparison_in(question)
     assert compared is not None
     return at_most(compared.feature, limit, or_missing=question is not compared)
-
-
-def questions_on(group: Condition, x: Floats) -> list[Condition]:
-    """Those whose answers tell whether a unit is in a group that one column makes."""
-    if isinstance(group, AllOf):
-        return [question for each in group.conditions for question in questions_on(each, x)]
-    if isinstance(group, Compare):
-        whole = not np.nansum(x[:, group.feature] % 1)
-        # A question is always "at most", but a group's edge may belong to the band above it.
-        is_above = group.sign in ("<", ">=")
-        return [at_most(group.feature, group.value - (is_above and whole))]
-    return [group]
 
 
 def round_cuts(values: Floats, quantiles: Floats) -> list[float]:

@@ -1,6 +1,7 @@
 """From a rule to a score card or a tree that is tuned on the queue and keeps its constraints."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -48,19 +49,21 @@ def simplified(
     start = form.fitted()
     stake = abs(full.reward - trial.run(units.allowed.argmax(axis=1)).reward)
     tuner = Tuner(trial, form.decider(start, units), lambda run: np.asarray(levels(run)), targets)
-    has_limits = bool(len(targets))
-    moves = partial(form.changes, has_limits=has_limits)
+    moves = partial(form.changes, has_limits=bool(len(targets)))
     best = tuner.tuned(start, moves, SMALLEST_TUNING_GAIN * stake)
     if (best.levels > targets).any():
         raise _unmet(kind, best.levels, targets)
-    simple = form.as_rule(best.simple, units)
-    cells = [*form.bands(best.simple, has_limits), *priced_groups(rule)]
+    simple = form.as_rule(best.simple, units.features)
+    cells = [*form.bands(best.simple), *priced_groups(rule)]
     change = simple.probabilities(cases.x, cases.s) - _chosen(cases)
+    by_tuning = form.loss(best.simple) - form.loss(start)
 
     def standing_in(fold_rule: Rule) -> Rule:
-        own = decide(fold_rule, cases.x, cases.s)
-        ranking = FORMS[kind](fold_rule, own, sample, seed).ranking()
-        return stand_in(ranking, cells, own, _chosen(own) + change, rule)
+        fold_rule = replace(fold_rule, restrictions=rule.restrictions)
+        own = FORMS[kind](fold_rule, decide(fold_rule, cases.x, cases.s), sample, seed)
+        anew, wanted = own.fitted(), _chosen(own.cases) + change
+        loss = own.loss(anew) + by_tuning
+        return stand_in(fold_rule, own.ranking(anew), own.cases, cells, wanted, loss)
 
     return simple, [standing_in(fold_rule) for fold_rule in fold_rules]
 

@@ -1,13 +1,14 @@
 """Rules that stand in for a card or a tree when it is valued, one for each fold.
 
 The deployed card has seen every outcome, so valuing it on the log would flatter it. A stand-in
-ranks units by a card that was fitted anew to one fold's rule. Its cut-offs are not tuned, but set
-so that in each band and each priced group it gives each action the share
+ranks units by a card that was fitted anew to one fold's rule. That card is not tuned. Two things
+are carried over from the deployed one instead, as differences from the rule that it was made from,
+so that they do not show how the fold's own outcomes moved that rule.
 
-    the fold's rule's + (the deployed card's - the deployed rule's).
-
-That carries over what rounding, tuning and the limits changed, and not how far the fold's own
-outcomes moved the deployed rule. Units whose total is at a cut-off are drawn, to hit that share.
+- In each band and each priced group, the stand-in gives each action the share that the fold's rule
+  does, plus the deployed card's less the deployed rule's. Units at a cut-off are drawn to hit it.
+- It loses the net effect that the fold's card does, plus what tuning added to the deployed card's
+  loss. Drawing can lose more than that, and then some decisions follow the fold's rule itself.
 """
 
 from collections.abc import Sequence
@@ -20,40 +21,71 @@ from scipy.special import log_softmax, softmax
 from sactfw.constants.cards import STAND_IN_SOFTNESS
 from sactfw.core.arrays import Bools, Floats
 from sactfw.core.conditions import AllOf, Condition
-from sactfw.core.model import Model
+from sactfw.core.model import Blend, Model
 from sactfw.core.models.simple import Branch, Points
 from sactfw.core.rule import Rule
 from sactfw.explain.cases import Cases
 from sactfw.explain.tree import leaves_of
 
 RIDGE = 1e-7
-
-
-@dataclass(frozen=True, eq=False)
-class Drawn(Model):
-    """Probabilities that follow a rule's totals, and split the units that are near a tie."""
-
-    rule: Rule
-
-    def predict(self, x: Floats, s: Floats) -> Floats:
-        totals = np.where(self.rule.allowed(x, s), self.rule.model.predict(x, s), -np.inf)
-        return softmax(totals / STAND_IN_SOFTNESS, axis=1)
+# The fold's rule is put on a card's scale, on which a typical decision is this many points.
+POINTS_AT_STAKE = 4
 
 
 def stand_in(
-    ranking: Points, cells: Sequence[Condition], cases: Cases, wanted: Floats, like: Rule
+    fold_rule: Rule,
+    ranking: Points,
+    cases: Cases,
+    cells: Sequence[Condition],
+    wanted: Floats,
+    loss: float,
 ) -> Rule:
-    """Follows `ranking`, and within each of the `cells` gives the `wanted` shares.
+    """Follows `ranking`, gives the `wanted` shares within each of the `cells`, and loses `loss`.
 
-    `wanted` is cases by actions, and only its sums count. The space and restrictions are `like`'s.
+    The `cases` are the fold's rule's. `wanted` is cases by actions, and only its sums count.
     """
-    cells = (AllOf(()), *cells)
+    cells, space, restrictions = (AllOf(()), *cells), fold_rule.space, fold_rule.restrictions
     inside = np.array([cell.holds(cases.features) for cell in cells]).T
-    totals = ranking.predict(cases.x, cases.s)
-    offsets = _offsets(totals, inside, cases.allowed, wanted)
-    points = Points((*ranking.conditions, *cells), np.vstack([ranking.points, offsets]))
-    drawn = Drawn(Rule(points, like.space, restrictions=like.restrictions))
-    return Rule(drawn, like.space, randomized=True, restrictions=like.restrictions)
+
+    def matched(model: Model, totals: Floats) -> tuple[Model, float]:
+        offsets = _offsets(totals, inside, cases.allowed, wanted)
+        drawn = _Drawn(Blend((model, Points(cells, offsets)), (1.0, 1.0)), fold_rule)
+        return drawn, cases.lost_by(_drawn(totals + inside @ offsets, cases.allowed))
+
+    model, lost = matched(ranking, ranking.predict(cases.x, cases.s))
+    stakes = cases.losses.max(axis=1)
+    if lost > loss and stakes.any():
+        scale = POINTS_AT_STAKE / float(np.median(stakes[stakes > 0]))
+        exact, least = matched(_Net(fold_rule, scale), scale * (cases.effects - cases.costs))
+        if least < lost:
+            share = min((lost - loss) / (lost - least), 1.0)
+            model = Blend((model, exact), (1 - share, share))
+    return Rule(model, space, randomized=True, restrictions=restrictions)
+
+
+@dataclass(frozen=True, eq=False)
+class _Drawn(Model):
+    """Probabilities that follow the totals, and split the units that are near a tie."""
+
+    totals: Model
+    rule: Rule
+
+    def predict(self, x: Floats, s: Floats) -> Floats:
+        return _drawn(self.totals.predict(x, s), self.rule.allowed(x, s))
+
+
+@dataclass(frozen=True, eq=False)
+class _Net(Model):
+    rule: Rule
+    scale: float
+
+    def predict(self, x: Floats, s: Floats) -> Floats:
+        costs = sum((term.predict(x, s) for term in self.rule.costs), self.rule.prices_at(s))
+        return self.scale * (self.rule.model.predict(x, s) - costs)
+
+
+def _drawn(totals: Floats, allowed: Bools) -> Floats:
+    return softmax(np.where(allowed, totals, -np.inf) / STAND_IN_SOFTNESS, axis=1)
 
 
 def ranked_leaves(tree: Branch, cases: Cases) -> Points:
@@ -92,7 +124,7 @@ def _offsets(totals: Floats, inside: Bools, allowed: Bools, wanted: Floats) -> F
     np.add.at(shares, kind.ravel(), wanted)
     shares = shares.clip(0) / shares.clip(0).sum(axis=1, keepdims=True)
     # Cases that are alike in kind and totals are taken together.
-    rows, count = np.unique(np.c_[kind.ravel(), totals], axis=0, return_counts=True)
+    rows, count = np.unique(np.c_[kind.ravel(), totals.round(1)], axis=0, return_counts=True)
     kind, weight = rows[:, 0].astype(int), count[:, None] / count.sum()
     cell, is_open = np.split(kinds[kind], [inside.shape[1]], axis=1)
     totals, shares = np.where(is_open, rows[:, 1:], -1e9), shares[kind] * is_open

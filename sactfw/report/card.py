@@ -15,7 +15,7 @@ from sactfw.report.wording.card_worth import Worth, worth_of
 WIDTH, HEIGHT = 516, 715
 TYPE_SIZES = (11, 10.5, 10, 9.5, 9, 8.5, 8, 7.5, 7, 6.5, 6)
 # In ems: a generous letter, a line, and the headings, captions and signatures of every card.
-LETTER, LINE, FIXED = 0.52, 1.3, 24
+LETTER, LINE, FIXED = 0.5, 1.3, 21
 SMALL = 0.88
 
 

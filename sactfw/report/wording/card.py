@@ -6,11 +6,22 @@ from math import ceil, floor
 
 import numpy as np
 
-from sactfw.core.conditions import AllOf, Among, AnyOf, Compare, Condition, features_of
+from sactfw.core.conditions import (
+    ANY_OTHER,
+    AllOf,
+    Among,
+    AnyOf,
+    Compare,
+    Condition,
+    Missing,
+    features_of,
+)
 from sactfw.core.constraints import ALWAYS, NO_EVIDENCE, HardRule
 from sactfw.core.models.simple import Branch, CutOffs, Points
 from sactfw.core.phrases import flags_of, in_words
+from sactfw.core.rule import Rule
 from sactfw.explain.card import reach_of
+from sactfw.explain.named import conditions_in
 from sactfw.report.labels import MINUS, exactly, label
 from sactfw.report.subject import Subject
 
@@ -185,13 +196,26 @@ def _forks(subject: Subject, tree: Branch, number: int) -> list[Fork]:
 
 
 def _missing(subject: Subject, has_hard_rules: bool) -> str:
-    text = "A missing value gets no tick, unless a line says “missing”."
-    if isinstance(subject.policy.rule.model, Branch):
+    model, columns = subject.policy.rule.model, [*subject.schema.covariates, *subject.schema.state]
+    text = "A missing value gets no tick and no points, unless a line says “missing”."
+    if isinstance(model, Branch):
         text = "If a value is missing, the answer is no, unless the question says “missing”."
-    text += " A label that the log did not have counts as missing."
+    tests = [
+        t for c in conditions_in(model) for t in (c.conditions if isinstance(c, AnyOf) else [c])
+    ]
+    for column in dict.fromkeys(columns[t.feature] for t in tests if isinstance(t, Missing)):
+        if column.levels and ANY_OTHER not in column.levels:
+            text += f" A label of {column.name} that the log did not have counts as missing."
     if has_hard_rules:
         text += " A fixed rule applies only where what is known shows that it does."
     return text
+
+
+def _can_close(rule: Rule, action: int) -> bool:
+    """Whether a full queue or a hard rule can rule out this action, and leave several others."""
+    hard = (each for each in rule.restrictions if isinstance(each, HardRule))
+    barred = any(each.action == action and each.source != ALWAYS for each in hard)
+    return barred or not rule.space.feasible[:, action].all()
 
 
 def _no_room(subject: Subject) -> str:
@@ -207,10 +231,14 @@ def _no_room(subject: Subject) -> str:
     elif isinstance(subject.policy.rule.model, Branch):
         instead = "give the first of these that is open: " + ", ".join(f"“{a}”" for a in actions)
     else:
-        instead = (
-            f"leave it out of the comparison. If that is “{actions[0]}”, give the option that "
-            "comes nearest to its cut-off, or exceeds it most"
-        )
+        instead = "leave it out of the comparison"
+        if _can_close(subject.policy.rule, 0):
+            instead += (
+                f". If that is “{actions[0]}”, give the option with the most points to spare, or "
+                "else with the fewest lacking"
+            )
+    if space.barred is not None and space.barred.any():
+        full.append("In some states the log shows an option to be unavailable, which is the same.")
     closed = "has no room" if len(actions) == 2 else "has no room or is ruled out"
     last = [f"If nothing is open, give “{actions[0]}”."] * bool(space.joins[0] >= 0)
     return " ".join([*full, f"If an option {closed}, {instead}.", *last])

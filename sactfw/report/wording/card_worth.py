@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from sactfw.core.conditions import features_of
 from sactfw.core.models.simple import Branch
+from sactfw.explain.named import conditions_in
 from sactfw.report.labels import percent
 from sactfw.report.subject import Subject
 from sactfw.report.wording.changes import changes_in
@@ -52,7 +54,7 @@ def worth_of(subject: Subject) -> Worth:
         kind,
         VERDICTS[kind].format(name),
         _doubts(summary["verdict"]["doubts"]),
-        [_limit(rule) for rule in summary.get("rules", ()) if rule["kind"] in LIMITS],
+        [_limit(rule, subject) for rule in summary.get("rules", ()) if rule["kind"] in LIMITS],
         list(_gains(subject)),
         summary["caveat"] if subject.assessment else "",
     )
@@ -78,13 +80,16 @@ def _doubts(doubts: list[str]) -> list[str]:
     return [*first, f"{rest} says what to do."] if doubts else []
 
 
-def _limit(rule: Mapping[str, Any]) -> str:
+def _limit(rule: Mapping[str, Any], subject: Subject) -> str:
     text: str = rule["text"]
     if reached := cell_of(rule.get("reached"), is_share(rule["of"])):
         doubt = ", but that is unreliable" * (not reached.reliable)
-        text += f" Expect {reached.estimate} ({reached.interval}){doubt}."
-    if rule.get("reads"):
-        text += f" To meet this, decisions depend on “{rule['reads']}”. Check that this is lawful."
+        what = "a gap of " * bool(rule.get("by"))
+        text += f" Expect {what}{reached.estimate} ({reached.interval}){doubt}."
+    names = [*subject.schema.covariate_names, *subject.schema.state_names]
+    read = (at for each in conditions_in(subject.policy.rule.model) for at in features_of(each))
+    if rule.get("by") in {names[at] for at in read}:
+        text += f" The decision depends on “{rule['by']}”. Check that this is lawful."
     return text
 
 

@@ -47,7 +47,9 @@ def show_fit(result: Result) -> None:
     if card := card_words(Subject(policy, summary, result.sample, result.assessment)):
         show_card(card, summary)
     else:
-        section("Rule", [_rule(summary, policy.rule.prices is not None), *_beside_thresholds(policy)])
+        section(
+            "Rule", [_rule(summary, policy.rule.prices is not None), *_beside_thresholds(policy)]
+        )
     if policy.rule.prices is not None:
         section("Thresholds", _thresholds(policy.thresholds, len(columns["state"])), wrap=False)
     show_constraints(summary)

@@ -11,3 +11,7 @@ more it would no longer read as one sentence."""
 CLAUSE_PRICE = 0.015
 """Each further leaf of an outline must make it agree with the rule on this share of cases more.
 The report says how closely it agrees, and has a fuller tree."""
+
+OUTLINE_DEPTHS = (2, 3)
+"""A tree of each of these depths is grown and then cut down to a sentence. The first questions of
+the deeper one are often not the best that two questions can do."""

@@ -7,7 +7,12 @@ from itertools import product
 import numpy as np
 
 from sactfw.constants.explaining import MOST_TREE_COVARIATES
-from sactfw.constants.outline import CLAUSE_PRICE, MOST_CLAUSES_AN_ACTION, QUIET_SHARE
+from sactfw.constants.outline import (
+    CLAUSE_PRICE,
+    MOST_CLAUSES_AN_ACTION,
+    OUTLINE_DEPTHS,
+    QUIET_SHARE,
+)
 from sactfw.core.arrays import Floats
 from sactfw.core.conditions import AllOf, AnyOf, Condition, Missing, Not, features_of
 from sactfw.core.models.simple import Branch
@@ -55,7 +60,7 @@ def outline(
     for low, high in _ends(load):
         inside = (low <= load) & (load <= high)
         own, between = cases.take(inside), between & ~inside
-        tree = _shortened(fit_tree(own, columns), own)
+        tree = _shortened([fit_tree(own, columns, depth) for depth in OUTLINE_DEPTHS], own)
         clauses = _clauses(tree, own.features)
         bands.append(Band(low, high, clauses, float(np.mean(own.action > 0)), agreement(tree, own)))
     treated = float(np.mean(cases.action[between] > 0)) if between.any() else None
@@ -79,8 +84,8 @@ def _ends(load: Floats) -> list[tuple[float, float]]:
     return [(-np.inf, float(quiet)), (float(max(busy, distinct[distinct > quiet][0])), np.inf)]
 
 
-def _shortened(tree: Branch, cases: Cases) -> Branch:
-    """The pruning of the tree that agrees best with the rule, of those that fit a sentence."""
+def _shortened(trees: Sequence[Branch], cases: Cases) -> Branch:
+    """The pruning of any of the trees that agrees best with the rule, of those that fit a sentence."""
 
     def worth(pruned: Branch) -> float:
         actions = [action for action, _ in _paths(pruned, cases.features)]
@@ -88,7 +93,7 @@ def _shortened(tree: Branch, cases: Cases) -> Branch:
             return -np.inf
         return agreement(pruned, cases) - CLAUSE_PRICE * len(actions)
 
-    return max(_prunings(tree), key=worth)
+    return max((pruned for tree in trees for pruned in _prunings(tree)), key=worth)
 
 
 def _prunings(tree: Branch) -> Iterator[Branch]:

@@ -214,7 +214,7 @@ def _capacity(
 
 
 def _limits(subject: Subject, curves: Sequence[LimitCurve]) -> Picture:
-    trades, key = [], []
+    trades, key = [], list[str]()
     for curve in curves[:MOST_PANELS]:
         name = measure(curve.of, subject.summary, curve.by)
         if not canvas.drawable(name):

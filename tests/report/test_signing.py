@@ -123,5 +123,5 @@ def test_a_card_is_the_answer_and_its_points_are_no_effects(result, page_of, cap
 def test_a_protocol_is_named_in_the_answer_with_what_would_settle_it(signed, page_of):
     page = page_of(signed)
     assert "Always: “ICU” if intubated" in page.text("answer")
-    assert page.text().count("would settle it") == 1 and "would settle it" in page.text("rules")
+    assert "would settle it" in page.text("rules") and "would settle" not in page.text("trust")
     assert all("Average wait, in days" in page.text(part) for part in ("groups", "costs"))

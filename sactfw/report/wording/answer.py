@@ -139,7 +139,8 @@ def _in_all(subject: Subject) -> list[Line]:
     lines = [Line("In all", "; ".join(shares) + ".")]
     for loss in subject.summary.get("access", ())[:1]:
         falls = f"from {percent(loss['logged'])} to {percent(loss['policy'])}"
-        lines.append(Line("Who loses most", f"where {loss['text']}, the share falls {falls}."))
+        share = "share" + f" given anything but “{subject.actions[0]}”" * (len(shares) > 1)
+        lines.append(Line("Who loses most", f"where {loss['text']}, the {share} falls {falls}."))
     return lines
 
 

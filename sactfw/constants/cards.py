@@ -57,9 +57,9 @@ best to first order, so later ones add next to nothing."""
 MOST_REPAIR_ROUNDS = 20
 """The most changes that tuning makes in order to meet the limits, before it gives up."""
 
-LEAST_REPAIR = 0.3
-"""While a limit is broken, tuning takes the cheapest change that removes this share of the excess,
-if there is one. Smaller steps would take many rounds."""
+LEAST_REPAIR = 0.5
+"""While a limit is broken, tuning takes the cheapest of the changes that remove at least this share
+of what the strongest does. Smaller steps would take many rounds."""
 
 PAIRS_TRIED = 6
 """Each round of tuning tries this many pairs of changes, those that promise most. At a limit, one

@@ -85,7 +85,8 @@ class Tuner(Generic[Simple]):
             return useful[np.argsort(lost[useful], kind="stable")]
         useful = np.flatnonzero(left < excess)
         removed = 1 - left[useful] / excess
-        return useful[np.lexsort((lost[useful] / removed, removed < LEAST_REPAIR))]
+        is_small = removed < LEAST_REPAIR * removed.max(initial=0)
+        return useful[np.lexsort((lost[useful] / removed, is_small))]
 
     def _tried(self, simple: Simple) -> Tried[Simple] | None:
         action = self._decide(simple)

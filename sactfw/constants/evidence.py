@@ -51,6 +51,9 @@ MOST_KINDS_AN_ACTION = 8
 """The search stops at this many kinds for one action. More would not be read, and the check of
 overlap reports what they leave."""
 
+MOST_LABELS_LISTED = 6
+"""A kind with more labels is worded by its commonest few and a count. Its condition has all."""
+
 CANDIDATES_REFINED = 6
 """Each round of the search refines this many of its best rough candidates. A real kind is nearly
 always among the first few, and each costs a few passes over the log."""

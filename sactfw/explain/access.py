@@ -115,7 +115,9 @@ def _is_real(fall: Floats, inside: Bools, sample: Sample) -> bool:
     return bool(mean > LOSS_OF_ACCESS_ERRORS * error)
 
 
-def _without(kind: Kind, axes: Sequence[Axis], bearing: Sequence[float]) -> tuple[list, list]:
+def _without(
+    kind: Kind, axes: Sequence[Axis], bearing: Sequence[float]
+) -> tuple[list[Axis], list[float]]:
     """Less the covariate of a kind with one condition, whose next band would say the same again."""
     kept = [at for at, axis in enumerate(axes) if len(kind) > 1 or axis is not kind[0].axis]
     return [axes[at] for at in kept], [bearing[at] for at in kept]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sactfw.constants.evidence import FEWEST_ROWS_A_KIND, ROUND_DIGITS
+from sactfw.constants.evidence import FEWEST_ROWS_A_KIND, MOST_LABELS_LISTED, ROUND_DIGITS
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.conditions import AllOf, Among, AnyOf, Compare, Condition, Missing, Not
 from sactfw.core.phrases import in_words
@@ -19,16 +19,36 @@ Leeway = Callable[[Side, int], tuple[float, float]]
 def described(
     kind: Kind, rows: Bools, columns: Sequence[Column], leeway: Leeway
 ) -> tuple[Condition, str]:
-    parts, flags = [], []
+    parts, listed, flags, abridged = list[Condition](), list[Condition](), [], []
     for side in sorted(kind, key=lambda side: side.axis.feature):
         axis = side.axis
         values = np.full(axis.size + 1, np.nan)
         values[axis.codes] = axis.values
         if axis.ordered and np.isin(values[:-1], (0, 1)).all():
             flags.append(axis.feature)
-        parts += _conditions(side, values, axis.totals(rows_of(besides(kind, side), rows)), leeway)
-    condition = parts[0] if len(parts) == 1 else AllOf(tuple(parts))
-    return condition, in_words(condition, columns, flags)
+        counts = axis.totals(rows_of(besides(kind, side), rows))
+        parts += (own := _conditions(side, values, counts, leeway))
+        if not axis.ordered and len(_shorter_list(side)[0]) > MOST_LABELS_LISTED:
+            abridged.append(_by_examples(side, values, counts, columns[axis.feature]))
+        else:
+            listed += own
+    texts = [in_words(AllOf(tuple(listed)), columns, flags)] if listed else []
+    return parts[0] if len(parts) == 1 else AllOf(tuple(parts)), ", and ".join(texts + abridged)
+
+
+def _shorter_list(side: Side) -> tuple[Ints, bool]:
+    """The codes of the labels to name, and whether they are those that the kind lacks."""
+    named, others = np.flatnonzero(side.members[:-1]), np.flatnonzero(~side.members[:-1])
+    return (others, True) if len(named) > 2 * len(others) + 1 else (named, False)
+
+
+def _by_examples(side: Side, values: Floats, counts: Floats, column: Column) -> str:
+    assert column.levels is not None
+    codes, negated = _shorter_list(side)
+    commonest = codes[np.argsort(-counts[codes], kind="stable")[: MOST_LABELS_LISTED // 2]]
+    examples = ", ".join(f"“{column.levels[int(value)]}”" for value in values[commonest])
+    verb = f"is {'missing or ' * bool(side.members[-1])}{'not ' * negated}"
+    return f"{column.name} {verb}{examples} or any of {len(codes) - len(commonest):,} more labels"
 
 
 def _conditions(side: Side, values: Floats, counts: Floats, leeway: Leeway) -> list[Condition]:
@@ -37,11 +57,10 @@ def _conditions(side: Side, values: Floats, counts: Floats, leeway: Leeway) -> l
     if side.run is None:
         if not named or len(named) == axis.size:
             return [Not(missing) if named else missing]
-        among, others = Among(axis.feature, tuple(named)), values[:-1][~members[:-1]].tolist()
-        if len(named) > 2 * len(others) + 1:
-            unlike = Not(Among(axis.feature, tuple(others)))
-            return [AnyOf((unlike, missing)) if members[-1] else unlike]
-        return [AnyOf((among, missing)) if members[-1] else among]
+        codes, negated = _shorter_list(side)
+        among = Among(axis.feature, tuple(values[codes].tolist()))
+        labels = Not(among) if negated else among
+        return [AnyOf((labels, missing)) if members[-1] else labels]
     if len(side.ends) == 2 and len(named) == 1:
         return [Among(axis.feature, tuple(named))]
     return [_cut_off(side, end, values, counts, leeway(side, end)) for end in side.ends]

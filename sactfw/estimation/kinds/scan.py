@@ -15,6 +15,9 @@ from sactfw.constants.evidence import (
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.estimation.kinds.axes import Axis, Kind, Side, besides, rows_of, run_of
 
+_Choices = Sequence[tuple[Axis, int]]
+"""Covariates, each with a position in its menu."""
+
 
 def additive_fit(
     columns: Sequence[Ints], target: Floats, rows: Bools
@@ -69,7 +72,7 @@ def from_menu(axis: Axis, at: int) -> Side:
     return Side(axis, axis.menu.members[at][axis.bin_of_code] > 0, float(axis.menu.costs[at]))
 
 
-def _rough_pairs(axes: Sequence[Axis], scores: Floats) -> Iterator[tuple[float, tuple]]:
+def _rough_pairs(axes: Sequence[Axis], scores: Floats) -> Iterator[tuple[float, _Choices]]:
     for first, second in combinations(axes, 2):
         net = pair_totals(first, second, scores) - first.menu.costs[:, None] - second.menu.costs
         one, other = divmod(int(net.argmax()), net.shape[1])
@@ -77,7 +80,7 @@ def _rough_pairs(axes: Sequence[Axis], scores: Floats) -> Iterator[tuple[float, 
             yield float(net[one, other]), ((first, one), (second, other))
 
 
-def _refined(rough: tuple, scores: Floats, rows: Bools) -> tuple[float, Kind]:
+def _refined(rough: _Choices, scores: Floats, rows: Bools) -> tuple[float, Kind]:
     """Sets each condition in turn to the best given the other, which may be none at all."""
     kind, net = tuple(from_menu(*choice) for choice in rough), -math.inf
     for _ in range(3):
@@ -113,10 +116,9 @@ def _runs(axis: Axis, totals: Floats, rows: Bools) -> Iterator[tuple[float, Side
 
 def _label_sets(axis: Axis, totals: Floats) -> Iterator[tuple[float, Side]]:
     order, among = np.argsort(-totals, kind="stable"), np.count_nonzero(totals)
-    if count := min(np.count_nonzero(totals > 0), among - 1):
-        sums = totals[order[: max(count, 0)]].cumsum()
-        costs = [axis.cost_of_labels(chosen + 1, among) for chosen in range(len(sums))]
-        if costs:
-            best = int((sums - costs).argmax())
-            members = np.isin(np.arange(axis.size + 1), order[: best + 1])
-            yield float(sums[best]), Side(axis, members, costs[best])
+    if (count := min(np.count_nonzero(totals > 0), among - 1)) > 0:
+        sums = totals[order[:count]].cumsum()
+        costs = [axis.cost_of_labels(chosen + 1, among) for chosen in range(count)]
+        best = int((sums - costs).argmax())
+        members = np.isin(np.arange(axis.size + 1), order[: best + 1])
+        yield float(sums[best]), Side(axis, members, costs[best])

@@ -85,7 +85,7 @@ def _ends(load: Floats) -> list[tuple[float, float]]:
 
 
 def _shortened(trees: Sequence[Branch], cases: Cases) -> Branch:
-    """The pruning of any of the trees that agrees best with the rule, of those that fit a sentence."""
+    """Of the trees' prunings that fit a sentence, the one that agrees best with the rule."""
 
     def worth(pruned: Branch) -> float:
         actions = [action for action, _ in _paths(pruned, cases.features)]

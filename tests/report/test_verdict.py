@@ -56,6 +56,9 @@ def test_a_gain_that_needs_no_targeting_is_not_credited_to_it(subject_with, esti
     )
     text = " ".join(verdict_on(subject_with(estimate(1, 2)), explanation).sentences)
     assert ("everyone “expert” while there is room" in text) == said
+    subject = subject_with(estimate(1, 2))
+    limited = replace(subject, summary=subject.summary | {"rules": [{"kind": "at_most"}]})
+    assert "everyone" not in " ".join(verdict_on(limited, explanation).sentences)
 
 
 def test_a_gain_in_a_yes_or_no_outcome_is_also_a_count(subject_with, estimate):

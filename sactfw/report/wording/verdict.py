@@ -10,6 +10,7 @@ from sactfw.explain.explanation import Explanation
 from sactfw.report.labels import number
 from sactfw.report.subject import Subject
 from sactfw.report.wording.changes import advice_on_change, headline_on_change
+from sactfw.report.wording.constraints import has_limits
 from sactfw.report.wording.estimates import figures
 
 HEADLINES = {
@@ -80,13 +81,15 @@ def _in_cases(subject: Subject, gain: Estimate) -> list[str]:
 
 def _source(subject: Subject, assessment: Assessment, explanation: Explanation | None) -> list[str]:
     """Whether the gain needs the learned rule, or a plainer one might do."""
-    if explanation is not None:
+    # Giving everyone one action need not keep a limit, so it is then no alternative.
+    if explanation is not None and not has_limits(subject.summary):
+        fixed = " and the fixed rules allow it" * bool(subject.policy.rule.restrictions)
         loss = explanation.no_targeting_gives_up
         if loss.reliable and loss.low <= 0:
             return [
                 f"The log shows no clear gain from choosing between arrivals: simply giving "
-                f"everyone “{subject.actions[explanation.tree.action]}” while there is room "
-                "may do as well."
+                f"everyone “{subject.actions[explanation.tree.action]}” while there is room"
+                f"{fixed} may do as well."
             ]
     gain = assessment.gain["over_direct"]
     if judge(gain, doubts=False) != "better":

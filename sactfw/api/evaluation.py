@@ -24,6 +24,7 @@ from sactfw.policy.policy import Policy
 from sactfw.preparation.sample import prepare
 from sactfw.registry.discovery import resolve
 from sactfw.registry.recipe import check_objective, with_engine_chosen, work_model
+from sactfw.rules.columns import with_columns
 
 _OVERRULED = (
     "In some states the policy chose an action whose queue was full. It is valued as if those "
@@ -86,6 +87,7 @@ def evaluate(
         )
     check_policy(policy)
     if is_fitted := isinstance(policy, Policy):
+        log = with_columns(log, policy.schema.covariate_names)
         policy = replace(policy, schema=in_terms_of(policy.schema, log))
     if objective is None:
         objective = policy.objective if is_fitted else "average"

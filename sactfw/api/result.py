@@ -91,6 +91,7 @@ class Result:
     @contextmanager
     def _saving(self, folder: Path) -> Iterator[Path]:
         """Gives the written files before they take their place, so that more can join them."""
+        from sactfw.report.card import card_page
         from sactfw.report.page import write_report  # Matplotlib is slow to import.
 
         def stale() -> list[Path]:
@@ -103,8 +104,6 @@ class Result:
             (stage / "summary.json").write_text(text + "\n", "utf-8")
             write_report(stage, self)
             if "simplified" in self.summary:
-                from sactfw.report.card import card_page  # TEMP
-
                 (stage / CARD_FILE).write_text(card_page(self), "utf-8", errors="replace")
             yield stage
 

@@ -56,6 +56,7 @@ def remarks_on_rules(context: EvaluationContext, assessment: Assessment | None) 
         if assessment and (reached := assessment.reached.get(limit)) and context.standing:
             bounds = context.standing.gauge.bounds
             scale = bounds.scales[bounds.owner == constraints.limits.index(limit)][0]
+            scale = scale if limit.model else limit.value or scale
             if not reached.reliable:
                 yield Remark(f"The log cannot show that {limit.key} is met. {reached.reasons[-1]}")
             elif reached.high > limit.value + LIMIT_AT_RISK * scale:

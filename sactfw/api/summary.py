@@ -19,6 +19,7 @@ from sactfw.evaluation.diagnostics import Findings
 from sactfw.evaluation.results import Assessment
 from sactfw.evaluation.sensitivity import NOT_ESTIMATED, NOT_IN_QUESTION
 from sactfw.evaluation.verdicts import verdict_of
+from sactfw.explain.access import Loss, losing_access
 from sactfw.explain.cases import chances_of_treatment, draw_cases
 from sactfw.registry.discovery import registry
 
@@ -111,15 +112,10 @@ def with_findings(
     return summary | checked | {"caveat": summary["sensitivity"].sentence}
 
 
-def _losing_access(context: EvaluationContext, assessment: Assessment) -> list[Any]:
-    try:  # TEMP
-        from sactfw.explain.access import losing_access
-    except ImportError:
-        return []
+def _losing_access(context: EvaluationContext, assessment: Assessment) -> list[Loss]:
     assert context.learned is not None
     rule, seed = context.learned.rule, context.recipe.seed
-    sample = context.sample.onto(context.scorer.data.sample.space)
-    sample = sample.take(np.arange(0, len(sample), len(sample) // ROWS_FOR_ACCESS + 1))
+    sample = context.sample.thinned(ROWS_FOR_ACCESS).onto(context.scorer.data.sample.space)
     treated = chances_of_treatment(rule, sample, assessment.stationary["policy"], seed)
     return losing_access(sample, context.prepared.schema, treated)
 

@@ -123,6 +123,10 @@ class Sample:
             answered=None if self.answered is None else self.answered[rows],
         )
 
+    def thinned(self, most: int) -> "Sample":
+        """At most this many rows, evenly spaced."""
+        return self.take(np.arange(0, len(self), len(self) // most + 1))
+
     def onto(self, space: StateSpace) -> "Sample":
         """With each row in its state's nearest in another space."""
         if space is self.space:

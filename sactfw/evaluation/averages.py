@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sactfw.constants.limits import MOST_STRETCH_OF_A_WAIT
 from sactfw.core.arrays import Bools, Floats
 from sactfw.core.constraints import MEAN_WAIT, OF_WAITING, SHARE_ABANDONED, SHARE_TREATED
 from sactfw.core.sample import Sample
@@ -52,12 +53,14 @@ def logged_average(
     return replace(logged, value=float(ratio), terms=terms, weights=of_residuals / count)
 
 
-def estimate_of(
-    data: Residuals, score: Score, reasons: tuple[str, ...], most: float = np.inf
-) -> Estimate:
-    """For an average that lies from 0 to `most`."""
+def estimate_of(data: Residuals, score: Score, of: str, reasons: tuple[str, ...]) -> Estimate:
+    """For a share or a wait."""
     error, below, above = margins(data, score.terms, score.weights, 0.0)
-    centre, low, high = np.clip(score.value + np.array([0, -below, above]), 0, most).tolist()
+    if of in OF_WAITING and score.value > 0:
+        # A log that by chance shows little waiting also shows too small an error.
+        above *= min(np.exp(min(above / score.value, 1)), MOST_STRETCH_OF_A_WAIT)
+    ends = score.value + np.array([0, -below, above])
+    centre, low, high = ends.clip(0, np.inf if of == MEAN_WAIT else 1).tolist()
     return Estimate(centre, low, high, error, not reasons, reasons)
 
 

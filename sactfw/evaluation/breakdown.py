@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from sactfw.core.arrays import Bools
 from sactfw.core.constraints import MEAN_WAIT, OF_WAITING, SHARE_TREATED
 from sactfw.core.scoring import REWARD, Average, Decider, Score
@@ -43,8 +41,7 @@ def breakdown_of(
 
     def estimate(rule: str, of: str, among: Bools | None = None) -> Estimate:
         reasons = reasons_for(of, rule, context, verdicts)
-        most = np.inf if of == MEAN_WAIT else 1.0
-        return estimate_of(data, scored(running[rule], of, among), reasons, most)
+        return estimate_of(data, scored(running[rule], of, among), of, reasons)
 
     def of_group(among: Bools) -> dict[str, Any]:
         figures: dict[str, Any] = {"rows": int(among.sum())}

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sactfw.core.constraints import OF_WAITING
 from sactfw.core.rule import Rule
 from sactfw.core.scoring import Average, Residuals, Score
+from sactfw.evaluation.averages import estimate_of
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.deciders import following
 from sactfw.evaluation.intervals import margins
@@ -35,11 +37,14 @@ def limit_scores(
 def row_estimates(bounds: Bounds, scores: list[Scored]) -> list[Estimate]:
     """For each row of the bounds: an average, or the gap between two groups."""
     estimates = []
-    for row in bounds.matrix:
+    for row, owner in zip(bounds.matrix, bounds.owner, strict=True):
         used = [(row[at], scores[at][0]) for at in np.flatnonzero(row)]
         value = float(sum(sign * score.value for sign, score in used))
         terms = np.sum([sign * score.terms for sign, score in used], axis=0)
         data = scores[int(row.argmax())][1]
+        if (of := bounds.limits[owner].of) in OF_WAITING:
+            estimates.append(estimate_of(data, used[0][1], of, ()))
+            continue
         error, below, above = margins(data, terms, used[0][1].weights, 0.0)
         estimates.append(Estimate(value, value - below, value + above, error, True, ()))
     return estimates

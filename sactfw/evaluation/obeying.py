@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 
-import numpy as np
-
 from sactfw.constants.limits import REPLANNING_GAP
 from sactfw.core.components import Learned, Method, run_method
 from sactfw.core.constraints import NO_EVIDENCE, Constraints, HardRule
@@ -97,7 +95,7 @@ def _check_obeyed(context: EvaluationContext) -> None:
     rule, sample = context.learned.rule, context.prepared.sample
     if type(rule) is Rule:
         return
-    sample = sample.take(np.arange(0, len(sample), len(sample) // ROWS_CHECKED + 1))
+    sample = sample.thinned(ROWS_CHECKED)
     if (rule.probabilities(sample.x, sample.s) * ~rule.allowed(sample.x, sample.s)).any():
         raise SactError(
             f"This method's rule, a {type(rule).__name__}, does not keep to its restrictions, so "

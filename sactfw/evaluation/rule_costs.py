@@ -27,8 +27,7 @@ def binds(context: EvaluationContext, constraint: HardRule | Limit) -> bool:
         return bool(context.standing.binding[context.recipe.constraints.limits.index(constraint)])
     assert context.learned is not None
     rule, sample = context.learned.rule, context.sample
-    covered = np.flatnonzero(constraint.condition.holds(sample.features))
-    sample = sample.take(covered[:: len(covered) // ROWS_TRIED + 1])
+    sample = sample.take(constraint.condition.holds(sample.features)).thinned(ROWS_TRIED)
     if not len(sample):
         return False
     others = tuple(each for each in rule.restrictions if each is not constraint)

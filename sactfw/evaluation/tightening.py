@@ -16,7 +16,7 @@ from sactfw.constants.limits import (
     LARGEST_LIMIT_MARGIN,
     LIMIT_MARGIN_ERRORS,
     LIMIT_TOLERANCE,
-    MOST_ADJUSTMENTS_FOR_LIMITS,
+    MOST_ADJUSTMENTS_AN_AVERAGE,
 )
 from sactfw.core.arrays import Floats
 from sactfw.core.constraints import MEAN_WAIT, SHARE_ABANDONED, Limit
@@ -118,7 +118,7 @@ class Tightening:
 
         finite = self.net[np.isfinite(self.net)]
         spread = float(np.sqrt(np.mean(finite**2))) or 1.0
-        search = Search(gauge, answer, spread / 4, MOST_ADJUSTMENTS_FOR_LIMITS)
+        search = Search(gauge, answer, spread / 4, MOST_ADJUSTMENTS_AN_AVERAGE)
         search.run()
         return search
 

@@ -15,7 +15,7 @@ from itertools import permutations
 
 import numpy as np
 
-from sactfw.constants.limits import SMALLEST_SHARE_SCALE
+from sactfw.constants.limits import SMALLEST_SHARE_SCALE, SMALLEST_WAIT_SCALE
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.conditions import Condition
 from sactfw.core.constraints import MEAN_WAIT, OF_WAITING, SHARE_ABANDONED, SHARE_TREATED, Limit
@@ -23,6 +23,8 @@ from sactfw.core.model import Blend, Model
 from sactfw.core.models.simple import Points
 from sactfw.core.sample import Sample
 from sactfw.core.trial import LongRun, Trial
+
+ROWS_FOR_SCALE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +98,10 @@ class Bounds:
         for limit in self.limits:
             if limit.model is not None:
                 scales.append(self._effect_on(limit.model) / 4)
+            elif limit.of == MEAN_WAIT and (stays := self.sample.stays):
+                scales.append(max(limit.value, SMALLEST_WAIT_SCALE * np.nanmean(stays.work)))
             else:
-                scales.append(max(limit.value, SMALLEST_SHARE_SCALE * (limit.of != MEAN_WAIT)))
+                scales.append(max(limit.value, SMALLEST_SHARE_SCALE))
         return np.maximum(scales, 1e-12)[self.owner]
 
     def reach(self, row: int, level: float) -> float:
@@ -136,7 +140,7 @@ class Bounds:
         return max(float(group.holds(self.sample.x).mean()), 1 / len(self.sample))
 
     def _effect_on(self, model: Model) -> float:
-        rows = self.sample.take(np.arange(0, len(self.sample), len(self.sample) // 1000 + 1))
+        rows = self.sample.thinned(ROWS_FOR_SCALE)
         predictions = model.predict(rows.x, rows.s)
         return max(
             float(np.ptp(predictions, axis=1).mean()), 0.01 * float(predictions.std()), 1e-12

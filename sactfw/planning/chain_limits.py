@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sactfw.constants.limits import MOST_PLANS_FOR_LIMITS
+from sactfw.constants.limits import MOST_PLANS_AN_AVERAGE
 from sactfw.core.arrays import Floats
 from sactfw.core.components import Solver
 from sactfw.core.model import Model
@@ -55,7 +55,7 @@ class ChainPlanner:
             return solution, trial.run(np.where(allowed, net, -np.inf).argmax(axis=1))
 
         spread = float(np.sqrt(np.mean((trial.rewards - trial.rewards[:, :1])[:, 1:] ** 2)))
-        search = Search(gauge, answer, spread or 1.0, MOST_PLANS_FOR_LIMITS)
+        search = Search(gauge, answer, spread or 1.0, MOST_PLANS_AN_AVERAGE)
         best = search.run()
         return best.answer, best.tariff, search
 

@@ -45,6 +45,7 @@ class Search(Generic[Answer]):
     spread: float
     """About how large the effects are, which sets the first step."""
     most_attempts: int
+    """For each of the bounds' averages."""
     attempts: list[Attempt[Answer]] = field(default_factory=list, init=False)
 
     def run(self, start: Floats | None = None) -> Attempt[Answer]:
@@ -52,7 +53,7 @@ class Search(Generic[Answer]):
         now = self._attempt(np.zeros(len(self.gauge.bounds.values)) if start is None else start)
         # A row whose average jumps past its limit cannot come closer until another has moved.
         stuck = np.zeros(len(now.excess), dtype=bool)
-        while len(self.attempts) < self.most_attempts:
+        while len(self.attempts) < self.most_attempts * len(self.gauge.bounds.averages):
             slack = np.where(now.multipliers > 0, -now.excess - 1, 0)
             wrong = np.where(now.excess > 0, now.excess + 1, slack) * ~stuck
             if wrong[row := int(wrong.argmax())] <= 0:
@@ -78,7 +79,7 @@ class Search(Generic[Answer]):
         bounds, best = self.gauge.bounds, self.best
         own = bounds.owner == limit
         start = np.where(own, 0, best.multipliers)
-        loose = bounds.with_value(limit, bounds.values[own][0] + 1e4 * bounds.scales[own][0])
+        loose = bounds.with_value(limit, bounds.values[own][0] + 1e9 * bounds.scales[own][0])
         free = self._anew(replace(self.gauge, bounds=loose), start)
         highest, asked = (self.gauge.levels(each.run)[limit] for each in (free, best))
         lowest = 0.0

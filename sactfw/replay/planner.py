@@ -10,7 +10,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from sactfw.constants.limits import MOST_PLANS_FOR_LIMITS
+from sactfw.constants.limits import MOST_PLANS_AN_AVERAGE
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.components import Solver
 from sactfw.core.constraints import Constraints
@@ -69,7 +69,7 @@ class Planner:
         gauge, point = self._gauge, self.untuned.point
         effects = (point.rewards - point.rewards[..., :1])[..., 1:]
         spread = float(np.sqrt(point.visits @ (effects**2).mean(axis=(1, 2)))) or 1.0
-        search = Search(gauge, partial(self._answer, self.untuned), spread, MOST_PLANS_FOR_LIMITS)
+        search = Search(gauge, partial(self._answer, self.untuned), spread, MOST_PLANS_AN_AVERAGE)
         first = search.run()
         search = replace(search, family=partial(self._answer, self._tuned(first.answer, rounds)))
         return search.run(first.multipliers).answer, search

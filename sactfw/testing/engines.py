@@ -22,6 +22,7 @@ from sactfw.testing.examples import TwoQueues, example_log
 from sactfw.testing.service import service_log, typical_units
 from sactfw.testing.values import expect_true_value
 
+MOST_TREATED = 0.2
 _ADVICE = "Check its scorer, and that its plan's fold_rules stand for the plan's rule."
 
 
@@ -66,6 +67,15 @@ class EngineChecks(Checks):
             return
         result = what_if(service_log(), servers=2, engine=self.component, **self.parts)
         expect_true_value(result, "with_change must change both the plan and the scorer.", 2)
+
+    def check_limits(self) -> None:
+        """It may say that it cannot try other rules."""
+        log, limit = self.logs[-1], {"at_most": {"share_treated": MOST_TREATED}}
+        if self._fitted(log).trial(np.ones(len(prepare(log).sample.space))) is None:
+            return
+        result = fit(log, engine=self.component, rules=limit, **self.parts)
+        share = result.summary["operations"]["policy"]["share_treated"]
+        expect(share < 1.1 * MOST_TREATED, "Its trial and its scorer must agree on who is treated.")
 
     def check_same_seed(self) -> None:
         first = self.results[-1]

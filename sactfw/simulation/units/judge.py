@@ -28,8 +28,11 @@ Choose = Callable[[Floats, events.Key], Ints]
 
 
 def value_of_policy(system: UnitSystem, policy: Any, objective: str) -> float:
-    check_decides(policy)
+    return _value(system, choices_of_policy(system, policy), objective)
 
+
+def choices_of_policy(system: UnitSystem, policy: Any) -> Choose:
+    check_decides(policy)
     labels = list(system.routes)
     known: dict[events.Key, Ints] = {}
 
@@ -53,7 +56,7 @@ def value_of_policy(system: UnitSystem, policy: Any, objective: str) -> float:
     on_grids = on_grids and set(policy.schema.covariate_names) <= set(
         system.logged_columns(np.zeros((1, system.dimensions)))
     )
-    return _value(system, by_grids if on_grids else by_rows, objective)
+    return by_grids if on_grids else by_rows
 
 
 def _frame(system: UnitSystem, x: Floats, keys: list[events.Key]) -> pd.DataFrame:
@@ -71,17 +74,29 @@ def value_of_best(system: UnitSystem, objective: str, arrivals: int = ARRIVALS) 
 
 
 def value_of_practice(system: UnitSystem, objective: str, arrivals: int = ARRIVALS) -> float:
-    draws = _points(system)[:, -1]
-    return _value(system, partial(logged_actions, system, draws=draws), objective, arrivals)
+    return _value(system, choices_of_practice(system), objective, arrivals)
 
 
-def _points(system: UnitSystem) -> Floats:
+def choices_of_practice(system: UnitSystem, units_log2: int = UNITS_LOG2) -> Choose:
+    return partial(logged_actions, system, draws=_points(system, units_log2)[:, -1])
+
+
+def _points(system: UnitSystem, units_log2: int) -> Floats:
     """The last column is for a practice that draws its decisions."""
-    return qmc.Sobol(system.dimensions + 1, bits=30, seed=0).random_base2(UNITS_LOG2) + 2.0**-31
+    return qmc.Sobol(system.dimensions + 1, bits=30, seed=0).random_base2(units_log2) + 2.0**-31
 
 
 def _value(system: UnitSystem, choose: Choose, objective: str, arrivals: int = ARRIVALS) -> float:
-    rng, x = np.random.default_rng(0), ndtri(_points(system)[:, :-1])
+    x, history = closed_loop(system, choose, arrivals)
+    mean = history.means(system, x)[WARM_UP:].mean()
+    return float(mean / np.diff(history.arrived).mean() if objective == "rate" else mean)
+
+
+def closed_loop(
+    system: UnitSystem, choose: Choose, arrivals: int = ARRIVALS, units_log2: int = UNITS_LOG2
+) -> tuple[Floats, events.History]:
+    """Each arrival's covariates, and what became of it. The first `WARM_UP` are not to count."""
+    rng, x = np.random.default_rng(0), ndtri(_points(system, units_log2)[:, :-1])
     arrived = events.arrival_times(system, arrivals, np.inf, rng)
     # Every unit comes equally often, which leaves less to chance.
     rounds = [rng.permutation(len(x)) for _ in range(arrivals // len(x) + 1)]
@@ -98,5 +113,4 @@ def _value(system: UnitSystem, choose: Choose, objective: str, arrivals: int = A
         return unit, action, work[unit][action]
 
     history = events.run(system, arrived, deal, rng)
-    mean = history.means(system, x[history.unit])[WARM_UP:].mean()
-    return float(mean / np.diff(arrived).mean() if objective == "rate" else mean)
+    return x[history.unit], history

@@ -1,6 +1,6 @@
 """Checks the form of the `rules` argument, which needs no log."""
 
-import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -51,7 +51,8 @@ def check_rules(rules: Any) -> Asked:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    return is_real and abs(value) <= sys.float_info.max
 
 
 def _mapping(value: Any, key: str, example: str, known: tuple[str, ...] = ()) -> dict[Any, Any]:

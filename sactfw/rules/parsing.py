@@ -1,5 +1,7 @@
 """From a condition in SQL to plain data. The text is parsed, and never run."""
 
+from __future__ import annotations  # Older releases of sqlglot have no Expr.
+
 import math
 from dataclasses import dataclass
 
@@ -36,7 +38,7 @@ _LANGUAGE = (
 Constant = str | float | bool
 
 
-def parse(text: str) -> exp.Expression:
+def parse(text: str) -> exp.Expr:
     try:
         trees = sqlglot.Dialect.get_or_raise(_DIALECT).parse_into(exp.Condition, text)
     except RecursionError:
@@ -54,7 +56,7 @@ def parse(text: str) -> exp.Expression:
     return trees[0]
 
 
-def names_in(tree: exp.Expression) -> list[str]:
+def names_in(tree: exp.Expr) -> list[str]:
     return [_name(column) for column in tree.find_all(exp.Column, bfs=False)]
 
 
@@ -62,7 +64,7 @@ def names_in(tree: exp.Expression) -> list[str]:
 class Translator:
     features: Features
 
-    def condition(self, node: exp.Expression, negated: bool = False, depth: int = 0) -> Condition:
+    def condition(self, node: exp.Expr, negated: bool = False, depth: int = 0) -> Condition:
         """`negated` says that an odd number of NOTs stand around the node."""
         node, depth = node.unnest(), _deeper(depth)
         if isinstance(node, exp.Not):
@@ -108,7 +110,7 @@ class Translator:
                 f"{shown(example)}."
             ) from None
 
-    def _is(self, node: exp.Expression, negated: bool) -> Condition:
+    def _is(self, node: exp.Expr, negated: bool) -> Condition:
         """IS is never unknown."""
         column, value = node.this.unnest(), node.expression.unnest()
         if not isinstance(column, exp.Column) or isinstance(value, exp.Column):
@@ -123,9 +125,7 @@ class Translator:
             equal = self._compared(column, "=", value, negated)
         return AllOf((equal, Not(Missing(at))))
 
-    def _compared(
-        self, left: exp.Expression, sign: str, right: exp.Expression, negated: bool
-    ) -> Condition:
+    def _compared(self, left: exp.Expr, sign: str, right: exp.Expr, negated: bool) -> Condition:
         left, right = left.unnest(), right.unnest()
         if isinstance(left, exp.Null) or isinstance(right, exp.Null):
             raise SactError("A comparison with NULL is never true. Use IS NULL or IS NOT NULL.")
@@ -175,7 +175,7 @@ class Translator:
             f"{spell(cut)} among the edges in log.bins."
         )
 
-    def _term(self, node: exp.Expression, depth: int = 0) -> Term:
+    def _term(self, node: exp.Expr, depth: int = 0) -> Term:
         node, depth = node.unnest(), _deeper(depth)
         if isinstance(number := _constant(node), float):
             return Term(number)
@@ -204,7 +204,7 @@ def _any(equalities: list[Condition]) -> Condition:
     return AnyOf(tuple(equalities))
 
 
-def _constant(node: exp.Expression) -> Constant | None:
+def _constant(node: exp.Expr) -> Constant | None:
     node = node.unnest()
     if isinstance(node, exp.Boolean):
         return bool(node.this)
@@ -233,9 +233,9 @@ def _deeper(depth: int) -> int:
     return depth + 1
 
 
-def _quoted(node: exp.Expression) -> str:
+def _quoted(node: exp.Expr) -> str:
     return f"`{node.sql(comments=False)[:60]}`"
 
 
-def _unsupported(node: exp.Expression) -> SactError:
+def _unsupported(node: exp.Expr) -> SactError:
     return SactError(f"{_quoted(node)} cannot be used there. {_LANGUAGE}")

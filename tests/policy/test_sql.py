@@ -20,6 +20,7 @@ from sactfw.policy.sql.program import Program
 from sactfw.rules.parsing import DEEPEST
 from tests.databases import load, quoted
 from tests.policy.cards import random_policy, random_table, ward_card
+from tests.programs import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::sactfw.InputWarning")
 PIECES = [*"'\"\\%;?:.,`[]{} \n", "--", "/*", "*/", "$$", "%s", "a", "B", "é", "ß", "Ж", "床", "😀"]
@@ -198,3 +199,19 @@ def test_the_test_rows_would_catch_a_slip_in_any_number_of_the_card():
     rules = card.rule.restrictions
     slips += [{"restrictions": rules[:at] + rules[at + 1 :]} for at in range(3)]
     assert all((ward_card(**slip).decide(rows) != rows.expected_decision).any() for slip in slips)
+
+
+@pytest.mark.parametrize("kind", ["scorecard", "tree"])
+def test_a_fitted_and_saved_rule_gives_its_recorded_decisions_in_sql(database, kind):
+    folder = ROOT / "tests/released/policies/format_3" / kind
+    rows = pd.read_csv(folder / "rows.csv")
+    cells = rows.loc[:, :"beds"].astype(object).where(rows.notna(), None)
+    columns = {
+        name: (
+            "DOUBLE PRECISION" if rows[name].dtype.kind in "if" else "TEXT",
+            cells[name].tolist(),
+        )
+        for name in cells
+    }
+    policy = sactfw.load_policy(folder / "policy")
+    assert decided(database, policy, columns) == rows.decision.tolist()

@@ -65,7 +65,7 @@ def example_rows(policy: Policy, program: Program) -> pd.DataFrame:
             changed[:, at] = np.roll(codes[at], step)[picks[at]]
             hangs_on_it = decided(changed) != actions
             traits += [rows & hangs_on_it for rows in having]
-    free = policy._rule.allowed(*np.hsplit(features, [count])).all(axis=1)
+    free = np.asarray(policy._rule.allowed(*np.hsplit(features, [count])).all(axis=1))
     traits += _situations(program, features, free)
     kept = _covering(np.array([np.ones(CANDIDATES, dtype=bool), *traits]))
     pairs = zip(choices.items(), picks, strict=True)

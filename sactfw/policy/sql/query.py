@@ -175,11 +175,13 @@ class _Writer:
 
     def _condition(self, condition: Condition) -> str:
         if isinstance(condition, Not):
-            return f"NOT ({self._condition(condition.condition)})"
+            if isinstance(opposite := condition.condition, Not):
+                return self._condition(opposite.condition)
+            return f"NOT ({self._condition(opposite)})"
         if isinstance(condition, AllOf | AnyOf):
             word, empty = (" AND ", "1 = 1") if isinstance(condition, AllOf) else (" OR ", "1 = 0")
             parts = ((self._condition(each), each) for each in condition.conditions)
-            inner = (f"({t})" if isinstance(each, AllOf | AnyOf) else t for t, each in parts)
+            inner = (f"({t})" if _is_joined(each) else t for t, each in parts)
             return word.join(inner) or empty
         if isinstance(condition, Relation):
             return f"{self._term(condition.left)} {condition.sign} {self._term(condition.right)}"
@@ -205,6 +207,12 @@ class _Writer:
             return f"CAST({self.dialect.number(term.number)} AS DOUBLE PRECISION)"
         left, right = map(self._term, term.terms)
         return f"({left} {term.sign} {f'NULLIF({right}, 0)' if term.sign == '/' else right})"
+
+
+def _is_joined(condition: Condition) -> bool:
+    while isinstance(condition, Not) and isinstance(condition.condition, Not):
+        condition = condition.condition.condition
+    return isinstance(condition, AllOf | AnyOf)
 
 
 def _case(arms: Lines, otherwise: str) -> Lines:

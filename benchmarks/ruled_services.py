@@ -148,32 +148,32 @@ RULED = {
     "protocol": Ruled(
         Icu(told=True),
         "none, but the log admitted all who were intubated",
-        (0.9, 1.5, 20.0, 0.0),
+        (0.73, 1.72, 12.47, 0.27),
         barred=_is_intubated,
     ),
-    "contract": Ruled(Tickets(), "gold always", (-0.1, 0.35, 0.4, 0.0), GOLD, _is_gold),
+    "contract": Ruled(Tickets(), "gold always", (-0.08, 0.21, 0.65, -0.4), GOLD, _is_gold),
     "bands": Ruled(
         Beds(),
         "5 points between age bands",
-        (-0.9, 1.0, 0.0, -1.5, -1.5),
+        (-0.79, 1.01, -0.1, -1.1, -1.04),
         {"parity": {"by": "band", "gap": 0.05}},
         keys={"groups": ["band", "sex"]},
     ),
     "promise": Ruled(
-        Tickets(), "mean wait 0.1", (-0.2, 0.4, 1.0, 0.0), {"at_most": {"mean_wait": 0.1}}
+        Tickets(), "mean wait 0.1", (-0.18, 0.45, 1.16, -0.15), {"at_most": {"mean_wait": 0.1}}
     ),
     "survey": Ruled(
         Tickets(),
         "none; a cost, and a rating from a third",
-        (-0.2, 0.35, 0.4, 0.0),
+        (-0.17, 0.36, 0.18, -0.33),
         keys={"outcome": {"rating": 2, "cost": -1}, "outcome_missing": "at_random"},
         survey=True,
     ),
-    "card": Ruled(Beds(), "none; as a score card", (-0.9, 1.0, 0.0, 0.0), simplify="scorecard"),
+    "card": Ruled(Beds(), "none; as a score card", (-1.14, 1.31, 0.14, 0.11), simplify="scorecard"),
     "hang_ups": Ruled(
         Calls(),
         "1% give up, and a kind that is never served",
-        (0.15, 2.0, 3.0, 0.0),
+        (-0.01, 2.41, 3.61, 0.05),
         {"at_most": {"share_abandoned": 0.01}, "never": {1: "x5 > 1 AND x6 < 0"}},
         lambda x: (x[:, 4] > 1) & (x[:, 5] < 0),
         barred_action=1,
@@ -181,7 +181,7 @@ RULED = {
     "budget": Ruled(
         Icu(told=True, costs=True),
         "a limit on cost, and 10 points between age groups",
-        (1.1, 1.0, 20.0, -4.5, -4.5),
+        (1.18, 1.07, 20.88, -3.82, -4.68),
         {"at_most": {"cost": 8000}, "parity": {"by": "age_group", "gap": 0.1}},
         _is_intubated,
         keys={"outcome": {"days_at_home": 1, "cost": 0}, "ignore": []},
@@ -189,7 +189,7 @@ RULED = {
     "three_ways": Ruled(
         Clinic(),
         "55% treated, and a kind that never sees a doctor",
-        (0.0, 0.4, 0.4, 0.7, 0.0, 0.6, 0.7),
+        (-0.02, 0.52, 0.46, 0.64, -0.06, 0.45, 0.74),
         {"at_most": {"share_treated": 0.55}, "never": {"doctor": "x6 > 1"}},
         lambda x: x[:, 5] > 1,
         barred_action=2,
@@ -197,7 +197,7 @@ RULED = {
     "signed_card": Ruled(
         Tickets(),
         "gold always and mean wait 0.25; as a score card",
-        (0.0, 0.5, 1.0, 0.0),
+        (0.2, 0.58, 1.4, -0.64),
         GOLD | {"at_most": {"mean_wait": 0.25}},
         _is_gold,
         simplify="scorecard",

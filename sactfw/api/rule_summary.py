@@ -1,9 +1,11 @@
 """The summary's `rules`: each hard rule and limit in words, whether it binds, and what it costs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from sactfw.constants.limits import LIMIT_AT_RISK
+from sactfw.core.conditions import features_of
 from sactfw.core.constraints import (
     ALWAYS,
     MEAN_WAIT,
@@ -19,6 +21,7 @@ from sactfw.core.schema import Schema
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.results import Assessment
 from sactfw.evaluation.rule_costs import binds
+from sactfw.explain.named import features_named
 
 _AVERAGES = {
     SHARE_TREATED: "The share treated",
@@ -30,12 +33,12 @@ _AVERAGES = {
 def rules_in(context: EvaluationContext, assessment: Assessment | None) -> list[dict[str, Any]]:
     constraints = context.recipe.constraints
     costs, reached = (assessment.costs, assessment.reached) if assessment else ({}, {})
-    context = context.unsimplified or context
+    full = context.unsimplified or context
     entries = [(each, _of_hard_rule(each, context)) for each in constraints.restrictions]
     limits = [(each, _of_limit(each, context)) for each in constraints.limits]
     return [
         entry
-        | {"binds": binds(context, each), "cost": costs.get(each)}
+        | {"binds": binds(full, each), "cost": costs.get(each)}
         | ({"reached": reached.get(each)} if isinstance(each, Limit) else {})
         for each, entry in [*entries, *limits]
     ]
@@ -124,7 +127,10 @@ def _of_limit(limit: Limit, context: EvaluationContext) -> dict[str, Any]:
 
 
 def _reads(limit: Limit, context: EvaluationContext) -> bool:
-    return bool(limit.by) and binds(context, limit)
+    assert context.learned is not None
+    of_groups = set[int]().union(*map(features_of, limit.groups.values()))
+    rule = replace(context.learned.rule, restrictions=())
+    return bool(of_groups & features_named(rule)) and binds(context, limit)
 
 
 def _named(schema: Schema, action: int) -> str:

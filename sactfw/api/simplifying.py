@@ -18,6 +18,11 @@ from sactfw.evaluation.tightening import Tightening
 from sactfw.explain.simplifying import simplified
 from sactfw.planning.bounds import Bounds, Gauge
 
+_NOTES = {
+    "scorecard": "a score card that follows the learned rule, with cut-offs tuned on the queue",
+    "tree": "a shallow tree that follows the learned rule, tuned on the queue",
+}
+
 
 def with_simple_rule(full: EvaluationContext, method: Method, kind: str) -> EvaluationContext:
     assert full.learned is not None
@@ -33,7 +38,8 @@ def with_simple_rule(full: EvaluationContext, method: Method, kind: str) -> Eval
             kind, learned.rule, fold_rules(method, full), full.sample, gauge.trial, levels,
             targets, full.recipe.seed,
         )  # fmt: skip
-        simple = replace(learned, rule=rule, fold_rules=lambda: stand_ins)
+        notes = {**learned.notes, "rule": _NOTES[kind_of(rule)]}
+        simple = replace(learned, rule=rule, notes=notes, fold_rules=lambda: stand_ins)
         return full.having(learned=simple, unsimplified=full)
 
     if full.standing is None:

@@ -36,6 +36,10 @@ from sactfw.replay.scenario import Scenario
 
 LEAST_DEMAND, MOST_DEMAND = 0.05, 20.0
 MOST_PLACES = 20_000
+_SIMPLE_AFTER = (
+    "The change's gain sets the simple rule after it against the full rule before it, so it has "
+    "what the simple rule gives up taken off."
+)
 _UNMET_TODAY = (
     "No rule meets the limits in the service as it is. The change is set against the rule that "
     "comes nearest to them."
@@ -137,9 +141,10 @@ def what_if(
                 _schema(log.schema, after, before),
                 replace(today.sample, service=then.service),
             )
-            if today.standing and not today.standing.met:
-                result.summary["warnings"].append(_UNMET_TODAY)
-                result.summary["what_if"]["verdict"]["asides"].append(_UNMET_TODAY)
+            asides = [_UNMET_TODAY] * bool(today.standing and not today.standing.met)
+            asides += [_SIMPLE_AFTER] * bool(context.unsimplified)
+            result.summary["warnings"] += asides
+            result.summary["what_if"]["verdict"]["asides"] += asides
             training = _training(result.policy, sample, then.demand)
             return replace(result, policy=replace(result.policy, schema=schema, training=training))
 

@@ -132,7 +132,8 @@ def _range(bounds: Sequence[Compare]) -> str:
 
 def _among(values: Sequence[float], column: Column, negated: bool) -> str:
     if column.levels is None:
-        names = [_number(value) for value in sorted(values)]
+        words = {0.0: "“no”", 1.0: "“yes”"} if column.yes_no else {}
+        names = [words.get(value) or _number(value) for value in sorted(values)]
     else:
         labels = [column.levels[int(value)] for value in values]
         if ANY_OTHER in labels:

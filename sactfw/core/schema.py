@@ -36,6 +36,8 @@ class Column:
     name: str
     levels: tuple[str, ...] | None = None
     edges: tuple[float, ...] | None = None
+    yes_no: bool = field(default=False, compare=False, repr=False, metadata={"saved": False})
+    """Whether the log wrote its 1 and 0 as words. It only words a page, so no policy keeps it."""
 
     @property
     def words(self) -> list[str]:

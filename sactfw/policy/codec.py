@@ -54,7 +54,7 @@ class Encoder:
             return {"pickle": self._keep(np.frombuffer(cloudpickle.dumps(value.value), np.uint8))}
         kind = self._kind_of(value)
         fields = {}
-        for each in dataclasses.fields(value):
+        for each in (f for f in dataclasses.fields(value) if f.metadata.get("saved", True)):
             item, since = getattr(value, each.name), each.metadata.get("since_format", 1)
             # A newer field is written only if it is used, so that earlier releases read the rest.
             if since == 1 or item != each.default:

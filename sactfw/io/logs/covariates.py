@@ -170,7 +170,7 @@ def _read(cells: Cells, kind: str) -> tuple[Column, Any]:
             "Correct it, add it to log.missing, or name the column in log.categorical or "
             "log.ignore."
         )
-        return Column(cells.name), read_numbers(cells, remedy)
+        return Column(cells.name, yes_no=kind == "yes/no"), read_numbers(cells, remedy)
     labels, remarks = read_labels(cells), cells.table.remarks
     common = labels.counts >= FEWEST_ROWS_A_LABEL
     remedy = "Group its values, or name it in log.ignore."

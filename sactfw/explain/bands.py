@@ -82,15 +82,16 @@ class States:
         return sorted(found)
 
     def table(self, bands: Branch, cut_offs: Floats) -> CutOffs:
-        """Each band with a whole condition of its own, and equal neighbours joined.
+        """Each band with a condition of its own, joined to a neighbour if that changes nothing.
 
         A state in none, as with a label that the log lacked, gets the highest cut-offs.
         """
         whole = tuple(frozenset(values.tolist()) for values in self.distinct)
         boxes = {box: cut_offs[band] for box, band in self._boxes(bands, whole) if all(box)}
         while pair := next((p for p in combinations(boxes, 2) if self._joinable(*p, boxes)), None):
-            boxes[tuple(a | b for a, b in zip(*pair, strict=True))] = boxes.pop(pair[0])
-            del boxes[pair[1]]
+            idle, used = sorted(pair, key=self._has_choice)
+            del boxes[idle]
+            boxes[tuple(a | b for a, b in zip(*pair, strict=True))] = boxes.pop(used)
         strictest = np.max(list(boxes.values()), axis=0)
         labels_first = sorted(range(len(whole)), key=lambda j: not self._is_label(j))
         order = sorted(boxes, key=lambda box: [min(box[j]) for j in labels_first])
@@ -139,10 +140,17 @@ class States:
 
     def _joinable(self, one: Box, other: Box, cut_offs: dict[Box, Floats]) -> bool:
         differ = [j for j in range(len(one)) if one[j] != other[j]]
-        if len(differ) != 1 or (cut_offs[one] != cut_offs[other]).any():
+        if len(differ) != 1:
+            return False
+        if (cut_offs[one] != cut_offs[other]).any() and all(map(self._has_choice, (one, other))):
             return False
         places = self._places(differ[0], one[differ[0]] | other[differ[0]])
         return self._is_label(differ[0]) or bool((np.diff(places) == 1).all())
+
+    def _has_choice(self, box: Box) -> bool:
+        free = self.space.values[~self.space.forced]
+        inside = [np.isin(column, list(values)) for column, values in zip(free.T, box, strict=True)]
+        return bool(np.all(inside, axis=0).any())
 
     def _places(self, j: int, values: frozenset[float]) -> Ints:
         return self.distinct[j].searchsorted(sorted(values))

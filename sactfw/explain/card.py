@@ -36,7 +36,7 @@ def tidy(
     tidied: list[list[Line]] = []
     fallen = np.zeros(points.shape[1])
     by_feature: dict[int, list[Line]] = {}
-    for at in np.flatnonzero(points.any(axis=1)):
+    for at in np.flatnonzero(points.any(axis=1)).tolist():
         by_feature.setdefault(min(features_of(lines[at])), []).append((lines[at], points[at]))
     for column in columns:
         if own := by_feature.get(column.position):
@@ -74,7 +74,8 @@ def _steps(own: Sequence[Line], column: Feature) -> tuple[list[Line], Floats]:
     limits, ranges = [limits[k] for k in changes], [ranges[k] for k in (*changes, -1)]
     if not limits:
         return _with_missing([], missing - ranges[0], column), ranges[0]
-    base, printed = min(ranges, key=sum), []
+    base = min(ranges, key=sum)
+    printed: list[Line] = []
     for k, points in enumerate(ranges):
         ends = [Compare(at, ">", limits[k - 1])] if k else []
         ends += [Compare(at, "<=", limits[k])] if k < len(limits) else []
@@ -99,7 +100,7 @@ def _classes(own: Sequence[Line], column: Feature) -> tuple[list[Line], Floats]:
     printed: list[Line] = [
         (Among(at, tuple(classes[points])), np.array(points) - base)
         for points in sorted(classes, key=sum)
-        if (points != base).any()
+        if points != tuple(base)
     ]
     return _with_missing(printed, missing - base, column), base
 

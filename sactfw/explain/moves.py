@@ -49,7 +49,7 @@ def cut_off_moves(card: Card) -> Iterator[CardMove]:
 def limit_moves(tree: Branch, limits: Limits, size: int) -> Iterator[TreeMove]:
     """A question's limit moves by so many places."""
     for path, node in _nodes(tree):
-        compared = node.condition and comparison_in(node.condition)
+        compared = comparison_in(node.condition) if node.condition else None
         if compared and compared.feature in limits:
             for step in (-size, size):
                 yield partial(_at, path, partial(_other_question, limits, step))

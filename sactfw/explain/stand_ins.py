@@ -133,7 +133,7 @@ def _offsets(totals: Floats, inside: Bools, allowed: Bools, wanted: Floats) -> F
         logs = log_softmax((totals + cell @ offsets.reshape(cell.shape[1], -1)) / softness, axis=1)
         slope = cell.T @ (weight * (np.exp(logs) - shares))
         value = -softness * float((weight * shares * logs).sum())
-        return value + RIDGE * offsets @ offsets / 2, slope.ravel() + RIDGE * offsets
+        return value + RIDGE * float(offsets @ offsets) / 2, slope.ravel() + RIDGE * offsets
 
     offsets = np.zeros(cell.shape[1] * totals.shape[1])
     # From far away the sharp problem is nearly flat.

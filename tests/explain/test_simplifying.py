@@ -283,6 +283,15 @@ def test_the_table_of_bands_gives_each_state_its_cut_off_in_just_one_row(seed):
     )
 
 
+def test_a_band_that_holds_only_a_full_queue_is_not_printed():
+    states = States(sample_of(normal(1)).space, 1)
+    rest = Branch(0, 0, at_most(1, 3), (Branch(1, 0), Branch(2, 0)))
+    bands = Branch(0, 0, at_most(1, 1), (Branch(0, 0), rest))
+    table = states.table(bands, np.array([[0.0, 1], [0, 2], [0, 7]]))
+    assert table.bands == (Compare(1, "<", 2), Compare(1, ">=", 2))
+    assert table.cut_offs[:, 1].tolist() == [1, 2, 2]
+
+
 @pytest.mark.parametrize("form", ["card", "tree", "hard rule", "limit"])
 def test_drivers_find_a_rare_condition_among_many_covariates(form):
     sample, rare = sample_of(normal(150)), Compare(77, ">", 2)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 from html import unescape
 
 import numpy as np
@@ -18,7 +19,8 @@ PLACES = ["Stay on the general ward under the parent team", "High dependency", "
 SOURCES = ["Emergency", "Theatres", "Another hospital", "מחלקה פנימית"]
 
 
-def ward(actions, size=1500):
+@cache
+def ward(actions, size=1000):
     generator = np.random.default_rng(0)
     frame = pd.DataFrame({COMA: generator.integers(3, 16, size)})
     frame[LACTATE] = lactate = generator.lognormal(0, 0.5, size)
@@ -139,18 +141,18 @@ def test_the_page_keeps_text_as_text_and_has_what_the_signers_need(simple):
     gain = simple.summary["gain"]["over_logged"]["estimate"]
     told = float(re.search(r"it gains \+([\d.]+) \(95% interval", plain(page))[1])
     assert told == pytest.approx(gain, abs=0.006)
-    for words in ("1,500 arrivals", "it gives up", "Signature", "Review date"):
+    for words in ("1,000 arrivals", "it gives up", "Signature", "Review date"):
         assert words in plain(page)
 
 
 def test_parity_is_said_to_rest_on_a_column_only_if_the_card_reads_it(simple):
     reached = simple.summary["gain"]["over_logged"] | {"estimate": 0.03, "low": 0.01, "high": 0.05}
-    for by in (COMA, "sex"):
+    for by in (LACTATE, "sex"):
         limit = {"kind": "parity", "text": "Gaps are small.", "of": "share_treated", "by": by}
         summary = simple.summary | {"rules": [limit | {"reads": by, "reached": reached}]}
         text = plain(card_page(replace(simple, summary=summary)))
         assert "Limit. Gaps are small. Expect a gap of 3.0%" in text
-        assert ("Check that this is lawful" in text) == (by == COMA)
+        assert ("Check that this is lawful" in text) == (by == LACTATE)
 
 
 def doubted(result, kind, count):

@@ -98,7 +98,7 @@ def _gains(subject: Subject) -> Iterator[str]:
         return
     simplified, schema = subject.summary["simplified"], subject.schema
     unit = f"in “{schema.outcome}” {subject.per}{' (a gain is a reduction)' * schema.minimize}"
-    amounts = []
+    amounts: list[str] = []
     for amount in (subject.assessment.headline, estimate_from(simplified["gives_up"])):
         estimate, interval = figures(amount, signed=not amounts)
         doubt = ", and unreliable" * (not amount.reliable)

@@ -95,7 +95,7 @@ def _by_action(shares: Floats, audit: Audit) -> Finding | None:
             f"{_REMEDY} If it is a rule, state it in rules.always or rules.never.",
         )
     no_effect = "the log shows no effect" + ", so the rule keeps to today's" * kept
-    suspects = np.flatnonzero(shares > MOST_EXPLAINED_OF_ACTION)
+    suspects = np.flatnonzero(shares > MOST_EXPLAINED_OF_ACTION).tolist()
     if kept and all(_is_cut_off(sample.take(sample.free), j) for j in suspects):
         return Finding.note(
             float(shares.max()),

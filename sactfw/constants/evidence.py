@@ -62,6 +62,10 @@ MOST_PAIRED_COVARIATES = 24
 """Two conditions together are searched among this many covariates, those that bear most on the
 action. The cost grows with the square of their number."""
 
+PAIRED_WITH_ALL = 4
+"""The first few of those are also tried with every other covariate. A kind often shows in one of
+its conditions alone, and hardly in the other."""
+
 MOST_PAIRED_LABELS = 60
 """Only this many of a column's commonest labels are tried with a second condition. Part of a rarer
 label has too few rows to show anything."""

@@ -93,7 +93,7 @@ def _search(axes: Sequence[Axis], trials: Trials) -> Iterator[tuple[Kind, Trials
 
 
 def _varies(trials: Trials) -> bool:
-    return 0 < np.count_nonzero(trials.got & trials.rows) < np.count_nonzero(trials.rows)
+    return 0 < trials.count(())[0] < trials.count(())[1]
 
 
 def _in_states_that_tried(trials: Trials) -> Bools:

@@ -41,7 +41,8 @@ class Loss:
 def losing_access(sample: Sample, schema: Schema, treated: Floats) -> list[Loss]:
     """`treated` is each row's long-run chance of any action but control, under the rule."""
     logged, step = sample.action > 0, math.ceil(len(sample) / ROWS_TO_FIND_LOSSES)
-    fall, x = logged - treated, sample.x[::step]
+    fall: Floats = logged - treated
+    x = sample.x[::step]
     axes = axes_of(x, sample.levels, range(x.shape[1]))
     rest, searched = np.ones(len(x), dtype=bool), fall[::step]
     fewest = max(SMALLEST_LOSING_SHARE * len(x), FEWEST_ROWS_A_GROUP)

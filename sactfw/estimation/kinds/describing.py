@@ -92,7 +92,7 @@ def _cut_off(
 
 def _reached(codes: Ints, counts: Floats, spare: float) -> int:
     """The first of the `codes` with rows that cannot all be spared."""
-    return int(codes[min(np.searchsorted(counts[codes].cumsum(), spare, "right"), len(codes) - 1)])
+    return int(codes[np.searchsorted(counts[codes[:-1]].cumsum(), spare, "right")])
 
 
 def _digits(number: float) -> float:

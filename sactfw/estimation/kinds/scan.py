@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from sactfw.constants.evidence import (
     BEARING_ERRORS,
     CANDIDATES_REFINED,
     MOST_PAIRED_COVARIATES,
+    PAIRED_WITH_ALL,
     SHRINKING_ROWS,
 )
 from sactfw.core.arrays import Bools, Floats, Ints
@@ -33,7 +34,7 @@ def additive_fit(
     for column in columns:
         bins = column.astype(np.intp)
         counts, sums = np.bincount(bins, weights), np.bincount(bins, residual)
-        freedom = max(np.count_nonzero(counts) - 1, 1)
+        freedom = max(int(np.count_nonzero(counts)) - 1, 1)
         squares = float((sums**2 / np.maximum(counts, 1)).sum()) / variance
         bearing.append((squares - freedom) / math.sqrt(2 * freedom))
         if bearing[-1] > BEARING_ERRORS:
@@ -43,9 +44,9 @@ def additive_fit(
 
 
 def paired(axes: Sequence[Axis], bearing: Sequence[float]) -> list[Axis]:
-    """The covariates among which two conditions are tried together."""
+    """The covariates among which two conditions are tried together, those that bear most first."""
     order = np.argsort(-np.array(bearing), kind="stable")
-    return [axes[at] for at in sorted(order[:MOST_PAIRED_COVARIATES])]
+    return [axes[at] for at in order[:MOST_PAIRED_COVARIATES]]
 
 
 def best_kinds(
@@ -55,7 +56,9 @@ def best_kinds(
     scores = scores * rows
     singles = [_best_side(axis, scores, rows) for axis in axes]
     found: list[tuple[float, Kind]] = [(net, (side,)) for net, side in singles if side]
-    rough = sorted(_rough_pairs(pairs_of, scores), key=lambda pair: -pair[0])
+    unpaired = [axis for axis in axes if axis not in pairs_of]
+    pairs = [*combinations(pairs_of, 2), *product(pairs_of[:PAIRED_WITH_ALL], unpaired)]
+    rough = sorted(_rough_pairs(pairs, scores), key=lambda pair: -pair[0])
     found += [_refined(kind, scores, rows) for _, kind in rough[:CANDIDATES_REFINED]]
     found.sort(key=lambda candidate: -candidate[0])
     return [kind for net, kind in found if net > 0 and kind][: 2 * CANDIDATES_REFINED]
@@ -72,8 +75,10 @@ def from_menu(axis: Axis, at: int) -> Side:
     return Side(axis, axis.menu.members[at][axis.bin_of_code] > 0, float(axis.menu.costs[at]))
 
 
-def _rough_pairs(axes: Sequence[Axis], scores: Floats) -> Iterator[tuple[float, _Choices]]:
-    for first, second in combinations(axes, 2):
+def _rough_pairs(
+    pairs: Sequence[tuple[Axis, Axis]], scores: Floats
+) -> Iterator[tuple[float, _Choices]]:
+    for first, second in pairs:
         net = pair_totals(first, second, scores) - first.menu.costs[:, None] - second.menu.costs
         one, other = divmod(int(net.argmax()), net.shape[1])
         if net[one, other] > 0:
@@ -108,15 +113,15 @@ def _runs(axis: Axis, totals: Floats, rows: Bools) -> Iterator[tuple[float, Side
     for low, high in [(0, int(below.argmax())), (int(below.argmin()), axis.size), inner]:
         if low < high:
             inside = np.count_nonzero(rows & (axis.codes >= low) & (axis.codes < high))
-            share = max(inside, 1) / np.count_nonzero(rows)
+            share = max(int(inside), 1) / np.count_nonzero(rows)
             yield float(below[high] - below[low]), run_of(axis, low, high, share)
     if totals[-1] > 0:
         yield float(totals[-1]), run_of(axis, axis.size, axis.size + 1, 1.0)
 
 
 def _label_sets(axis: Axis, totals: Floats) -> Iterator[tuple[float, Side]]:
-    order, among = np.argsort(-totals, kind="stable"), np.count_nonzero(totals)
-    if (count := min(np.count_nonzero(totals > 0), among - 1)) > 0:
+    order, among = np.argsort(-totals, kind="stable"), int(np.count_nonzero(totals))
+    if (count := min(int((totals > 0).sum()), among - 1)) > 0:
         sums = totals[order[:count]].cumsum()
         costs = [axis.cost_of_labels(chosen + 1, among) for chosen in range(count)]
         best = int((sums - costs).argmax())

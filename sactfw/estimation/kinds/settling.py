@@ -24,7 +24,7 @@ def settled(candidate: Kind, trials: Trials) -> Iterator[Kind]:
     for side in (side for side in kind if not side.axis.ordered and side.members.sum() > 1):
         got, rows = trials.along(kind, side)
         spare = np.where(side.members, rows - got / trials.exceptions, -np.inf)
-        cost = side.axis.cost_of_labels(1, np.count_nonzero(rows))
+        cost = side.axis.cost_of_labels(1, int(np.count_nonzero(rows)))
         yield (*besides(kind, side), Side(side.axis, np.arange(len(rows)) == spare.argmax(), cost))
 
 

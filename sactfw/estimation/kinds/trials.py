@@ -34,7 +34,7 @@ class Trials:
     def count(self, kind: Kind) -> tuple[int, int]:
         """The rows of the kind that got the action, and all its rows."""
         rows = rows_of(kind, self.rows)
-        return np.count_nonzero(rows & self.got), np.count_nonzero(rows)
+        return int(np.count_nonzero(rows & self.got)), int(np.count_nonzero(rows))
 
     def along(self, kind: Kind, side: Side) -> tuple[Floats, Floats]:
         """The same by each code of one covariate, among rows that meet the other conditions."""

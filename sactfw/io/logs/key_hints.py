@@ -114,4 +114,4 @@ class LogKeys(TypedDict, total=False):
     into bands."""
     outcome_missing: Any
     """at_random states that a missing outcome says nothing beyond the covariates, state and action.
-    Default: many missing outcomes make the value unreliable."""
+    Without it, outcomes that are missing more often under one action are a flaw."""

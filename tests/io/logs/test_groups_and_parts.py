@@ -160,4 +160,4 @@ def test_a_policy_with_these_keys_needs_format_3(frame, tmp_path, keys):
     log = read(frame, **keys)
     sactfw.fit(log, intervals=False).policy.save(tmp_path / "p")
     assert json.loads((tmp_path / "p" / "policy.json").read_text())["format_version"] == 3
-    assert sactfw.Policy.load(tmp_path / "p").schema.weights == log.schema.weights
+    assert sactfw.load_policy(tmp_path / "p").schema.weights == log.schema.weights

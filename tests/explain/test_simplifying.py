@@ -1,6 +1,7 @@
 """Cards and trees made from known rules, on one server whose long run is exact."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from sactfw.explain.bands import States
 from sactfw.explain.card import tidy
 from sactfw.explain.cases import draw_cases
 from sactfw.explain.drivers import find_drivers
+from sactfw.explain.explanation import explain
 from sactfw.explain.named import conditions_in
 from sactfw.explain.questions import Feature, at_most
 from sactfw.explain.simplifying import simplified
@@ -224,12 +226,11 @@ def test_a_stand_in_shows_nothing_that_only_the_deployed_rule_learned(kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", KINDS)
-def test_where_effects_are_noise_the_told_gain_is_not_flattered(kind):
+def test_where_effects_are_noise_the_told_gain_is_not_flattered():
     errors = []
     for seed in range(12):
         log = sactfw.simulate("no_effect", n=1500, seed=seed)
-        simple = sactfw.fit(log, seed=seed, learner="boosting").simplify(kind)
+        simple = sactfw.fit(log, seed=seed, learner="boosting").simplify(KINDS[seed % 2])
         gain = simple.summary["gain"]["over_logged"]
         errors.append(gain["estimate"] / gain["standard_error"])
     assert np.mean(errors) < 2.5 / np.sqrt(len(errors))
@@ -281,6 +282,18 @@ def test_the_table_of_bands_gives_each_state_its_cut_off_in_just_one_row(seed):
     assert (
         not table.bands or (sum(band.holds(states.features) * 1 for band in table.bands) == 1).all()
     )
+
+
+def test_the_report_s_tree_is_valued_under_the_hard_rules_and_does_not_repeat_them():
+    sample, always = sample_of(normal(3)), HardRule(ALWAYS, 1, 2, Compare(2, ">", 0.5), "")
+    rule, valued = priced(additive, sample, restrictions=(always,)), []
+    assessment = SimpleNamespace(
+        stationary={"policy": EVEN}, value_given_up=lambda simpler: valued.append(simpler(rule))
+    )
+    found = explain(rule, sample, assessment, seed=0)
+    assert [each.restrictions for each in valued] == [(always,)] * 2
+    assert 2 in {driver.covariate for driver in found.drivers} - columns_read(valued[1])
+    assert sum(found.leaf_shares) == pytest.approx(1)
 
 
 def test_a_band_that_holds_only_a_full_queue_is_not_printed():

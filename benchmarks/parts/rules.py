@@ -43,7 +43,7 @@ def on_the_chain(name: str, rows: int, seed: int, brief: bool = False) -> Result
     )
     run, today = sactfw.long_run(name, result.policy), truth.logging.value
     gains = {"true": run.value - today, "best": _best_on_the_chain(name) - today}
-    reached = {"share_treated": run.stationary @ run.shares[:, 1]}
+    reached = {"share_treated": float(run.stationary @ run.shares[:, 1])}
     return _judged(result.summary, gains, reached, limits) | {"broken": None}
 
 

@@ -1,5 +1,6 @@
 """All that a fit's rule must obey: the user's rules, and what the log has no evidence for."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from sactfw.core.constraints import Constraints, HardRule
@@ -9,7 +10,7 @@ from sactfw.estimation.outcome_parts import Part
 
 
 def completed(
-    asked: Constraints, kept: tuple[HardRule, ...], parts: dict[str, Part], sample: Sample
+    asked: Constraints, kept: tuple[HardRule, ...], parts: Mapping[str, Part], sample: Sample
 ) -> Constraints:
     """With the kinds that keep today's action, and a model for each limit on a part."""
     if asked.restrictions and kept:

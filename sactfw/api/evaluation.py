@@ -6,6 +6,7 @@ from typing import Any
 
 from sactfw.api.external_policy import ExternalPolicy, check_policy
 from sactfw.api.follow_up import follow_up
+from sactfw.api.later.limits import kept_to
 from sactfw.api.later.log import LaterLog
 from sactfw.api.later.outdated import as_it_now_runs
 from sactfw.api.warnings import idle_options, sorted_by_harm
@@ -113,6 +114,8 @@ def evaluate(
         evaluation, findings = given.evaluation(), given.findings
         unshifted = partial(given.value_after, decider_in)
         found = follow_up(later, evaluation, unshifted) if later else None
+        if found and (limits := kept_to(policy, context)):
+            found["limits"] = limits
     overruled = [_OVERRULED] if decider.overruled else []
     of_log, notes = sorted_by_harm([*log.reading.warnings, *prepared.warnings])
     every = [*evaluation.warnings, *overruled, *of_log, *idle_options(context), *findings.warnings]

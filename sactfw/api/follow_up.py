@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from sactfw.api.later.flows import shifts_in_flows
+from sactfw.api.later.limits import promised
 from sactfw.api.later.log import LaterLog, undoing_all
 from sactfw.api.later.room import shifts_in_room
 from sactfw.api.later.staffing import shifts_in_staffing
 from sactfw.constants.follow_up import IN_USE_AGREEMENT, SERVICE_CHANGE_ERRORS
 from sactfw.constants.verdicts import INTERVAL_NORMAL_ERRORS
 from sactfw.core.arrays import centred
+from sactfw.core.conditions import labels_of
 from sactfw.core.log import Log
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
@@ -35,11 +37,12 @@ _OWN = "This log holds rows that the rule was learned from, which are no later e
 
 def training_of(log: Log, sample: Sample, rule: Rule, assessment: Assessment | None) -> Training:
     agreement = agreement_with(following(rule), sample)
-    promise = None
+    promise: dict[str, Any] | None = None
     if assessment is not None:
         value = assessment.value
         promise = {"gain": _plain(assessment.headline), "policy": _plain(value["policy"])}
         promise["practice"] = _plain(value[assessment.practice])
+        promise |= {"limits": promised([*assessment.reached])} if assessment.reached else {}
     return Training(
         len(sample),
         _spreads(log, sample),
@@ -55,8 +58,8 @@ def training_of(log: Log, sample: Sample, rule: Rule, assessment: Assessment | N
 def _spreads(log: Log, sample: Sample) -> list[Spread]:
     spreads = []
     for column, values in zip(log.schema.covariates, sample.x.T, strict=True):
-        given = log.covariates[column.name]
-        rare = (given.notna() & ~given.isin(column.levels)).mean() if column.levels else 0.0
+        given, as_missing = log.covariates[column.name], column.levels == labels_of(column)
+        rare = (given.notna() & ~given.isin(column.levels)).mean() if as_missing else 0.0
         spreads.append(Spread.of(values, float(rare)))
     return spreads
 

@@ -34,13 +34,13 @@ def rules_in(context: EvaluationContext, assessment: Assessment | None) -> list[
     constraints = context.recipe.constraints
     costs, reached = (assessment.costs, assessment.reached) if assessment else ({}, {})
     full = context.unsimplified or context
-    entries = [(each, _of_hard_rule(each, context)) for each in constraints.restrictions]
-    limits = [(each, _of_limit(each, context)) for each in constraints.limits]
-    return [
-        entry
-        | {"binds": binds(full, each), "cost": costs.get(each)}
-        | ({"reached": reached.get(each)} if isinstance(each, Limit) else {})
-        for each, entry in [*entries, *limits]
+
+    def standing(each: HardRule | Limit) -> dict[str, Any]:
+        return {"binds": binds(full, each), "cost": costs.get(each)}
+
+    return [_of_hard_rule(each, context) | standing(each) for each in constraints.restrictions] + [
+        _of_limit(each, context) | standing(each) | {"reached": reached.get(each)}
+        for each in constraints.limits
     ]
 
 
@@ -96,7 +96,7 @@ def _of_hard_rule(rule: HardRule, context: EvaluationContext) -> dict[str, Any]:
         "text": f"Where {rule.text}, {f'only {given:,}' if given else 'none'} of {rows:,} arrivals "
         f"with a choice got {action}. The log cannot show what that would do, so the rule {kept}.",
         "remedy": f"A trial that gives {action} to some of them at random would settle it. "
-        "rules.extrapolate=true lets the models guess instead.",
+        "With rules.extrapolate=true the models guess instead, and a pilot may draw it for them.",
     }
 
 

@@ -12,8 +12,8 @@ from sactfw.core.models.simple import Branch
 from sactfw.core.rule import Rule
 from sactfw.core.trial import LongRun
 from sactfw.evaluation.context import EvaluationContext
-from sactfw.evaluation.deciders import following
 from sactfw.evaluation.folds import fold_rules
+from sactfw.evaluation.limit_scores import score_of
 from sactfw.evaluation.tightening import Tightening
 from sactfw.explain.simplifying import simplified
 from sactfw.planning.bounds import Bounds, Gauge
@@ -56,8 +56,7 @@ def kind_of(simple: Rule) -> str:
 
 def _without_limits(context: EvaluationContext) -> Gauge:
     assert context.learned is not None
-    decider = following(context.learned.rule)
-    [score] = context.scorer.policies([[decider] for _ in context.outcomes.models])
+    score = score_of(context.learned.rule, context.scorer, context)
     trial = context.system.trial(score.occupancy.sum(axis=1))
     if trial is None:
         raise SactError("This engine cannot try other rules, as simplify must. Leave engine out.")

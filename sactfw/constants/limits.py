@@ -2,7 +2,8 @@
 
 LIMIT_TOLERANCE = 0.015
 """A limit's price is settled once the average is under the limit by no more than this share of it.
-That is well inside the error with which a log shows such an average."""
+That is well inside the error with which a log shows such an average. The last adjustment, whose
+tries are quick, comes three times as close."""
 
 SMALLEST_SHARE_SCALE = 0.1
 """A limit on a share or a gap has at least the tolerance of one this large. The search's own noise

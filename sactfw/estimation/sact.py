@@ -173,6 +173,5 @@ class Sact(Method):
 def with_usual_parts(recipe: Recipe, learner: Learner | None = None) -> Recipe:
     """A quiet recipe with SACT's default parts, by which every method's rule is valued alike."""
     parts = {group: component(group, name) for group, name in Sact.parts.items()}
-    return replace(
-        recipe, progress=lambda _: None, **parts | ({"learner": learner} if learner else {})
-    )
+    parts["learner"] = learner or parts["learner"]
+    return replace(recipe, progress=lambda _: None, **parts)

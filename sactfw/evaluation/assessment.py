@@ -16,7 +16,7 @@ from sactfw.evaluation.deciders import as_proposed, following
 from sactfw.evaluation.diagnostics import Findings, Suite
 from sactfw.evaluation.folds import fold_rules, stand_in_bias, with_instability
 from sactfw.evaluation.intervals import Estimator
-from sactfw.evaluation.limit_scores import limit_scores, reached
+from sactfw.evaluation.limit_scores import limit_scores, reached, score_of
 from sactfw.evaluation.operations import operations_of
 from sactfw.evaluation.pilot import pilots_for
 from sactfw.evaluation.results import Assessment, Estimate, Sensitivity
@@ -100,8 +100,7 @@ def _deployed(context: EvaluationContext) -> Score | None:
     """The deployed rule's own score, where limits or groups make its exact shares matter."""
     if not (context.learned and (context.recipe.constraints.limits or context.prepared.groups)):
         return None
-    decider = following(context.learned.rule)
-    return context.scorer.policies([[decider] for _ in context.outcomes.models])[0]
+    return score_of(context.learned.rule, context.scorer, context)
 
 
 def _reached(

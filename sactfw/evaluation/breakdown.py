@@ -48,8 +48,10 @@ def breakdown_of(
         for of in (SHARE_TREATED, *[MEAN_WAIT] * waits):
             both = {"policy": estimate("policy", of, among), "logged": estimate(today, of, among)}
             figures[of] = {rule: each.estimate for rule, each in both.items()} | {"intervals": both}
-        sides = (scored(verdicts.scores[rule], REWARD, among) for rule in ("policy", today))
-        return figures | {"gain": difference_of(data, *sides, verdicts.reasons("policy", today))}
+        ours, theirs = (scored(verdicts.scores[rule], REWARD, among) for rule in ("policy", today))
+        return figures | {
+            "gain": difference_of(data, ours, theirs, verdicts.reasons("policy", today))
+        }
 
     groups = {
         column: {label: of_group(among) for label, among in members.items()}

@@ -6,7 +6,7 @@ import numpy as np
 
 from sactfw.core.constraints import OF_WAITING
 from sactfw.core.rule import Rule
-from sactfw.core.scoring import Average, Residuals, Score
+from sactfw.core.scoring import Average, Residuals, Score, Scorer
 from sactfw.evaluation.averages import estimate_of
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.deciders import following
@@ -17,19 +17,27 @@ from sactfw.planning.bounds import Bounds
 Scored = tuple[Score, Residuals]
 
 
+def score_of(rule: Rule, scorer: Scorer, context: EvaluationContext) -> Score:
+    """Of one rule for all folds. If it was learned from this log, trust only its other averages."""
+    return scorer.policies([[following(rule)] for _ in context.outcomes.models])[0]
+
+
 def limit_scores(
-    context: EvaluationContext, bounds: Bounds, rule: Rule, score: Score
+    context: EvaluationContext, bounds: Bounds, rule: Rule | None, score: Score
 ) -> list[Scored]:
-    """One for each of the bounds' averages. `score` is that of the rule's value."""
+    """One for each of the bounds' averages. `score` is that of the rule's value.
+
+    With no rule, they are those of the logged practice.
+    """
     assert score.average is not None
     scores = []
     for limit, group in bounds.averages:
         if limit.model is not None:
             scorer = context.part_scorers[limit.of]
-            [of_part] = scorer.policies([[following(rule)] for _ in context.outcomes.models])
+            of_part = scorer.logged() if rule is None else score_of(rule, scorer, context)
             scores.append((of_part, scorer.data))
         else:
-            among = group and group.holds(context.sample.x)
+            among = group.holds(context.sample.x) if group else None
             scores.append((score.average(Average(limit.of, among)), context.scorer.data))
     return scores
 

@@ -25,8 +25,7 @@ from sactfw.core.rule import Rule
 from sactfw.core.state_space import StateSpace
 from sactfw.core.trial import LongRun
 from sactfw.evaluation.context import EvaluationContext, Standing
-from sactfw.evaluation.deciders import following
-from sactfw.evaluation.limit_scores import limit_scores, row_estimates
+from sactfw.evaluation.limit_scores import limit_scores, row_estimates, score_of
 from sactfw.planning.bounds import Bounds, Gauge, Tariff
 from sactfw.planning.limits import Attempt, Search
 
@@ -58,7 +57,7 @@ class Tightening:
                 f"{key} is met by raising thresholds, and this method draws its decisions at "
                 "random and has none. Use method=sact, or leave the limit out."
             )
-        [score] = context.scorer.policies([[following(rule)] for _ in context.outcomes.models])
+        score = score_of(rule, context.scorer, context)
         trial = context.system.trial(score.occupancy.sum(axis=1))
         if trial is None or score.average is None:
             raise SactError(
@@ -118,7 +117,7 @@ class Tightening:
 
         finite = self.net[np.isfinite(self.net)]
         spread = float(np.sqrt(np.mean(finite**2))) or 1.0
-        search = Search(gauge, answer, spread / 4, MOST_ADJUSTMENTS_AN_AVERAGE)
+        search = Search(gauge, answer, spread / 4, MOST_ADJUSTMENTS_AN_AVERAGE, LIMIT_TOLERANCE / 3)
         search.run()
         return search
 

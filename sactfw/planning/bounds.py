@@ -46,7 +46,7 @@ class Tariff:
 
     def costs(self, terms: Sequence[Model]) -> tuple[Model, ...]:
         """The part that differs between units, as a rule's `costs`."""
-        used = np.flatnonzero(self.weights)
+        used = np.flatnonzero(self.weights).tolist()
         blend = Blend(tuple(terms[at] for at in used), tuple(self.weights[used].tolist()))
         return (blend,) if len(used) else ()
 
@@ -165,7 +165,7 @@ class Gauge:
     @staticmethod
     def of(bounds: Bounds, trial: Trial) -> "Gauge":
         tables = [term.predict(trial.x, trial.s) for term in bounds.terms]
-        members = [group and group.holds(trial.x) for _, group in bounds.averages]
+        members = [group.holds(trial.x) if group else None for _, group in bounds.averages]
         return Gauge(bounds, trial, tables, members)
 
     def means(self, run: LongRun) -> Floats:

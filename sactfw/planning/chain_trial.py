@@ -35,8 +35,8 @@ class ChainTrial:
     def run(self, action: Ints) -> LongRun:
         size, count = self.dynamics.gaps.shape
         units = np.bincount(self.states, minlength=size)
-        shares = np.bincount(self.states * count + action, minlength=size * count)
-        shares = shares.reshape(size, count) / units[:, None]
+        cells = np.bincount(self.states * count + action, minlength=size * count)
+        shares = cells.reshape(size, count) / units[:, None]
         earned = np.bincount(self.states, self.rewards[np.arange(len(action)), action]) / units
         self._last = chain = self.dynamics.chain(shares, earned, self.anchor).after(self._last)
         visits, waiting = chain.stationary, []

@@ -46,6 +46,7 @@ class Search(Generic[Answer]):
     """About how large the effects are, which sets the first step."""
     most_attempts: int
     """For each of the bounds' averages."""
+    tolerance: float = LIMIT_TOLERANCE
     attempts: list[Attempt[Answer]] = field(default_factory=list, init=False)
 
     def run(self, start: Floats | None = None) -> Attempt[Answer]:
@@ -107,7 +108,7 @@ class Search(Generic[Answer]):
     def _attempt(self, multipliers: Floats) -> Attempt[Answer]:
         bounds = self.gauge.bounds
         answer, run = self.family(tariff := bounds.tariff(multipliers))
-        excess = (self.gauge.by_row(run) - bounds.values) / (LIMIT_TOLERANCE * bounds.scales)
+        excess = (self.gauge.by_row(run) - bounds.values) / (self.tolerance * bounds.scales)
         self.attempts.append(Attempt(multipliers, tariff, answer, run, excess - 1e-6))
         return self.attempts[-1]
 

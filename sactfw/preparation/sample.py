@@ -71,8 +71,8 @@ def prepare(log: Log) -> Prepared:
     proposal = None if log.proposal is None else log.proposal[usable]
     warnings = _overflow_warnings(sample)
     flaws = tuple(str(text) for text in log.reading.warnings if severity_of(text) is Severity.FLAW)
-    known = {"proposal": proposal, "flaws": flaws, "groups": _members(log, usable)}
-    return Prepared(sample, schema, cut, run, log.time, notes, warnings, **known)
+    prepared = Prepared(sample, schema, cut, run, log.time, notes, warnings)
+    return replace(prepared, proposal=proposal, flaws=flaws, groups=_members(log, usable))
 
 
 def _members(log: Log, usable: Bools) -> dict[str, dict[str, Bools]]:

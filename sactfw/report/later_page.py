@@ -7,6 +7,8 @@ from sactfw.constants.follow_up import ALWAYS_FOLLOWED
 from sactfw.core.schema import Schema
 from sactfw.report.labels import number, percent
 from sactfw.report.templating import template
+from sactfw.report.wording.constraints import limits_later
+from sactfw.report.wording.costs import cost_rows
 from sactfw.report.wording.estimates import Bar, estimate_from, on_one_scale
 from sactfw.report.wording.follow_up import (
     as_the_service_was,
@@ -15,7 +17,9 @@ from sactfw.report.wording.follow_up import (
     headline,
     own_rows,
 )
+from sactfw.report.wording.groups import groups_in
 from sactfw.report.wording.origin import origin_of
+from sactfw.report.wording.units import time_units
 
 RULES = {"policy": "The rule, followed throughout", "logged": "This log, as it ran"}
 
@@ -49,6 +53,10 @@ def later_page(summary: Mapping[str, Any], schema: Schema) -> str:
         bars=_bars(summary),
         rules=RULES.values(),
         operations=rows,
+        limits=limits_later(summary),
+        groups=groups_in(summary["breakdown"]),
+        costs=cost_rows({**summary, **summary["breakdown"]}),
+        time_units=time_units(summary),
         other_warnings=[text for text in summary["warnings"] if not text.startswith(checked)],
     )
 

@@ -13,7 +13,7 @@ import sactfw
 from sactfw import SactError
 from sactfw.plugin import Rule, Sact
 from sactfw.simulation.units import judge
-from tests.services import export, fitted, read
+from tests.services import export, fitted, read, under_rule
 
 ALWAYS = {"always": {1: "x5 > 1"}}
 SHARE = {"at_most": {"share_treated": 0.3}}
@@ -95,7 +95,7 @@ class Generous(Sact):
         return replace(learned, rule=Rule(learned.rule.model, sample.space))
 
 
-@pytest.mark.parametrize("method", ["treat_all", "single_threshold", "sact_tabular", Generous()])
+@pytest.mark.parametrize("method", ["treat_all", "single_threshold", Sact(folds=1), Generous()])
 def test_every_method_is_made_to_obey(method):
     rules = {"always": {1: "x2 > 1.5"}, "never": {1: "x2 < -1"}} | SHARE
     policy = sactfw.fit(queue_log(), method, rules=rules, intervals=False).policy
@@ -200,3 +200,15 @@ def test_a_pickled_result_says_that_it_cannot_be_simplified():
     copy = pickle.loads(pickle.dumps(sactfw.fit(queue_log(), intervals=False)))
     with pytest.raises(SactError, match="Fit again"):
         copy.simplify()
+
+
+def test_a_later_log_is_held_to_the_limits_that_were_promised(tmp_path):
+    promised().policy.save(tmp_path)
+    policy = sactfw.load_policy(tmp_path)
+    ignored = read("desk", export("desk", seed=1), told=True)
+    followed = sactfw.simulate(under_rule("desk", policy), 6000, seed=1)
+    [over], [kept] = (
+        sactfw.evaluate(policy, log).follow_up["limits"] for log in (ignored, followed)
+    )
+    assert over["broken"] and over["level"]["estimate"] > 1
+    assert not kept["broken"] and kept["limit"] == 0.25

@@ -1,5 +1,4 @@
 import re
-import shutil
 import subprocess
 from dataclasses import replace
 
@@ -75,7 +74,6 @@ def test_a_phone_shows_the_answer_at_once_and_all_is_legible_without_scrolling_s
         assert points / 72 * shown / canvas.NARROW >= LEGIBLE
 
 
-@pytest.mark.skipif(not shutil.which("pdftotext"), reason="it comes with poppler-utils")
 def test_the_whole_answer_is_on_the_first_printed_page(opened, tmp_path):
     opened.pdf(path=tmp_path / "report.pdf", format="Letter")
     command = ["pdftotext", "-l", "1", "-raw", tmp_path / "report.pdf", "-"]

@@ -11,6 +11,7 @@ from sactfw.cli.composition.groups import build
 from sactfw.cli.config import Config
 from sactfw.cli.inputs import diagnostic_options, one_source, saved_policy, simulated
 from sactfw.cli.places import place
+from sactfw.cli.signing import show_costs, show_groups
 from sactfw.cli.summary import (
     GAINS,
     RULES,
@@ -29,6 +30,7 @@ from sactfw.io.logs.api import read_log, read_log_for
 from sactfw.policy.policy import Policy
 from sactfw.policy.storage import holds_pickle
 from sactfw.report.later_page import later_page
+from sactfw.report.wording.constraints import limits_later
 from sactfw.report.wording.follow_up import beside_the_log
 from sactfw.report.wording.origin import origin_of
 from sactfw.simulation.api import exact, named_after
@@ -65,9 +67,12 @@ def run(config: Config, progress: Progress) -> Closing:
         )
         console.section("", beside_the_log(summary))
         show_operations(summary["operations"])
+        show_costs(summary | summary["breakdown"])
+        show_groups(summary["breakdown"])
         show_backtest(summary["backtest"])
         console.section("Exact", [exact_line(summary["exact"])] if config.system else [])
         console.section("Warnings", summary["warnings"])
+        console.section("Limits", limits_later(summary))
         show_follow_up(later)
         console.section("Output", [str(out)], wrap=False)
         console.section("Report", [str(page)], wrap=False)

@@ -82,7 +82,8 @@ class ReplayScorer:
         def average(asked: Average) -> Score:
             if asked.of == REWARD and score.average:  # Only to be set against another replay's.
                 return replace(score.average(asked), unseen_error=0.0)
-            return logged_average(logged, sample, *np.zeros((2, len(sample))), asked)
+            unused = np.zeros(len(sample))
+            return logged_average(logged, sample, unused, unused, asked)
 
         return replace(logged, average=average)
 

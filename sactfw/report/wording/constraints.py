@@ -44,6 +44,21 @@ def other_asides(asides: Sequence[str], summary: Mapping[str, Any]) -> list[str]
     return [aside for aside in asides if not aside.startswith(tuple(openings))]
 
 
+def limits_later(summary: Mapping[str, Any]) -> list[str]:
+    """A sentence on each promised limit, from a later log's value.json."""
+    sentences = []
+    for each in summary["follow_up"].get("limits", ()):
+        what, shares = measure(each["of"], summary, each["by"]), is_share(each["of"])
+        limit = f"{100 * each['limit']:.3g}%" if shares else f"{each['limit']:g}"
+        if (level := cell_of(each["level"], shares)) is None:
+            sentences.append(f"{what}: the limit is {limit}, and this log does not show the level.")
+        else:
+            verb = "is over" if each["broken"] else "is not clearly over"
+            found = f"{level.estimate} ({level.interval}) in this log"
+            sentences.append(f"{what}: {found}, which {verb} the limit of {limit}.")
+    return sentences
+
+
 def has_limits(summary: Mapping[str, Any]) -> bool:
     return any(rule["kind"] in LIMITS for rule in summary.get("rules", ()))
 

@@ -104,7 +104,15 @@ def _maybe_a_leak(audit: Audit) -> tuple[str, str] | None:
                 "the new rule keeps, or the column was filled in after the decision.",
                 "State such a rule in rules.always, or add such a column to log.ignore.",
             )
-    return None
+    open_to = has_a_choice(users_rules(audit), sample)
+    share = (open_to & ~has_a_choice(audit.untried, sample)).sum() / sample.free.sum()
+    if share <= MOST_WITHOUT_OVERLAP:
+        return None
+    return (
+        f"{_untried(audit)} Those are {share:.0%} of the rows with a choice. The new rule keeps to "
+        "that, which is right unless such a column was filled in after the decision.",
+        "To confirm it, state it in rules.always or rules.never. Otherwise use log.ignore.",
+    )
 
 
 def _by_propensity(audit: Audit, allowed: Bools) -> Finding:

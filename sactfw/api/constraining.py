@@ -3,16 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from sactfw.core.constraints import Constraints, HardRule
+from sactfw.core.constraints import Constraints
 from sactfw.core.rule import allowed_by
 from sactfw.core.sample import Sample
 from sactfw.estimation.outcome_parts import Part
 
 
-def completed(
-    asked: Constraints, kept: tuple[HardRule, ...], parts: Mapping[str, Part], sample: Sample
-) -> Constraints:
+def completed(asked: Constraints, parts: Mapping[str, Part], sample: Sample) -> Constraints:
     """With the kinds that keep today's action, and a model for each limit on a part."""
+    kept = sample.untried
     if asked.restrictions and kept:
         open_to = allowed_by(asked.restrictions, sample.space, sample.x, sample.s)
         undecided = open_to & (open_to.sum(axis=1, keepdims=True) > 1)

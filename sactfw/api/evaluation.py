@@ -1,8 +1,11 @@
 """`evaluate`: the long-run value of a given policy on a log."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from sactfw.api.external_policy import ExternalPolicy, check_policy
 from sactfw.api.follow_up import follow_up
@@ -10,10 +13,13 @@ from sactfw.api.later.limits import kept_to
 from sactfw.api.later.log import LaterLog
 from sactfw.api.later.outdated import as_it_now_runs
 from sactfw.api.warnings import idle_options, sorted_by_harm
+from sactfw.constants.estimation import FEWEST_ROWS_AN_ACTION
 from sactfw.core.components import Recipe
+from sactfw.core.conditions import features_of
 from sactfw.core.constraints import Constraints, HardRule
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
+from sactfw.core.sample import Sample
 from sactfw.core.threads import one_blas_thread
 from sactfw.estimation.outcome_parts import with_outcome_settled
 from sactfw.evaluation.context import EvaluationContext
@@ -106,6 +112,8 @@ def evaluate(
         recipe = replace(
             with_engine_chosen(recipe, prepared.sample), constraints=_obeyed(policy, log)
         )
+        untried = _never_broken(recipe.constraints.restrictions, prepared.sample)
+        prepared = replace(prepared, sample=replace(prepared.sample, untried=untried))
         prepared, parts = with_outcome_settled(prepared, recipe)
         context = EvaluationContext(prepared, recipe, parts=parts)
         decider_in = partial(ExternalPolicy, policy, log)
@@ -135,3 +143,15 @@ def _obeyed(policy: Any, log: Log) -> Constraints:
     ):
         return Constraints()
     return Constraints(tuple(r for r in policy.rule.restrictions if isinstance(r, HardRule)))
+
+
+def _never_broken(rules: Sequence[HardRule], sample: Sample) -> tuple[HardRule, ...]:
+    """Those on covariates alone whose other actions this log, too, has hardly tried."""
+    untried = []
+    for rule in (
+        each for each in rules if max(features_of(each.condition), default=0) < sample.x.shape[1]
+    ):
+        kind = sample.take(rule.condition.holds(sample.features))
+        against = ~rule.allows(kind.x, kind.s)[np.arange(len(kind)), kind.action]
+        untried += [rule] * bool(against.sum() < FEWEST_ROWS_AN_ACTION)
+    return tuple(untried)

@@ -138,13 +138,15 @@ def learn(
     log, asked, extrapolates, remarks = bound(rules, log)
     prepared = prepare(log)
     recipe = with_engine_chosen(recipe, prepared.sample)
+    untried = tuple(kind.rule for kind in untried_kinds(prepared.sample, log.schema))
+    sample = replace(prepared.sample, untried=() if extrapolates else untried)
+    prepared = replace(prepared, sample=sample, warnings=(*prepared.warnings, *remarks))
     prepared, parts = with_outcome_settled(prepared, recipe)
-    prepared, sample = replace(prepared, warnings=(*prepared.warnings, *remarks)), prepared.sample
-    untried = tuple(kind.rule for kind in untried_kinds(sample, log.schema))
-    constraints = completed(asked, () if extrapolates else untried, parts, sample)
+    sample = prepared.sample
+    constraints = completed(asked, parts, sample)
     recipe = replace(recipe, constraints=constraints)
     learned = vetted(run_method(method, sample, recipe), sample, recipe)
-    context = EvaluationContext(prepared, recipe, learned, parts, untried, extrapolates)
+    context = EvaluationContext(prepared, recipe, learned, parts, untried)
     context = obeying(context, method, refusing)
     seconds = {
         "fit_seconds": time.perf_counter() - started,

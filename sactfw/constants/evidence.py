@@ -136,3 +136,7 @@ MOST_LOSING_KINDS = 3
 ROWS_TO_FIND_LOSSES = 50_000
 """Kinds that lose access are searched among at most this many rows, and measured on all. A kind of
 a few percent is clear in so many."""
+
+WORST_UNTRIED_DEVIATIONS = 3.0
+"""An action that a kind never got is taken to be at most this many of the outcome's standard
+deviations worse than the one that it got. That sets how much room a plan keeps for the kind."""

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.constraints import HardRule
 from sactfw.core.schema import Schema
 from sactfw.core.service import Service, Stays
 from sactfw.core.state_space import StateSpace
@@ -51,6 +52,8 @@ class Sample:
     answered: Floats | None = None
     """Where outcomes are missing at random, each row's chance of having one. With `parts`, it is
     the least of their chances."""
+    untried: tuple[HardRule, ...] = ()
+    """The kinds of unit that hardly ever got an action, unless models may extrapolate to them."""
 
     def __len__(self) -> int:
         return len(self.action)

@@ -21,7 +21,6 @@ from sactfw.constants.evidence import (
 )
 from sactfw.core.arrays import Bools
 from sactfw.core.constraints import NO_EVIDENCE, HardRule
-from sactfw.core.rule import allowed_by
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
 from sactfw.estimation.kinds.axes import Axis, Kind, Side, axes_of, rows_of
@@ -41,18 +40,15 @@ class Untried:
     """Those that did."""
 
 
-def untried_kinds(sample: Sample, schema: Schema, known: Sequence[HardRule] = ()) -> list[Untried]:
+def untried_kinds(sample: Sample, schema: Schema) -> list[Untried]:
     """In order of precedence: where two meet, one is likely to be the other's exceptions.
 
-    `sample.propensity` must be the log's own or None, and not an estimate. Rows for which the
-    `known` rules rule an action out are not searched.
+    `sample.propensity` must be the log's own or None, and not an estimate.
     """
     chances, roles = sample.propensity, sample.roles or ("covariate",) * sample.x.shape[1]
     features = [at for at, role in enumerate(roles) if chances is None or role != "proposal"]
     axes = axes_of(sample.x, sample.levels, features)
     is_open = sample.space.feasible[sample.state] & sample.free[:, None]
-    if known:
-        is_open &= allowed_by(known, sample.space, sample.x, sample.s)
     found, columns = [], (*schema.covariates, *schema.state)
     for action in range(sample.n_actions if axes else 0):
         given = sample.action == action

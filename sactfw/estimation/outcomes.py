@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sactfw.constants.evidence import WORST_UNTRIED_DEVIATIONS
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Learner
 from sactfw.core.model import Blend, CrossFit, Model
 from sactfw.core.models.trees import Trees, fit_trees
+from sactfw.core.models.untried import NoBetterUntried
 from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel
 from sactfw.estimation.withholding import withheld
@@ -38,7 +40,11 @@ def cross_fit_learner(learner: Learner, sample: Sample, fold: Ints, seed: int) -
         fitted = learner.cross_fit(sample, fold, seed)
     else:
         fitted = replace(learner.cross_fit(sample.take(scored), fold[scored], seed), fold=fold)
-    return replace(fitted, models=tuple(map(widened, fitted.models)), model=widened(fitted.model))
+    *models, model = map(widened, (*fitted.models, fitted.model))
+    if sample.untried:
+        worst = float(f"{WORST_UNTRIED_DEVIATIONS * np.nanstd(sample.reward):.2g}")
+        *models, model = (NoBetterUntried(m, sample.untried, worst) for m in (*models, model))
+    return replace(fitted, models=tuple(models), model=model)
 
 
 def with_levels(fitted: CrossFit, sample: Sample, seed: int) -> CrossFit:

@@ -54,7 +54,6 @@ class EvaluationContext:
     """Of a weighted outcome, by name."""
     untried: tuple[HardRule, ...] = ()
     """The kinds of unit that hardly ever got an action, whether or not the rule may extrapolate."""
-    extrapolates: bool = False
     as_learned: Learned | None = None
     """Where there are constraints, before it was made to obey them."""
     standing: Standing | None = None

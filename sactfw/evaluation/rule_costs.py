@@ -44,13 +44,12 @@ def costs_of(
     """
     whole = context.recipe.constraints
     users = [each for each in whole.restrictions if each.source != NO_EVIDENCE]
-    kept = () if context.extrapolates else context.untried
     asked: Sequence[HardRule | Limit] = [*users, *whole.limits]
     costs = dict.fromkeys(asked, Estimate(0.0, 0.0, 0.0, 0.0, True, ()))
     for constraint in (each for each in asked if binds(context, each)):
         context.recipe.progress("Working out what each rule costs")
         others = Constraints(
-            (*(each for each in users if each is not constraint), *kept),
+            (*(each for each in users if each is not constraint), *context.sample.untried),
             tuple(each for each in whole.limits if each is not constraint),
         )
         rules = fold_rules(method, under(context, method, others))

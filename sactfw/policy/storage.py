@@ -180,7 +180,7 @@ def _provider(kind: type) -> str:
 
 def _import_models(providers: dict[str, str]) -> None:
     """Import registered classes, never a module that the folder names, to find each kind."""
-    for module in ("by_state", "design", "forest", "simple", "trees", "waiting", "work"):
+    for module in ("by_state", "design", "forest", "simple", "trees", "untried", "waiting", "work"):
         import_module(f"sactfw.core.models.{module}")
     import_module("sactfw.core.constraints")
     for kind in providers.keys() & registry().models.keys():

@@ -11,7 +11,7 @@ import pytest
 
 import sactfw
 from sactfw import SactError
-from sactfw.plugin import Rule, Sact
+from sactfw.plugin import Model, Rule, Sact
 from sactfw.simulation.units import judge
 from tests.services import export, fitted, read, under_rule
 
@@ -212,3 +212,27 @@ def test_a_later_log_is_held_to_the_limits_that_were_promised(tmp_path):
     )
     assert over["broken"] and over["level"]["estimate"] > 1
     assert not kept["broken"] and kept["limit"] == 0.25
+
+
+@pytest.mark.parametrize("rules", [None, {"always": {"ICU": "intubated = 'yes'"}}])
+def test_no_plan_chases_a_wild_guess_for_an_action_that_a_kind_never_got(rules):
+    @dataclass(frozen=True, eq=False)
+    class Guess(Model):
+        model: Model
+        column: int
+
+        def predict(self, x, s):
+            return self.model.predict(x, s) + np.outer(x[:, self.column], [1e4, 0])
+
+    @dataclass
+    class Wild(type(sactfw.component("learner", "auto"))):
+        def cross_fit(self, sample, fold, seed):
+            found, column = super().cross_fit(sample, fold, seed), sample.names.index("intubated")
+            models = tuple(Guess(model, column) for model in found.models)
+            return replace(found, models=models, model=Guess(found.model, column))
+
+    result = sactfw.fit(sactfw.simulate("icu", 5000), learner=Wild(), rules=rules, system="icu")
+    exact, gain = result.summary["exact"], result.summary["gain"]["over_logged"]
+    assert exact["value"] - exact["logged"] > 0.8 * (exact["optimal"] - exact["logged"])
+    assert gain["reliable"] and near(gain, exact["value"] - exact["logged"])
+    assert len(result.summary["rules"]) == 1

@@ -34,7 +34,9 @@ def calls_in_use():
 
 @pytest.mark.parametrize("engine", ["replay", "chain"])
 def test_a_groups_share_wait_and_gain_are_its_true_ones(engine):
-    frame = export("calls", 10_000, seed=1).assign(kind=lambda f: np.where(f["x1"] + f["x2"] > 0.5, "a", "b"))
+    frame = export("calls", 10_000, seed=1).assign(
+        kind=lambda f: np.where(f["x1"] + f["x2"] > 0.5, "a", "b")
+    )
     log = read("calls", frame, told=True, covariates=COVARIATES, groups="kind")
     found = sactfw.evaluate(rule, log, engine=engine).breakdown
     system, runs = calls_in_use()

@@ -17,7 +17,7 @@ NAMES = {
         read_log register simulate truth what_if InputWarning""",
     sactfw.plugin: """Blend Bools ByAction Chain CrossFit Dynamics Features Floats Forest Ints
         Kernel Learned Learner Method Model Pickled Problem Queue Recipe RowsKeptWarning Rule Sact
-        Sample Saved Solution Solver State StateSpace System Trees Visits anchor_of fit_dynamics
+        Sample Saved Solution Solver State StateSpace System Trees Visits allowed_by anchor_of fit_dynamics
         fit_trees hookimpl in_parallel propensities require
         Audit Column Diagnostic Finding Schema Station UnitSystem Work solve_parts
         Engine FittedSystem Plan Remark Restriction Severity""",
@@ -45,7 +45,7 @@ FIELDS = {
     "Recipe": "objective seed learner kernel solver progress work engine engine_named constraints",
     "Rule": "model space prices randomized costs restrictions",
     "Sample": """space x levels state action reward next_state gap block propensity stays service
-        cluster names roles parts answered""",
+        cluster names roles parts answered untried""",
     "Solution": "prices gain values converged iterations gains",
     "StateSpace": "values levels joins capacity phase barred",
 }

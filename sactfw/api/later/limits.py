@@ -29,7 +29,7 @@ def kept_to(policy: Policy, context: EvaluationContext) -> list[dict[str, Any]]:
     for each in promise.get("limits", ()):
         level = None
         for limit in _in_this_log(each, context):
-            asked = completed(Constraints((), (limit,)), (), context.parts, context.sample)
+            asked = completed(Constraints((), (limit,)), context.parts, context.sample)
             bounds, logged = Bounds(asked.limits, context.sample), context.scorer.logged()
             if logged.average is not None:
                 [level] = reached(bounds, limit_scores(context, bounds, None, logged), [()])

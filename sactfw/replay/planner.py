@@ -29,6 +29,8 @@ from sactfw.replay.tuning import tuned
 from sactfw.replay.typical_units import TypicalUnits
 
 BATCHES = 25
+# Tuning moves the averages again, so the search before it need not come close.
+ROUGH = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,7 @@ class Planner:
         effects = (point.rewards - point.rewards[..., :1])[..., 1:]
         spread = float(np.sqrt(point.visits @ (effects**2).mean(axis=(1, 2)))) or 1.0
         search = Search(gauge, partial(self._answer, self.untuned), spread, MOST_PLANS_AN_AVERAGE)
-        first = search.run()
+        first = replace(search, tolerance=ROUGH * search.tolerance).run()
         search = replace(search, family=partial(self._answer, self._tuned(first.answer, rounds)))
         return search.run(first.multipliers).answer, search
 

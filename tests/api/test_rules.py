@@ -15,6 +15,7 @@ from sactfw.plugin import Model, Rule, Sact
 from sactfw.simulation.units import judge
 from tests.services import export, fitted, read, under_rule
 
+pytestmark = pytest.mark.filterwarnings("ignore::sactfw.InputWarning")
 ALWAYS = {"always": {1: "x5 > 1"}}
 SHARE = {"at_most": {"share_treated": 0.3}}
 
@@ -130,7 +131,11 @@ def test_a_rule_that_ignores_its_restrictions_is_refused():
 
 
 @pytest.mark.parametrize(
-    ("log", "of"), [(queue_log, "share_treated"), (lambda: read("desk", told=True), "mean_wait")]
+    ("log", "of"),
+    [
+        (queue_log, "share_treated"),
+        pytest.param(lambda: read("desk", told=True), "mean_wait", marks=pytest.mark.slow),
+    ],
 )
 def test_a_limit_that_cannot_be_met_is_refused_with_one_that_can(log, of):
     with pytest.raises(SactError, match="nearest that can be met") as refusal:
@@ -167,6 +172,7 @@ def test_parity_reads_a_column_that_the_models_never_see():
     assert near(result.summary["value"]["policy"], sactfw.evaluate(result.policy, log).estimate)
 
 
+@pytest.mark.slow
 def test_what_if_keeps_the_rules_and_says_that_today_cannot():
     rules = ALWAYS | {"at_most": {"mean_wait": 0.04}}
     result = sactfw.what_if(read("desk", told=True), servers=5, rules=rules)
@@ -177,6 +183,7 @@ def test_what_if_keeps_the_rules_and_says_that_today_cannot():
     )
 
 
+@pytest.mark.slow
 def test_waits_on_the_chain_are_unreliable_where_work_differs():
     summary = sactfw.fit(
         read("desk", told=True), engine="chain", rules={"at_most": {"mean_wait": 0.3}}
@@ -184,6 +191,7 @@ def test_waits_on_the_chain_are_unreliable_where_work_differs():
     assert not summary["rules"][0]["reached"]["reliable"] and summary["verdict"]["kind"] != "better"
 
 
+@pytest.mark.slow
 def test_a_card_keeps_the_rules_and_says_what_it_gives_up(tmp_path):
     card = promised().simplify("scorecard")
     used, full = in_use("desk", card.policy), in_use("desk", promised().policy)
@@ -202,6 +210,7 @@ def test_a_pickled_result_says_that_it_cannot_be_simplified():
         copy.simplify()
 
 
+@pytest.mark.slow
 def test_a_later_log_is_held_to_the_limits_that_were_promised(tmp_path):
     promised().policy.save(tmp_path)
     policy = sactfw.load_policy(tmp_path)

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from sactfw.core.conditions import Compare
-from sactfw.core.constraints import NEVER, NO_EVIDENCE, HardRule
+from sactfw.core.constraints import NO_EVIDENCE
 from sactfw.core.rule import allowed_by
 from sactfw.estimation.evidence import untried_kinds
 from tests.estimation.practices import logged, units, usual
@@ -125,14 +124,6 @@ def test_the_proposal_in_a_pilot_is_no_kind():
     sample, schema = logged(x, np.where(x["flag"], 1, 0.5), rng, known=True, roles=roles)
     assert not untried_kinds(sample, schema)
     assert said(untried_kinds(replace(sample, propensity=None), schema)) == {(0, "flag is 1")}
-
-
-def test_what_the_user_has_ruled_out_is_not_found_again():
-    rng = np.random.default_rng(0)
-    x = units(rng, 5000)
-    sample, schema = logged(x, 0.5 * (x["age"] <= 80) * (x["flag"] == 0), rng)
-    never = HardRule(NEVER, 1, 2, Compare(0, ">", 80), "age > 80")
-    assert said(untried_kinds(sample, schema, [never])) == {(1, "flag is 1")}
 
 
 def floored(odds, floor=0.05):

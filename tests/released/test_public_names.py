@@ -17,7 +17,8 @@ NAMES = {
         read_log register simulate truth what_if InputWarning""",
     sactfw.plugin: """Blend Bools ByAction Chain CrossFit Dynamics Features Floats Forest Ints
         Kernel Learned Learner Method Model Pickled Problem Queue Recipe RowsKeptWarning Rule Sact
-        Sample Saved Solution Solver State StateSpace System Trees Visits allowed_by anchor_of fit_dynamics
+        Sample Saved Solution Solver State StateSpace System Trees Visits allowed_by
+        anchor_of fit_dynamics
         fit_trees hookimpl in_parallel propensities require
         Audit Column Diagnostic Finding Schema Station UnitSystem Work solve_parts
         Engine FittedSystem Plan Remark Restriction Severity""",

@@ -16,8 +16,8 @@ from sactfw.core.constraints import (
     HardRule,
     Limit,
 )
+from sactfw.core.phrases import action_names
 from sactfw.core.remarks import Remark, Severity
-from sactfw.core.schema import Schema
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.results import Assessment
 from sactfw.evaluation.rule_costs import binds
@@ -63,19 +63,19 @@ def remarks_on_rules(context: EvaluationContext, assessment: Assessment | None) 
             if not reached.reliable:
                 yield Remark(f"The log cannot show that {limit.key} is met. {reached.reasons[-1]}")
             elif reached.high > limit.value + LIMIT_AT_RISK * scale:
+                is_over = reached.estimate > limit.value + scale / 10
                 yield Remark(
                     f"{limit.key} is {limit.value:g}, and the rule is expected to reach "
                     f"{reached.estimate:.3g}, but the log allows up to {reached.high:.3g}. Give a "
                     "longer log, or ask for a tighter limit.",
-                    Severity.DOUBT
-                    if reached.estimate > limit.value + scale / 10
-                    else Severity.ASIDE,
+                    Severity.DOUBT if is_over else Severity.ASIDE,
                 )
 
 
 def _of_hard_rule(rule: HardRule, context: EvaluationContext) -> dict[str, Any]:
     schema, sample = context.prepared.schema, context.sample
-    covered, action = rule.condition.holds(sample.features), _named(schema, rule.action)
+    names = [f"“{name}”" for name in action_names(schema)]
+    covered, action = rule.condition.holds(sample.features), names[rule.action]
     entry = {
         "kind": rule.source,
         "action": schema.actions[rule.action],
@@ -89,7 +89,7 @@ def _of_hard_rule(rule: HardRule, context: EvaluationContext) -> dict[str, Any]:
     chose = covered & sample.free & sample.space.feasible[sample.state, rule.action]
     rows, given = int(chose.sum()), int((sample.action[chose] == rule.action).sum())
     two = len(schema.actions) == 2
-    kept = f"keeps {_named(schema, 1 - rule.action)} for them" if two else "does not give it them"
+    kept = f"keeps {names[1 - rule.action]} for them" if two else "does not give it them"
     return entry | {
         "rows": rows,
         "given": given,
@@ -131,10 +131,3 @@ def _reads(limit: Limit, context: EvaluationContext) -> bool:
     of_groups = set[int]().union(*map(features_of, limit.groups.values()))
     rule = replace(context.learned.rule, restrictions=())
     return bool(of_groups & features_named(rule)) and binds(context, limit)
-
-
-def _named(schema: Schema, action: int) -> str:
-    """A label such as 1 means nothing without its column."""
-    label = schema.actions[action]
-    is_word = isinstance(label, str) and label.lower() not in ("yes", "no", "true", "false")
-    return f"“{label}”" if is_word else f"“{schema.treatment} = {label}”"

@@ -1,4 +1,4 @@
-"""Conditions in plain words."""
+"""Conditions and actions in plain words."""
 
 from collections.abc import Collection, Sequence
 
@@ -21,8 +21,9 @@ from sactfw.core.conditions import (
     features_of,
     unbinned,
 )
-from sactfw.core.schema import Column
+from sactfw.core.schema import Column, Schema
 
+_BARE_LABELS = {"yes", "no", "y", "n", "true", "false"}
 _BOUNDS = {"<": "under", "<=": "at most", ">": "over", ">=": "at least"}
 _SIGNS = {"+": "+", "-": "\N{MINUS SIGN}", "*": "\N{MULTIPLICATION SIGN}", "/": "/"}
 
@@ -34,6 +35,14 @@ def in_words(condition: Condition, columns: Sequence[Column], flags: Collection[
     only 0 and 1, of which "over 0.5" and "not 0" both read as "is 1".
     """
     return _said(_inwards(unbinned(condition, columns), flags), columns)
+
+
+def action_names(schema: Schema) -> list[str]:
+    """A label such as 1 or yes means nothing without its column."""
+    labels = [str(label) for label in schema.actions]
+    if any(label.lower() in _BARE_LABELS or label[:1].isdigit() for label in labels):
+        return [f"{schema.treatment} = {label}" for label in labels]
+    return labels
 
 
 def flags_of(features: Floats) -> list[int]:

@@ -18,7 +18,7 @@ from sactfw.constants.limits import (
     LIMIT_TOLERANCE,
     MOST_ADJUSTMENTS_AN_AVERAGE,
 )
-from sactfw.core.arrays import Floats
+from sactfw.core.arrays import Bools, Floats
 from sactfw.core.constraints import MEAN_WAIT, SHARE_ABANDONED, Limit
 from sactfw.core.errors import SactError
 from sactfw.core.rule import Rule
@@ -47,10 +47,8 @@ class Tightening:
     @staticmethod
     def of(context: EvaluationContext) -> "Tightening":
         assert context.learned is not None
-        rule, bounds = (
-            context.learned.rule,
-            Bounds(context.recipe.constraints.limits, context.sample),
-        )
+        rule, limits = context.learned.rule, context.recipe.constraints.limits
+        bounds = Bounds(limits, context.sample)
         key = bounds.limits[0].key
         if rule.randomized:
             raise SactError(
@@ -83,10 +81,8 @@ class Tightening:
         bounds, run = self.gauge.bounds, self._as_it_is
         plain = replace(self.gauge, offsets=0.0, margins=0.0)
         levels, scales = self.gauge.levels(run), bounds.scales[np.unique(bounds.owner, True)[1]]
-        missed, values = (
-            levels - plain.levels(run),
-            np.array([each.value for each in bounds.limits]),
-        )
+        missed = levels - plain.levels(run)
+        values = np.array([each.value for each in bounds.limits])
         off = np.where(self._planned_binding, np.abs(levels - values), levels - values)
         wrong = (np.minimum(off, np.abs(missed)) > gap * scales) & [not e.by for e in bounds.limits]
         if not wrong.any():
@@ -133,22 +129,24 @@ class Tightening:
         length = np.where(joins, space.values[:, space.joins], 0)
         usual = 1 + self._as_it_is.arrivals @ self.gauge.trial.s[:, space.queues].sum(axis=1)
         values = {limit.of: limit.value for limit in self.gauge.bounds.limits}
-        wait, gave_up = (
-            joins
-            * (values[of] + max(getattr(self._as_it_is, of), values[of]) * (1 + length) / usual)
-            if of in values
-            else np.zeros(length.shape)
-            for of in (MEAN_WAIT, SHARE_ABANDONED)
-        )
+
+        def felt(of: str) -> Floats:
+            """In place of the unit's own wait, or its chance of giving up."""
+            if of not in values:
+                return np.zeros(length.shape)
+            level = max(getattr(self._as_it_is, of), values[of])
+            return joins * (values[of] + level * (1 + length) / usual)
+
+        for_waiting = tariff.for_waiting(felt(MEAN_WAIT), felt(SHARE_ABANDONED))
         ties = BY_LENGTH * length * np.maximum(tariff.by_action - tariff.by_action[0], 0)
-        return tariff.by_action + ties + tariff.for_waiting(wait, gave_up)
+        return tariff.by_action + ties + for_waiting
 
     @cached_property
     def _as_it_is(self) -> LongRun:
         return self.gauge.trial.run(self.net.argmax(axis=1))
 
     @property
-    def _planned_binding(self) -> np.ndarray:
+    def _planned_binding(self) -> Bools:
         plan = self.context.learned.plan if self.context.learned else None
         unplanned = np.zeros(len(self.gauge.bounds.limits), dtype=bool)
         return plan.limits.binding if plan and plan.limits else unplanned

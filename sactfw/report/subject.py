@@ -9,6 +9,7 @@ import numpy as np
 from sactfw.core.arrays import Floats
 from sactfw.core.models.simple import Branch, Points
 from sactfw.core.models.work import WorkCost
+from sactfw.core.phrases import action_names
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Column, Schema
 from sactfw.evaluation.results import Assessment
@@ -18,7 +19,6 @@ from sactfw.report.wording.units import per
 
 RULES = {"policy": "Learned rule", "direct": "Direct rule", "logged": "Today's practice"}
 PILOT = "The pilot as it ran"
-_BARE_LABELS = {"yes", "no", "y", "n", "true", "false"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +44,7 @@ class Subject:
 
     @cached_property
     def actions(self) -> list[str]:
-        """A label such as 1 or yes means nothing without its column."""
-        labels = [str(label) for label in self.schema.actions]
-        if any(label.lower() in _BARE_LABELS or label[:1].isdigit() for label in labels):
-            return [f"{self.schema.treatment} = {label}" for label in labels]
-        return labels
+        return action_names(self.schema)
 
     @property
     def components(self) -> dict[str, Any]:

@@ -245,3 +245,11 @@ def test_no_plan_chases_a_wild_guess_for_an_action_that_a_kind_never_got(rules):
     assert exact["value"] - exact["logged"] > 0.8 * (exact["optimal"] - exact["logged"])
     assert gain["reliable"] and near(gain, exact["value"] - exact["logged"])
     assert len(result.summary["rules"]) == 1
+
+
+def test_a_limit_on_waiting_needs_a_service_whose_waits_are_known():
+    frame = export("desk", 1500).assign(busy=lambda f: np.arange(len(f)) % 3)
+    keys = {"time": "arrived", "departure": "left", "state": "busy", "ignore": "began"}
+    log = sactfw.read_log(frame, treatment="w", outcome="y", **keys)
+    with pytest.raises(SactError, match="mean_wait needs each unit's wait"):
+        sactfw.fit(log, rules={"at_most": {"mean_wait": 1}})

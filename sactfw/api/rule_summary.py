@@ -18,6 +18,7 @@ from sactfw.core.constraints import (
 )
 from sactfw.core.phrases import action_names
 from sactfw.core.remarks import Remark, Severity
+from sactfw.core.rule import allowed_by
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.results import Assessment
 from sactfw.evaluation.rule_costs import binds
@@ -90,6 +91,8 @@ def _of_hard_rule(rule: HardRule, context: EvaluationContext) -> dict[str, Any]:
     rows, given = int(chose.sum()), int((sample.action[chose] == rule.action).sum())
     two = len(schema.actions) == 2
     kept = f"keeps {names[1 - rule.action]} for them" if two else "does not give it them"
+    allowed = allowed_by(context.recipe.constraints.restrictions, sample.space, sample.x, sample.s)
+    kept += ", unless a hard rule says otherwise" * bool(allowed[chose, rule.action].any())
     return entry | {
         "rows": rows,
         "given": given,

@@ -139,4 +139,5 @@ a few percent is clear in so many."""
 
 WORST_UNTRIED_DEVIATIONS = 3.0
 """An action that a kind never got is taken to be at most this many of the outcome's standard
-deviations worse than the one that it got. That sets how much room a plan keeps for the kind."""
+deviations worse than the one that it got. That sets how much room a plan keeps for the kind, and
+how few decisions against it make a value unreliable."""

@@ -14,6 +14,7 @@ from sactfw.evaluation.breakdown import breakdown_of, reasons_for
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.deciders import as_proposed, following
 from sactfw.evaluation.diagnostics import Findings, Suite
+from sactfw.evaluation.extrapolation import with_untried
 from sactfw.evaluation.folds import fold_rules, stand_in_bias, with_instability
 from sactfw.evaluation.intervals import Estimator
 from sactfw.evaluation.limit_scores import limit_scores, reached, score_of
@@ -47,6 +48,8 @@ def assess_learned(
     if (proposal := context.prepared.proposal) is not None:
         deciders["proposal"] = [as_proposed(proposal, space)] * len(rules)
     policy, direct, *proposed = scorer.policies(list(zip(*deciders.values(), strict=True)))
+    policy = with_untried(data, policy, learned.rule, context.untried)
+    direct = with_untried(data, direct, direct_rules[0], context.untried)
     scores = {
         "policy": with_instability(data, policy, rules),
         "direct": with_instability(data, direct, direct_rules),

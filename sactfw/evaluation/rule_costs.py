@@ -47,7 +47,8 @@ def costs_of(
     asked: Sequence[HardRule | Limit] = [*users, *whole.limits]
     costs = dict.fromkeys(asked, Estimate(0.0, 0.0, 0.0, 0.0, True, ()))
     for constraint in (each for each in asked if binds(context, each)):
-        context.recipe.progress("Working out what each rule costs")
+        name = constraint.key if isinstance(constraint, Limit) else f"rules.{constraint.source}"
+        context.recipe.progress(f"Working out what {name} costs")
         others = Constraints(
             (*(each for each in users if each is not constraint), *context.sample.untried),
             tuple(each for each in whole.limits if each is not constraint),

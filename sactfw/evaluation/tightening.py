@@ -19,7 +19,7 @@ from sactfw.constants.limits import (
     MOST_ADJUSTMENTS_AN_AVERAGE,
 )
 from sactfw.core.arrays import Bools, Floats
-from sactfw.core.constraints import MEAN_WAIT, SHARE_ABANDONED, Limit
+from sactfw.core.constraints import MEAN_WAIT, NO_EVIDENCE, SHARE_ABANDONED, Limit
 from sactfw.core.errors import SactError
 from sactfw.core.rule import Rule
 from sactfw.core.state_space import StateSpace
@@ -164,11 +164,15 @@ def _refusal(gauge: Gauge, nearest: Attempt[None], context: EvaluationContext) -
             offers.append((f"{limit.key}{'.gap' * bool(limit.by)}", limit.value, offer))
     asked = " and ".join(f"{key}={value:g}" for key, value, _ in offers)
     offered = " and ".join(f"{key}={offer:.6g}" for key, _, offer in offers)
-    constraints = context.recipe.constraints
+    rules = context.recipe.constraints.restrictions
     others = ["the other limits"] * (len(bounds.limits) > len(offers))
-    others += [f"the rule for “{each.text}”" for each in constraints.restrictions]
-    beside = f" together with {', '.join(others)}" if others else ""
+    others += [f"rules.{each.source} ({each.text})" for each in rules if each.source != NO_EVIDENCE]
+    remedies = ["Ask for that", *["drop another rule"] * bool(others)]
+    if untried := [each.text for each in rules if each.source == NO_EVIDENCE]:
+        others.append(f"today's action where {' or '.join(untried)}, for lack of evidence")
+        remedies.append("set rules.extrapolate=true")
+    beside = f" and also keeps to {', and '.join(others)}" if others else ""
     return (
         f"No rule was found that meets {asked}{beside}. The nearest that can be met is {offered}. "
-        f"Ask for that{', or drop another rule' * bool(others)}."
+        f"{', or '.join(remedies)}."
     )

@@ -253,3 +253,11 @@ def test_a_limit_on_waiting_needs_a_service_whose_waits_are_known():
     log = sactfw.read_log(frame, treatment="w", outcome="y", **keys)
     with pytest.raises(SactError, match="mean_wait needs each unit's wait"):
         sactfw.fit(log, rules={"at_most": {"mean_wait": 1}})
+
+
+def test_a_value_that_rests_on_an_untried_action_is_unreliable():
+    log = sactfw.simulate("icu", 4000)
+    summary = sactfw.fit(log, rules={"never": {"ICU": "age > 75"}}).summary
+    gain = summary["gain"]["over_logged"]
+    assert not gain["reliable"] and "an action that it hardly ever got" in gain["reasons"][0]
+    assert "unless a hard rule says otherwise" in summary["rules"][1]["text"]

@@ -58,6 +58,8 @@ def headline(later: Mapping[str, Any]) -> tuple[str, str]:
         return "Outcomes are better than before, though no gain was promised.", "doubtful"
     if status in _DOUBTED and not later["realised"]["reliable"]:
         return _DOUBTED[status], "doubtful" if tone == "better" else tone
+    if tone == "better" and any(each["broken"] for each in later.get("limits", ())):
+        return f"{_HEADLINES[status]} But a limit was not kept.", "doubtful"
     return _HEADLINES[status], tone
 
 

@@ -62,7 +62,7 @@ def fit_work(sample: Sample, fold: Ints, recipe: Recipe) -> FittedWork:
 
     def learn(work: Floats, sees_queues: bool) -> list[Model]:
         seen, widened = withheld(sample if sees_queues else without_queue_lengths(sample))
-        target = work.clip(SHORTEST * means.min())
+        target = work.clip(SHORTEST * (means.min() or means.max()))
 
         def without(k: int) -> Model:
             training = served & (fold != k)

@@ -248,7 +248,7 @@ def test_no_plan_chases_a_wild_guess_for_an_action_that_a_kind_never_got(rules):
 
 
 def test_a_limit_on_waiting_needs_a_service_whose_waits_are_known():
-    frame = export("desk", 1500).assign(busy=lambda f: np.arange(len(f)) % 3)
+    frame = export("desk", 1500).assign(busy=lambda f: np.where(f["x8"] > 0, "day", "night"))
     keys = {"time": "arrived", "departure": "left", "state": "busy", "ignore": "began"}
     log = sactfw.read_log(frame, treatment="w", outcome="y", **keys)
     with pytest.raises(SactError, match="mean_wait needs each unit's wait"):

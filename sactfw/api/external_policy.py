@@ -48,8 +48,10 @@ class ExternalPolicy:
         with self._lock:
             probabilities = self._probabilities(self._frame(cases.rows, cases.s))
         feasible = self.space.feasible_at(cases.s)
-        if isinstance(self.policy, Policy):  # It may overflow control to keep a rule of `never`.
-            feasible[:, 0] |= any(not each.gives_way for each in self.policy.rule.restrictions)
+        if isinstance(self.policy, Policy) and (restrictions := self.policy.rule.restrictions):
+            # To keep a hard rule, it may pass the planned lengths or overflow control.
+            feasible = self.space.without_walls.feasible_at(cases.s)
+            feasible[:, 0] |= any(not each.gives_way for each in restrictions)
         if (probabilities * ~feasible).any():
             self.overruled = True
         return first_feasible_instead(probabilities, feasible)

@@ -88,8 +88,16 @@ class Rule:
         return self.prices.take(self.space.locate(s), axis=0)
 
     def allowed(self, x: Floats, s: Floats) -> Bools:
-        """Rows by actions: those with room that the restrictions leave, taken in their order."""
-        return allowed_by(self.restrictions, self.space, x, s)
+        """Rows by actions: those with room that the restrictions leave, taken in their order.
+
+        The end of the planned queue lengths is no lack of room, so it gives way to them.
+        """
+        space = self.space.without_walls if self.restrictions else self.space
+        allowed = allowed_by(self.restrictions, space, x, s)
+        if space is not self.space:
+            for action, walled in enumerate(self.space.walls[self.space.locate(s)].T):
+                allowed[:, action] &= ~(walled & (allowed.sum(axis=1) > 1))
+        return allowed
 
     def weigh(self, x: Floats, s: Floats) -> Weighing:
         """Each action's `effect` and `cost`, whether it is `allowed`, and its `probabilities`."""

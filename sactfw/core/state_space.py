@@ -1,6 +1,6 @@
 """The finite set of states on which thresholds are planned."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -58,6 +58,19 @@ class StateSpace:
     def forced(self) -> Bools:
         """The states with no choice to make."""
         return self.feasible.sum(axis=1) == 1
+
+    @cached_property
+    def walls(self) -> Bools:
+        """States by actions: the part of `barred` that is only the end of the planned lengths."""
+        barred = np.zeros((len(self), self.n_actions), bool) if self.barred is None else self.barred
+        return barred & (self.joins >= 0)
+
+    @cached_property
+    def without_walls(self) -> "StateSpace":
+        if self.barred is None or not self.walls.any():
+            return self
+        rest = self.barred & ~self.walls
+        return replace(self, barred=rest if rest.any() else None)
 
     def room_at(self, values: Floats) -> Bools:
         """Rows by actions: feasibility, before control stands in where nothing is feasible."""

@@ -21,9 +21,10 @@ def notes_of_rules(
     A rule settles a row if it takes away the best action that was left, or all actions but one.
     """
     notes, rows = np.full(len(x), "", dtype=object), np.arange(len(x))
-    unmet, allowed = notes.copy(), rule.space.feasible_at(s)
+    space = rule.space.without_walls
+    unmet, allowed = notes.copy(), space.feasible_at(s)
     for count, restriction in enumerate(rule.restrictions, 1):
-        before, allowed = allowed, allowed_by(rule.restrictions[:count], rule.space, x, s)
+        before, allowed = allowed, allowed_by(rule.restrictions[:count], space, x, s)
         if not (isinstance(restriction, HardRule) and restriction.text):
             continue
         opening, action = _OPENINGS[restriction.source], actions[restriction.action]

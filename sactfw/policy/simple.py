@@ -8,7 +8,7 @@ import numpy as np
 
 from sactfw.core.arrays import Bools, Floats
 from sactfw.core.conditions import AllOf, AnyOf, Compare, Condition
-from sactfw.core.constraints import NEVER, HardRule
+from sactfw.core.constraints import NEVER, NO_EVIDENCE, HardRule
 from sactfw.core.models.simple import Branch, CutOffs, Points
 from sactfw.core.rule import Rule
 
@@ -30,14 +30,18 @@ def by_conditions(rule: Rule, covariates: int) -> Rule:
     space = rule.space
     if space.barred is None:
         return rule
-    bars = (
-        HardRule(NEVER, action, space.n_actions, _around(space.values, barred, covariates), "")
-        for action, barred in enumerate(space.barred.T)
-        if barred.any()
-    )
-    return replace(
-        rule, space=replace(space, barred=None), restrictions=(*bars, *rule.restrictions)
-    )
+
+    def bars(source: str, barred: Bools) -> list[HardRule]:
+        return [
+            HardRule(source, action, space.n_actions, _around(space.values, states, covariates), "")
+            for action, states in enumerate(barred.T)
+            if states.any()
+        ]
+
+    # As in `Rule.allowed`, walls come after any restrictions, and give way to them.
+    walls = space.walls & bool(rule.restrictions)
+    in_order = (*bars(NEVER, space.barred & ~walls), *rule.restrictions, *bars(NO_EVIDENCE, walls))
+    return replace(rule, space=replace(space, barred=None), restrictions=in_order)
 
 
 def _around(states: Floats, marked: Bools, feature: int) -> Condition:

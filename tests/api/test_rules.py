@@ -261,3 +261,18 @@ def test_a_value_that_rests_on_an_untried_action_is_unreliable():
     gain = summary["gain"]["over_logged"]
     assert not gain["reliable"] and "an action that it hardly ever got" in gain["reasons"][0]
     assert "unless a hard rule says otherwise" in summary["rules"][1]["text"]
+
+
+@pytest.mark.parametrize("kind", [None, "scorecard"])
+def test_hard_rules_hold_beyond_the_lengths_that_were_planned_for(kind):
+    system = sactfw.component("system", "icu")
+    frame, keys = system.simulate(2500), system.log_settings() | {"capacity": 500}
+    rules = {"always": {"ICU": "severity >= 12"}}
+    result = sactfw.fit(sactfw.read_log(frame, **keys), rules=rules, intervals=False)
+    policy = result.simplify(kind).policy if kind else result.policy
+    must = ((frame["severity"] >= 12) | (frame["intubated"] == "yes")).to_numpy()
+    assert policy.rule.space.walls.any()
+    for explore in (None, 1.0):
+        far, full = (policy.decide(frame.assign(beds=beds), explore=explore) for beds in (499, 500))
+        np.testing.assert_array_equal(far == "ICU", must)
+        assert (full == "ward").all()

@@ -237,7 +237,14 @@ def _no_room(subject: Subject) -> str:
                 f". If that is “{actions[0]}”, give the option with the most points to spare, or "
                 "else with the fewest lacking"
             )
-    if space.barred is not None and space.barred.any():
+    unless = ", unless a fixed rule leaves nothing else" * bool(subject.policy.rule.restrictions)
+    for action, queue, walled in zip(actions, space.joins, space.walls.T, strict=True):
+        if walled.any():
+            full.append(
+                f"The log shows nothing near {exactly(space.values[walled, queue].min())} in "
+                f"{subject.columns[queue].name}, so from there on “{action}” has no room{unless}."
+            )
+    if space.without_walls.barred is not None:
         full.append("In some states the log shows an option to be unavailable, which is the same.")
     closed = "has no room" if len(actions) == 2 else "has no room or is ruled out"
     last = [f"If nothing is open, give “{actions[0]}”."] * bool(space.joins[0] >= 0)

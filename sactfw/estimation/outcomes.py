@@ -40,11 +40,11 @@ def cross_fit_learner(learner: Learner, sample: Sample, fold: Ints, seed: int) -
         fitted = learner.cross_fit(sample, fold, seed)
     else:
         fitted = replace(learner.cross_fit(sample.take(scored), fold[scored], seed), fold=fold)
-    *models, model = map(widened, (*fitted.models, fitted.model))
+    models = [widened(model) for model in (*fitted.models, fitted.model)]
     if sample.untried:
         worst = float(f"{WORST_UNTRIED_DEVIATIONS * np.nanstd(sample.reward):.2g}")
-        *models, model = (NoBetterUntried(m, sample.untried, worst) for m in (*models, model))
-    return replace(fitted, models=tuple(models), model=model)
+        models = [NoBetterUntried(model, sample.untried, worst) for model in models]
+    return replace(fitted, models=tuple(models[:-1]), model=models[-1])
 
 
 def with_levels(fitted: CrossFit, sample: Sample, seed: int) -> CrossFit:

@@ -100,7 +100,7 @@ def _values(program: Program, at: int, tests: list[Condition]) -> list[Any]:
         places = len(np.format_float_positional(value, trim="-").partition(".")[2])
         near |= {value, *(round(value + side * 10.0**-places, places) for side in (-1, 1))}
     is_count = column.name in (program.schema.joins or ()) or column.name in program.schema.rebuilt
-    return [*sorted(value for value in near if value >= 0 or not is_count), None]
+    return [*sorted(value + 0.0 for value in near if value >= 0 or not is_count), None]
 
 
 def _numbers(term: Term) -> list[float]:

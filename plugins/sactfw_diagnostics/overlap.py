@@ -36,7 +36,8 @@ class Overlap(Diagnostic):
         if not audit.untried:
             return found
         assert found.number is not None
-        if doubt := _extrapolated(audit, allowed) or _all_decided(audit) or _maybe_a_leak(audit):
+        doubt = _extrapolated(audit, allowed) or _all_decided(audit) or _maybe_a_leak(audit)
+        if doubt := doubt or _much_decided(audit):
             finding, remedy = doubt
             if found.status == "warning":
                 finding = f"{finding} {found.finding}"
@@ -104,14 +105,22 @@ def _maybe_a_leak(audit: Audit) -> tuple[str, str] | None:
                 "the new rule keeps, or the column was filled in after the decision.",
                 "State such a rule in rules.always, or add such a column to log.ignore.",
             )
+    return None
+
+
+def _much_decided(audit: Audit) -> tuple[str, str] | None:
+    sample = audit.sample
     open_to = has_a_choice(users_rules(audit), sample)
     share = (open_to & ~has_a_choice(audit.untried, sample)).sum() / sample.free.sum()
     if share <= MOST_WITHOUT_OVERLAP:
         return None
+    treated = (sample.action[sample.free] > 0).mean()
     return (
-        f"{_untried(audit)} Those are {share:.0%} of the rows with a choice. The new rule keeps to "
-        "that, which is right unless such a column was filled in after the decision.",
-        "To confirm it, state it in rules.always or rules.never. Otherwise use log.ignore.",
+        f"Poor overlap: of the rows with a choice, {treated:.1%} were treated, and {share:.0%} are "
+        f"of a kind that nearly always got the same action. {_untried(audit)} The new rule keeps "
+        "to that, which is right unless such a column was filled in after the decision.",
+        f"{_PILOT} If it is a rule of the organisation's, state it in rules.always or rules.never. "
+        "If the column came later, add it to log.ignore.",
     )
 
 

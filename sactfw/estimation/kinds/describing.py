@@ -60,7 +60,8 @@ def _conditions(side: Side, values: Floats, counts: Floats, leeway: Leeway) -> l
         codes, negated = _shorter_list(side)
         among = Among(axis.feature, tuple(values[codes].tolist()))
         labels = Not(among) if negated else among
-        return [AnyOf((labels, missing)) if members[-1] else labels]
+        # Missing comes first, or its words would seem to fall under the labels' "not".
+        return [AnyOf((missing, labels)) if members[-1] else labels]
     if len(side.ends) == 2 and len(named) == 1:
         return [Among(axis.feature, tuple(named))]
     return [_cut_off(side, end, values, counts, leeway(side, end)) for end in side.ends]

@@ -70,6 +70,15 @@ def test_a_kind_with_most_of_the_treated_is_a_doubt_until_it_is_stated():
     assert finding("overlap", audited(frame, [always])).status == "note"
 
 
+def test_a_kind_with_much_of_the_log_is_poor_overlap_until_it_is_stated():
+    frame = queue_frame(treat=lambda x1, k: 0.5 * (x1 > 0))
+    found = finding("overlap", audited(frame))
+    assert found.status == "warning"
+    assert found.finding.startswith("Poor overlap") and "pilot" in found.remedy
+    never = HardRule(NEVER, 1, 2, Compare(0, "<=", 0), "x1 <= 0")
+    assert finding("overlap", audited(frame, [never])).status == "note"
+
+
 def missing(frame, **keys):
     audit = audit_of(read(frame, **keys))
     if "outcome_missing" in keys:

@@ -14,7 +14,8 @@ run: $(VENV)/.has-base
 test: $(VENV)/.has-test
 	$(ONE_THREAD) $(BIN)/pytest --numprocesses 2 $(ARGS)
 
-# Clusters, servers, installs and the docs' examples. Needs chromium, pdftotext and PostgreSQL.
+# Clusters, servers, installs, the docs' examples and the tests that take many fits.
+# Needs chromium, pdftotext and PostgreSQL.
 test-slow: $(VENV)/.has-dev
 	$(ONE_THREAD) $(BIN)/pytest --numprocesses 2 --dist loadfile -m slow $(ARGS)
 

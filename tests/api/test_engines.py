@@ -81,6 +81,7 @@ def test_the_named_solver_gives_the_prices(desk):
     np.testing.assert_allclose(twice["price_of_work"], 2 * once["price_of_work"], rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["rvi", "smooth"])
 def test_another_solver_keeps_the_pricing_of_work(solver):
     result = quick(read("desk"), solver=solver)
@@ -112,6 +113,7 @@ def test_nothing_is_given_up_where_work_is_alike():
     assert UNPRICED not in said(quick(read("calls", export("calls", 1500)), kernel="empirical"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("choice", "key"),
     [
@@ -210,6 +212,7 @@ class Changed(Sact):
         return replace(learned, rule=CHANGES[self.change](learned.rule))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_rule_that_a_subclass_changes_is_the_one_that_is_valued(change):
     result = sactfw.fit(read("desk", export("desk", 3000)), Changed(change=change), engine=UNTUNED)
@@ -233,6 +236,7 @@ def test_a_restriction_holds_when_saved_explained_and_explored(tmp_path):
     assert set(table["note"][barred]) == {"only 0 is allowed"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [{"name": "sact", "folds": 1}, Changed(change="cost")], ids=str)
 def test_what_if_values_the_rule_that_it_saves(method):
     result = sactfw.what_if(read("ward"), servers=12, method=method)

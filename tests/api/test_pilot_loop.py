@@ -90,6 +90,7 @@ def test_a_warm_up_that_fills_much_of_the_log_is_a_doubt():
     assert any("log.warmup" in doubt for doubt in summary["verdict"]["doubts"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("share", "status"), [(0, "arrived"), (1, "missed"), (3, "worse")])
 def test_a_later_log_says_whether_the_gain_arrived(sound, share, status):
     lost = share * sound.assessment.headline.estimate
@@ -110,6 +111,7 @@ def test_a_rule_that_was_not_used_is_not_blamed(sound):
     assert sactfw.evaluate(replace(sound.policy, training=None), log).follow_up["promised"] is None
 
 
+@pytest.mark.slow
 def test_the_task_reports_and_tracks_what_has_shifted(sound, cli):
     import mlflow
 

@@ -31,6 +31,7 @@ def assert_holds(estimate, truth):
     assert estimate.reliable and abs(estimate.estimate - truth) < 3 * estimate.standard_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["ward", "desk", "calls", "hospital", "quick_first", "shifts", "clinic"]
 )
@@ -221,6 +222,7 @@ class BusyDesk(Desk):
     rate, station = 5.0, Station(["k"], 4, 25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "change", "changed"),
     [

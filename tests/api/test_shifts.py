@@ -199,6 +199,7 @@ def test_a_rule_that_does_not_price_work_is_neither_blamed_nor_excused_for_longe
     assert "service has changed" not in headline(later)[0] and not later["without_shift"]
 
 
+@pytest.mark.slow
 def test_a_limit_that_the_fits_log_never_reached_is_no_shift():
     policy = sactfw.fit(read("desk", capacity=None), "direct", intervals=False).policy
     log = later_log("desk", policy, n=1000)

@@ -89,6 +89,7 @@ def test_counts_are_of_the_whole_file(cli):
     assert "10% missing" in said and "log.treatment=w" in command
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["bank_calls", "helpdesk_tickets", "school_trial_replay"])
 def test_the_command_runs_on_real_logs(cli, shared_data, name):
     cli(f"{look(cli, shared_data / f'{name}.csv')[1]} {QUICK}")

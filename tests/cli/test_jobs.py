@@ -118,6 +118,7 @@ def test_a_sweep_leaves_out_what_a_method_does_not_use():
     assert {c.method["draws"] for c in found if c.method["name"] == "sact"} == {9}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("system", "size"), [("emergency", "n"), ("support", "horizon")])
 def test_the_presets_are_the_papers_experiments(system, size):
     by_size = configs(f"experiment={system} seed=0")

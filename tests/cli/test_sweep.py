@@ -9,6 +9,7 @@ from sactfw.cli.sweeps.workers import batches
 from tests.programs import QUICK, tracked
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_a_failure_resumes_and_is_compared(cli):
     said = cli(f"-m {QUICK} intervals=null method=treat_all,logged n=-1,300 out=runs", status=1)
     assert "2 of 4 jobs failed" in said.err

@@ -31,6 +31,7 @@ def test_help_names_every_component_and_imports_nothing_heavy(tmp_path):
         assert f"{group} {', '.join(entries)}" in words(done.stdout)
 
 
+@pytest.mark.slow
 def test_a_default_fit_and_its_decisions_import_only_what_they_use(cli, tmp_path):
     def imported(line):
         listing = "import sys; from sactfw.cli.main import main; main(); print('\\n', *sys.modules)"
@@ -135,6 +136,7 @@ def test_hydras_ways_to_show_the_config_work(cli, flags):
     assert cli(f"n=7 {flags}").out == cli("n=7 --cfg").out
 
 
+@pytest.mark.slow
 def test_a_service_is_fitted_from_timestamps_and_asked_what_if(cli):
     from mlflow import MlflowClient
 

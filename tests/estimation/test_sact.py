@@ -22,6 +22,7 @@ def prices(log, **options):
     return sactfw.fit(log, intervals=False, **options).policy.rule.prices[:, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "system", ["emergency", "support", "crowding", "confounded", "resource", "triage", "binary"]
 )

@@ -54,6 +54,7 @@ def test_a_groups_share_wait_and_gain_are_its_true_ones(engine):
         assert near(figures["gain"], means[0] - means[1]) and figures["gain"].standard_error < 0.07
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["average", "rate"])
 def test_the_error_of_a_share_on_the_chain_is_its_spread_over_logs(objective):
     system, scores = sactfw.component("system", "mm1"), []

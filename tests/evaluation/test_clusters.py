@@ -25,6 +25,7 @@ def test_folds_keep_a_cluster_whole():
     assert np.bincount(fold).min() > len(fold) / 5
 
 
+@pytest.mark.slow
 def test_the_error_of_a_mean_is_that_of_theory():
     people, rows = 400, 4000
     log = read(regulars(1, people, rows), cluster="customer")
@@ -36,6 +37,7 @@ def test_the_error_of_a_mean_is_that_of_theory():
     assert apart.standard_error < expected / 2
 
 
+@pytest.mark.slow
 def test_no_gain_is_claimed_where_there_is_none():
     def claims(**keys):
         logs = (read(regulars(seed), covariates=TRAITS, **keys) for seed in range(3))

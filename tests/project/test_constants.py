@@ -1,5 +1,6 @@
 import ast
 from collections import Counter
+from functools import cache
 
 import pytest
 
@@ -8,6 +9,7 @@ from docs.reference.generate import ROOT, constant_modules, reasons_in
 by_module = pytest.mark.parametrize("module", constant_modules(), ids=lambda m: m.__name__)
 
 
+@cache
 def names_read_in(package):
     """An import alone does not count."""
     folder = ROOT / package if package == "sactfw" else ROOT / "plugins" / package

@@ -33,6 +33,7 @@ def listed_under(title, function):
     return [name.strip("* ") for head in heads for name in head.split(",")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
 def test_the_example_runs_as_shown(example, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)

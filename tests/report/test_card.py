@@ -125,6 +125,7 @@ def follower(page, actions):
     return decide
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sactfw.InputWarning")
 def test_a_person_who_follows_the_page_decides_as_the_policy_does(fitted, simple):
     rows = fitted[0].drop(columns=["place", "days"]).head(400)

@@ -20,6 +20,7 @@ QUICK = {
 NEEDS = {"fqi": "mushroom_rl", "cql": "d3rlpy"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("group", "name"),
     [

@@ -71,6 +71,7 @@ def test_without_an_experiment_it_does_not_claim_to_have_passed():
     assert checked(Ward(beds=40), n=4000).status == "skipped"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", [0, 0.02, 0.05, 0.2, 1])
 @pytest.mark.parametrize(("power", "most"), [(1, 0.02), (2, 0.02), (4, 0.08)])
 def test_false_alarms_are_rare_at_every_strength_of_a_smooth_trend(harm, power, most):

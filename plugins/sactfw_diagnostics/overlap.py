@@ -36,8 +36,12 @@ class Overlap(Diagnostic):
         if not audit.untried:
             return found
         assert found.number is not None
-        doubt = _extrapolated(audit, allowed) or _all_decided(audit) or _maybe_a_leak(audit)
-        if doubt := doubt or _much_decided(audit):
+        if doubt := (
+            _extrapolated(audit, allowed)
+            or _all_decided(audit)
+            or _maybe_a_leak(audit)
+            or _much_decided(audit)
+        ):
             finding, remedy = doubt
             if found.status == "warning":
                 finding = f"{finding} {found.finding}"

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.paths import Paths
 from sactfw.core.schema import Column, Schema
 
 
@@ -64,6 +65,8 @@ class Log:
     """Each part of a weighted outcome as logged, in the order of `schema.weights`."""
     for_rules: tuple[str, ...] = ()
     """The covariates that are there only for a hard rule or parity to read, not to learn from."""
+    paths: Paths | None = None
+    """With `log.station`, every stay. `start` and `departure` are then of a case's first row."""
 
     def __len__(self) -> int:
         return len(self.action)

@@ -108,6 +108,8 @@ class Schema:
     """Of the columns that had value labels or codes for what is missing."""
     weights: tuple[tuple[str, float], ...] = field(default=(), metadata={"since_format": 3})
     """Of an outcome that is a weighted sum: each part's column, with its weight."""
+    stations: tuple[str, ...] = field(default=(), metadata={"since_format": 3})
+    """With `log.station`, the state columns that count the units at each station."""
 
     @property
     def unit_seconds(self) -> float | None:

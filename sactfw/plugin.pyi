@@ -48,6 +48,8 @@ from .registry.hooks import hookimpl as hookimpl
 from .simulation.description import ByAction as ByAction
 from .simulation.description import State as State
 from .simulation.description import Visits as Visits
+from .simulation.networks.description import Stay as Stay
+from .simulation.networks.system import NetworkSystem as NetworkSystem
 from .simulation.queue import Queue as Queue
 from .simulation.system import System as System
 from .simulation.units.system import Station as Station

@@ -39,6 +39,8 @@ _ONCE_FREE = {
     "system": {
         *("ward", "desk", "calls", "hospital", "shifts", "deadline"),
         *("priority", "quick_first", "clinic", "fast_track", "icu"),
+        *("escalation", "callbacks", "stepdown", "blocking", "specialists", "readmission"),
+        *("chat", "hurry", "batching", "pools"),
     },
     "diagnostic": {
         *("backtest", "hidden_confounding", "given_propensities"),

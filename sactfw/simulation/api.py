@@ -3,12 +3,15 @@
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from types import ModuleType
 from typing import Any
 
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
 from sactfw.io.logs.api import read_log
 from sactfw.registry.discovery import registry, resolve
+from sactfw.simulation.networks import judge as network_judge
+from sactfw.simulation.networks.system import NetworkSystem
 from sactfw.simulation.regret import follow
 from sactfw.simulation.system import System
 from sactfw.simulation.truth import LongRun, Truth
@@ -84,11 +87,11 @@ def exact(system: Any, policy: Any, objective: str | None = None) -> dict[str, f
     {'value': 1.58, 'optimal': 2.28, 'regret': 0.71}
     """
     chosen = resolve("system", system)
-    if isinstance(chosen, UnitSystem):
+    if isinstance(chosen, UnitSystem | NetworkSystem):
         objective = objective or chosen.objective
         require(objective in ("average", "rate"), "objective", "'average' or 'rate'", objective)
         best, logged = _yardsticks(_Settings(type(chosen), repr(chosen), chosen), objective)
-        value = judge.value_of_policy(chosen, policy, objective)
+        value = judge_of(chosen).value_of_policy(chosen, policy, objective)
         return {"value": value, "optimal": best, "regret": best - value, "logged": logged}
     known = truth(system, objective)
     run = follow(known, policy)
@@ -162,12 +165,16 @@ def truth(system: Any, objective: str | None = None) -> Truth:
     2  2        2.7
     """
     chosen: System = resolve("system", system)
-    if isinstance(chosen, UnitSystem):
+    if isinstance(chosen, UnitSystem | NetworkSystem):
         raise SactError(
             f"system={registry().entry_of(chosen).name} has no exact optimum, as it is simulated "
             "unit by unit. sactfw.exact, and any fit on it, give a rule's value and regret."
         )
     return _truth(_Settings(type(chosen), repr(chosen), chosen), objective or chosen.objective)
+
+
+def judge_of(system: UnitSystem | NetworkSystem) -> ModuleType:
+    return network_judge if isinstance(system, NetworkSystem) else judge
 
 
 @dataclass(frozen=True)
@@ -186,5 +193,5 @@ def _truth(settings: _Settings, objective: str) -> Truth:
 
 @lru_cache(maxsize=16)
 def _yardsticks(settings: _Settings, objective: str) -> tuple[float, float]:
-    system = settings.system
-    return judge.value_of_best(system, objective), judge.value_of_practice(system, objective)
+    system, its = settings.system, judge_of(settings.system)
+    return its.value_of_best(system, objective), its.value_of_practice(system, objective)

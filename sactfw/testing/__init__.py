@@ -5,6 +5,7 @@ from typing import Any
 
 from sactfw.core.errors import SactError
 from sactfw.registry.discovery import BASES
+from sactfw.simulation.networks.system import NetworkSystem
 from sactfw.simulation.units.system import UnitSystem
 from sactfw.testing.base import CheckFailed, Checks
 from sactfw.testing.diagnostics import DiagnosticChecks
@@ -13,7 +14,7 @@ from sactfw.testing.kernels import KernelChecks
 from sactfw.testing.learners import LearnerChecks
 from sactfw.testing.methods import MethodChecks
 from sactfw.testing.solvers import SolverChecks
-from sactfw.testing.systems import SystemChecks, UnitSystemChecks
+from sactfw.testing.systems import NetworkSystemChecks, SystemChecks, UnitSystemChecks
 from sactfw.testing.work import WorkChecks
 
 __all__ = ["CheckFailed", "check_component", "checks_for"]
@@ -57,6 +58,8 @@ def checks_for(component: Any, **parts: Any) -> dict[str, Callable[[], None]]:
             "sactfw.component(group, name)."
         )
     instance = component() if isinstance(component, type) else component
+    if isinstance(instance, NetworkSystem):
+        return NetworkSystemChecks(instance, parts).by_name()
     checks = UnitSystemChecks if isinstance(instance, UnitSystem) else _BY_GROUP[instance.group]
     return checks(instance, parts).by_name()
 

@@ -8,8 +8,7 @@ import pandas as pd
 from sactfw.core.arrays import Floats
 from sactfw.io.logs.api import read_log
 from sactfw.preparation.sample import prepare
-from sactfw.simulation.api import exact, truth
-from sactfw.simulation.units.judge import value_of_best, value_of_practice
+from sactfw.simulation.api import exact, judge_of, truth
 from sactfw.testing.base import Checks, expect
 
 ROWS, BATCHES, JUDGED = 30_000, 30, 100_000
@@ -22,14 +21,19 @@ class _LogChecks(Checks):
         return self.component.simulate(ROWS)
 
     @property
+    def cases(self) -> pd.DataFrame:
+        """A row for each decision."""
+        return self.frame
+
+    @property
     def outcomes(self) -> Floats:
-        return self.frame[self.component.log_settings()["outcome"]].to_numpy()
+        return self.cases[self.component.log_settings()["outcome"]].to_numpy()
 
     def exercise(self) -> object:
         return self.frame
 
     def check_log_is_readable(self) -> None:
-        expect(len(self.frame) == ROWS, f"n={ROWS} gave {len(self.frame)} rows.")
+        expect(len(self.cases) == ROWS, f"n={ROWS} gave {len(self.cases)} rows.")
         expect(np.isfinite(self.outcomes).all(), "Some outcomes are not finite.")
         prepared = prepare(read_log(self.frame[:1000], **self.component.log_settings()))
         expect(not prepared.warnings, " ".join(prepared.warnings))
@@ -41,13 +45,20 @@ class _LogChecks(Checks):
 
 class UnitSystemChecks(_LogChecks):
     def check_practice_meets_its_value(self) -> None:
-        surplus = self.outcomes - value_of_practice(self.component, "average", JUDGED)
-        _expect_zero_mean(surplus, "Outcomes less the logged practice's value")
+        logged = judge_of(self.component).value_of_practice(self.component, "average", JUDGED)
+        _expect_zero_mean(self.outcomes - logged, "Outcomes less the logged practice's value")
 
     def check_best_beats_the_practice(self) -> None:
-        best = value_of_best(self.component, "average", JUDGED)
-        logged = value_of_practice(self.component, "average", JUDGED)
+        judge = judge_of(self.component)
+        best = judge.value_of_best(self.component, "average", JUDGED)
+        logged = judge.value_of_practice(self.component, "average", JUDGED)
         expect(best > logged, f"`best` is worth {best:.3g}, and the logged practice {logged:.3g}.")
+
+
+class NetworkSystemChecks(UnitSystemChecks):
+    @property
+    def cases(self) -> pd.DataFrame:
+        return self.frame.drop_duplicates(self.component.log_settings()["case"])
 
 
 class SystemChecks(_LogChecks):

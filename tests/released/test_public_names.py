@@ -21,7 +21,8 @@ NAMES = {
         anchor_of fit_dynamics
         fit_trees hookimpl in_parallel propensities require
         Audit Column Diagnostic Finding Schema Station UnitSystem Work solve_parts
-        Engine FittedSystem Plan Remark Restriction Severity""",
+        Engine FittedSystem Plan Remark Restriction Severity
+        NetworkSystem Stay""",
     sactfw.testing: "CheckFailed check_component checks_for",
 }
 ARGUMENTS = {

@@ -30,20 +30,15 @@ class Station:
 
 
 @dataclass
-class UnitDescription(Mixable):
-    """The part of a `UnitSystem` that the simulator reads."""
+class ServiceDescription(Mixable):
+    """What every service that is simulated unit by unit states, with one stay or several."""
 
     group: ClassVar[str] = "system"
     objective: ClassVar[str] = "average"
-    routes: ClassVar[Mapping[Label, str | None]] = {0: None, 1: "k"}
-    """Each action's label, control first, and the queue that it joins."""
     dimensions: ClassVar[int] = 8
     time_unit: ClassVar[str] = "hour"
     daily: ClassVar[bool] = False
     """Whether arrivals or staffing follow the hour of the day."""
-
-    told: bool = True
-    """Whether the log has starts, and its settings have the servers and their order of service."""
 
     @abstractmethod
     def stations(self) -> Sequence[Station]: ...
@@ -52,22 +47,14 @@ class UnitDescription(Mixable):
     def arrivals(self, hour: Floats) -> Floats | float:
         """For each `time_unit`."""
 
-    @abstractmethod
-    def work(self, x: Floats) -> ByAction:
-        """The mean time on a server."""
-
     def logged_columns(self, x: Floats) -> Mapping[str, Any]:
         """The covariates as the export names and writes them."""
-        rotation = Rotation(self.mix_seed, np.full((1, self.dimensions), 0.5))
-        return dict(zip(covariate_names(self.dimensions), rotation.logged(x).T, strict=True))
+        rotation = Rotation(self.mix_seed, np.full((1, x.shape[1]), 0.5))
+        return dict(zip(covariate_names(x.shape[1]), rotation.logged(x).T, strict=True))
 
     def spread(self, count: int, rng: np.random.Generator) -> Floats:
         """Work over its mean."""
         return rng.standard_exponential(count)
-
-    @abstractmethod
-    def mean_outcomes(self, x: Floats, wait: Floats, gave_up: Bools) -> ByAction:
-        """Higher is better."""
 
     def outcomes(self, mean: Floats, rng: np.random.Generator) -> Floats:
         return mean + rng.standard_normal(len(mean))
@@ -79,3 +66,22 @@ class UnitDescription(Mixable):
     @abstractmethod
     def best(self, x: Floats, s: State) -> Ints | Bools:
         """The best rule known, against which regret is measured: each unit's action's position."""
+
+
+@dataclass
+class UnitDescription(ServiceDescription):
+    """The part of a `UnitSystem` that the simulator reads."""
+
+    routes: ClassVar[Mapping[Label, str | None]] = {0: None, 1: "k"}
+    """Each action's label, control first, and the queue that it joins."""
+
+    told: bool = True
+    """Whether the log has starts, and its settings have the servers and their order of service."""
+
+    @abstractmethod
+    def work(self, x: Floats) -> ByAction:
+        """The mean time on a server."""
+
+    @abstractmethod
+    def mean_outcomes(self, x: Floats, wait: Floats, gave_up: Bools) -> ByAction:
+        """Higher is better."""

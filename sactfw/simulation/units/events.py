@@ -11,7 +11,7 @@ import numpy as np
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.schema import SECONDS
 from sactfw.simulation.description import ByAction, State
-from sactfw.simulation.units.description import Station, UnitDescription
+from sactfw.simulation.units.description import ServiceDescription, Station, UnitDescription
 
 Key = tuple[int, ...]
 """The hour of the day, or 0 where it does not matter, and then each queue's length."""
@@ -37,7 +37,7 @@ class History:
         return by_action(system.mean_outcomes(x, wait, gave_up), x)[np.arange(len(x)), self.action]
 
 
-def queues_of(system: UnitDescription) -> list[str]:
+def queues_of(system: ServiceDescription) -> list[str]:
     return [queue for station in system.stations() for queue in station.queues]
 
 
@@ -57,19 +57,19 @@ def enforced(system: UnitDescription, key: Key, action: Ints) -> Ints:
     return np.where(room[action], action, room.argmax())
 
 
-def peak_rate(system: UnitDescription) -> float:
+def peak_rate(system: ServiceDescription) -> float:
     return float(np.max(system.arrivals(np.linspace(0, 24, 1441))))
 
 
 def arrival_times(
-    system: UnitDescription, most: float, horizon: float, rng: np.random.Generator
+    system: ServiceDescription, most: float, horizon: float, rng: np.random.Generator
 ) -> Floats:
     """Poisson at the peak rate, thinned."""
     peak, now = peak_rate(system), 0.0
     parts: list[Floats] = []
     while sum(map(len, parts)) < most and now <= horizon:
         times = now + rng.exponential(1 / peak, 20_000).cumsum()
-        parts.append(times[rng.random(len(times)) * peak < system.arrivals(_hour(system, times))])
+        parts.append(times[rng.random(len(times)) * peak < system.arrivals(hour_of(system, times))])
         now = times[-1]
     times = np.concatenate(parts)
     return times[(np.arange(len(times)) < most) & (times <= horizon)]
@@ -98,7 +98,7 @@ def run(
                     began[who], left[who] = now, now + work[who]
                     heappush(events, (left[who], _DONE, who, station))
 
-    hours = (_hour(system, arrived).astype(int) * system.daily).tolist()
+    hours = (hour_of(system, arrived).astype(int) * system.daily).tolist()
     for number, now in enumerate([*times, math.inf]):
         while events and events[0][0] <= now:
             moment, kind, who, station = heappop(events)
@@ -125,7 +125,7 @@ def run(
     return History(np.array(unit), np.array(action), arrived, np.array(began), np.array(left))
 
 
-def _hour(system: UnitDescription, times: Floats) -> Floats:
+def hour_of(system: ServiceDescription, times: Floats) -> Floats:
     return times * SECONDS[system.time_unit] / SECONDS["hour"] % 24
 
 

@@ -10,7 +10,7 @@ from sactfw.core.errors import SactError, require
 from sactfw.core.schema import SECONDS
 from sactfw.simulation.table import limits
 from sactfw.simulation.units import events
-from sactfw.simulation.units.description import UnitDescription
+from sactfw.simulation.units.description import ServiceDescription, UnitDescription
 
 OPENING = pd.Timestamp("2024-01-01")
 LARGEST_BATCH = 4096
@@ -68,7 +68,7 @@ def logged_actions(
     return events.enforced(system, key, (draws[:, None] * bounds[:, -1:] < bounds).argmax(axis=1))
 
 
-def moments(system: UnitDescription, times: Floats) -> pd.DatetimeIndex:
+def moments(system: ServiceDescription, times: Floats) -> pd.DatetimeIndex:
     return OPENING + pd.to_timedelta(np.rint(times * SECONDS[system.time_unit] * 1000), "ms")
 
 

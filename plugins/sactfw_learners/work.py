@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sactfw.plugin import Floats, Model, Sample, Work, fit_trees
+from sactfw.plugin import Bools, Floats, Model, Sample, Work, fit_trees
 from sactfw_learners.boosting import RewardTrees, summed, taken, thinned
 from sactfw_learners.constants import WORK_TREES_ERRORS
 from sactfw_learners.exponential import Exponential
@@ -18,6 +18,9 @@ class Gamma(Work):
     def fit(self, sample: Sample, work: Floats, seed: int) -> Model:
         return Exponential.of(_terms(replace(sample, reward=work), seed), work)
 
+    def fit_turn(self, sample: Sample, taken: Bools, seed: int) -> Model:
+        return fitter_for(replace(sample, reward=1.0 * taken), seed).logistic().model
+
 
 @dataclass
 class Boosting(Work):
@@ -28,7 +31,7 @@ class Boosting(Work):
 
 
 @dataclass
-class Auto(Work):
+class Auto(Gamma):
     """Gamma regression, with boosted trees on top where held-out rows clearly gain from them."""
 
     def fit(self, sample: Sample, work: Floats, seed: int) -> Model:

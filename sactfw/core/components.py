@@ -12,11 +12,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.constraints import Constraints
 from sactfw.core.errors import SactError
 from sactfw.core.fitted import FittedSystem, Plan, StandIns
 from sactfw.core.model import Blend, CrossFit, Model
+from sactfw.core.models.trees import Chance
 from sactfw.core.problem import Dynamics, Problem, Solution
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
@@ -101,6 +102,13 @@ class Work(Component):
 
         Every row was served, so some actions may have no rows.
         """
+
+    def fit_turn(self, sample: Sample, taken: Bools, seed: int) -> Model:
+        """In a network, the chance that a unit goes on to a station, and so brings work there.
+
+        All rows have one action, and only that is asked about. By default it is boosted trees.
+        """
+        return Chance.of(sample.features, taken, sample.feature_levels, sample.n_actions)
 
 
 @dataclass(frozen=True)
@@ -192,9 +200,10 @@ class Engine(Component):
     def choose(self, sample: Sample) -> "Engine":
         """The engine for this log: by default itself, unless there is an obstacle."""
         if obstacle := self.obstacle(sample):
+            other = "network" if sample.space.stations else "chain"
             raise SactError(
                 f"The engine cannot stand for this log, as {obstacle}. Leave engine out, or use "
-                "engine=chain."
+                f"engine={other}."
             )
         return self
 

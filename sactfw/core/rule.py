@@ -16,6 +16,7 @@ import numpy as np
 
 from sactfw.core.arrays import Bools, Floats
 from sactfw.core.model import Model, Saved, on_grid
+from sactfw.core.models.paths import PathCost, PathPriced
 from sactfw.core.models.work import WorkCost, WorkPriced
 from sactfw.core.state_space import StateSpace
 
@@ -74,12 +75,17 @@ class Rule:
     @property
     def rewards(self) -> Model:
         """The model of each action's reward, before any cost."""
-        return self.model.rewards if isinstance(self.model, WorkPriced) else self.model
+        return self.model.rewards if isinstance(self.model, WorkPriced | PathPriced) else self.model
 
     @property
     def work_cost(self) -> WorkCost | None:
         """The term that charges each unit for its expected work, if the rule has one."""
         return self.model.cost if isinstance(self.model, WorkPriced) else None
+
+    @property
+    def path_cost(self) -> PathCost | None:
+        """The term that charges each unit for its work at every station, if the rule has one."""
+        return self.model.cost if isinstance(self.model, PathPriced) else None
 
     def prices_at(self, s: Floats) -> Floats:
         """Rows by actions. A state outside the space has its nearest neighbour's prices."""
@@ -101,7 +107,7 @@ class Rule:
 
     def weigh(self, x: Floats, s: Floats) -> Weighing:
         """Each action's `effect` and `cost`, whether it is `allowed`, and its `probabilities`."""
-        rewards, work = self.rewards.predict(x, s), self.work_cost
+        rewards, work = self.rewards.predict(x, s), self.work_cost or self.path_cost
         surcharge = np.zeros(rewards.shape) if work is None else work.predict(x, s)
         by_unit, allowed = self._by_unit(x, s, is_grid=False)
         cost = self.prices_at(s) + by_unit + surcharge

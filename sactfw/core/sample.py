@@ -54,6 +54,8 @@ class Sample:
     the least of their chances."""
     untried: tuple[HardRule, ...] = ()
     """The kinds of unit that hardly ever got an action, unless models may extrapolate to them."""
+    case: Ints | None = None
+    """Set with `service`: each row's position among its arrivals."""
 
     def __len__(self) -> int:
         return len(self.action)
@@ -124,6 +126,7 @@ class Sample:
             cluster=None if self.cluster is None else self.cluster[rows],
             parts=None if self.parts is None else self.parts[rows],
             answered=None if self.answered is None else self.answered[rows],
+            case=None if self.case is None else self.case[rows],
         )
 
     def thinned(self, most: int) -> "Sample":

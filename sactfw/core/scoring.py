@@ -1,6 +1,6 @@
 """What a fitted system's scorer is asked, and what it answers. `evaluation/` makes intervals."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -70,6 +70,22 @@ class Average:
     """REWARD, or what a `Limit` can bound without a model."""
     among: Bools | None = None
     """The rows of the sample whose kind of unit it is over. None for all."""
+    station: int | None = None
+    """For waiting, the state column whose stays alone it is over."""
+
+
+@dataclass(frozen=True)
+class StationUse:
+    """How one station of a network runs under a rule."""
+
+    mean_length: float
+    share_full: float
+    """These two are as arrivals find it."""
+    stays: float
+    work: float
+    """These two are for each arrival."""
+    worth_of_speed: float | None = None
+    """What the value would gain if the pool's work took 1% less time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +109,10 @@ class Score:
     """The mean inter-arrival time, or 1 for the average per arrival."""
     average: Callable[[Average], "Score"] | None = None
     """Scores another average under the same policy. Rewards may all be off by one constant."""
+    stations: Mapping[int, StationUse] = field(default_factory=dict, kw_only=True)
+    """Of a network, by state column. They are exact where `occupancy` has only some lengths."""
+    model_variance: float = field(default=0.0, kw_only=True)
+    """Of the errors that no row has a part in, such as that of a pace."""
 
 
 class Scorer(Protocol):

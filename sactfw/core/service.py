@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.paths import Paths
+from sactfw.core.state_space import StateSpace
 
 AMPLE = 2.0**30
 """Servers enough for everyone."""
@@ -25,6 +27,17 @@ class Stays:
 
     def take(self, rows: Bools | Ints) -> "Stays":
         return Stays(*(values[rows] for values in vars(self).values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Served:
+    """Every stay of a log, with what became of it. A case is a position among the arrivals."""
+
+    paths: Paths
+    """On the service's axis of time, with starts. One that had not ended leaves as the log ends."""
+    stays: Stays
+    watched: Floats
+    """For each trajectory, the last time at which a stay could begin and be in the log."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +98,9 @@ class Service:
     """Where the log's times speak against its keys or against themselves, as clauses."""
     obstacle: str = ""
     """Why a replay cannot stand for this service under another rule, as a clause."""
+    served: Served | None = None
+    grid: StateSpace | None = None
+    """Of a network, the states at which rules are shown and tried, in place of the sample's."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +113,8 @@ class Backtest:
     """What the replay gets wrong, as clauses."""
     work_differs: bool
     """Whether some units are expected to need more work than others."""
+    stations: Mapping[str, Mapping[str, Mapping[str, float]]] = field(default_factory=dict)
+    """Of a network: by station, some measures of its own."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The finite set of states on which thresholds are planned."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,8 @@ class StateSpace:
     """The column that is the phase of a cycle, or -1."""
     barred: Bools | None = None
     """States by actions: what the log shows to be unavailable, though no capacity says so."""
+    stations: tuple[int, ...] = field(default=(), kw_only=True, metadata={"since_format": 3})
+    """Of a network, the columns that count the units at each station, whoever sends them there."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -35,14 +37,21 @@ class StateSpace:
 
     @cached_property
     def queues(self) -> Ints:
-        """The columns that some action joins."""
-        return np.unique(self.joins[self.joins >= 0])
+        """The columns that some action joins, at once or later."""
+        return np.union1d(self.joins[self.joins >= 0], np.array(self.stations, dtype=int))
 
     @cached_property
     def context(self) -> Ints:
         """For each state, a number that it shares with those that differ only in their queues."""
         others = np.delete(self.values, self.queues, axis=1)
         return np.unique(others, axis=0, return_inverse=True)[1].ravel()
+
+    @cached_property
+    def emptied(self) -> "StateSpace":
+        """A state for each context, in their order, with every queue empty."""
+        values = self.values[np.unique(self.context, return_index=True)[1]]
+        values[:, self.queues] = 0
+        return replace(self, values=values, barred=None)
 
     @cached_property
     def steps(self) -> Floats:

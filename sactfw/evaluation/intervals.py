@@ -26,7 +26,7 @@ class Estimator:
 
         `bias` is how much better than `score` the policy may be; it widens that end.
         """
-        further = score.unseen_error**2 + score.between_folds
+        further = score.unseen_error**2 + score.between_folds + score.model_variance
         error, below, above = margins(self.data, score.terms, score.weights, further)
         centre = self._possible(score.value)
         low, high = self._possible(centre - below), self._possible(centre + above + bias)
@@ -45,9 +45,8 @@ class Estimator:
         weights = score.weights - other.weights
         within_folds = float(weights**2 @ self.data.noise)
         between_folds = min(max(score.between_folds, other.between_folds), within_folds)
-        error, below, above = margins(
-            self.data, score.terms - other.terms, weights, unseen**2 + between_folds
-        )
+        further = unseen**2 + between_folds + score.model_variance + other.model_variance
+        error, below, above = margins(self.data, score.terms - other.terms, weights, further)
         centre = self._possible(score.value) - self._possible(other.value)
         low, high = centre - below, centre + above + bias
         if self._is_share:

@@ -26,8 +26,12 @@ _KEYS_SINCE_FORMAT_2 = {
     *("start", "servers", "priority", "cluster", "proposal"),
     *("case", "updated", "faulty_stays", "duration_format", "spans", "action_taken"),
 }
-_KEYS_SINCE_FORMAT_3 = {"width", "groups", "outcome_missing"}
+_KEYS_SINCE_FORMAT_3 = {"width", "groups", "outcome_missing", "station"}
 _DATE_FORMATS_SINCE_FORMAT_2 = ("unix_us", "unix_ns", "number")
+_CORE_MODELS = (
+    *("by_state", "design", "forest", "paths", "simple"),
+    *("trees", "untried", "waiting", "work"),
+)
 MANIFEST, ARRAYS = "policy.json", "arrays.npz"
 Loaded = tuple[Rule, Schema, dict[str, str], Training | None]
 
@@ -180,7 +184,7 @@ def _provider(kind: type) -> str:
 
 def _import_models(providers: dict[str, str]) -> None:
     """Import registered classes, never a module that the folder names, to find each kind."""
-    for module in ("by_state", "design", "forest", "simple", "trees", "untried", "waiting", "work"):
+    for module in _CORE_MODELS:
         import_module(f"sactfw.core.models.{module}")
     import_module("sactfw.core.constraints")
     for kind in providers.keys() & registry().models.keys():

@@ -8,7 +8,7 @@ import numpy as np
 
 from sactfw.constants.estimation import BOOSTING_PATIENCE
 from sactfw.core.arrays import Bools, Floats, Ints
-from sactfw.core.model import Saved
+from sactfw.core.model import Model, Saved
 from sactfw.core.models.lookup import Lookup
 
 # Between these two sizes, in rows and in rows times trees, LightGBM predicts sooner.
@@ -57,6 +57,26 @@ class Trees(Saved):
         import lightgbm
 
         return lightgbm.Booster(model_str=self.text)
+
+
+@dataclass(frozen=True)
+class Chance(Model):
+    """A probability that is the same for every action, from trees for its log-odds."""
+
+    kind, since_format = "chance", 3
+    trees: Trees
+    n_actions: int
+
+    @staticmethod
+    def of(features: Floats, happened: Bools, levels: Ints, n_actions: int) -> "Chance":
+        holdout = np.arange(len(happened)) % 5 == 0
+        settings: dict[str, Any] = {"objective": "binary", "num_leaves": 4, "learning_rate": 0.25}
+        trees = fit_trees(features, 1.0 * happened, levels=levels, holdout=holdout, **settings)
+        return Chance(trees, n_actions)
+
+    def predict(self, x: Floats, s: Floats) -> Floats:
+        chance = (1 + np.tanh(self.trees.predict(np.hstack([x, s])) / 2)) / 2
+        return np.repeat(chance[:, None], self.n_actions, axis=1)
 
 
 def fit_trees(

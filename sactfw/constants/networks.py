@@ -1,0 +1,90 @@
+"""Services with several stations: their paths, their pace, and the prices of their work."""
+
+FEWEST_QUEUES_A_NETWORK = 3
+"""A log with one stay for each unit goes to the network engine only with this many queues, and only
+if their lengths make too many states. With fewer, a price for each combination is affordable."""
+
+MOST_GRID_STATES = 6000
+"""The most states at which a network's rule is shown, simplified and tried. Lengths are thinned to
+fit. The rule's own prices, and its value, use every length."""
+
+MOST_DECISION_CELLS = 20_000
+"""A rule that does not add up a part for each station is replayed from a table of its decisions,
+with at most this many combinations of the lengths that it reads."""
+
+MOST_MISREAD_SHARE = 0.03
+"""If that table gives another action than the rule for a larger share of arrivals, the value is not
+the rule's own, and is unreliable."""
+
+FEWEST_STAYS_A_LEG = 30
+"""A second or later return to a station has its own work and routes only with this many stays, and
+so has any kind of stay its own spread of work. Fewer go with the station's others."""
+
+FEWEST_TURNS_TO_LEARN = 15
+"""A turn of the path is learned from the covariates only if this many units took it and this many
+did not. With fewer, all have the same chance."""
+
+LATEST_RETURNS_SHARE = 0.1
+"""If a larger share of the moves from one stay to the next takes over half of the log's length, the
+log is too short to show how many units come back."""
+
+PACE_TEST_LEVEL = 1e-4
+"""The level at which services must end more or less often at some loads before a pace is learned.
+It is strict, since a false pace would bend the prices where the station is busiest."""
+
+SMALLEST_PACE_CHANGE = 0.08
+"""The pace must also differ by this share between the usual loads. A rough model of the work can
+give less by itself."""
+
+PACE_KNOT_QUANTILES = (0.02, 0.15, 0.35, 0.55, 0.75, 0.9, 0.98)
+"""The quantiles of the load at which the pace is learned, with lines between them and no change
+beyond them. The number of servers is one more, as a line forms there."""
+
+PACE_SMOOTHING = 40.0
+"""The penalty, in finished services, on the squared change of the pace's logarithm from one of
+those loads to the next. It only steadies the loads that few services ended at."""
+
+ORDER_GAIN = 0.5
+"""An order of service within a station is taken to hold if it leaves less than this share of the
+error that serving in turn makes in the logged waits."""
+
+WAIT_COST_SPREAD = 0.5
+"""Before the log is seen, the cost of waiting at a station is taken to differ from the common cost
+by about this share. A station where few waited then borrows from the others."""
+
+CROWDING_ERRORS = 3.5
+"""The standard errors by which outcomes must go with the number found at a station, beyond the
+wait, before that is modelled. Each station is tested, so the level is strict."""
+
+LEAST_FORESIGHT = 0.15
+"""A later stay is priced partly by the station's present length, and partly by its average. The
+first part is at least this share, so that a rule always answers to a growing queue."""
+
+MEAN_FIELD_ROUNDS = 8
+"""The rounds in which each station is priced against the others' prices. Each moves halfway, so
+that they settle, and tuning by replay goes on from there."""
+
+UNSEEN_LENGTH_PENALTY = 2.0
+"""In planning, a stay that finds a station a quarter fuller than the log ever shows costs this many
+typical effects. The log cannot say what happens there, so a rule should keep away."""
+
+FORESIGHT_STEP = 0.2
+"""The step that tuning tries in the share by which a later stay follows the present length."""
+
+FEWEST_TRANSFERS_HELD = 15
+"""Blocking is named only if this many transfers were due while the next station was at its fullest,
+or this many stays lasted into the next one's wait. Fewer may be chance or faulty times."""
+
+FEWEST_TIMES_FULL = 8
+"""The next station must also have filled this many times. One long night at its fullest is no
+ceiling."""
+
+MOST_TRANSFERS_WHILE_FULL = 0.2
+"""It counts as full where transfers into it fall to this share of their usual rate."""
+
+ROUTE_LINK_ERRORS = 4.5
+"""The standard errors by which a unit's next station must go with that station's length, or with
+the unit's wait, before the backtest fails. Many turns are tested."""
+
+SMALLEST_ROUTE_LINK = 0.06
+"""The smallest such correlation that fails. A weaker one moves too little work to matter."""

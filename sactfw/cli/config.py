@@ -17,7 +17,7 @@ _ONLY_IF_SET = ["work", "servers", "capacity", "demand", "method.price_work"]
 _ONLY_IF_SET += ["log.start", "log.servers", "log.priority", "log.cluster", "log.proposal"]
 _ONLY_IF_SET += ["explore", "follow", "log.case", "log.updated", "log.faulty_stays"]
 _ONLY_IF_SET += ["log.duration_format", "log.spans", "log.action_taken"]
-_ONLY_IF_SET += ["log.groups", "log.outcome_missing"]
+_ONLY_IF_SET += ["log.groups", "log.outcome_missing", "log.station"]
 _ONLY_IF_SET += ["method.caution", "system.mix_seed", "engine"]
 _ONLY_IF_SET += ["simplify", "table", "dialect", "column"]
 

@@ -19,13 +19,14 @@ Keys = dict[str, Any]
 
 ROLE_KEYS = (
     *("treatment", "outcome", "time", "gap", "departure", "duration", "start"),
-    *("propensity", "trajectory", "event", "cluster", "proposal", "case", "updated"),
+    *("propensity", "trajectory", "event", "cluster", "proposal", "case", "updated", "station"),
 )
 _COLUMN_KEYS = (
     *ROLE_KEYS,
     *("state", "covariates", "ignore", "categorical", "joins", "priority", "groups"),
 )
 _KEYS_BY_COLUMN = ("capacity", "servers", "bins", "spans", "outcome", "success")
+_KEYS_BY_QUEUE = ("capacity", "servers", "priority")
 # Python's own codecs for host names and source code, in which no table is written.
 _NO_ENCODINGS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
@@ -38,7 +39,8 @@ def check_keys(given: Mapping[str, Any]) -> Keys:
     for key in given.keys() - known:
         raise SactError(f"There is no key log.{key}. {suggest(key, known, most=len(known))}")
     # In a log of activities, any of several may be the one.
-    checks = _CHECKS | dict.fromkeys(["start", "departure"] * bool(given.get("case")), _names)
+    several = bool(given.get("case")) and given.get("station") is None
+    checks = _CHECKS | dict.fromkeys(["start", "departure"] * several, _names)
     keys = {
         key: checks.get(key, _name)(value, f"log.{key}")
         for key, value in given.items()
@@ -68,11 +70,13 @@ def with_numbers_named(keys: Keys) -> Keys:
         require(int(value) > 0, f"log.{key}", "a column's number, counted from 1", int(value))
         return numbered(int(value))
 
-    keys = keys | {key: named(keys[key], key) for key in _COLUMN_KEYS if key in keys}
+    # A station's label may be a number too.
+    numbering = keys.keys() - (_KEYS_BY_QUEUE if "station" in keys else ())
+    keys = keys | {key: named(keys[key], key) for key in _COLUMN_KEYS if key in numbering}
     return keys | {
         key: {named(name, key): item for name, item in keys[key].items()}
         for key in _KEYS_BY_COLUMN
-        if isinstance(keys.get(key), dict)
+        if key in numbering and isinstance(keys[key], dict)
     }
 
 

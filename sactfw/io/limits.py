@@ -12,6 +12,7 @@ LIMITS = {
     "bytes in a line": 2**22,
     "levels": 50_000,
     "states": 100_000,
+    "stations": 30,
 }
 
 
@@ -20,6 +21,11 @@ def check_limit(what: str, count: int, holder: str, remedy: str) -> None:
         raise SactError(
             f"{holder} has at least {count:,} {what}, and the limit is {LIMITS[what]:,}. {remedy}"
         )
+
+
+def check_stations(count: int, holder: str) -> None:
+    remedy = "Group the labels, so that each names a whole pool, such as a ward and not its beds."
+    check_limit("stations", count, holder, remedy)
 
 
 def check_shape(rows: int, columns: int, holder: str) -> None:

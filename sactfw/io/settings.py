@@ -117,3 +117,6 @@ class LogSettings:
     outcome_missing: str | None = None
     """at_random states that a missing outcome says nothing beyond the covariates, state and
     action. Without it, outcomes that are missing more often under one action are a flaw."""
+    station: str | None = None
+    """With case: each row is a stay at the station that this column names, and time, start and
+    departure are that stay's. Each station is a queue of the state, under its own label."""

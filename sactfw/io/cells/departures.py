@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sactfw.core.arrays import Bools, Floats
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.io.cells.numbers import try_numbers
 from sactfw.io.cells.placeholders import (
     FAR_OFF,
@@ -37,6 +37,11 @@ class Moments:
     """Missing by a zero clock, or a length of -1."""
     clock: Floats | None = None
     """None where the table has durations."""
+
+    def take(self, rows: Ints) -> "Moments":
+        cells = Cells(self.cells.name, self.cells.values.take(rows), self.cells.table.take(rows))
+        clock = None if self.clock is None else self.clock[rows]
+        return Moments(cells, self.instant[rows], self.early[rows], self.never[rows], clock)
 
 
 def read_departures(

@@ -4,7 +4,7 @@ An arrival finds those who joined before it (in row order, if at the same instan
 later. Whoever leaves at the instant of an arrival has left. Whoever has no departure stays.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from sactfw.io.cells.text import shown
 from sactfw.io.cells.timeline import Timeline
 
 ARRIVAL_WORDS = ("arrival", "arrive", "arrived", "arrivals", "1", "true", "yes")
+Instants = tuple[Ints, Floats]
+"""Trajectories, and times within them."""
 
 
 def lengths_found(arrival: Floats, departure: Floats, joined: Bools) -> Ints:
@@ -25,6 +27,26 @@ def lengths_found(arrival: Floats, departure: Floats, joined: Bools) -> Ints:
     gone_by = np.maximum(np.searchsorted(arrival, departure[members]), members + 1)
     change = np.bincount(members + 1, minlength=size + 1) - np.bincount(gone_by, minlength=size + 1)
     return np.cumsum(change)[:size]
+
+
+def lengths_by_station(
+    arrivals: Instants, came: Instants, left: Instants, owner: Ints, station: Ints, count: int
+) -> Iterator[Ints]:
+    """The same at each of `count` stations, where a unit may make several stays.
+
+    The other arrays are by stay. `owner` is the place of its own unit among the arrivals, or -1.
+    """
+    times, size = _comparable(arrivals), len(arrivals[0])
+    there_by = np.maximum(np.searchsorted(times, _comparable(came)), owner + 1)
+    gone_by = np.maximum(np.searchsorted(times, _comparable(left)), there_by)
+    for here in (station == at for at in range(count)):
+        comers, leavers = (np.bincount(by[here], minlength=size + 1) for by in (there_by, gone_by))
+        yield np.cumsum(comers - leavers)[:size]
+
+
+def _comparable(instants: Instants) -> np.ndarray:
+    """Complex numbers sort by their real part first, so one search serves all trajectories."""
+    return np.column_stack(instants).astype(float, copy=False).view(complex).ravel()
 
 
 def lengths_between(moment: Floats, joined: Bools, served: Bools) -> Ints:

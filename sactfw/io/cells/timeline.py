@@ -51,6 +51,11 @@ class Timeline:
         rows = self.order[self.placed[self.order]]
         return np.split(rows, np.flatnonzero(np.diff(self.run[rows])) + 1)
 
+    def take(self, rows: Ints) -> "Timeline":
+        """Those that are tied keep the order of `rows`."""
+        times, run = self.times and self.times.take(rows), self.run[rows]
+        return Timeline(times, self.unit, run, np.lexsort((self.instant[rows], run)))
+
     def period(self, rows: Ints) -> tuple[str, str] | None:
         """The ISO dates of the first and the last of `rows`, if their times have dates."""
         if self.times is None or not self.times.dated or self.times.dateless:

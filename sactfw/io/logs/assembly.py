@@ -1,7 +1,9 @@
 """From a tidy Table and the keys to a Log."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,26 +34,33 @@ from sactfw.io.logs.events import find_service_rows
 from sactfw.io.logs.groups import read_groups
 from sactfw.io.logs.outcomes import read_outcome
 from sactfw.io.logs.proposals import read_proposal
-from sactfw.io.logs.queues import after_warmup, rebuild_queues
+from sactfw.io.logs.queues import after_warmup, rebuild_queues, rebuild_stations
 from sactfw.io.logs.roles import find_roles, saved_settings
+from sactfw.io.logs.station_names import check_station_names
+from sactfw.io.logs.stations import read_stations
 from sactfw.io.logs.stays import read_stays
 from sactfw.io.rows.identifiers import question_repeats
 from sactfw.io.rows.shape import one_row_each
+from sactfw.io.rows.stays import check_station_keys
 
 
 def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     """`known` is the schema of a policy whose actions, kinds of column and bins must be kept."""
     if not len(table):
         raise SactError("The log has column names but no rows. Export it again.")
+    if "station" in keys:
+        check_station_keys(keys)
     given, shaped = keys, one_row_each(table, keys)
     table, keys = shaped.table, shaped.keys
     find_roles(table, keys)
-    arrivals, keys = _arrivals(table, keys)
+    known_stations = known.stations if known else ()
+    stations = read_stations(shaped, given, known_stations) if shaped.stays else None
+    arrivals, keys = (np.ones(len(table), dtype=bool), keys) if stations else _arrivals(table, keys)
     if arrivals.all() and not given.get("case"):
         table = without_steps(table, keys)
         arrivals = arrivals[: len(table)]
     question_repeats(table.take(arrivals), keys)
-    timeline = read_timeline(table, keys)
+    timeline = stations.timeline if stations else read_timeline(table, keys)
     placed = _kept(table, arrivals, _gaps_in_timeline(timeline))
     treatment = table.column(keys["treatment"])
     actions = _actions(table.take(placed), keys, known)
@@ -59,20 +68,28 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
 
     cycle, phase = read_cycle(table, timeline, keys, known.cycle if known else None)
     phase_name = cycle.name if cycle else None
-    names, joins = states.state_names(keys, phase_name, len(actions))
+    labels = stations.names if stations else []
+    check_station_names(table, keys, labels, known_stations, phase_name)
+    names, joins = states.state_names(keys, phase_name, len(actions), labels, len(known_stations))
     keys = keys | ({"joins": joins} if joins else {})
+    separate = states.separate_queues(keys, labels)
     capacity = states.capacities(keys, names, phase_name)
     keys = keys | states.service_keys(keys, names)
-    if arrivals.all():
-        timeline = in_order_of_queues(table, timeline, keys, action)
-    stays = read_stays(table, timeline, keys, action, arrivals)
-    rebuilt = rebuild_queues(table, timeline, keys, action, arrivals, stays.departure)
+    if stations:
+        keys = keys | ({"capacity": capacity} if capacity else {})
+        stays, rebuilt = stations.first_stays, rebuild_stations(table, stations, keys)
+    else:
+        if arrivals.all():
+            timeline = in_order_of_queues(table, timeline, keys, action)
+        stays = read_stays(table, timeline, keys, action, arrivals)
+        rebuilt = rebuild_queues(table, timeline, keys, action, arrivals, stays.departure)
     placed = _kept(table, placed, stays.faulty)
     derived = rebuilt | phase
 
     rows = timeline.order[placed[timeline.order]]
     values = {
-        n: derived[n][rows] if n in derived else _state(table.take(rows), n, keys) for n in names
+        n: derived[n][rows] if n in derived else _state(table.take(rows), n, keys, joins or labels)
+        for n in names
     }
     absent = {f"no value in '{name}'": pd.isna(column) for name, column in values.items()}
     whole = _kept(
@@ -85,7 +102,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
 
     known_columns = {c.name: c for c in (*known.covariates, *known.state)} if known else {}
     state_columns, state = states.settle_state(
-        values, keys, capacity or {}, known_columns, phase_name
+        values, keys, capacity or {}, known_columns, phase_name, separate
     )
     view, time = table.take(rows), _time(timeline, rows, timeline.instant)
     roles = find_roles(table, keys) | {table.position(n): "state" for n in names if n in table}
@@ -137,6 +154,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         dated=bool(timeline.times and timeline.times.dated),
         rebuilt=tuple(rebuilt),
         weights=outcome.weights,
+        stations=tuple(name for name in names if name in labels),
     )
     remarks = table.remarks
     if time is not None:
@@ -171,6 +189,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         groups=pd.DataFrame(groups.values, index=state.index) if groups.columns else None,
         group_columns=tuple(groups.columns),
         parts=outcome.parts,
+        paths=stations.paths(rows, names, partial(_on_scale, timeline, rows)) if stations else None,
     )
 
 
@@ -227,20 +246,22 @@ def _actions(table: Table, keys: Keys, known: Schema | None) -> tuple[Any, ...]:
     return find_actions(table.column(keys["treatment"]), keys.get("actions"))
 
 
-def _state(table: Table, name: str, keys: Keys) -> Any:
+def _state(table: Table, name: str, keys: Keys, queues: Sequence[str | None]) -> Any:
     is_code = name_key(name) in map(name_key, keys.get("categorical", ()))
-    return states.read_state(
-        table.column(name, "log.state"), name in keys.get("joins", ()), is_code
-    )
+    return states.read_state(table.column(name, "log.state"), name in queues, is_code)
 
 
 def _time(timeline: Timeline, rows: Ints, instants: Floats | None) -> Floats | None:
-    """Dates count from the Monday before the first arrival, at 00:00 on the local clock."""
-    times = timeline.times
-    if times is None or instants is None:
+    if timeline.times is None or instants is None:
         return None
-    if not times.dated:
-        return instants[rows]
+    return _on_scale(timeline, rows, instants[rows])
+
+
+def _on_scale(timeline: Timeline, rows: Ints, instants: Floats) -> Floats:
+    """Dates count from the Monday before the first of `rows`, at 00:00 on the local clock."""
+    times = timeline.times
+    if times is None or not times.dated:
+        return instants
     first = rows[times.instant[rows].argmin()]
     since_monday = (times.clock[first] - FIRST_MONDAY) % SECONDS["week"]
-    return (instants[rows] - times.instant[first] + since_monday) / timeline.ticks
+    return (instants - times.instant[first] + since_monday) / timeline.ticks

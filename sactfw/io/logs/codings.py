@@ -19,6 +19,7 @@ def with_codings(schema: Schema, codings: Iterable[Coding], groups: Sequence[Col
     settings, columns = schema.settings, (*groups, *schema.covariates, *schema.state)
     roles = named_columns(settings, [key for key in ROLE_KEYS if key not in _ONLY_GROUPING])
     named = [word for value in settings.values() for word in listed(value)]
+    named += schema.stations
     named += filter(None, (success_of(settings, part) for part, _ in schema.weights))
     used: dict[str, tuple[str, Sequence[object] | None]] = {
         **{name_key(name): (name, named) for name in roles},

@@ -71,7 +71,7 @@ def read_covariates(
     taken = {table.position(n, f"log.{k}"): k for n, k in named_columns(keys).items()}
     for position, name in named.items():
         role = taken.get(position) or ("state" if roles.get(position) == "state" else None)
-        if role in ("treatment", "outcome", "departure", "duration", "start", "state"):
+        if role in ("treatment", "outcome", "departure", "duration", "start", "state", "station"):
             raise SactError(
                 f"'{name}' is in both log.covariates and log.{role}. Take it out of log.covariates."
             )

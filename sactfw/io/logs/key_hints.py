@@ -115,3 +115,6 @@ class LogKeys(TypedDict, total=False):
     outcome_missing: Any
     """at_random states that a missing outcome says nothing beyond the covariates, state and action.
     Without it, outcomes that are missing more often under one action are a flaw."""
+    station: Any
+    """With case: each row is a stay at the station that this column names, and time, start and
+    departure are that stay's. Each station is a queue of the state, under its own label."""

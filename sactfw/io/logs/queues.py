@@ -1,17 +1,24 @@
 """Rebuilds the queues that are no columns, and says what that assumed."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
-from sactfw.constants.reading import HARMLESS_EMPTY_START_SHARE, OFTEN_EMPTY_SHARE
+from sactfw.constants.reading import (
+    FEWEST_STAYS_TO_REFUSE,
+    HARMLESS_EMPTY_START_SHARE,
+    OFTEN_EMPTY_SHARE,
+)
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError, are_few, suggest
+from sactfw.io.cells.numbers import try_numbers
 from sactfw.io.cells.queues import rebuild_queue
-from sactfw.io.cells.table import Table
-from sactfw.io.cells.text import clean, counted
+from sactfw.io.cells.table import Table, quietly
+from sactfw.io.cells.text import clean, counted, shown
 from sactfw.io.cells.timeline import Timeline
 from sactfw.io.keys import Keys, span_in
+from sactfw.io.logs.stations import Stations
 
 
 def rebuild_queues(
@@ -41,7 +48,7 @@ def rebuild_queues(
             _remark_on_stays(table, queue, members, departure)
             if "warmup" not in keys and members.any():
                 stays = (departure - timeline.instant)[members]
-                _warn_of_empty_start(table, timeline, queue, lengths[queue], stays)
+                _warn_of_empty_start(table, timeline, f"queue '{queue}'", lengths[queue], stays)
     if queues and (unknown := arrivals & timeline.placed & (action < 0)).any():
         table.remarks.warn(
             f"There is no action in {table.name_rows(unknown)}. Those units are taken to have "
@@ -49,6 +56,52 @@ def rebuild_queues(
             harmless=are_few(unknown),
         )
     return lengths
+
+
+def rebuild_stations(table: Table, stations: Stations, keys: Keys) -> dict[str, Floats]:
+    """`table` has the arrivals. A station whose lengths are a column of it is not rebuilt."""
+    source, timeline = stations.rows.cases.table, stations.rows.timeline
+    lengths = {name: found for name, found in stations.lengths.items() if name not in table}
+    for at, name in enumerate(stations.names):
+        members = stations.station == at
+        if members.sum() >= FEWEST_STAYS_TO_REFUSE and np.isinf(stations.departure[members]).all():
+            raise SactError(
+                f"No stay at '{name}' has a departure, so it would only ever grow. If that label "
+                "marks the end of a case, and no station, add it to log.missing. If not, check "
+                f"log.departure. {' '.join(source.remarks.placeholders)}".strip()
+            )
+        if name in table:
+            _compare_with_column(table, name, stations.lengths[name])
+    held = stations.station >= 0
+    stays = (stations.departure - timeline.instant)[held]
+    if np.isinf(stays).all():
+        raise SactError("No stay has a departure. Check log.departure or log.duration.")
+    if staying := int(np.isinf(stays).sum()):
+        table.remarks.note(f"{counted(staying, 'stay')} had not ended by the end of the log.")
+    if lengths:
+        table.remarks.note(
+            f"The length{'s' * (len(lengths) > 1)} of {', '.join(map(shown, lengths))} "
+            f"{'were' if len(lengths) > 1 else 'was'} rebuilt from the stays (log.station)."
+        )
+    if lengths and "warmup" not in keys:
+        total = reduce(np.add, lengths.values())
+        _warn_of_empty_start(table, stations.timeline, "count at all stations", total, stays)
+    return lengths
+
+
+def _compare_with_column(table: Table, name: str, rebuilt: Floats) -> None:
+    """The first half is spared, since those who were there before the log began are in it."""
+    later = slice(len(table) // 2, None)
+    logged = try_numbers(quietly(table).column(name))[0]
+    differs = (np.abs(logged - rebuilt) > 1)[later]
+    table.remarks.note(f"The length of the station '{name}' is taken from the column of its name.")
+    if not are_few(differs):
+        table.remarks.warn(
+            f"The column '{name}' averages {np.nanmean(logged[later]):.1f}, and the stays at that "
+            f"station make {np.nanmean(rebuilt[later]):.1f}. They differ by more than one at "
+            f"{differs.mean():.0%} of the later arrivals, so stays may be missing. Export them "
+            "all, or rename the column if it counts something else."
+        )
 
 
 def after_warmup(timeline: Timeline, keys: Keys, rows: Ints) -> Bools | None:
@@ -81,7 +134,7 @@ def _remark_on_stays(table: Table, queue: str, members: Bools, departure: Floats
 
 
 def _warn_of_empty_start(
-    table: Table, timeline: Timeline, queue: str, lengths: Floats, stays: Floats
+    table: Table, timeline: Timeline, what: str, lengths: Floats, stays: Floats
 ) -> None:
     instant = timeline.instant[timeline.placed]
     # Time that counts from the opening, in a system that often empties, leaves little to fear.
@@ -94,7 +147,7 @@ def _warn_of_empty_start(
     length = sum(np.ptp(timeline.instant[rows]) for rows in timeline.runs())
     unseen = (timeline.run.max() + 1) * (stays @ stays) / (2 * stays.sum() or 1)
     table.remarks.warn(
-        f"The rebuilt queue '{queue}' starts empty, and later averages {np.nanmean(lengths):.1f}. "
+        f"The rebuilt {what} starts empty, and later averages {np.nanmean(lengths):.1f}. "
         "If the log was cut from a running system, its first lengths are too low. Leave a warm-up "
         f"out of the fit with log.warmup={_length(span, timeline)}, which 95% of stays are within.",
         harmless=unseen < HARMLESS_EMPTY_START_SHARE * length,

@@ -13,7 +13,8 @@ from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, named_columns, names_in,
 _OF_ONE_FILE = {"path", "header", "separator", "encoding", "sheet", "decimal", "dayfirst"}
 _OF_ONE_FILE |= {"duration_format", "width"}
 _ALTERNATIVES = [("time", "gap"), ("departure", "duration")]
-_OPTIONAL = [key for key in ROLE_KEYS if key not in ("treatment", "outcome", "proposal")]
+_OPTIONAL = [key for key in ROLE_KEYS if key not in ("treatment", "outcome", "proposal", "station")]
+_NEEDED_FOR_STAYS = ("case", "time", "departure", "duration")
 _MAY_NAME_ACTIVITIES = ("time", "start", "departure")
 _NEED_DEPARTURES = ("start", "servers", "priority")
 
@@ -40,8 +41,10 @@ def find_roles(table: Table, keys: Keys) -> dict[int, str]:
     for key in (*ROLE_KEYS, "state"):
         for name in state if key == "state" else names_in(keys, key):
             role = roles.setdefault(table.position(name, f"log.{key}"), key)
-            # A stay may well be the outcome, and a site both a trajectory and a state.
-            if role != key and role in ("treatment", "outcome") and key != "duration":
+            # A stay may well be the outcome, the first station the action, and a site both a
+            # trajectory and a state.
+            shares = key == "duration" or (role, key) == ("treatment", "station")
+            if role != key and role in ("treatment", "outcome") and not shares:
                 raise SactError(f"'{name}' is both log.{role} and log.{key}. Give each its own.")
     return roles
 
@@ -67,8 +70,10 @@ def with_defaults(schema: Schema, given: Keys) -> Keys:
     for pair in _ALTERNATIVES:
         if given.keys() & pair:
             saved = {key: value for key, value in saved.items() if key not in pair}
+    if "station" in given:
+        saved.pop("joins", None)
     if schema.settings.get("header") is False:
-        given = with_numbers_named(given)
+        given = with_numbers_named({key: saved[key] for key in saved.keys() & {"station"}} | given)
     return check_keys(saved) | given
 
 
@@ -78,6 +83,7 @@ def without_absent(keys: Keys, given: Keys, table: Table) -> Keys:
     # In a log of activities a key may name one, which is no column.
     of_activities = keys.get("case") and keys.get("event", "") in table
     optional = [key for key in _OPTIONAL if not (of_activities and key in _MAY_NAME_ACTIVITIES)]
+    optional = [key for key in optional if not ("station" in keys and key in _NEEDED_FOR_STAYS)]
     for name, key in named_columns(keys, optional).items():
         if name not in table and key not in given and keys.pop(key, None):
             table.remarks.note(f"This log has no '{name}', which was the policy's log.{key}.")

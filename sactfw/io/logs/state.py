@@ -13,13 +13,20 @@ from sactfw.io.cells.numbers import read_numbers
 from sactfw.io.cells.table import Cells
 from sactfw.io.cells.text import name_key
 from sactfw.io.keys import Keys
-from sactfw.io.limits import check_limit
+from sactfw.io.limits import check_limit, check_stations
 from sactfw.io.logs.bins import bin_edges, is_discrete
 from sactfw.io.logs.kinds import kind_of, why_not_text
 
+FEWEST_SEPARATE_QUEUES = 3
 
-def state_names(keys: Keys, phase: str | None, n_actions: int) -> tuple[list[str], Any]:
-    """The state's columns, and `joins` in their spelling."""
+
+def state_names(
+    keys: Keys, phase: str | None, n_actions: int, stations: Sequence[str] = (), known: int = 0
+) -> tuple[list[str], Any]:
+    """The state's columns, and `joins` in their spelling.
+
+    If a policy has the first `known` of the stations, the others follow all of its columns.
+    """
     joins = keys.get("joins")
     if joins is not None and len(joins) != n_actions:
         raise SactError(
@@ -35,14 +42,25 @@ def state_names(keys: Keys, phase: str | None, n_actions: int) -> tuple[list[str
         return near[0] if near and name not in near else name
 
     joins = joins and [queue and listed(queue) for queue in joins]
-    if phase:
-        names[names.index(listed(phase))] = phase
+    usual = known or len(stations)
+    for name in filter(None, [*stations[:usual], phase, *stations[usual:]]):
+        names[names.index(listed(name))] = name
     if not names:
         raise SactError(
             "The log needs a state. Name the columns that show how busy the system was in "
             "log.state, or have queue lengths rebuilt with log.time, log.departure and log.joins."
         )
     return names, joins
+
+
+def separate_queues(keys: Keys, stations: Sequence[str]) -> list[str]:
+    """The queues that are modelled one by one, so that the product of their lengths is no limit."""
+    queues = list(stations) or list(filter(None, dict.fromkeys(keys.get("joins") or ())))
+    timed = keys.get("departure") or keys.get("duration")
+    if not stations and not (timed and len(queues) >= FEWEST_SEPARATE_QUEUES):
+        return []
+    check_stations(len(queues), "The log" if stations else "log.joins")
+    return queues
 
 
 def by_column(setting: Mapping[str, Any], names: Sequence[str], key: str) -> dict[str, Any]:
@@ -108,10 +126,12 @@ def settle_state(
     capacity: Mapping[str, Any],
     known: Mapping[str, Column],
     phase: str | None,
+    separate: Sequence[str],
 ) -> tuple[tuple[Column, ...], pd.DataFrame]:
     """The columns and their frame, from values of which none is missing."""
-    queues = keys.get("joins") or ()
-    wanted = _bins_by_column(values, keys.get("bins", {}), queues, phase)
+    queues = keys.get("joins") or separate
+    stations = separate if "station" in keys else ()
+    wanted = _bins_by_column(values, keys.get("bins", {}), queues, phase, stations)
     columns, frame = [], {}
     for name, logged in values.items():
         if isinstance(logged, pd.Categorical):
@@ -141,18 +161,31 @@ def settle_state(
         frame[name] = logged.astype(int) if is_whole else logged
     state = pd.DataFrame(frame)
     remedy = "Use fewer columns in log.state, or group their values with log.bins."
-    check_limit("states", len(state.drop_duplicates()), "The log", remedy)
+    if joint := [name for name in state if name not in separate]:
+        check_limit("states", len(state[joint].drop_duplicates()), "The log", remedy)
     return tuple(columns), state
 
 
 def _bins_by_column(
-    values: Mapping[str, Any], bins: Any, queues: Sequence[str | None], phase: str | None
+    values: Mapping[str, Any],
+    bins: Any,
+    queues: Sequence[str | None],
+    phase: str | None,
+    stations: Sequence[str],
 ) -> dict[str, Any]:
     """Bins that name no column are for those that need them, or else for those wider than them."""
     names = [name for name in values if name != phase]
-    if isinstance(bins, Mapping):
-        return by_column(bins, names, "log.bins")
-    names = [name for name in names if not isinstance(values[name], pd.Categorical)]
+    others = [name for name in names if name not in stations]
+    named = by_column(bins, names, "log.bins") if isinstance(bins, Mapping) else None
+    for name in stations:
+        if not others if named is None else name in named:
+            raise SactError(
+                f"log.bins cannot group the lengths of the station '{name}': its units are "
+                "counted one by one. Keep log.bins for other columns of log.state, or leave it out."
+            )
+    if named is not None:
+        return named
+    names = [name for name in others if not isinstance(values[name], pd.Categorical)]
     count = bins if isinstance(bins, int) else len(bins)
     needy = [name for name in names if not is_discrete(values[name], name in queues)]
     return dict.fromkeys(needy or [n for n in names if len(pd.unique(values[n])) > count], bins)

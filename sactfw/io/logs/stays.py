@@ -1,5 +1,6 @@
 """Each unit's departure and start, with those that cannot be right refused or left out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -48,7 +49,20 @@ def read_stays(
     if left is None:
         return Stays()
     rebuilds = any(queue and queue not in table for queue in joins or ())
-    if rebuilds or left.early.any():
+    return checked_stays(table, timeline, keys, left, joined, [joined] * rebuilds)
+
+
+def checked_stays(
+    table: Table,
+    timeline: Timeline,
+    keys: Keys,
+    left: Moments,
+    joined: Bools,
+    rebuilt: Sequence[Bools],
+    began: Moments | None = None,
+) -> Stays:
+    """`rebuilt` are the stays from which queues are rebuilt, in sets of comparable length."""
+    if rebuilt or left.early.any():
         _check_clock(timeline, left, joined)
     assert timeline.times is not None
     problem = "the departure is before the arrival"
@@ -69,17 +83,20 @@ def read_stays(
         )
     gone = left.early | left.never
     departure = np.where(gone, timeline.instant, np.nan_to_num(left.instant, nan=np.inf))
-    if rebuilds or keys.get("faulty_stays") == "drop":
+    if rebuilt or keys.get("faulty_stays") == "drop":
         faulty["an arrival at exactly midnight"] = unknown = question_midnights(
             table, timeline, keys
         )
         departure = np.where(unknown, timeline.instant, departure)
-        stuck = question_long_stays(table, timeline, keys, joined, departure, left)
+        stuck = np.zeros(len(table), dtype=bool)
+        for members in rebuilt or [joined]:
+            stuck |= question_long_stays(table, timeline, keys, members, departure, left)
         faulty["a stay longer than any plausible one"] = stuck
         departure, gone = np.where(stuck, timeline.instant, departure), gone | stuck | unknown
     if not keys.get("start") or not all(name in table for name in keys["start"]):
         return Stays(departure, None, faulty, left)
-    start, wrong = _starts(table, timeline, keys, departure, joined & ~gone)
+    began = began or read_moments(table, keys, "start", timeline.times)
+    start, wrong = _starts(began, timeline.instant, keys, departure, joined & ~gone)
     return Stays(departure, start, faulty | wrong, left)
 
 
@@ -95,10 +112,8 @@ def _faulty(
 
 
 def _starts(
-    table: Table, timeline: Timeline, keys: Keys, departure: Floats, joined: Bools
+    began: Moments, arrival: Floats, keys: Keys, departure: Floats, joined: Bools
 ) -> tuple[Floats, dict[str, Bools]]:
-    assert timeline.times is not None
-    began, arrival = read_moments(table, keys, "start", timeline.times), timeline.instant
     if np.isnan(began.instant[joined]).all():
         raise SactError(
             f"No unit that joined a queue has a time in '{began.cells.name}', so all would have "

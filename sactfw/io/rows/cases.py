@@ -11,9 +11,11 @@ import pyarrow.compute as pc
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError, are_few
 from sactfw.io.cells.codes import codes_of, combined, firsts_of
+from sactfw.io.cells.departures import Moments
+from sactfw.io.cells.labels import Labels
 from sactfw.io.cells.table import Cells, Table, as_text, flags
 from sactfw.io.cells.text import NO_LABEL, counted
-from sactfw.io.cells.timeline import runs_backward
+from sactfw.io.cells.timeline import Timeline, runs_backward
 from sactfw.io.keys import Keys, listed
 
 _OF_THE_ROWS = ("case", "updated", "event", "arrival")
@@ -42,10 +44,26 @@ class Shaped:
     left_out: Mapping[str, str]
     """Columns that served to shape it, with the reason."""
     timing: Timing | None = None
+    stays: "StayRows | None" = None
 
     @staticmethod
     def unchanged(table: Table, keys: Keys) -> "Shaped":
         return Shaped(table, keys, np.arange(len(table)), {})
+
+
+@dataclass(frozen=True, eq=False)
+class StayRows:
+    """What a table of stays says besides. All but `first` are by row of the source."""
+
+    cases: "Cases"
+    first: Ints
+    """For each arrival, the first row of its case."""
+    stations: Labels
+    held: Bools
+    """The rows of stays that can be placed in time, and that no other row has."""
+    timeline: Timeline
+    left: Moments | None
+    began: Moments | None
 
 
 def filled(cells: Cells) -> Bools:
@@ -65,14 +83,16 @@ def read_cases(table: Table, keys: Keys) -> Ints:
         raise SactError(f"'{columns[0].name}' has no value in any row. Check log.case.")
     table.remarks.leave_out(~known, f"no value in '{columns[0].name}'")
     if not known.all():
+        but = ", though their stays count at the stations" * ("station" in keys)
         table.remarks.warn(
             f"'{columns[0].name}' is empty in {table.name_rows(~known)}, which belong to no case "
-            "and were left out. Fill it in.",
+            f"and were left out{but}. Fill it in.",
             harmless=are_few(~known),
         )
     case = np.full(len(table), -1)
     case[known] = combined(*(codes_of(_identifiers(cells))[known] for cells in columns))
-    _question_reuse(table, keys, case)
+    if "station" not in keys:
+        _question_reuse(table, keys, case)
     return case
 
 

@@ -92,9 +92,10 @@ def _counts_later_actions(table: Table, keys: Keys, later: int, at_once: int) ->
             "control (log.action_taken=ever). Covariates are as they stood at the start."
         )
     elif told is None and later:
+        queues = "and all their stays count" if "station" in keys else "and join no queue"
         remarks.warn(
             f"{counted(later, 'case')} begin with '{name}' as control and are treated later. They "
-            "count as control, and join no queue. Confirm that with log.action_taken=first, or "
+            f"count as control, {queues}. Confirm that with log.action_taken=first, or "
             "count them as treated with log.action_taken=ever.",
             harmless=later < at_once / HARMLESS_LATER_TREATMENT_RATIO,
         )

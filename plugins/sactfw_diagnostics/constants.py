@@ -20,6 +20,10 @@ SMALLEST_DYNAMICS_LINK = 0.05
 """The smallest correlation with the next state, or drift in outcomes, that is worth a warning. It
 is lower than for covariates, as errors in the dynamics add up over many steps."""
 
+COMPARED_WORK_QUANTILE = 0.95
+"""`drift` cuts work at this quantile, and leaves out units that began later than that before the
+end. Otherwise unfinished stays would make the last quarter's work look short."""
+
 STEPS_AHEAD = 8
 """The checks of the dynamics also look at the sum of this many moves. A slow unit may show in the
 queue only over several arrivals."""
@@ -36,8 +40,24 @@ SMALLEST_CYCLE_SWING = 0.15
 """The smallest swing of the arrival rate around its mean that is worth a warning. Phases multiply
 the states, which a slight swing does not repay."""
 
+SMALLEST_PEAK_RATIO = 20.0
+"""A cycle's power must be this many times that of the frequencies beside it. Traffic that only
+wanders has much power at all slow frequencies, and no period to name."""
+
 FEWEST_CYCLES = 4
 """A cycle must repeat this often in the log. Slower waves cannot be told from drift."""
+
+FEWEST_DAYS_FOR_A_WEEK = 10
+"""Days of the week are compared in a log of this many whole days. The period is known, so fewer
+repeats are needed than for a cycle of any length."""
+
+WEEKDAY_FALSE_ALARM_RATE = 0.001
+"""The level of the test that days of the week differ by more than days do from week to week. It is
+low because a week multiplies the states."""
+
+QUIET_DAY_RATIO = 0.6
+"""A day of the week calls for a weekly cycle if it has less than this share of the usual day's
+arrivals. One such day makes the week's rate swing by about the smallest that is reported."""
 
 FEWEST_TIMES_FOR_A_CYCLE = 200
 """`cycle` is skipped with fewer distinct arrival times. Chance alone would give swings of about the
@@ -244,3 +264,43 @@ actions that is a level of 0.003."""
 SMALLEST_MISSING_GAP = 0.02
 """The smallest such difference that is worth a warning. A long log would otherwise make a harmless
 one significant."""
+
+RETURN_LAGS = ((0, 8), (1, 16), (3, 32), (8, 64), (24, 128), (48, 256), (128, 512))
+"""The spans after a unit is turned away in which `hidden_returns` looks for longer waits, counted
+in arrivals. They overlap, since the delay of a return is unknown."""
+
+FEWEST_SPANS_OF_A_LAG = 20
+"""Such a span is tried only if the log is this many times as long. With fewer, its standard error
+cannot be estimated."""
+
+RETURN_FALSE_ALARM_RATE = 0.025
+"""The level of the test for returns, over all spans and pools, where the number of servers seems to
+vary. It is high because returns show only faintly, and a miss leaves a false claim."""
+
+STEADY_RETURN_FALSE_ALARM_RATE = 0.001
+"""Its level where one number of servers explains the times. Unseen work would make that number seem
+to vary, so returns are unlikely there."""
+
+SMALLEST_RETURN_LINK = 0.015
+"""The smallest sign of returns that counts, in standard errors over the root of the rows. On a long
+log, a slight error in the expected arrivals would otherwise be significant."""
+
+RUSH_RETURN_LINK = 0.03
+"""How much more is asked where arrivals come in rushes. Unlogged work that takes 40% of the
+servers and follows the same rushes gives about this much without any return."""
+
+REGULAR_RETURN_LINK = 0.08
+"""The same where they are evenly spaced. One more turned away is then one fewer admitted, so a long
+queue points to a break, which gives up to this much."""
+
+SMALLEST_WAITING_SHARE = 0.05
+"""If a smaller share of a pool's units wait, the test for returns reads whole stays instead.
+Servers who share their time show unseen work only there."""
+
+EVENTS_FOR_A_RATE = 3000
+"""The test for returns takes the arrival rate from this many arrivals and departures around each
+moment. Fewer would take up the surplus that it looks for."""
+
+LONGEST_OPEN_GAP = 20
+"""It takes the service to have been closed in a gap of over this many usual ones between arrivals.
+Poisson arrivals leave such a gap about once in a million."""

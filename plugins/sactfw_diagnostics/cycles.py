@@ -4,20 +4,30 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, ndimage
+from scipy.special import fdtrc
 
-from sactfw.plugin import Audit, Diagnostic, Finding, Floats, Schema
+from sactfw.plugin import Audit, Bools, Diagnostic, Finding, Floats, Ints, Schema
+from sactfw_diagnostics.association import centred
 from sactfw_diagnostics.constants import (
     CYCLE_FALSE_ALARM_RATE,
     FEWEST_CYCLES,
+    FEWEST_DAYS_FOR_A_WEEK,
     FEWEST_TIMES_FOR_A_CYCLE,
+    QUIET_DAY_RATIO,
     SMALLEST_CYCLE_SWING,
+    SMALLEST_PEAK_RATIO,
+    WEEKDAY_FALSE_ALARM_RATE,
 )
 
 MOST_ARRIVALS = 100_000
 # Frequencies whose median power stands for the noise, which congestion makes uneven.
 NEIGHBOURS = 101
+NEAREST = 13
 OVERSAMPLING = 8
 SECONDS = {"day": 86_400, "week": 604_800}
+_HOURS_OF_A_WEEK = (
+    " Its phases are whole days. To keep the hours too, add log.phases=28, for six hours each."
+)
 
 
 @dataclass
@@ -28,6 +38,8 @@ class Cycle(Diagnostic):
 
     def check(self, audit: Audit) -> Finding:
         schema, arrivals = audit.schema, audit.arrival_times
+        if weekly := _quiet_days(audit):
+            return weekly
         if schema.cycle is not None:
             phases = schema.cycle.phases
             return Finding.ok(phases, f"The state holds a cycle, in {phases} phases.")
@@ -45,8 +57,63 @@ class Cycle(Diagnostic):
             swing,
             f"Arrivals follow {words}: their rate swings by about {min(swing, 1):.0%} around its "
             "mean, so a place is worth more just before the rush than after it.",
-            f"Set log.cycle={key} to give each phase its own thresholds.",
+            f"Set log.cycle={key} to give each phase its own thresholds."
+            + (_HOURS_OF_A_WEEK if key == "week" else ""),
         )
+
+
+def _quiet_days(audit: Audit) -> Finding | None:
+    """A warning if some days are much quieter every week, and the state does not tell them."""
+    schema, times = audit.schema, audit.arrival_times
+    if times is None or not schema.unit_seconds:
+        return None
+    if schema.cycle and schema.cycle.period * schema.unit_seconds > 1.001 * SECONDS["day"]:
+        return None
+    day = (times * schema.unit_seconds // SECONDS["day"]).astype(int)
+    # The first and last days may be partial, and a week with no arrival says nothing of its days.
+    weeks = np.unique(day // 7)
+    days = (7 * weeks[:, None] + np.arange(7)).ravel()
+    days = days[(days > day.min()) & (days < day.max())]
+    if len(times) < FEWEST_TIMES_FOR_A_CYCLE or len(days) < FEWEST_DAYS_FOR_A_WEEK:
+        return None
+    counts = np.diff(np.searchsorted(np.sort(day), [days, days + 1]), axis=0)[0]
+    weekday = days % 7
+    if len(np.unique(weekday)) < 7:
+        return None
+    rate = np.array([np.median(counts[weekday == each]) for each in range(7)])
+    # An empty day that is usually open is a holiday or a hole in the export.
+    kept = (counts > 0) | (rate[weekday] == 0)
+    usual = np.median(np.sort(rate)[2:])
+    quiet = rate < QUIET_DAY_RATIO * usual
+    if not quiet.any() or not _differ(np.sqrt(counts[kept]), weekday[kept]):
+        return None
+    if _state_tells(audit, quiet[day % 7]):
+        return None
+    share, count = rate[quiet].mean() / usual, quiet.sum()
+    which = f"{count} of its days {'has' if count == 1 else 'have'}"
+    return Finding.warning(
+        1 - share,
+        f"Arrivals follow a weekly cycle: {which} {share:.0%} of a usual day's arrivals, so a "
+        "place is worth less just before then.",
+        f"Set log.cycle=week to give each phase its own thresholds.{_HOURS_OF_A_WEEK}",
+    )
+
+
+def _differ(values: Floats, weekday: Ints) -> bool:
+    """An F test of the roots of daily counts, whose variance is at least Poisson's quarter."""
+    left, spare = centred(values, weekday), max(len(values) - 7, 1)
+    between = (len(values) * values.var() - left @ left) / 6
+    return bool(
+        fdtrc(6, spare, between / max(left @ left / spare, 0.25)) < WEEKDAY_FALSE_ALARM_RATE
+    )
+
+
+def _state_tells(audit: Audit, quiet: Bools) -> bool:
+    """Whether a column of the state, such as a flag for weekends, sets the quiet days apart."""
+    if len(quiet) != len(audit.sample) or not quiet.any():
+        return False
+    context = audit.sample.space.context[audit.sample.state]
+    return bool(centred(1.0 * quiet, context).var() < quiet.var() / 2)
 
 
 def _strongest_period(times: Floats) -> tuple[float, bool]:
@@ -61,6 +128,9 @@ def _strongest_period(times: Floats) -> tuple[float, bool]:
     power[: FEWEST_CYCLES * OVERSAMPLING] = 0
     # Twice the usual bound, as the noise is itself estimated.
     clear = power > 2 * noise * np.log(bins / CYCLE_FALSE_ALARM_RATE)
+    nearby = ndimage.median_filter(power[::OVERSAMPLING][FEWEST_CYCLES:], NEAREST, mode="reflect")
+    nearby = np.repeat(np.pad(nearby, (FEWEST_CYCLES, 0)), OVERSAMPLING)[: len(power)]
+    clear &= power > SMALLEST_PEAK_RATIO * nearby
     peak = max(int(np.argmax(power * clear if clear.any() else power / noise)), 1)
     return float(times[-1] * OVERSAMPLING / peak), bool(clear.any())
 

@@ -1,12 +1,11 @@
-"""The model's assumptions: covariates are fresh draws, the state is Markov, and nothing drifts."""
+"""The model's assumptions: covariates are fresh draws, and the state is Markov."""
 
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from sactfw.plugin import Audit, Diagnostic, Finding
-from sactfw_diagnostics.association import Link, strongest_link, winsorized
+from sactfw_diagnostics.association import Link, strongest_link
 from sactfw_diagnostics.constants import (
     SMALLEST_COVARIATE_LINK,
     SMALLEST_DYNAMICS_LINK,
@@ -33,7 +32,7 @@ class CovariatesAndState(Diagnostic):
         signals = signals_of(audit)
         link = strongest_link(signals.covariates, signals.state, SMALLEST_COVARIATE_LINK)
         if link is None or not link.significant:
-            return _quiet(link, "No covariate clearly depends on the state")
+            return quiet(link, "No covariate clearly depends on the state")
         return Finding.warning(
             link.size,
             f"The covariate {link.cause} depends on the state {link.effect} (correlation "
@@ -69,7 +68,7 @@ class NextStateAndCovariates(Diagnostic):
         signals = signals_of(audit)
         link = strongest_link(signals.covariates, signals.future, SMALLEST_DYNAMICS_LINK)
         if link is None or not link.significant:
-            return _quiet(link, "No covariate clearly predicts the next states")
+            return quiet(link, "No covariate clearly predicts the next states")
         return Finding.warning(
             link.size,
             f"The next state depends on the covariates: {link.cause} predicts {link.effect} "
@@ -105,7 +104,7 @@ class NextStateAndHistory(Diagnostic):
             signals.on_rows(earlier), signals.on_rows(signals.surprises), SMALLEST_DYNAMICS_LINK
         )
         if link is None or not link.significant:
-            return _quiet(link, "Earlier history does not clearly predict the next state")
+            return quiet(link, "Earlier history does not clearly predict the next state")
         return Finding.warning(
             link.size,
             f"The next state depends on earlier history: given the state and action, {link.cause} "
@@ -116,47 +115,7 @@ class NextStateAndHistory(Diagnostic):
         )
 
 
-@dataclass
-class Drift(Diagnostic):
-    """Compares outcomes, dynamics and covariates between the quarters of each trajectory."""
-
-    title = "Does the system stay the same over the log?"
-    undermines = "the system changes over the log"
-
-    def check(self, audit: Audit) -> Finding:
-        assert audit.predictions is not None
-        signals, sample = signals_of(audit), audit.sample
-        residual = sample.reward - audit.predictions[np.arange(len(sample)), sample.action]
-        runs = pd.Series(audit.trajectory).groupby(audit.trajectory)
-        position = (runs.cumcount() / runs.transform("size")).to_numpy()
-        quarter = np.floor(position * 4)
-        names = ["first", "second", "third", "last"]
-        parts = [(f"the {name} quarter", quarter == q) for q, name in enumerate(names)]
-        parts.append(("the second half", quarter >= 2))
-        periods = signals.on_rows([(name, inside.astype(float)) for name, inside in parts])
-        outcome = f"the outcome '{signals.schema.outcome}' of like units in like states"
-        system = signals.on_rows(
-            [(outcome, signals.beyond_state(winsorized(residual))), *signals.surprises]
-        )
-        links = [
-            strongest_link(periods, system, SMALLEST_DYNAMICS_LINK),
-            strongest_link(periods, signals.covariates, SMALLEST_COVARIATE_LINK),
-        ]
-        link = max(filter(None, links), key=lambda one: (one.significant, one.size), default=None)
-        if link is None or not link.significant:
-            return _quiet(link, "Outcomes, dynamics and covariates show no clear drift")
-        share = dict(parts)[link.cause].mean()
-        shift = float(link.size / np.sqrt(share * (1 - share)))
-        return Finding.warning(
-            shift,
-            f"The log drifts: in {link.cause}, {link.effect} differs from the rest by "
-            f"{shift:.2f} standard deviations. A system that changes has no one long-run value.",
-            "Fit on the latest stretch in which the system was steady, or leave out the start with "
-            "log.warmup.",
-        )
-
-
-def _quiet(link: Link | None, finding: str) -> Finding:
+def quiet(link: Link | None, finding: str) -> Finding:
     if link is None:
         return Finding.skipped("The log has too few rows, or nothing that varies, for this check.")
     if link.suspect:

@@ -52,6 +52,11 @@ class Subject:
         return {g: part for g, part in self.summary["components"].items() if part.get("used", True)}
 
     @property
+    def is_replayed(self) -> bool:
+        """Whether the values come from replays of the logged arrivals."""
+        return self.summary["components"].get("engine", {}).get("name") in ("replay", "network")
+
+    @property
     def is_simple(self) -> bool:
         """Whether the rule is a score card or a tree, whose points are no effects."""
         return isinstance(self.policy.rule.model, Points | Branch)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from sactfw.core.arrays import Floats, Ints
@@ -35,7 +35,7 @@ class NetworkDescription(ServiceDescription):
     actions: ClassVar[Sequence[Label]] = (0, 1)
     """Each action's label, control first."""
 
-    told: bool = True
+    told: bool = field(default=True, kw_only=True)
     """Whether the log has starts."""
 
     def __post_init__(self) -> None:

@@ -61,13 +61,20 @@ def advance(
     all_lines, pending, all_events, all_due, behind, deadline = progress
     steps, length = coin.shape[1], all_due.shape[1]
 
+    def copy(source: np.ndarray, target: np.ndarray, rows: int) -> None:
+        """Assigning to a slice would take seconds longer to compile."""
+        flat, into = source.ravel(), target.ravel()
+        for entry in range(source[:rows].size):
+            into[entry] = flat[entry]
+
     for run in range(len(starts)):
         if starts[run] == stops[run]:
             continue
         size = pending[run]
-        room = size + stops[run] - starts[run]
+        room = size + stops[run] - starts[run] + all_lines[run, :, WAITING].sum()
         lines, events, due = all_lines[run].copy(), np.empty((room, 3), np.int64), np.empty(room)
-        events[:size], due[:size] = all_events[run, :size], all_due[run, :size]
+        copy(all_events[run], events, size)
+        copy(all_due[run], due, size)
         coming, empties = starts[run], for_good and stops[run] % length == 0
 
         while coming < stops[run] or empties:
@@ -137,9 +144,10 @@ def advance(
                 lines[at, FIRST] = behind[called]
                 lines[at, WAITING] -= 1
                 lines[at, SERVING] += 1
-                slot = size
-                if deadline[called] < np.inf:
-                    slot = np.argmax(events[:size, 1] == called)
+                # Its end takes the place of its giving up.
+                slot = 0 if deadline[called] < np.inf else size
+                while slot < size and events[slot, 1] != called:
+                    slot += 1
                 size += slot == size
                 who, its = called // steps, called % steps
                 events[slot, 0], events[slot, 1], events[slot, 2] = ENDS, called, at
@@ -165,5 +173,7 @@ def advance(
                     events[freed, 0], due[freed] = ENDS, now
 
         if for_good:
-            all_lines[run], pending[run] = lines, size
-            all_events[run, :size], all_due[run, :size] = events[:size], due[:size]
+            pending[run] = size
+            copy(lines, all_lines[run], len(lines))
+            copy(events, all_events[run], size)
+            copy(due, all_due[run], size)

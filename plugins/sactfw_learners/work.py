@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sactfw.plugin import Bools, Floats, Model, Sample, Work, fit_trees
+from sactfw.plugin import Floats, Model, Sample, Work, fit_trees
 from sactfw_learners.boosting import RewardTrees, summed, taken, thinned
 from sactfw_learners.constants import WORK_TREES_ERRORS
 from sactfw_learners.exponential import Exponential
@@ -18,8 +18,8 @@ class Gamma(Work):
     def fit(self, sample: Sample, work: Floats, seed: int) -> Model:
         return Exponential.of(_terms(replace(sample, reward=work), seed), work)
 
-    def fit_turn(self, sample: Sample, taken: Bools, seed: int) -> Model:
-        return fitter_for(replace(sample, reward=1.0 * taken), seed).logistic().model
+    def fit_turn(self, sample: Sample, went: np.ndarray, seed: int) -> Model:
+        return fitter_for(replace(sample, reward=1.0 * went), seed).logistic().model
 
 
 @dataclass

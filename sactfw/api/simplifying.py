@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache, partial
+from typing import cast
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from sactfw.core.components import Method
 from sactfw.core.errors import SactError
 from sactfw.core.models.simple import Branch
 from sactfw.core.rule import Rule
-from sactfw.core.trial import LongRun
+from sactfw.core.trial import LongRun, Trial
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.folds import fold_rules
 from sactfw.evaluation.limit_scores import score_of
@@ -35,7 +36,7 @@ def with_simple_rule(full: EvaluationContext, method: Method, kind: str) -> Eval
             return gauge.levels(run) if limits else targets
 
         rule, stand_ins = simplified(
-            kind, learned.rule, fold_rules(method, full), full.sample, gauge.trial, levels,
+            kind, learned.rule, fold_rules(method, full), full.sample, cast(Trial, gauge.trial), levels,
             targets, full.recipe.seed,
         )  # fmt: skip
         notes = {**learned.notes, "rule": _NOTES[kind_of(rule)]}
@@ -45,7 +46,8 @@ def with_simple_rule(full: EvaluationContext, method: Method, kind: str) -> Eval
     if full.standing is None:
         return fitted(_without_limits(full))
     # The trial errs in another way for the simple rule than for the full one.
-    simple = fitted(full.standing.gauge)
+    has_own_trial = learned.rule.path_cost is not None
+    simple = fitted(Tightening.of(full, True).gauge if has_own_trial else full.standing.gauge)
     own = Tightening.of(simple)
     return simple if own.is_safe else fitted(own.gauge)
 

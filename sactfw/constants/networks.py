@@ -16,6 +16,10 @@ MOST_MISREAD_SHARE = 0.03
 """If that table gives another action than the rule for a larger share of arrivals, the value is not
 the rule's own, and is unreliable."""
 
+FIRST_STATION_SHARE = 0.98
+"""An action needs room at a station if this share of its cases begin there as they are decided. The
+few others are taken for slips in the record."""
+
 FEWEST_STAYS_A_LEG = 30
 """A second or later return to a station has its own work and routes only with this many stays, and
 so has any kind of stay its own spread of work. Fewer go with the station's others."""
@@ -88,3 +92,21 @@ the unit's wait, before the backtest fails. Many turns are tested."""
 
 SMALLEST_ROUTE_LINK = 0.06
 """The smallest such correlation that fails. A weaker one moves too little work to matter."""
+
+FULL_STATION_PENALTY = 10.0
+"""What a stay is charged, in typical effects, at a full station that only some of its action's
+units go to. It keeps those away, and is small for a unit whose chance of going there is slight."""
+
+OFTEN_FULL_SHARE = 0.02
+"""A station at which nobody waits is taken to be full at its longest if this share of arrivals find
+it so. A station with places to spare is seldom at its longest."""
+
+HIGHEST_BACKGROUND_LOAD = 0.97
+"""While prices are sought, work that no present decision can turn away counts as at most this share
+of a pool's capacity. Beyond that the pool has no long run, and its prices no bound."""
+
+FEWEST_IDLE_SERVERS = 0.1
+"""In planning, a closed phase keeps this share of the fullest shift. That keeps its waits finite."""
+
+LEAST_ELASTIC_SHARE = 0.02
+"""At least this share of a pool's work is taken to answer to its price, as a solver needs some."""

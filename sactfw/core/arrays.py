@@ -1,4 +1,4 @@
-"""Array types, and the one operation on them that every stage needs."""
+"""Array types, and the few operations on them that many stages need."""
 
 from typing import Any
 
@@ -14,3 +14,8 @@ Bools = NDArray[np.bool_]
 def centred(values: Floats, group: Ints) -> Floats:
     """Less the mean of its group."""
     return values - (np.bincount(group, values) / np.bincount(group).clip(1))[group]
+
+
+def hats(values: Floats, knots: Floats) -> Floats:
+    """Values by knots: the weights that draw lines between the knots, and are flat beyond them."""
+    return np.column_stack([np.interp(values, knots, one) for one in np.eye(len(knots))])

@@ -103,12 +103,12 @@ class Work(Component):
         Every row was served, so some actions may have no rows.
         """
 
-    def fit_turn(self, sample: Sample, taken: Bools, seed: int) -> Model:
+    def fit_turn(self, sample: Sample, went: Bools, seed: int) -> Model:
         """In a network, the chance that a unit goes on to a station, and so brings work there.
 
         All rows have one action, and only that is asked about. By default it is boosted trees.
         """
-        return Chance.of(sample.features, taken, sample.feature_levels, sample.n_actions)
+        return Chance.of(sample.features, went, sample.feature_levels, sample.n_actions)
 
 
 @dataclass(frozen=True)

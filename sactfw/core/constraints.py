@@ -51,10 +51,17 @@ class Limit:
     """By label. They read only the covariates, and no unit is in two."""
     model: Model | None = None
     """For a part of the outcome, what each action is expected to give. The fit fills it in."""
+    station: tuple[int, str] | None = field(default=None, kw_only=True)
+    """For waiting at one station alone: its state column, and its name."""
 
     @property
     def key(self) -> str:
-        return "rules.parity" if self.by else f"rules.at_most.{self.of}"
+        where = f".{self.station[1]}" if self.station else ""
+        return "rules.parity" if self.by else f"rules.at_most.{self.of}{where}"
+
+    @property
+    def column(self) -> int | None:
+        return self.station[0] if self.station else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.model import Model
+from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 
 REWARD = "reward"
@@ -26,6 +27,24 @@ class Cases:
 
 Decider = Callable[[Cases], Floats]
 """Gives cases by actions: the probability of each action."""
+
+
+@dataclass(frozen=True, eq=False)
+class Following:
+    """A decider that shows its rule, for an engine that can use the rule's form."""
+
+    rule: Rule
+    columns: tuple[int, ...] = field(default=(), kw_only=True)
+    """Where the rule's state columns are among the sample's. Empty if they are the same."""
+
+    def __call__(self, cases: Cases) -> Floats:
+        if self.rule.model is cases.model and cases.predictions is not None:
+            return self.rule.given(cases.predictions, cases.x, cases.s)
+        return self.rule.probabilities(*self.inputs(cases))
+
+    def inputs(self, cases: Cases) -> tuple[Floats, Floats]:
+        """The covariates and the state, as the rule takes them."""
+        return cases.x, cases.s
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,8 +36,12 @@ class Served:
     paths: Paths
     """On the service's axis of time, with starts. One that had not ended leaves as the log ends."""
     stays: Stays
+    decided: Floats
+    """Each case's arrival, which unlike `Service.time` is as coarse as the log's clock."""
     watched: Floats
     """For each trajectory, the last time at which a stay could begin and be in the log."""
+    has_starts: bool
+    """Whether the starts were logged. If not, they follow from the staffing."""
 
 
 @dataclass(frozen=True, eq=False)

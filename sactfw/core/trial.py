@@ -1,6 +1,7 @@
 """A quick model run of any rule on fixed units, for searches that try hundreds of rules."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from sactfw.core.arrays import Bools, Floats, Ints
@@ -19,9 +20,21 @@ class LongRun:
     """The mean inter-arrival time, or 1 for the average per arrival."""
     mean_wait: float = float("nan")
     share_abandoned: float = float("nan")
+    at_stations: Mapping[tuple[str, int | None], float] = field(default_factory=dict, kw_only=True)
+    """Of a network: either of those two, by its name and a station's state column."""
 
 
-class Trial(Protocol):
+class Units(Protocol):
+    """Those that a `LongRun` is by."""
+
+    @property
+    def x(self) -> Floats: ...
+
+    @property
+    def s(self) -> Floats: ...
+
+
+class Trial(Units, Protocol):
     """Rows of the log, each placed in a state. Every state has some, and all runs share them."""
 
     @property
@@ -29,12 +42,6 @@ class Trial(Protocol):
 
     @property
     def states(self) -> Ints: ...
-
-    @property
-    def x(self) -> Floats: ...
-
-    @property
-    def s(self) -> Floats: ...
 
     def run(self, action: Ints) -> LongRun:
         """The long run in which each unit gets this action."""

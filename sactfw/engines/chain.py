@@ -45,10 +45,15 @@ from sactfw.replay.model import by_fold
 from sactfw.replay.resampling import units_by_state
 from sactfw.replay.trial import RESAMPLED_UNITS
 
+PATHS = "its units go from station to station (log.station)"
+
 
 @dataclass
 class ChainEngine(Engine):
     """The paper's Markov chain of states, in which all units load the system alike."""
+
+    def obstacle(self, sample: Sample) -> str:
+        return PATHS if sample.space.stations else ""
 
     def fit(self, sample: Sample, fold: Ints, recipe: Recipe) -> FittedSystem:
         return FittedChain(sample, fold, recipe)

@@ -10,6 +10,7 @@ which is its expected reward less the price of its expected work.
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from sactfw.core.schema import Schema
 from sactfw.core.scoring import Scorer
 from sactfw.core.service import Backtest, CapacityCurve, Change
 from sactfw.core.trial import Trial
+from sactfw.engines.chain import PATHS
 from sactfw.estimation.waiting import fit_outcomes
 from sactfw.estimation.work import fit_work
 from sactfw.evaluation.by_replay.backtest import backtest_of
@@ -43,7 +45,8 @@ from sactfw.replay.trial import ReplayTrial
 _BY_WORK = "a unit's threshold is its state's price times its expected work, as work differs"
 _ALIKE = "one threshold for all units in a state, as all need about the same work"
 _NEEDS = "a replay needs queues (log.joins) and the time each unit left (log.departure)"
-_OF_THE_CHAIN = (
+_TOO_MANY = "its queues are too many for a price at each combination of their lengths"
+OF_THE_CHAIN = (
     *("kernel", "method.baseline_reward", "method.clip"),
     *("method.draws", "method.gap_effect", "method.caution"),
 )
@@ -54,6 +57,7 @@ class ReplayEngine(Engine):
     """Replays the service unit by unit, and charges each for its work. It needs departures."""
 
     planning_options = ("tuning_rounds", "tuning_arrivals")
+    follows_paths: ClassVar[bool] = False
     tuning_rounds: int = 3
     """The most rounds in which replays adjust the solver's prices. 0 keeps them as they are."""
     tuning_arrivals: int = 100_000
@@ -69,6 +73,8 @@ class ReplayEngine(Engine):
     def obstacle(self, sample: Sample) -> str:
         if sample.service is None:
             return why_unknown(sample) or _NEEDS
+        if sample.service.grid is not None and not self.follows_paths:
+            return PATHS if sample.space.stations else _TOO_MANY
         return sample.service.obstacle
 
     def fit(self, sample: Sample, fold: Ints, recipe: Recipe) -> FittedSystem:
@@ -152,7 +158,7 @@ class FittedReplay(FittedSystem):
             lambda: list(map(rule_of, outcomes.models, work.models)),
             prices.solution,
             notes,
-            dict.fromkeys(_OF_THE_CHAIN, reason),
+            dict.fromkeys(OF_THE_CHAIN, reason),
             search,
         )
 
@@ -187,7 +193,11 @@ class FittedReplay(FittedSystem):
 
     @property
     def _mean_gap(self) -> float:
-        gap = self.models.sample.gap
-        if self.models.recipe.objective != "rate" or gap is None:
-            return 1.0
-        return float(np.nanmean(gap)) / self.scenario.demand
+        return mean_gap_of(self.models.sample, self.models.recipe, self.scenario)
+
+
+def mean_gap_of(sample: Sample, recipe: Recipe, scenario: Scenario) -> float:
+    """The mean inter-arrival time, or 1 for the average per arrival."""
+    if recipe.objective != "rate" or sample.gap is None:
+        return 1.0
+    return float(np.nanmean(sample.gap)) / scenario.demand

@@ -27,15 +27,15 @@ def fit_outcomes(sample: Sample, fold: Ints, learner: Learner, seed: int) -> Fit
     """Without the queues' lengths, unless the residuals then show that those matter."""
     assert sample.stays is not None
     grid = WaitGrid.of(sample.stays)
-    fitted = _fitted(sample, fold, learner, seed, grid, sees_queues=False)
+    fitted = fit_by_wait(sample, fold, learner, seed, grid, sees_queues=False)
     at_once, residual = fitted.expected.by_row[..., 0], sample.reward - fitted.predicted
     effect = at_once[:, 1:].mean(axis=1) - at_once[:, 0]
     if lengths_matter(sample, residual, effect, float(np.nanstd(sample.reward))):
-        return _fitted(sample, fold, learner, seed, grid, sees_queues=True)
+        return fit_by_wait(sample, fold, learner, seed, grid, sees_queues=True)
     return fitted
 
 
-def _fitted(
+def fit_by_wait(
     sample: Sample, fold: Ints, learner: Learner, seed: int, grid: WaitGrid, sees_queues: bool
 ) -> FittedOutcomes:
     stays, rows = sample.stays, np.arange(len(sample))

@@ -80,7 +80,7 @@ def fit_work(sample: Sample, fold: Ints, recipe: Recipe) -> FittedWork:
     if lengths_matter(sample, work / mean - 1, np.zeros(len(sample)), 1.0):
         models, sees_queues = learn(work, True), True
         expected, mean = held_out(models, True)
-    lead = (_loss(work, means[sample.action]) - _loss(work, mean))[served]
+    lead = (gamma_deviance(work, means[sample.action]) - gamma_deviance(work, mean))[served]
     differs = bool(lead.sum() > WORK_MODEL_ERRORS * np.linalg.norm(lead - lead.mean()) + 1e-6)
     if not differs:
         models = [Constant(means)] * len(models)
@@ -117,8 +117,8 @@ def _means(work: Floats, groups: list[Bools], sample: Sample) -> Floats:
     return means
 
 
-def _loss(work: Floats, mean: Floats) -> Floats:
-    """The gamma deviance, which the true mean minimises whatever the spread."""
+def gamma_deviance(work: Floats, mean: Floats) -> Floats:
+    """The loss that the true mean minimises whatever the spread."""
     return work / mean + np.log(mean)
 
 

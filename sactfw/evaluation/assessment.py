@@ -72,7 +72,7 @@ def assess_learned(
     assessment = Assessment(
         value={rule: verdicts.value(rule) for rule in scores},
         gain=gains,
-        operations={rule: operations_of(s.occupancy, space, schema) for rule, s in running.items()},
+        operations={rule: operations_of(s, space, schema) for rule, s in running.items()},
         stationary={rule: score.occupancy.sum(axis=1) for rule, score in scores.items()},
         diagnostics=findings.all,
         value_given_up=partial(_value_given_up, scorer, verdicts, rules),
@@ -159,7 +159,7 @@ def _beside_unchanged(
         apart = replace(before, occupancy=-verdicts.scores[rule].occupancy)
         both = replace(verdicts, scores={**verdicts.scores, "unchanged": apart}, bias=0.0)
         worth[rule], value[rule] = both.gain(rule, "unchanged"), both.value("unchanged")
-        operations[rule] = operations_of(before.occupancy, scorer.data.sample.space, schema)
+        operations[rule] = operations_of(before, scorer.data.sample.space, schema)
     return replace(
         assessment, worth_of_change=worth, value_unchanged=value, operations_unchanged=operations
     )

@@ -55,7 +55,7 @@ def logged_average(
 
 def estimate_of(data: Residuals, score: Score, of: str, reasons: tuple[str, ...]) -> Estimate:
     """For a share or a wait."""
-    error, below, above = margins(data, score.terms, score.weights, 0.0)
+    error, below, above = margins(data, score.terms, score.weights, score.model_variance)
     if of in OF_WAITING and score.value > 0:
         # A log that by chance shows little waiting also shows too small an error.
         above *= min(np.exp(min(above / score.value, 1)), MOST_STRETCH_OF_A_WAIT)

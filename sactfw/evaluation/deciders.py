@@ -5,19 +5,14 @@ import numpy as np
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.rule import Rule, first_feasible_instead
 from sactfw.core.sample import Sample
-from sactfw.core.scoring import Cases, Decider
+from sactfw.core.scoring import Cases, Decider, Following
 from sactfw.core.state_space import StateSpace
 
 ROWS_COMPARED = 2000
 
 
 def following(rule: Rule) -> Decider:
-    def decide(cases: Cases) -> Floats:
-        if rule.model is cases.model and cases.predictions is not None:
-            return rule.given(cases.predictions, cases.x, cases.s)
-        return rule.probabilities(cases.x, cases.s)
-
-    return decide
+    return Following(rule)
 
 
 def as_proposed(proposal: Ints, space: StateSpace) -> Decider:

@@ -39,7 +39,7 @@ class GivenPolicy:
             objective=context.recipe.objective,
             logged=verdicts.value("logged"),
             gain=gain,
-            operations={r: operations_of(s.occupancy, space, schema) for r, s in scores.items()},
+            operations={r: operations_of(s, space, schema) for r, s in scores.items()},
             warnings=gain.reasons,
             backtest=context.backtest.measures if context.backtest else None,
             sensitivity=sensitivity_in(context, scores["policy"].weights, gain),

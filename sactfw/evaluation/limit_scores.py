@@ -38,7 +38,9 @@ def limit_scores(
             scores.append((of_part, scorer.data))
         else:
             among = group.holds(context.sample.x) if group else None
-            scores.append((score.average(Average(limit.of, among)), context.scorer.data))
+            scores.append(
+                (score.average(Average(limit.of, among, limit.column)), context.scorer.data)
+            )
     return scores
 
 

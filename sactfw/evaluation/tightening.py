@@ -7,7 +7,7 @@ trial is then read with that correction, and aimed a margin under each limit.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from math import ceil, floor, log10
 
 import numpy as np
@@ -18,19 +18,19 @@ from sactfw.constants.limits import (
     LIMIT_TOLERANCE,
     MOST_ADJUSTMENTS_AN_AVERAGE,
 )
-from sactfw.core.arrays import Bools, Floats
-from sactfw.core.constraints import MEAN_WAIT, NO_EVIDENCE, SHARE_ABANDONED, Limit
+from sactfw.core.arrays import Bools
+from sactfw.core.constraints import NO_EVIDENCE, Limit
 from sactfw.core.errors import SactError
 from sactfw.core.rule import Rule
-from sactfw.core.state_space import StateSpace
+from sactfw.core.scoring import Score
 from sactfw.core.trial import LongRun
+from sactfw.evaluation.by_network.scorer import NetworkScorer
+from sactfw.evaluation.charging import ByState, ByStation
 from sactfw.evaluation.context import EvaluationContext, Standing
 from sactfw.evaluation.limit_scores import limit_scores, row_estimates, score_of
 from sactfw.planning.bounds import Bounds, Gauge, Tariff
 from sactfw.planning.limits import Attempt, Search
 
-# Of units that a rule cannot tell apart, those who find a longer queue are turned away first.
-BY_LENGTH = 0.02
 # So that the limit that is offered is also met by the search that starts from it.
 ROOM_IN_AN_OFFER = 0.04
 
@@ -41,44 +41,38 @@ class Tightening:
     rule: Rule
     gauge: Gauge
     """With the corrections and margins."""
-    net: Floats
-    """The trial's units by actions, under the rule as it is."""
+    charging: ByState | ByStation
 
     @staticmethod
-    def of(context: EvaluationContext) -> "Tightening":
+    def of(context: EvaluationContext, for_any_rule: bool = False) -> "Tightening":
+        """With `for_any_rule`, its gauge reads a `Trial`, on which other rules can be run."""
         assert context.learned is not None
         rule, limits = context.learned.rule, context.recipe.constraints.limits
-        bounds = Bounds(limits, context.sample)
-        key = bounds.limits[0].key
         if rule.randomized:
             raise SactError(
-                f"{key} is met by raising thresholds, and this method draws its decisions at "
-                "random and has none. Use method=sact, or leave the limit out."
+                f"{limits[0].key} is met by raising thresholds, and this method draws its "
+                "decisions at random and has none. Use method=sact, or leave the limit out."
             )
         score = score_of(rule, context.scorer, context)
-        trial = context.system.trial(score.occupancy.sum(axis=1))
-        if trial is None or score.average is None:
-            raise SactError(
-                f"This engine cannot try other rules, which {key} needs. Leave engine out."
-            )
-        gauge, net = Gauge.of(bounds, trial), rule.weigh(trial.x, trial.s).net
+        charging = _charging(context, rule, score, for_any_rule)
+        gauge, bounds = Gauge.of(charging.bounds, charging.trial), charging.bounds
         scores = limit_scores(context, bounds, rule, score)
-        offsets = [each.value for each, _ in scores] - gauge.means(trial.run(net.argmax(axis=1)))
+        offsets = [each.value for each, _ in scores] - gauge.means(charging.as_it_is)
         errors = np.array([each.standard_error for each in row_estimates(bounds, scores)])
         of_part = np.array([limit.model is not None for limit in bounds.limits])[bounds.owner]
         most = np.where(of_part, np.inf, LARGEST_LIMIT_MARGIN * bounds.values)
         margins = np.minimum(LIMIT_MARGIN_ERRORS * errors, most)
-        return Tightening(context, rule, replace(gauge, offsets=offsets, margins=margins), net)
+        return Tightening(context, rule, replace(gauge, offsets=offsets, margins=margins), charging)
 
     @property
     def is_safe(self) -> bool:
         """Whether the rule as it is keeps at least half of each margin."""
         halved = replace(self.gauge, margins=self.gauge.margins / 2)
-        return bool((halved.by_row(self._as_it_is) <= self.gauge.bounds.values).all())
+        return bool((halved.by_row(self.charging.as_it_is) <= self.gauge.bounds.values).all())
 
     def corrected_limits(self, gap: float) -> tuple[Limit, ...]:
         """Those to plan for instead, if the trial is so far off that a plan would differ."""
-        bounds, run = self.gauge.bounds, self._as_it_is
+        bounds, run = self.gauge.bounds, self.charging.as_it_is
         plain = replace(self.gauge, offsets=0.0, margins=0.0)
         levels, scales = self.gauge.levels(run), bounds.scales[np.unique(bounds.owner, True)[1]]
         missed = levels - plain.levels(run)
@@ -101,55 +95,36 @@ class Tightening:
         planned = plan.limits if plan and plan.rule is self.rule else None
         binding = search.binding | self._planned_binding
         standing = Standing(search.gauge, binding, planned, search, search.best.met)
-        return partial(self._charged, search.best.tariff), standing
+        return partial(self.charging.charged, search.best.tariff), standing
 
     def _search(self, gauge: Gauge) -> Search[None]:
-        trial, space = gauge.trial, self.context.scorer.data.sample.space
-
         def answer(tariff: Tariff) -> tuple[None, LongRun]:
-            by_state = self._by_state(tariff, space) - tariff.by_action
-            net = self.net - tariff.on(gauge.tables) - by_state[trial.states]
-            return None, trial.run(net.argmax(axis=1))
+            return None, self.charging.run(tariff, gauge.tables)
 
-        finite = self.net[np.isfinite(self.net)]
-        spread = float(np.sqrt(np.mean(finite**2))) or 1.0
+        spread = self.charging.spread
         search = Search(gauge, answer, spread / 4, MOST_ADJUSTMENTS_AN_AVERAGE, LIMIT_TOLERANCE / 3)
         search.run()
         return search
-
-    def _charged(self, tariff: Tariff, rule: Rule) -> Rule:
-        added = self._by_state(tariff, rule.space)
-        prices = rule.prices_at(rule.space.values) + added - added[:, :1]
-        costs = (*rule.costs, *tariff.costs(self.gauge.bounds.terms))
-        return replace(rule, prices=prices, costs=costs)
-
-    def _by_state(self, tariff: Tariff, space: StateSpace) -> Floats:
-        """States by actions. Waiting is charged by the length of the queue that is joined."""
-        joins = space.joins >= 0
-        length = np.where(joins, space.values[:, space.joins], 0)
-        usual = 1 + self._as_it_is.arrivals @ self.gauge.trial.s[:, space.queues].sum(axis=1)
-        values = {limit.of: limit.value for limit in self.gauge.bounds.limits}
-
-        def felt(of: str) -> Floats:
-            """In place of the unit's own wait, or its chance of giving up."""
-            if of not in values:
-                return np.zeros(length.shape)
-            level = max(getattr(self._as_it_is, of), values[of])
-            return joins * (values[of] + level * (1 + length) / usual)
-
-        for_waiting = tariff.for_waiting(felt(MEAN_WAIT), felt(SHARE_ABANDONED))
-        ties = BY_LENGTH * length * np.maximum(tariff.by_action - tariff.by_action[0], 0)
-        return tariff.by_action + ties + for_waiting
-
-    @cached_property
-    def _as_it_is(self) -> LongRun:
-        return self.gauge.trial.run(self.net.argmax(axis=1))
 
     @property
     def _planned_binding(self) -> Bools:
         plan = self.context.learned.plan if self.context.learned else None
         unplanned = np.zeros(len(self.gauge.bounds.limits), dtype=bool)
         return plan.limits.binding if plan and plan.limits else unplanned
+
+
+def _charging(
+    context: EvaluationContext, rule: Rule, score: Score, for_any_rule: bool
+) -> ByState | ByStation:
+    limits, scorer = context.recipe.constraints.limits, context.scorer
+    if isinstance(scorer, NetworkScorer) and ByStation.takes(rule, scorer) and not for_any_rule:
+        return ByStation(rule, Bounds(limits, context.sample, True), scorer, score.mean_gap)
+    trial = context.system.trial(score.occupancy.sum(axis=1))
+    if trial is None or score.average is None:
+        raise SactError(
+            f"This engine cannot try other rules, which {limits[0].key} needs. Leave engine out."
+        )
+    return ByState(rule, Bounds(limits, context.sample), trial, scorer.data.sample.space)
 
 
 def _refusal(gauge: Gauge, nearest: Attempt[None], context: EvaluationContext) -> str:

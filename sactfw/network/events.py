@@ -24,7 +24,7 @@ from sactfw.core.compiled import compiled
 from sactfw.replay.events import Traffic
 
 LONGEST_PATH = 200
-ALLOWED, UNLESS_NO_ROOM, NO_ROOM, FORBIDDEN = range(4)
+ALLOWED, UNLESS_NO_ROOM, FORBIDDEN = range(3)
 
 
 class Layout(NamedTuple):
@@ -144,11 +144,20 @@ def _serve(  # noqa: C901, PLR0912, PLR0915
     seed: int,
     room: int,
 ) -> tuple[int, Ints, Ints, Ints, Ints, Ints, Ints, Floats, Floats, Floats, Bools]:
-    time, size, n_actions, n_legs = traffic.time, len(traffic.time), len(layout.joins), len(layout.pool)  # fmt: skip
+    time, size, n_actions, n_legs = (
+        traffic.time,
+        len(traffic.time),
+        len(layout.joins),
+        len(layout.pool),
+    )
     n_pools, n_stations = len(layout.usual_servers), len(layout.capacity)
     unit_of, action_of = np.zeros(size, np.int64), np.zeros(size, np.int64)
     lengths = np.zeros((size, n_stations), np.int32)
-    case, leg_of, found = np.zeros(room, np.int64), np.zeros(room, np.int64), np.zeros(room, np.int32)  # fmt: skip
+    case, leg_of, found = (
+        np.zeros(room, np.int64),
+        np.zeros(room, np.int64),
+        np.zeros(room, np.int32),
+    )
     step_of, behind = np.zeros(room, np.int32), np.empty(room, np.int32)
     came, wait, work, held = np.zeros(room), np.zeros(room), np.zeros(room), np.zeros(room)
     gave_up, waiting = np.zeros(room, np.bool_), np.zeros(room, np.bool_)
@@ -274,7 +283,7 @@ def _serve(  # noqa: C901, PLR0912, PLR0915
             for action in range(n_actions):
                 bar, station = units.bar[unit, action], layout.joins[action]
                 if station >= 0 and length[station] >= layout.capacity[station]:
-                    bar = NO_ROOM
+                    bar = FORBIDDEN
                 if bar < lowest or (bar == lowest and net[action] > best):
                     source, lowest, best = action, bar, net[action]
             unit_of[who], action_of[who] = unit, source

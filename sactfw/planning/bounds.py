@@ -22,9 +22,19 @@ from sactfw.core.constraints import MEAN_WAIT, OF_WAITING, SHARE_ABANDONED, SHAR
 from sactfw.core.model import Blend, Model
 from sactfw.core.models.simple import Points
 from sactfw.core.sample import Sample
-from sactfw.core.trial import LongRun, Trial
+from sactfw.core.trial import LongRun, Units
 
 ROWS_FOR_SCALE = 1000
+
+
+@dataclass(frozen=True)
+class WaitingCharge:
+    """The price of a limit on waiting, for a stay's wait or giving up less the limit."""
+
+    of: str
+    station: int | None
+    price: float
+    limit: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +46,8 @@ class Tariff:
     """On each of the bounds' `terms`."""
     per_wait: float = 0.0
     per_abandonment: float = 0.0
+    charges: tuple[WaitingCharge, ...] = ()
+    """For a network, in place of those two and of their part in `by_action`."""
 
     def on(self, tables: Sequence[Floats]) -> Floats:
         """All but the charges for waiting, given each term's prediction for some units."""
@@ -55,6 +67,13 @@ class Tariff:
 class Bounds:
     limits: tuple[Limit, ...]
     sample: Sample
+    by_stay: bool = False
+    """Whether waiting is charged for each stay, as in a network, and not by the action."""
+
+    @property
+    def watched(self) -> list[int | None]:
+        """The stations at which waiting is limited, and None if it is along the whole path."""
+        return list(dict.fromkeys(each.column for each in self.limits if each.of in OF_WAITING))
 
     @cached_property
     def averages(self) -> list[tuple[Limit, Condition | None]]:
@@ -119,18 +138,22 @@ class Bounds:
         by_limit = np.bincount(self.owner, multipliers, len(self.limits))
         by_action, joins = np.zeros(self.sample.n_actions), self.sample.space.joins >= 0
         whole = dict.fromkeys((SHARE_TREATED, *OF_WAITING), 0.0)
+        charges = []
         for limit, price in zip(self.limits, by_limit, strict=True):
-            if limit.model is None:
+            if self.by_stay and limit.of in OF_WAITING:
+                charges.append(WaitingCharge(limit.of, limit.column, price, limit.value))
+            elif limit.model is None:
                 by_action -= price * limit.value * (joins if limit.of in OF_WAITING else 1)
                 whole[limit.of] += 0 if limit.groups else price
         by_unit = [group is not None or each.model is not None for each, group in self.averages]
         by_action += whole[SHARE_TREATED] * self._treated
-        return Tariff(by_action, prices[by_unit], whole[MEAN_WAIT], whole[SHARE_ABANDONED])
+        for_waiting = whole[MEAN_WAIT], whole[SHARE_ABANDONED], tuple(charges)
+        return Tariff(by_action, prices[by_unit], *for_waiting)
 
     def with_value(self, position: int, value: float) -> "Bounds":
         limits = list(self.limits)
         limits[position] = replace(limits[position], value=value)
-        return Bounds(tuple(limits), self.sample)
+        return replace(self, limits=tuple(limits))
 
     @property
     def _treated(self) -> Floats:
@@ -152,7 +175,7 @@ class Gauge:
     """Reads the bounds off a trial's long runs."""
 
     bounds: Bounds
-    trial: Trial
+    trial: Units
     tables: Sequence[Floats]
     """Each of the bounds' terms, on the trial's units."""
     members: Sequence[Bools | None]
@@ -163,7 +186,7 @@ class Gauge:
     """By row: how far under its limit to aim."""
 
     @staticmethod
-    def of(bounds: Bounds, trial: Trial) -> "Gauge":
+    def of(bounds: Bounds, trial: Units) -> "Gauge":
         tables = [term.predict(trial.x, trial.s) for term in bounds.terms]
         members = [group.holds(trial.x) if group else None for _, group in bounds.averages]
         return Gauge(bounds, trial, tables, members)
@@ -178,6 +201,8 @@ class Gauge:
             elif limit.model is not None:
                 taken = next(tables)[np.arange(len(run.action)), run.action]
                 means.append(run.arrivals @ taken / run.mean_gap)
+            elif limit.station:
+                means.append(run.at_stations[limit.of, limit.column])
             else:
                 means.append(treated.sum() if limit.of == SHARE_TREATED else getattr(run, limit.of))
         return np.array(means) + self.offsets

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from sactfw.constants.networks import FIRST_STATION_SHARE
 from sactfw.constants.planning import FEWEST_REFUSALS, FEWEST_RISES_OF_A_QUEUE
 from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.log import Log
 
 
 def infer_joins(before: Floats, action: Ints, after: Floats, counts: Bools, n_actions: int) -> Ints:
@@ -19,6 +21,17 @@ def infer_joins(before: Floats, action: Ints, after: Floats, counts: Bools, n_ac
     if (joined.sum(axis=1) > 1).any():
         return np.full(n_actions, -1)
     return np.where(joined.any(axis=1), joined.argmax(axis=1), -1)
+
+
+def first_stations(log: Log) -> Ints:
+    """For each action, the station at which its cases begin as they are decided, or -1."""
+    assert log.paths is not None and log.time is not None
+    paths = log.paths.take((np.diff(log.paths.case, prepend=-1) > 0) & (log.paths.case >= 0))
+    paths = paths.take(paths.arrival <= log.time[paths.case])
+    counts = np.zeros((len(log.schema.actions), len(log.schema.state)))
+    np.add.at(counts, (log.action[paths.case], paths.station), 1)
+    cases = np.maximum(np.bincount(log.action, minlength=len(counts)), 1)
+    return np.where(counts.max(axis=1) >= FIRST_STATION_SHARE * cases, counts.argmax(axis=1), -1)
 
 
 def infer_capacity(values: Floats, action: Ints, joins: Ints) -> Floats:

@@ -37,7 +37,7 @@ def prepare(log: Log) -> Prepared:
     check_magnitudes(log, x, values)
     usable = np.ones(len(log), dtype=bool) if log.usable is None else log.usable
     moves = _moves(log) & usable & np.roll(usable, -1)
-    space, notes = state_space(log, values, moves, usable)
+    space, grid, notes = state_space(log, values, moves, usable)
     state = space.locate(values)
     gap = None if log.time is None else np.where(moves, np.roll(log.time, -1) - log.time, np.nan)
     roles = dict.fromkeys(log.for_rules, "rule") | {schema.settings.get("proposal", ""): "proposal"}
@@ -59,7 +59,7 @@ def prepare(log: Log) -> Prepared:
     )
     _check_enough_rows(sample if usable.all() else sample.take(usable), schema)
     if log.departure is not None:
-        sample, notes["service"] = with_service(sample, log, usable)
+        sample, notes["service"] = with_service(sample, log, usable, grid)
     if not usable.all():
         sample = sample.take(usable)
     run = (np.zeros(len(log), dtype=int) if log.trajectory is None else log.trajectory)[usable]

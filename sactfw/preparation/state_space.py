@@ -1,11 +1,13 @@
 """The states to plan for: those in the log, and those to which a policy may lead."""
 
+import math
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
+from sactfw.constants.networks import FEWEST_QUEUES_A_NETWORK, MOST_GRID_STATES
 from sactfw.constants.planning import (
     LONGEST_QUEUE,
     LONGEST_QUEUE_MARGIN,
@@ -18,7 +20,14 @@ from sactfw.core.errors import SactError
 from sactfw.core.log import Log
 from sactfw.core.schema import Column
 from sactfw.core.state_space import StateSpace
-from sactfw.preparation.layout import infer_barred, infer_capacity, infer_joins, turns_arrivals_away
+from sactfw.network.cells import Cells
+from sactfw.preparation.layout import (
+    first_stations,
+    infer_barred,
+    infer_capacity,
+    infer_joins,
+    turns_arrivals_away,
+)
 
 
 def level_counts(columns: tuple[Column, ...]) -> Ints:
@@ -27,14 +36,20 @@ def level_counts(columns: tuple[Column, ...]) -> Ints:
 
 def state_space(
     log: Log, values: Floats, moves: Bools, usable: Bools
-) -> tuple[StateSpace, dict[str, str]]:
-    """The space, and notes on what was inferred. `moves` marks rows that the next row follows."""
+) -> tuple[StateSpace, StateSpace | None, dict[str, str]]:
+    """The space, a network's grid, and notes on what was inferred.
+
+    `moves` marks rows that the next row follows. A network has too many combinations of lengths to
+    plan for each, so its space may be just those of the log.
+    """
     schema, names, notes = log.schema, log.schema.state_names, {}
     phase = names.index(schema.cycle.name) if schema.cycle else -1
     counts = np.array([c.levels is None and c.edges is None for c in schema.state], dtype=bool)
     counts &= (np.arange(len(names)) != phase) & (values == np.round(values)).all(axis=0)
     steps = values[moves], log.action[moves], np.roll(values, -1, axis=0)[moves]
-    if schema.joins is None:
+    if log.paths is not None:
+        joins = first_stations(log)
+    elif schema.joins is None:
         joins = infer_joins(*steps, counts, len(schema.actions))
         if (joins >= 0).any():
             listed = ",".join(names[j] if j >= 0 else "null" for j in joins)
@@ -51,9 +66,13 @@ def state_space(
         capacity = np.array([np.inf if limit > LONGEST_QUEUE else limit for limit in given])
     seen = np.unique(pd.DataFrame(values[usable]).drop_duplicates().to_numpy(), axis=0)
     space = StateSpace(seen, level_counts(schema.state), joins, capacity.astype(float), phase)
+    space = replace(space, stations=tuple(map(names.index, schema.stations)))
     queues = space.queues[counts[space.queues]]
     for queue in queues:
         _check_no_stray_length(values[usable, queue], names[queue])
+    if space.stations or (log.departure is not None and _has_many_pools(space, queues)):
+        cells = Cells.within(MOST_GRID_STATES, space, values[usable][:, queues], queues.tolist())
+        return cells.space if cells.is_exact(queues.tolist()) else space, cells.space, notes
     can_grow = np.array([not turns_arrivals_away(*steps, joins, q) for q in queues], dtype=bool)
     servers = schema.settings.get("servers", 0)
     staffed = [servers if isinstance(servers, int) else servers.get(names[q], 0) for q in queues]
@@ -75,7 +94,15 @@ def state_space(
     if walls:
         limits = ", ".join(f"{names[queue]} to {end:.0f}" for queue, end in walls.items())
         notes["limit"] = f"the policy holds {limits} at most, as the log shows nothing near that"
-    return replace(space, barred=barred if barred.any() else None), notes
+    return replace(space, barred=barred if barred.any() else None), None, notes
+
+
+def _has_many_pools(seen: StateSpace, counted: Ints) -> bool:
+    """`counted` are the queues whose state is a length."""
+    if len(counted) < max(FEWEST_QUEUES_A_NETWORK, len(seen.queues)):
+        return False
+    lengths = np.minimum(seen.values.max(axis=0) + 1, seen.capacity)[counted] + 1
+    return len(seen.emptied) * math.prod(lengths.tolist()) > MOST_FILLED_STATES
 
 
 def _check_no_stray_length(lengths: Floats, name: str) -> None:

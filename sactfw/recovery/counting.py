@@ -26,10 +26,8 @@ def counted_staffing(sojourns: Sojourns, clock: Clock) -> Staffing | None:
     called = np.where(served, start, sojourns.departure)
     moments = np.unique(np.concatenate([sojourns.arrival, called, sojourns.departure]))
     moments = np.union1d(moments, windows.edges)
-    busy = _between(start[served], sojourns.departure[served], moments)
-    length = np.diff(moments, append=moments[-1]) * (
-        _between(sojourns.arrival, called, moments) > 0
-    )
+    busy = between(start[served], sojourns.departure[served], moments)
+    length = np.diff(moments, append=moments[-1]) * (between(sojourns.arrival, called, moments) > 0)
     window, size = windows.of(moments), len(windows.edges)
 
     waited = pd.Series(length[length > 0]).groupby([window[length > 0], busy[length > 0]]).sum()
@@ -72,7 +70,7 @@ def _in_short_turns(staffing: Staffing, turn: float, end: float) -> Staffing:
     return Staffing(staffing.times[window] + share * lengths[window], staffing.servers[window])
 
 
-def _between(begin: Floats, end: Floats, moments: Floats) -> Ints:
+def between(begin: Floats, end: Floats, moments: Floats) -> Ints:
     """How many have begun and not ended, just after each moment."""
     begun, ended = (np.searchsorted(np.sort(t), moments, side="right") for t in (begin, end))
     return begun - ended

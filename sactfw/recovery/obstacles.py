@@ -22,6 +22,8 @@ def outlasting(stays: Stays, joined: Ints, queues: list[int], schema: Schema) ->
     """Names a queue of whose work the log is too short to show the end, or returns ""."""
     for queue in queues:
         served = stays.take((joined == queue) & ~np.isnan(stays.work))
+        if served.censored.all():
+            continue
         longest = served.work[~served.censored].max()
         share = 1 - kaplan_meier(served.work, ~served.censored)[1].sum()
         if share > MOST_OUTLASTING_SHARE and (served.work > longest).sum() >= FEWEST_OUTLASTING:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sactfw.constants.service import (
+    FEWEST_SERVED_A_QUEUE,
     SERVERS_CONTRADICTED_BY,
     SERVERS_FAR_OFF_SHARE,
     STAFFING_PENALTY,
@@ -66,7 +67,8 @@ def find_pools(
     elapsed = sojourns.departure - sojourns.arrival
     if sojourns.start is not None:
         elapsed = sojourns.stays(sojourns.start).wait
-    order = sorted(queues, key=lambda queue: elapsed[sojourns.queue == queue].mean())
+    by_queue = {queue: elapsed[sojourns.queue == queue] for queue in queues}
+    order = sorted(queues, key=lambda queue: by_queue[queue].mean() if len(by_queue[queue]) else 0)
     shared = min(fitted(order), fitted(order, True), key=lambda fit: fit.loss)
     loss = sum(fit.loss for fit in apart)
     enough = loss - STAFFING_PENALTY * (sojourns.start is None)
@@ -87,6 +89,8 @@ def servers_of(pool: Pool, servers: Servers) -> int | None:
 
 def _fitted(everyone: Sojourns, clock: Clock, pool: Pool, given: int | None) -> PoolFit:
     rows = np.flatnonzero(np.isin(everyone.queue, pool.queues))
+    if (everyone.departure > everyone.arrival)[rows].sum() < FEWEST_SERVED_A_QUEUE:
+        return _hardly_visited(everyone, rows, pool, given)
     rank = np.zeros(max(pool.queues) + 1, dtype=int)
     rank[list(pool.queues)] = pool.ranks
     sojourns = replace(everyone.take(rows), rank=rank[everyone.queue[rows]])
@@ -111,3 +115,10 @@ def _fitted(everyone: Sojourns, clock: Clock, pool: Pool, given: int | None) -> 
         )
     pool = replace(pool, staffing=staffing, assumed=not (given or inferred), shown=inferred)
     return PoolFit(pool, rows, start, float(loss), bool(given), count if contradicted else None)
+
+
+def _hardly_visited(everyone: Sojourns, rows: Ints, pool: Pool, given: int | None) -> PoolFit:
+    """A station of a network whose few stays can show no staffing."""
+    start = (everyone.arrival if everyone.start is None else everyone.start)[rows]
+    pool = replace(pool, staffing=Staffing.steady(given or AMPLE), assumed=not given)
+    return PoolFit(pool, rows, start, 0.0, bool(given))

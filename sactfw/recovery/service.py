@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 
 from sactfw.constants.service import FEWEST_SERVED_A_QUEUE, MOST_WORK_IN_WILD_STAYS
-from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.arrays import Bools
 from sactfw.core.errors import SactError
 from sactfw.core.fence import fenced
 from sactfw.core.log import Log
+from sactfw.core.paths import Paths
 from sactfw.core.sample import Sample
 from sactfw.core.schema import SECONDS, Schema
-from sactfw.core.service import Service, Stays
+from sactfw.core.service import Served, Service, Stays
+from sactfw.core.state_space import StateSpace
 from sactfw.planning.parts import parts_of
+from sactfw.recovery.blocking import blocked
 from sactfw.recovery.obstacles import miscounted, outlasting, reacting
+from sactfw.recovery.paths import by_case, end_to_end, paths_of
 from sactfw.recovery.pools import PoolFit, Servers, find_pools
 from sactfw.recovery.starts import Sojourns
 from sactfw.recovery.ticks import tick_of, within_ticks
@@ -24,12 +28,14 @@ from sactfw.recovery.windows import Clock
 from sactfw.replay.layout import fits
 
 
-def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str]:
+def with_service(
+    everyone: Sample, log: Log, usable: Bools, grid: StateSpace | None = None
+) -> tuple[Sample, str]:
     """Adds the service and each unit's stay to the sample, with a note of what was found.
 
-    `everyone` has all rows of a log with departures.
+    `everyone` has all rows of a log with departures. A network comes with its `grid`.
     """
-    assert log.time is not None and log.departure is not None
+    assert log.time is not None
     schema, space = log.schema, everyone.space
     queues, joined = space.queues.tolist(), space.joins[log.action]
     ranked = [
@@ -37,45 +43,43 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
     ]
     servers = by_queue(schema.settings.get("servers"), schema, queues, "log.servers")
     if not queues:
-        return _without(everyone, "no action is known to join a queue (log.joins says which)")
-    if not fits(space):
-        return _without(everyone, "its queues are too long, or too many, to replay")
+        return _without(everyone, log, "no action is known to join a queue (log.joins says which)")
+    if grid is None and not fits(space):
+        return _without(everyone, log, "its queues are too long, or too many, to replay")
     run = np.zeros(len(log), dtype=int) if log.trajectory is None else log.trajectory
     run = np.cumsum(np.diff(run, prepend=run[0]) != 0)
     period = schema.cycle.period if schema.cycle else None
-    moved, end = _end_to_end(log.time, np.where(joined >= 0, log.departure, np.inf), run, period)
-    time, censored = log.time + moved, np.isinf(log.departure)
-    departure = np.maximum(np.minimum(log.departure, end) + moved, time)
-    start = None if log.start is None else np.clip(log.start + moved, time, departure)
-    stayed = departure - (time if start is None else start)
-    if scarce := _few_served(~censored & usable & (stayed > 0), joined, queues, schema):
-        return _without(everyone, scarce)
-    rows = np.flatnonzero(joined >= 0)
-    sojourns = Sojourns(time, departure, censored, joined, joined, start).take(rows)
-    tick = tick_of(log.time, log.departure[joined >= 0])
+    logged = paths_of(log, joined)
+    time, paths = end_to_end(log.time, logged, run, period)
+    censored, counted = np.isinf(logged.departure), usable[paths.case] & (paths.case >= 0)
+    stayed = paths.departure - (paths.arrival if paths.start is None else paths.start)
+    if scarce := _few_served(~censored & counted & (stayed > 0), paths, queues, schema):
+        return _without(everyone, log, scarce)
+    order = np.argsort(paths.arrival, kind="stable")
+    sojourns = Sojourns(
+        paths.arrival, paths.departure, censored, paths.station, paths.station, paths.start
+    )
+    tick = tick_of(log.time, logged.departure)
     moments = within_ticks(time, tick)
     clock = Clock(moments, tick, parts_of(everyone)[everyone.state], period, _hours(schema))
-    pool_fits = find_pools(sojourns, clock, queues, ranked, servers)
+    pool_fits = find_pools(sojourns.take(order), clock, queues, ranked, servers)
 
-    began = np.empty(len(rows))
+    began = np.empty(len(paths))
     for fit in pool_fits:
-        began[fit.rows] = fit.start
-    nobody = np.zeros(len(log), dtype=bool)
-    stays = Stays(np.zeros(len(log)), np.full(len(log), np.nan), nobody, nobody.copy())
-    for name, values in vars(sojourns.stays(began)).items():
-        getattr(stays, name)[rows] = values
+        began[order[fit.rows]] = fit.start
+    stays = sojourns.stays(began)
     # Without logged starts, only the staffing tells who was served and who gave up.
-    if scarce := _few_served(~censored & usable & (stays.work > 0), joined, queues, schema):
-        return _without(everyone, scarce)
-    too_short = outlasting(stays, joined, queues, schema)
+    if scarce := _few_served(~censored & counted & (stays.work > 0), paths, queues, schema):
+        return _without(everyone, log, scarce)
+    too_short = outlasting(stays, paths.station, queues, schema)
     contradictions = [too_short] * bool(too_short)
     for fit in pool_fits:
-        pool_rows, names = rows[fit.rows], _names(fit, schema)
-        logged = stays.work[pool_rows]
-        stays.work[pool_rows] = work = fenced(logged)
-        if np.nansum(logged - work) > MOST_WORK_IN_WILD_STAYS * np.nansum(work):
+        own, names = order[fit.rows], _names(fit, schema)
+        as_logged = stays.work[own]
+        stays.work[own] = work = fenced(as_logged)
+        if np.nansum(as_logged - work) > MOST_WORK_IN_WILD_STAYS * np.nansum(work):
             contradictions.append(
-                f"{np.sum(logged > work):,} of the stays in {names} are far longer than all the "
+                f"{np.sum(as_logged > work):,} of the stays in {names} are far longer than all the "
                 "others, as when a departure is missing, mistyped or a placeholder"
             )
         if fit.inferred_servers is not None:
@@ -83,6 +87,15 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
                 f"log.servers gives {names} {fit.pool.staffing.servers[0]:.0f}, but the times "
                 f"show about {fit.inferred_servers:.0f}"
             )
+    watched = np.full(run[-1] + 1, -np.inf)
+    np.maximum.at(watched, np.append(run, paths.trajectory), np.append(time, paths.arrival))
+    served = Served(replace(paths, start=began), stays, time, watched, paths.start is not None)
+    if log.paths is None:
+        obstacle = too_short or miscounted(everyone, sojourns, joined, time, schema)
+        obstacle = obstacle or reacting(everyone, clock, schema)
+    else:  # No other engine can follow such a log, so what a replay misses fails its backtest.
+        missed = [reacting(everyone, clock, schema), *blocked(served, schema)]
+        obstacle, contradictions = "", [*contradictions, *filter(None, missed)]
     service = Service(
         pools=tuple(fit.pool for fit in pool_fits),
         time=moments,
@@ -92,12 +105,13 @@ def with_service(everyone: Sample, log: Log, usable: Bools) -> tuple[Sample, str
         period=period,
         starts_empty=not everyone.s[np.diff(run, prepend=-1) > 0][:, queues].any(),
         contradictions=tuple(contradictions),
-        obstacle=too_short
-        or miscounted(everyone, sojourns, joined, time, schema)
-        or reacting(everyone, clock, schema),
+        obstacle=obstacle,
+        served=served,
+        grid=grid,
     )
-    notes = [_described(fit, stays.take(rows[fit.rows]), log) for fit in pool_fits]
-    return replace(everyone, stays=stays, service=service), "; ".join(notes)
+    notes = [_described(fit, stays.take(order[fit.rows]), log) for fit in pool_fits]
+    whole = replace(everyone, stays=by_case(served), service=service, case=np.arange(len(log)))
+    return whole, "; ".join(notes)
 
 
 def by_queue(setting: Any, schema: Schema, queues: list[int], key: str) -> Servers:
@@ -114,28 +128,24 @@ def queue_named(name: str, schema: Schema, queues: list[int], key: str) -> int:
     return known[name]
 
 
-def _without(everyone: Sample, reason: str) -> tuple[Sample, str]:
+def _without(everyone: Sample, log: Log, reason: str) -> tuple[Sample, str]:
+    if log.paths is not None:
+        raise SactError(
+            f"The stations cannot be learned, as {reason}. Check log.station, log.start and "
+            "log.departure, or give a longer log."
+        )
     parts = {field.name: getattr(everyone, field.name) for field in fields(everyone)}
     return WithoutService(**parts, reason=reason), f"unknown, as {reason}"
 
 
-def _few_served(served: Bools, joined: Ints, queues: list[int], schema: Schema) -> str:
-    for queue in queues:
-        if (served & (joined == queue)).sum() < FEWEST_SERVED_A_QUEUE:
-            name = schema.state[queue].name
-            return f"under {FEWEST_SERVED_A_QUEUE} units were served from '{name}'"
+def _few_served(served: Bools, paths: Paths, queues: list[int], schema: Schema) -> str:
+    """In a network, a station that few reach borrows its work from the others."""
+    counts = np.bincount(paths.station[served], minlength=max(queues) + 1)
+    for queue in [counts.argmax()] if schema.stations else queues:
+        if counts[queue] < FEWEST_SERVED_A_QUEUE:
+            name = "any station" if schema.stations else f"'{schema.state[queue].name}'"
+            return f"under {FEWEST_SERVED_A_QUEUE} units were served from {name}"
     return ""
-
-
-def _end_to_end(
-    time: Floats, departure: Floats, run: Ints, period: float | None
-) -> tuple[Floats, Floats]:
-    """Lays trajectories end to end: each row's shift in time, and its trajectory's last time."""
-    firsts = np.flatnonzero(np.diff(run, prepend=-1))
-    end = np.maximum.reduceat(np.where(np.isinf(departure), time, departure), firsts)
-    step = period or float((end - time[firsts]).sum() / len(time)) or 1.0
-    lacking = np.floor((end[:-1] - time[firsts[1:]]) / step) + 1
-    return step * np.cumsum([0, *lacking])[run], end[run]
 
 
 def _hours(schema: Schema) -> int:

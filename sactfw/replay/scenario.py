@@ -28,7 +28,7 @@ class Scenario:
     @staticmethod
     def as_logged(sample: Sample) -> "Scenario":
         assert sample.service is not None
-        return Scenario(sample.space, sample.service)
+        return Scenario(sample.service.grid or sample.space, sample.service)
 
     def inputs(self, arrivals: int, seed: int, as_logged: bool = False) -> "SimulationInputs":
         stream = arrival_stream(self.service, arrivals, seed, self.demand, as_logged)

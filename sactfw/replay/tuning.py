@@ -49,25 +49,32 @@ def tuned(
 
     knobs = np.zeros((len(parts), 2))
     steps = np.eye(knobs.size).reshape(-1, *knobs.shape) * [PRICE_LEVEL_STEP, PRICE_TILT_STEP]
-    best = replay(prices_at(knobs))
+    return prices_at(climbed(knobs, steps, rounds, lambda each: replay(prices_at(each))))
+
+
+def climbed(
+    knobs: Floats, steps: Floats, rounds: int, replay: Callable[[Floats], Floats]
+) -> Floats:
+    """Moves the knobs along each of the `steps` in turn. `replay` gives their batches' rewards."""
+    best = replay(knobs)
     for _ in range(rounds):
         before = knobs
         for step in steps:
             tried = [knobs - step, knobs + step]
-            rewards = in_parallel(lambda each: replay(prices_at(each)), tried)
+            rewards = in_parallel(replay, tried)
             low, high = (each.mean() - best.mean() for each in rewards)
             # The top of the parabola, but no further than three steps.
             reach = (high - low) / max(-2 * (high + low), abs(high - low) / 3, 1e-300)
             if max(low, high) > 0:
                 tried.append(knobs + reach * step)
-                rewards.append(replay(prices_at(tried[-1])))
+                rewards.append(replay(tried[-1]))
             winner = int(np.argmax([each.mean() for each in rewards]))
             lead = rewards[winner] - best
             if lead.mean() > TUNING_ERRORS * lead.std(ddof=1) / np.sqrt(len(lead)):
                 knobs, best = tried[winner], rewards[winner]
         if knobs is before:
             break
-    return prices_at(knobs)
+    return knobs
 
 
 def _deviations(part: Floats, point: OperatingPoint) -> Floats:

@@ -16,7 +16,7 @@ from sactfw.constants.replay_values import (
 from sactfw.core.arrays import Bools, Floats, Ints, centred
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
-from sactfw.core.service import Backtest
+from sactfw.core.service import Backtest, Service
 from sactfw.replay.model import FittedWork
 from sactfw.replay.resampling import logged_units
 from sactfw.replay.scenario import Scenario
@@ -38,7 +38,7 @@ class _Record:
 
 
 @dataclass(frozen=True)
-class _Measure:
+class Measure:
     words: str
     value: float
     smallest: float
@@ -49,7 +49,7 @@ def backtest_of(work: FittedWork, schema: Schema, seed: int) -> Backtest:
     sample = work.expected.sample
     service, stays, space = sample.service, sample.stays, sample.space
     assert service is not None and stays is not None
-    count = int(np.clip(ARRIVALS // len(service.time), FEWEST_REPEATS, MOST_REPEATS))
+    count = repeats_of(service)
     inputs = Scenario(space, service).inputs(count * len(service.time), seed, as_logged=True)
     units = logged_units(sample, space, seed)
     assert units.action is not None
@@ -65,7 +65,22 @@ def backtest_of(work: FittedWork, schema: Schema, seed: int) -> Backtest:
         record = _Record(time, units.states[unit], units.action[unit], *times)
         repeats.append(_measures(record, sample, schema, usual))
 
-    replayed, mismatches = {}, list(service.contradictions)
+    # With an obstacle the replay is known to be rough, and no value rests on it.
+    judged = {n: each for n, each in logged.items() if n in MEASURES or not service.obstacle}
+    replayed, mismatches = compared(judged, repeats)
+    measures = {n: {"logged": logged[n].value, "replayed": replayed[n]} for n in MEASURES}
+    return Backtest(measures, (*service.contradictions, *mismatches), work.differs)
+
+
+def repeats_of(service: Service) -> int:
+    return int(np.clip(ARRIVALS // len(service.time), FEWEST_REPEATS, MOST_REPEATS))
+
+
+def compared(
+    logged: dict[str, Measure], repeats: list[dict[str, Measure]]
+) -> tuple[dict[str, float], list[str]]:
+    """Each measure's mean over the repeats, and a clause for each that is far from the log's."""
+    replayed, mismatches = {}, []
     for name, measure in logged.items():
         values = np.array([each[name].value for each in repeats])
         replayed[name] = mean = float(values.mean())
@@ -73,50 +88,50 @@ def backtest_of(work: FittedWork, schema: Schema, seed: int) -> Backtest:
         if name in MEASURES:
             chance = min(chance, MOST_BACKTEST_GAP_BY_CHANCE * abs(measure.value))
         limits = chance, measure.share * abs(measure.value), measure.smallest
-        # With an obstacle the replay is known to be rough, and no value rests on it.
-        if abs(mean - measure.value) > max(limits) and (name in MEASURES or not service.obstacle):
+        if abs(mean - measure.value) > max(limits):
             mismatches.append(
                 f"{measure.words} is {measure.value:.3g} in the log and {mean:.3g} in the replay"
             )
-    measures = {n: {"logged": logged[n].value, "replayed": replayed[n]} for n in MEASURES}
-    return Backtest(measures, tuple(mismatches), work.differs)
+    return replayed, mismatches
 
 
-def _measures(record: _Record, sample: Sample, schema: Schema, usual: float) -> dict[str, _Measure]:
-    """Waits are of the units that joined a queue. `usual` is a typical unit's work."""
-    space, short = sample.space, SMALLEST_BACKTEST_WAIT_GAP * usual
-    queue = space.joins[record.action]
-    joined, lengths = queue >= 0, space.values[:, space.queues].sum(axis=1)[record.state]
-    full = (space.values >= space.capacity).max(axis=1)[record.state]
-    wait = record.wait[joined]
-    measures = {
-        "mean_wait": _Measure("the mean wait", _mean(wait), short),
-        "mean_queue": _Measure("the mean queue", _mean(lengths), SMALLEST_BACKTEST_LENGTH_GAP),
-        "share_full": _Measure(
-            "the share who find it full", _mean(full), SMALLEST_BACKTEST_SHARE_GAP
-        ),
-        "share_abandoned": _Measure(
-            "the share who give up", _mean(record.gave_up[joined]), SMALLEST_BACKTEST_SHARE_GAP
-        ),
-        "share_treated": _Measure(
-            "the share treated", _mean(record.action > 0), SMALLEST_BACKTEST_SHARE_GAP
-        ),
-        # The means are the same in any order of service. These are not.
-        "spread": _Measure(
+def overall_measures(
+    wait: Floats, lengths: Floats, full: Bools, gave_up: Bools, action: Ints, short: float
+) -> dict[str, Measure]:
+    """`wait` and `gave_up` are of the units that joined a queue. `short` is too slight a wait."""
+    share = SMALLEST_BACKTEST_SHARE_GAP
+    return {
+        "mean_wait": Measure("the mean wait", _mean(wait), short),
+        "mean_queue": Measure("the mean queue", _mean(lengths), SMALLEST_BACKTEST_LENGTH_GAP),
+        "share_full": Measure("the share who find it full", _mean(full), share),
+        "share_abandoned": Measure("the share who give up", _mean(gave_up), share),
+        "share_treated": Measure("the share treated", _mean(action > 0), share),
+        # The means are the same in any order of service. This is not.
+        "spread": Measure(
             "the root mean square of the waits",
             _mean(wait**2) ** 0.5,
             2 * short,
             1.5 * BACKTEST_TOLERANCE,
         ),
-        "passed": _Measure(
-            "the correlation of a stay with how many join just after",
-            _with_later_arrivals(record, joined, usual),
-            SMALLEST_BACKTEST_CORRELATION_GAP,
-        ),
     }
+
+
+def _measures(record: _Record, sample: Sample, schema: Schema, usual: float) -> dict[str, Measure]:
+    """`usual` is a typical unit's work."""
+    space, short = sample.space, SMALLEST_BACKTEST_WAIT_GAP * usual
+    queue = space.joins[record.action]
+    joined, lengths = queue >= 0, space.values[:, space.queues].sum(axis=1)[record.state]
+    full = (space.values >= space.capacity).max(axis=1)[record.state]
+    wait, gave_up = record.wait[joined], record.gave_up[joined]
+    measures = overall_measures(wait, lengths, full, gave_up, record.action, short)
+    measures["passed"] = Measure(
+        "the correlation of a stay with how many join just after",
+        _with_later_arrivals(record, joined, usual),
+        SMALLEST_BACKTEST_CORRELATION_GAP,
+    )
     for column in space.queues if len(space.queues) > 1 else ():
         words = f"the mean wait in '{schema.state[column].name}'"
-        measures[words] = _Measure(words, _mean(record.wait[queue == column]), short)
+        measures[words] = Measure(words, _mean(record.wait[queue == column]), short)
     return measures
 
 

@@ -64,8 +64,9 @@ class Influence:
     def weights(self) -> Floats:
         """The u_i, for the outcomes' residuals."""
         sample = self.policy.fitted.sample
-        seen = _scaled(self._base * outcome_shares(sample), sample, self.policy)
-        return _calibrated(seen, self.policy)
+        shares = self.policy.occupancy.sum(axis=0)
+        seen = scaled(self._base * outcome_shares(sample), sample, shares)
+        return calibrated(seen, sample, *_features(self.policy), shares)
 
     def on(self, earned: Callable[[Run], Floats]) -> tuple[float, Floats]:
         """For the mean of `earned`: the correction for work, and the terms without the u_i."""
@@ -90,11 +91,12 @@ class Influence:
         work = policy.fitted.work
         surprise = work.completed - work.expected.by_row[np.arange(size), sample.action]
         served = ~np.isnan(surprise)
-        of_work = _scaled(self._base * served, sample, policy) * np.nan_to_num(surprise)
+        of_work = scaled(self._base * served, sample, policy.occupancy.sum(axis=0))
+        of_work *= np.nan_to_num(surprise)
         of_work *= by_load[policy.pools[sample.action]]
         # A log that by chance shows too little load also shows too gentle a slope.
         terms = derivatives.convexity * (of_units + of_arrivals + of_work)
-        return float(of_work.sum()), terms + _of_distributions(policy, derivatives, served)
+        return float(of_work.sum()), terms + _of_distributions(policy, derivatives)
 
     @cached_property
     def _base(self) -> Floats:
@@ -129,32 +131,36 @@ def _open(sample: Sample) -> Bools:
     return np.where(wide.any(axis=0), wide, feasible)
 
 
-def _scaled(weights: Floats, sample: Sample, policy: PolicyRun) -> Floats:
-    """Each action's add up to the rule's use of it."""
+def scaled(weights: Floats, sample: Sample, shares: Floats) -> Floats:
+    """Each action's add up to its share of the rule's decisions."""
     totals = np.bincount(sample.action, weights, sample.n_actions)
-    return weights * (policy.occupancy.sum(axis=0) / np.maximum(totals, 1e-300))[sample.action]
+    return weights * (shares / np.maximum(totals, 1e-300))[sample.action]
 
 
-def _of_distributions(policy: PolicyRun, derivatives: Derivatives, served: Bools) -> Floats:
-    sample, work = policy.fitted.sample, policy.fitted.work
-    assert sample.stays is not None
-    terms = np.zeros(len(sample))
-    ratio = (work.completed / work.expected.by_row[np.arange(len(sample)), sample.action])[served]
-    apart = ratio / ratio.mean() - 1
+def of_spread(ratio: Floats) -> Floats:
+    """The S_i without their derivative, from work over its expectation, or NaN if not served."""
+    terms, served = np.zeros(len(ratio)), ~np.isnan(ratio)
+    apart = ratio[served] / ratio[served].mean() - 1
     if apart.var() > 1e-12:
-        terms[served] = derivatives.spread * ((apart**2 / apart.var() - 1) / 2 - apart) / len(apart)
-    if gave_up := sample.stays.gave_up.sum():
-        wait = sample.stays.wait
-        terms += derivatives.patience * (wait / (wait.sum() or 1) - sample.stays.gave_up / gave_up)
+        terms[served] = ((apart**2 / apart.var() - 1) / 2 - apart) / len(apart)
     return terms
 
 
-def _calibrated(weights: Floats, policy: PolicyRun) -> Floats:
-    """The nearest weights under which each action's rows look like its arrivals in the replay.
+def of_patience(wait: Floats, gave_up: Bools) -> Floats:
+    """The P_i without their derivative."""
+    return (wait / (wait.sum() or 1) - gave_up / gave_up.sum()) if gave_up.any() else 0 * wait
 
-    An error of the outcome model that is linear in these features then cancels, also where the rule
-    leads to other waits and lengths than the log's.
-    """
+
+def _of_distributions(policy: PolicyRun, derivatives: Derivatives) -> Floats:
+    sample, work = policy.fitted.sample, policy.fitted.work
+    assert sample.stays is not None
+    ratio = work.completed / work.expected.by_row[np.arange(len(sample)), sample.action]
+    patience = of_patience(sample.stays.wait, sample.stays.gave_up)
+    return derivatives.spread * of_spread(ratio) + derivatives.patience * patience
+
+
+def _features(policy: PolicyRun) -> tuple[Floats, Floats]:
+    """Those of each row, and each action's totals of them in the replay."""
     sample, outcomes, run = policy.fitted.sample, policy.fitted.outcomes, policy.run
     assert sample.stays is not None
     stays = sample.stays
@@ -170,8 +176,19 @@ def _calibrated(weights: Floats, policy: PolicyRun) -> Floats:
     wanted = np.column_stack(
         [*totals, policy.occupancy.T @ _of_lengths(policy.space.values, policy)]
     )
+    return table, wanted
+
+
+def calibrated(
+    weights: Floats, sample: Sample, table: Floats, wanted: Floats, shares: Floats
+) -> Floats:
+    """The nearest weights under which each action's rows have the `wanted` totals of `table`.
+
+    An error of the outcome model that is linear in those features then cancels, also where the rule
+    leads to other waits and lengths than the log's.
+    """
     weights = weights.copy()
-    for action, share in enumerate(policy.occupancy.sum(axis=0)):
+    for action, share in enumerate(shares):
         rows = np.flatnonzero((sample.action == action) & np.isfinite(sample.reward))
         weights[rows] += (share - weights[rows].sum()) / max(len(rows), 1)
         mean, spread = table[rows].mean(axis=0), table[rows].std(axis=0)

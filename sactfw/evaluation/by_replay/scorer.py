@@ -19,9 +19,10 @@ from sactfw.constants.replay_values import (
     VARIANCE_STRETCHES,
 )
 from sactfw.constants.verdicts import MOST_UNCHECKED_SHARE
-from sactfw.core.arrays import Bools, centred
+from sactfw.core.arrays import Bools, Floats, centred
 from sactfw.core.sample import Sample
 from sactfw.core.scoring import REWARD, Average, Cases, Decider, Overlap, Residuals, Score
+from sactfw.core.service import Service
 from sactfw.core.state_space import StateSpace
 from sactfw.core.threads import in_parallel
 from sactfw.estimation.propensity import outcome_shares
@@ -52,13 +53,7 @@ class ReplayScorer:
     @cached_property
     def data(self) -> Residuals:
         sample = self.sample.onto(self.scenario.space)
-        stretches = replace(
-            sample, block=np.arange(len(sample)) * VARIANCE_STRETCHES // len(sample)
-        )
-        residuals = residuals_of(
-            stretches, self.fitted.outcomes.predicted, self.objective, self.seed
-        )
-        return replace(residuals, stretches=True)
+        return in_stretches(sample, self.fitted.outcomes.predicted, self.objective, self.seed)
 
     def policies(self, by_fold: Sequence[Sequence[Decider]]) -> list[Score]:
         """`by_fold[k]` holds, for each policy, its version that never saw fold k."""
@@ -97,10 +92,7 @@ class ReplayScorer:
 
     @cached_property
     def _long(self) -> SimulationInputs:
-        size = len(self.sample)
-        arrivals = int(np.clip(REPEATS * size, FEWEST_ARRIVALS, MOST_ARRIVALS))
-        # Every row gets its part in the error, so a long log is replayed whole at least once.
-        arrivals = max(arrivals, min(2 * size, LONG_LOG), len(self.scenario.service.time))
+        arrivals = arrivals_to_replay(self.sample, self.scenario.service)
         return self.scenario.inputs(arrivals, self.seed + 1)
 
     @cached_property
@@ -165,14 +157,9 @@ class ReplayScorer:
         return replace(score, average=partial(replayed_average, influence, score, data.residual))
 
     def _beyond(self, policy: PolicyRun) -> tuple[str, ...]:
-        stays, clauses = self.sample.stays, []
-        assert stays is not None
-        longest = np.sort(stays.wait)[-FEWEST_WAITS_AS_LONG]
-        if (share := np.mean(policy.run.wait > longest)) > MOST_UNCHECKED_SHARE / 2:
-            clauses.append(
-                f"{share:.0%} of arrivals would wait longer than almost any in the log, which "
-                "therefore cannot say what that costs"
-            )
+        assert self.sample.stays is not None
+        longest = np.sort(self.sample.stays.wait)[-FEWEST_WAITS_AS_LONG]
+        clauses = longer_waits(policy.run.wait, longest)
         visits = policy.occupancy.sum(axis=1)
         logged = _without_room(self.sample.space)[self.sample.state].mean()
         if (share := visits @ _without_room(policy.space)) > 2 * logged + MOST_ADDED_WITHOUT_ROOM:
@@ -191,25 +178,54 @@ class ReplayScorer:
         return tuple(clauses)
 
     def _anchored(self, score: Score) -> Score:
-        sample, today = self.sample, self._today._replayed_practice
-        context, shares = sample.space.context[sample.state], outcome_shares(sample) / len(sample)
-        rewards = self.fitted.outcomes.predicted / len(sample) + shares * self.data.residual
-        value = rewards.sum() + score.value - today.value
-        terms = centred(rewards, context) + score.terms - today.terms
-        weights, mean_gap = shares + score.weights - today.weights, 1.0
-        if self.objective == "rate":
-            assert sample.gap is not None
-            mean_gap = float(np.nanmean(sample.gap))
-            delays = centred(np.nan_to_num(sample.gap, nan=mean_gap), context) / mean_gap
-            terms, mean_gap = terms - value * delays / len(sample), mean_gap / self.scenario.demand
-        return replace(
-            score,
-            value=float(value / mean_gap),
-            terms=terms / mean_gap,
-            weights=weights / mean_gap,
-            unseen_error=score.unseen_error / mean_gap,
-            mean_gap=mean_gap,
-        )
+        today, predicted = self._today._replayed_practice, self.fitted.outcomes.predicted
+        return anchored(score, today, self.sample, predicted, self.data, self.scenario.demand)
+
+
+def in_stretches(sample: Sample, predicted: Floats, objective: str, seed: int) -> Residuals:
+    stretches = replace(sample, block=np.arange(len(sample)) * VARIANCE_STRETCHES // len(sample))
+    return replace(residuals_of(stretches, predicted, objective, seed), stretches=True)
+
+
+def arrivals_to_replay(sample: Sample, service: Service) -> int:
+    arrivals = int(np.clip(REPEATS * len(sample), FEWEST_ARRIVALS, MOST_ARRIVALS))
+    # Every row gets its part in the error, so a long log is replayed whole at least once.
+    return max(arrivals, min(2 * len(sample), LONG_LOG), len(service.time))
+
+
+def longer_waits(waits: Floats, longest: float) -> list[str]:
+    """A clause, if too many of a replay's arrivals wait longer than the log has experience of."""
+    if (share := np.mean(waits > longest)) <= MOST_UNCHECKED_SHARE / 2:
+        return []
+    return [
+        f"{share:.0%} of arrivals would wait longer than almost any in the log, which "
+        "therefore cannot say what that costs"
+    ]
+
+
+def anchored(
+    score: Score, today: Score, sample: Sample, predicted: Floats, data: Residuals, demand: float
+) -> Score:
+    """The log's own average plus what `score` has over `today`, in the objective's units."""
+    context, shares = sample.space.context[sample.state], outcome_shares(sample) / len(sample)
+    rewards = predicted / len(sample) + shares * data.residual
+    value = rewards.sum() + score.value - today.value
+    terms = centred(rewards, context) + score.terms - today.terms
+    weights, mean_gap = shares + score.weights - today.weights, 1.0
+    if data.objective == "rate":
+        assert sample.gap is not None
+        mean_gap = float(np.nanmean(sample.gap))
+        delays = centred(np.nan_to_num(sample.gap, nan=mean_gap), context) / mean_gap
+        terms, mean_gap = terms - value * delays / len(sample), mean_gap / demand
+    return replace(
+        score,
+        value=float(value / mean_gap),
+        terms=terms / mean_gap,
+        weights=weights / mean_gap,
+        unseen_error=score.unseen_error / mean_gap,
+        mean_gap=mean_gap,
+        model_variance=score.model_variance / mean_gap**2,
+    )
 
 
 def _without_room(space: StateSpace) -> Bools:

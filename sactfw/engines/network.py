@@ -1,0 +1,175 @@
+"""The engine for services with several stations, which follows each unit along its whole path.
+
+`sactfw.network.planner` finds each station's price of work. The rule is in `core.models.paths`.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from sactfw.core.arrays import Floats, Ints
+from sactfw.core.components import Recipe
+from sactfw.core.fitted import FittedSystem, Plan, Planning
+from sactfw.core.model import CrossFit
+from sactfw.core.models.paths import PathPriced
+from sactfw.core.models.work import Constant
+from sactfw.core.rule import Rule
+from sactfw.core.sample import Sample
+from sactfw.core.schema import Schema
+from sactfw.core.scoring import Scorer
+from sactfw.core.service import Backtest, Change
+from sactfw.core.trial import Trial
+from sactfw.engines.replay import OF_THE_CHAIN, ReplayEngine, mean_gap_of
+from sactfw.estimation.congestion import fit_network
+from sactfw.estimation.linear import linear_design
+from sactfw.estimation.outcomes import out_of_fold
+from sactfw.estimation.paths import fit_paths
+from sactfw.evaluation.by_network.backtest import backtest_of
+from sactfw.evaluation.by_network.scorer import NetworkScorer
+from sactfw.network.mean_field import Network
+from sactfw.network.model import FittedNetwork, FittedPaths
+from sactfw.network.notes import notes_on
+from sactfw.network.planner import Planner
+from sactfw.network.practice import Practice
+from sactfw.network.replay import Replay
+from sactfw.network.trials import GridTrial
+from sactfw.planning.bounds import Bounds
+from sactfw.replay.changes import changed
+from sactfw.replay.resampling import resample
+from sactfw.replay.scenario import Scenario
+from sactfw.replay.trial import RESAMPLED_UNITS
+
+
+@dataclass
+class NetworkEngine(ReplayEngine):
+    """Follows each unit from station to station, and charges it for its work at each."""
+
+    follows_paths = True
+
+    def fit(self, sample: Sample, fold: Ints, recipe: Recipe) -> FittedSystem:
+        return FittedStations(self, _Models(sample, fold, recipe))
+
+
+@dataclass(frozen=True, eq=False)
+class _Models:
+    """Those of the logged network, which a changed one shares."""
+
+    sample: Sample
+    fold: Ints
+    recipe: Recipe
+
+    @cached_property
+    def paths(self) -> FittedPaths:
+        return fit_paths(self.sample, self.fold, self.recipe)
+
+    @cached_property
+    def practice(self) -> Practice:
+        return Practice.of(self.paths, linear_design(self.sample))
+
+    @cached_property
+    def today(self) -> Network:
+        assert self.recipe.learner
+        self.recipe.progress("Learning paths and effects")
+        fitted = fit_network(self.paths, self.recipe.learner, self.recipe.seed)
+        return Network(fitted, Scenario.as_logged(self.sample))
+
+    @cached_property
+    def on_arrival(self) -> CrossFit:
+        table = self.today.logged_table
+        *models, model = _priced(self.today, table, np.zeros(table.shape))
+        return CrossFit(self.fold, tuple(models), model, self.today.fitted.outcomes.learner_note)
+
+    @cached_property
+    def predictions(self) -> Floats:
+        return out_of_fold(self.on_arrival, self.sample)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedStations(FittedSystem):
+    engine: NetworkEngine
+    models: _Models
+    scenario: Scenario | None = None
+    """Of a changed network."""
+    follows_units: bool = field(default=True, init=False)
+
+    @property
+    def outcomes(self) -> CrossFit:
+        return self.models.on_arrival
+
+    @property
+    def predictions(self) -> Floats:
+        return self.models.predictions
+
+    @property
+    def by_length(self) -> bool:
+        return False
+
+    def plan(self, options: Planning) -> Plan:
+        network, recipe, constraints = self._network, self.models.recipe, options.constraints
+        assert recipe.solver
+        recipe.progress("Solving for each station's price of work")
+        planner = Planner(network, recipe.solver, constraints, self._replay, self._mean_gap)
+        prices, search = planner.plan(self.engine.tuning_rounds)
+        costs, space = prices.tariff.costs(planner.bounds.terms), network.scenario.space
+        if prices.tariff.by_action.any():
+            costs = (*costs, Constant(prices.tariff.by_action))
+        *fold_rules, rule = (
+            Rule(model, space.without_walls, costs=costs, restrictions=constraints.restrictions)
+            for model in _priced(network, prices.own, prices.table)
+        )
+        solutions = [tolls.solution for tolls in prices.pools.values() if tolls.solution]
+        reason = "it belongs to engine=chain, and this rule was planned by replay"
+        return Plan(
+            rule,
+            # The folds share the prices, which are few numbers that no outcome is fitted to.
+            lambda: fold_rules,
+            min(solutions, key=lambda each: (each.converged, -each.iterations)),
+            notes_on(network.fitted),
+            dict.fromkeys(OF_THE_CHAIN, reason),
+            search,
+        )
+
+    def trial(self, visits: Floats) -> Trial:
+        sample, recipe, space = self.models.sample, self.models.recipe, self._network.scenario.space
+        units = resample(sample, space, visits, RESAMPLED_UNITS, recipe.seed)
+        watched = [None, *Bounds(recipe.constraints.limits, sample).watched]
+        return GridTrial(self._network.fitted, self._replay, self._mean_gap, watched, units)
+
+    def scorer(self, sample: Sample, objective: str) -> Scorer:
+        models, is_changed = self.models, self.scenario is not None
+        seed = models.recipe.seed
+        return NetworkScorer(self._network, models.practice, sample, objective, seed, is_changed)
+
+    def backtest(self, schema: Schema) -> Backtest:
+        return backtest_of(self.models.practice, schema, self.models.recipe.seed)
+
+    def with_change(self, change: Change) -> FittedSystem:
+        now = self.scenario or Scenario.as_logged(self.models.sample)
+        return replace(self, scenario=changed(now, change))
+
+    @cached_property
+    def _network(self) -> Network:
+        today = self.models.today
+        return today if self.scenario is None else Network(today.fitted, self.scenario)
+
+    @cached_property
+    def _replay(self) -> Replay:
+        arrivals, seed = self.engine.tuning_arrivals, self.models.recipe.seed
+        return Replay(self.models.paths, self._network.scenario, arrivals, seed)
+
+    @property
+    def _mean_gap(self) -> float:
+        return mean_gap_of(self.models.sample, self.models.recipe, self._network.scenario)
+
+
+def _priced(network: Network, own: Floats, prices: Floats) -> list[PathPriced]:
+    """Each fold's model, and then the one to deploy."""
+    fitted: FittedNetwork = network.fitted
+    outcomes, paths, contexts = fitted.outcomes, fitted.paths, network.scenario.space.emptied
+    pairs = zip((*outcomes.models, outcomes.model), (*paths.models, paths.model), strict=True)
+    average = fitted.loads.mean(axis=0)
+    return [
+        PathPriced(given_wait, fitted.slope, path, paths.reads, contexts, own, prices, average)
+        for given_wait, path in pairs
+    ]

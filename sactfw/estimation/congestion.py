@@ -1,0 +1,103 @@
+"""Learns outcomes with the waits along each unit's whole path.
+
+The learner gets one wait: the sum of a unit's waits, each weighed by what waiting costs at that
+pool. Those weights come from a linear regression, with the costs of a slower pace and of crowding.
+
+A unit that comes back waits, and may also fare worse for having had to. So the regression also has
+each leg's stays and each pool's work, less what was expected of the unit. No rule moves the mean of
+those, and their part is taken out of the reward before the learner sees it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sactfw.constants.networks import CROWDING_ERRORS, WAIT_COST_SPREAD
+from sactfw.core.arrays import Floats
+from sactfw.core.components import Learner
+from sactfw.core.service import Stays
+from sactfw.estimation.linear import linear_design
+from sactfw.estimation.waiting import fit_by_wait
+from sactfw.network.model import Congestion, FittedNetwork, FittedPaths
+from sactfw.replay.waits import WaitGrid
+
+MOST_ROWS, LEAST_WEIGHT, MOST_WEIGHT = 100_000, 0.05, 5.0
+
+
+def fit_network(paths: FittedPaths, learner: Learner, seed: int) -> FittedNetwork:
+    sample, (congestion, of_luck) = paths.sample, _regressed(paths)
+    wait, gave_up, direct = congestion.of(paths.logged, paths.pool)
+    assert sample.stays is not None
+    stays = Stays(wait, sample.stays.work, gave_up, sample.stays.censored)
+    seen = replace(sample, reward=sample.reward - direct - of_luck, stays=stays)
+    grid = WaitGrid.of(stays)
+    outcomes = fit_by_wait(seen, paths.fold, learner, seed, grid, sees_queues=False)
+    low, high, weight = grid.mix(wait, gave_up)
+    shares = np.bincount(low, 1 - weight, len(grid)) + np.bincount(high, weight, len(grid))
+    shares[0] = 0
+    slope = shares / (shares @ grid.fates[0] or 1.0)
+    return FittedNetwork(paths, outcomes, congestion, of_luck, slope)
+
+
+def _regressed(paths: FittedPaths) -> tuple[Congestion, Floats]:
+    sample, run, n_pools = paths.sample, paths.logged, len(paths.paces)
+
+    def by(group: np.ndarray, count: int, values: Floats) -> Floats:
+        """Rows by groups: the sum over the row's stays in each."""
+        cells = np.bincount(run.case * count + group, values, len(run) * count)
+        return cells.reshape(len(run), count)
+
+    pool, of_pool = paths.pool[run.leg], np.eye(n_pools)[paths.pool]
+    stays = paths.stays * (paths.legs.action == sample.action[:, None])
+    expected = np.hstack([stays, (stays * paths.needs.work) @ of_pool])
+    made = by(run.leg, len(paths.legs), np.ones(len(pool)))
+    luck = np.hstack([made, by(pool, n_pools, np.nan_to_num(paths.completed))]) - expected
+    gave_up = run.total(1.0 * run.gave_up)[:, None]
+    met = np.hstack(
+        [by(pool, n_pools, each) for each in (run.wait, run.held - run.work, run.found)]
+    )
+
+    rows = np.flatnonzero(np.isfinite(sample.reward))
+    rows = rows[:: len(rows) // MOST_ROWS + 1]
+    table = np.column_stack([met[rows], luck[rows], sample.reward[rows]])
+    known = np.hstack([linear_design(sample.take(rows)), expected[rows], gave_up[rows]])
+    for action in range(sample.n_actions):
+        own = sample.action[rows] == action
+        table[own] -= known[own] @ np.linalg.lstsq(known[own], table[own], rcond=1e-8)[0]
+    of_met, of_luck, reward = np.split(table, [met.shape[1], -1], axis=1)
+    # The ridge leaves out a column that hardly varies, as that of a stay which all make.
+    gram = of_luck.T @ of_luck + np.diag(1e-3 * len(rows) * expected.mean(axis=0) ** 2 + 1e-300)
+    through_luck = np.linalg.pinv(gram, 1e-12, hermitian=True) @ of_luck.T
+    congestion, slopes = _shrunk(
+        *(each - of_luck @ (through_luck @ each) for each in (of_met, reward[:, 0]))
+    )
+    return congestion, luck @ (through_luck @ (reward[:, 0] - of_met @ slopes))
+
+
+def _shrunk(met: Floats, reward: Floats) -> tuple[Congestion, Floats]:
+    """`met` has each pool's wait, then its slowness, then its crowding. Also gives their slopes."""
+    count, noise = met.shape[1] // 3, float(reward.var()) or 1.0
+    total = met[:, :count].sum(axis=1)
+    timed = met[:, : 2 * count].sum(axis=1)
+    common = float(total @ reward / (total @ total + 1e-300))
+    # Where hardly anyone waits, time on a slowed server says more of what time costs.
+    size = max(abs(timed @ reward), np.sqrt(noise * timed @ timed)) / (timed @ timed + 1e-300)
+    prior = np.repeat([common, -size / 2, 0.0], count)
+    spread = np.repeat([WAIT_COST_SPREAD * abs(common), size, 0.0], count)
+    spread *= met.std(axis=0) > 1e-9 * np.abs(met).max()
+    prior *= spread > 0
+
+    def posterior(spread: Floats) -> tuple[Floats, Floats]:
+        scaled = met * spread
+        covariance = np.linalg.inv(scaled.T @ scaled / noise + np.eye(len(spread)))
+        mean = covariance @ scaled.T @ (reward - met @ prior) / noise
+        return prior + spread * mean, spread * np.sqrt(np.diag(covariance))
+
+    wide = spread.copy()
+    wide[2 * count :] = np.sqrt(noise)
+    slopes, errors = posterior(wide)
+    spread[2 * count :] = (wide * (np.abs(slopes) > CROWDING_ERRORS * errors))[2 * count :]
+    slopes = posterior(spread)[0]
+    weights = np.where(spread[:count] > 0, slopes[:count] / (common or 1.0), 1.0)
+    weights = weights.clip(LEAST_WEIGHT, MOST_WEIGHT) if count > 1 else np.ones(1)
+    return Congestion(weights, slopes[count : 2 * count], slopes[2 * count :]), slopes

@@ -1,0 +1,124 @@
+"""Replays a network's logged practice with fresh paths and work, and sets it beside the log."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sactfw.constants.networks import ROUTE_LINK_ERRORS, SMALLEST_ROUTE_LINK
+from sactfw.constants.replay_values import (
+    BACKTEST_TOLERANCE,
+    SMALLEST_BACKTEST_LENGTH_GAP,
+    SMALLEST_BACKTEST_SHARE_GAP,
+    SMALLEST_BACKTEST_WAIT_GAP,
+)
+from sactfw.core.arrays import Floats, centred
+from sactfw.core.constraints import MEAN_WAIT, SHARE_ABANDONED
+from sactfw.core.schema import Schema
+from sactfw.core.service import Backtest
+from sactfw.evaluation.by_replay.backtest import (
+    MEASURES,
+    Measure,
+    compared,
+    overall_measures,
+    repeats_of,
+)
+from sactfw.network.model import FittedPaths, Run
+from sactfw.network.practice import Practice
+from sactfw.network.replay import Replay
+from sactfw.replay.scenario import Scenario
+
+FEWEST_STEPS = 100
+OF_A_STATION = (MEAN_WAIT, "mean_queue", "stays")
+
+
+def backtest_of(practice: Practice, schema: Schema, seed: int) -> Backtest:
+    paths = practice.paths
+    scenario, names = Scenario.as_logged(paths.sample), schema.state_names
+    count = repeats_of(scenario.service)
+    replay = Replay(paths, scenario, count * len(scenario.service.time), seed, as_logged=True)
+    run, repeat = (
+        replay.run(practice.decisions(replay)),
+        replay.stream.repeat[replay.stream.counted],
+    )
+    logged = _measures(paths.logged, paths, names)
+    repeats = [_measures(run.take(repeat == each), paths, names) for each in range(count)]
+    replayed, mismatches = compared(logged, repeats)
+
+    def both(name: str) -> dict[str, float]:
+        return {"logged": logged[name].value, "replayed": replayed[name]}
+
+    stations = {
+        names[queue]: {name: both(f"{name} {queue}") for name in OF_A_STATION}
+        for queue in scenario.space.queues
+    }
+    known = (*scenario.service.contradictions, *paths.contradictions, *_steered(paths, names))
+    measures = {name: both(name) for name in MEASURES}
+    return Backtest(measures, (*known, *mismatches), paths.differs, stations)
+
+
+def _measures(run: Run, paths: FittedPaths, names: list[str]) -> dict[str, Measure]:
+    space, joined = paths.sample.space, run.total(np.ones(len(run.leg))) > 0
+    short = SMALLEST_BACKTEST_WAIT_GAP * float(np.nanmedian(paths.completed))
+    full = (run.lengths >= space.capacity[space.queues]).any(axis=1)
+    waits, gave_up = run.total(run.wait)[joined], run.total(1.0 * run.gave_up)[joined] > 0
+    measures = overall_measures(waits, run.lengths.sum(axis=1), full, gave_up, run.action, short)
+    station, later = paths.legs.station[run.leg], ~paths.legs.at_once[run.leg]
+
+    def mean(values: Floats) -> float:
+        return float(values.sum() / max(len(values), 1))
+
+    for queue, lengths in zip(space.queues, run.lengths.T, strict=True):
+        here, at = station == queue, f"at '{names[queue]}'"
+        measures |= {
+            f"{MEAN_WAIT} {queue}": Measure(f"the mean wait {at}", mean(run.wait[here]), short),
+            f"mean_queue {queue}": Measure(
+                f"the mean number {at}", mean(lengths), SMALLEST_BACKTEST_LENGTH_GAP
+            ),
+            f"stays {queue}": Measure(
+                f"the number of stays {at} for each arrival",
+                float(here.sum() / len(run)),
+                SMALLEST_BACKTEST_SHARE_GAP,
+            ),
+            f"{SHARE_ABANDONED} {queue}": Measure(
+                f"the share who give up {at}", mean(run.gave_up[here]), SMALLEST_BACKTEST_SHARE_GAP
+            ),
+            # The mean over all is the same in any order of service. This one is not.
+            f"later {queue}": Measure(
+                f"the mean wait of later stays {at}",
+                mean(run.wait[here & later]),
+                2 * short,
+                1.5 * BACKTEST_TOLERANCE,
+            ),
+        }
+    return measures
+
+
+def _steered(paths: FittedPaths, names: list[str]) -> Iterator[str]:
+    """Names the turns that follow the congestion, where a replay draws them from the covariates."""
+    legs, steps, logged, service = paths.legs, paths.steps, paths.logged, paths.sample.service
+    assert service and service.served
+    every, said = service.served.paths, set()
+    for edge, (source, target) in enumerate(zip(legs.source, legs.target, strict=True)):
+        facing, station = np.flatnonzero(steps.source == source), legs.station[target]
+        rows = steps.row[facing]
+        if len(facing) < FEWEST_STEPS or station in said:
+            continue
+        surprise = (steps.edge[facing] == edge) - paths.routes.chance[rows, edge]
+        there, when = every.take(every.station == station), steps.time[facing]
+        length = np.searchsorted(np.sort(there.arrival), when) - np.searchsorted(
+            np.sort(there.departure), when, side="right"
+        )
+        signs = {"how full it is": length}
+        if source >= legs.n_actions:
+            signs["how long it has just waited"] = logged.wait[steps.stay[facing]]
+        for words, sign in signs.items():
+            one, other = (centred(each, logged.context[rows]) for each in (surprise, sign))
+            least = SMALLEST_ROUTE_LINK * np.linalg.norm(one) * np.linalg.norm(other)
+            least = max(least, ROUTE_LINK_ERRORS * np.linalg.norm(one * other))
+            if abs(one @ other) > least + 1e-9 and one.std() > SMALLEST_ROUTE_LINK:
+                said.add(station)
+                yield (
+                    f"whether a unit goes on to '{names[station]}' depends on {words}, and a "
+                    "replay goes only by the unit and its action"
+                )
+                break

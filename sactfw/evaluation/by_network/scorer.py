@@ -1,0 +1,232 @@
+"""A rule's value in a network: its replay's mean reward, corrected as in `influence`.
+
+    value(rule) = mean of the log's rewards + v(rule) - v(log),
+
+where v(log) is what the same models expect of the log's own rows, with the paths and waits that
+they had. So the gain over today's practice rests on no model of that practice. Only in a changed
+service is the practice replayed, there and as things are, and the difference added to the log.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from sactfw.constants.networks import MOST_MISREAD_SHARE
+from sactfw.constants.replay_values import FEWEST_WAITS_AS_LONG
+from sactfw.constants.verdicts import MOST_UNCHECKED_SHARE
+from sactfw.core.arrays import Floats, centred
+from sactfw.core.constraints import OF_WAITING, SHARE_TREATED
+from sactfw.core.sample import Sample
+from sactfw.core.scoring import REWARD, Average, Decider, Overlap, Residuals, Score, StationUse
+from sactfw.core.threads import in_parallel
+from sactfw.estimation.propensity import outcome_shares
+from sactfw.evaluation.by_network.influence import Influence
+from sactfw.evaluation.by_replay.scorer import (
+    SHORT,
+    anchored,
+    arrivals_to_replay,
+    in_stretches,
+    longer_waits,
+)
+from sactfw.evaluation.overlap import effective_count, overlap_of
+from sactfw.network.cells import Cells
+from sactfw.network.mean_field import Network
+from sactfw.network.model import FittedNetwork, Run
+from sactfw.network.practice import Practice
+from sactfw.network.replay import Replay
+from sactfw.network.rules import replayable
+from sactfw.network.trials import waiting_of
+from sactfw.replay.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkScorer:
+    network: Network
+    practice: Practice
+    sample: Sample
+    """With its rewards as logged."""
+    objective: str
+    seed: int
+    is_changed: bool
+
+    @property
+    def fitted(self) -> FittedNetwork:
+        return self.network.fitted
+
+    @cached_property
+    def data(self) -> Residuals:
+        grid, logged = self.network.scenario.space, self.fitted.paths.logged
+        state = self._cells.states(logged.context, logged.lengths)
+        after = np.where(self.sample.next_state >= 0, np.roll(state, -1), -1)
+        sample = replace(self.sample, space=grid, state=state, next_state=after)
+        return in_stretches(sample, self.fitted.predicted, self.objective, self.seed)
+
+    @cached_property
+    def short(self) -> Replay:
+        return Replay(self.fitted.paths, self.network.scenario, SHORT, self.seed + 2)
+
+    def policies(self, by_fold: Sequence[Sequence[Decider]]) -> list[Score]:
+        """`by_fold[k]` holds, for each policy, its version that never saw fold k."""
+
+        def score(deciders: Sequence[Decider]) -> Score:
+            rule = replayable(deciders, self.short)
+            influence = Influence(self.fitted, rule.decisions, self._long, self.short)
+            return self._replayed(influence, rule.misread(influence.run))
+
+        return list(map(self._anchored, in_parallel(score, list(zip(*by_fold, strict=True)))))
+
+    def logged(self) -> Score:
+        if not self.is_changed:
+            return self._anchored(self._of_the_log)
+        today = Network(self.fitted, Scenario.as_logged(self.fitted.sample))
+        after, before = self._of_practice, replace(self, network=today)._of_practice
+
+        def moved(log: Score, after: Score, before: Score) -> Score:
+            return replace(
+                after,
+                value=log.value + after.value - before.value,
+                terms=log.terms + after.terms - before.terms,
+                weights=log.weights + after.weights - before.weights,
+            )
+
+        def average(asked: Average) -> Score:
+            scores = (self._of_the_log, after, before)
+            return moved(*(each.average(asked) for each in scores if each.average))
+
+        return self._anchored(replace(moved(self._of_the_log, after, before), average=average))
+
+    @cached_property
+    def _cells(self) -> Cells:
+        return Cells.on(self.network.scenario.space)
+
+    @cached_property
+    def _long(self) -> Replay:
+        arrivals = arrivals_to_replay(self.sample, self.network.scenario.service)
+        return Replay(self.fitted.paths, self.network.scenario, arrivals, self.seed + 1)
+
+    @cached_property
+    def _of_practice(self) -> Score:
+        decisions = self.practice.decisions(self.short)
+        return self._replayed(Influence(self.fitted, decisions, self._long, self.short, True))
+
+    @cached_property
+    def _of_the_log(self) -> Score:
+        """For each arrival, and above the units' levels."""
+        run, residual = self.fitted.paths.logged, self.data.residual
+        shares = outcome_shares(self.sample) / len(run)
+        overlap = Overlap(len(run), effective_count(shares))
+        whole = Score(0.0, shares, shares, self._occupancy(run), overlap, stations=self._uses(run))
+
+        def average(asked: Average) -> Score:
+            top, bottom = self._tally(asked, run)
+            count = max(bottom.sum(), 1.0)
+            weights = shares * bottom * len(run) / count * (asked.of == REWARD)
+            terms = centred(top - top.sum() / count * bottom, run.context) / count
+            value = float(top.sum() / count + weights @ residual)
+            return replace(whole, value=value, terms=terms + weights * residual, weights=weights)
+
+        return replace(average(Average(REWARD)), average=average)
+
+    def _replayed(self, influence: Influence, misread: float = 0.0) -> Score:
+        """For each arrival, and above the units' levels."""
+        fitted, data, run, weights = self.fitted, self.data, influence.run, influence.weights
+        assert fitted.sample.propensity is not None
+        errors, occupancy = influence.on(fitted.earned), self._occupancy(run)
+        overlap = overlap_of(
+            data.sample, fitted.sample.propensity, occupancy, influence.decisions, weights
+        )
+        overlap = replace(overlap, in_thin_cells=0.0, beyond=self._beyond(run, misread))
+        noise = np.average(data.noise, weights=np.abs(weights) + 1e-300)
+        score = Score(
+            float(fitted.earned(run).mean() + errors.correction + weights @ data.residual),
+            errors.terms + weights * data.residual,
+            weights,
+            occupancy,
+            overlap,
+            float(overlap.unchecked * np.sqrt(noise)),
+            stations=self._uses(run, errors.by_work),
+            model_variance=errors.of_pace,
+        )
+        return replace(score, average=partial(self._average, influence, score))
+
+    def _average(self, influence: Influence, score: Score, asked: Average) -> Score:
+        top, bottom = (float(each.mean()) for each in self._tally(asked, influence.run))
+        bottom, residual = max(bottom, 1e-300), self.data.residual
+
+        def linearised(run: Run) -> Floats:
+            above, below = self._tally(asked, run)
+            return (above - top / bottom * below) / bottom
+
+        errors, is_reward = influence.on(linearised), asked.of == REWARD
+        weights = score.weights * (1 if asked.among is None else asked.among) * is_reward / bottom
+        return replace(
+            score,
+            value=float(top / bottom + errors.correction + weights @ residual),
+            terms=errors.terms + weights * residual,
+            weights=weights,
+            unseen_error=is_reward * score.unseen_error / np.sqrt(bottom),
+            model_variance=errors.of_pace,
+        )
+
+    def _tally(self, asked: Average, run: Run) -> tuple[Floats, Floats]:
+        """By arrival: the top and the bottom of the average."""
+        bottom = np.ones(len(run))
+        if asked.of in OF_WAITING:
+            top, bottom = waiting_of(run, asked.of, self.fitted.paths.legs.station, asked.station)
+        else:
+            top = 1.0 * (run.action > 0) if asked.of == SHARE_TREATED else self.fitted.earned(run)
+        inside = 1 if asked.among is None else asked.among[run.row]
+        return top * inside, bottom * inside
+
+    def _occupancy(self, run: Run) -> Floats:
+        shape = self.network.scenario.space.feasible.shape
+        cells = self._cells.states(run.context, run.lengths) * shape[1] + run.action
+        return np.bincount(cells, None, shape[0] * shape[1]).reshape(shape) / len(run)
+
+    def _uses(self, run: Run, by_work: Floats | None = None) -> dict[int, StationUse]:
+        scenario, station = self.network.scenario, self.fitted.paths.legs.station[run.leg]
+        pool_of = {q: at for at, pool in enumerate(scenario.service.pools) for q in pool.queues}
+        count = scenario.space.values.shape[1]
+        stays, work = (np.bincount(station, each, count) / len(run) for each in (None, run.work))
+        return {
+            queue: StationUse(
+                float(lengths.mean()),
+                float(np.mean(lengths >= scenario.space.capacity[queue])),
+                float(stays[queue]),
+                float(work[queue]),
+                None if by_work is None else float(-by_work[pool_of[queue]] / 100),
+            )
+            for queue, lengths in zip(scenario.space.queues.tolist(), run.lengths.T, strict=True)
+        }
+
+    def _beyond(self, run: Run, misread: float) -> tuple[str, ...]:
+        paths, clauses = self.fitted.paths, []
+        logged, waits = (
+            self.fitted.congestion.of(each, paths.pool)[0] for each in (paths.logged, run)
+        )
+        clauses += longer_waits(waits, np.sort(logged)[-FEWEST_WAITS_AS_LONG])
+        longest = np.array([self.network.queues[number].longest for number in paths.pool.tolist()])
+        share = np.mean(run.total(1.0 * (run.found > longest[run.leg])) > 0)
+        if share > MOST_UNCHECKED_SHARE and not clauses:
+            clauses.append(
+                f"{share:.0%} of arrivals would find a station fuller than the log shows"
+            )
+        if misread > MOST_MISREAD_SHARE:
+            clauses.append(
+                "it reads the lengths of too many stations to be replayed, and "
+                f"{misread:.0%} of its decisions would differ"
+            )
+        return tuple(clauses)
+
+    def _anchored(self, score: Score) -> Score:
+        demand, predicted = self.network.scenario.demand, self.fitted.predicted
+        score = anchored(score, self._of_the_log, self.sample, predicted, self.data, demand)
+        stations = {
+            queue: replace(
+                use, worth_of_speed=use.worth_of_speed and use.worth_of_speed / score.mean_gap
+            )
+            for queue, use in score.stations.items()
+        }
+        return replace(score, stations=stations)

@@ -2,7 +2,7 @@
 
 python -m benchmarks.best_rules [NAME ...]
 
-A name is that of a built-in service, or of one in `ruled_services.py`.
+A name is that of a built-in service or network, or of one in `ruled_services.py`.
 """
 
 import sys
@@ -12,9 +12,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 import sactfw
+from benchmarks.parts.networks import NETWORKS, REFUSED
 from benchmarks.parts.services import SYSTEMS
 from benchmarks.ruled_services import RULED, UNITS_LOG2
-from sactfw.simulation.units.judge import choices_of_practice, value_of_best, value_of_practice
+from sactfw.simulation.api import judge_of
+from sactfw.simulation.units.judge import choices_of_practice
 
 ARRIVALS, RUNS_A_KNOB = 200_000, 25
 # The share of the gain that is charged for being over a limit by the limit's whole size.
@@ -23,13 +25,14 @@ PENALTY = 3.0
 
 def search(name: str) -> None:
     system = sactfw.component("system", name)
+    judge = judge_of(system)
 
     def loss(knobs: np.ndarray) -> float:
         system.knobs = tuple(knobs)
-        return -value_of_best(system, "average", ARRIVALS)
+        return -judge.value_of_best(system, "average", ARRIVALS)
 
     system.knobs = _least(loss, system.knobs)
-    gain = value_of_best(system, "average") - value_of_practice(system, "average")
+    gain = judge.value_of_best(system, "average") - judge.value_of_practice(system, "average")
     print(f"{name}: knobs = {system.knobs}, gain {gain:.3f}", flush=True)
 
 
@@ -58,5 +61,5 @@ def _least(loss: Callable[[np.ndarray], float], knobs: Sequence[float]) -> tuple
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or [*SYSTEMS, *RULED]:
-        (search if name in SYSTEMS else search_under_rules)(name)
+    for name in sys.argv[1:] or [*SYSTEMS, *NETWORKS, REFUSED, *RULED]:
+        (search_under_rules if name in RULED else search)(name)

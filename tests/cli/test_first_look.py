@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from tests.io.tickets import activities, tickets, updates
+from tests.io.transfers import transfers
 
 FRAME = tickets(400)
 TIMES = FRAME.drop(columns="backlog")
@@ -87,6 +88,43 @@ def test_counts_are_of_the_whole_file(cli):
     ).to_csv("log.csv", index=False)
     said, command = look(cli, "log.csv")
     assert "10% missing" in said and "log.treatment=w" in command
+
+
+STAYS = transfers()
+ADMISSION = STAYS.groupby("adm")
+LEGS = {"adm": "call_id", "unit": "skill", "came": "queued", "began": "answered", "left": "ended"}
+STAY_FILES = {
+    "transfers": (STAYS, "log.case=adm log.station=unit log.time=came log.start=began"),
+    "with the admission's own times and patient": (
+        STAYS.drop(columns="began")
+        .rename(columns={"came": "intime", "left": "outtime"})
+        .assign(subject_id=1000 + ADMISSION.ngroup() % 170)
+        .pipe(
+            lambda rows: pd.concat(
+                [ADMISSION.came.transform("min").rename("admittime"), rows], axis=1
+            )
+        )
+        .assign(dischtime=ADMISSION.left.transform("max")),
+        "log.case=adm log.station=unit log.time=intime log.departure=outtime",
+    ),
+    "assignments, newest first": (
+        STAYS.rename(columns={"adm": "Number", "unit": "Assignment group"})[::-1],
+        "log.case=Number 'log.station=Assignment group'",
+    ),
+    "legs": (STAYS.rename(columns=LEGS), "log.case=call_id log.station=skill log.time=queued"),
+    "places by no usual name": (STAYS.rename(columns={"unit": "wo"}), "log.station=wo"),
+}
+
+
+@pytest.mark.parametrize("name", STAY_FILES)
+def test_a_table_of_stays_gets_its_case_and_station(cli, name):
+    frame, keys = STAY_FILES[name]
+    frame.to_csv("log.csv", index=False)
+    said, command = look(cli, "log.csv")
+    assert keys in command and "joins" not in command and "COLUMN" not in command
+    assert "log.treatment=treated" in command and "log.outcome=outcome" in command
+    assert "300 arrivals" in said and f"{STAYS.unit.count()} stays at 3 stations" in said
+    assert "make several, up to 3" in said and "stays at 'ICU': half are within" in said
 
 
 @pytest.mark.slow

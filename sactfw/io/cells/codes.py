@@ -32,3 +32,15 @@ def firsts_of(group: Ints) -> Ints:
     first = np.full(group.max(initial=0) + 1, len(group))
     np.minimum.at(first, group, np.arange(len(group)))
     return first[group]
+
+
+def likeness(group: Ints, codes: Ints, fewest: float) -> float:
+    """How often a row has the code of the last one in its group: 0 by chance, and 1 always.
+
+    It is 0 too unless chance would have made the `fewest` rows differ.
+    """
+    order = np.argsort(group, kind="stable")
+    differs = (np.diff(codes[order]) != 0)[np.diff(group[order]) == 0]
+    shares = np.bincount(codes) / max(len(codes), 1)
+    by_chance = (1 - shares @ shares) * len(differs)
+    return float(1 - differs.sum() / by_chance) if by_chance >= fewest else 0.0

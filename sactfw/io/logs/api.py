@@ -55,6 +55,9 @@ def read_log(source: Any = None, /, **keys: Unpack[LogKeys]) -> Log:
         The column of arrival times. Without it, row order is time order.
     departure : str or list of str
         When each unit left its queue. A queue in `joins` that is no column is rebuilt from this.
+    case, station : str
+        For a table with a row for each stay, the columns of whose stay it is and where. Each
+        station is then a queue of the state, and `joins` is not needed.
 
     Returns
     -------

@@ -46,18 +46,18 @@ def read_pieces(
 def _pieces(schema: Schema, path: Path, request: Request) -> Iterator[Piece]:
     tables = open_pieces(path, request)
     first = next(tables)
-    history = None
+    history = shaped = None
     if has_cases(first, schema):  # A case's rows may be anywhere in the file.
-        first, schema, _ = as_arrivals(join_pieces(chain([first], tables)), schema)
+        first, schema, shaped = as_arrivals(join_pieces(chain([first], tables)), schema)
         history = first
     events = "event" in schema.settings and schema.settings["event"] in first
     derived, arrivals = {}, None
     if events or any(name not in first for name in schema.state_names):
         # So may those on which a queue's length depends, so these few columns come first.
         history = history or _history(schema, path, request)
-        derived = derive_state(history, schema)
+        derived = derive_state(history, schema, shaped)
         arrivals = read_arrivals(history, schema.settings) if events else None
-        del history
+    del history, shaped
     done = 0
     for table in chain([first], tables):
         for start in range(0, max(len(table), 1), ROWS_AT_ONCE):

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log, Reading
+from sactfw.core.paths import Paths
 from sactfw.core.schema import Schema
 from sactfw.io.cells.queues import read_arrivals
 from sactfw.io.cells.table import Table
@@ -39,6 +39,7 @@ from sactfw.io.logs.roles import find_roles, saved_settings
 from sactfw.io.logs.station_names import check_station_names
 from sactfw.io.logs.stations import read_stations
 from sactfw.io.logs.stays import read_stays
+from sactfw.io.rows.chains import question_chains
 from sactfw.io.rows.identifiers import question_repeats
 from sactfw.io.rows.shape import one_row_each
 from sactfw.io.rows.stays import check_station_keys
@@ -50,6 +51,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         raise SactError("The log has column names but no rows. Export it again.")
     if "station" in keys:
         check_station_keys(keys)
+    chained = question_chains(table, keys)
     given, shaped = keys, one_row_each(table, keys)
     table, keys = shaped.table, shaped.keys
     find_roles(table, keys)
@@ -59,7 +61,8 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     if arrivals.all() and not given.get("case"):
         table = without_steps(table, keys)
         arrivals = arrivals[: len(table)]
-    question_repeats(table.take(arrivals), keys)
+    if not chained:
+        question_repeats(table.take(arrivals), keys)
     timeline = stations.timeline if stations else read_timeline(table, keys)
     placed = _kept(table, arrivals, _gaps_in_timeline(timeline))
     treatment = table.column(keys["treatment"])
@@ -113,6 +116,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     covariates = read_covariates(view, keys, roles, progress, known_columns, shaped.left_out)
     outcome = read_outcome(view, keys, timeline.unit, action[rows], actions)
     follows = find_follows(table, timeline, keys, arrivals, action, rows, values)
+    paths = stations.paths(rows, names) if stations else None
     audit(
         Record(
             source=table,
@@ -129,6 +133,9 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
             follows=follows,
             start=None if stays.start is None else stays.start[rows],
             departure=None if stays.departure is None else stays.departure[rows],
+            stays=shaped.stays,
+            stations=labels,
+            paths=paths,
         )
     )
     logged = keys.get("propensity")
@@ -189,7 +196,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         groups=pd.DataFrame(groups.values, index=state.index) if groups.columns else None,
         group_columns=tuple(groups.columns),
         parts=outcome.parts,
-        paths=stations.paths(rows, names, partial(_on_scale, timeline, rows)) if stations else None,
+        paths=None if paths is None else _paths_on_scale(timeline, rows, paths),
     )
 
 
@@ -255,6 +262,15 @@ def _time(timeline: Timeline, rows: Ints, instants: Floats | None) -> Floats | N
     if timeline.times is None or instants is None:
         return None
     return _on_scale(timeline, rows, instants[rows])
+
+
+def _paths_on_scale(timeline: Timeline, rows: Ints, paths: Paths) -> Paths:
+    return replace(
+        paths,
+        arrival=_on_scale(timeline, rows, paths.arrival),
+        start=None if paths.start is None else _on_scale(timeline, rows, paths.start),
+        departure=_on_scale(timeline, rows, paths.departure),
+    )
 
 
 def _on_scale(timeline: Timeline, rows: Ints, instants: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Floats
 from sactfw.core.errors import SactError
 from sactfw.core.schema import Schema
 from sactfw.io.cells.labels import UNKNOWN, read_labels
@@ -18,21 +18,26 @@ from sactfw.io.cells.table import Table, quietly
 from sactfw.io.cells.text import counted, name_key
 from sactfw.io.cells.timeline import read_timeline
 from sactfw.io.cells.times import Times, phase_of, read_times
+from sactfw.io.logs.stations import read_stations
 from sactfw.io.logs.stays import read_stays
+from sactfw.io.rows.cases import Shaped
 from sactfw.io.rows.identifiers import question_repeats
 from sactfw.io.rows.shape import one_row_each
 
 _HISTORY_KEYS = ("time", "gap", "departure", "duration", "treatment", "trajectory", "event")
+_SOURCE_KEYS = (*_HISTORY_KEYS, "case", "station")
+_STAY_KEYS = ("case", "station", "time", "departure", "duration", "trajectory")
 # Eight digits may be a day, as in 20240131.
 _NO_DATE = re.compile(r"\d{1,7}(?!\d)")
 
 
-def source_columns(schema: Schema, keys: Sequence[str] = (*_HISTORY_KEYS, "case")) -> list[str]:
+def source_columns(schema: Schema, keys: Sequence[str] = _SOURCE_KEYS) -> list[str]:
     """The columns from which state can be derived."""
     return [name for key in keys for name in _names(schema, key)]
 
 
-def derive_state(table: Table, schema: Schema) -> dict[str, Floats]:
+def derive_state(table: Table, schema: Schema, shaped: Shaped | None = None) -> dict[str, Floats]:
+    """`shaped` is what `as_arrivals` made `table` from."""
     derived = {}
     if schema.cycle and schema.cycle.name not in table:
         derived[schema.cycle.name] = _phase(table, schema)
@@ -40,6 +45,8 @@ def derive_state(table: Table, schema: Schema) -> dict[str, Floats]:
     can_rebuild = schema.rebuilt or any(map(schema.settings.get, ("departure", "duration")))
     if queues and can_rebuild:
         derived |= _queues(table, schema, list(dict.fromkeys(queues)))
+    if stations := [name for name in schema.stations if name not in table]:
+        derived |= _stations(table, schema, stations, shaped)
     return derived
 
 
@@ -119,17 +126,39 @@ def _queues(table: Table, schema: Schema, queues: list[str]) -> dict[str, Floats
     return {queue: length[shaped.arrival_of] for queue, length in zip(queues, lengths, strict=True)}
 
 
-def as_arrivals(table: Table, schema: Schema) -> tuple[Table, Schema, Ints | None]:
-    """Where the table has cases: one row for each, the schema that reads it, and each row's own."""
+def _stations(
+    table: Table, schema: Schema, names: list[str], shaped: Shaped | None
+) -> dict[str, Floats]:
+    if shaped is None:
+        lacking = [name for name in source_columns(schema, _STAY_KEYS) if name not in table]
+        raise SactError(
+            f"The policy needs the number of units at the station '{names[0]}', and the table has "
+            f"no such column. Add it, or give the stays so far with "
+            f"{', '.join(map(repr, lacking))} too, from which it is rebuilt."
+        )
+    lengths = read_stations(shaped, shaped.keys, schema.stations).lengths
+    table.remarks.note(
+        f"The number of units at {', '.join(map(repr, names))} was rebuilt from the logged stays, "
+        "starting empty."
+    )
+    return {name: lengths[name] for name in names}
+
+
+def as_arrivals(table: Table, schema: Schema) -> tuple[Table, Schema, Shaped | None]:
+    """Where the table has cases: one row for each, the schema that reads it, and how it came."""
     if not has_cases(table, schema):
         return table, schema, None
-    absent = {
-        key for key in ("event", "updated") if not all(n in table for n in _names(schema, key))
-    }
+    spare = ("event", "updated", *(_STAY_KEYS if schema.stations else ()))
+    absent = {key for key in spare if not all(name in table for name in _names(schema, key))}
+    absent |= {"start"} if schema.stations else set()
     keys = {key: value for key, value in schema.settings.items() if key not in absent}
     shaped = one_row_each(table, keys, to_decide=True)
-    return shaped.table, replace(schema, settings=shaped.keys), shaped.arrival_of
+    return shaped.table, replace(schema, settings=shaped.keys), shaped
 
 
 def has_cases(table: Table, schema: Schema) -> bool:
-    return bool(_names(schema, "case")) and all(name in table for name in _names(schema, "case"))
+    """Rows that have the stations' lengths are stays only if they also say where and when."""
+    needed: Sequence[str] = ("case", "station", "time") if schema.stations else ("case",)
+    if any(name not in table for name in schema.stations):
+        needed = _STAY_KEYS
+    return bool(_names(schema, "case")) and all(n in table for n in source_columns(schema, needed))

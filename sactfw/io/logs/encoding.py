@@ -22,6 +22,7 @@ from sactfw.io.cells.numbers import read_numbers
 from sactfw.io.cells.recoding import key_of, recoder
 from sactfw.io.cells.spans import read_seconds
 from sactfw.io.cells.table import Cells, Notation, Table
+from sactfw.io.cells.text import name_key
 from sactfw.io.logs.derived import as_arrivals, derive_state, has_cases, source_columns, with_phase
 
 # Up to this many rows, plain Python is quicker than setting up column operations.
@@ -104,8 +105,8 @@ def _encode_any(
         if has_cases(table, schema) or any(name not in table for name in schema.rebuilt):
             # Any column may order a case's rows, or tell two arrivals apart.
             table = to_table(frame, table.notation, wanted)
-    table, schema, arrival_of = as_arrivals(table, schema)
-    derived, spans = derive_state(table, schema), schema.settings.get("spans", {})
+    table, schema, shaped = as_arrivals(table, schema)
+    derived, spans = derive_state(table, schema, shaped), schema.settings.get("spans", {})
     matrix = np.empty((len(table), len(columns)))
     for position, column in enumerate(columns):
         if column.name in derived:
@@ -119,7 +120,7 @@ def _encode_any(
             if severity_of(text) is not Severity.NOTE:
                 warnings.warn(text, InputWarning, stacklevel=5)
     # Each row of a case gets the case's own decision, and one of no case has nothing to go by.
-    return matrix if arrival_of is None else np.vstack([matrix, matrix[:1] * np.nan])[arrival_of]
+    return matrix if shaped is None else np.vstack([matrix, matrix[:1] * np.nan])[shaped.arrival_of]
 
 
 def _encode_cells(cells: Cells, column: Column, new: dict[str, str]) -> Floats:
@@ -150,7 +151,7 @@ def _encode_clean(
         rows = frame.to_dicts()
     else:
         return None
-    if len(rows) > 1 and schema.settings.get("case"):
+    if len(rows) > 1 and _may_have_cases(rows[0], schema):
         return None
     lone, spans = None, schema.settings.get("spans", {})
     if len(rows) == 1:
@@ -168,6 +169,12 @@ def _encode_clean(
     except (KeyError, OverflowError, TypeError, ValueError):
         return None
     return np.array(matrix, dtype=float)
+
+
+def _may_have_cases(row: dict[Any, Any], schema: Schema) -> bool:
+    if not schema.stations or not schema.settings.get("case"):
+        return bool(schema.settings.get("case"))
+    return name_key(schema.settings["station"]) in (name_key(str(name)) for name in row)
 
 
 def _recoded(row: dict[Any, Any], schema: Schema) -> dict[Any, Any]:

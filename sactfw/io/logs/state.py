@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sactfw.constants.stays import FEWEST_SEPARATE_QUEUES
 from sactfw.core.errors import SactError, suggest
 from sactfw.core.schema import Column
 from sactfw.io.cells.labels import read_labels
@@ -16,8 +17,6 @@ from sactfw.io.keys import Keys
 from sactfw.io.limits import check_limit, check_stations
 from sactfw.io.logs.bins import bin_edges, is_discrete
 from sactfw.io.logs.kinds import kind_of, why_not_text
-
-FEWEST_SEPARATE_QUEUES = 3
 
 
 def state_names(
@@ -48,7 +47,8 @@ def state_names(
     if not names:
         raise SactError(
             "The log needs a state. Name the columns that show how busy the system was in "
-            "log.state, or have queue lengths rebuilt with log.time, log.departure and log.joins."
+            "log.state, or have queue lengths rebuilt with log.time, log.departure and log.joins. "
+            "If each row is a stay at one of several stations, set log.case and log.station."
         )
     return names, joins
 

@@ -1,6 +1,6 @@
 """The stations of a table of stays: their names, who was at each, and how many each case found."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -80,8 +80,8 @@ class Stations:
         """The sum over each case's rows."""
         return np.bincount(self.case + 1, amounts, len(self.rows.first) + 1)[1:]
 
-    def paths(self, kept: Ints, state: Sequence[str], scale: Callable[[Floats], Floats]) -> Paths:
-        """`kept` are the log's cases in its order, and `scale` gives instants in its time."""
+    def paths(self, kept: Ints, state: Sequence[str]) -> Paths:
+        """`kept` are the log's cases in its order. The times are still the timeline's."""
         timeline, start = self.rows.timeline, self.stays.start
         row_of = np.full(len(self.rows.first) + 1, -1)
         row_of[kept] = np.arange(len(kept))
@@ -96,9 +96,9 @@ class Stations:
         return Paths(
             case=case[rows],
             station=np.array([state.index(name) for name in self.names])[self.station[rows]],
-            arrival=scale(timeline.instant[rows]),
-            start=None if start is None else scale(start[rows]),
-            departure=scale(self.departure[rows]),
+            arrival=timeline.instant[rows],
+            start=None if start is None else start[rows],
+            departure=self.departure[rows],
             trajectory=np.searchsorted(runs, timeline.run[rows]),
         )
 

@@ -103,11 +103,11 @@ def _read_stations(table: Table, keys: Keys, to_decide: bool) -> Labels:
 
 def _within_runs(table: Table, keys: Keys, case: Ints, timeline: Timeline) -> tuple[Ints, Timeline]:
     """Trajectories share nothing, and so no case. A row without one is in that of its case."""
-    run, rows = timeline.run.copy(), np.lexsort((timeline.instant, case))
-    rows = rows[case[rows] >= 0]
-    if (run[rows] < 0).any():
-        known = pd.Series(np.where(run[rows] < 0, np.nan, run[rows]))
-        run[rows] = known.groupby(case[rows]).ffill().groupby(case[rows]).bfill().fillna(-1)
+    run = timeline.run
+    if (run < 0).any():
+        by_case = pd.Series(np.where(run < 0, np.nan, run)).groupby(case)
+        least, most = (by_case.transform(end).to_numpy() for end in ("min", "max"))
+        run = np.where((case >= 0) & (least == most), least, run).astype(int)
         timeline = replace(timeline, run=run, order=np.lexsort((timeline.instant, run)))
     apart = np.full(len(case), -1)
     apart[case >= 0] = combined(case[case >= 0], run[case >= 0])

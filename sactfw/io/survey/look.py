@@ -14,6 +14,7 @@ from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, listed, named_columns
 from sactfw.io.survey.columns import Profile
 from sactfw.io.survey.roles import Guesser
 from sactfw.io.survey.shapes import guess_activities, guess_cases
+from sactfw.io.survey.stations import guess_stations
 from sactfw.io.survey.trial import Trial, try_out
 from sactfw.io.survey.understood import understood
 
@@ -68,6 +69,7 @@ def survey(source: Any, /, **keys: Any) -> Survey:
 
 
 def _guessed(guesser: Guesser) -> Keys:
+    guess_stations(guesser)
     guesser.time()
     guess_cases(guesser)
     of_activities = bool(guesser.keys.get("case") and "event" in guesser.keys)

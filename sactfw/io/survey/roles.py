@@ -120,7 +120,8 @@ class Guesser:
 
     def queues(self) -> None:
         """Those to rebuild, where no column has their lengths."""
-        if self.keys.keys() & {"departure", "duration"} and "state" not in self.keys:
+        given = self.keys.keys()
+        if given & {"departure", "duration"} and not given & {"state", "station"}:
             treated = len(self.keys.get("actions", (0, 1))) - 1
             queues = ["in_queue"] if treated == 1 else [f"in_queue{n + 1}" for n in range(treated)]
             self.keys.setdefault("joins", [None, *queues])

@@ -25,7 +25,7 @@ def guess_cases(guesser: Guesser) -> None:
         if (repeats := find_repeats(distinct, keys)) is None or not repeats.certain:
             return
         keys["case"] = repeats.column
-    if "event" in keys or not listed(keys["case"]) or "time" not in keys:
+    if keys.keys() & {"event", "station"} or not listed(keys["case"]) or "time" not in keys:
         return
     case = _codes(guesser, "case")
 

@@ -29,10 +29,11 @@ class Trial:
 def try_out(table: Table, guessed: Keys, given: Keys) -> Trial:
     keys = dict(guessed)
     lacking = [key for key in ("treatment", "outcome") if key not in keys]
-    lacking += ["state"] * (not keys.keys() & {"state", "joins"})
+    lacking += ["state"] * (not keys.keys() & {"state", "joins", "station"})
     if lacking := lacking + [key for key, value in keys.items() if value is None]:
         return Trial(keys, open_key=lacking[0])
-    if "state" in keys and keys.keys() & set(_STAYS) and not given.keys() & {"joins", *_STAYS}:
+    settled = "station" in keys or given.keys() & {"joins", *_STAYS}
+    if "state" in keys and keys.keys() & set(_STAYS) and not settled:
         keys = _with_stays_that_fit(table, keys)
     trial = _mended(table, keys)
     for spare in _SPARE if trial.log is None else ():

@@ -4,7 +4,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from sactfw.core.arrays import Floats
 from sactfw.core.log import Log
+from sactfw.core.paths import Paths
 from sactfw.core.schema import in_largest_unit
 from sactfw.io.cells.text import counted, shown
 
@@ -22,19 +24,39 @@ def understood(log: Log, first_and_last: tuple[float, float] | None) -> list[str
             first, last = (datetime.fromtimestamp(end, UTC) for end in first_and_last)
             period = f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, {period}"
         lines.append(period)
-    if log.time is not None and log.departure is not None:
+    if log.paths is not None:
+        lines += _of_stations(log, log.paths)
+    elif log.time is not None and log.departure is not None:
         joining = [at for at, queue in enumerate(schema.joins or ()) if queue]
         stays = (log.departure - log.time)[np.isin(log.action, joining)]
-        if len(ended := stays[np.isfinite(stays)]):
-            usual, long = (_length(stay, log) for stay in np.quantile(ended, [0.5, 0.95]))
-            still = f"; {len(stays) - len(ended):,} have not left" * (len(stays) > len(ended))
-            lines.append(f"stays: half are within {usual}, and 95% within {long}{still}")
+        if np.isfinite(stays).any():
+            lines.append(f"stays: {_how_long(stays, log)}")
     for name, lengths in log.state.select_dtypes("number").items():
         rebuilt = ", rebuilt from the times" * (name in schema.rebuilt)
         lines.append(
             f"'{name}' averages {lengths.mean():,.3g}, and reaches {lengths.max():,g}{rebuilt}"
         )
     return lines
+
+
+def _of_stations(log: Log, paths: Paths) -> list[str]:
+    made, stations = np.bincount(paths.case + 1, minlength=len(log) + 1)[1:], log.schema.stations
+    shares = {"none": made == 0, "one": made == 1, f"several, up to {made.max():,}": made > 1}
+    each = ", ".join(f"{rows.mean():.0%} make {n}" for n, rows in shares.items() if rows.any())
+    in_all = f"{counted(len(paths), 'stay')} at {counted(len(stations), 'station')}"
+    lines = [f"{in_all}; of the cases, {each}"]
+    for name in stations:
+        stays = (paths.departure - paths.arrival)[paths.station == log.state.columns.get_loc(name)]
+        if np.isfinite(stays).any():
+            lines.append(f"{counted(len(stays), 'stay')} at '{name}': {_how_long(stays, log)}")
+    return lines
+
+
+def _how_long(stays: Floats, log: Log) -> str:
+    ended = stays[np.isfinite(stays)]
+    usual, long = (_length(stay, log) for stay in np.quantile(ended, [0.5, 0.95]))
+    still = f"; {len(stays) - len(ended):,} have not left" * (len(stays) > len(ended))
+    return f"half are within {usual}, and 95% within {long}{still}"
 
 
 def _length(amount: float, log: Log) -> str:

@@ -90,6 +90,27 @@ def _facts(record: Record) -> Iterator[_Fact]:
             yield _Fact(name, rows, length[rows])
             if name == "stay":
                 yield _Fact("departure", rows, end[rows], arrival[rows])
+    for name, length in _lengths_of_paths(record.head):
+        rows = np.flatnonzero((length > 0) & np.isfinite(length))[:ROWS_COMPARED]
+        if len(rows) >= FEWEST_ROWS_TO_AUDIT:
+            yield _Fact(name, rows, length[rows])
+
+
+def _lengths_of_paths(record: Record) -> Iterator[tuple[str, Floats]]:
+    """Sums over a case's stays, which an export may repeat on each of its rows."""
+    if record.paths is None or record.last_departure is None:
+        return
+    paths = record.own_paths
+    stay = paths.departure - paths.arrival
+    parts = {"time at all stations": stay}
+    if paths.start is not None:
+        parts["waits"] = np.nan_to_num(paths.start - paths.arrival)
+    for at, name in enumerate(record.state):
+        if name in record.stations:
+            parts[f"time at '{name}'"] = np.where(paths.station == at, stay, 0)
+    yield "time from first to last", record.last_departure - record.arrival
+    for name, lengths in parts.items():
+        yield name, np.bincount(paths.case, lengths, len(record))
 
 
 def _repeats(

@@ -1,6 +1,6 @@
 """What the audit is shown: the finished log, beside the table that it was read from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.paths import Paths
 from sactfw.io.cells.departures import Moments
 from sactfw.io.cells.table import Cells, Table, quietly
 from sactfw.io.cells.timeline import Timeline
 from sactfw.io.keys import Keys
 from sactfw.io.logs.covariates import Covariates
-from sactfw.io.rows.cases import Timing
+from sactfw.io.rows.cases import StayRows, Timing
 
 ROWS_SEEN = 20_000
 
@@ -40,6 +41,10 @@ class Record:
     follows: Bools
     start: Floats | None
     departure: Floats | None
+    stays: StayRows | None = None
+    stations: Sequence[str] = ()
+    paths: Paths | None = None
+    """These three are for a table of stays. A station is a position in `state`."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -67,7 +72,7 @@ class Record:
 
     @cached_property
     def rebuilt(self) -> list[str]:
-        return [queue for queue in self._queues if queue not in self.source]
+        return [queue for queue in (*self._queues, *self.stations) if queue not in self.source]
 
     @cached_property
     def logged(self) -> list[str]:
@@ -76,7 +81,39 @@ class Record:
 
     @cached_property
     def joined(self) -> Bools:
+        """With stations, those who went straight to the commonest one, as to a single queue."""
+        if self.paths is not None:
+            return (
+                self.first_station == np.bincount(self.first_station + 1, minlength=2)[1:].argmax()
+            )
         return self.joining(*self._queues) if self._queues else self.action > 0
+
+    @cached_property
+    def own_paths(self) -> Paths:
+        assert self.paths is not None
+        return self.paths.take((self.paths.case >= 0) & (self.paths.case < len(self)))
+
+    @cached_property
+    def stays_made(self) -> Ints:
+        return np.bincount(self.own_paths.case, minlength=len(self))
+
+    @cached_property
+    def first_station(self) -> Ints:
+        """That of each case's first row, or -1."""
+        assert self.stays is not None
+        first, paths = np.full(len(self), -1), self.own_paths
+        leading = np.flatnonzero(np.diff(paths.case, prepend=-1))
+        first[paths.case[leading]] = paths.station[leading]
+        return np.where(self.stays.held[self.stays.first[self.rows]], first, -1)
+
+    @cached_property
+    def last_departure(self) -> Floats | None:
+        """When each unit left for good."""
+        if self.paths is None:
+            return self.departure
+        left = self.arrival.copy()
+        np.maximum.at(left, self.own_paths.case, self.own_paths.departure)
+        return left
 
     @cached_property
     def head(self) -> "Record":
@@ -92,6 +129,15 @@ class Record:
     def joining(self, *queues: str) -> Bools:
         joins = self.keys.get("joins") or ()
         return np.isin(self.action, [at for at, queue in enumerate(joins) if queue in queues])
+
+    def still_in(self, queue: str, instant: float) -> Bools:
+        if self.paths is None:
+            assert self.departure is not None
+            return self.joining(queue) & (self.departure > instant)
+        paths = self.own_paths
+        there = (paths.arrival <= instant) & (paths.departure > instant)
+        there &= paths.station == list(self.state).index(queue)
+        return np.bincount(paths.case[there], minlength=len(self)) > 0
 
     def columns(self, rows: Ints | None = None, *roles: str) -> Iterator[Cells]:
         """Those with a name and without a role, or with one of `roles`, for a trial reading."""

@@ -66,7 +66,8 @@ class Sighting:
 
 def find_sightings(units: Units) -> Iterator[Sighting]:
     record, timing = units.record, units.record.timing
-    stay = None if record.departure is None else units.since_arrival(record.departure[units.rows])
+    left = record.last_departure
+    stay = None if left is None else units.since_arrival(left[units.rows])
     if timing is not None:
         rows = record.rows[units.rows]
         treated, ended = units.action > 0, units.since_arrival(timing.ended[rows])

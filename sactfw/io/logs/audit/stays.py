@@ -90,8 +90,8 @@ def question_growth(record: Record) -> None:
         if late < max(GROWING_QUEUE_LENGTH, GROWING_QUEUE_RATIO * early):
             continue
         if np.corrcoef(lengths, np.arange(len(rows)))[0, 1] > GROWING_QUEUE_CORRELATION:
-            staying = record.joining(queue) & (record.run == record.run[rows[0]])
-            staying &= record.departure > record.arrival[rows[-1]]
+            staying = record.still_in(queue, record.arrival[rows[-1]])
+            staying &= record.run == record.run[rows[0]]
             record.warn(
                 flaw(
                     f"The rebuilt queue '{queue}' only grows, from {lengths[:tenth].mean():,.0f} "

@@ -143,8 +143,9 @@ class Clusters(Diagnostic):
 
 def _builds_up(audit: Audit) -> bool:
     """Whether the usual wait at the log's end is beyond any in its first third."""
-    assert audit.sample.stays is not None
-    wait = audit.sample.stays.wait[audit.sample.space.joins[audit.sample.action] >= 0]
+    stays = audit.sample.stays
+    assert stays is not None
+    wait = stays.wait[~np.isnan(stays.work) | stays.gave_up | stays.censored]
     return bool(np.median(wait[-(len(wait) // 10) :]) > wait[: len(wait) // 3].max())
 
 

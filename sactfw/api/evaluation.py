@@ -116,15 +116,14 @@ def evaluate(
         prepared = replace(prepared, sample=replace(prepared.sample, untried=untried))
         prepared, parts = with_outcome_settled(prepared, recipe)
         context = EvaluationContext(prepared, recipe, parts=parts)
-        decider_in = partial(ExternalPolicy, policy, log)
-        decider = decider_in(prepared.sample.space)
-        given = GivenPolicy(context, suite, decider)
+        external = ExternalPolicy(policy, log, prepared.sample.space)
+        given = GivenPolicy(context, suite, external.decider)
         evaluation, findings = given.evaluation(), given.findings
-        unshifted = partial(given.value_after, decider_in)
+        unshifted = partial(given.value_after, lambda s: ExternalPolicy(policy, log, s).decider)
         found = follow_up(later, evaluation, unshifted) if later else None
         if found and (limits := kept_to(policy, context)):
             found["limits"] = limits
-    overruled = [_OVERRULED] if decider.overruled else []
+    overruled = [_OVERRULED] if external.overruled else []
     of_log, notes = sorted_by_harm([*log.reading.warnings, *prepared.warnings])
     every = [*evaluation.warnings, *overruled, *of_log, *idle_options(context), *findings.warnings]
     warnings = tuple(dict.fromkeys(map(str, every)))

@@ -11,9 +11,10 @@ from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import SactError, suggest
 from sactfw.core.log import Log, decode
 from sactfw.core.rule import first_feasible_instead
-from sactfw.core.scoring import Cases
+from sactfw.core.scoring import Cases, Decider, Following
 from sactfw.core.state_space import StateSpace
 from sactfw.io.logs.encoding import encode
+from sactfw.network.rules import adds_up
 from sactfw.policy.policy import Policy
 
 REHEARSAL_ROWS = 10
@@ -55,6 +56,17 @@ class ExternalPolicy:
         if (probabilities * ~feasible).any():
             self.overruled = True
         return first_feasible_instead(probabilities, feasible)
+
+    @property
+    def decider(self) -> Decider:
+        """Itself, or for a saved rule that adds up a part for each station, one that shows that."""
+        policy, schema = self.policy, self.log.schema
+        if not (isinstance(policy, Policy) and adds_up(policy.rule)):
+            return self
+        names, labels = policy.schema.state_names, list(map(str, policy.schema.actions))
+        if labels != list(map(str, schema.actions)) or set(names) - set(schema.state_names):
+            return self
+        return _Saved(policy.rule, self, columns=tuple(map(schema.state_names.index, names)))
 
     def rehearse(self) -> None:
         """Ask about a few rows, so that a mistake shows before anything is fitted."""
@@ -107,3 +119,14 @@ class ExternalPolicy:
                     f"'{self.log.schema.treatment}' are {list(actions)}. It must give one of them."
                 )
         return np.array([known[label] for label in given.tolist()])[codes]
+
+
+@dataclass(frozen=True, eq=False)
+class _Saved(Following):
+    external: ExternalPolicy
+
+    def __call__(self, cases: Cases) -> Floats:
+        return self.external(cases)
+
+    def inputs(self, cases: Cases) -> tuple[Floats, Floats]:
+        return encode(self.external._frame(cases.rows, cases.s), self.external.policy.schema)

@@ -11,6 +11,7 @@ from sactfw.api.later.limits import promised
 from sactfw.api.later.log import LaterLog, undoing_all
 from sactfw.api.later.room import shifts_in_room
 from sactfw.api.later.staffing import shifts_in_staffing
+from sactfw.api.later.stations import shifts_at_stations
 from sactfw.constants.follow_up import IN_USE_AGREEMENT, SERVICE_CHANGE_ERRORS
 from sactfw.constants.verdicts import INTERVAL_NORMAL_ERRORS
 from sactfw.core.arrays import centred
@@ -43,6 +44,7 @@ def training_of(log: Log, sample: Sample, rule: Rule, assessment: Assessment | N
         promise = {"gain": _plain(assessment.headline), "policy": _plain(value["policy"])}
         promise["practice"] = _plain(value[assessment.practice])
         promise |= {"limits": promised([*assessment.reached])} if assessment.reached else {}
+    knows_work = rule.work_cost or rule.path_cost or sample.space.stations
     return Training(
         len(sample),
         _spreads(log, sample),
@@ -50,7 +52,7 @@ def training_of(log: Log, sample: Sample, rule: Rule, assessment: Assessment | N
         round(agreement, 2),
         promise,
         floors_of(sample.s, sample.space),
-        ServiceRecord.of(sample, log.schema, with_paces=rule.work_cost is None),
+        ServiceRecord.of(sample, log.schema, with_paces=not knows_work),
         marks_of(log),
     )
 
@@ -71,6 +73,7 @@ def follow_up(
     policy, training, sign = later.policy, later.policy.training, 1 - 2 * later.log.schema.minimize
     staffing = shifts_in_staffing(later)
     every = [*staffing, *shifts_in_room(later), *shifts_in_flows(later, not staffing)]
+    every += shifts_at_stations(later)
     shifts = later.shifted_columns | {shift.name: shift.text for shift in every}
     of_service = [shift for shift in every if not shift.may_be_the_rule]
     promise = training.promise if training and _is_comparable(later, evaluation) else None

@@ -29,6 +29,7 @@ _AVERAGES = {
     MEAN_WAIT: "The mean wait of those who join a queue",
     SHARE_ABANDONED: "The share of those in a queue who give up",
 }
+_AT_A_STATION = {MEAN_WAIT: "The mean wait", SHARE_ABANDONED: "The share who give up"}
 
 
 def rules_in(context: EvaluationContext, assessment: Assessment | None) -> list[dict[str, Any]]:
@@ -104,7 +105,9 @@ def _of_hard_rule(rule: HardRule, context: EvaluationContext) -> dict[str, Any]:
 
 
 def _of_limit(limit: Limit, context: EvaluationContext) -> dict[str, Any]:
-    schema = context.prepared.schema
+    schema, average = context.prepared.schema, _AVERAGES.get(limit.of)
+    if limit.station:
+        average = f"{_AT_A_STATION[limit.of]} at '{limit.station[1]}'"
     if limit.by:
         text = (
             f"The shares treated of the groups of '{limit.by}' differ by at most "
@@ -112,9 +115,9 @@ def _of_limit(limit: Limit, context: EvaluationContext) -> dict[str, Any]:
         )
     elif limit.of == MEAN_WAIT:
         unit = f" {schema.time_unit}{'s' * (limit.value != 1)}" if schema.time_unit else ""
-        text = f"{_AVERAGES[limit.of]} is at most {limit.value:g}{unit}."
+        text = f"{average} is at most {limit.value:g}{unit}."
     elif limit.model is None:
-        text = f"{_AVERAGES[limit.of]} is at most {100 * limit.value:.3g}%."
+        text = f"{average} is at most {100 * limit.value:.3g}%."
     else:
         timed = context.recipe.objective == "rate"
         per = (schema.time_unit or "unit of time") if timed else "arrival"
@@ -126,7 +129,7 @@ def _of_limit(limit: Limit, context: EvaluationContext) -> dict[str, Any]:
         "limit": limit.value,
         "by": limit.by,
         "reads": limit.by if _reads(limit, context) else None,
-    }
+    } | ({"station": limit.station[1]} if limit.station else {})
 
 
 def _reads(limit: Limit, context: EvaluationContext) -> bool:

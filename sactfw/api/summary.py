@@ -104,6 +104,8 @@ def with_findings(
         summary = summary | {key: getattr(assessment, key) for key in keys}
         summary["pilot"] = () if verdict["kind"] == "better" else assessment.pilots()
         summary |= {key: figures for key, figures in vars(assessment.breakdown).items() if figures}
+        if stations := assessment.breakdown.stations:
+            summary["bottleneck"] = next((n for n in stations if stations[n]["bottleneck"]), None)
         summary["access"] = _losing_access(context, assessment)
     summary = summary | {"rules": rules_in(context, assessment)}
     if context.unsimplified:

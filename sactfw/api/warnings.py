@@ -48,7 +48,7 @@ def _work_not_priced(context: EvaluationContext) -> Iterator[Remark]:
     learned, service, backtest = context.learned, context.sample.service, context.backtest
     if not (learned and service and backtest and backtest.work_differs):
         return
-    if learned.rule.work_cost is None and not service.obstacle:
+    if not (learned.rule.work_cost or learned.rule.path_cost) and not service.obstacle:
         how = learned.notes.get("rule")
         why = f"It has {how}." if how else "The default method, sact, does."
         yield Remark(
@@ -64,6 +64,8 @@ def _stays_empty(context: EvaluationContext) -> Iterator[Remark]:
     rule = context.learned.rule
     space, sample, joining = rule.space, context.sample, rule.space.joins >= 0
     empty = space.values[~space.values[:, space.queues].any(axis=1)]
+    if sample.service and sample.service.grid:  # Many stations are hardly ever empty at once.
+        return
     if joining[0] or not joining.any() or not len(empty):
         return
     rows = np.arange(0, len(sample), len(sample) // UNITS_TRIED + 1)

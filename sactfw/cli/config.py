@@ -52,7 +52,7 @@ class Rules:
     """By action, a condition in SQL under which a unit must not get it."""
     at_most: Any = None
     """Long-run limits on share_treated, mean_wait, share_abandoned or a part of the outcome, as
-    rules.at_most.mean_wait=0.1."""
+    rules.at_most.mean_wait=0.1, or for one station rules.at_most.mean_wait.icu=0.1."""
     parity: Any = None
     """As {by:band,gap:0.05}: the groups' shares treated differ by no more than the gap."""
     extrapolate: bool | None = None

@@ -110,3 +110,7 @@ FEWEST_IDLE_SERVERS = 0.1
 
 LEAST_ELASTIC_SHARE = 0.02
 """At least this share of a pool's work is taken to answer to its price, as a solver needs some."""
+
+SMALLEST_WORTH_OF_SPEED = 2e-4
+"""A station is named as the bottleneck only if 1% less time for its work is worth this many typical
+effects. Less than that is within the replays' noise."""

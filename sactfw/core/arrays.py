@@ -1,5 +1,6 @@
 """Array types, and the few operations on them that many stages need."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,3 +20,9 @@ def centred(values: Floats, group: Ints) -> Floats:
 def hats(values: Floats, knots: Floats) -> Floats:
     """Values by knots: the weights that draw lines between the knots, and are flat beyond them."""
     return np.column_stack([np.interp(values, knots, one) for one in np.eye(len(knots))])
+
+
+def padded(rows: Sequence[Floats]) -> Floats:
+    """As one table, in which each row's last value goes on to the end."""
+    longest = max(map(len, rows))
+    return np.array([np.pad(row, (0, longest - len(row)), "edge") for row in rows])

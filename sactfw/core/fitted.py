@@ -88,6 +88,8 @@ class FittedSystem(ABC):
 
     follows_units: bool = False
     """Whether it gives each unit its own work and wait, where the chain only counts units."""
+    follows_paths: bool = False
+    """Whether it also follows each unit from station to station, and so knows each one's waits."""
 
     @property
     @abstractmethod

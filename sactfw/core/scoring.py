@@ -130,6 +130,8 @@ class Score:
     """Scores another average under the same policy. Rewards may all be off by one constant."""
     stations: Mapping[int, StationUse] = field(default_factory=dict, kw_only=True)
     """Of a network, by state column. They are exact where `occupancy` has only some lengths."""
+    met: tuple[Ints, Floats] | None = field(default=None, kw_only=True)
+    """Of a network, some of the rule's arrivals: each one's row, and the state that it found."""
     model_variance: float = field(default=0.0, kw_only=True)
     """Of the errors that no row has a part in, such as that of a pace."""
 

@@ -137,6 +137,8 @@ class Change:
     patience: float = 1.0
     """Factors on each unit's time on a server, and on how long it will wait. These two are for
     valuing a given rule, not for planning."""
+    work_at: Mapping[int, float] = field(default_factory=dict)
+    """In a network, a further such factor on the work at each of these state columns."""
 
 
 @dataclass(frozen=True, eq=False)

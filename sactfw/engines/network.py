@@ -10,6 +10,7 @@ import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Recipe
+from sactfw.core.errors import SactError
 from sactfw.core.fitted import FittedSystem, Plan, Planning
 from sactfw.core.model import CrossFit
 from sactfw.core.models.paths import PathPriced
@@ -92,6 +93,7 @@ class FittedStations(FittedSystem):
     scenario: Scenario | None = None
     """Of a changed network."""
     follows_units: bool = field(default=True, init=False)
+    follows_paths: bool = field(default=True, init=False)
 
     @property
     def outcomes(self) -> CrossFit:
@@ -146,6 +148,16 @@ class FittedStations(FittedSystem):
 
     def with_change(self, change: Change) -> FittedSystem:
         now = self.scenario or Scenario.as_logged(self.models.sample)
+        if change.pools:
+            by_queues = {pool.queues: pool for pool in change.pools}
+            if by_queues.keys() != {pool.queues for pool in now.service.pools}:
+                raise SactError("A network cannot be replayed with other stations sharing servers.")
+            change = replace(change, pools=tuple(by_queues[p.queues] for p in now.service.pools))
+        if change.capacity.keys() - set(now.space.joins.tolist()):
+            raise SactError(
+                "capacity limits only a station at which all of an action's units begin. Units "
+                "that come to any other station wait there, so give its number in servers."
+            )
         return replace(self, scenario=changed(now, change))
 
     @cached_property

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sactfw.constants.networks import FEWEST_STAYS_A_LEG, LATEST_RETURNS_SHARE
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.models.paths import Legs
 from sactfw.core.paths import Paths
 from sactfw.core.sample import Sample
@@ -78,6 +78,15 @@ class LoggedPaths:
     def delays(self) -> Floats:
         """Edges by equally likely values."""
         return self._incidence[1]
+
+    @property
+    def is_followed(self) -> Bools:
+        """By row: whether it came so early that the log shows nearly every such path whole."""
+        service, span = self.sample.service, np.zeros(len(self.sample))
+        assert service and service.served
+        np.maximum.at(span, self.row, self.paths.departure - self._decided[self.row])
+        watched = service.served.watched[service.run[self.sample.case]]
+        return watched - self._decided >= np.quantile(span, 0.99)
 
     def share_drawn(self, steps: Steps) -> float:
         """Of the moves to a later stay."""

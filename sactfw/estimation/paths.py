@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from sactfw.constants.replay_planning import (
     MOST_CENSORED_WITHOUT_REFIT,
     WORK_MODEL_ERRORS,
 )
-from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints, padded
 from sactfw.core.components import Recipe, Work
 from sactfw.core.errors import SactError
 from sactfw.core.model import Blend, Model
@@ -46,11 +48,19 @@ def fit_paths(sample: Sample, fold: Ints, recipe: Recipe) -> FittedPaths:
     paces, work = paces_of(logged)
     works, ratios, filled = _works(logged, work, fitter)
 
+    pool = np.zeros(len(legs), dtype=int)
+    for number, each in enumerate(sample.service.pools):
+        pool[np.isin(legs.station, each.queues)] = number
+    pace = padded([each.by_load for each in paces])[pool]
+    usual_servers = np.array([each.usual_servers for each in paces])[pool]
+
+    def model_of(turns: Sequence[Sequence[Model]], pick: Callable[[Any], Model]) -> PathModel:
+        return PathModel(
+            legs, tuple(map(pick, turns)), tuple(map(pick, works)), pace, usual_servers
+        )
+
     def held_out(turns: Sequence[Sequence[Model]]) -> tuple[list[PathModel], Floats]:
-        models = [
-            PathModel(legs, tuple(each[k] for each in turns), tuple(each[k] for each in works))
-            for k in range(fold.max() + 1)
-        ]
+        models = [model_of(turns, itemgetter(k)) for k in range(fold.max() + 1)]
         return models, fitter.held_out(lambda k, x, s: models[k].chances(x, s))
 
     models, chance = held_out(turns)
@@ -61,15 +71,12 @@ def fit_paths(sample: Sample, fold: Ints, recipe: Recipe) -> FittedPaths:
     waited = (stays.wait > 0) | stays.gave_up
     queued = (waited & (logged.paths.station == station) for station in legs.station)
     patience = [patience_of(stays.wait[mask], stays.gave_up[mask]) for mask in queued]
-    pool = np.zeros(len(legs), dtype=int)
-    for number, each in enumerate(sample.service.pools):
-        pool[np.isin(legs.station, each.queues)] = number
     late = ["units come back so late that the log is too short to show how many do"]
     return FittedPaths(
         sample=sample,
         fold=fold,
         models=tuple(models),
-        model=PathModel(legs, tuple(map(_deployed, turns)), tuple(map(_deployed, works))),
+        model=model_of(turns, _deployed),
         routes=Routes(legs.first_edge, legs.target, chance, logged.delays),
         needs=Needs(expected, ratios, np.array(patience)),
         pool=pool,

@@ -10,6 +10,7 @@ from sactfw.evaluation.averages import difference_of, estimate_of
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.intervals import Estimator
 from sactfw.evaluation.results import Breakdown, Estimate
+from sactfw.evaluation.stations import stations_of
 from sactfw.evaluation.verdicts import Verdicts
 
 _WORK_DIFFERS = (
@@ -35,9 +36,9 @@ def breakdown_of(
     data, waits = verdicts.estimator.data, context.sample.stays is not None
     today = "proposal" if "proposal" in running else "logged"
 
-    def scored(score: Score, of: str, among: Bools | None) -> Score:
+    def scored(score: Score, of: str, among: Bools | None, station: int | None = None) -> Score:
         assert score.average is not None
-        return score.average(Average(of, among))
+        return score.average(Average(of, among, station))
 
     def estimate(rule: str, of: str, among: Bools | None = None) -> Estimate:
         reasons = reasons_for(of, rule, context, verdicts)
@@ -58,7 +59,13 @@ def breakdown_of(
         for column, members in _members(context).items()
     }
     waiting = {of: {rule: estimate(rule, of) for rule in running} for of in OF_WAITING * waits}
-    return Breakdown(groups, outcomes, waiting)
+
+    def waiting_at(rule: str, of: str, station: int) -> Estimate:
+        score = scored(compared[rule], of, None, station)
+        return estimate_of(data, score, of, verdicts.reasons(today if rule == "logged" else rule))
+
+    compared = {"policy": running["policy"], "logged": running[today]}
+    return Breakdown(groups, outcomes, waiting, stations_of(context, compared, waiting_at))
 
 
 def reasons_for(

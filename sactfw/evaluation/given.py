@@ -28,7 +28,7 @@ class GivenPolicy:
 
     def evaluation(self) -> Evaluation:
         context, scores = self.context, self._scores
-        space, schema = context.sample.space, context.prepared.schema
+        space, schema = context.scorer.data.sample.space, context.prepared.schema
         verdicts = self._verdicts(context.scorer, scores)
         gain, deciders = (
             verdicts.gain("policy", "logged"),

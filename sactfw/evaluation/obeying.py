@@ -25,6 +25,9 @@ def obeying(context: EvaluationContext, method: Method, refusing: bool = True) -
     assert learned is not None
     if not constraints:
         return context
+    for limit in constraints.limits:
+        if limit.station and not context.system.follows_paths:
+            raise SactError(f"{limit.key} needs each station's own waits. Set engine=network.")
     if learned.fold_rules is None:
         learned = replace(learned, fold_rules=cache(partial(fold_rules, method, context)))
     context = _restricted(context.having(learned=learned, as_learned=learned))

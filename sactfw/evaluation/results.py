@@ -54,6 +54,8 @@ class Breakdown:
     """By part: its `weight`, and an `Estimate` by rule."""
     waiting: Mapping[str, Mapping[str, Estimate]] = field(default_factory=dict)
     """`mean_wait` and `share_abandoned` of those who join a queue, by rule."""
+    stations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """Of a network, by name: its servers, its use by rule, and its part in the thresholds."""
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from sactfw.constants.replay_planning import (
     PRICE_LEVEL_STEP,
     PRICE_TILT_STEP,
 )
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Floats, Ints, padded
 from sactfw.core.components import Solver
 from sactfw.core.constraints import Constraints
 from sactfw.core.models.paths import WORK
@@ -183,10 +183,7 @@ class Planner:
     def _beyond(self) -> Floats:
         """Legs by lengths."""
         queues, fitted = self.network.queues, self.network.fitted
-        longest = max(len(queue.lengths) for queue in queues.values())
-        rows = (queues[number].beyond for number in fitted.paths.pool.tolist())
-        padded = [np.pad(row, (0, longest - len(row)), "edge") for row in rows]
-        return fitted.typical_effect * np.array(padded)
+        return fitted.typical_effect * padded([queues[at].beyond for at in fitted.paths.pool])
 
     @cached_property
     def _trial(self) -> RowTrial:

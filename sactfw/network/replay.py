@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sactfw.constants.networks import MOST_DECISION_CELLS
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Floats, Ints, padded
 from sactfw.core.models.paths import KINDS_OF_LOAD
 from sactfw.core.state_space import StateSpace
 from sactfw.network.cells import Cells
@@ -52,15 +52,16 @@ class Replay:
     @cached_property
     def needs(self) -> Needs:
         needs, scenario = self.paths.needs, self.scenario
-        ratio, patience = needs.work_ratio * scenario.work, needs.patience * scenario.patience
-        return Needs(needs.work, ratio, patience)
+        factors = [scenario.work_at.get(at, 1.0) for at in self.paths.legs.station.tolist()]
+        ratio = needs.work_ratio * scenario.work * np.array(factors)[:, None]
+        return Needs(needs.work, ratio, needs.patience * scenario.patience)
 
     def run(
         self, rule: Decisions, needs: Needs | None = None, paces: Sequence[Floats] | None = None
     ) -> Run:
         """The arrivals after the warm-up. `needs` and `paces` stand in for the fitted ones."""
         stream, cells, placed = self.stream, rule.cells, rule.units
-        layout = self._layout if paces is None else self._layout._replace(pace=_padded(paces))
+        layout = self._layout if paces is None else self._layout._replace(pace=padded(paces))
         score, bar = (
             np.ascontiguousarray(rule.score, float),
             np.ascontiguousarray(rule.bar, np.int8),
@@ -121,7 +122,7 @@ class Replay:
             pool_lines=pool_lines,
             joins=np.where(space.joins < 0, -1, np.searchsorted(space.queues, space.joins)),
             capacity=space.capacity[space.queues],
-            pace=_padded([pace.by_load for pace in paths.paces]),
+            pace=padded([pace.by_load for pace in paths.paces]),
             usual_servers=np.array([pace.usual_servers for pace in paths.paces]),
         )
 
@@ -145,8 +146,3 @@ def with_table(rule: Decisions, table: Floats) -> Decisions:
 def visits_of(run: Run, cells: Cells) -> Floats:
     """By state of the cells' space: the share of arrivals."""
     return np.bincount(cells.states(run.context, run.lengths), None, len(cells.space)) / len(run)
-
-
-def _padded(paces: Sequence[Floats]) -> Floats:
-    longest = max(map(len, paces))
-    return np.array([np.pad(pace, (0, longest - len(pace)), "edge") for pace in paces])

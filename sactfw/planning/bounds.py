@@ -202,7 +202,7 @@ class Gauge:
                 taken = next(tables)[np.arange(len(run.action)), run.action]
                 means.append(run.arrivals @ taken / run.mean_gap)
             elif limit.station:
-                means.append(run.at_stations[limit.of, limit.column])
+                means.append(run.at_stations.get((limit.of, limit.column), 0.0))
             else:
                 means.append(treated.sum() if limit.of == SHARE_TREATED else getattr(run, limit.of))
         return np.array(means) + self.offsets

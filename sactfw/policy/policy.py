@@ -16,10 +16,11 @@ from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import InputWarning
 from sactfw.core.log import decode
 from sactfw.core.models.simple import Branch, CutOffs
+from sactfw.core.models.work import Constant
 from sactfw.core.rule import Rule
 from sactfw.core.schema import Schema
 from sactfw.io.logs.encoding import Encoded, encoded
-from sactfw.policy import storage
+from sactfw.policy import stations, storage
 from sactfw.policy.exploring import SHORT_CALL_ROWS, Exploring, drawn
 from sactfw.policy.notes import notes_of_rules
 from sactfw.policy.simple import by_conditions, is_simple
@@ -115,7 +116,8 @@ class Policy:
             `minimize`. Where work is priced, the threshold is the unit's own and `expected_work`
             is added. `explore` adds the `propensity`, as `log.propensity` reads it. The note names
             a hard rule that settled the row. A score card's effect is its total of points, and its
-            threshold the cut-off.
+            threshold the cut-off. In a network, `cost_at_` and `added_work_at_` give each station's
+            part of the threshold, and `bottleneck` names the station whose part is the largest.
 
         Examples
         --------
@@ -135,18 +137,33 @@ class Policy:
         Where work differs, it is for a unit of average work, and `price_of_work` is the cost of
         each unit of time on a server. A score card's threshold is its cut-off in points, and a
         tree has none.
+
+        A network has a row for each length of each station, with the other stations empty, and
+        each station's `price_at_`. Its threshold is for a unit with the average path.
         """
         space, work_cost = self.rule.space, self.rule.work_cost
-        states, contested = space.values, _contested(space.feasible)
+        path_cost = self.rule.path_cost
+        states = stations.states_to_show(self.rule) if path_cost else space.values
+        feasible = space.feasible_at(states)
+        contested = _contested(feasible)
         anyone = np.full((len(states), len(self.schema.covariates)), np.nan)
         cut_offs = (t.predict(anyone, states) for t in self.rule.costs if isinstance(t, CutOffs))
-        prices = np.where(contested, self.rule.prices_at(states) + sum(cut_offs), np.nan)
-        notes = self._notes(states, space.feasible)
+        prices = self.rule.prices_at(states) + sum(cut_offs)
+        if path_cost:
+            alike = (t.predict(anyone, states) for t in self.rule.costs if isinstance(t, Constant))
+            prices = prices + stations.average_thresholds(path_cost, states) + sum(alike)
+            prices -= prices[:, :1]
+        prices, notes = np.where(contested, prices, np.nan), self._notes(states, feasible)
         if isinstance(self.rule.model, Branch):
             prices[:], notes[notes == ""] = np.nan, "the tree decides"
         table = pd.DataFrame({**self._by_action("threshold", prices), "note": notes})
         if work_cost and work_cost.differs:
             prices = np.where(contested, work_cost.prices, np.nan)
+            table = table.assign(**self._of_work("price_of_work", prices, one_of_two=False))
+        elif path_cost and self.schema.stations:
+            table = table.assign(**stations.prices_by_station(path_cost, self.schema, states))
+        elif path_cost:
+            prices = np.where(contested, stations.prices_by_action(path_cost, states), np.nan)
             table = table.assign(**self._of_work("price_of_work", prices, one_of_two=False))
         table.columns = [f"{c}_" if c in self.schema.state_names else c for c in table.columns]
         return pd.concat([decode(states, self.schema.state), table], axis=1)
@@ -301,6 +318,14 @@ class Policy:
         if work_cost:
             work = self._asked(work_cost.work.predict, rows)
             columns |= self._of_work("expected_work", work, one_of_two=True)
+        if path_cost := self.rule.path_cost:
+            by_station = self._asked(
+                lambda x, s: np.stack(path_cost.by_station(x, s)).swapaxes(1, 2), rows
+            )
+            costs, work = by_station.swapaxes(1, 2)
+            if not self.schema.stations:
+                columns |= self._of_work("expected_work", work.sum(axis=2), one_of_two=True)
+            columns |= stations.parts_by_station(path_cost, self.schema, costs, work)
         if exploring.share is not None:
             columns |= self._by_action("propensity", probabilities)
         return pd.DataFrame(columns, index=frame.index if hasattr(frame, "iloc") else None)
@@ -320,12 +345,27 @@ class Policy:
     def _notes(self, s: Floats, allowed: Bools) -> np.ndarray:
         space, labels = self.rule.space, self.schema.actions
         room = space.room_at(s)
-        unseen = (space.values[space.locate(s)] != s).any(axis=1)
+        unseen = self._is_unseen(s)
         only = [f"only {label} {verb}" for verb in ("has room", "is allowed") for label in labels]
         notes = np.array([*only, "no action has room", "unseen state", ""], dtype=object)
         cases = [room.sum(axis=1) == 1, ~room.any(axis=1), allowed.sum(axis=1) == 1, unseen]
         which = [room.argmax(axis=1), -3, len(labels) + allowed.argmax(axis=1), -2]
         return notes[np.select(cases, which, -1)]
+
+    def _is_unseen(self, s: Floats) -> Bools:
+        """A network's rule knows every length that its log reached, in any combination."""
+        space, record = self.rule.space, self.training and self.training.service
+        if not (space.stations or self.rule.path_cost):
+            return (space.values[space.locate(s)] != s).any(axis=1)
+        longest = [record.longest.get(n, 0) if record else 0 for n in self.schema.state_names]
+        lengths, emptied = s[:, space.queues], s.copy()
+        emptied[:, space.queues] = 0
+        known = (lengths >= 0) & (
+            lengths <= np.maximum(space.values.max(axis=0), longest)[space.queues]
+        )
+        return ~known.all(axis=1) | (
+            space.emptied.values[space.emptied.locate(emptied)] != emptied
+        ).any(axis=1)
 
 
 def _contested(allowed: Bools) -> Bools:

@@ -105,6 +105,17 @@ def waiting(sample: Sample) -> Bools:
     return (sample.stays.wait > 0) | sample.stays.gave_up
 
 
+def visited(pool: Pool, sample: Sample, and_waited: bool = False) -> Bools:
+    """By row: whether it made a stay there."""
+    assert sample.service and sample.service.served
+    paths, stays = sample.service.served.paths, sample.service.served.stays
+    there = np.isin(paths.station, pool.queues) & (
+        (stays.wait > 0) | stays.gave_up | (not and_waited)
+    )
+    assert sample.case is not None
+    return np.isin(sample.case, paths.case[there])
+
+
 def leaving(sample: Sample, queues: list[int]) -> Floats:
     """Rows by queues: how many left before the next arrival. NaN where the log does not show it."""
     space = sample.space
@@ -116,7 +127,7 @@ def _pool(pool: Pool, sample: Sample, schema: Schema, lengths: Floats) -> PoolRe
     phase, count = phases_of(sample), schema.cycle.phases if schema.cycle else 1
     servers, rows = servers_met(pool, sample), np.bincount(phase, minlength=count)
     means = np.where(rows, np.bincount(phase, servers, count) / rows.clip(1), servers.mean())
-    waited = waiting(sample) & np.isin(sample.space.joins[sample.action], pool.queues)
+    waited = visited(pool, sample, and_waited=True)
     counted = np.bincount(phase, waited, count) >= FEWEST_WAITS_A_PHASE
     counted &= pool.shown is not None and waited.sum() >= FEWEST_WAITS_TO_COUNT_SERVERS
     apart = (servers - means[phase])[counted[phase]]

@@ -39,9 +39,9 @@ class Load:
     usual_servers: float
 
     @staticmethod
-    def of(stays: Paths, staffing: Staffing) -> "Load":
+    def of(stays: Paths, staffing: Staffing, usual: float | None = None) -> "Load":
         moments = np.unique(np.concatenate([stays.arrival, stays.departure, staffing.times]))
-        usual = max(float(np.median(staffing.at(stays.arrival))), 1.0)
+        usual = usual or max(float(np.median(staffing.at(stays.arrival))), 1.0)
         present = between(stays.arrival, stays.departure, moments)
         level = np.rint(present * usual / np.maximum(staffing.at(moments), 1)).astype(int)
         return Load(moments, level, usual)

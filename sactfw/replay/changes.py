@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sactfw.constants.networks import MOST_GRID_STATES
 from sactfw.core.arrays import Floats
 from sactfw.core.service import Change, Pool, Staffing
 from sactfw.core.state_space import StateSpace
@@ -40,7 +41,10 @@ def changed(scenario: Scenario, change: Change) -> Scenario:
     tops = np.where(reached, limits, np.minimum(tops, limits))
     service = replace(scenario.service, pools=tuple(pools))
     factors = scenario.work * change.work, scenario.patience * change.patience
-    return Scenario(_resized(space, limits, tops), service, scenario.demand * demand, *factors)
+    if service.grid is not None:
+        space = _stretched(space, tops)
+    space = _resized(space, limits, tops)
+    return Scenario(space, service, scenario.demand * demand, *factors, change.work_at)
 
 
 def _scaled(pool: Pool, count: int, now: float) -> Staffing:
@@ -51,6 +55,16 @@ def _scaled(pool: Pool, count: int, now: float) -> Staffing:
     scaled = servers * count / now
     whole = np.maximum(np.rint(scaled), servers > 0)
     return Staffing(pool.staffing.times, scaled if (servers % 1).any() else whole)
+
+
+def _stretched(grid: StateSpace, tops: Floats) -> StateSpace:
+    """Where more lengths would make a network's grid too large, its own are spread out instead."""
+    longest = grid.values.max(axis=0)
+    counts = np.array([len(np.unique(column)) for column in grid.values.T])
+    if len(grid) * np.prod(1 + (tops - longest).clip(0) / counts) <= 2 * MOST_GRID_STATES:
+        return grid
+    values = grid.values + (tops - longest).clip(0) * (grid.values + 1) / (longest + 1)
+    return replace(grid, values=np.where(tops > longest, values.round(), grid.values))
 
 
 def _resized(space: StateSpace, capacity: Floats, tops: Floats) -> StateSpace:

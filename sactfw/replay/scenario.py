@@ -1,6 +1,7 @@
 """A service that is ready to be replayed, with common random numbers for every rule."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Scenario:
     work: float = 1.0
     patience: float = 1.0
     """These three are factors, as in a `Change`."""
+    work_at: Mapping[int, float] = field(default_factory=dict)
 
     @staticmethod
     def as_logged(sample: Sample) -> "Scenario":

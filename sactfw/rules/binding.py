@@ -22,7 +22,7 @@ from sactfw.rules.limits import at_most, parity
 def bound(rules: Mapping[str, Any] | None, log: Log) -> tuple[Log, Constraints, bool, list[Remark]]:
     """The log with all that the rules read, the constraints, `extrapolate`, and remarks."""
     asked = check_rules(rules)
-    limits = [at_most(name, value, log) for name, value in asked.at_most.items()]
+    limits = [each for name, value in asked.at_most.items() for each in at_most(name, value, log)]
     if not (asked.conditions or asked.parity_by):
         return log, Constraints((), tuple(limits)), asked.extrapolate, []
     log, hard = _hard_rules(asked.conditions, with_columns(log, asked.parity_by))

@@ -64,7 +64,7 @@ class Features:
         return at >= len(self._log.schema.covariates)
 
     def is_queue(self, at: int) -> bool:
-        return self.columns[at].name in (self._log.schema.joins or ())
+        return self.columns[at].name in (self._log.schema.joins or self._log.schema.stations)
 
     def position(self, name: str) -> int:
         if column := _named(self.columns, name):

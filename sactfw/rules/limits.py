@@ -1,5 +1,7 @@
 """`at_most` and `parity` as limits on a log."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,8 +19,26 @@ from sactfw.preparation.groups import groups_of
 from sactfw.rules.keys import is_number
 
 
-def at_most(name: str, value: Any, log: Log) -> Limit:
-    key, parts = f"rules.at_most.{name}", [part for part, _ in log.schema.weights]
+def at_most(name: str, value: Any, log: Log) -> list[Limit]:
+    """A limit on waiting may be given by station, as in {icu: 0.5}."""
+    key, schema = f"rules.at_most.{name}", log.schema
+    if not (isinstance(value, Mapping) and name_key(name) in map(name_key, OF_WAITING)):
+        return [_limit(key, name, value, log)]
+    stations = list(schema.stations or filter(None, dict.fromkeys(schema.joins or ())))
+    limits = []
+    for given, most in value.items():
+        station = next((each for each in stations if name_key(each) == name_key(str(given))), None)
+        if station is None:
+            hint = suggest(str(given), stations) if stations else "Set log.station."
+            raise SactError(f"{key} names '{given}', which is no station. {hint}")
+        if most is not None:
+            limit = _limit(f"{key}.{given}", name, most, log)
+            limits.append(replace(limit, station=(schema.state_names.index(station), station)))
+    return limits
+
+
+def _limit(key: str, name: str, value: Any, log: Log) -> Limit:
+    parts = [part for part, _ in log.schema.weights]
     known = [SHARE_TREATED, *OF_WAITING, *parts]
     near = [each for each in known if name_key(each) == name_key(name)]
     if not near:

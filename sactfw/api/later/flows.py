@@ -28,7 +28,7 @@ def _of_arrivals(later: LaterLog) -> Shift | None:
     training, gap, name = later.policy.training, later.sample.gap, "time between arrivals"
     if not (training and training.gap and gap is not None):
         return None
-    ratio = _clear_ratio(later, gap, np.full(len(gap), training.gap))
+    ratio = clear_ratio(later, gap, np.full(len(gap), training.gap))
     return Shift(name, _longer(name, ratio), Change(demand=ratio)) if ratio else None
 
 
@@ -36,14 +36,14 @@ def _of_work(later: LaterLog) -> Shift | None:
     stays, name = later.sample.stays, "time on a server"
     if later.work is None or stays is None:
         return None
-    ratio = _clear_ratio(later, np.where(stays.censored, np.nan, stays.work), later.work)
+    ratio = clear_ratio(later, np.where(stays.censored, np.nan, stays.work), later.work)
     if not ratio:
         return None
     unsure = " Without log.start, a new rota can look the same." * (later.log.start is None)
     return Shift(name, _longer(name, ratio) + unsure, Change(work=1 / ratio))
 
 
-def _clear_ratio(later: LaterLog, values: Floats, expected: Floats) -> float | None:
+def clear_ratio(later: LaterLog, values: Floats, expected: Floats) -> float | None:
     excess, total = np.nan_to_num(values - expected), expected[np.isfinite(values)].sum()
     before = later.policy.training.rows if later.policy.training else len(values)
     error = np.sqrt(later.sample.variance_of_sum(excess) * (1 + len(values) / before))

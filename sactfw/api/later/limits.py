@@ -15,7 +15,11 @@ from sactfw.preparation.groups import groups_of
 
 def promised(limits: Sequence[Limit]) -> list[dict[str, Any]]:
     """As a policy saves them."""
-    return [{"of": limit.of, "by": limit.by, "limit": limit.value} for limit in limits]
+    return [
+        {"of": limit.of, "by": limit.by, "limit": limit.value}
+        | ({"station": limit.station[1]} if limit.station else {})
+        for limit in limits
+    ]
 
 
 def kept_to(policy: Policy, context: EvaluationContext) -> list[dict[str, Any]]:
@@ -45,6 +49,9 @@ def _in_this_log(saved: Mapping[str, Any], context: EvaluationContext) -> Iterat
         at = schema.covariate_names.index(saved["by"])
         if len(groups := groups_of(schema.covariates[at], sample.x[:, at], at)) > 1:
             yield Limit(of, saved["limit"], saved["by"], groups)
+    elif (name := saved.get("station")) is not None:
+        if name in schema.state_names and context.system.follows_paths:
+            yield Limit(of, saved["limit"], station=(schema.state_names.index(name), name))
     elif not saved["by"] and (
         of == SHARE_TREATED or of in context.parts or (of in OF_WAITING and sample.stays)
     ):

@@ -27,6 +27,8 @@ class LaterLog:
     work: Floats | None
     """What the policy expects of each row, with the action that it got."""
     shifted_columns: dict[str, str]
+    loads: Floats | None = None
+    """The same of a rule that prices paths: rows by its legs by kinds of load."""
 
     @staticmethod
     def of(policy: Policy, log: Log, sample: Sample) -> "LaterLog":
@@ -36,16 +38,22 @@ class LaterLog:
         order = [positions.get(str(label), at) for at, label in enumerate(log.schema.actions)]
         in_log_order = np.equal.outer(range(len(positions)), order)
         tally, work_cost, chosen, work = policy._tally(), policy.rule.work_cost, [], []
+        path_cost, loads = policy.rule.path_cost, []
         for start in range(0, len(frame), ROWS_AT_ONCE):
             rows = encoded(frame.iloc[start : start + ROWS_AT_ONCE], policy.schema)
             tally.add(rows).add_spread(rows.x)
             chosen.append(policy.rule.probabilities(rows.x, rows.s) @ in_log_order)
             if work_cost:
                 work.append(work_cost.work.predict(rows.x, rows.s) @ in_log_order)
+            if path_cost:
+                action = np.array(order)[sample.action[start : start + ROWS_AT_ONCE]]
+                own = path_cost.model.paths.legs.action == action[:, None]
+                loads.append(path_cost.model.loads(rows.x, rows.s)[1] * own[..., None])
         tally.below[:] = 0  # To shorten a standing queue may be just what the rule is for.
         shifted = tally.shifts(SMALLEST_LATER_SHIFT) | tally.faults(quoting=False)
         taken = np.vstack(work)[np.arange(len(sample)), sample.action] if work else None
-        return LaterLog(policy, log, sample, np.vstack(chosen), taken, shifted)
+        by_leg = np.vstack(loads) if loads else None
+        return LaterLog(policy, log, sample, np.vstack(chosen), taken, shifted, by_leg)
 
     @property
     def record(self) -> ServiceRecord | None:
@@ -76,6 +84,8 @@ def undoing_all(shifts: Sequence[Shift]) -> Change | None:
     for shift in shifts:
         if shift.undoing is None:
             return None
-        parts = vars(shift.undoing).items()
+        parts = (
+            vars(shift.undoing) | {"work_at": {**whole.work_at, **shift.undoing.work_at}}
+        ).items()
         whole = replace(whole, **{key: part for key, part in parts if part != unchanged[key]})
     return whole

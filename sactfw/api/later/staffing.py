@@ -12,7 +12,7 @@ from sactfw.constants.follow_up import (
 )
 from sactfw.core.arrays import Floats
 from sactfw.core.service import AMPLE, Change, Pool, Staffing
-from sactfw.policy.service_record import PoolRecord, ServiceRecord, phases_of, servers_met
+from sactfw.policy.service_record import PoolRecord, ServiceRecord, phases_of, servers_met, visited
 
 SERVERS, ORDER = "number of servers", "order of service"
 
@@ -56,7 +56,7 @@ def _other_count(before: PoolRecord, now: PoolRecord, pool: Pool, later: LaterLo
                 f"{before.busiest} were there at once, and hardly any waited."
             )
     elif counted_before.any() and pool.shown is None:
-        joined = counted_before & np.isin(sample.space.joins[sample.action], pool.queues)
+        joined = counted_before & visited(pool, sample)
         all_busy = sample.s[:, pool.queues].sum(axis=1) >= np.ceil(was)
         if (joined & all_busy).sum() > UNWAITED_SHARE_OF_MORE_SERVERS * joined.sum():
             return (

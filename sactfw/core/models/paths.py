@@ -81,6 +81,9 @@ class PathModel(Saved):
     """By edge: the chance of taking it, for a unit that took none of its source's earlier ones."""
     works: tuple[Model, ...]
     """By leg. Each of these models is asked only about its own action."""
+    pace: Floats
+    usual_servers: Floats
+    """By leg, those of its pool: the pace at each load, and the servers that loads are for."""
 
     def chances(self, x: Floats, s: Floats) -> Floats:
         """Rows by edges."""

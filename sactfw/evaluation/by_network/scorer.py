@@ -16,7 +16,7 @@ import numpy as np
 from sactfw.constants.networks import MOST_MISREAD_SHARE
 from sactfw.constants.replay_values import FEWEST_WAITS_AS_LONG
 from sactfw.constants.verdicts import MOST_UNCHECKED_SHARE
-from sactfw.core.arrays import Floats, centred
+from sactfw.core.arrays import Floats, Ints, centred
 from sactfw.core.constraints import OF_WAITING, SHARE_TREATED
 from sactfw.core.sample import Sample
 from sactfw.core.scoring import REWARD, Average, Decider, Overlap, Residuals, Score, StationUse
@@ -39,6 +39,8 @@ from sactfw.network.replay import Replay
 from sactfw.network.rules import replayable
 from sactfw.network.trials import waiting_of
 from sactfw.replay.scenario import Scenario
+
+ARRIVALS_KEPT = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +149,7 @@ class NetworkScorer:
             overlap,
             float(overlap.unchecked * np.sqrt(noise)),
             stations=self._uses(run, errors.by_work),
+            met=self._met(run),
             model_variance=errors.of_pace,
         )
         return replace(score, average=partial(self._average, influence, score))
@@ -179,6 +182,12 @@ class NetworkScorer:
             top = 1.0 * (run.action > 0) if asked.of == SHARE_TREATED else self.fitted.earned(run)
         inside = 1 if asked.among is None else asked.among[run.row]
         return top * inside, bottom * inside
+
+    def _met(self, run: Run) -> tuple[Ints, Floats]:
+        grid, some = self.network.scenario.space, slice(None, None, len(run) // ARRIVALS_KEPT + 1)
+        states = grid.emptied.values[run.context[some]]
+        states[:, grid.queues] = run.lengths[some]
+        return run.row[some].copy(), states
 
     def _occupancy(self, run: Run) -> Floats:
         shape = self.network.scenario.space.feasible.shape

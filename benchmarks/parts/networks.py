@@ -22,7 +22,7 @@ def refusal(system: str, rows: int, seed: int) -> Result:
     summary = sactfw.fit(sactfw.simulate(system, n=rows, seed=seed), seed=seed).summary
     backtest = next(check for check in summary["diagnostics"] if check["name"] == "backtest")
     return {
-        "named": backtest["status"] == "warning" and "blocking" in backtest["message"],
+        "named": backtest["status"] == "warning" and "blocking" in backtest["finding"],
         "reliable": summary["gain"]["over_logged"]["reliable"],
     }
 

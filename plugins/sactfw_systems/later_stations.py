@@ -16,7 +16,7 @@ class Stepdown(PricedPaths):
     """Intensive care has 12 beds, but what runs short is the 10 that frail patients need next."""
 
     rate, time_unit, wait_cost = 6.0, "day", 0.35
-    knobs = (-1.1, 1.41, -1.41, 0.97)
+    knobs = (-1.34, 2.0, -1.27, 0.5, 0.6)
 
     def stations(self) -> list[Station]:
         return [Station(["icu"], 12), Station(["stepdown"], 10)]
@@ -37,7 +37,7 @@ class Stepdown(PricedPaths):
 class Blocking(Stepdown):
     """As `stepdown`, but a patient keeps the intensive bed until a step-down bed is free."""
 
-    knobs = (-1.1, 1.41, -1.41, 0.97)
+    knobs = (-1.13, 1.6, -1.47, 0.95, 0.5)
 
     def stations(self) -> list[Station]:
         return [Station(["icu"], 12), Station(["stepdown"], 10, capacity=10)]
@@ -52,7 +52,7 @@ class Specialists(PricedPaths):
 
     actions = ("advice", "medical", "surgical", "therapy")
     rate, wait_cost, sigma = 9.0, 0.4, 0.6
-    knobs = (-0.7, 0.6, -0.7, 0.6, -1.0, 0.6, -0.5, 0.5)
+    knobs = (-0.6, 0.5, -0.5, 0.5, -1.0, 0.6, -0.6, 0.5, 0.35)
 
     def stations(self) -> list[Station]:
         sizes = {"physicians": 3, "surgeons": 3, "therapists": 3, "scanners": 2}
@@ -88,7 +88,7 @@ class Readmission(PricedPaths):
     actions = ("ward", "icu")
     rate, time_unit, daily, wait_cost, sigma = 7.0, "day", True, 0.6, 0.6
     harms: ClassVar[Mapping] = {(0, 1): 0.6}
-    knobs = (-2.0, 2.0, -0.5, 1.5, 0.0, 0.0)
+    knobs = (-2.0, 2.0, -0.7, 1.5, 0.0, 0.0, 1.0)
 
     def stations(self) -> list[Station]:
         return [Station(["ward"], 25), Station(["icu"], 11)]
@@ -111,4 +111,5 @@ class Readmission(PricedPaths):
 
     def log_prices(self, loads: Floats, s: State) -> Floats:
         angle = 2 * np.pi * s["hour"] / 24
-        return super().log_prices(loads, s) + np.dot(self.knobs[4:], [np.cos(angle), np.sin(angle)])
+        lean = np.dot(self.knobs[4:6], [np.cos(angle), np.sin(angle)])
+        return super().log_prices(loads, s) + lean

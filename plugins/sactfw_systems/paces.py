@@ -14,7 +14,7 @@ class Chat(PricedPaths):
     """Twelve chats can be open among four agents. Past one each, every chat goes more slowly."""
 
     rate, wait_cost, service_cost = 9.0, 0.45, 0.45
-    knobs = (0.76, 0.7)
+    knobs = (0.74, 0.65, 0.5)
 
     def stations(self) -> list[Station]:
         return [Station(["agents"], 12)]
@@ -37,7 +37,7 @@ class Hurry(PricedPaths):
     """Each person in line speeds five clerks up, until six make them 50% faster."""
 
     rate, wait_cost = 10.0, 0.5
-    knobs = (-0.18, 0.36)
+    knobs = (-0.2, 0.25, 0.25)
 
     def stations(self) -> list[Station]:
         return [Station(["clerks"], 5)]
@@ -61,7 +61,7 @@ class Batching(PricedPaths):
 
     actions = ("small", "large")
     rate, time_unit, wait_cost, service_cost, sigma = 12.0, "second", 0.25, 0.25, 0.5
-    knobs = (0.16, 0.41)
+    knobs = (0.16, 0.41, 0.0)
 
     def stations(self) -> list[Station]:
         return [Station(["batch"], 128)]

@@ -23,7 +23,10 @@ class PricedPaths(NetworkSystem):
     harms: ClassVar[Mapping[tuple[int, int], float]] = {}
     """What a unit loses by making a stay, for the action's position and the step of its path."""
     knobs: ClassVar[tuple[float, ...]]
-    """Of the best rule known, two for each station. benchmarks/best_rules.py searches for them."""
+    """Of the best rule known, which benchmarks/best_rules.py searches for.
+
+    Each station's price has two. The last is the charge for the unit's own wait.
+    """
 
     @abstractmethod
     def effects(self, x: Floats) -> ByAction:
@@ -46,24 +49,25 @@ class PricedPaths(NetworkSystem):
         return rng.normal(mean, 1.5)
 
     def best(self, x: Floats, s: State) -> Ints:
-        """The effect, less the expected harms and each station's price times the work there."""
+        """The effect, less the harms and the wait, and each station's price times the work."""
         stations, rows = self.stations(), np.arange(len(x))
         names = [station.queues[0] for station in stations]
         loads = np.array([s[station.queues[0]] / station.servers for station in stations])
         prices = np.exp(np.minimum(self.log_prices(loads, s), 10))
+        charges = self.knobs[-1] * np.maximum(loads - 1, 0)
         net = np.zeros((len(self.actions), len(x)))
         for action, (effect, path) in enumerate(zip(self.effects(x), self.paths(x), strict=True)):
             net[action], reached = effect, np.ones(len(x))
             for step, stay in enumerate(path):
                 at = names.index(stay.station) if isinstance(stay.station, str) else stay.station
-                cost = self.harms.get((action, step), 0.0) + prices[at, rows] * stay.work
+                harm = self.harms.get((action, step), 0.0) + charges[at, rows]
                 reached *= stay.chance
-                net[action] -= reached * cost
+                net[action] -= reached * (harm + prices[at, rows] * stay.work)
         return net.argmax(axis=0)
 
     def log_prices(self, loads: Floats, s: State) -> Floats:
         """Stations by rows, from their lengths for each server."""
-        level, rise = np.reshape(self.knobs[: 2 * len(loads)], (-1, 2, 1)).swapaxes(0, 1)
+        level, rise = np.reshape(self.knobs[:-1], (-1, 2, 1))[: len(loads)].swapaxes(0, 1)
         return level + rise * (loads - 1)
 
 

@@ -91,7 +91,10 @@ def exact(system: Any, policy: Any, objective: str | None = None) -> dict[str, f
         objective = objective or chosen.objective
         require(objective in ("average", "rate"), "objective", "'average' or 'rate'", objective)
         best, logged = _yardsticks(_Settings(type(chosen), repr(chosen), chosen), objective)
-        value = judge_of(chosen).value_of_policy(chosen, policy, objective)
+        if isinstance(chosen, NetworkSystem):
+            value = best - network_judge.regret_of_policy(chosen, policy, objective)
+        else:
+            value = judge.value_of_policy(chosen, policy, objective)
         return {"value": value, "optimal": best, "regret": best - value, "logged": logged}
     known = truth(system, objective)
     run = follow(known, policy)

@@ -152,7 +152,7 @@ def test_trying_ahead_gives_the_run_of_asking_case_by_case(name, monkeypatch):
     pd.testing.assert_frame_equal(system.simulate(700), ahead, check_exact=True)
 
 
-@pytest.mark.parametrize("stations", ["a", "ab"])
+@pytest.mark.parametrize("stations", ["a", pytest.param("ab", marks=pytest.mark.slow)])
 def test_the_judge_meets_the_value_of_a_rule_by_length(stations):
     class Short:
         def decide(self, frame):
@@ -161,9 +161,9 @@ def test_the_judge_meets_the_value_of_a_rule_by_length(stations):
     system = Plain(3.0, [Station([name], 1) for name in stations], treated=0.3)
     found = sactfw.exact(system, Short())
     length = mean_length(1.5, lambda k: 2.0 if k <= 3 else math.inf)
-    # Over seeds, the two values have standard errors of 0.0015 and 0.0025.
-    assert found["value"] == pytest.approx(-length / 3, abs=4 * 0.0015)
-    assert found["logged"] == pytest.approx(-0.3 / (2 - 0.9), abs=4 * 0.0025)
+    # Over seeds, the two values have standard errors of 0.0025 and 0.0015.
+    assert found["value"] == pytest.approx(-length / 3, abs=4 * 0.0025)
+    assert found["logged"] == pytest.approx(-0.3 / (2 - 0.9), abs=4 * 0.0015)
     assert found["optimal"] == 0 and found["regret"] == -found["value"]
 
 

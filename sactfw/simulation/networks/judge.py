@@ -1,8 +1,13 @@
-"""A rule's value by long runs in closed loop. All rules meet the same cases and draws."""
+"""A rule's value by long runs in closed loop. All rules meet the same cases and draws.
+
+Policies are slow to ask. So one is only compared with the best rule known, on fewer cases: chance
+moves both alike, and their difference is far more precise than either value.
+"""
 
 import warnings
 from collections.abc import Callable
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,10 +26,10 @@ from sactfw.simulation.networks.table import written
 from sactfw.simulation.regret import action_positions, check_decides
 from sactfw.simulation.units.events import arrival_times, queues_of
 
-CASES, UNITS_LOG2 = 196_608, 12
+CASES, COMPARED, UNITS_LOG2 = 2**19, 2**16, 12
 # A run starts empty, and nobody comes after its last cases to compete with their later stays.
-RUNS, WARM_UP, COOL_DOWN = 24, 600, 200
-AHEAD = 16
+RUNS, WARM_UP, COOL_DOWN = 32, 400, 100
+AHEAD = 24
 # With one station, all units are asked about at once for each length up to this one.
 LONGEST_TABLED = 60
 
@@ -32,13 +37,14 @@ Rule = Callable[[Floats, Draws], Choose]
 """From the units' covariates, and the cases that are drawn from them."""
 
 
-def value_of_policy(system: NetworkSystem, policy: Any, objective: str) -> float:
+def regret_of_policy(system: NetworkSystem, policy: Any, objective: str) -> float:
     check_decides(policy)
     # A policy keeps count of the rows that it decides, and these are not its user's.
     asked = copy(policy) if isinstance(policy, Policy) else policy
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
-        return _value(system, lambda x, draws: _choices(system, asked, x, draws), objective)
+        value = _value(system, partial(_choices, system, asked), objective, COMPARED)
+    return value_of_best(system, objective, COMPARED) - value
 
 
 def value_of_best(system: NetworkSystem, objective: str, cases: int = CASES) -> float:
@@ -85,7 +91,7 @@ def _choices(system: NetworkSystem, policy: Any, x: Floats, draws: Draws) -> Cho
     return by_table if len(names) == 1 and not system.daily else by_rows
 
 
-def _value(system: NetworkSystem, rule: Rule, objective: str, cases: int = CASES) -> float:
+def _value(system: NetworkSystem, rule: Rule, objective: str, cases: int) -> float:
     rng, length = np.random.default_rng(0), cases // RUNS
     x = ndtri(qmc.Sobol(system.dimensions, bits=30, seed=0).random_base2(UNITS_LOG2) + 2.0**-31)
     arrived = np.array([arrival_times(system, length, np.inf, rng) for _ in range(RUNS)])

@@ -19,7 +19,6 @@ def sactfw_diagnostics() -> dict[str, str]:
         "calibration": "sactfw_diagnostics.effects:Calibration",
         "ranking": "sactfw_diagnostics.effects:Ranking",
         "backtest": "sactfw_diagnostics.backtest:Backtest",
-        "hidden_returns": "sactfw_diagnostics.returns:HiddenReturns",
         "hidden_confounding": "sactfw_diagnostics.confounding:HiddenConfounding",
         "given_propensities": "sactfw_diagnostics.confounding:GivenPropensities",
         "other_outcomes": "sactfw_diagnostics.outcomes:OtherOutcomes",
@@ -27,4 +26,5 @@ def sactfw_diagnostics() -> dict[str, str]:
         "missing_outcomes": "sactfw_diagnostics.missing:MissingOutcomes",
         "clusters": "sactfw_diagnostics.exposure:Clusters",
         "cluster_confounding": "sactfw_diagnostics.confounding:ClusterConfounding",
+        "hidden_returns": "sactfw_diagnostics.returns:HiddenReturns",
     }

@@ -273,9 +273,10 @@ FEWEST_SPANS_OF_A_LAG = 20
 """Such a span is tried only if the log is this many times as long. With fewer, its standard error
 cannot be estimated."""
 
-RETURN_FALSE_ALARM_RATE = 0.025
+RETURN_FALSE_ALARM_RATE = 0.05
 """The level of the test for returns, over all spans and pools, where the number of servers seems to
-vary. It is high because returns show only faintly, and a miss leaves a false claim."""
+vary. It is high because returns show only faintly, and a miss leaves a false claim. The spans
+overlap, so under half as many sound logs fail it."""
 
 STEADY_RETURN_FALSE_ALARM_RATE = 0.001
 """Its level where one number of servers explains the times. Unseen work would make that number seem

@@ -69,11 +69,13 @@ def test_work_that_follows_no_decision_is_no_alarm(change):
     assert status_on(replace(BREAKS, **change)) != "warning"
 
 
+@pytest.mark.slow
 def test_breaks_between_appointments_are_no_alarm():
     frame = BREAKS.export(10_000, 0, np.arange(10_000) / 6.6)
     assert checked(BREAKS.read(frame)).status != "warning"
 
 
+@pytest.mark.slow
 def test_returns_among_rushes_get_only_a_note():
     assert status_on(Team(returns=0.4, rush=20, demand=1)) == "note"
 
@@ -85,6 +87,7 @@ def test_it_is_skipped_with_stations_or_without_departures():
     assert checked(read(queue_frame(500))).status == "skipped"
 
 
+@pytest.mark.slow
 def test_a_real_banks_calls_are_no_alarm(shared_data):
     assert {checked(log).status for log in bank_logs(shared_data / "bank_calls.csv", 1)} == {"ok"}
 

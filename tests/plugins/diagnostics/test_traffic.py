@@ -115,6 +115,7 @@ def test_one_holiday_is_no_weekly_cycle():
     assert cycle(office_hours(1), cycle="day").status == "ok"
 
 
+@pytest.mark.slow
 def test_traffic_that_wanders_is_no_cycle():
     audit, keep = audit_on(rising()), np.exp(-1 / 500)
     for seed in range(20):

@@ -127,6 +127,12 @@ def test_a_table_of_stays_gets_its_case_and_station(cli, name):
     assert "make several, up to 3" in said and "stays at 'ICU': half are within" in said
 
 
+def test_single_stays_at_several_places_get_their_station(cli):
+    last = STAYS.drop_duplicates("adm", keep="last").rename(columns={"adm": "case"})
+    last.to_csv("log.csv", index=False)
+    assert "log.case=case log.station=unit" in look(cli, "log.csv")[1]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["bank_calls", "helpdesk_tickets", "school_trial_replay"])
 def test_the_command_runs_on_real_logs(cli, shared_data, name):

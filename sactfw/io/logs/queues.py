@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 
 from sactfw.constants.reading import (
+    FEWEST_ROWS_A_LABEL,
     FEWEST_STAYS_TO_REFUSE,
     HARMLESS_EMPTY_START_SHARE,
     OFTEN_EMPTY_SHARE,
@@ -70,6 +71,12 @@ def rebuild_stations(table: Table, stations: Stations, keys: Keys) -> dict[str, 
                 "marks the end of a case, and no station, add it to log.missing. If not, check "
                 f"log.departure. {' '.join(source.remarks.placeholders)}".strip()
             )
+        if 0 < members.sum() < FEWEST_ROWS_A_LABEL:
+            table.remarks.warn(
+                f"The station {shown(name)} is only in {source.name_rows(members)}. If that is a "
+                "slip, correct it, or add it to log.missing.",
+                harmless=True,
+            )
         if name in table:
             _compare_with_column(table, name, stations.lengths[name])
     held = stations.station >= 0
@@ -84,8 +91,11 @@ def rebuild_stations(table: Table, stations: Stations, keys: Keys) -> dict[str, 
             f"{'were' if len(lengths) > 1 else 'was'} rebuilt from the stays (log.station)."
         )
     if lengths and "warmup" not in keys:
-        total = reduce(np.add, lengths.values())
-        _warn_of_empty_start(table, stations.timeline, "count at all stations", total, stays)
+        # A station fills only as units come through those before it.
+        total, paths = reduce(np.add, lengths.values()), stations.time_to_last_departure
+        if np.isfinite(paths).any():
+            what = "count at all stations"
+            _warn_of_empty_start(table, stations.timeline, what, total, paths, "cases' paths")
     return lengths
 
 
@@ -134,7 +144,7 @@ def _remark_on_stays(table: Table, queue: str, members: Bools, departure: Floats
 
 
 def _warn_of_empty_start(
-    table: Table, timeline: Timeline, what: str, lengths: Floats, stays: Floats
+    table: Table, timeline: Timeline, what: str, lengths: Floats, stays: Floats, of: str = "stays"
 ) -> None:
     instant = timeline.instant[timeline.placed]
     # Time that counts from the opening, in a system that often empties, leaves little to fear.
@@ -149,7 +159,7 @@ def _warn_of_empty_start(
     table.remarks.warn(
         f"The rebuilt {what} starts empty, and later averages {np.nanmean(lengths):.1f}. "
         "If the log was cut from a running system, its first lengths are too low. Leave a warm-up "
-        f"out of the fit with log.warmup={_length(span, timeline)}, which 95% of stays are within.",
+        f"out of the fit with log.warmup={_length(span, timeline)}, which 95% of {of} are within.",
         harmless=unseen < HARMLESS_EMPTY_START_SHARE * length,
     )
 

@@ -76,6 +76,13 @@ class Stations:
             for name, lengths in zip(self.names, found, strict=True)
         }
 
+    @property
+    def time_to_last_departure(self) -> Floats:
+        """For the cases that make a stay."""
+        last, own = np.full(len(self.rows.first), -np.inf), (self.station >= 0) & (self.case >= 0)
+        np.maximum.at(last, self.case[own], self.departure[own])
+        return (last - self.timeline.instant)[last > -np.inf]
+
     def by_case(self, amounts: Floats | Bools) -> Floats:
         """The sum over each case's rows."""
         return np.bincount(self.case + 1, amounts, len(self.rows.first) + 1)[1:]

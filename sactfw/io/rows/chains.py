@@ -19,7 +19,7 @@ from sactfw.core.errors import OpenChoice, SactError, are_few
 from sactfw.core.remarks import flaw
 from sactfw.io.cells.codes import codes_of, combined, likeness
 from sactfw.io.cells.departures import read_departures
-from sactfw.io.cells.table import SAMPLE_SIZE, Table, quietly
+from sactfw.io.cells.table import SAMPLE_SIZE, Cells, Table, quietly
 from sactfw.io.cells.text import words_of
 from sactfw.io.cells.timeline import read_timeline
 from sactfw.io.keys import ROLE_KEYS, Keys, listed, named_columns, names_in
@@ -31,6 +31,8 @@ _PLACE = re.compile(
     r"|\btier\b|\bstage\b|\bdesk\b|\barea\b|\bplace\b|(assign\w*|support|work|resolver) ?group"
     r"|^group\b|abteilung|\bservice$|\bunidad|\bunit.$"
 )
+CASES_SEEN = 20_000
+_OF_A_CASE = ("outcome", "treatment")
 _VERSION = re.compile(r"valid|effective|as ?of|updat|modif")
 
 
@@ -97,9 +99,9 @@ def repeated_identifiers(table: Table, keys: Keys) -> Iterator[tuple[list[str], 
         head = table.take(np.arange(min(len(table), SAMPLE_SIZE)))
         taken = named_columns(keys, [key for key in (*ROLE_KEYS, "state") if key != "cluster"])
         free = (at for at in table.positions_besides(taken) if table.names[at])
-        columns = [[table.at(at)] for at in free if may_identify(head.at(at), digits=1)]
+        columns = [[table.at(at)] for at in free if _may_name_cases(head.at(at))]
     for cells in columns:
-        codes = [codes_of(part.text) for part in cells]
+        codes = list(map(_codes, cells))
         known, case = np.min(codes, axis=0) >= 0, combined(*codes, *sites)
         cases = np.count_nonzero(np.bincount(case, known))
         later = known.sum() - cases
@@ -107,21 +109,29 @@ def repeated_identifiers(table: Table, keys: Keys) -> Iterator[tuple[list[str], 
             yield [part.name for part in cells], np.where(known, case, -1)
 
 
+def _may_name_cases(head: Cells) -> bool:
+    varied = MOST_STAYS_A_CASE * (_codes(head).max() + 1) > len(head.values)
+    return varied and may_identify(head, digits=1)
+
+
+def _codes(cells: Cells) -> Ints:
+    """Numbers are slow to make text, and every log with departures comes this way."""
+    return codes_of(cells.text if cells.is_text else cells.values)
+
+
 def _likeliest(table: Table, keys: Keys) -> Chains | None:
     """Of a patient's number and an admission's, the latter has the more signs of being a case."""
     found: list[tuple[int, int, Chains]] = []
     times: tuple[Floats, Floats] | None = None
-    moment = None
     for names, case in repeated_identifiers(table, keys):
-        if moment is None:
-            moment = combined(*(codes_of(table.column(name).values) for name in keys["time"]))
-        if combined(case, moment).max() == combined(case).max():
+        named = bool(keys.get("case")) or _names_a_case(names[0], keys)
+        some = np.flatnonzero((case >= 0) & (case < CASES_SEEN))
+        head, of_head = table.take(some), case[some]
+        one_outcome, one_action = (_is_one(head, keys, key, of_head) for key in _OF_A_CASE)
+        moment = combined(of_head, *(_codes(head.column(name)) for name in keys["time"]))
+        if not (named or one_outcome) or moment.max(initial=0) == combined(of_head).max(initial=0):
             continue
-        named = _names_a_case(names[0], keys)
-        one_outcome, one_action = (_is_one(table, keys, k, case) for k in ("outcome", "treatment"))
-        if not (keys.get("case") or named or one_outcome):
-            continue
-        times = times or _times(table, keys)
+        times = times or stay_times(table, keys)
         before, after = _successive(case, *times)
         if len(after) < (1 if keys.get("case") else FEWEST_LATER_STAYS):
             continue
@@ -145,16 +155,16 @@ def _is_one(table: Table, keys: Keys, key: str, case: Ints) -> bool:
     if not (names := [name for name in names_in(keys, key) if name in table]):
         return False
     codes = codes_of(table.column(names[0]).text)
-    given = (codes >= 0) & (case >= 0)
-    rows, values = np.bincount(case[case >= 0]), np.bincount(case[case >= 0], given[case >= 0])
-    several = values[rows > 1]
-    if are_few(several > 1) and np.mean(several == 1) > ONE_AFTER_ANOTHER_SHARE:
+    given = codes >= 0
+    several = np.bincount(case, given)[np.bincount(case) > 1]
+    if len(several) and are_few(several > 1) and np.mean(several == 1) > ONE_AFTER_ANOTHER_SHARE:
         return True
     return likeness(case[given], codes[given], FEWEST_CHANCE_DIFFERENCES) > SAME_DECISION_LIKENESS
 
 
-def _times(table: Table, keys: Keys) -> tuple[Floats, Floats]:
-    keys = keys | {key: listed(keys.get(key)) for key in ("departure", "trajectory")}
+def stay_times(table: Table, keys: Keys) -> tuple[Floats, Floats]:
+    """When each row came and left, by keys that need not have been checked."""
+    keys = keys | {key: listed(keys.get(key)) for key in ("time", "departure", "trajectory")}
     timeline = read_timeline(table, keys)
     left = read_departures(table, timeline, keys, timeline.placed)
     assert left is not None

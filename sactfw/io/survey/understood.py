@@ -45,6 +45,11 @@ def _of_stations(log: Log, paths: Paths) -> list[str]:
     each = ", ".join(f"{rows.mean():.0%} make {n}" for n, rows in shares.items() if rows.any())
     in_all = f"{counted(len(paths), 'stay')} at {counted(len(stations), 'station')}"
     lines = [f"{in_all}; of the cases, {each}"]
+    assert log.time is not None
+    if len(
+        later := np.unique(paths.case[(paths.case >= 0) & (paths.arrival > log.time[paths.case])])
+    ):
+        lines.append(f"{len(later) / len(log):.0%} of the cases begin a stay after their arrival")
     for name in stations:
         stays = (paths.departure - paths.arrival)[paths.station == log.state.columns.get_loc(name)]
         if np.isfinite(stays).any():

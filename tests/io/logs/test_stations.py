@@ -144,6 +144,11 @@ def test_numbers_as_labels_are_in_their_order():
     np.testing.assert_array_equal(log.state, CLEAN.state)
 
 
+def test_a_label_on_one_row_is_pointed_out():
+    log = read(FRAME.assign(unit=FRAME.unit.mask(FRAME.index == LATER, "Stpe down")))
+    assert f"'Stpe down' is only in row {LATER}" in said(log)
+
+
 def test_other_keys_work_beside_stations():
     frame = FRAME.assign(staff=FRAME.came.dt.day % 3, person=CASES.ngroup() // 2)
     keys = {"cycle": "day", "warmup": "1d", "cluster": "person", "groups": "age", "bins": 2}
@@ -163,6 +168,19 @@ def test_each_trajectory_has_its_own_cases_and_lengths():
     log = read(pd.concat([north, FRAME.assign(site="south")]), trajectory="site")
     np.testing.assert_array_equal(log.state, np.vstack([CLEAN.state] * 2))
     assert np.bincount(log.paths.trajectory).tolist() == [len(CLEAN.paths)] * 2
+
+
+def test_kinds_with_their_own_stations_are_no_pooled_sites():
+    rng, rows, leaving = np.random.default_rng(0), [], {kind: [] for kind in "abcd"}
+    for case, came in enumerate(np.cumsum(rng.exponential(1, 3000))):
+        kind = "abcd"[case % 4]
+        leaving[kind] = [left for left in leaving[kind] if left > came]
+        treated = len(leaving[kind]) < 3 or rng.random() < 0.05
+        leaving[kind].append(left := came + treated * rng.exponential(20))
+        rows.append((case, kind, f"pool {kind}" if treated else None, came, left, treated))
+    frame = pd.DataFrame(rows, columns=["adm", "kind", "unit", "came", "left", "treated"])
+    log = read(frame.assign(outcome=rng.normal(size=3000)), start=None)
+    assert "kind" in log.covariates and "log.trajectory" not in said(log)
 
 
 def test_the_stays_of_a_case_left_out_or_of_no_case_still_count():

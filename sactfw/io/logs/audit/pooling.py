@@ -7,6 +7,7 @@ import pandas as pd
 
 from sactfw.constants.audit import FEWEST_ROWS_TO_AUDIT, MOST_POOLED_RUNS, OWN_QUEUE_STEP_RATIO
 from sactfw.core.arrays import Floats, Ints
+from sactfw.core.errors import are_few
 from sactfw.core.remarks import flaw
 from sactfw.io.cells.codes import codes_of, combined
 from sactfw.io.logs.audit.congestion import better_felt, queue_within, wait_apart
@@ -27,6 +28,8 @@ def question_pooling(whole: Record) -> bool:
         return False
     suspect = None
     for name, group, is_pass in _groupings(record, passes):
+        if record.paths is not None and _go_elsewhere(record, group):
+            continue
         if rebuilds:
             assert record.departure is not None
             own, shared = (queue_within(record, by, record.departure) for by in (group, record.run))
@@ -48,6 +51,11 @@ def question_pooling(whole: Record) -> bool:
     if suspect:
         record.warn(suspect)
     return False
+
+
+def _go_elsewhere(record: Record, group: Ints) -> bool:
+    """Kinds that go to different stations have queues of their own, and are read so already."""
+    return any(are_few(record.joined[group == one]) for one in range(group.max() + 1))
 
 
 def _pooled(name: str | None, group: Ints) -> str:

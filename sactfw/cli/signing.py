@@ -23,7 +23,7 @@ def show_card(card: CardWords, summary: Mapping[str, Any]) -> None:
         ]
         rows = [["points", *options], *rows, ["total needed", *options]]
         rows += [[band.text, *band.cells] for band in card.bands]
-        lines = [*_table(rows), f"A unit that reaches no cut-off gets {control}."]
+        lines = [*plain_table(rows), f"A unit that reaches no cut-off gets {control}."]
     else:
         lines = [
             f"{number}. Is {fork.name} {fork.text}? Yes: {yes}. No: {no}."
@@ -34,7 +34,7 @@ def show_card(card: CardWords, summary: Mapping[str, Any]) -> None:
     section(label, lines or [f"Give everyone {card.for_everyone}."], wrap=False)
     if simplified := summary.get("simplified"):
         loss = cell_of(simplified["gives_up"])
-        gives_up = f", and gives up {_with_interval(loss)}" if loss else ""
+        gives_up = f", and gives up {with_interval(loss)}" if loss else ""
         agrees = percent(simplified["agreement"])
         section("", [f"It makes {agrees} of the full rule's choices{gives_up}."])
 
@@ -46,11 +46,11 @@ def show_constraints(summary: Mapping[str, Any]) -> None:
 
 def show_costs(summary: Mapping[str, Any]) -> None:
     rows = [
-        [name, _with_interval(policy), _with_interval(logged)]
+        [name, with_interval(policy), with_interval(logged)]
         for name, (policy, _, logged) in cost_rows(summary).items()
     ]
     if rows:
-        section("Costs", _table([["", "this policy", "logged practice"], *rows]), wrap=False)
+        section("Costs", plain_table([["", "this policy", "logged practice"], *rows]), wrap=False)
 
 
 def show_groups(summary: Mapping[str, Any]) -> None:
@@ -61,7 +61,7 @@ def show_groups(summary: Mapping[str, Any]) -> None:
                 cell.estimate if cell else "-"
                 for cell in map(group.treated.get, ("logged", "policy"))
             ),
-            _with_interval(group.gain),
+            with_interval(group.gain),
         ]
         for column, groups in groups_in(summary).items()
         for group in groups
@@ -69,17 +69,17 @@ def show_groups(summary: Mapping[str, Any]) -> None:
     if rows:
         heads, more = ["", "treated in the log", "by this policy", "gain"], len(rows) - MOST_GROUPS
         rest = [f"and {more:,} more groups in the report"] * (more > 0)
-        section("Groups", _table([heads, *rows[:MOST_GROUPS]]) + rest, wrap=False)
+        section("Groups", plain_table([heads, *rows[:MOST_GROUPS]]) + rest, wrap=False)
     section("Access", losses_of_access(summary)[:MOST_LOSSES])
 
 
-def _with_interval(cell: Cell | None) -> str:
+def with_interval(cell: Cell | None) -> str:
     if cell is None:
         return "-"
     text = f"{cell.estimate} ({cell.interval}{'' if cell.reliable else ', unreliable'})"
     return text.replace(MINUS, "-")
 
 
-def _table(rows: list[list[str]]) -> list[str]:
+def plain_table(rows: list[list[str]]) -> list[str]:
     plain = [[name, *(cell.replace(MINUS, "-") for cell in cells)] for name, *cells in rows]
     return aligned(plain, right=range(1, len(rows[0])))

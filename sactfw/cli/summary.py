@@ -1,6 +1,6 @@
 """The short account that a fit or an evaluation ends with."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from sactfw.api.result import Result
 from sactfw.cli.console import aligned, cell, listed, section, table
 from sactfw.cli.signing import show_card, show_constraints, show_costs, show_groups
+from sactfw.cli.stations import show_backtest_by_station, show_prices, show_stations
 from sactfw.io.cells.text import left_out_lines
 from sactfw.policy.policy import Policy
 from sactfw.report.subject import Subject
@@ -32,7 +33,11 @@ GAINS |= {"over_proposal": "gain over proposals"}
 def show_fit(result: Result) -> None:
     summary, policy = result.summary, result.policy
     columns = summary["columns"]
+    subject = Subject(policy, summary, result.sample, result.assessment, result.log)
     size = f"{summary['rows']:,} rows, {summary['states']:,} states"
+    if subject.is_network:
+        count = len(result.sample.space.queues)
+        size = f"{summary['rows']:,} arrivals, {count} station{'s' * (count != 1)}"
     what_if = summary.get("what_if")
     if what_if:
         _show_change(summary)
@@ -44,23 +49,30 @@ def show_fit(result: Result) -> None:
     parts = " ".join(f"{group}={part['name']}" for group, part in used.items())
     choices = [f"{topic}: {note}" for topic, note in summary["choices"].items()]
     section("Method", [f"{parts}, learned in {summary['fit_seconds']:.1f} s", *choices])
-    if card := card_words(Subject(policy, summary, result.sample, result.assessment)):
+    if card := card_words(subject):
         show_card(card, summary)
+    elif policy.rule.path_cost:
+        section("Rule", [_rule_of_paths(summary), *_beside_thresholds(policy)])
+        show_prices(subject)
     else:
         section(
             "Rule", [_rule(summary, policy.rule.prices is not None), *_beside_thresholds(policy)]
         )
-    if policy.rule.prices is not None:
+    if policy.rule.prices is not None and subject.is_network:
+        section("Thresholds", ["They are in thresholds.csv."])
+    elif policy.rule.prices is not None:
         section("Thresholds", _thresholds(policy.thresholds, len(columns["state"])), wrap=False)
     show_constraints(summary)
     if "value" in summary:
         by_key = summary["value"] | summary["gain"]
         estimates = {name: by_key[key] for key, name in (RULES | GAINS).items() if key in by_key}
         show_values(estimates, columns["outcome"], summary)
-        show_operations(summary["operations"])
+        show_operations(summary["operations"], subject.stations)
+        show_stations(subject.stations, summary, policy.schema)
         show_costs(summary)
         show_groups(summary)
     show_backtest(summary.get("backtest"))
+    show_backtest_by_station(subject.stations)
     if "exact" in summary:
         section("Exact", [exact_line(summary["exact"])])
     verdict = (what_if or summary)["verdict"]
@@ -162,11 +174,16 @@ def show_backtest(backtest: Mapping[str, Mapping[str, float | None]] | None) -> 
         section("Backtest", aligned([["", "logged", "replayed"], *rows], right=[1, 2]), wrap=False)
 
 
-def show_operations(operations: Mapping[str, Any]) -> None:
+def show_operations(operations: Mapping[str, Any], stations: Collection[str] = ()) -> None:
+    """The `stations` have a block of their own."""
     lines = []
     for rule in ("policy", "logged"):
         of_rule = operations[rule]
-        queues = [f"mean {name} {mean:.3g}" for name, mean in of_rule["mean_queues"].items()]
+        queues = [
+            f"mean {name} {mean:.3g}"
+            for name, mean in of_rule["mean_queues"].items()
+            if name not in stations
+        ]
         full = (
             [f"{of_rule['share_any_full']:.0%} find a queue full"] if of_rule["share_full"] else []
         )
@@ -200,6 +217,19 @@ def _rule(summary: Mapping[str, Any], priced: bool) -> str:
     return (
         f"{taken}, and otherwise {control}. A threshold is the cost to later arrivals of treating "
         "one more unit; '-' marks a state with no choice."
+    )
+
+
+def _rule_of_paths(summary: Mapping[str, Any]) -> str:
+    control, *others = (f"{summary['columns']['treatment']}={a}" for a in summary["actions"])
+    taken = (
+        f"Choose {others[0]} when the unit's effect exceeds its threshold"
+        if len(others) == 1
+        else "Choose the action whose effect most exceeds its threshold"
+    )
+    return (
+        f"{taken}, and otherwise {control}. A threshold is the sum, over stations, of the price "
+        "there times the work that the action adds there for that unit, as task=decide shows."
     )
 
 

@@ -4,6 +4,10 @@ QUIET_SHARE = 1 / 3
 """The service is called quiet for this share of arrivals, those who find the shortest queues, and
 busy for as many who find the longest. Narrower bands would describe what seldom happens."""
 
+LEADING_STATION_RATIO = 1.5
+"""A network is called quiet or busy by one station alone if its length changes this many times as
+many decisions as any other's. Otherwise the stations' lengths are added up."""
+
 MOST_CLAUSES_AN_ACTION = 2
 """A line of the outline names at most this many kinds of unit for each action but control. With
 more it would no longer read as one sentence."""

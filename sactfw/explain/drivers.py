@@ -60,6 +60,16 @@ def changed_by_state(rule: Rule, cases: Cases) -> float:
     return float(np.mean(decide(rule, cases.x[:MEASURED_CASES], s).action != chosen))
 
 
+def changed_by_station(rule: Rule, cases: Cases, stations: Ints) -> dict[int, float]:
+    """As `changed_by_state`, for each of these state columns alone."""
+    measured, changed = cases.take(slice(MEASURED_CASES)), {}
+    for station in stations.tolist():
+        s = measured.s.copy()
+        s[:, station] = cases.s[-MEASURED_CASES:, station]
+        changed[station] = float(np.mean(decide(rule, measured.x, s).action != measured.action))
+    return changed
+
+
 def _screened(rule: Rule, cases: Cases, donors: Floats) -> Ints:
     """Picks the covariates whose swap moves the net effects most.
 
@@ -89,7 +99,8 @@ def _swapped(rule: Rule, cases: Cases, donors: Floats, covariates: Ints) -> list
 def _through_work(rule: Rule, cases: Cases, swapped: Cases) -> bool:
     """Whether a swap acts more by the charge for work than by effects, limits or hard rules."""
     by_rules = (cases.allowed != swapped.allowed).any(axis=1)
-    if rule.work_cost is None or 2 * by_rules.sum() > np.sum(cases.action != swapped.action):
+    priced = rule.work_cost or rule.path_cost
+    if priced is None or 2 * by_rules.sum() > np.sum(cases.action != swapped.action):
         return False
     of_limits = np.zeros(cases.costs.shape)
     for term in rule.costs:

@@ -1,6 +1,7 @@
 """The drivers and the tree of one policy, with what simpler rules would give up."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,7 +12,13 @@ from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.evaluation.results import Assessment, Estimate
 from sactfw.explain.cases import decide, draw_cases
-from sactfw.explain.drivers import Driver, changed_by_state, find_drivers, free_drivers
+from sactfw.explain.drivers import (
+    Driver,
+    changed_by_state,
+    changed_by_station,
+    find_drivers,
+    free_drivers,
+)
 from sactfw.explain.tree import agreement, askable, fit_tree, leaf_shares
 
 
@@ -29,6 +36,10 @@ class Explanation:
     """By giving everyone `tree.action` while it is allowed."""
     leaf_shares: tuple[float, ...] = (1.0,)
     """Of the arrivals with a choice, by leaf. The leaves after a yes come first."""
+    thresholds: Floats | None = None
+    """As `effects`, where a unit's threshold follows its path."""
+    changed_by_station: Mapping[int, float] = field(default_factory=dict)
+    """By state column, for a network of several stations."""
 
 
 def explain(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Explanation:
@@ -49,9 +60,10 @@ def explain(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Ex
 
     one_action = following(Branch(tree.action, tree.n_actions))
     untargeted = assessment.value_given_up(lambda _: one_action)
-    effects = cases.effects.T[1:]
+    stations = sample.space.queues
+    is_network = len(stations) > 1 and bool(rule.path_cost or sample.space.stations)
     return Explanation(
-        effects=np.array([[np.quantile(e, 0.1), e.mean(), np.quantile(e, 0.9)] for e in effects]),
+        effects=_spread(cases.effects),
         drivers=drivers,
         changed_by_state=changed_by_state(rule, cases),
         tree=tree,
@@ -59,4 +71,10 @@ def explain(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Ex
         tree_gives_up=assessment.value_given_up(regrown) if tree.branches else untargeted,
         no_targeting_gives_up=untargeted,
         leaf_shares=leaf_shares(tree, cases),
+        thresholds=_spread(cases.costs) if rule.path_cost else None,
+        changed_by_station=changed_by_station(rule, cases, stations) if is_network else {},
     )
+
+
+def _spread(by_action: Floats) -> Floats:
+    return np.array([[np.quantile(e, 0.1), e.mean(), np.quantile(e, 0.9)] for e in by_action.T[1:]])

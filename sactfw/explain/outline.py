@@ -1,6 +1,6 @@
 """A rule in a few clauses: who gets each action when it is quiet, and when it is busy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -9,6 +9,7 @@ import numpy as np
 from sactfw.constants.explaining import MOST_TREE_COVARIATES
 from sactfw.constants.outline import (
     CLAUSE_PRICE,
+    LEADING_STATION_RATIO,
     MOST_CLAUSES_AN_ACTION,
     OUTLINE_DEPTHS,
     QUIET_SHARE,
@@ -49,9 +50,16 @@ class Outline:
 
 
 def outline(
-    rule: Rule, sample: Sample, shares: Floats, drivers: Sequence[Driver], seed: int
+    rule: Rule,
+    sample: Sample,
+    shares: Floats,
+    drivers: Sequence[Driver],
+    seed: int,
+    station: int | None = None,
 ) -> Outline:
-    cases, summed = draw_cases(rule, sample, shares, seed).with_a_choice(), _load(sample.space)
+    """With a `station`, its length alone is the load."""
+    cases = draw_cases(rule, sample, shares, seed).with_a_choice()
+    summed = _load(sample.space) if station is None else [station]
     load = cases.s[:, summed].sum(axis=1)
     columns = askable(sample, [driver.covariate for driver in drivers[:MOST_TREE_COVARIATES]])
     if len(summed) == 1:
@@ -65,6 +73,13 @@ def outline(
         bands.append(Band(low, high, clauses, float(np.mean(own.action > 0)), agreement(tree, own)))
     treated = float(np.mean(cases.action[between] > 0)) if between.any() else None
     return Outline(tuple(summed), bands, treated)
+
+
+def leading_station(changed: Mapping[int, float]) -> int | None:
+    """The one whose length moves far more decisions than any other's, if there is one."""
+    ranked = sorted(changed, key=changed.__getitem__, reverse=True)
+    leads = len(ranked) > 1 and changed[ranked[0]] > LEADING_STATION_RATIO * changed[ranked[1]]
+    return ranked[0] if leads else None
 
 
 def _load(space: StateSpace) -> list[int]:

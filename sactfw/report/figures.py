@@ -17,8 +17,10 @@ from sactfw.report.drawing.effects import Effects, draw_effects
 from sactfw.report.drawing.grids import MOST_CELLS, widest_first
 from sactfw.report.drawing.occupancy import draw_occupancy
 from sactfw.report.drawing.service import Trade, Units, draw_capacity, draw_limits, draw_work
+from sactfw.report.drawing.stations import Prices, draw_lengths, draw_prices
 from sactfw.report.drawing.thresholds import draw_thresholds
-from sactfw.report.labels import label
+from sactfw.report.labels import label, percent
+from sactfw.report.prices import price_curves
 from sactfw.report.states import typical
 from sactfw.report.subject import PILOT, Subject
 from sactfw.report.wording.constraints import has_limits, is_share, measure
@@ -28,6 +30,7 @@ MOST_VIOLINS = 8
 MOST_VIOLINS_IN_ONE_COLUMN = 10
 MOST_OPTIONS_WITH_WORK = 2
 MOST_KEYS = 24
+OFF_THE_SCALE = 0.01
 QUIET_TO_BUSY, WORK_DRAWS = (0.08, 0.5, 0.95), 2000
 
 
@@ -41,7 +44,11 @@ class Picture:
 def draw_figures(subject: Subject, curve: CapacityCurve | None = None) -> dict[str, Picture]:
     """By file name. Without an assessment there is only the quick one."""
     names, pictures = _Names.of(subject), {}
-    if subject.has_thresholds and np.isfinite(subject.thresholds).any():
+    if subject.policy.rule.path_cost:
+        pictures["prices"] = _prices(subject, names)
+    elif (
+        subject.has_thresholds and not subject.is_network and np.isfinite(subject.thresholds).any()
+    ):
         pictures["thresholds"] = _thresholds(subject, names)
         if subject.assessment:
             pictures["effects"] = _effects(subject, names)
@@ -52,7 +59,9 @@ def draw_figures(subject: Subject, curve: CapacityCurve | None = None) -> dict[s
     assessment = subject.assessment
     if assessment and has_limits(subject.summary) and (curves := assessment.limit_curves()):
         pictures["limits"] = _limits(subject, curves)
-    if subject.assessment:
+    if assessment and subject.is_network:
+        pictures |= _lengths(subject, assessment, names)
+    elif subject.assessment:
         shares = {name: subject.assessment.stationary[key] for key, name in subject.rules.items()}
         figure = draw_occupancy(shares, subject.sample.space.values, names.columns, canvas.NARROW)
         summed = ["Shares are summed over the other state columns."] * (len(names.columns) > 2)
@@ -80,7 +89,8 @@ class _Names:
         actions = [shown(action) for action in subject.actions[1:]]
         columns = [replace(column, name=shown(column.name)) for column in subject.columns]
         columns = [replace(c, levels=c.levels and tuple(map(shown, c.levels))) for c in columns]
-        listed = "; ".join(f"{mark} {text}" for text, mark in list(stand_ins.items())[:MOST_KEYS])
+        most = MOST_KEYS + len(columns) * subject.is_network
+        listed = "; ".join(f"{mark} {text}" for text, mark in list(stand_ins.items())[:most])
         return _Names(columns, actions, [f"Key: {listed}."] if listed else [])
 
 
@@ -103,6 +113,48 @@ def _thresholds(subject: Subject, names: _Names) -> Picture:
     left_out = len(panels) < len(contexts) * len(names.actions)
     notes = ["Only the commonest panels are drawn."] * left_out + _pooled(subject)
     return Picture(canvas.png(figure), notes + names.key)
+
+
+def _prices(subject: Subject, names: _Names) -> Picture:
+    curves = price_curves(subject)
+    stations = [
+        Prices(names.columns[c.station].name, (c.at_once, c.later), c.shares, tuple(c.usual[::2]))
+        for c in curves
+    ]
+    figure = draw_prices(stations, f"Price per {subject.schema.time_unit or 'unit of time'}")
+    others = "phases of the cycle" if subject.schema.cycle else "other state columns"
+    notes = {
+        "A later stay is priced by what the station is expected to hold by then, so its line is "
+        "flatter.": any(curve.later is not None for curve in curves),
+        f"A line is the average over the {others}, and its shade runs from the cheapest to the "
+        "dearest.": len(curves[0].shares) > 1,
+        "Stations that share servers are counted together.": any(c.pooled for c in curves),
+        "Rarer lengths and their higher prices are in thresholds.csv.": True,
+    }
+    return Picture(canvas.png(figure), [note for note, holds in notes.items() if holds] + names.key)
+
+
+def _lengths(subject: Subject, assessment: Assessment, names: _Names) -> dict[str, Picture]:
+    """A network's occupancy by station, unless its states skip some lengths."""
+    space = subject.sample.space
+    lengths = space.values[:, space.queues].T.astype(int)
+    if not all(0 < each.max() == len(np.unique(each)) - 1 for each in lengths):
+        return {}
+    shares = [
+        {name: np.bincount(each, assessment.stationary[key]) for key, name in subject.rules.items()}
+        for each in lengths
+    ]
+    # The last length stands for all beyond it, unless the station is full there.
+    beyond = []
+    for queue, by_rule in zip(space.queues, shares, strict=True):
+        for name, share in by_rule.items():
+            if len(share) - 1 < space.capacity[queue]:
+                by_rule[name] = share[:-1]
+                where = f"“{subject.columns[queue].name}” ({name.lower()})"
+                beyond += [f"{percent(share[-1])} at {where}"] * int(share[-1] >= OFF_THE_SCALE)
+    figure = draw_lengths([names.columns[queue].name for queue in space.queues], shares)
+    notes = [f"Arrivals that find more than is drawn: {', '.join(beyond)}."] if beyond else []
+    return {"occupancy": Picture(canvas.png(figure), notes + names.key)}
 
 
 def _pooled(subject: Subject) -> list[str]:
@@ -216,7 +268,8 @@ def _capacity(
 def _limits(subject: Subject, curves: Sequence[LimitCurve]) -> Picture:
     trades, key = [], list[str]()
     for curve in curves[:MOST_PANELS]:
-        name = measure(curve.of, subject.summary, curve.by)
+        station = None if curve.by else curve.key.partition(f"at_most.{curve.of}.")[2] or None
+        name = measure(curve.of, subject.summary, curve.by, station)
         if not canvas.drawable(name):
             key.append(f"[{len(key) + 1}] is: {name}.")
             name = f"[{len(key)}]"

@@ -6,6 +6,7 @@ from typing import Any
 from sactfw.constants.follow_up import ALWAYS_FOLLOWED
 from sactfw.core.schema import Schema
 from sactfw.report.labels import number, percent
+from sactfw.report.station_section import station_section
 from sactfw.report.templating import template
 from sactfw.report.wording.constraints import limits_later
 from sactfw.report.wording.costs import cost_rows
@@ -30,12 +31,14 @@ def later_page(summary: Mapping[str, Any], schema: Schema) -> str:
     text, tone = headline(later)
     unit = "arrival" if summary["objective"] == "average" else schema.time_unit or "unit of time"
     rows = [["Arrivals treated", *(percent(of_rule["share_treated"]) for of_rule in operations)]]
+    stations = summary["breakdown"].get("stations", {})
     rows += [
         [
             f"Average “{queue}” that an arrival finds",
             *(number(o["mean_queues"][queue]) for o in operations),
         ]
         for queue in operations[0]["mean_queues"]
+        if queue not in stations
     ]
     checked = tuple(check["finding"] for check in summary["diagnostics"])
     return template("later.html").render(
@@ -53,6 +56,7 @@ def later_page(summary: Mapping[str, Any], schema: Schema) -> str:
         bars=_bars(summary),
         rules=RULES.values(),
         operations=rows,
+        stations=station_section(stations, summary, schema),
         limits=limits_later(summary),
         groups=groups_in(summary["breakdown"]),
         costs=cost_rows({**summary, **summary["breakdown"]}),

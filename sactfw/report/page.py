@@ -3,15 +3,17 @@
 from pathlib import Path
 from typing import Any, Protocol
 
+from sactfw.core.log import Log
 from sactfw.core.sample import Sample
 from sactfw.core.service import CapacityCurve
 from sactfw.core.threads import one_blas_thread
 from sactfw.evaluation.results import Assessment
 from sactfw.explain.explanation import Explanation, explain
-from sactfw.explain.outline import Outline, outline
+from sactfw.explain.outline import Outline, leading_station, outline
 from sactfw.io.atomic import staged_into
 from sactfw.policy.policy import Policy
 from sactfw.report.figures import draw_figures
+from sactfw.report.station_section import station_section
 from sactfw.report.subject import PILOT, RULES, Subject
 from sactfw.report.templating import template
 from sactfw.report.wording import rule, service
@@ -46,11 +48,13 @@ class Fitted(Protocol):
     def sample(self) -> Sample: ...
     @property
     def assessment(self) -> Assessment | None: ...
+    @property
+    def log(self) -> Log: ...
 
 
 def write_report(folder: str | Path, result: Fitted) -> None:
     """Write report.html, which needs no other file, and its figures again as figures/*.png."""
-    subject = Subject(result.policy, result.summary, result.sample, result.assessment)
+    subject = Subject(result.policy, result.summary, result.sample, result.assessment, result.log)
     with one_blas_thread():
         curve = _capacity_curve(subject)
         pictures, explanation = draw_figures(subject, curve), _explanation(subject)
@@ -76,7 +80,8 @@ def write_report(folder: str | Path, result: Fitted) -> None:
         costs=cost_rows(subject.summary),
         time_units=time_units(subject.summary),
         pictures=pictures,
-        states=state_table(subject) if subject.has_thresholds else None,
+        states=state_table(subject) if subject.has_thresholds and not subject.is_network else None,
+        stations=station_section(subject.stations, subject.summary, subject.schema),
         explanation=explanation,
         average_work=service.average_work(subject),
         backtest=service.backtest_rows(subject),
@@ -114,7 +119,8 @@ def _outline(subject: Subject, explanation: Explanation | None) -> Outline | Non
     if explanation is None or subject.is_simple:
         return None
     rule, seed = subject.policy.rule, subject.summary["seed"]
-    return outline(rule, subject.sample, subject.shares, explanation.drivers, seed)
+    load = leading_station(explanation.changed_by_station)
+    return outline(rule, subject.sample, subject.shares, explanation.drivers, seed, load)
 
 
 def _assessed(subject: Subject) -> dict[str, Any]:
@@ -160,6 +166,7 @@ def _explained(subject: Subject, explanation: Explanation | None) -> dict[str, A
         return {}
     return {
         "effect_sizes": rule.effect_sizes(subject, explanation),
+        "threshold_sizes": rule.threshold_sizes(explanation),
         "drivers": rule.driver_rows(subject, explanation),
         "tree": rule.steps(subject, explanation),
         "tree_cost": rule.cost(explanation.tree_gives_up, subject),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sactfw.core.arrays import Floats
+from sactfw.core.log import Log
 from sactfw.core.models.simple import Branch, Points
 from sactfw.core.models.work import WorkCost
 from sactfw.core.phrases import action_names
@@ -27,6 +28,7 @@ class Subject:
     summary: dict[str, Any]
     sample: Sample
     assessment: Assessment | None
+    log: Log | None = None
 
     @property
     def schema(self) -> Schema:
@@ -57,6 +59,26 @@ class Subject:
         return self.summary["components"].get("engine", {}).get("name") in ("replay", "network")
 
     @property
+    def is_network(self) -> bool:
+        """If so, the sample's states may be only a few lengths of each station."""
+        service = self.sample.service
+        return bool(
+            self.policy.rule.path_cost or self.schema.stations or (service and service.grid)
+        )
+
+    @property
+    def stations(self) -> dict[str, Any]:
+        """As in the summary, which has them only with intervals."""
+        return self.summary.get("stations", {})
+
+    def lengths(self, station: int) -> Floats:
+        """What the log's arrivals found in this state column."""
+        if self.log is None:
+            return self.sample.s[:, station]
+        found = self.log.state.iloc[:, station].to_numpy(float)
+        return found if self.log.usable is None else found[self.log.usable]
+
+    @property
     def is_simple(self) -> bool:
         """Whether the rule is a score card or a tree, whose points are no effects."""
         return isinstance(self.policy.rule.model, Points | Branch)
@@ -76,7 +98,7 @@ class Subject:
 
     @cached_property
     def thresholds(self) -> Floats:
-        """States by the actions other than control, and NaN where there is no choice."""
+        """States by the actions but control, and NaN where there is no choice. Not of a network."""
         added = self.policy.thresholds.iloc[:, len(self.schema.state) :]
         return added.filter(regex="^threshold").to_numpy(float)
 

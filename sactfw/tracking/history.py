@@ -1,8 +1,9 @@
 """A run's metrics, and earlier runs read back from the store."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
+from functools import partial
+from itertools import chain, count
 from typing import Any
 
 import pandas as pd
@@ -25,6 +26,7 @@ def metrics_of(summary: Mapping[str, Any]) -> dict[str, float]:
         metrics |= {f"backtest_{name}_{side}": number for side, number in both.items()}
     for rule, estimate in summary.get("what_if", {}).get("gain", {}).items():
         metrics |= _of_estimate(f"what_if_gain_{rule}", estimate)
+    metrics |= _of_stations(summary.get("stations", {}))
     metrics["sensitivity"] = summary.get("sensitivity", {}).get("to_erase_gain")
     for name, estimate in _under_rules(summary):
         metrics |= _of_estimate(name, estimate) if estimate else {}
@@ -33,16 +35,9 @@ def metrics_of(summary: Mapping[str, Any]) -> dict[str, float]:
 
 def _under_rules(summary: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """Estimates by name. A rule of a kind that has several is numbered from its second on."""
-    taken = Counter[str]()
-
-    def named(*words: str | None) -> str:
-        # MLflow refuses most signs in a name, and these words may be a user's.
-        name = re.sub(r"[^A-Za-z0-9]+", "_", "_".join(filter(None, words)))[:100].strip("_")
-        taken[name] += 1
-        return name if taken[name] == 1 else f"{name}_{taken[name]}"
-
+    named = partial(_named, set())
     for rule in summary.get("rules", ()):
-        name = named(rule["kind"], rule.get("by") or rule.get("of"))
+        name = named(rule["kind"], rule.get("by") or rule.get("of"), rule.get("station"))
         yield f"{name}_cost", rule.get("cost")
         yield f"{name}_reached", rule.get("reached")
     for prefix, key in (("outcome", "outcomes"), (None, "waiting")):
@@ -50,6 +45,28 @@ def _under_rules(summary: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             name = named(prefix, part)
             yield from ((f"{name}_{rule}", by_rule.get(rule)) for rule in ("policy", "logged"))
     yield "simplified_gives_up", summary.get("simplified", {}).get("gives_up")
+
+
+def _of_stations(stations: Mapping[str, Any]) -> dict[str, Any]:
+    metrics, named = {}, partial(_named, set())
+    for label, station in stations.items():
+        name = named("station", label)
+        metrics |= {f"{name}_{key}": station[key] for key in ("bottleneck", "worth_of_speed")}
+        for rule in ("policy", "logged"):
+            use = station[rule]
+            metrics |= {f"{name}_{key}_{rule}": use[key] for key in ("stays", "mean_queue")}
+            for key in ("mean_wait", "share_abandoned"):
+                metrics |= _of_estimate(f"{name}_{key}_{rule}", use[key])
+    return metrics
+
+
+def _named(taken: set[str], *words: str | None) -> str:
+    """A name that is not yet `taken`, and now is."""
+    # MLflow refuses most signs in a name, and these words may be a user's.
+    stem = re.sub(r"[^A-Za-z0-9]+", "_", "_".join(filter(None, words)))[:100].strip("_")
+    name = next(n for n in chain([stem], (f"{stem}_{k}" for k in count(2))) if n not in taken)
+    taken.add(name)
+    return name
 
 
 def metrics_of_evaluation(summary: Mapping[str, Any]) -> dict[str, float]:
@@ -65,6 +82,7 @@ def metrics_of_evaluation(summary: Mapping[str, Any]) -> dict[str, float]:
         "shifts": len(later["shifts"]),
     }
     metrics["value"] = summary["estimate"]
+    metrics |= _of_stations(summary.get("breakdown", {}).get("stations", {}))
     for name, estimate in estimates.items():
         metrics |= _of_estimate(name, estimate) if estimate else {}
     return _numbers(metrics | summary.get("exact", {}))

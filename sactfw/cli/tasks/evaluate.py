@@ -12,6 +12,7 @@ from sactfw.cli.config import Config
 from sactfw.cli.inputs import diagnostic_options, one_source, saved_policy, simulated
 from sactfw.cli.places import place
 from sactfw.cli.signing import show_costs, show_groups
+from sactfw.cli.stations import show_backtest_by_station, show_stations
 from sactfw.cli.summary import (
     GAINS,
     RULES,
@@ -66,10 +67,13 @@ def run(config: Config, progress: Progress) -> Closing:
             estimates | {GAINS["over_logged"]: summary["gain"]}, log.schema.outcome, summary
         )
         console.section("", beside_the_log(summary))
-        show_operations(summary["operations"])
+        stations = summary["breakdown"]["stations"]
+        show_operations(summary["operations"], stations)
+        show_stations(stations, summary, log.schema)
         show_costs(summary | summary["breakdown"])
         show_groups(summary["breakdown"])
         show_backtest(summary["backtest"])
+        show_backtest_by_station(stations)
         console.section("Exact", [exact_line(summary["exact"])] if config.system else [])
         console.section("Warnings", summary["warnings"])
         console.section("Limits", limits_later(summary))

@@ -13,11 +13,13 @@ from sactfw.report.labels import exactly, percent
 from sactfw.report.subject import Subject
 from sactfw.report.wording.estimates import estimate_from
 from sactfw.report.wording.rule import cost
+from sactfw.report.wording.stations import bottleneck_of, close_behind
 
 # The others are named in the section on rules.
 MOST_HARD_RULES = 3
 # An outline that agrees with the rule less often than this is called rough.
 CLOSE = 0.85
+MOST_STATIONS_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,8 @@ def _load(subject: Subject, summed: Sequence[int], band: Band) -> str:
             return f"{columns[0].name} is 0"
         return in_words(Compare(0, sign, end), columns)
     names = " and ".join([", ".join(column.name for column in columns[:-1]), columns[-1].name])
+    if subject.is_network and len(columns) > MOST_STATIONS_NAMED:
+        names = "all stations"
     return f"{names} add up to at {'most' if sign == '<=' else 'least'} {exactly(end)}"
 
 
@@ -141,6 +145,9 @@ def _in_all(subject: Subject) -> list[Line]:
         falls = f"from {percent(loss['logged'])} to {percent(loss['policy'])}"
         share = "share" + f" given anything but “{subject.actions[0]}”" * (len(shares) > 1)
         lines.append(Line("Who loses most", f"where {loss['text']}, the {share} falls {falls}."))
+    if station := bottleneck_of(subject.stations):
+        close = ", but only just" * bool(close_behind(subject.stations))
+        lines.append(Line("The bottleneck", f"“{station}”{close}."))
     return lines
 
 

@@ -48,7 +48,10 @@ def limits_later(summary: Mapping[str, Any]) -> list[str]:
     """A sentence on each promised limit, from a later log's value.json."""
     sentences = []
     for each in summary["follow_up"].get("limits", ()):
-        what, shares = measure(each["of"], summary, each["by"]), is_share(each["of"])
+        what, shares = (
+            measure(each["of"], summary, each["by"], each.get("station")),
+            is_share(each["of"]),
+        )
         limit = f"{100 * each['limit']:.3g}%" if shares else f"{each['limit']:g}"
         if (level := cell_of(each["level"], shares)) is None:
             sentences.append(f"{what}: the limit is {limit}, and this log does not show the level.")
@@ -67,14 +70,17 @@ def is_share(of: str) -> bool:
     return of in (SHARE_TREATED, SHARE_ABANDONED)
 
 
-def measure(of: str, summary: Mapping[str, Any], by: str | None = None) -> str:
+def measure(
+    of: str, summary: Mapping[str, Any], by: str | None = None, station: str | None = None
+) -> str:
     """What a limit bounds."""
     if by:
         return f"Gap in shares by “{by}”"
+    where = "" if station is None else f" at “{station}”"
     names = {
         SHARE_TREATED: "Share treated",
-        MEAN_WAIT: f"Average wait, in {time_units(summary)}",
-        SHARE_ABANDONED: "Share who give up waiting",
+        MEAN_WAIT: f"Average wait{where}, in {time_units(summary)}",
+        SHARE_ABANDONED: f"Share who give up waiting{where}",
     }
     return names.get(of, f"“{of}” {per(summary)}")
 

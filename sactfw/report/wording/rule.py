@@ -12,6 +12,7 @@ from sactfw.report.wording.estimates import figures
 
 # A covariate that changes fewer decisions than this is not listed.
 NEGLIGIBLE = 0.01
+MOST_STATIONS = 4
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,25 @@ def effect_sizes(subject: Subject, explanation: Explanation) -> list[str]:
     return sentences
 
 
+def threshold_sizes(explanation: Explanation) -> list[str]:
+    """A sentence to follow each of `effect_sizes`, where thresholds follow the path."""
+    if explanation.thresholds is None:
+        return []
+    texts = (
+        [number(size, abs(sizes).max(), signed=True) for size in sizes]
+        for sizes in explanation.thresholds
+    )
+    return [
+        f"Its threshold averages {mean}, and mostly lies between {low} and {high}."
+        for low, mean, high in texts
+    ]
+
+
 def driver_rows(subject: Subject, explanation: Explanation) -> list[DriverRow]:
     rows = [("The state of the system", explanation.changed_by_state, "", True)]
+    by_station = sorted(explanation.changed_by_station.items(), key=lambda pair: -pair[1])
+    for station, changed in by_station[:MOST_STATIONS]:
+        rows.append((f"The number at “{subject.columns[station].name}”", changed, "", True))
     for driver in explanation.drivers:
         favoured = driver.higher_favours
         direction = "" if favoured is None else f"higher favours “{subject.actions[favoured]}”"

@@ -15,6 +15,8 @@ MOST_STATES = 30
 NARROW = 5
 LONG_LABEL = 16
 PILED_UP = 0.05
+# The lengths of more are left to the section on stations.
+MOST_STATIONS = 8
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ def _forced(subject: Subject, state: int) -> str:
 
 def outgrown_queues(subject: Subject) -> list[str]:
     """Queues with no limit whose forecast piles up where the log's experience ends."""
+    if subject.is_network:  # Its replays do not stop there, and its verdict says what they find.
+        return []
     space, outgrown = subject.sample.space, []
     for queue in space.queues[np.isinf(space.capacity[space.queues])]:
         at_top = space.values[:, queue] == space.values[:, queue].max()
@@ -85,7 +89,7 @@ def operation_rows(subject: Subject, rules: Sequence[Operations]) -> list[list[s
         [f"Arrivals given “{name}”", *(percent(r.action_shares[str(action)]) for r in rules)]
         for action, name in zip(subject.schema.actions, subject.actions, strict=True)
     ][subject.sample.n_actions == 2 :]
-    for queue in rules[0].mean_queues:
+    for queue in rules[0].mean_queues if len(subject.stations) <= MOST_STATIONS else ():
         means = [rule.mean_queues[queue] for rule in rules]
         cells = (number(mean, max(map(abs, means)) / 3) for mean in means)
         rows.append([f"Average “{queue}” that an arrival finds", *cells])

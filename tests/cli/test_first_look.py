@@ -116,7 +116,10 @@ STAY_FILES = {
 }
 
 
-@pytest.mark.parametrize("name", STAY_FILES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.slow] * (at > 1)) for at, n in enumerate(STAY_FILES)],
+)
 def test_a_table_of_stays_gets_its_case_and_station(cli, name):
     frame, keys = STAY_FILES[name]
     frame.to_csv("log.csv", index=False)

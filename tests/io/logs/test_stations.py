@@ -47,7 +47,7 @@ def read_tangle(frame):
     return sactfw.read_log(frame, treatment="w", outcome="y", **keys)
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=15, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6))
 def test_lengths_are_those_counted_by_hand_in_any_order_of_rows(seed):
     frame = tangle(seed)

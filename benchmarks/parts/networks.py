@@ -36,10 +36,11 @@ def jobs(sizes: Sizes) -> Iterator[Job]:
 
 def gains(runs: pd.DataFrame) -> str:
     refused = runs[runs["system"] == REFUSED]
+    named, reliable = refused[["named", "reliable"]].astype(bool).sum()
     return paragraphs(
         table_by(runs.drop(refused.index), "system", row),
-        f"On `{REFUSED}`, the backtest fails and names blocking in {refused['named'].sum()} of "
-        f"{len(refused)} logs, and the gain is marked reliable in {refused['reliable'].sum()}.",
+        f"On `{REFUSED}`, the backtest fails and names blocking in {named} of "
+        f"{len(refused)} logs, and the gain is marked reliable in {reliable}.",
     )
 
 

@@ -16,7 +16,7 @@ class Stepdown(PricedPaths):
     """Intensive care has 12 beds, but what runs short is the 10 that frail patients need next."""
 
     rate, time_unit, wait_cost = 6.0, "day", 0.35
-    knobs = (-1.34, 2.0, -1.27, 0.5, 0.6)
+    knobs = (-1.37, 1.83, -1.31, 0.55, 0.76)
 
     def stations(self) -> list[Station]:
         return [Station(["icu"], 12), Station(["stepdown"], 10)]
@@ -52,7 +52,7 @@ class Specialists(PricedPaths):
 
     actions = ("advice", "medical", "surgical", "therapy")
     rate, wait_cost, sigma = 9.0, 0.4, 0.6
-    knobs = (-0.6, 0.5, -0.5, 0.5, -1.0, 0.6, -0.6, 0.5, 0.35)
+    knobs = (-0.31, 0.47, -0.34, 0.58, -0.55, 0.51, -0.3, -0.12, 0.32)
 
     def stations(self) -> list[Station]:
         sizes = {"physicians": 3, "surgeons": 3, "therapists": 3, "scanners": 2}
@@ -88,7 +88,7 @@ class Readmission(PricedPaths):
     actions = ("ward", "icu")
     rate, time_unit, daily, wait_cost, sigma = 7.0, "day", True, 0.6, 0.6
     harms: ClassVar[Mapping] = {(0, 1): 0.6}
-    knobs = (-2.0, 2.0, -0.7, 1.5, 0.0, 0.0, 1.0)
+    knobs = (-1.93, 2.07, -0.62, 2.04, -0.13, 0.06, 1.19)
 
     def stations(self) -> list[Station]:
         return [Station(["ward"], 25), Station(["icu"], 11)]

@@ -72,6 +72,10 @@ UNSEEN_LENGTH_PENALTY = 2.0
 """In planning, a stay that finds a station a quarter fuller than the log ever shows costs this many
 typical effects. The log cannot say what happens there, so a rule should keep away."""
 
+UNSEEN_LENGTH_LOG_ODDS = 6.0
+"""When today's practice is replayed, the log-odds of sending typical work to a station fall by this
+much between its longest in the log and twice that. The log shows that staff kept it below there."""
+
 FORESIGHT_STEP = 0.2
 """The step that tuning tries in the share by which a later stay follows the present length."""
 

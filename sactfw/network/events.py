@@ -21,9 +21,10 @@ import numpy as np
 
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.compiled import compiled
+from sactfw.core.models.paths import KINDS_OF_LOAD
 from sactfw.replay.events import Traffic
 
-LONGEST_PATH = 200
+LONGEST_PATH, KINDS = 200, len(KINDS_OF_LOAD)
 ALLOWED, UNLESS_NO_ROOM, FORBIDDEN = range(3)
 
 
@@ -133,7 +134,7 @@ def serve(
         room *= 2
 
 
-def _serve(  # noqa: C901, PLR0912, PLR0915
+def _serve(
     traffic: Traffic,
     layout: Layout,
     routes: Routes,
@@ -144,36 +145,35 @@ def _serve(  # noqa: C901, PLR0912, PLR0915
     seed: int,
     room: int,
 ) -> tuple[int, Ints, Ints, Ints, Ints, Ints, Ints, Floats, Floats, Floats, Bools]:
-    time, size, n_actions, n_legs = (
-        traffic.time,
-        len(traffic.time),
-        len(layout.joins),
-        len(layout.pool),
-    )
-    n_pools, n_stations = len(layout.usual_servers), len(layout.capacity)
+    # Taken apart once, since each use of a field would count references to its array.
+    time, context_of, last, shift_time, shift_pool, shift_servers = traffic
+    station_of, pool_of, line_of, pool_lines, joins, capacity, paces, usual_servers = layout
+    first_edge, target, chance, delays = routes
+    mean_work, work_ratio, patience = needs
+    steps, cells, first_unit, row_of, score, bars = units
+    payer, group_of, members, loads, table = tolls
+    size, n_actions, n_legs = len(time), len(joins), len(pool_of)
+    n_pools, n_stations = len(usual_servers), len(capacity)
     unit_of, action_of = np.zeros(size, np.int64), np.zeros(size, np.int64)
     lengths = np.zeros((size, n_stations), np.int32)
-    case, leg_of, found = (
-        np.zeros(room, np.int64),
-        np.zeros(room, np.int64),
-        np.zeros(room, np.int32),
-    )
-    step_of, behind = np.zeros(room, np.int32), np.empty(room, np.int32)
+    case, leg_of = np.empty(room, np.int64), np.empty(room, np.int64)
+    found, step_of = np.empty(room, np.int32), np.empty(room, np.int32)
+    behind = np.empty(room, np.int32)
     came, wait, work, held = np.zeros(room), np.zeros(room), np.zeros(room), np.zeros(room)
     gave_up, waiting = np.zeros(room, np.bool_), np.zeros(room, np.bool_)
     length, net = np.zeros(n_stations, np.int64), np.zeros(n_actions)
-    read = np.zeros(len(tolls.members), np.int64)
+    read, (in_group, of_station) = np.zeros(len(members), np.int64), np.nonzero(members)
     servers, present = np.zeros(n_pools, np.int64), np.zeros(n_pools, np.int64)
-    front = np.full(layout.pool_lines[-1], -1)
+    front = np.full(pool_lines[-1], -1)
     back = front.copy()
     clock, stamp, pace = np.zeros(n_pools), np.zeros(n_pools), np.ones(n_pools)
 
     # A heap for each pool has its services by the clock at which they end. The last heap has, by
     # time, twice a stay for its coming, plus one for the end of its patience.
     base = np.zeros(n_pools + 2, np.int64)
-    for shift in range(len(traffic.shift_pool)):
-        at = traffic.shift_pool[shift] + 1
-        base[at] = max(base[at], min(traffic.shift_servers[shift], size))
+    for shift in range(len(shift_pool)):
+        at = shift_pool[shift] + 1
+        base[at] = max(base[at], min(shift_servers[shift], size))
     base[-1] = room
     base = np.cumsum(base)
     keys, items = np.empty(base[-1]), np.empty(base[-1], np.int64)
@@ -189,12 +189,12 @@ def _serve(  # noqa: C901, PLR0912, PLR0915
         keys[top + at], items[top + at] = key, item
 
     def pop(heap: int) -> int:
-        top, at, last = base[heap], 0, filled[heap] - 1
-        filled[heap] = last
-        popped, key, item = items[top], keys[top + last], items[top + last]
-        while 2 * at + 1 < last:
+        top, at, end = base[heap], 0, filled[heap] - 1
+        filled[heap] = end
+        popped, key, item = items[top], keys[top + end], items[top + end]
+        while 2 * at + 1 < end:
             below = 2 * at + 1
-            if below + 1 < last and keys[top + below + 1] < keys[top + below]:
+            if below + 1 < end and keys[top + below + 1] < keys[top + below]:
                 below += 1
             if keys[top + below] >= key:
                 break
@@ -214,7 +214,7 @@ def _serve(  # noqa: C901, PLR0912, PLR0915
     arrival, shift, count, closing = 0, 0, 0, False
     while (arrival < size or closing) and count < room:
         next_arrival = np.inf if closing else time[arrival]
-        next_shift = traffic.shift_time[shift] if shift < len(traffic.shift_time) else np.inf
+        next_shift = shift_time[shift] if shift < len(shift_time) else np.inf
         heap = 0
         for other in range(1, n_pools + 1):
             if due[other] < due[heap]:
@@ -228,18 +228,18 @@ def _serve(  # noqa: C901, PLR0912, PLR0915
                 waiting[:count], length[:], present[:], front[:] = False, 0, 0, -1
             continue
         if not closing and next_shift <= min(now, next_arrival):
-            now, pool = next_shift, traffic.shift_pool[shift]
-            servers[pool] = traffic.shift_servers[shift]
+            now, pool = next_shift, shift_pool[shift]
+            servers[pool] = shift_servers[shift]
             shift += 1
         elif now <= next_arrival:
             event = pop(heap)
             stay = event // 2
             leg, who, step = leg_of[stay], case[stay], step_of[stay]
-            pool, change = layout.pool[leg], -1
+            pool, change = pool_of[leg], -1
             if heap < n_pools:
                 held[stay], source = now - came[stay] - wait[stay], n_actions + leg
             elif event % 2 == 0:
-                line, change = layout.line[leg], 1
+                line, change = line_of[leg], 1
                 came[stay], found[stay], waiting[stay], behind[stay] = now, present[pool], True, -1
                 if front[line] < 0:
                     front[line] = stay
@@ -247,73 +247,73 @@ def _serve(  # noqa: C901, PLR0912, PLR0915
                     behind[back[line]] = stay
                 back[line] = stay
                 if filled[pool] >= servers[pool]:
-                    place = int(uniform(who, step, 2) * needs.patience.shape[1])
-                    if needs.patience[leg, place] < np.inf:
-                        push(n_pools, now + needs.patience[leg, place], event + 1)
+                    place = int(uniform(who, step, 2) * patience.shape[1])
+                    if patience[leg, place] < np.inf:
+                        push(n_pools, now + patience[leg, place], event + 1)
             elif waiting[stay]:
                 waiting[stay], gave_up[stay], wait[stay] = False, True, now - came[stay]
                 source = n_actions + n_legs + leg
             else:
                 change = 0
-            length[layout.station[leg]] += change
+            length[station_of[leg]] += change
             present[pool] += change
             step += 1
         else:
-            now, who, closing, place = next_arrival, arrival, traffic.last[arrival], 0
-            context = traffic.context[who]
+            now, who, closing, place = next_arrival, arrival, last[arrival], 0
+            context = context_of[who]
             arrival += 1
             for station in range(n_stations):
                 lengths[who, station] = length[station]
-                place += units.steps[station, min(length[station], units.steps.shape[1] - 1)]
-            cell = units.cells[context, place]
-            unit = units.first[cell] + int(draws[who] * (units.first[cell + 1] - units.first[cell]))
-            row = units.row[unit]
+                place += steps[station, min(length[station], steps.shape[1] - 1)]
+            cell = cells[context, place]
+            unit = first_unit[cell] + int(draws[who] * (first_unit[cell + 1] - first_unit[cell]))
+            row = row_of[unit]
             for group in range(len(read)):
-                total = 0
-                for station in range(n_stations):
-                    total += tolls.members[group, station] * length[station]
-                read[group] = min(total, tolls.table.shape[2] - 1)
+                read[group] = 0
+            for member in range(len(in_group)):
+                read[in_group[member]] += length[of_station[member]]
             for action in range(n_actions):
-                net[action] = units.score[unit, action]
-            for term in range(len(tolls.action)):
-                for kind in range(tolls.table.shape[3]):
-                    toll = tolls.table[context, term, read[tolls.group[term]], kind]
-                    net[tolls.action[term]] -= tolls.loads[row, term, kind] * toll
+                net[action] = score[unit, action]
+            for term in range(len(payer)):
+                seen, toll = min(read[group_of[term]], table.shape[2] - 1), 0.0
+                for kind in range(KINDS):
+                    toll += loads[row, term, kind] * table[context, term, seen, kind]
+                net[payer[term]] -= toll
             source, lowest, best = 0, UNLESS_NO_ROOM, -np.inf
             for action in range(n_actions):
-                bar, station = units.bar[unit, action], layout.joins[action]
-                if station >= 0 and length[station] >= layout.capacity[station]:
+                bar, station = bars[unit, action], joins[action]
+                if station >= 0 and length[station] >= capacity[station]:
                     bar = FORBIDDEN
                 if bar < lowest or (bar == lowest and net[action] > best):
                     source, lowest, best = action, bar, net[action]
             unit_of[who], action_of[who] = unit, source
 
-        if source >= 0 and step < LONGEST_PATH and routes.first[source] < routes.first[source + 1]:
-            row, left_over = units.row[unit_of[who]], uniform(who, step, 0)
-            for edge in range(routes.first[source], routes.first[source + 1]):
-                left_over -= routes.chance[row, edge]
+        if source >= 0 and step < LONGEST_PATH and first_edge[source] < first_edge[source + 1]:
+            row, left_over = row_of[unit_of[who]], uniform(who, step, 0)
+            for edge in range(first_edge[source], first_edge[source + 1]):
+                left_over -= chance[row, edge]
                 if left_over < 0:
-                    case[count], leg_of[count], step_of[count] = who, routes.target[edge], step
-                    delay = routes.delay[edge, int(uniform(who, step, 3) * routes.delay.shape[1])]
+                    case[count], leg_of[count], step_of[count] = who, target[edge], step
+                    delay = delays[edge, int(uniform(who, step, 3) * delays.shape[1])]
                     push(n_pools, now + delay, 2 * count)
                     count += 1
                     break
         if pool >= 0:
             clock[pool] += pace[pool] * (now - stamp[pool])
             stamp[pool] = now
-            for line in range(layout.pool_lines[pool], layout.pool_lines[pool + 1]):
+            for line in range(pool_lines[pool], pool_lines[pool + 1]):
                 while front[line] >= 0 and filled[pool] < servers[pool]:
                     stay = front[line]
                     front[line] = behind[stay]
                     if waiting[stay]:
                         leg, who = leg_of[stay], case[stay]
                         waiting[stay], wait[stay] = False, now - came[stay]
-                        place = int(uniform(who, step_of[stay], 1) * needs.work_ratio.shape[1])
-                        expected = needs.work[units.row[unit_of[who]], leg]
-                        work[stay] = expected * needs.work_ratio[leg, place]
+                        place = int(uniform(who, step_of[stay], 1) * work_ratio.shape[1])
+                        expected = mean_work[row_of[unit_of[who]], leg]
+                        work[stay] = expected * work_ratio[leg, place]
                         push(pool, clock[pool] + work[stay], 2 * stay)
-            load = present[pool] * layout.usual_servers[pool] / max(servers[pool], 1)
-            pace[pool] = layout.pace[pool, min(int(load + 0.5), layout.pace.shape[1] - 1)]
+            load = present[pool] * usual_servers[pool] / max(servers[pool], 1)
+            pace[pool] = paces[pool, min(int(load + 0.5), paces.shape[1] - 1)]
             to_do = max(keys[base[pool]] - clock[pool], 0.0) if filled[pool] else np.inf
             due[pool] = now + to_do / pace[pool]
         due[n_pools] = keys[base[n_pools]] if filled[n_pools] else np.inf

@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from sactfw.constants.networks import LEAST_ELASTIC_SHARE, LEAST_FORESIGHT
+from sactfw.constants.replay_planning import SETTLED_PRICE_CHANGE
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Solver
 from sactfw.core.constraints import MEAN_WAIT, SHARE_ABANDONED
@@ -144,11 +145,14 @@ class MeanField:
         tolls = dict(start)
         paid = {number: self._paid(number, each) for number, each in tolls.items()}
         for _ in range(rounds):
-            for number in tolls:
-                tolls[number] = self._answer(
-                    number, tolls[number], sum(paid.values()), paid[number]
-                )
+            moved = 0.0
+            for number, before in tolls.items():
+                tolls[number] = self._answer(number, before, sum(paid.values()), paid[number])
                 paid[number] = self._paid(number, tolls[number])
+                change = np.abs(tolls[number].prices - before.prices)[..., WORK]
+                moved = max(moved, before.mean_work * (before.found * change).sum())
+            if moved <= SETTLED_PRICE_CHANGE * self.network.fitted.typical_effect:
+                break
         return tolls
 
     def _paid(self, number: int, tolls: PoolTolls, present: bool = True) -> Floats:

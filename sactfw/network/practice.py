@@ -12,7 +12,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
+from sactfw.constants.networks import UNSEEN_LENGTH_LOG_ODDS
 from sactfw.core.arrays import Floats, Ints, hats
+from sactfw.core.models.paths import WORK
 from sactfw.network.events import ALLOWED
 from sactfw.network.model import FittedPaths
 from sactfw.network.replay import Decisions, Replay, tolls_of
@@ -72,7 +74,7 @@ class Practice:
         limits = {"maxiter": MOST_STEPS, "ftol": 1e-6}
         found = minimize(misfit, np.zeros(ends[-1]), (), "L-BFGS-B", True, options=limits)
         slopes, table = parts(found.x)
-        return Practice(paths, design @ slopes, loads, table[None])
+        return Practice(paths, design @ slopes, loads, _held_back(table, lengths.max(axis=0))[None])
 
     def decisions(self, replay: Replay) -> Decisions:
         """Each row comes several times, with its own draws."""
@@ -92,6 +94,17 @@ class Practice:
             *(np.repeat(each, copies) for each in (once.units.rows, once.units.states))
         )
         return Decisions(once.cells, units, *ask(units.rows, grid.values), tolls)
+
+
+def _held_back(table: Floats, longest: Ints) -> Floats:
+    """Beyond a pool's longest in the log, the toll on work goes on rising.
+
+    The few rows there may by chance have admitted many, and a replay would then never come back.
+    """
+    table = np.pad(table, [(0, 0), (0, 2 * table.shape[1]), (0, 0)], "edge")
+    excess = (np.arange(table.shape[1]) - longest[:, None]).clip(0) / (longest[:, None] + 1)
+    table[..., WORK] += UNSEEN_LENGTH_LOG_ODDS * excess
+    return table
 
 
 def _knots(lengths: Ints) -> Floats:

@@ -14,6 +14,10 @@ that rises smoothly loses little to so many steps."""
 MOST_BANDS_OF_SEVERAL_COLUMNS = 8
 """The same where several state columns vary. More would not fit on the page."""
 
+MOST_STATIONS_READ = 3
+"""A network's card or tree reads the lengths of at most this many stations, and of one fewer with a
+cycle or other state. With more, a replay could not follow each length to value it."""
+
 DEPLOYED_TREE_DEPTH = 4
 """A tree that takes a rule's place asks at most this many questions of a unit. With three, one on
 the queue and two on the unit, it often gives up a tenth of the gain."""

@@ -1,6 +1,6 @@
 """A card's bands of states: how they are found, and how they are written."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import combinations
@@ -22,8 +22,8 @@ Box = tuple[frozenset[float], ...]
 class States:
     """The states as features, after `first` covariates that no band reads."""
 
-    def __init__(self, space: StateSpace, first: int) -> None:
-        self.space, self.first = space, first
+    def __init__(self, space: StateSpace, first: int, unread: Collection[int] = ()) -> None:
+        self.space, self.first, self.unread = space, first, unread
         self.distinct = [np.unique(column) for column in space.values.T]
         self.features = features = self._placed(space.values)
         self.band_of = lru_cache(8)(lambda bands: asked_for(bands, features))
@@ -110,6 +110,8 @@ class States:
     def _questions(self, features: Floats, gains: Floats) -> list[Condition]:
         questions: list[Condition] = []
         for j, distinct in enumerate(self.distinct):
+            if j in self.unread:
+                continue
             at = self.first + j
             values, which = np.unique(features[:, at], return_inverse=True)
             if j == self.space.phase:

@@ -1,7 +1,7 @@
 """The two simple forms of a rule: how each is fitted, may be changed, and decides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cache, cached_property
 from typing import Generic
 
@@ -40,11 +40,13 @@ class Units:
 
 
 class Form(ABC, Generic[Simple]):
-    """Of one rule, which made the `cases`."""
+    """Of one rule, which made the `cases`. It asks nothing of the `unread` state columns."""
 
-    def __init__(self, rule: Rule, cases: Cases, sample: Sample, seed: int) -> None:
+    def __init__(
+        self, rule: Rule, cases: Cases, sample: Sample, seed: int, unread: Collection[int] = ()
+    ) -> None:
         self.rule, self.cases, self.sample = rule, cases, sample
-        self.states = States(rule.space, sample.x.shape[1])
+        self.states = States(rule.space, sample.x.shape[1], unread)
         drivers = [each.covariate for each in free_drivers(rule, cases, sample.levels, seed)]
         priced = sorted(set[int]().union(*map(features_of, priced_groups(rule))))
         self.covariates = list(dict.fromkeys([*priced, *drivers]))
@@ -140,6 +142,7 @@ class CardForm(Form[Card]):
 class TreeForm(Form[Branch]):
     def fitted(self) -> Branch:
         columns = askable(self.sample, self.covariates[:MOST_TREE_COVARIATES])
+        columns = [c for c in columns if c.position - self.states.first not in self.states.unread]
         return fit_tree(self.cases, columns, DEPLOYED_TREE_DEPTH, DEPLOYED_LEAF_PRICE)
 
     def ranking(self, simple: Branch) -> Points:

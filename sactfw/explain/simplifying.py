@@ -16,6 +16,7 @@ from sactfw.core.trial import LongRun, Trial
 from sactfw.explain.cases import Cases, decide, draw_cases
 from sactfw.explain.forms import CardForm, Form, TreeForm, Units
 from sactfw.explain.named import priced_groups
+from sactfw.explain.reading import unread_stations
 from sactfw.explain.stand_ins import stand_in
 from sactfw.explain.tuning import Tuner
 
@@ -45,7 +46,8 @@ def simplified(
     sample, targets, units = sample.onto(rule.space), np.asarray(targets, float), Units(trial, rule)
     full = trial.run(rule.probabilities(trial.x, trial.s).argmax(axis=1))
     cases = draw_cases(rule, sample, _shares(trial, full, rule), seed, CARD_CASES)
-    form = FORMS[kind](rule, cases, sample, seed)
+    unread = unread_stations(rule, cases)
+    form = FORMS[kind](rule, cases, sample, seed, unread)
     start = form.fitted()
     stake = abs(full.reward - trial.run(units.allowed.argmax(axis=1)).reward)
     tuner = Tuner(trial, form.decider(start, units), lambda run: np.asarray(levels(run)), targets)
@@ -60,10 +62,10 @@ def simplified(
 
     def standing_in(fold_rule: Rule) -> Rule:
         fold_rule = replace(fold_rule, restrictions=rule.restrictions)
-        own = FORMS[kind](fold_rule, decide(fold_rule, cases.x, cases.s), sample, seed)
+        own = FORMS[kind](fold_rule, decide(fold_rule, cases.x, cases.s), sample, seed, unread)
         anew, wanted = own.fitted(), _chosen(own.cases) + change
         loss = own.loss(anew) + by_tuning
-        return stand_in(fold_rule, own.ranking(anew), own.cases, cells, wanted, loss)
+        return stand_in(fold_rule, own.ranking(anew), own.cases, cells, wanted, loss, unread)
 
     return simple, [standing_in(fold_rule) for fold_rule in fold_rules]
 

@@ -11,7 +11,7 @@ so that they do not show how the fold's own outcomes moved that rule.
   loss. Drawing can lose more than that, and then some decisions follow the fold's rule itself.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,10 +39,12 @@ def stand_in(
     cells: Sequence[Condition],
     wanted: Floats,
     loss: float,
+    unread: Mapping[int, float],
 ) -> Rule:
     """Follows `ranking`, gives the `wanted` shares within each of the `cells`, and loses `loss`.
 
     The `cases` are the fold's rule's. `wanted` is cases by actions, and only its sums count.
+    Like the card, it is blind to the `unread` state columns, which it takes at the given values.
     """
     cells, space, restrictions = (AllOf(()), *cells), fold_rule.space, fold_rule.restrictions
     inside = np.array([cell.holds(cases.features) for cell in cells]).T
@@ -56,7 +58,9 @@ def stand_in(
     stakes = cases.losses.max(axis=1)
     if lost > loss and stakes.any():
         scale = POINTS_AT_STAKE / float(np.median(stakes[stakes > 0]))
-        exact, least = matched(_Net(fold_rule, scale), scale * (cases.effects - cases.costs))
+        net = _Net(fold_rule, scale, unread)
+        totals = net.predict(cases.x, cases.s) if unread else scale * (cases.effects - cases.costs)
+        exact, least = matched(net, totals)
         if least < lost:
             share = min((lost - loss) / (lost - least), 1.0)
             model = Blend((model, exact), (1 - share, share))
@@ -78,8 +82,12 @@ class _Drawn(Model):
 class _Net(Model):
     rule: Rule
     scale: float
+    unread: Mapping[int, float]
 
     def predict(self, x: Floats, s: Floats) -> Floats:
+        if self.unread:
+            s = s.copy()
+            s[:, list(self.unread)] = list(self.unread.values())
         costs = sum((term.predict(x, s) for term in self.rule.costs), self.rule.prices_at(s))
         return self.scale * (self.rule.model.predict(x, s) - costs)
 

@@ -129,7 +129,7 @@ def _prices(subject: Subject, names: _Names) -> Picture:
         f"A line is the average over the {others}, and its shade runs from the cheapest to the "
         "dearest.": len(curves[0].shares) > 1,
         "Stations that share servers are counted together.": any(c.pooled for c in curves),
-        "Rarer lengths and their higher prices are in thresholds.csv.": True,
+        "Rarer lengths are in thresholds.csv.": True,
     }
     return Picture(canvas.png(figure), [note for note, holds in notes.items() if holds] + names.key)
 

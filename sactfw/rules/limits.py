@@ -21,6 +21,9 @@ from sactfw.rules.keys import is_number
 
 def at_most(name: str, value: Any, log: Log) -> list[Limit]:
     """A limit on waiting may be given by station, as in {icu: 0.5}."""
+    of, dot, label = name.partition(".")
+    if dot and of in OF_WAITING:  # As the command line gives it.
+        name, value = of, {label: value}
     key, schema = f"rules.at_most.{name}", log.schema
     if not (isinstance(value, Mapping) and name_key(name) in map(name_key, OF_WAITING)):
         return [_limit(key, name, value, log)]

@@ -68,7 +68,7 @@ def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
     system, source, keys = None, config.log.path, config.log_keys
     if config.system:
         system, source, keys = simulated(config)
-        config = replace(config, n=None if config.horizon else len(source))
+        config = replace(config, n=None if config.horizon else _arrivals(source, keys))
     objective = config.objective or getattr(system, "objective", "average")
     intervals = config.intervals is not False
     log, options = read_log(source, **keys), diagnostic_options(config)
@@ -85,6 +85,11 @@ def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
     if config.simplify:
         result = result.simplify(config.simplify)
     return replace(config, objective=objective, intervals=intervals), result
+
+
+def _arrivals(frame: Any, keys: dict[str, Any]) -> int:
+    """A table of stays has several rows for some."""
+    return int(frame[keys["case"]].nunique()) if keys.get("station") else len(frame)
 
 
 def _change(config: Config) -> dict[str, Any]:

@@ -19,5 +19,7 @@ def run(config: Config, progress: Progress) -> Closing:
     system, frame, keys = simulated(config)
     write_table(frame, out)
     line = f"Wrote {len(frame):,} arrivals to {out}"
+    if keys.get("station"):
+        line = f"Wrote {frame[keys['case']].nunique():,} arrivals in {len(frame):,} rows to {out}"
     command = fit_command(out, keys, objective=config.objective or system.objective)
     return Closing(line, lambda: console.say(f"{line}. To fit them:\n\n  {command}\n"))

@@ -17,8 +17,9 @@ from sactfw.report.drawing import canvas
 MOST_IN_TWO_COLUMNS = 8
 # The scale ends at this many times the highest price at a usual length.
 HEADROOM = 2.0
+ROUND = [1, 2, 5, 10]
 LENGTH = "Number waiting or in service"
-_STAYS = {"Stay that begins at once": canvas.BLUE, "Later stay": canvas.ORANGE}
+_STAYS = {"First stay": canvas.BLUE, "Later stay": canvas.ORANGE}
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def draw_prices(stations: Sequence[Prices], ylabel: str) -> Figure:
     margin = (top - bottom) / 20 or 1.0
     axes[0].set_ylim(bottom - margin, top + margin)
     keys = {name: keys[name] for name in _STAYS if name in keys and len(keys) > 1}
-    keys["Usual in the log"] = Patch(color=canvas.FAINT)
+    keys["Usual range"] = Patch(color=canvas.FAINT)
     canvas.legend(figure, list(keys.values()), list(keys))
     return figure
 
@@ -85,8 +86,8 @@ def _panels(
     figure, axes = canvas.panels(len(names), across, height, canvas.NARROW, **options)
     for ax, name in zip(axes, names, strict=True):
         ax.set_title(canvas.fitted(name, canvas.letters((canvas.NARROW - 0.9) / across)))
-        ax.xaxis.set_major_locator(MaxNLocator(8 // across + 1, integer=True))
-        ax.yaxis.set_major_locator(MaxNLocator(5 if height > 2 else 3))
+        ax.xaxis.set_major_locator(MaxNLocator(8 // across + 1, integer=True, steps=ROUND))
+        ax.yaxis.set_major_locator(MaxNLocator(5 if height > 2 else 4, steps=ROUND))
         ax.grid(axis="y")
     figure.supxlabel(LENGTH, fontsize=9)
     figure.supylabel(canvas.fitted(ylabel, 36), fontsize=9)

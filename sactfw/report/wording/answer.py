@@ -147,7 +147,9 @@ def _in_all(subject: Subject) -> list[Line]:
         lines.append(Line("Who loses most", f"where {loss['text']}, the {share} falls {falls}."))
     if station := bottleneck_of(subject.stations):
         close = ", but only just" * bool(close_behind(subject.stations))
-        lines.append(Line("The bottleneck", f"“{station}”{close}."))
+        lines.append(
+            Line("The bottleneck", f"“{station}”{close}. Faster work would gain most there.")
+        )
     return lines
 
 

@@ -26,7 +26,7 @@ class Use:
     present: str
     wait: Cell | None
     gave_up: Cell | None
-    """These two are None where that happens at no station."""
+    """These two are None where that happens under neither rule."""
 
 
 @dataclass(frozen=True)
@@ -95,28 +95,28 @@ def reliefs(stations: Stations) -> list[Relief]:
 
 
 def station_rows(stations: Stations) -> list[StationRow]:
-    uses = [station[rule] for station in stations.values() for rule in RULES]
-    happens = {of: any(use[of]["estimate"] for use in uses) for of in (MEAN_WAIT, SHARE_ABANDONED)}
-
-    def use(of: Mapping[str, Any]) -> Use:
-        wait, gave_up = (
-            cell_of(of[key], key == SHARE_ABANDONED) if shown else None
-            for key, shown in happens.items()
-        )
-        stays, present = 100 * of["stays"], of["mean_queue"]
-        return Use(number(stays, 10 if stays >= 9.95 else 1), number(present, 1), wait, gave_up)
-
+    bottleneck = bottleneck_of(stations)
     return [
-        StationRow(
-            name,
-            servers(station["servers"]) + ", shared" * bool(station["shares_servers_with"])
-            if station["servers"] is not None
-            else "no line",
-            name == bottleneck_of(stations),
-            {rule: use(station[rule]) for rule in RULES},
-        )
-        for name, station in stations.items()
+        StationRow(name, _servers(each), name == bottleneck, {r: _use(each, r) for r in RULES})
+        for name, each in stations.items()
     ]
+
+
+def _servers(station: Mapping[str, Any]) -> str:
+    if station["servers"] is None:
+        return "a server for all"
+    return servers(station["servers"]) + ", shared" * bool(station["shares_servers_with"])
+
+
+def _use(station: Mapping[str, Any], rule: str) -> Use:
+    wait, gave_up = (
+        cell_of(station[rule][of], of == SHARE_ABANDONED)
+        if any(station[either][of]["estimate"] for either in RULES)
+        else None
+        for of in (MEAN_WAIT, SHARE_ABANDONED)
+    )
+    stays, present = 100 * station[rule]["stays"], station[rule]["mean_queue"]
+    return Use(number(stays, 10 if stays >= 9.95 else 1), number(present, 1), wait, gave_up)
 
 
 def parts_by_action(stations: Stations) -> dict[str, list[Part]]:

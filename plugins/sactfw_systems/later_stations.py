@@ -37,7 +37,7 @@ class Stepdown(PricedPaths):
 class Blocking(Stepdown):
     """As `stepdown`, but a patient keeps the intensive bed until a step-down bed is free."""
 
-    knobs = (-1.13, 1.6, -1.47, 0.95, 0.5)
+    knobs = (-1.16, 2.09, -1.46, 0.88, 0.56)
 
     def stations(self) -> list[Station]:
         return [Station(["icu"], 12), Station(["stepdown"], 10, capacity=10)]

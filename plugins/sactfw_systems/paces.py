@@ -14,7 +14,7 @@ class Chat(PricedPaths):
     """Twelve chats can be open among four agents. Past one each, every chat goes more slowly."""
 
     rate, wait_cost, service_cost = 9.0, 0.45, 0.45
-    knobs = (0.74, 0.65, 0.5)
+    knobs = (0.73, 0.62, 0.58)
 
     def stations(self) -> list[Station]:
         return [Station(["agents"], 12)]
@@ -37,7 +37,7 @@ class Hurry(PricedPaths):
     """Each person in line speeds five clerks up, until six make them 50% faster."""
 
     rate, wait_cost = 10.0, 0.5
-    knobs = (-0.2, 0.25, 0.25)
+    knobs = (-0.21, 0.29, 0.16)
 
     def stations(self) -> list[Station]:
         return [Station(["clerks"], 5)]

@@ -16,7 +16,7 @@ class Pools(PricedPaths):
     """A treated unit joins the three servers for its kind. Each kind comes five times an hour."""
 
     wait_cost = 0.5
-    knobs = (0.05, 0.45, 0.4)
+    knobs = (0.03, 0.4, 0.4)
 
     count: int = 4
     """The number of pools, and of kinds."""

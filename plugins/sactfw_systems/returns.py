@@ -17,7 +17,7 @@ class Escalation(PricedPaths):
 
     rate, wait_cost = 6.5, 0.5
     harms: ClassVar[Mapping] = {(0, 0): 0.2}
-    knobs = (0.0, 1.2, 0.4)
+    knobs = (-0.01, 1.08, 0.47)
 
     def stations(self) -> list[Station]:
         return [Station(["agents"], 6)]
@@ -38,7 +38,7 @@ class Callbacks(PricedPaths):
     """Eight agents and a yes/no outcome. Callers ring again if they hung up, or were not helped."""
 
     rate, time_unit, sigma = 4.0, "minute", 0.6
-    knobs = (-2.43, 0.8, 0.1)
+    knobs = (-2.42, 0.76, 0.06)
 
     def stations(self) -> list[Station]:
         return [Station(["agents"], 8, patience=4.0)]

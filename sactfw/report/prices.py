@@ -41,6 +41,7 @@ def _curve(subject: Subject, cost: PathCost, station: int) -> PriceCurve:
     pool = np.flatnonzero(model.reads[here.argmax()])
     found = sum(map(subject.lengths, pool.tolist()), np.zeros(1))
     *usual, top = np.quantile(found, [*QUIET_TO_BUSY, LONGEST_SHOWN], method="higher").astype(int)
+    top = min(top, max(int(found.max()) - 1, usual[-1]))
     if subject.assessment:  # A changed service may run at other lengths than the log.
         means = subject.assessment.operations["policy"].mean_queues
         top = max(top, int(sum(means.get(subject.columns[j].name, 0) for j in pool)) + 1)

@@ -48,7 +48,7 @@ def _under_rules(summary: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _of_stations(stations: Mapping[str, Any]) -> dict[str, Any]:
-    metrics, named = {}, partial(_named, set())
+    metrics, named = dict[str, Any](), partial(_named, set())
     for label, station in stations.items():
         name = named("station", label)
         metrics |= {f"{name}_{key}": station[key] for key in ("bottleneck", "worth_of_speed")}

@@ -86,10 +86,14 @@ def close_behind(stations: Stations) -> list[str]:
 
 
 def reliefs(stations: Stations) -> list[Relief]:
-    """What 1% less time is worth at each, most first. Empty where there is no bottleneck."""
-    if bottleneck_of(stations) is None:
+    """What 1% less time is worth at each pool, most first. Empty unless one stands out."""
+    by_pool = {
+        ", ".join(sorted([name, *stations[name]["shares_servers_with"]])): worth
+        for name, worth in _by_worth(stations)
+    }
+    if bottleneck_of(stations) is None or len(by_pool) < 2:
         return []
-    ranked = _by_worth(stations)[:MOST_BARS]
+    ranked = list(by_pool.items())[:MOST_BARS]
     most = ranked[0][1]
     return [Relief(n, number(w, most, True), round(100 * max(w, 0) / most, 1)) for n, w in ranked]
 
@@ -145,7 +149,7 @@ def habits(stations: Stations) -> Iterator[str]:
             continue
         pool = [name, *station["shares_servers_with"]]
         said |= set(pool)
-        if len(pace := station["pace"] or ()) > 1:
+        if len(pace := station["pace"] or []) > 1:
             yield _on_pace(_listed(pool), pace[0], pace[-1])
         if first := station["serves_first"]:
             yield f"At {_listed(pool)}, {first} are served first."

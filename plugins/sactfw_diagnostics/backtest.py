@@ -4,6 +4,16 @@ from dataclasses import dataclass
 
 from sactfw.plugin import Audit, Diagnostic, Finding
 
+_OF_A_NETWORK = (
+    "Check log.servers, log.priority, log.start and log.cycle. A replay cannot match a service "
+    "that interrupts work, serves out of turn, or has users that the log lacks."
+)
+_OF_ONE_STAY = f"{_OF_A_NETWORK} If its pace follows the load, set engine=network."
+_OF_BLOCKING = (
+    "Blocking is not modelled, so this log cannot value another rule. Try the rule in a pilot "
+    "before relying on it."
+)
+
 
 @dataclass
 class Backtest(Diagnostic):
@@ -24,9 +34,8 @@ class Backtest(Diagnostic):
                 f"{queue['replayed']:.3g} against the log's {queue['logged']:.3g}, and its waits "
                 "match too.",
             )
-        return Finding.warning(
-            queue["replayed"],
-            f"The backtest failed: {'; '.join(mismatches)}.",
-            "Check log.servers, log.priority, log.start and log.cycle. A replay cannot match a "
-            "service that interrupts work, serves out of turn, or has users that the log lacks.",
-        )
+        remedy = _OF_A_NETWORK if audit.backtest.stations else _OF_ONE_STAY
+        if any("blocking" in text for text in mismatches):
+            remedy = _OF_BLOCKING
+        text = f"The backtest failed: {'; '.join(mismatches)}."
+        return Finding.warning(queue["replayed"], text, remedy)

@@ -1,6 +1,8 @@
 """Whether the system stays the same over the log, in what the value rests on."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +31,8 @@ class Drift(Diagnostic):
         if audit.by_replay and audit.sample.stays is not None:
             # The replay takes arrivals and staffing from the log, and the queues follow from them.
             followed = _strongest(periods.shift_in([*_gaps(audit), *signals.surprises]), mix)
-            grave = periods.shift_in([*outcomes, *_work(audit), *_patience(audit)])
+            of_stays = [*_work(audit), *_patience(audit), *_routes(audit)]
+            grave = periods.shift_in([*outcomes, *of_stays])
             if mix and mix.link.significant:
                 grave = _strongest(grave, *_effects_of_the_mix(audit, periods))
         else:
@@ -130,17 +133,13 @@ def _gaps(audit: Audit) -> Named:
 
 def _work(audit: Audit) -> Named:
     """By queue. It drifts too if the mix of units does in a way that bears on their work."""
-    stays, service = audit.sample.stays, audit.sample.service
-    assert stays is not None and service is not None
-    time = service.time[service.counted]
-    end = pd.Series(time).groupby(audit.trajectory).transform("max").to_numpy()
     named = []
-    for name, joined in _queues(audit):
+    for name, joined, stays, left in _first_stays(audit):
         done = joined & (stays.work > 0) & ~stays.censored
         if done.any():
             # Only short work has ended near the log's end, so all is cut at a length seen in full.
             longest = np.quantile(stays.work[done], COMPARED_WORK_QUANTILE)
-            seen = joined & (time + stays.wait + longest <= end)
+            seen = joined & (stays.wait + longest <= left)
             work = np.where(seen, np.sqrt(stays.work.clip(0, longest)), np.nan)
             named.append((f"the work of units in '{name}'", signals_of(audit).beyond_state(work)))
     return named
@@ -148,9 +147,8 @@ def _work(audit: Audit) -> Named:
 
 def _patience(audit: Audit) -> Named:
     """By queue: whether each unit gave up, less the hazard of that over its own wait."""
-    stays, named = audit.sample.stays, []
-    assert stays is not None
-    for name, joined in _queues(audit):
+    named = []
+    for name, joined, stays, _ in _first_stays(audit):
         if stays.gave_up[joined].any():
             _, rank, count = np.unique(stays.wait[joined], return_inverse=True, return_counts=True)
             waiting = np.cumsum(count[::-1])[::-1]
@@ -163,10 +161,45 @@ def _patience(audit: Audit) -> Named:
     return named
 
 
-def _queues(audit: Audit) -> list[tuple[str, Bools]]:
-    space = audit.sample.space
-    joined = space.joins[audit.sample.action]
-    return [(audit.schema.state[queue].name, joined == queue) for queue in space.queues]
+def _routes(audit: Audit) -> Named:
+    """By station: whether each unit got there, within a time that nearly all who do need."""
+    named, to_the_end = [], _time_left(audit, _decided(audit))
+    for name, joined, _, left in _first_stays(audit) if audit.schema.stations else ():
+        if joined.any():
+            delay = to_the_end - left
+            longest = np.quantile(delay[joined], COMPARED_WORK_QUANTILE)
+            went = np.where(to_the_end >= longest, joined & (delay <= longest), np.nan)
+            named.append((f"the share who go to '{name}'", signals_of(audit).beyond_state(went)))
+    return named
+
+
+def _first_stays(audit: Audit) -> Iterator[tuple[str, Bools, Any, Floats]]:
+    """By queue and row: whether it stayed there, its first stay, and the log's time left then."""
+    service, case = audit.sample.service, audit.sample.case
+    assert service and service.served and case is not None
+    paths = service.served.paths
+    for queue in audit.sample.space.queues:
+        first = np.full(len(service.time) + 1, -1)
+        there = np.flatnonzero(paths.station == queue)[::-1]
+        first[paths.case[there]] = there
+        stay, name = first[case], audit.schema.state[queue].name
+        yield (
+            name,
+            stay >= 0,
+            service.served.stays.take(stay),
+            _time_left(audit, paths.arrival[stay]),
+        )
+
+
+def _decided(audit: Audit) -> Floats:
+    service = audit.sample.service
+    assert service and service.served
+    return service.served.decided[audit.sample.case]
+
+
+def _time_left(audit: Audit, times: Floats) -> Floats:
+    """From a time for each row to its trajectory's last arrival."""
+    return pd.Series(_decided(audit)).groupby(audit.trajectory).transform("max").to_numpy() - times
 
 
 def _effects_of_the_mix(audit: Audit, periods: _Periods) -> list[_Shift | None]:

@@ -56,7 +56,9 @@ class RecordedAfterDecision(Diagnostic):
             alone, others = _suspects(of_outcome, MOST_EXPLAINED_OF_OUTCOME, schema.outcome, audit)
             finding = f"{alone} It seems to be recorded after the decision.{others}"
             return Finding.warning(of_outcome.max(), finding, _REMEDY)
-        link = strongest_link(signals.covariates, signals.future, MOST_QUEUE_FORESIGHT)
+        # Where each unit's kind picks its station, that rightly foretells which one grows.
+        future = signals.future_in_all if schema.stations else signals.future
+        link = strongest_link(signals.covariates, future, MOST_QUEUE_FORESIGHT)
         if link is not None and link.significant:
             return Finding.warning(
                 link.size,

@@ -14,6 +14,9 @@ from sactfw_diagnostics.constants import FEWEST_ROWS_A_CELL, STEPS_AHEAD
 # Enough to find any link that is large enough to report.
 MOST_ROWS = 30_000
 MOST_LEVELS = 8
+# With more stations, hardly any combination of their lengths comes often enough to compare in.
+MOST_QUEUES_A_CELL = 2
+GAP = "the gap between arrivals"
 
 Named = list[tuple[str, Floats]]
 
@@ -53,21 +56,34 @@ class LogSignals:
             for part in _level_parts(after[:, position], column, winsorize=False)
         ]
         if sample.gap is not None:
-            named.append(("the gap between arrivals", winsorized(sample.gap)))
+            named.append((GAP, winsorized(sample.gap)))
         return [(name, self.beyond_state(values)) for name, values in named]
 
     @cached_property
     def future(self) -> Signals:
         """The next surprise and the sum of the next few, also for each action on its own."""
+        return self._ahead(self.surprises)
+
+    @cached_property
+    def future_in_all(self) -> Signals:
+        """The same for the number at all stations together, which no route moves."""
+        sample = self.sample
+        total = sample.space.values[:, sample.space.queues].sum(axis=1)
+        change = np.where(
+            sample.next_state >= 0, total[sample.next_state] - total[sample.state], np.nan
+        )
+        named = [("the change in the number at all stations", self.beyond_state(change))]
+        gaps = [each for each in self.surprises if each[0] == GAP]
+        return self._ahead(named + gaps)
+
+    def _ahead(self, surprises: Named) -> Signals:
         ahead = [
             (name, self.beyond_state(running_sum(values[::-1], STEPS_AHEAD)[::-1]))
-            for name, values in self.surprises
+            for name, values in surprises
         ]
         action = self.sample.action[self.rows]
         masks = [True, *(action == a for a in range(self.sample.n_actions))]
-        named = [
-            (name, v[self.rows] * mask) for name, v in self.surprises + ahead for mask in masks
-        ]
+        named = [(name, v[self.rows] * mask) for name, v in surprises + ahead for mask in masks]
         return Signals.of(named, len(self.rows))
 
     def beyond_state(self, values: Floats) -> Floats:
@@ -81,7 +97,10 @@ class LogSignals:
 
     @cached_property
     def _cell(self) -> Ints:
-        return self.sample.state * self.sample.n_actions + self.sample.action
+        sample, state = self.sample, self.sample.state
+        if sample.service and sample.service.grid and len(sample.space.queues) > MOST_QUEUES_A_CELL:
+            state = sample.space.context[state]
+        return state * sample.n_actions + sample.action
 
     @cached_property
     def _well_visited(self) -> np.ndarray:

@@ -36,8 +36,8 @@ def with_simple_rule(full: EvaluationContext, method: Method, kind: str) -> Eval
             return gauge.levels(run) if limits else targets
 
         rule, stand_ins = simplified(
-            kind, learned.rule, fold_rules(method, full), full.sample, cast(Trial, gauge.trial), levels,
-            targets, full.recipe.seed,
+            kind, learned.rule, fold_rules(method, full), full.sample, cast(Trial, gauge.trial),
+            levels, targets, full.recipe.seed,
         )  # fmt: skip
         notes = {**learned.notes, "rule": _NOTES[kind_of(rule)]}
         simple = replace(learned, rule=rule, notes=notes, fold_rules=lambda: stand_ins)

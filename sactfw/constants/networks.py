@@ -110,7 +110,7 @@ HIGHEST_BACKGROUND_LOAD = 0.97
 of a pool's capacity. Beyond that the pool has no long run, and its prices no bound."""
 
 FEWEST_IDLE_SERVERS = 0.1
-"""In planning, a closed phase keeps this share of the fullest shift. That keeps its waits finite."""
+"""In planning, a closed phase keeps this share of the fullest shift, so that its waits end."""
 
 LEAST_ELASTIC_SHARE = 0.02
 """At least this share of a pool's work is taken to answer to its price, as a solver needs some."""

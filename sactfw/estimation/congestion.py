@@ -13,8 +13,10 @@ from dataclasses import replace
 import numpy as np
 
 from sactfw.constants.networks import CROWDING_ERRORS, WAIT_COST_SPREAD
+from sactfw.constants.replay_planning import FEWEST_UNITS_WAITING
 from sactfw.core.arrays import Floats
 from sactfw.core.components import Learner
+from sactfw.core.sample import Sample
 from sactfw.core.service import Stays
 from sactfw.estimation.linear import linear_design
 from sactfw.estimation.waiting import fit_by_wait
@@ -32,11 +34,18 @@ def fit_network(paths: FittedPaths, learner: Learner, seed: int) -> FittedNetwor
     seen = replace(sample, reward=sample.reward - direct - of_luck, stays=stays)
     grid = WaitGrid.of(stays)
     outcomes = fit_by_wait(seen, paths.fold, learner, seed, grid, sees_queues=False)
-    low, high, weight = grid.mix(wait, gave_up)
-    shares = np.bincount(low, 1 - weight, len(grid)) + np.bincount(high, weight, len(grid))
+    return FittedNetwork(paths, outcomes, congestion, of_luck, _slope(grid, stays, sample))
+
+
+def _slope(grid: WaitGrid, stays: Stays, sample: Sample) -> Floats:
+    """As in `PathPriced`: over the waits that each action's units had, or all if those are few."""
+    low, high, weight = grid.mix(stays.wait, stays.gave_up)
+    shares = np.zeros((len(grid), sample.n_actions))
+    np.add.at(shares, (low, sample.action), 1 - weight)
+    np.add.at(shares, (high, sample.action), weight)
     shares[0] = 0
-    slope = shares / (shares @ grid.fates[0] or 1.0)
-    return FittedNetwork(paths, outcomes, congestion, of_luck, slope)
+    shares += FEWEST_UNITS_WAITING * shares.sum(axis=1, keepdims=True) / (shares.sum() or 1.0)
+    return shares / (grid.fates[0] @ shares + 1e-300)
 
 
 def _regressed(paths: FittedPaths) -> tuple[Congestion, Floats]:

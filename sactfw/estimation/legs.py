@@ -55,6 +55,25 @@ class LoggedPaths:
         (action, station, stage), edges = self._kinds[0], self._edges[0]
         return Legs(self.sample.n_actions, action, station, stage == FIRST, *edges)
 
+    @cached_property
+    def pool(self) -> Ints:
+        """By leg."""
+        assert self.sample.service is not None
+        pool = np.zeros(len(self.legs), dtype=int)
+        for number, each in enumerate(self.sample.service.pools):
+            pool[np.isin(self.legs.station, each.queues)] = number
+        return pool
+
+    @cached_property
+    def kin(self) -> Ints:
+        """By leg: a number that it shares with other actions' legs at its pool and stage.
+
+        They learn their work together, as a chance difference would steer the rule in a busy pool.
+        """
+        action, _, stage = self._kinds[0]
+        turn = pd.Series(action).groupby([self.pool, stage, action]).cumcount()
+        return np.unique(np.c_[self.pool, stage, turn], axis=0, return_inverse=True)[1].ravel()
+
     def steps(self, chance: Floats | None, seed: int) -> Steps:
         """With the open ones drawn by each row's `chance` of each edge, or else by the average."""
         row, source, stay, _, elapsed = self._moves

@@ -10,6 +10,7 @@ import numpy as np
 
 from sactfw.constants.networks import FEWEST_STAYS_A_LEG, FEWEST_TURNS_TO_LEARN
 from sactfw.constants.replay_planning import (
+    ACTION_WORK_ERRORS,
     FEWEST_SERVED_AN_ACTION,
     FEWEST_SERVED_TO_LEARN_WORK,
     MOST_CENSORED_WITHOUT_REFIT,
@@ -48,9 +49,7 @@ def fit_paths(sample: Sample, fold: Ints, recipe: Recipe) -> FittedPaths:
     paces, work = paces_of(logged)
     works, ratios, filled = _works(logged, work, fitter)
 
-    pool = np.zeros(len(legs), dtype=int)
-    for number, each in enumerate(sample.service.pools):
-        pool[np.isin(legs.station, each.queues)] = number
+    pool = logged.pool
     pace = padded([each.by_load for each in paces])[pool]
     usual_servers = np.array([each.usual_servers for each in paces])[pool]
 
@@ -104,21 +103,23 @@ class _Fitter:
         rows = np.arange(len(self.sample))
         return by_fold(predict, self.sample, self.fold, rows, self.sample.s)
 
-    def constant(self, value: float) -> list[Model]:
+    def constant(self, value: Floats | float) -> list[Model]:
         return [Constant(np.full(self.sample.n_actions, value))] * (self.fold.max() + 1)
 
     def learned(
         self, fit: Fit, rows: Ints, target: Floats, loss: Callable[[Floats, Floats], Floats]
     ) -> tuple[list[Model], Floats]:
         """Each fold's model and its held-out predictions, or the mean if that does as well."""
-        sample, fold, mean = self.sample, self.fold[rows], np.full(len(rows), target.mean())
+        sample, fold = self.sample, self.fold[rows]
+        means = _means(target, sample.action[rows], sample.n_actions)
+        mean = means[sample.action[rows]]
         seen, widened = self._seen
 
         def without(k: int) -> Model:
             training = np.flatnonzero(fold != k)
             training = training[:: len(training) // MOST_TRAINING_ROWS + 1]
             if len(training) < FEWEST_SERVED_TO_LEARN_WORK or not np.ptp(target[training]):
-                return self.constant(mean[0])[0]
+                return self.constant(means)[0]
             model = fit(seen.take(rows[training]), target[training], self.recipe.seed + k)
             return Blind(widened(model), sample.space.queues)
 
@@ -134,7 +135,7 @@ class _Fitter:
         lead = loss(target, mean) - loss(target, predicted)
         if lead.sum() > WORK_MODEL_ERRORS * np.linalg.norm(lead - lead.mean()) + 1e-6:
             return models, predicted
-        return self.constant(mean[0]), mean
+        return self.constant(means), mean
 
     @cached_property
     def _seen(self) -> tuple[Sample, Callable[[Model], Model]]:
@@ -167,15 +168,15 @@ def _works(
     shortest = SHORTEST * (float(np.nanmean(work)) or 1.0)
     work, mean, filled, models = work.clip(shortest), np.ones(len(work)), work.copy(), []
 
-    def alike(leg: int, fewest: int) -> Bools:
-        """Its own stays or, if few of those ended, its station's, or else all."""
-        at_station = logged.paths.station == logged.legs.station[leg]
-        groups = (served & mask for mask in (logged.leg == leg, at_station))
+    def alike(legs: Bools, fewest: int) -> Bools:
+        """Those legs' stays or, if few of them ended, their pool's, or else all."""
+        in_pool = np.isin(logged.pool, logged.pool[legs])
+        groups = (served & mask[logged.leg] for mask in (legs, in_pool))
         return next((group for group in groups if (group & ended).sum() >= fewest), served)
 
-    for leg in range(len(logged.legs)):
-        own, group = served & (logged.leg == leg), alike(leg, FEWEST_SERVED_AN_ACTION)
-        if own.sum() < group.sum():
+    for kin in range(logged.kin.max() + 1):
+        own = served & (logged.kin[logged.leg] == kin)
+        if own.sum() < (group := alike(logged.kin == kin, FEWEST_SERVED_AN_ACTION)).sum():
             mean[own] = usual = completed(work[group], ended[group]).mean()
             models.append(fitter.constant(usual))
             continue
@@ -183,9 +184,17 @@ def _works(
             filled[own] = mean[own] * completed(work[own] / mean[own], ended[own])
             by_fold, mean[own] = fitter.learned(fit, logged.row[own], filled[own], gamma_deviance)
         models.append(by_fold)
-    groups = (alike(leg, FEWEST_STAYS_A_LEG) for leg in range(len(logged.legs)))
+    groups = (alike(leg, FEWEST_STAYS_A_LEG) for leg in np.eye(len(logged.legs), dtype=bool))
     ratios = [spread_of((work / mean)[group], ended[group]) for group in groups]
-    return models, np.array(ratios), filled
+    return [models[kin] for kin in logged.kin], np.array(ratios), filled
+
+
+def _means(target: Floats, action: Ints, n_actions: int) -> Floats:
+    """By action: the mean of all, unless the actions clearly differ."""
+    counts = np.bincount(action, minlength=n_actions)
+    apart = np.bincount(action, target - target.mean(), n_actions) / counts.clip(1)
+    differ = (np.abs(apart) * np.sqrt(counts) > ACTION_WORK_ERRORS * target.std()).any()
+    return target.mean() + differ * apart
 
 
 def _squared(taken: Floats, chance: Floats) -> Floats:

@@ -28,6 +28,7 @@ from sactfw.replay.model import FittedWork, HeldOut
 
 REFITS = 2
 SHORTEST = 1e-3
+_BY_LENGTH = ", and depends on the queues' lengths (engine=network learns a pace for that)"
 
 
 def fit_work(sample: Sample, fold: Ints, recipe: Recipe) -> FittedWork:
@@ -127,4 +128,4 @@ def _note(expected: Floats, differs: bool, sees_queues: bool) -> str:
         return "nothing known at arrival clearly predicts how long a unit holds a server"
     low, high = np.quantile(expected, [0.05, 0.95])
     note = f"a unit's expected time on a server runs from {low:.3g} to {high:.3g} (5% to 95%)"
-    return note + ", and depends on the queues' lengths" * sees_queues
+    return note + _BY_LENGTH * sees_queues

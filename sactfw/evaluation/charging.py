@@ -8,7 +8,7 @@ import numpy as np
 
 from sactfw.core.arrays import Floats
 from sactfw.core.constraints import MEAN_WAIT, SHARE_ABANDONED
-from sactfw.core.models.paths import KINDS_OF_LOAD, STAYS, PathPriced
+from sactfw.core.models.paths import PathPriced
 from sactfw.core.models.work import Constant
 from sactfw.core.rule import Rule
 from sactfw.core.scoring import Following
@@ -85,7 +85,7 @@ class ByState:
 
 @dataclass(frozen=True, eq=False)
 class ByStation:
-    """Raises the tolls of a rule that adds up a part for each station, so that it keeps its form."""
+    """Raises the tolls of a rule that adds up a part for each station, which keeps its form."""
 
     rule: Rule
     bounds: Bounds
@@ -130,10 +130,9 @@ class ByStation:
         return replayable([Following(self.rule)] * folds, self.scorer.short).decisions
 
     def _for_waiting(self, tariff: Tariff) -> Floats:
-        network, logged, by_pool = self.scorer.network, self.scorer.network.as_logged, {}
-        charges = tuple(replace(each, limit=each.limit / WITH_OTHERS) for each in tariff.charges)
-        for number, queue in network.queues.items():
-            by_pool[number] = tolls = np.zeros((*queue.shape, len(KINDS_OF_LOAD)))
-            tolls[..., STAYS] = network.for_waiting(charges, queue, logged[number].mean_work)
-        found = {number: tolls.found for number, tolls in logged.items()}
-        return WITH_OTHERS * network.table(by_pool, found, network.foresight)
+        network = self.scorer.network
+        charges = [replace(each, limit=each.limit / WITH_OTHERS) for each in tariff.charges]
+        own = network.table(
+            network.as_logged, lambda pool: network.for_waiting(charges, pool.lines)
+        )
+        return WITH_OTHERS * own

@@ -28,7 +28,7 @@ def operations_of(score: Score, space: StateSpace, schema: Schema) -> Operations
         },
         share_full={
             names[q]: uses[q].share_full if q in uses else float(by_state @ full[:, q])
-            for q in np.flatnonzero(np.isfinite(space.capacity))
+            for q in np.flatnonzero(np.isfinite(space.capacity)).tolist()
         },
         share_any_full=float(by_state @ full.any(axis=1)),
     )

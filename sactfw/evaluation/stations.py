@@ -1,4 +1,4 @@
-"""Each station of a network under a rule and under today's practice, and which is the bottleneck."""
+"""Each station of a network under a rule and today's practice, and which is the bottleneck."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -24,7 +24,7 @@ def stations_of(
     scores: Mapping[str, Score],
     waiting_at: Callable[[str, str, int], Estimate],
 ) -> dict[str, dict[str, Any]]:
-    """By name, as in the summary. `waiting_at` takes a rule, what to average, and a state column."""
+    """By name, as in the summary. `waiting_at` takes a rule, an average and a state column."""
     scorer, schema = context.scorer, context.prepared.schema
     if not isinstance(scorer, NetworkScorer):
         return {}

@@ -201,7 +201,7 @@ def _serve(
             keys[top + at], items[top + at] = keys[top + below], items[top + below]
             at = below
         keys[top + at], items[top + at] = key, item
-        return popped  # type: ignore[no-any-return]
+        return popped
 
     def uniform(who: int, step: int, purpose: int) -> float:
         """SplitMix64 of a counter."""

@@ -1,8 +1,8 @@
 """Prices each pool against the others' prices, so that time grows only with the number of pools.
 
 A unit that goes to a pool at once pays its tolls at the present length. One that gets there later
-meets a length that has partly moved on. So a later leg pays the share ρ of the present tolls and
-the rest of their average, where ρ is the slope of the length that it finds on the present one.
+meets a length that has partly moved on. So a later leg pays the share f of the present tolls and
+the rest of their average, where f is the slope of the length that it finds on the present one.
 
 In each round, and for each pool in turn:
 
@@ -11,6 +11,7 @@ In each round, and for each pool in turn:
 3. The solver prices that pool by itself, and its tolls move halfway to the answer.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,11 +19,12 @@ import numpy as np
 
 from sactfw.constants.networks import LEAST_ELASTIC_SHARE, LEAST_FORESIGHT
 from sactfw.constants.replay_planning import SETTLED_PRICE_CHANGE
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.components import Solver
 from sactfw.core.constraints import MEAN_WAIT, SHARE_ABANDONED
 from sactfw.core.models.paths import EXPOSURE, KINDS_OF_LOAD, STAYS, WORK
 from sactfw.core.problem import Solution
+from sactfw.network.lines import Lines
 from sactfw.network.model import FittedNetwork
 from sactfw.network.queue import Contexts, Demand, PoolQueue
 from sactfw.planning.bounds import WaitingCharge
@@ -30,21 +32,27 @@ from sactfw.replay.scenario import Scenario
 
 DRAWS = 48
 # In typical effects for a stay of average work.
-PRICES_TRIED = np.append(0, np.geomspace(0.02, 12, 40))
+PRICES_TRIED = np.append(0, np.geomspace(0.02, 30, 44))
 
 
 @dataclass(frozen=True, eq=False)
 class PoolTolls:
-    """For a stay that begins at once. The first two are contexts by lengths by kinds of load."""
+    """For a stay that begins at once. Tolls are legs by contexts by lengths by kinds of load."""
 
     own: Floats
     prices: Floats
-    found: Floats
-    """Contexts by lengths: the share of arrivals."""
-    mean_work: float
-    later_work: float = 0.0
-    """For each arrival, the part that the present length does not steer."""
+    overtaking: Floats
+    """A further part of the prices."""
+    lines: Lines
     solution: Solution | None = None
+
+    @property
+    def found(self) -> Floats:
+        return self.lines.found
+
+    def mean(self, tolls: Floats) -> Floats:
+        """Legs by kinds of load, over the states that arrivals find."""
+        return np.einsum("cn,lcnk->lk", self.found, tolls)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +71,7 @@ class Network:
 
     @cached_property
     def foresight(self) -> Floats:
-        """ρ, by leg."""
+        """f, by leg."""
         paths, slopes = self.fitted.paths, np.ones(len(self.fitted.paths.legs))
         present = paths.logged.lengths @ paths.reads[:, paths.sample.space.queues].T
         for leg in np.flatnonzero(~paths.legs.at_once).tolist():
@@ -82,53 +90,60 @@ class Network:
             length = np.minimum(paths.logged.lengths @ members, queue.lengths[-1]).astype(int)
             found = np.zeros(queue.shape)
             np.add.at(found, (paths.logged.context, length), 1 / len(length))
-            expected = paths.needs.work[paths.logged.case, paths.logged.leg]
-            work = float(expected[paths.pool[paths.logged.leg] == number].mean())
-            own = self.own_tolls(queue, work, found)
-            tolls[number] = PoolTolls(own, np.zeros(own.shape), found, work)
+            taken = paths.legs.action[queue.legs] == paths.sample.action[:, None]
+            lines = Lines(queue, _sent(taken, self.fitted.loads[:, queue.legs]), found)
+            own = self.own_tolls(lines)
+            tolls[number] = PoolTolls(own, np.zeros(own.shape), np.zeros(own.shape), lines)
         return tolls
 
     @cached_property
     def logged_table(self) -> Floats:
         """What a unit's own stays take from its reward under the logged practice."""
-        own = {number: tolls.own for number, tolls in self.as_logged.items()}
-        found = {number: tolls.found for number, tolls in self.as_logged.items()}
-        return self.table(own, found, self.foresight)
+        return self.table(self.as_logged, lambda tolls: tolls.own)
 
-    def own_tolls(self, queue: PoolQueue, mean_work: float, found: Floats) -> Floats:
-        congestion, own = self.fitted.congestion, np.zeros((*queue.shape, len(KINDS_OF_LOAD)))
+    def own_tolls(self, lines: Lines) -> Floats:
+        congestion, queue = self.fitted.congestion, lines.queue
+        own = np.zeros((*lines.waits.shape, len(KINDS_OF_LOAD)))
         slowness = np.pad(1 / queue.pace[:, 1:] - 1, [(0, 0), (0, 1)], "edge")
         # The load moves on during a stay, about halfway to its average.
-        slowness = (slowness + (found * slowness).sum()) / 2
+        slowness = (slowness + (lines.found * slowness).sum()) / 2
         own[..., STAYS] = -congestion.crowding[queue.number] * queue.lengths
         own[..., WORK] = -congestion.slowness[queue.number] * slowness
-        own[..., EXPOSURE] = congestion.wait[queue.number] * queue.waits(mean_work)
+        own[..., EXPOSURE] = congestion.wait[queue.number] * lines.waits
         return own
 
-    def for_waiting(
-        self, charges: tuple[WaitingCharge, ...], queue: PoolQueue, mean_work: float
-    ) -> Floats:
-        """Contexts by lengths: what limits on waiting charge a stay for its own wait."""
-        waits, total = queue.waits(mean_work), np.zeros(queue.shape)
-        felt = {MEAN_WAIT: waits, SHARE_ABANDONED: queue.patience_rate * waits}
+    def for_waiting(self, charges: Sequence[WaitingCharge], lines: Lines) -> Floats:
+        """As a pool's tolls: what limits on waiting charge a stay for its own wait."""
+        queue, tolls = lines.queue, np.zeros((*lines.waits.shape, len(KINDS_OF_LOAD)))
+        felt = {MEAN_WAIT: lines.waits, SHARE_ABANDONED: queue.patience_rate * lines.waits}
+        station = self.fitted.paths.legs.station[queue.legs]
         for charge in charges:
-            if charge.station in (None, *self.scenario.service.pools[queue.number].queues):
-                total += charge.price * (felt[charge.of] - charge.limit)
-        return total
+            counted = (station == charge.station) | (charge.station is None)
+            tolls[counted, ..., STAYS] += charge.price * (felt[charge.of][counted] - charge.limit)
+        return tolls
 
     def table(
-        self, by_pool: dict[int, Floats], found: dict[int, Floats], foresight: Floats
+        self,
+        pools: dict[int, PoolTolls],
+        at_once: Callable[[PoolTolls], Floats],
+        foresight: Floats | None = None,
     ) -> Floats:
-        """As in `PathPriced`, from each pool's tolls for a stay that begins at once."""
+        """As in `PathPriced`, from each pool's tolls for a stay that begins `at_once`."""
+        foresight = self.foresight if foresight is None else foresight
         longest = max(len(queue.lengths) for queue in self.queues.values())
-        table = np.empty(
-            (len(self.scenario.space.emptied), len(foresight), longest, len(KINDS_OF_LOAD))
-        )
-        for number, tolls in by_pool.items():
-            legs, mean = self.queues[number].legs, np.tensordot(found[number], tolls, 2)
-            tolls = np.pad(tolls, [(0, 0), (0, longest - tolls.shape[1]), (0, 0)], "edge")
-            table[:, legs] = mean + foresight[legs, None, None] * (tolls[:, None] - mean)
-        return table
+        contexts = len(self.scenario.space.emptied)
+        table = np.empty((len(foresight), contexts, longest, len(KINDS_OF_LOAD)))
+        for number, pool in pools.items():
+            legs, tolls = self.queues[number].legs, at_once(pool)
+            mean = pool.mean(tolls)[:, None, None]
+            tolls = np.pad(tolls, [(0, 0), (0, 0), (0, longest - tolls.shape[2]), (0, 0)], "edge")
+            table[legs] = mean + foresight[legs, None, None, None] * (tolls - mean)
+        return np.ascontiguousarray(table.swapaxes(0, 1))
+
+
+def _sent(taken: Bools, loads: Floats) -> Floats:
+    """Legs by kinds of load. A leg that nobody would take is priced for the units that could."""
+    return np.einsum("ul,ulk->lk", taken + 1e-3, loads) / len(loads) + 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,10 +162,11 @@ class MeanField:
         for _ in range(rounds):
             moved = 0.0
             for number, before in tolls.items():
-                tolls[number] = self._answer(number, before, sum(paid.values()), paid[number])
+                tolls[number] = self._answer(number, before, np.sum([*paid.values()], axis=0))
                 paid[number] = self._paid(number, tolls[number])
-                change = np.abs(tolls[number].prices - before.prices)[..., WORK]
-                moved = max(moved, before.mean_work * (before.found * change).sum())
+                after = tolls[number]
+                change = np.abs(after.prices + after.overtaking - before.prices - before.overtaking)
+                moved = max(moved, before.lines.mean_work * before.mean(change)[:, WORK].max())
             if moved <= SETTLED_PRICE_CHANGE * self.network.fitted.typical_effect:
                 break
         return tolls
@@ -158,50 +174,65 @@ class MeanField:
     def _paid(self, number: int, tolls: PoolTolls, present: bool = True) -> Floats:
         """Units by actions: the tolls at this pool or, unless `present`, just their flat part."""
         fitted, legs = self.network.fitted, self.network.queues[number].legs
-        total, share = tolls.own + tolls.prices, self.network.foresight[legs, None]
-        each = (1 - share) * np.tensordot(tolls.found, total, 2)
+        total, share = (
+            tolls.own + tolls.prices + tolls.overtaking,
+            self.network.foresight[legs, None],
+        )
+        each = (1 - share) * tolls.mean(total)
         if present:
             context = fitted.paths.logged.context[self.rows]
             reached = np.cumsum(tolls.found + 1e-12, axis=1)
             draws = np.random.default_rng(number).random((len(context), 1))
             length = (reached[context] < draws * reached[context, -1:]).sum(axis=1)
-            each = each + share * total[context, length][:, None]
+            each = each + share * total[:, context, length].swapaxes(0, 1)
         return (self._loads[:, legs] * each).sum(axis=2) @ fitted.paths.legs.of_action[legs]
 
-    def _answer(self, number: int, tolls: PoolTolls, paid: Floats, paid_here: Floats) -> PoolTolls:
+    def _answer(self, number: int, tolls: PoolTolls, paid: Floats) -> PoolTolls:
         network, queue = self.network, self.network.queues[number]
         fitted, share = network.fitted, network.foresight[queue.legs]
         loads, of_action = self._loads[:, queue.legs], fitted.paths.legs.of_action[queue.legs]
-        chosen = of_action[:, (self.score - paid).argmax(axis=1)].T
-        # A pool that nobody would use is priced for the units that could.
-        sent = np.einsum("ul,ulk->lk", chosen + 1e-3, loads) / len(loads)
-        work = (tolls.mean_work + sent[:, WORK].sum() / sent[:, STAYS].sum()) / 2
-        later = float((1 - share) @ sent[:, WORK])
-        later = later if tolls.solution is None else (later + tolls.later_work) / 2
+        sent = _sent(of_action[:, (self.score - paid).argmax(axis=1)].T > 0, loads)
+        # Before any prices, all who gain would come, which is far from where they settle.
+        lines = (
+            replace(tolls.lines, sent=(sent + tolls.lines.sent) / 2)
+            if tolls.solution
+            else tolls.lines
+        )
+        own, work = network.own_tolls(lines), lines.mean_work
 
-        steered = (share * loads[..., WORK]) @ of_action
-        net = self.score - paid + paid_here - self._paid(number, tolls, present=False)
-        tried, units = PRICES_TRIED * fitted.typical_effect / work, np.arange(len(net))
-        curve = np.array([steered[units, (net - p * steered).argmax(axis=1)].mean() for p in tried])
-        least = LEAST_ELASTIC_SHARE * (curve[0] + later + steered.mean())
-        elastic = max(curve[0] - curve[-1], least)
-        levels = curve[-1] + elastic * (np.arange(DRAWS) + 0.5) / DRAWS
-        demand = Demand(curve[-1] + later, elastic, np.interp(-levels, -curve, tried), work)
+        # The order of service stays in the units' choices, as no price of the pool's stands for it.
+        last = [fitted.paths.rank[queue.legs].argmax()]
+        in_turn = PoolTolls(
+            tolls.own[last], tolls.prices[last], tolls.overtaking[last], tolls.lines
+        )
+        net = self.score - paid + self._paid(number, in_turn) - self._paid(number, in_turn, False)
+        later = float((1 - share) @ lines.sent[:, WORK])
+        demand = _demand(
+            net, (share * loads[..., WORK]) @ of_action, later, work, fitted.typical_effect
+        )
 
-        own, prices = network.own_tolls(queue, work, tolls.found), np.zeros(tolls.prices.shape)
-        prices[..., STAYS] = network.for_waiting(self.charges, queue, work)
-        unknown = fitted.typical_effect * queue.beyond
-        cost_of_waiting = sent[:, EXPOSURE].sum() / sent[:, STAYS].sum()
-        of_stay = own[..., STAYS] + cost_of_waiting * own[..., EXPOSURE] + prices[..., STAYS]
+        prices, overtaking = network.for_waiting(self.charges, lines), np.zeros(own.shape)
+        weight, unknown = fitted.congestion.wait[number], fitted.typical_effect * queue.beyond
+        of_stay = np.average((own + prices)[..., STAYS], 0, lines.sent[:, STAYS]) + unknown
+        of_stay += weight * lines.cost_of_waiting * queue.waits(work)
         slowness = -fitted.congestion.slowness[number]
-        of_work, found, solution = queue.solved(demand, of_stay + unknown, slowness, self.solver)
+        of_work, found, solution = queue.solved(demand, of_stay, slowness, self.solver)
         prices[..., WORK] = of_work - own[..., WORK] + unknown / work
         prices[..., STAYS] += fitted.typical_effect * queue.wall
-        answer = PoolTolls(own, prices, found, work, later, solution)
-        if tolls.solution is None:
-            return answer
-        return replace(answer, prices=(prices + tolls.prices) / 2, found=(found + tolls.found) / 2)
+        overtaking[..., WORK] = weight * lines.overtaking
+        if tolls.solution:
+            prices, found = (prices + tolls.prices) / 2, (found + tolls.found) / 2
+        return PoolTolls(own, prices, overtaking, replace(lines, found=found), solution)
 
     @cached_property
     def _loads(self) -> Floats:
         return self.network.fitted.loads[self.rows]
+
+
+def _demand(net: Floats, work: Floats, later: float, mean_work: float, effect: float) -> Demand:
+    """`net` and the `work` that the present price is charged on are units by actions."""
+    tried, units = PRICES_TRIED * effect / mean_work, np.arange(len(net))
+    curve = np.array([work[units, (net - price * work).argmax(axis=1)].mean() for price in tried])
+    elastic = max(curve[0] - curve[-1], LEAST_ELASTIC_SHARE * (curve[0] + later + work.mean()))
+    levels = curve[-1] + elastic * (np.arange(DRAWS) + 0.5) / DRAWS
+    return Demand(curve[-1] + later, elastic, np.interp(-levels, -curve, tried), mean_work)

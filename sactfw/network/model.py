@@ -52,9 +52,10 @@ class Run:
 
     def take(self, arrivals: Bools) -> "Run":
         stays, position = arrivals[self.case], np.cumsum(arrivals) - 1
-        row, action, context, lengths, case, *by_stay = vars(self).values()
-        by_arrival = (values[arrivals] for values in (row, action, context, lengths))
-        return Run(*by_arrival, position[case[stays]], *(values[stays] for values in by_stay))
+        by_arrival = self.row, self.action, self.context, self.lengths
+        by_stay = self.leg, self.found, self.wait, self.work, self.held, self.gave_up
+        taken = *(each[arrivals] for each in by_arrival), position[self.case[stays]]
+        return Run(*taken, *(each[stays] for each in by_stay))
 
     def total(self, by_stay: Floats) -> Floats:
         """Over each arrival's stays."""
@@ -172,7 +173,7 @@ class FittedNetwork:
     def cost_of_waiting(self) -> Floats:
         """Rows by actions."""
         by_wait = self.outcomes.expected.by_row
-        return (by_wait[..., :1] - by_wait) @ self.slope
+        return np.einsum("rap,pa->ra", by_wait[..., :1] - by_wait, self.slope)
 
     @cached_property
     def loads(self) -> Floats:
@@ -186,9 +187,11 @@ class FittedNetwork:
 
     @cached_property
     def typical_effect(self) -> float:
-        effects = self.at_once[:, 1:] - self.at_once[:, :1]
+        """What is at stake in a decision: the effect, and what the unit's waits cost it."""
+        effects, logged = self.at_once[:, 1:] - self.at_once[:, :1], self.paths.logged
+        of_waits = self.earned(logged) - self.at_once[logged.row, logged.action]
         least = 0.01 * float(np.nanstd(self.sample.reward))
-        return max(float(np.sqrt(np.mean(effects**2))), least) or 1.0
+        return max(float(np.hypot(np.sqrt(np.mean(effects**2)), of_waits.mean())), least) or 1.0
 
     def earned(self, run: Run) -> Floats:
         """Each arrival's expected reward, above its row's level."""

@@ -4,9 +4,10 @@ The `mean_field` gives each pool's prices p(n). Replays then tune them, as they 
 of work and of arrivals, and how the stations move together. With z(n) the length in standard
 deviations from its mean, each pool has a level and a tilt,
 
-    p(n) exp(level + tilt z(n)),
+    p(n) exp(level + tilt z(n)).
 
-and a pool with later stays also has a level for their flat part, and a shift in their foresight.
+A pool with later stays also has a level for their flat part and a shift in their foresight, and a
+pool with an order of service has a level for the price of overtaking.
 """
 
 from dataclasses import dataclass, replace
@@ -38,7 +39,7 @@ from sactfw.replay.planner import BATCHES, ROUGH
 from sactfw.replay.tuning import climbed
 
 TYPICAL_UNITS, ROUNDS_FROM_NEAR = 3000, 3
-LEVEL, TILT, FLAT_LEVEL, FORESIGHT = KNOBS = range(4)
+LEVEL, TILT, FLAT_LEVEL, FORESIGHT, OVERTAKING = KNOBS = range(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,33 +53,30 @@ class Prices:
     @property
     def own(self) -> Floats:
         """As in `PathPriced`, and so is `table`."""
-        return self._spread({number: tolls.own for number, tolls in self.pools.items()})
+        return self.network.table(self.pools, lambda tolls: tolls.own, self._foresight)
 
     @property
     def table(self) -> Floats:
-        by_pool, flat = {}, np.zeros(len(self._foresight))
+        table = self.network.table(self.pools, self._tuned, self._foresight)
         for number, tolls in self.pools.items():
-            knobs, queue = self.knobs[number], self.network.queues[number]
-            shares = tolls.found.sum(axis=0)
-            centred = queue.lengths - shares @ queue.lengths
-            deviations = centred / max(np.sqrt(shares @ centred**2), 1)
-            deviations = deviations.clip(-MOST_TILTED_DEVIATIONS, MOST_TILTED_DEVIATIONS)
-            by_pool[number] = prices = tolls.prices.copy()
-            prices[..., WORK] *= np.exp(knobs[LEVEL] + knobs[TILT] * deviations)
-            flat[queue.legs] = (tolls.found * prices[..., WORK]).sum() * np.expm1(knobs[FLAT_LEVEL])
-        table = self._spread(by_pool)
-        table[..., WORK] += (flat * (1 - self._foresight))[:, None]
+            legs, more = tolls.lines.queue.legs, np.expm1(self.knobs[number, FLAT_LEVEL])
+            flat = (1 - self._foresight[legs]) * tolls.mean(self._tuned(tolls))[:, WORK]
+            table[..., WORK][:, legs] += more * flat[:, None]
         return table
+
+    def _tuned(self, tolls: PoolTolls) -> Floats:
+        queue, shares, prices = tolls.lines.queue, tolls.found.sum(axis=0), tolls.prices.copy()
+        knobs, centred = self.knobs[queue.number], queue.lengths - shares @ queue.lengths
+        deviations = centred / max(np.sqrt(shares @ centred**2), 1)
+        deviations = deviations.clip(-MOST_TILTED_DEVIATIONS, MOST_TILTED_DEVIATIONS)
+        prices[..., WORK] *= np.exp(knobs[LEVEL] + knobs[TILT] * deviations)
+        return prices + np.exp(knobs[OVERTAKING]) * tolls.overtaking
 
     @cached_property
     def _foresight(self) -> Floats:
         paths = self.network.fitted.paths
         moved = self.network.foresight + self.knobs[paths.pool, FORESIGHT]
         return np.where(paths.legs.at_once, 1.0, moved.clip(LEAST_FORESIGHT, 1))
-
-    def _spread(self, by_pool: dict[int, Floats]) -> Floats:
-        found = {number: tolls.found for number, tolls in self.pools.items()}
-        return self.network.table(by_pool, found, self._foresight)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,10 +120,12 @@ class Planner:
     def _tuned(self, prices: Prices, rounds: int) -> Prices:
         paths, steps = self.network.fitted.paths, np.zeros(prices.knobs.shape)
         for number, tolls in prices.pools.items():
-            paid = (tolls.found * np.abs(tolls.prices[..., WORK])).sum() * tolls.mean_work
+            paid = tolls.mean(np.abs(tolls.prices))[:, WORK].max() * tolls.lines.mean_work
             if paid > 1e-3 * self.network.fitted.typical_effect:
-                steps[number] = PRICE_LEVEL_STEP, PRICE_TILT_STEP, PRICE_LEVEL_STEP, FORESIGHT_STEP
-                steps[number, FLAT_LEVEL:] *= not paths.legs.at_once[paths.pool == number].all()
+                steps[number, [LEVEL, TILT]] = PRICE_LEVEL_STEP, PRICE_TILT_STEP
+                if not paths.legs.at_once[paths.pool == number].all():
+                    steps[number, [FLAT_LEVEL, FORESIGHT]] = PRICE_LEVEL_STEP, FORESIGHT_STEP
+            steps[number, OVERTAKING] = PRICE_LEVEL_STEP * tolls.overtaking.any()
         if not (rounds and steps.any()):
             return prices
         moves = np.diag(steps.ravel())[steps.ravel() > 0].reshape(-1, *steps.shape)

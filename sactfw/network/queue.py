@@ -48,8 +48,8 @@ class Contexts:
         gaps = np.diff(service.time)[follows]
         usual = float(gaps.mean()) or 1.0
         spent = np.bincount(before, gaps, count) + usual
-        moves = np.bincount(before * count + after, None, count**2).reshape(count, count)
-        moves = moves / spent[:, None] + STRAY_MOVES / usual / count
+        counts = np.bincount(before * count + after, None, count**2).reshape(count, count)
+        moves = counts / spent[:, None] + STRAY_MOVES / usual / count
         np.fill_diagonal(moves, 0)
         faster = 1.0 if service.period else scenario.demand
         rates = (np.bincount(before, None, count) + 1) / spent
@@ -110,7 +110,7 @@ class PoolQueue:
     @cached_property
     def pace(self) -> Floats:
         pace = self.paths.paces[self.number]
-        factor = 1.0 if self._is_ample else pace.usual_servers / np.maximum(self._servers, 1)
+        factor = 1.0 if self._is_ample else pace.usual_servers / np.maximum(self.servers, 1)
         load = np.rint(np.broadcast_to(self.lengths * factor, self.shape)).astype(int)
         return pace.by_load[np.minimum(load, len(pace.by_load) - 1)]
 
@@ -124,12 +124,15 @@ class PoolQueue:
     def shape(self) -> tuple[int, int]:
         return len(self.contexts.arrival_rate), len(self.lengths)
 
-    def waits(self, mean_work: float) -> Floats:
-        """Of a stay that finds each length, served in turn."""
-        ahead = (self.lengths + 1 - self._servers).clip(0)
-        return ahead / (
-            self._servers * self.pace / mean_work + self.patience_rate * (ahead + 1) / 2
-        )
+    @property
+    def in_line(self) -> Floats:
+        return (self.lengths - self.servers).clip(0)
+
+    def waits(self, mean_work: float, share_ahead: float = 1.0) -> Floats:
+        """Of a stay that finds each length, and goes after this share of those who are waiting."""
+        ahead = (self.lengths + 1 - self.servers).clip(0, 1) + share_ahead * self.in_line
+        leaving = self.servers * self.pace / mean_work + self.patience_rate * (ahead + 1) / 2
+        return ahead / leaving
 
     def solved(
         self, demand: Demand, of_stay: Floats, of_slowness: float, solver: Solver
@@ -139,7 +142,7 @@ class PoolQueue:
         `of_stay` is a stay's own cost, and `of_slowness` that of time on a server beyond the work.
         """
         (count, size), work = self.shape, demand.mean_work
-        rate, serving = self.contexts.arrival_rate[:, None], np.minimum(self.lengths, self._servers)
+        rate, serving = self.contexts.arrival_rate[:, None], np.minimum(self.lengths, self.servers)
         deaths = serving * self.pace / work + self.patience_rate * (self.lengths - serving)
         room = np.broadcast_to(self.lengths < self.lengths[-1], self.shape)
         background, elastic = (rate * each / work for each in (demand.background, demand.elastic))
@@ -198,7 +201,7 @@ class PoolQueue:
         return self.longest + 1 if np.mean(length > self.longest) > OFTEN_FULL_SHARE else np.inf
 
     @cached_property
-    def _servers(self) -> Floats:
+    def servers(self) -> Floats:
         """A column, by context."""
         service, count = self.scenario.service, len(self.contexts.arrival_rate)
         met = service.pools[self.number].staffing.at(service.time)

@@ -98,8 +98,8 @@ class Replay:
             is_borrowed = len(space) > 1 and len(rows) == len(sample)
             pairs.append((state, rows[:: len(rows) // MOST_BORROWED + 1] if is_borrowed else rows))
         pairs.sort(key=lambda pair: pair[0])
-        rows = [rows for _, rows in pairs]
-        return UnitsByState(np.concatenate(rows), np.repeat(range(len(rows)), list(map(len, rows))))
+        states = [np.full(len(rows), state) for state, rows in pairs]
+        return UnitsByState(np.concatenate([rows for _, rows in pairs]), np.concatenate(states))
 
     @cached_property
     def _draws(self) -> Floats:

@@ -12,7 +12,7 @@ def states_to_show(rule: Rule) -> Floats:
     """Every length of each station, with the others empty. The stations' parts add up."""
     assert rule.path_cost is not None
     model, space = rule.path_cost.model, rule.space
-    empty, states = space.emptied.values, []
+    empty, states = space.emptied.values, list[Floats]()
     for station in rule.path_cost.stations:
         legs = model.paths.legs.station == station
         changes = np.diff(model.prices[:, legs] + model.own[:, legs], axis=2).any(axis=(0, 1, 3))
@@ -52,7 +52,7 @@ def prices_by_action(cost: PathCost, s: Floats) -> Floats:
 def parts_by_station(
     cost: PathCost, schema: Schema, costs: Floats, work: Floats
 ) -> dict[str, np.ndarray]:
-    """From `PathCost.by_station`: what each treatment adds to control's, and where that weighs most."""
+    """From `PathCost.by_station`: what each treatment adds, and where that weighs most."""
     costs, work = (each[:, 1:] - each[:, :1] for each in (costs, work))
     legs, columns = cost.model.paths.legs, dict[str, np.ndarray]()
     names = np.array([schema.state[station].name for station in cost.stations], dtype=object)

@@ -92,7 +92,7 @@ class _Endings:
 
     @cached_property
     def usual_levels(self) -> Ints:
-        return np.quantile(self.level_at_end, np.linspace(0.1, 0.9, 9), method="nearest")
+        return np.quantile(self.level_at_end, np.linspace(0.1, 0.9, 9)).astype(int)
 
     @cached_property
     def knots(self) -> Floats:

@@ -27,6 +27,9 @@ from sactfw.recovery.unknown import WithoutService
 from sactfw.recovery.windows import Clock
 from sactfw.replay.layout import fits
 
+MOST_POOLS_IN_FULL = 3
+_INFERRED = ", inferred from the times "
+
 
 def with_service(
     everyone: Sample, log: Log, usable: Bools, grid: StateSpace | None = None
@@ -111,7 +114,7 @@ def with_service(
     )
     notes = [_described(fit, stays.take(order[fit.rows]), log) for fit in pool_fits]
     whole = replace(everyone, stays=by_case(served), service=service, case=np.arange(len(log)))
-    return whole, "; ".join(notes)
+    return whole, _joined(notes)
 
 
 def by_queue(setting: Any, schema: Schema, queues: list[int], key: str) -> Servers:
@@ -161,6 +164,15 @@ def _names(fit: PoolFit, schema: Schema) -> str:
     return word.join(f"'{schema.state[queue].name}'" for queue in fit.pool.queues)
 
 
+def _joined(notes: list[str]) -> str:
+    """Among many pools, how their servers were inferred is said once."""
+    if len(notes) <= MOST_POOLS_IN_FULL:
+        return "; ".join(notes)
+    parts = [note.partition(_INFERRED) for note in notes]
+    keys = max((rest for _, _, rest in parts), key=len)
+    return "; ".join(text for text, _, _ in parts) + f"{_INFERRED}{keys}" * bool(keys)
+
+
 def _described(fit: PoolFit, stays: Stays, log: Log) -> str:
     pool, names = fit.pool, _names(fit, log.schema)
     if pool.assumed:
@@ -173,6 +185,4 @@ def _described(fit: PoolFit, stays: Stays, log: Log) -> str:
     if stays.gave_up.any():
         text += f", and {stays.gave_up.mean():.1%} give up waiting"
         inferred += ["log.start"] * (log.start is None)
-    return text + f", inferred from the times ({' or '.join(inferred)} overrides it)" * bool(
-        inferred
-    )
+    return text + f"{_INFERRED}({' or '.join(inferred)} overrides it)" * bool(inferred)

@@ -84,8 +84,7 @@ def undoing_all(shifts: Sequence[Shift]) -> Change | None:
     for shift in shifts:
         if shift.undoing is None:
             return None
-        parts = (
-            vars(shift.undoing) | {"work_at": {**whole.work_at, **shift.undoing.work_at}}
-        ).items()
-        whole = replace(whole, **{key: part for key, part in parts if part != unchanged[key]})
+        parts = {key: part for key, part in vars(shift.undoing).items() if part != unchanged[key]}
+        parts["work_at"] = {**whole.work_at, **shift.undoing.work_at}
+        whole = replace(whole, **parts)
     return whole

@@ -50,7 +50,7 @@ def shifts_at_stations(later: LaterLog) -> list[Shift]:
 
 
 def _work(logged: LoggedPaths, model: PathModel, station: int, column: int) -> Floats:
-    """Each stay's, at the policy's own pace there. A rule moves the load, and so the stays' times."""
+    """Each stay's, at the policy's own pace there, since a rule moves the load."""
     service, leg = logged.sample.service, int(np.argmax(model.legs.station == station))
     assert service and service.served and logged.paths.start is not None
     if not np.ptp(model.pace[leg]):

@@ -108,7 +108,7 @@ class PathPriced(Model):
     kind, since_format = "path_priced", 3
     outcomes: OutcomeGivenWait
     slope: Floats
-    """Weights on the points of the grid of waits, which give the cost of one unit of waiting."""
+    """Points of the grid of waits by actions: weights that give the cost of a unit of waiting."""
     paths: PathModel
     reads: Floats
     """Legs by state columns: 1 for the stations of the leg's pool, whose lengths add up to n."""
@@ -136,9 +136,7 @@ class PathPriced(Model):
 
     def loads(self, x: Floats, s: Floats) -> tuple[Floats, Floats]:
         """The rewards without any wait, and rows by legs by kinds of load. No length moves them."""
-        at_once, lost = self.outcomes.at(0, x, s), np.zeros((len(x), self.paths.legs.n_actions))
-        for point in np.flatnonzero(self.slope).tolist():
-            lost += self.slope[point] * (at_once - self.outcomes.at(point, x, s))
+        at_once, lost = self.outcomes.lost_along(self.slope, x, s)
         stays = self.paths.legs.stays(self.paths.chances(x, s))
         return at_once, loads_of(self.paths.legs, stays, self.paths.work_a_stay(x, s), lost)
 

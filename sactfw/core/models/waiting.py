@@ -43,6 +43,17 @@ class OutcomeGivenWait(Saved):
             return after(point)
         return ask(self.at_once, x) + (after(point) - after(0) if point else 0.0)
 
+    def lost_along(self, weights: Floats, x: Floats, s: Floats) -> tuple[Floats, Floats]:
+        """The reward without a wait, and what the points take from it, weighted for each action."""
+        points = np.union1d(0, np.flatnonzero(weights.any(axis=1)))
+        columns = np.hstack(
+            [np.tile(x, (len(points), 1)), np.repeat(self.fates[points], len(x), 0)]
+        )
+        after = self.model.predict(columns, np.tile(s, (len(points), 1)))
+        after = after.reshape(len(points), len(x), -1)
+        lost = (weights[points, None] * (after[0] - after)).sum(axis=0)
+        return after[0] if self.at_once is None else self.at_once.predict(x, s), lost
+
 
 @dataclass(frozen=True, eq=False)
 class OutcomeOverWaits(Model):

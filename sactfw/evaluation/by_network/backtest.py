@@ -1,17 +1,18 @@
 """Replays a network's logged practice with fresh paths and work, and sets it beside the log."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from sactfw.constants.networks import ROUTE_LINK_ERRORS, SMALLEST_ROUTE_LINK
+from sactfw.constants.networks import FEWEST_STAYS_A_LEG, ROUTE_LINK_ERRORS, SMALLEST_ROUTE_LINK
 from sactfw.constants.replay_values import (
     BACKTEST_TOLERANCE,
     SMALLEST_BACKTEST_LENGTH_GAP,
     SMALLEST_BACKTEST_SHARE_GAP,
     SMALLEST_BACKTEST_WAIT_GAP,
 )
-from sactfw.core.arrays import Floats, centred
+from sactfw.core.arrays import Bools, Floats, centred
 from sactfw.core.constraints import MEAN_WAIT, SHARE_ABANDONED
 from sactfw.core.schema import Schema
 from sactfw.core.service import Backtest
@@ -59,37 +60,40 @@ def backtest_of(practice: Practice, schema: Schema, seed: int) -> Backtest:
 def _measures(run: Run, paths: FittedPaths, names: list[str]) -> dict[str, Measure]:
     space, joined = paths.sample.space, run.total(np.ones(len(run.leg))) > 0
     short = SMALLEST_BACKTEST_WAIT_GAP * float(np.nanmedian(paths.completed))
-    full = (run.lengths >= space.capacity[space.queues]).any(axis=1)
+    full = (run.lengths >= space.capacity[space.queues]).max(axis=1)
     waits, gave_up = run.total(run.wait)[joined], run.total(1.0 * run.gave_up)[joined] > 0
     measures = overall_measures(waits, run.lengths.sum(axis=1), full, gave_up, run.action, short)
-    station, later = paths.legs.station[run.leg], ~paths.legs.at_once[run.leg]
 
-    def mean(values: Floats) -> float:
-        return float(values.sum() / max(len(values), 1))
+    def of_stays(words: str, values: Floats, legs: Bools, *bars: float) -> Measure:
+        """Too few stays in the log show nothing."""
+        is_seen, values = legs[paths.logged.leg].sum() >= FEWEST_STAYS_A_LEG, values[legs[run.leg]]
+        measure = Measure(words, float(values.sum() / max(len(values), 1)), *bars)
+        return measure if is_seen else replace(measure, smallest=np.inf)
 
     for queue, lengths in zip(space.queues, run.lengths.T, strict=True):
-        here, at = station == queue, f"at '{names[queue]}'"
-        measures |= {
-            f"{MEAN_WAIT} {queue}": Measure(f"the mean wait {at}", mean(run.wait[here]), short),
-            f"mean_queue {queue}": Measure(
-                f"the mean number {at}", mean(lengths), SMALLEST_BACKTEST_LENGTH_GAP
+        here, at = paths.legs.station == queue, f"at '{names[queue]}'"
+        later, share = here & ~paths.legs.at_once, SMALLEST_BACKTEST_SHARE_GAP
+        of_station = {
+            MEAN_WAIT: of_stays(f"the mean wait {at}", run.wait, here, short),
+            SHARE_ABANDONED: of_stays(f"the share who give up {at}", run.gave_up, here, share),
+            "mean_queue": Measure(
+                f"the mean number {at}", float(lengths.mean()), SMALLEST_BACKTEST_LENGTH_GAP
             ),
-            f"stays {queue}": Measure(
+            "stays": Measure(
                 f"the number of stays {at} for each arrival",
-                float(here.sum() / len(run)),
-                SMALLEST_BACKTEST_SHARE_GAP,
-            ),
-            f"{SHARE_ABANDONED} {queue}": Measure(
-                f"the share who give up {at}", mean(run.gave_up[here]), SMALLEST_BACKTEST_SHARE_GAP
+                float(here[run.leg].sum() / len(run)),
+                share,
             ),
             # The mean over all is the same in any order of service. This one is not.
-            f"later {queue}": Measure(
+            "later": of_stays(
                 f"the mean wait of later stays {at}",
-                mean(run.wait[here & later]),
+                run.wait,
+                later,
                 2 * short,
                 1.5 * BACKTEST_TOLERANCE,
             ),
         }
+        measures |= {f"{name} {queue}": measure for name, measure in of_station.items()}
     return measures
 
 

@@ -72,8 +72,8 @@ class Influence:
         sample, run = self.fitted.sample, self.run
         if self.as_logged:
             return np.eye(sample.n_actions)[sample.action] / len(sample)
-        given = np.bincount(run.row * sample.n_actions + run.action, None, self._open.size)
-        given = given.reshape(self._open.shape) + 1e-6 * self.shares
+        counts = np.bincount(run.row * sample.n_actions + run.action, None, self._open.size)
+        given = counts.reshape(self._open.shape) + 1e-6 * self.shares
         return given / given.sum(axis=1, keepdims=True) * self._open / len(sample)
 
     @cached_property

@@ -85,19 +85,13 @@ class NetworkScorer:
         today = Network(self.fitted, Scenario.as_logged(self.fitted.sample))
         after, before = self._of_practice, replace(self, network=today)._of_practice
 
-        def moved(log: Score, after: Score, before: Score) -> Score:
-            return replace(
-                after,
-                value=log.value + after.value - before.value,
-                terms=log.terms + after.terms - before.terms,
-                weights=log.weights + after.weights - before.weights,
-            )
-
         def average(asked: Average) -> Score:
-            scores = (self._of_the_log, after, before)
-            return moved(*(each.average(asked) for each in scores if each.average))
+            own = self._of_the_log
+            assert own.average and after.average and before.average
+            is_wait = asked.of in OF_WAITING
+            return _moved(own.average(asked), after.average(asked), before.average(asked), is_wait)
 
-        return self._anchored(replace(moved(self._of_the_log, after, before), average=average))
+        return self._anchored(replace(_moved(self._of_the_log, after, before), average=average))
 
     @cached_property
     def _cells(self) -> Cells:
@@ -225,7 +219,7 @@ class NetworkScorer:
         if misread > MOST_MISREAD_SHARE:
             clauses.append(
                 "it reads the lengths of too many stations to be replayed, and "
-                f"{misread:.0%} of its decisions would differ"
+                f"{misread:.0%} of its decisions would differ (any rule that reads two can be)"
             )
         return tuple(clauses)
 
@@ -239,3 +233,16 @@ class NetworkScorer:
             for queue, use in score.stations.items()
         }
         return replace(score, stations=stations)
+
+
+def _moved(log: Score, after: Score, before: Score, in_proportion: bool = False) -> Score:
+    """The log's, changed as the replays are. A wait is `in_proportion`, so that it stays one."""
+    of_log = of_replays = 1.0
+    if in_proportion and before.value > 0:
+        of_log, of_replays = after.value / before.value, log.value / before.value
+    return replace(
+        after,
+        value=of_log * log.value + of_replays * (after.value - of_log * before.value),
+        terms=of_log * log.terms + of_replays * (after.terms - of_log * before.terms),
+        weights=log.weights + after.weights - before.weights,
+    )

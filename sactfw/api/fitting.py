@@ -173,7 +173,7 @@ def conclude(
     else:
         assessment, findings = None, suite.run(context.audit(), "sample")
     sample = context.sample.onto(learned.rule.space) if unchanged else context.sample
-    if sample.service and sample.service.grid and not unchanged:
+    if sample.service and sample.service.grid and not unchanged and context.system.follows_paths:
         sample = sample.onto(sample.service.grid)
     summary = describe_fit(log, method, context, len(sample.space)) | seconds
     summary = plain(with_findings(summary, context, assessment, findings))

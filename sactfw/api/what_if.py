@@ -126,7 +126,7 @@ def what_if(
         recipe = replace(recipe, engine=Changing(recipe.engine))
         log, today, seconds = learn(log, chosen, recipe, rules, refusing=False)
         _require_priced_work(today)
-        now = Scenario.as_logged(today.sample)
+        now = Scenario.as_logged(today.sample, today.system.follows_paths)
         change = _change(now, log.schema, servers, capacity, float(demand))
         progress("Planning for the changed service")
         then = changed(now, change)
@@ -170,7 +170,7 @@ def _in_changed_service(
     engine = replace(today.recipe.engine, change=change)
     recipe = replace(today.recipe, engine=engine)
     learned = vetted(run_method(method, today.sample, recipe), today.sample, recipe)
-    space = changed(Scenario.as_logged(today.sample), change).space
+    space = changed(Scenario.as_logged(today.sample, today.system.follows_paths), change).space
     if not (
         engine.was_asked
         and np.array_equal(learned.rule.space.values, space.values)

@@ -118,3 +118,7 @@ LEAST_ELASTIC_SHARE = 0.02
 SMALLEST_WORTH_OF_SPEED = 2e-4
 """A station is named as the bottleneck only if 1% less time for its work is worth this many typical
 effects. Less than that is within the replays' noise."""
+
+CONGESTION_ERROR_FACTOR = 1.25
+"""The factor on the error of what congestion cost the log's own units. Most of that cost comes in a
+few long rushes, and a log that by chance had none also shows too small an error."""

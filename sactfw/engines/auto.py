@@ -13,11 +13,11 @@ from sactfw.engines.replay import ReplayEngine
 
 @dataclass
 class AutoEngine(Engine):
-    """The first of the replay, the network and the chain that can stand for the log."""
+    """The network for stations or many pools, the replay for departures, and else the chain."""
 
     def choose(self, sample: Sample) -> Engine:
-        engines = (each for each in (ReplayEngine(), NetworkEngine()) if not each.obstacle(sample))
-        return next(engines, None) or ChainEngine()
+        engine = NetworkEngine() if sample.service and sample.service.grid else ReplayEngine()
+        return ChainEngine() if engine.obstacle(sample) else engine
 
     def fit(self, sample: Sample, fold: Ints, recipe: Recipe) -> FittedSystem:
         return self.choose(sample).fit(sample, fold, recipe)

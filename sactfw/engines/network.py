@@ -73,7 +73,7 @@ class _Models:
         assert self.recipe.learner
         self.recipe.progress("Learning paths and effects")
         fitted = fit_network(self.paths, self.recipe.learner, self.recipe.seed)
-        return Network(fitted, Scenario.as_logged(self.sample))
+        return Network(fitted, Scenario.as_logged(self.sample, as_network=True))
 
     @cached_property
     def on_arrival(self) -> CrossFit:
@@ -147,7 +147,7 @@ class FittedStations(FittedSystem):
         return backtest_of(self.models.practice, schema, self.models.recipe.seed)
 
     def with_change(self, change: Change) -> FittedSystem:
-        now = self.scenario or Scenario.as_logged(self.models.sample)
+        now = self.scenario or Scenario.as_logged(self.models.sample, as_network=True)
         if change.pools:
             by_queues = {pool.queues: pool for pool in change.pools}
             if by_queues.keys() != {pool.queues for pool in now.service.pools}:

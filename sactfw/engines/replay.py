@@ -73,8 +73,11 @@ class ReplayEngine(Engine):
     def obstacle(self, sample: Sample) -> str:
         if sample.service is None:
             return why_unknown(sample) or _NEEDS
-        if sample.service.grid is not None and not self.follows_paths:
-            return PATHS if sample.space.stations else _TOO_MANY
+        if sample.service.grid and not self.follows_paths:
+            if sample.space.stations:
+                return PATHS
+            if not fits(sample.space):
+                return _TOO_MANY
         return sample.service.obstacle
 
     def fit(self, sample: Sample, fold: Ints, recipe: Recipe) -> FittedSystem:

@@ -52,10 +52,9 @@ class Run:
 
     def take(self, arrivals: Bools) -> "Run":
         stays, position = arrivals[self.case], np.cumsum(arrivals) - 1
-        by_arrival = self.row, self.action, self.context, self.lengths
-        by_stay = self.leg, self.found, self.wait, self.work, self.held, self.gave_up
-        taken = *(each[arrivals] for each in by_arrival), position[self.case[stays]]
-        return Run(*taken, *(each[stays] for each in by_stay))
+        by_arrival = ("row", "action", "context", "lengths")
+        taken = {n: each[arrivals if n in by_arrival else stays] for n, each in vars(self).items()}
+        return Run(**taken | {"case": position[taken["case"]]})
 
     def total(self, by_stay: Floats) -> Floats:
         """Over each arrival's stays."""

@@ -41,10 +41,12 @@ def changed(scenario: Scenario, change: Change) -> Scenario:
     tops = np.where(reached, limits, np.minimum(tops, limits))
     service = replace(scenario.service, pools=tuple(pools))
     factors = scenario.work * change.work, scenario.patience * change.patience
-    if service.grid is not None:
+    if scenario.is_grid:
         space = _stretched(space, tops)
     space = _resized(space, limits, tops)
-    return Scenario(space, service, scenario.demand * demand, *factors, change.work_at)
+    return Scenario(
+        space, service, scenario.demand * demand, *factors, change.work_at, scenario.is_grid
+    )
 
 
 def _scaled(pool: Pool, count: int, now: float) -> Staffing:

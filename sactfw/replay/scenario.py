@@ -26,11 +26,14 @@ class Scenario:
     patience: float = 1.0
     """These three are factors, as in a `Change`."""
     work_at: Mapping[int, float] = field(default_factory=dict)
+    is_grid: bool = False
+    """Whether `space` is a network's grid, which may lack some lengths."""
 
     @staticmethod
-    def as_logged(sample: Sample) -> "Scenario":
+    def as_logged(sample: Sample, as_network: bool = False) -> "Scenario":
         assert sample.service is not None
-        return Scenario(sample.service.grid or sample.space, sample.service)
+        grid = sample.service.grid if as_network else None
+        return Scenario(grid or sample.space, sample.service, is_grid=grid is not None)
 
     def inputs(self, arrivals: int, seed: int, as_logged: bool = False) -> "SimulationInputs":
         stream = arrival_stream(self.service, arrivals, seed, self.demand, as_logged)

@@ -34,7 +34,7 @@ OF_A_STATION = (MEAN_WAIT, "mean_queue", "stays")
 
 def backtest_of(practice: Practice, schema: Schema, seed: int) -> Backtest:
     paths = practice.paths
-    scenario, names = Scenario.as_logged(paths.sample), schema.state_names
+    scenario, names = Scenario.as_logged(paths.sample, as_network=True), schema.state_names
     count = repeats_of(scenario.service)
     replay = Replay(paths, scenario, count * len(scenario.service.time), seed, as_logged=True)
     run, repeat = (

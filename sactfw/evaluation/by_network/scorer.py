@@ -13,7 +13,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from sactfw.constants.networks import MOST_MISREAD_SHARE
+from sactfw.constants.networks import CONGESTION_ERROR_FACTOR, MOST_MISREAD_SHARE
 from sactfw.constants.replay_values import FEWEST_WAITS_AS_LONG
 from sactfw.constants.verdicts import MOST_UNCHECKED_SHARE
 from sactfw.core.arrays import Floats, Ints, centred
@@ -82,7 +82,7 @@ class NetworkScorer:
     def logged(self) -> Score:
         if not self.is_changed:
             return self._anchored(self._of_the_log)
-        today = Network(self.fitted, Scenario.as_logged(self.fitted.sample))
+        today = Network(self.fitted, Scenario.as_logged(self.fitted.sample, as_network=True))
         after, before = self._of_practice, replace(self, network=today)._of_practice
 
         def average(asked: Average) -> Score:
@@ -112,6 +112,7 @@ class NetworkScorer:
         """For each arrival, and above the units' levels."""
         run, residual = self.fitted.paths.logged, self.data.residual
         shares = outcome_shares(self.sample) / len(run)
+        congestion = self.fitted.earned(run) - self.fitted.at_once[run.row, run.action]
         overlap = Overlap(len(run), effective_count(shares))
         whole = Score(0.0, shares, shares, self._occupancy(run), overlap, stations=self._uses(run))
 
@@ -119,7 +120,10 @@ class NetworkScorer:
             top, bottom = self._tally(asked, run)
             count = max(bottom.sum(), 1.0)
             weights = shares * bottom * len(run) / count * (asked.of == REWARD)
-            terms = centred(top - top.sum() / count * bottom, run.context) / count
+            apart = top - top.sum() / count * bottom
+            if asked.of == REWARD:
+                apart += (CONGESTION_ERROR_FACTOR - 1) * congestion * bottom
+            terms = centred(apart, run.context) / count
             value = float(top.sum() / count + weights @ residual)
             return replace(whole, value=value, terms=terms + weights * residual, weights=weights)
 

@@ -4,7 +4,7 @@
 """
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -64,8 +64,8 @@ class _Models:
     def paths(self) -> FittedPaths:
         return fit_paths(self.sample, self.fold, self.recipe)
 
-    @cached_property
     def practice(self) -> Practice:
+        """Not kept, as it is seldom needed twice and has a table as long as the log."""
         return Practice.of(self.paths, linear_design(self.sample))
 
     @cached_property
@@ -141,10 +141,12 @@ class FittedStations(FittedSystem):
     def scorer(self, sample: Sample, objective: str) -> Scorer:
         models, is_changed = self.models, self.scenario is not None
         seed = models.recipe.seed
-        return NetworkScorer(self._network, models.practice, sample, objective, seed, is_changed)
+        return NetworkScorer(
+            self._network, cache(models.practice), sample, objective, seed, is_changed
+        )
 
     def backtest(self, schema: Schema) -> Backtest:
-        return backtest_of(self.models.practice, schema, self.models.recipe.seed)
+        return backtest_of(self.models.practice(), schema, self.models.recipe.seed)
 
     def with_change(self, change: Change) -> FittedSystem:
         now = self.scenario or Scenario.as_logged(self.models.sample, as_network=True)
@@ -180,7 +182,7 @@ def _priced(network: Network, own: Floats, prices: Floats) -> list[PathPriced]:
     fitted: FittedNetwork = network.fitted
     outcomes, paths, contexts = fitted.outcomes, fitted.paths, network.scenario.space.emptied
     pairs = zip((*outcomes.models, outcomes.model), (*paths.models, paths.model), strict=True)
-    average = fitted.loads.mean(axis=0)
+    average = fitted.loads.mean(axis=0, dtype=float)
     return [
         PathPriced(given_wait, fitted.slope, path, paths.reads, contexts, own, prices, average)
         for given_wait, path in pairs

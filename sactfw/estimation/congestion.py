@@ -14,7 +14,7 @@ import numpy as np
 
 from sactfw.constants.networks import CROWDING_ERRORS, WAIT_COST_SPREAD
 from sactfw.constants.replay_planning import FEWEST_UNITS_WAITING
-from sactfw.core.arrays import Floats
+from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Learner
 from sactfw.core.sample import Sample
 from sactfw.core.service import Stays
@@ -49,27 +49,29 @@ def _slope(grid: WaitGrid, stays: Stays, sample: Sample) -> Floats:
 
 
 def _regressed(paths: FittedPaths) -> tuple[Congestion, Floats]:
-    sample, run, n_pools = paths.sample, paths.logged, len(paths.paces)
+    sample, n_pools = paths.sample, len(paths.paces)
+    scored = np.flatnonzero(np.isfinite(sample.reward))
+    rows = scored[:: len(scored) // MOST_ROWS + 1]
+    is_used = np.isin(np.arange(len(sample)), rows)
+    run, completed = paths.logged.take(is_used), np.nan_to_num(paths.completed)
 
-    def by(group: np.ndarray, count: int, values: Floats) -> Floats:
+    def by(group: Ints, count: int, values: Floats) -> Floats:
         """Rows by groups: the sum over the row's stays in each."""
         cells = np.bincount(run.case * count + group, values, len(run) * count)
         return cells.reshape(len(run), count)
 
     pool, of_pool = paths.pool[run.leg], np.eye(n_pools)[paths.pool]
     stays = paths.stays * (paths.legs.action == sample.action[:, None])
-    expected = np.hstack([stays, (stays * paths.needs.work) @ of_pool])
+    expected = np.hstack([stays[rows], (stays[rows] * paths.needs.work[rows]) @ of_pool])
     made = by(run.leg, len(paths.legs), np.ones(len(pool)))
-    luck = np.hstack([made, by(pool, n_pools, np.nan_to_num(paths.completed))]) - expected
-    gave_up = run.total(1.0 * run.gave_up)[:, None]
+    luck = np.hstack([made, by(pool, n_pools, completed[is_used[paths.logged.case]])]) - expected
     met = np.hstack(
         [by(pool, n_pools, each) for each in (run.wait, run.held - run.work, run.found)]
     )
-
-    rows = np.flatnonzero(np.isfinite(sample.reward))
-    rows = rows[:: len(rows) // MOST_ROWS + 1]
-    table = np.column_stack([met[rows], luck[rows], sample.reward[rows]])
-    known = np.hstack([linear_design(sample.take(rows)), expected[rows], gave_up[rows]])
+    table = np.column_stack([met, luck, sample.reward[rows]])
+    known = np.column_stack(
+        [linear_design(sample.take(rows)), expected, run.total(1.0 * run.gave_up)]
+    )
     for action in range(sample.n_actions):
         own = sample.action[rows] == action
         table[own] -= known[own] @ np.linalg.lstsq(known[own], table[own], rcond=1e-8)[0]
@@ -80,7 +82,10 @@ def _regressed(paths: FittedPaths) -> tuple[Congestion, Floats]:
     congestion, slopes = _shrunk(
         *(each - of_luck @ (through_luck @ each) for each in (of_met, reward[:, 0]))
     )
-    return congestion, luck @ (through_luck @ (reward[:, 0] - of_met @ slopes))
+    of_stay, of_work = np.split(through_luck @ (reward[:, 0] - of_met @ slopes), [len(paths.legs)])
+    logged, of_work = paths.logged, of_work[paths.pool]
+    actual = logged.total(of_stay[logged.leg] + of_work[logged.leg] * completed)
+    return congestion, actual - stays @ of_stay - (stays * paths.needs.work) @ of_work
 
 
 def _shrunk(met: Floats, reward: Floats) -> tuple[Congestion, Floats]:

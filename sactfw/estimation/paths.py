@@ -101,7 +101,7 @@ class _Fitter:
 
     def held_out(self, predict: Callable[[int, Floats, Floats], Floats]) -> Floats:
         rows = np.arange(len(self.sample))
-        return by_fold(predict, self.sample, self.fold, rows, self.sample.s)
+        return by_fold(predict, self.sample, self.fold, rows, self.sample.s).astype(np.float32)
 
     def constant(self, value: Floats | float) -> list[Model]:
         return [Constant(np.full(self.sample.n_actions, value))] * (self.fold.max() + 1)

@@ -124,7 +124,7 @@ def serve(
     All other random numbers follow from the seed, the arrival and the step of its path. So rules
     share them, and their differences are precise.
     """
-    room = 2 * len(traffic.time) + 100
+    room = len(traffic.time) * 3 // 2 + 100
     while True:
         count, *arrays = compiled(_serve)(
             traffic, layout, routes, needs, units, tolls, draws, seed, room
@@ -154,9 +154,9 @@ def _serve(
     payer, group_of, members, loads, table = tolls
     size, n_actions, n_legs = len(time), len(joins), len(pool_of)
     n_pools, n_stations = len(usual_servers), len(capacity)
-    unit_of, action_of = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    unit_of, action_of = np.zeros(size, np.int32), np.zeros(size, np.int32)
     lengths = np.zeros((size, n_stations), np.int32)
-    case, leg_of = np.empty(room, np.int64), np.empty(room, np.int64)
+    case, leg_of = np.empty(room, np.int32), np.empty(room, np.int32)
     found, step_of = np.empty(room, np.int32), np.empty(room, np.int32)
     behind = np.empty(room, np.int32)
     came, wait, work, held = np.zeros(room), np.zeros(room), np.zeros(room), np.zeros(room)

@@ -226,7 +226,7 @@ class MeanField:
 
     @cached_property
     def _loads(self) -> Floats:
-        return self.network.fitted.loads[self.rows]
+        return self.network.fitted.loads[self.rows].astype(float)
 
 
 def _demand(net: Floats, work: Floats, later: float, mean_work: float, effect: float) -> Demand:

@@ -9,7 +9,7 @@ from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.models.paths import Legs, PathModel, loads_of
 from sactfw.core.sample import Sample
 from sactfw.network.events import Needs, Routes
-from sactfw.replay.model import FittedOutcomes
+from sactfw.replay.model import ROWS_AT_ONCE, FittedOutcomes
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,10 @@ class Steps:
 
 @dataclass(frozen=True, eq=False)
 class FittedPaths:
-    """Predictions are for each row of the sample, by the models that never saw it."""
+    """Predictions are for each row of the sample, by the models that never saw it.
+
+    They are in single precision, as a long log has one for each row and leg.
+    """
 
     sample: Sample
     fold: Ints
@@ -106,7 +109,8 @@ class FittedPaths:
     @cached_property
     def stays(self) -> Floats:
         """Rows by legs: the expected number."""
-        return self.legs.stays(self.routes.chance)
+        parts = np.array_split(self.routes.chance, len(self.sample) // ROWS_AT_ONCE + 1)
+        return np.vstack([self.legs.stays(part).astype(np.float32) for part in parts])
 
     @cached_property
     def reads(self) -> Floats:
@@ -176,8 +180,8 @@ class FittedNetwork:
 
     @cached_property
     def loads(self) -> Floats:
-        paths = self.paths
-        return loads_of(paths.legs, paths.stays, paths.needs.work, self.cost_of_waiting)
+        paths, cost = self.paths, self.cost_of_waiting.astype(np.float32)
+        return loads_of(paths.legs, paths.stays, paths.needs.work, cost)
 
     @cached_property
     def predicted(self) -> Floats:

@@ -38,8 +38,8 @@ class Practice:
         """`design` has a row for each of the sample's, and comes from its covariates."""
         sample, legs = paths.sample, paths.legs
         work = paths.stays * paths.needs.work
-        loads = np.stack([paths.stays, work, np.ones(work.shape)], axis=2)
-        loads /= np.sqrt((loads**2).mean(axis=0)) + 1e-300
+        loads = np.stack([paths.stays, work, np.ones_like(work)], axis=2)
+        loads /= np.sqrt(np.einsum("rlk,rlk->lk", loads, loads, dtype=float) / len(loads)) + 1e-30
         rows = np.arange(0, len(sample), len(sample) // MOST_ROWS + 1)
         lengths = (paths.logged.lengths[rows] @ paths.reads[:, sample.space.queues].T).astype(int)
         every = np.arange(lengths.max() + 1)
@@ -48,7 +48,7 @@ class Practice:
         feasible = sample.space.without_walls.feasible[sample.state[rows]]
         taken = np.eye(sample.n_actions)[sample.action[rows]]
         closed = np.where(feasible | (taken > 0), 0.0, -1e9)
-        of_rows, own = design[rows], np.ascontiguousarray(loads[rows].transpose(1, 2, 0))
+        of_rows, own = design[rows], np.ascontiguousarray(loads[rows].transpose(1, 2, 0), float)
 
         def parts(weights: Floats) -> tuple[Floats, Floats]:
             slopes, *by_leg = np.split(weights, ends[:-1])

@@ -71,12 +71,15 @@ class Replay:
             stream.traffic, layout, self.paths.routes, needs or self.needs, units, rule.tolls,
             self._draws, self.seed,
         )  # fmt: skip
-        return Run(placed.rows[unit], action, stream.traffic.context, *rest).take(stream.counted)
+        run = Run(placed.rows[unit], action, stream.traffic.context, *rest)
+        return run if stream.counted.all() else run.take(stream.counted)
 
     def decisions(self, ask: Ask, read: Sequence[int], tolls: Tolls | None = None) -> Decisions:
         """`ask` may depend on the lengths in the state columns of `read`, and on no others."""
         sample, grid = self.paths.sample, self.scenario.space
-        lengths = np.vstack([self.paths.logged.lengths, grid.values[:, grid.queues].max(axis=0)])
+        logged = self.paths.logged.lengths
+        longest = np.maximum(logged.max(axis=0), grid.values[:, grid.queues].max(axis=0))
+        lengths = np.vstack([logged[:: len(logged) // FEWEST_UNITS + 1], longest])
         cells = Cells.within(MOST_DECISION_CELLS, grid, lengths, read)
         space = cells.space
 
@@ -130,8 +133,8 @@ class Replay:
 def tolls_of(action: Ints, reads: Floats, loads: Floats, table: Floats) -> Tolls:
     """As `events.Tolls`. `reads` is terms by queues, with a 1 for each that counts."""
     members, group = np.unique(reads.astype(np.int64), axis=0, return_inverse=True)
-    arrays = (np.ascontiguousarray(each, dtype=float) for each in (loads, table))
-    return Tolls(np.array(action, dtype=np.int64), group.ravel(), members, *arrays)
+    loads, table = np.ascontiguousarray(loads, np.float32), np.ascontiguousarray(table, float)
+    return Tolls(np.array(action, dtype=np.int64), group.ravel(), members, loads, table)
 
 
 def no_tolls(space: StateSpace) -> Tolls:

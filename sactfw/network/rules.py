@@ -133,7 +133,10 @@ def _by_station(
         np.pad(t, [(0, 0), (0, 0), (0, longest - t.shape[2]), (0, 0)], "edge") for t in tables
     )
     at_once, every = np.empty((len(sample), sample.n_actions)), np.arange(len(sample))
-    loads, met = np.zeros((len(sample), sum(map(len, actions)), len(KINDS_OF_LOAD))), sample.s
+    loads, met = (
+        np.zeros((len(sample), sum(map(len, actions)), len(KINDS_OF_LOAD)), np.float32),
+        sample.s,
+    )
 
     def load(k: int, rows: Ints) -> None:
         model = deciders[k].rule.model

@@ -17,6 +17,7 @@ from sactfw.core.constraints import MEAN_WAIT, SHARE_ABANDONED
 from sactfw.core.schema import Schema
 from sactfw.core.service import Backtest
 from sactfw.evaluation.by_replay.backtest import (
+    FEWEST_REPEATS,
     MEASURES,
     Measure,
     compared,
@@ -35,14 +36,18 @@ OF_A_STATION = (MEAN_WAIT, "mean_queue", "stays")
 def backtest_of(practice: Practice, schema: Schema, seed: int) -> Backtest:
     paths = practice.paths
     scenario, names = Scenario.as_logged(paths.sample, as_network=True), schema.state_names
-    count = repeats_of(scenario.service)
-    replay = Replay(paths, scenario, count * len(scenario.service.time), seed, as_logged=True)
-    run, repeat = (
-        replay.run(practice.decisions(replay)),
-        replay.stream.repeat[replay.stream.counted],
-    )
+    count, size = repeats_of(scenario.service), len(scenario.service.time)
+
+    def replayed_measures(repeats: int, seed: int) -> list[dict[str, Measure]]:
+        replay = Replay(paths, scenario, repeats * size, seed, as_logged=True)
+        run, stream = replay.run(practice.decisions(replay)), replay.stream
+        repeat = stream.repeat[stream.counted]
+        return [_measures(run.take(repeat == each), paths, names) for each in range(repeats)]
+
+    # A long log's repeats run one at a time, which halves the memory.
+    turns = [count] if count > FEWEST_REPEATS else [1] * count
+    repeats = [each for at, n in enumerate(turns) for each in replayed_measures(n, seed + at)]
     logged = _measures(paths.logged, paths, names)
-    repeats = [_measures(run.take(repeat == each), paths, names) for each in range(count)]
     replayed, mismatches = compared(logged, repeats)
 
     def both(name: str) -> dict[str, float]:

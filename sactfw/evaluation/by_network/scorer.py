@@ -7,7 +7,7 @@ they had. So the gain over today's practice rests on no model of that practice. 
 service is the practice replayed, there and as things are, and the difference added to the log.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -24,6 +24,7 @@ from sactfw.core.threads import in_parallel
 from sactfw.estimation.propensity import outcome_shares
 from sactfw.evaluation.by_network.influence import Influence
 from sactfw.evaluation.by_replay.scorer import (
+    MOST_ARRIVALS,
     SHORT,
     anchored,
     arrivals_to_replay,
@@ -46,7 +47,7 @@ ARRIVALS_KEPT = 4000
 @dataclass(frozen=True, eq=False)
 class NetworkScorer:
     network: Network
-    practice: Practice
+    practice: Callable[[], Practice]
     sample: Sample
     """With its rewards as logged."""
     objective: str
@@ -77,7 +78,9 @@ class NetworkScorer:
             influence = Influence(self.fitted, rule.decisions, self._long, self.short)
             return self._replayed(influence, rule.misread(influence.run))
 
-        return list(map(self._anchored, in_parallel(score, list(zip(*by_fold, strict=True)))))
+        # Side by side, a long log's replays would double the memory.
+        each = in_parallel if len(self.sample) < MOST_ARRIVALS else map
+        return list(map(self._anchored, each(score, zip(*by_fold, strict=True))))
 
     def logged(self) -> Score:
         if not self.is_changed:
@@ -104,7 +107,7 @@ class NetworkScorer:
 
     @cached_property
     def _of_practice(self) -> Score:
-        decisions = self.practice.decisions(self.short)
+        decisions = self.practice().decisions(self.short)
         return self._replayed(Influence(self.fitted, decisions, self._long, self.short, True))
 
     @cached_property

@@ -122,3 +122,7 @@ effects. Less than that is within the replays' noise."""
 CONGESTION_ERROR_FACTOR = 1.25
 """The factor on the error of what congestion cost the log's own units. Most of that cost comes in a
 few long rushes, and a log that by chance had none also shows too small an error."""
+
+STATION_BACKTEST_DEVIATIONS = 6.0
+"""One station's waits fail the backtest only this many of the replays' standard deviations away.
+That is more than for the totals, as many are tested and a few rushes make most of each."""

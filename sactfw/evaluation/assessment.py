@@ -39,7 +39,8 @@ def assess_learned(
     recipe, learned, schema = context.recipe, context.learned, context.prepared.schema
     full = (context.unsimplified or context).learned
     assert learned is not None and full is not None
-    scorer = context.scorer
+    # The backtest runs first, so that its replays are gone before the rules' are held.
+    _, scorer = context.backtest, context.scorer
     data, space = scorer.data, scorer.data.sample.space
     rules = fold_rules(method, context)
     restrictions = recipe.constraints.restrictions

@@ -170,13 +170,15 @@ class FittedNetwork:
     @cached_property
     def at_once(self) -> Floats:
         """Rows by actions: the reward without any wait, above the row's level."""
-        return self._by_wait[:, 0].reshape(len(self.sample), -1)
+        return self.outcomes.expected.by_row[..., 0] - self.outcomes.level[:, None]
 
     @cached_property
     def cost_of_waiting(self) -> Floats:
         """Rows by actions."""
         by_wait = self.outcomes.expected.by_row
-        return np.einsum("rap,pa->ra", by_wait[..., :1] - by_wait, self.slope)
+        return by_wait[..., 0] * self.slope.sum(axis=0) - np.einsum(
+            "rap,pa->ra", by_wait, self.slope
+        )
 
     @cached_property
     def loads(self) -> Floats:
@@ -199,10 +201,8 @@ class FittedNetwork:
     def earned(self, run: Run) -> Floats:
         """Each arrival's expected reward, above its row's level."""
         wait, gave_up, direct = self.congestion.of(run, self.paths.pool)
-        cell = run.row * self.sample.n_actions + run.action
-        return self.outcomes.grid.rewards(self._by_wait, cell, wait, gave_up) + direct
-
-    @cached_property
-    def _by_wait(self) -> Floats:
-        above = self.outcomes.expected.by_row - self.outcomes.level[:, None, None]
-        return above.reshape(-1, above.shape[2])
+        cell, outcomes = run.row * self.sample.n_actions + run.action, self.outcomes
+        by_wait = outcomes.expected.by_row.reshape(-1, len(outcomes.grid))
+        return (
+            outcomes.grid.rewards(by_wait, cell, wait, gave_up) + direct - outcomes.level[run.row]
+        )

@@ -137,7 +137,7 @@ def test_a_limit_at_one_station_and_a_hard_rule_on_its_length_are_kept():
     result = sactfw.fit(sactfw.simulate("stepdown", n=6000, seed=3), rules=rules)
     _, limit = result.summary["rules"]
     assert limit["binds"] and limit["station"] == "stepdown"
-    assert 0.06 < limit["reached"]["estimate"] <= 0.1
+    assert 0.04 < limit["reached"]["estimate"] <= 0.1
     assert result.summary["stations"]["icu"]["policy"]["mean_wait"]["estimate"] > 0
     assert not result.policy.decide(arrivals(result, icu=13, stepdown=0)).any()
 

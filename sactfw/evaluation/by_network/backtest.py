@@ -5,7 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sactfw.constants.networks import FEWEST_STAYS_A_LEG, ROUTE_LINK_ERRORS, SMALLEST_ROUTE_LINK
+from sactfw.constants.networks import (
+    FEWEST_STAYS_A_LEG,
+    ROUTE_LINK_ERRORS,
+    SMALLEST_ROUTE_LINK,
+    STATION_BACKTEST_DEVIATIONS,
+)
 from sactfw.constants.replay_values import (
     BACKTEST_TOLERANCE,
     SMALLEST_BACKTEST_LENGTH_GAP,
@@ -73,6 +78,7 @@ def _measures(run: Run, paths: FittedPaths, names: list[str]) -> dict[str, Measu
         """Too few stays in the log show nothing."""
         is_seen, values = legs[paths.logged.leg].sum() >= FEWEST_STAYS_A_LEG, values[legs[run.leg]]
         measure = Measure(words, float(values.sum() / max(len(values), 1)), *bars)
+        measure = replace(measure, deviations=STATION_BACKTEST_DEVIATIONS)
         return measure if is_seen else replace(measure, smallest=np.inf)
 
     for queue, lengths in zip(space.queues, run.lengths.T, strict=True):

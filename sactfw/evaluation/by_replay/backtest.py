@@ -43,6 +43,7 @@ class Measure:
     value: float
     smallest: float
     share: float = BACKTEST_TOLERANCE
+    deviations: float = BACKTEST_DEVIATIONS
 
 
 def backtest_of(work: FittedWork, schema: Schema, seed: int) -> Backtest:
@@ -84,7 +85,7 @@ def compared(
     for name, measure in logged.items():
         values = np.array([each[name].value for each in repeats])
         replayed[name] = mean = float(values.mean())
-        chance = BACKTEST_DEVIATIONS * values.std(ddof=1)
+        chance = measure.deviations * values.std(ddof=1)
         if name in MEASURES:
             chance = min(chance, MOST_BACKTEST_GAP_BY_CHANCE * abs(measure.value))
         limits = chance, measure.share * abs(measure.value), measure.smallest

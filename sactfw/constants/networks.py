@@ -36,13 +36,21 @@ PACE_TEST_LEVEL = 1e-4
 """The level at which services must end more or less often at some loads before a pace is learned.
 It is strict, since a false pace would bend the prices where the station is busiest."""
 
+SLOWDOWN_QUANTILES = (0.55, 0.9)
+"""A slowdown is looked for from each of these quantiles of the load on. In a lightly used station
+it may begin only at loads that the log seldom had."""
+
+SLOWDOWN_ERRORS = 2.4
+"""A pace is also learned if services end this many standard errors too seldom as more than usual
+are in service. The bar is low, since a rule would fill a station whose slowdown went unseen."""
+
 SMALLEST_PACE_CHANGE = 0.08
 """The pace must also differ by this share between the usual loads. A rough model of the work can
 give less by itself."""
 
 PACE_KNOT_QUANTILES = (0.02, 0.15, 0.35, 0.55, 0.75, 0.9, 0.98)
-"""The quantiles of the load at which the pace is learned, with lines between them and no change
-beyond them. The number of servers is one more, as a line forms there."""
+"""The quantiles of the load at which the pace is learned, with lines between them. The number
+of servers is one more, as a line forms there."""
 
 PACE_SMOOTHING = 40.0
 """The penalty, in finished services, on the squared change of the pace's logarithm from one of
@@ -126,3 +134,7 @@ few long rushes, and a log that by chance had none also shows too small an error
 STATION_BACKTEST_DEVIATIONS = 6.0
 """One station's waits fail the backtest only this many of the replays' standard deviations away.
 That is more than for the totals, as many are tested and a few rushes make most of each."""
+
+MOST_UNSEEN_AT_A_POOL = 0.2
+"""A value is unreliable if this share of a pool's own stays would find it fuller than the log ever
+shows, and more where it had few. A station that few units reach can run away too."""

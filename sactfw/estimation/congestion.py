@@ -14,7 +14,7 @@ import numpy as np
 
 from sactfw.constants.networks import CROWDING_ERRORS, WAIT_COST_SPREAD
 from sactfw.constants.replay_planning import FEWEST_UNITS_WAITING
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Floats, Ints, centred
 from sactfw.core.components import Learner
 from sactfw.core.sample import Sample
 from sactfw.core.service import Stays
@@ -29,6 +29,8 @@ MOST_ROWS, LEAST_WEIGHT, MOST_WEIGHT = 100_000, 0.05, 5.0
 def fit_network(paths: FittedPaths, learner: Learner, seed: int) -> FittedNetwork:
     sample, (congestion, of_luck) = paths.sample, _regressed(paths)
     wait, gave_up, direct = congestion.of(paths.logged, paths.pool)
+    # Giving up changes a path, and a rule does move that, so the learner must see its mean effect.
+    of_luck = np.where(gave_up, centred(of_luck, 2 * sample.action + gave_up), of_luck)
     assert sample.stays is not None
     stays = Stays(wait, sample.stays.work, gave_up, sample.stays.censored)
     seen = replace(sample, reward=sample.reward - direct - of_luck, stays=stays)
@@ -83,6 +85,11 @@ def _regressed(paths: FittedPaths) -> tuple[Congestion, Floats]:
         *(each - of_luck @ (through_luck @ each) for each in (of_met, reward[:, 0]))
     )
     of_stay, of_work = np.split(through_luck @ (reward[:, 0] - of_met @ slopes), [len(paths.legs)])
+    # A steady pace cannot show what slowness costs. If it did slow, that would cost as work does.
+    is_paced = [pace.follows_load for pace in paths.paces]
+    congestion = replace(
+        congestion, slowness=np.where(is_paced, congestion.slowness, of_work.clip(max=0))
+    )
     logged, of_work = paths.logged, of_work[paths.pool]
     actual = logged.total(of_stay[logged.leg] + of_work[logged.leg] * completed)
     return congestion, actual - stays @ of_stay - (stays * paths.needs.work) @ of_work

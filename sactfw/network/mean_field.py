@@ -19,7 +19,7 @@ import numpy as np
 
 from sactfw.constants.networks import LEAST_ELASTIC_SHARE, LEAST_FORESIGHT
 from sactfw.constants.replay_planning import SETTLED_PRICE_CHANGE
-from sactfw.core.arrays import Bools, Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints, padded
 from sactfw.core.components import Solver
 from sactfw.core.constraints import MEAN_WAIT, SHARE_ABANDONED
 from sactfw.core.models.paths import EXPOSURE, KINDS_OF_LOAD, STAYS, WORK
@@ -100,6 +100,24 @@ class Network:
     def logged_table(self) -> Floats:
         """What a unit's own stays take from its reward under the logged practice."""
         return self.table(self.as_logged, lambda tolls: tolls.own)
+
+    @cached_property
+    def beyond(self) -> Floats:
+        """Legs by lengths: what planning charges a stay for the unknown there."""
+        by_leg = [self.queues[number].beyond for number in self.fitted.paths.pool]
+        return self.fitted.typical_effect * padded(by_leg)
+
+    @cached_property
+    def brakes(self) -> Floats:
+        """A further such toll, so that a unit bears it in full however slight its chance of going.
+
+        Otherwise nothing would turn units away from a station that only a few of them reach.
+        """
+        paths, usual = self.fitted.paths, np.ones(len(self.foresight))
+        for queue in self.queues.values():
+            stays = paths.stays[:, queue.legs] @ paths.legs.of_action[queue.legs]
+            usual[queue.legs] = min((stays**2).sum() / (stays.sum() + 1e-12), 1)
+        return self.beyond * (1 / np.maximum(usual, 1e-4) - self.foresight)[:, None]
 
     def own_tolls(self, lines: Lines) -> Floats:
         congestion, queue = self.fitted.congestion, lines.queue

@@ -10,7 +10,7 @@ def notes_on(fitted: FittedNetwork) -> dict[str, str]:
     paths, congestion = fitted.paths, fitted.congestion
     met = ["the waits along its path"] * (len(fitted.outcomes.grid.served) > 1)
     met += ["giving up"] * (len(fitted.outcomes.grid.gave_up) > 0)
-    met += ["the pace of its service"] * bool(congestion.slowness.any())
+    met += ["the pace of its service"] * any(pace.follows_load for pace in paths.paces)
     met += ["the numbers that it finds"] * bool(congestion.crowding.any())
     return {
         "learner": fitted.outcomes.learner_note,

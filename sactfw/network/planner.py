@@ -22,10 +22,10 @@ from sactfw.constants.replay_planning import (
     PRICE_LEVEL_STEP,
     PRICE_TILT_STEP,
 )
-from sactfw.core.arrays import Floats, Ints, padded
+from sactfw.core.arrays import Floats, Ints
 from sactfw.core.components import Solver
 from sactfw.core.constraints import Constraints
-from sactfw.core.models.paths import WORK
+from sactfw.core.models.paths import STAYS, WORK
 from sactfw.core.trial import LongRun
 from sactfw.network.events import ALLOWED
 from sactfw.network.mean_field import MeanField, Network, PoolTolls
@@ -62,6 +62,7 @@ class Prices:
             legs, more = tolls.lines.queue.legs, np.expm1(self.knobs[number, FLAT_LEVEL])
             flat = (1 - self._foresight[legs]) * tolls.mean(self._tuned(tolls))[:, WORK]
             table[..., WORK][:, legs] += more * flat[:, None]
+        table[..., STAYS] += self.network.brakes
         return table
 
     def _tuned(self, tolls: PoolTolls) -> Floats:
@@ -142,7 +143,7 @@ class Planner:
 
     def _sought(self, run: Run, tariff: Tariff) -> Floats:
         """By arrival: the reward, less what limits and lengths beyond the log's are charged."""
-        fitted, beyond = self.network.fitted, self._beyond
+        fitted, beyond = self.network.fitted, self.network.beyond
         earned = fitted.earned(run)
         earned -= run.total(beyond[run.leg, np.minimum(run.found, beyond.shape[1] - 1)])
         if self.constraints.limits:
@@ -178,12 +179,6 @@ class Planner:
         reads = fitted.paths.reads[:, grid.queues]
         tolls = tolls_of(fitted.paths.legs.action, reads, fitted.loads, table)
         return self.replay.decisions(self._ask, read, tolls)
-
-    @cached_property
-    def _beyond(self) -> Floats:
-        """Legs by lengths."""
-        queues, fitted = self.network.queues, self.network.fitted
-        return fitted.typical_effect * padded([queues[at].beyond for at in fitted.paths.pool])
 
     @cached_property
     def _trial(self) -> RowTrial:

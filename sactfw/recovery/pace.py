@@ -17,6 +17,8 @@ from sactfw.constants.networks import (
     PACE_KNOT_QUANTILES,
     PACE_SMOOTHING,
     PACE_TEST_LEVEL,
+    SLOWDOWN_ERRORS,
+    SLOWDOWN_QUANTILES,
     SMALLEST_PACE_CHANGE,
 )
 from sactfw.core.arrays import Bools, Floats, Ints, hats
@@ -25,7 +27,7 @@ from sactfw.core.service import Staffing
 from sactfw.network.model import Pace
 from sactfw.recovery.counting import between
 
-FEWEST_STAYS, HAZARD_BINS = 200, 12
+FEWEST_STAYS, HAZARD_BINS, FURTHEST_LOAD = 200, 12, 8
 NEWTON_STEPS, DERIVATIVE_STEP, LONGEST_STEP = 6, 0.05, 0.5
 
 
@@ -67,10 +69,17 @@ def pace_of(load: Load, start: Floats, departure: Floats, ended: Bools, design: 
     if len(logs) < 2:
         return steady
     excess, information = endings.excess(logs)
-    if chdtrc(len(logs) - 1, excess @ np.linalg.pinv(information, 1e-9) @ excess) > PACE_TEST_LEVEL:
+    crowded = endings.crowded[:, endings.knots.astype(int)]
+    spread = np.sqrt(((crowded @ information) * crowded).sum(axis=1).clip(0))
+    slows = (crowded @ excess < -SLOWDOWN_ERRORS * spread - 1e-9).any()
+    # A slowdown that the log cannot rule out is an error of the steady pace.
+    unseen = np.exp(-endings.crowded / np.maximum(spread, 1)[:, None])[spread > 0]
+    steady = Pace(np.ones(1), unseen, load.usual_servers)
+    chance = chdtrc(len(logs) - 1, excess @ np.linalg.pinv(information, 1e-9) @ excess)
+    if chance > PACE_TEST_LEVEL and not slows:
         return steady
     logs, covariance = _solved(endings, logs)
-    if np.ptp(endings.basis[endings.usual_levels] @ logs) < SMALLEST_PACE_CHANGE:
+    if np.ptp(logs if slows else endings.basis[endings.usual_levels] @ logs) < SMALLEST_PACE_CHANGE:
         return steady
     variances, axes = np.linalg.eigh(covariance)
     moved = logs + (axes * np.sqrt(variances.clip(0))).T[1:]
@@ -104,9 +113,24 @@ class _Endings:
         """Loads by knots."""
         return hats(np.arange(self.knots[-1] + 1), self.knots)
 
+    @cached_property
+    def crowded(self) -> Floats:
+        """Rows by load: the logarithm of the number in service over a high one, if it is more."""
+        high = np.quantile(self.level_at_end, SLOWDOWN_QUANTILES, method="nearest").clip(1)
+        return np.log(np.maximum(self._in_service / high[:, None], 1))
+
+    @cached_property
+    def _in_service(self) -> Floats:
+        """By load, to well beyond the log's."""
+        return np.minimum(np.arange(FURTHEST_LOAD * self.knots[-1] + 1), self.load.usual_servers)
+
     def scaled(self, logs: Floats) -> Floats:
         """The pace at each load, such that the log's work adds up to its time on servers."""
-        pace = np.exp(self.basis @ logs)
+        # Until all servers are busy, a falling pace goes on falling as a power of the load.
+        last, before = self.knots[-1], self.knots[-3:-1].clip(0.5)
+        power = min(0, *((logs[-1] - logs[-3:-1]) / np.log(last / before)))
+        beyond = np.log(np.maximum(self._in_service / last, 1))
+        pace = np.exp(hats(np.arange(len(beyond)), self.knots) @ logs + power * beyond)
         work = self.load.work(pace, self.start, self.departure)
         return pace * (self.departure - self.start).sum() / work.sum()
 

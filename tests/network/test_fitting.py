@@ -160,6 +160,7 @@ def test_a_follow_up_names_the_station_and_what_shifted_there(result):
 
     assert shifts()["shifts"] == {}
     assert [*shifts(returns=0.3)["shifts"]] == ["number of stays at 'desk'"]
+    assert [*shifts(returns=0.0)["shifts"]] == ["number of stays at 'desk'"]
     assert [*shifts(servers=3)["shifts"]] == ["number of servers"]
     slower = shifts(work=1.25)
     assert [*slower["shifts"]] == ["time on a server at 'desk'"]
@@ -188,3 +189,31 @@ def test_returns_that_grow_commoner_over_the_log_are_drift():
     summary = sactfw.fit(read(pd.concat([early.dropna(subset="left"), late]))).summary
     assert not summary["gain"]["over_logged"]["reliable"]
     assert any("the share who go to 'desk'" in text for text in summary["warnings"])
+
+
+def test_the_interval_allows_for_an_outcome_that_is_the_return_itself():
+    """The path explains all of it, and the gain is still only as sure as the rate of returns."""
+    table = desk(3000, seed=8, returns=0.5, servers=6)
+    back = (table["station"].notna() & (table["w"] == 0)).groupby(table["case"]).transform("any")
+    gain = sactfw.evaluate(lambda frame: 1, read(table.assign(y=1 - back)), work="gamma").gain
+    assert gain.standard_error > 0.7 * np.sqrt(0.25 * 0.75 / 3000)
+    assert abs(gain.estimate - 0.25) < 4 * gain.standard_error
+
+
+def test_a_station_that_few_reach_can_still_turn_units_away():
+    table = desk(3000, seed=2, returns=0.0, servers=6)
+    rare = table[table["station"].notna() & table["left"].notna()].iloc[::30]
+    rare = rare.assign(station="lab", came=rare["left"], began=rare["left"], left=rare["left"] + 9)
+    log = read(pd.concat([table, rare[rare["left"] < table["came"].max()]]))
+    fitted = sactfw.fit(log, learner="varying_coefficient", engine=QUICK, intervals=False)
+    assert fitted.policy.decide(arrivals(fitted, desk=0, lab=0)).mean() > 0.5
+    with pytest.warns(sactfw.InputWarning):
+        assert not fitted.policy.decide(arrivals(fitted, desk=0, lab=200)).any()
+
+
+def test_a_coarse_clock_does_not_fail_the_backtest():
+    table = desk(3000, seed=3, servers=30, work=3.0)
+    log = read(table.assign(**np.floor(table[["came", "began", "left"]])))
+    assert not failure(
+        sactfw.fit(log, learner="varying_coefficient", engine=QUICK, intervals=False)
+    )

@@ -122,3 +122,15 @@ def test_a_grid_is_bounded_and_takes_only_a_full_station_for_full(count, longest
         np.testing.assert_array_equal(placed, lengths)
     if len(cells.knots[0]) > 1:
         np.testing.assert_array_equal(placed[:, 0] == longest, lengths[:, 0] == longest)
+
+
+def test_a_slowdown_at_the_log_s_highest_loads_is_found_and_goes_on():
+    """Few are treated, so the agents seldom have more chats than the four at which they slow."""
+    system = sactfw.component("system", "chat")
+    system.logging = lambda x, s: (0.7, 0.3)
+    log = sactfw.read_log(system.simulate(10_000, seed=1), **system.log_settings())
+    [pace], _ = paces_of(LoggedPaths.of(prepare(log).sample))
+    loads, truth = np.array([3, 12]), 0.65 * np.log(4 / 12)
+    found, varied = np.diff(np.log(pace.by_load[loads])), np.diff(np.log(pace.varied[:, loads]))
+    assert log.state["agents"].quantile(0.98) < 11
+    assert found < truth / 2 and abs(found - truth) < 4 * np.linalg.norm(varied - found)

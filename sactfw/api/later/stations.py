@@ -26,7 +26,7 @@ def shifts_at_stations(later: LaterLog) -> list[Shift]:
         here = logged.paths.station == column
         stays, work = (later.loads[:, legs, kind].sum(axis=1) for kind in (STAYS, WORK))
         made = np.bincount(logged.row, here, len(sample))
-        if ratio := clear_ratio(later, np.where(whole, made, np.nan), stays):
+        if (ratio := clear_ratio(later, np.where(whole, made, np.nan), stays)) is not None:
             text = (
                 f"Units make {abs(ratio - 1):.0%} {'more' if ratio > 1 else 'fewer'} stays at "
                 f"'{name}' than the policy learned for such units and actions."

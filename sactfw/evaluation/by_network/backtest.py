@@ -53,6 +53,7 @@ def backtest_of(practice: Practice, schema: Schema, seed: int) -> Backtest:
     turns = [count] if count > FEWEST_REPEATS else [1] * count
     repeats = [each for at, n in enumerate(turns) for each in replayed_measures(n, seed + at)]
     logged = _measures(paths.logged, paths, names)
+    logged |= _on_a_coarse_clock(logged, paths)
     replayed, mismatches = compared(logged, repeats)
 
     def both(name: str) -> dict[str, float]:
@@ -106,6 +107,20 @@ def _measures(run: Run, paths: FittedPaths, names: list[str]) -> dict[str, Measu
         }
         measures |= {f"{name} {queue}": measure for name, measure in of_station.items()}
     return measures
+
+
+def _on_a_coarse_clock(logged: dict[str, Measure], paths: FittedPaths) -> dict[str, Measure]:
+    """The lengths, with room for a tick's stays. The log has all of a tick's departures first."""
+    service, queues = paths.sample.service, paths.sample.space.queues.tolist()
+    assert service and service.served
+    tick = 2 * float(np.mean(service.time - service.served.decided))
+    arrivals = tick * len(service.time) / (float(np.ptp(service.time)) or 1.0)
+    stays = {f"mean_queue {queue}": logged[f"stays {queue}"].value for queue in queues}
+    stays["mean_queue"] = sum(stays.values())
+    return {
+        name: replace(logged[name], smallest=logged[name].smallest + arrivals * each)
+        for name, each in stays.items()
+    }
 
 
 def _steered(paths: FittedPaths, names: list[str]) -> Iterator[str]:

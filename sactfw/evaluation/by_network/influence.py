@@ -85,6 +85,14 @@ class Influence:
         table = np.column_stack(self._features(self.fitted.paths.logged))
         return calibrated(seen, sample, table, np.column_stack(totals) / len(run), self.shares)
 
+    @property
+    def of_luck(self) -> Floats:
+        """By row: the correction for what the routes' errors do to the units' own outcomes.
+
+        It is kept from the calibrated weights, which favour the units that did not come back.
+        """
+        return scaled(self._base, self.fitted.sample, self.shares) * self.fitted.of_luck
+
     def on(self, earned: Earned) -> Errors:
         paths, run, sample = self.fitted.paths, self.run, self.fitted.sample
         assert sample.service is not None

@@ -13,7 +13,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from sactfw.constants.networks import CONGESTION_ERROR_FACTOR, MOST_MISREAD_SHARE
+from sactfw.constants.networks import (
+    CONGESTION_ERROR_FACTOR,
+    MOST_MISREAD_SHARE,
+    MOST_UNSEEN_AT_A_POOL,
+)
 from sactfw.constants.replay_values import FEWEST_WAITS_AS_LONG
 from sactfw.constants.verdicts import MOST_UNCHECKED_SHARE
 from sactfw.core.arrays import Floats, Ints, centred
@@ -122,6 +126,7 @@ class NetworkScorer:
         def average(asked: Average) -> Score:
             top, bottom = self._tally(asked, run)
             count = max(bottom.sum(), 1.0)
+            top = top + self.fitted.of_luck * bottom * (asked.of == REWARD)
             weights = shares * bottom * len(run) / count * (asked.of == REWARD)
             apart = top - top.sum() / count * bottom
             if asked.of == REWARD:
@@ -142,9 +147,10 @@ class NetworkScorer:
         )
         overlap = replace(overlap, in_thin_cells=0.0, beyond=self._beyond(run, misread))
         noise = np.average(data.noise, weights=np.abs(weights) + 1e-300)
+        of_rows = weights * data.residual + influence.of_luck
         score = Score(
-            float(fitted.earned(run).mean() + errors.correction + weights @ data.residual),
-            errors.terms + weights * data.residual,
+            float(fitted.earned(run).mean() + errors.correction + of_rows.sum()),
+            errors.terms + of_rows,
             weights,
             occupancy,
             overlap,
@@ -164,11 +170,13 @@ class NetworkScorer:
             return (above - top / bottom * below) / bottom
 
         errors, is_reward = influence.on(linearised), asked.of == REWARD
-        weights = score.weights * (1 if asked.among is None else asked.among) * is_reward / bottom
+        counted = (1 if asked.among is None else asked.among) * is_reward / bottom
+        weights = score.weights * counted
+        of_rows = weights * residual + influence.of_luck * counted
         return replace(
             score,
-            value=float(top / bottom + errors.correction + weights @ residual),
-            terms=errors.terms + weights * residual,
+            value=float(top / bottom + errors.correction + of_rows.sum()),
+            terms=errors.terms + of_rows,
             weights=weights,
             unseen_error=is_reward * score.unseen_error / np.sqrt(bottom),
             model_variance=errors.of_pace,
@@ -218,10 +226,19 @@ class NetworkScorer:
         )
         clauses += longer_waits(waits, np.sort(logged)[-FEWEST_WAITS_AS_LONG])
         longest = np.array([self.network.queues[number].longest for number in paths.pool.tolist()])
-        share = np.mean(run.total(1.0 * (run.found > longest[run.leg])) > 0)
-        if share > MOST_UNCHECKED_SHARE and not clauses:
+        unseen, pool = 1.0 * (run.found > longest[run.leg]), paths.pool[run.leg]
+        logged_stays = np.bincount(paths.pool[paths.logged.leg], minlength=len(paths.paces))
+        by_pool = np.bincount(pool, unseen, len(logged_stays))
+        by_pool /= np.bincount(pool, None, len(logged_stays)).clip(1)
+        over = by_pool > MOST_UNSEEN_AT_A_POOL + FEWEST_WAITS_AS_LONG / logged_stays.clip(1)
+        if not clauses and (share := np.mean(run.total(unseen) > 0)) > MOST_UNCHECKED_SHARE:
             clauses.append(
                 f"{share:.0%} of arrivals would find a station fuller than the log shows"
+            )
+        if not clauses and over.any():
+            clauses.append(
+                f"{by_pool[over].max():.0%} of the stays at one station would find it fuller than "
+                "the log shows"
             )
         if misread > MOST_MISREAD_SHARE:
             clauses.append(

@@ -32,8 +32,8 @@ _OF_THE_CORE = {
     ("method", "sact"): "sactfw.estimation.sact:Sact",
     ("engine", "auto"): "sactfw.engines.auto:AutoEngine",
     ("engine", "chain"): "sactfw.engines.chain:ChainEngine",
-    ("engine", "network"): "sactfw.engines.network:NetworkEngine",
     ("engine", "replay"): "sactfw.engines.replay:ReplayEngine",
+    ("engine", "network"): "sactfw.engines.network:NetworkEngine",
 }
 # An earlier release left these names free, so a user's component of the same name keeps it.
 _ONCE_FREE = {

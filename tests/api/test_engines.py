@@ -304,6 +304,7 @@ def test_a_method_that_returns_only_the_rule_still_credits_the_engine(desk):
     assert not result.summary["warnings"] and not result.summary["components"]["kernel"]["used"]
 
 
+@pytest.mark.slow
 def test_a_third_partys_engine_serves_fit_evaluate_and_what_if(desk, request):
     @dataclass
     class Counted(Engine):

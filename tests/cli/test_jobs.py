@@ -27,8 +27,8 @@ def test_the_keys_are_those_released():
         "action_taken actions arrival bins capacity case categorical cluster covariates cycle "
         "date_format dayfirst decimal departure duration duration_format encoding event "
         "faulty_stays gap groups header ignore joins minimize missing outcome outcome_missing path "
-        "phases priority propensity proposal separator servers sheet spans start state success "
-        "time time_unit timezone trajectory treatment updated warmup"
+        "phases priority propensity proposal separator servers sheet spans start state station "
+        "success time time_unit timezone trajectory treatment updated warmup"
     )
 
 

@@ -86,6 +86,7 @@ def surveyed(overlapping):
 
 
 @pytest.mark.parametrize("overlapping", [True, False])
+@pytest.mark.slow
 def test_each_part_is_learned_from_its_own_rows_and_reported(overlapping):
     keys = {"outcome": {"rating": 2, "cost": -1}, "outcome_missing": "at_random"}
     result = sactfw.fit(read("desk", surveyed(np.bool_(overlapping)), **keys))
@@ -108,6 +109,7 @@ def test_a_lone_survey_is_reliable_only_if_said_to_be_missing_at_random():
     assert value["reliable"] and near(value, exact["value"])
 
 
+@pytest.mark.slow
 def test_a_limit_on_a_part_is_met_where_lower_is_better():
     system = sactfw.component("system", "mm1")
     frame, rng = system.simulate(4000), np.random.default_rng(0)

@@ -47,9 +47,9 @@ FIELDS = {
     "Recipe": "objective seed learner kernel solver progress work engine engine_named constraints",
     "Rule": "model space prices randomized costs restrictions",
     "Sample": """space x levels state action reward next_state gap block propensity stays service
-        cluster names roles parts answered untried""",
+        cluster names roles parts answered untried case""",
     "Solution": "prices gain values converged iterations gains",
-    "StateSpace": "values levels joins capacity phase barred",
+    "StateSpace": "values levels joins capacity phase barred stations",
 }
 
 

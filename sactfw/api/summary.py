@@ -60,6 +60,8 @@ def describe_fit(
         "sensitivity": NOT_ESTIMATED if log.propensity is None else NOT_IN_QUESTION,
         "warnings": warnings,
     }
+    if learned.rule.path_cost:  # Its prices keep the queues short, and it needs no wall.
+        summary["choices"].pop("limit", None)
     if log.departure is not None:
         unknown = {name: {"logged": None, "replayed": None} for name in MEASURES}
         summary["backtest"] = context.backtest.measures if context.backtest else unknown
@@ -102,7 +104,11 @@ def with_findings(
     if assessment is not None:
         keys = ("value", "gain", "operations", "sensitivity")
         summary = summary | {key: getattr(assessment, key) for key in keys}
-        summary["pilot"] = () if verdict["kind"] == "better" else assessment.pilots()
+        # Random decisions cannot mend a model of the stations, and no other engine can stand in.
+        backtest = context.backtest
+        is_unmodelled = context.sample.space.stations and backtest and backtest.mismatches
+        needless = verdict["kind"] == "better" or is_unmodelled
+        summary["pilot"] = () if needless else assessment.pilots()
         summary |= {key: figures for key, figures in vars(assessment.breakdown).items() if figures}
         if stations := assessment.breakdown.stations:
             summary["bottleneck"] = next((n for n in stations if stations[n]["bottleneck"]), None)

@@ -58,9 +58,10 @@ def show_fit(result: Result) -> None:
         section(
             "Rule", [_rule(summary, policy.rule.prices is not None), *_beside_thresholds(policy)]
         )
-    if policy.rule.prices is not None and subject.is_network:
+    by_state = policy.rule.prices is not None and not policy.rule.path_cost
+    if by_state and subject.is_network:
         section("Thresholds", ["They are in thresholds.csv."])
-    elif policy.rule.prices is not None:
+    elif by_state:
         section("Thresholds", _thresholds(policy.thresholds, len(columns["state"])), wrap=False)
     show_constraints(summary)
     if "value" in summary:

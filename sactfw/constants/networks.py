@@ -48,6 +48,10 @@ SMALLEST_PACE_CHANGE = 0.08
 """The pace must also differ by this share between the usual loads. A rough model of the work can
 give less by itself."""
 
+PLAIN_PACE_CHANGE = 0.15
+"""A log with one stay for each unit goes to the network engine if a pace differs by this share
+between the usual loads. The replay engine takes a smaller change as work that follows the queue."""
+
 PACE_KNOT_QUANTILES = (0.02, 0.15, 0.35, 0.55, 0.75, 0.9, 0.98)
 """The quantiles of the load at which the pace is learned, with lines between them. The number
 of servers is one more, as a line forms there."""
@@ -138,3 +142,7 @@ That is more than for the totals, as many are tested and a few rushes make most 
 MOST_UNSEEN_AT_A_POOL = 0.2
 """A value is unreliable if this share of a pool's own stays would find it fuller than the log ever
 shows, and more where it had few. A station that few units reach can run away too."""
+
+MOST_AT_A_GUESSED_PACE = 0.18
+"""A value is unreliable if this share of a slowing pool's stays would meet loads that only the
+log's busiest fiftieth had. A slightly steeper slowdown there can clog the station for good."""

@@ -89,7 +89,7 @@ class Rule:
 
     def prices_at(self, s: Floats) -> Floats:
         """Rows by actions. A state outside the space has its nearest neighbour's prices."""
-        if self.prices is None:
+        if self.prices is None or not self.prices.any():
             return np.zeros((len(s), self.space.n_actions))
         return self.prices.take(self.space.locate(s), axis=0)
 
@@ -155,6 +155,11 @@ class Rule:
             return probabilities / probabilities.sum(axis=-1, keepdims=True)
         net = predictions - np.where(allowed, cost, np.inf)
         return np.eye(self.space.n_actions).take(net.argmax(axis=-1), axis=0)
+
+
+def charges_more(rule: Rule) -> bool:
+    """Whether anything but its model and the room in the queues moves its decisions."""
+    return bool(rule.costs or rule.restrictions or (rule.prices is not None and rule.prices.any()))
 
 
 def allowed_by(

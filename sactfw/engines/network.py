@@ -8,7 +8,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.components import Recipe
 from sactfw.core.errors import SactError
 from sactfw.core.fitted import FittedSystem, Plan, Planning
@@ -19,7 +19,7 @@ from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
 from sactfw.core.scoring import Scorer
-from sactfw.core.service import Backtest, Change
+from sactfw.core.service import Backtest, CapacityCurve, Change
 from sactfw.core.trial import Trial
 from sactfw.engines.replay import OF_THE_CHAIN, ReplayEngine, mean_gap_of
 from sactfw.estimation.congestion import fit_network
@@ -28,10 +28,11 @@ from sactfw.estimation.outcomes import out_of_fold
 from sactfw.estimation.paths import fit_paths
 from sactfw.evaluation.by_network.backtest import backtest_of
 from sactfw.evaluation.by_network.scorer import NetworkScorer
+from sactfw.evaluation.capacity import ARRIVALS, capacity_curve
 from sactfw.network.mean_field import Network
-from sactfw.network.model import FittedNetwork, FittedPaths
+from sactfw.network.model import FittedNetwork, FittedPaths, Run
 from sactfw.network.notes import notes_on
-from sactfw.network.planner import Planner
+from sactfw.network.planner import TYPICAL_UNITS, Planner
 from sactfw.network.practice import Practice
 from sactfw.network.replay import Replay
 from sactfw.network.trials import GridTrial
@@ -113,11 +114,15 @@ class FittedStations(FittedSystem):
         recipe.progress("Solving for each station's price of work")
         planner = Planner(network, recipe.solver, constraints, self._replay, self._mean_gap)
         prices, search = planner.plan(self.engine.tuning_rounds)
-        costs, space = prices.tariff.costs(planner.bounds.terms), network.scenario.space
+        costs, space = (
+            prices.tariff.costs(planner.bounds.terms),
+            network.scenario.space.without_walls,
+        )
         if prices.tariff.by_action.any():
             costs = (*costs, Constant(prices.tariff.by_action))
+        free = np.zeros(space.feasible.shape)  # For a method that adds thresholds of its own.
         *fold_rules, rule = (
-            Rule(model, space.without_walls, costs=costs, restrictions=constraints.restrictions)
+            Rule(model, space, free, costs=costs, restrictions=constraints.restrictions)
             for model in _priced(network, prices.own, prices.table)
         )
         solutions = [tolls.solution for tolls in prices.pools.values() if tolls.solution]
@@ -161,6 +166,30 @@ class FittedStations(FittedSystem):
                 "that come to any other station wait there, so give its number in servers."
             )
         return replace(self, scenario=changed(now, change))
+
+    def capacity_curve(self, rule: Rule, shares: Floats, mean_gap: float) -> CapacityCurve | None:
+        recipe, fitted, paths = self.models.recipe, self._network.fitted, self.models.paths
+        if recipe.constraints.limits:
+            return None
+        assert recipe.solver and rule.path_cost
+        solver, practice = recipe.solver, self.models.practice()
+        longest = paths.logged.total(paths.logged.wait).max()
+        known_to = np.array([pace.known_to for pace in paths.paces])[paths.pool]
+
+        def beyond(run: Run) -> Bools:
+            guessed = run.total(1.0 * (run.found >= known_to[run.leg])) > 0
+            return guessed | (run.total(run.wait) > longest)
+
+        def replayed(other: Scenario) -> list[tuple[Floats, Bools]]:
+            replay = Replay(paths, other, ARRIVALS, recipe.seed)
+            planner = Planner(Network(fitted, other), solver, recipe.constraints, replay, mean_gap)
+            decided = planner.decisions(planner.plan(0)[0]), practice.decisions(replay)
+            return [(fitted.earned(run), beyond(run)) for run in map(replay.run, decided)]
+
+        model, s = rule.path_cost.model, paths.sample.thinned(TYPICAL_UNITS).s
+        by_leg = (model.at(model.prices, s).mean(axis=0) * model.average).sum(axis=1)
+        paid = np.bincount(paths.pool, by_leg, len(paths.paces)).tolist()
+        return capacity_curve(self._network.scenario, paid, replayed, mean_gap)
 
     @cached_property
     def _network(self) -> Network:

@@ -14,7 +14,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.components import Engine, Recipe
 from sactfw.core.errors import SactError, require
 from sactfw.core.fitted import FittedSystem, Plan, Planning
@@ -31,14 +31,16 @@ from sactfw.engines.chain import PATHS
 from sactfw.estimation.waiting import fit_outcomes
 from sactfw.estimation.work import fit_work
 from sactfw.evaluation.by_replay.backtest import backtest_of
-from sactfw.evaluation.by_replay.capacity import capacity_curve
+from sactfw.evaluation.by_replay.policy_run import PolicyRun
 from sactfw.evaluation.by_replay.scorer import ReplayScorer
+from sactfw.evaluation.capacity import ARRIVALS, capacity_curve
 from sactfw.recovery.unknown import why_unknown
 from sactfw.replay.changes import changed
 from sactfw.replay.layout import fits
 from sactfw.replay.logged_waits import over_logged_waits
 from sactfw.replay.model import FittedService, FittedWork
 from sactfw.replay.planner import Planner
+from sactfw.replay.resampling import logged_units
 from sactfw.replay.scenario import Scenario
 from sactfw.replay.trial import ReplayTrial
 
@@ -190,9 +192,23 @@ class FittedReplay(FittedSystem):
         assert recipe.solver and cost
         if recipe.constraints.limits:
             return None
-        paid = shares @ cost.prices * cost.average
-        planning = self.models.service, self.scenario, recipe.solver, recipe.constraints
-        return capacity_curve(*planning, paid, mean_gap, recipe.seed)
+        fitted, solver, stays = self.models.service, recipe.solver, self.models.sample.stays
+
+        def replayed(other: Scenario) -> list[tuple[Floats, Bools]]:
+            assert stays is not None
+            planner = Planner(fitted, other, solver, recipe.constraints, ARRIVALS, recipe.seed)
+            trial, prices = planner.trial, planner.untuned
+            decided = (
+                trial.units.with_actions(planner.chooser(prices).actions(prices.of_work)),
+                logged_units(fitted.sample, other.space, recipe.seed),
+            )
+            runs = [PolicyRun(fitted, other.space, units, trial.inputs) for units in decided]
+            return [(each.earned, each.run.wait > stays.wait.max()) for each in runs]
+
+        by_action, joins = shares @ cost.prices * cost.average, self.scenario.space.joins
+        pools = self.scenario.service.pools
+        paid = [by_action[np.isin(joins, pool.queues)].max() for pool in pools]
+        return capacity_curve(self.scenario, paid, replayed, mean_gap)
 
     @property
     def _mean_gap(self) -> float:

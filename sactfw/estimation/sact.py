@@ -123,7 +123,7 @@ class Sact(Method):
             (*warnings, *self._did_nothing({**plan.ignored, **ignored}, recipe)),
             plan.solution,
             propensity=sample.propensity,
-            priced=plan if plan.rule.work_cost else None,
+            priced=plan if plan.rule.work_cost or plan.rule.path_cost else None,
             plan=plan,
             replan=replan,
         )

@@ -4,6 +4,7 @@ import numpy as np
 
 from sactfw.constants.networks import ORDER_GAIN
 from sactfw.core.arrays import Floats, Ints
+from sactfw.core.sample import Sample
 from sactfw.core.service import Pool
 from sactfw.estimation.legs import LoggedPaths
 from sactfw.estimation.linear import linear_design
@@ -14,7 +15,17 @@ from sactfw.recovery.starts import Sojourns
 MOST_STAYS = 20_000
 
 
-def paces_of(logged: LoggedPaths) -> tuple[tuple[Pace, ...], Floats]:
+def shows_a_pace(sample: Sample) -> bool:
+    """Whether some pool's pace plainly follows its load. Changing staff can look like that."""
+    service = sample.service
+    if not (service and service.served) or sample.case is None:
+        return False
+    is_steady = [not np.ptp(pool.staffing.servers) for pool in service.pools]
+    paces = paces_of(LoggedPaths.of(sample), plain=True)[0] if any(is_steady) else ()
+    return any(steady and pace.follows_load for steady, pace in zip(is_steady, paces, strict=False))
+
+
+def paces_of(logged: LoggedPaths, plain: bool = False) -> tuple[tuple[Pace, ...], Floats]:
     """Each pool's pace, and each stay's work: its time on a server at the usual pace."""
     sample, paths, service = logged.sample, logged.paths, logged.sample.service
     assert service and service.served and paths.start is not None
@@ -30,7 +41,7 @@ def paces_of(logged: LoggedPaths) -> tuple[tuple[Pace, ...], Floats]:
         leg = logged.leg[some]
         design = np.hstack([of_units * (leg == each)[:, None] for each in np.unique(leg)])
         times = paths.start[some], paths.departure[some]
-        paces.append(pace := pace_of(load, *times, ~logged.stays.censored[some], design))
+        paces.append(pace := pace_of(load, *times, ~logged.stays.censored[some], design, plain))
         if pace.follows_load:
             work[own] = load.work(pace.by_load, paths.start[own], paths.departure[own])
     return tuple(paces), work

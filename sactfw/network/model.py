@@ -20,6 +20,8 @@ class Pace:
     varied: Floats
     """Rows of it, each one standard error off along an axis of its error."""
     usual_servers: float
+    known_to: float = np.inf
+    """The load beyond which a slowdown goes on by assumption, as the log is seldom there."""
 
     @staticmethod
     def steady() -> "Pace":

@@ -116,7 +116,7 @@ class Planner:
 
     def _answer(self, near: Prices, tariff: Tariff) -> tuple[Prices, LongRun]:
         prices = self._solved(near, tariff, ROUNDS_FROM_NEAR)
-        return prices, self._trial.following(self._decisions(prices))
+        return prices, self._trial.following(self.decisions(prices))
 
     def _tuned(self, prices: Prices, rounds: int) -> Prices:
         paths, steps = self.network.fitted.paths, np.zeros(prices.knobs.shape)
@@ -135,7 +135,7 @@ class Planner:
             moves = np.concatenate([together, moves])
 
         def rewards(knobs: Floats) -> Floats:
-            run = self.replay.run(self._decisions(replace(prices, knobs=knobs)))
+            run = self.replay.run(self.decisions(replace(prices, knobs=knobs)))
             earned = self._sought(run, prices.tariff)
             return np.array([batch.mean() for batch in np.array_split(earned, BATCHES)])
 
@@ -153,7 +153,7 @@ class Planner:
             earned -= charge.price * (top - charge.limit * bottom)
         return earned
 
-    def _decisions(self, prices: Prices) -> Decisions:
+    def decisions(self, prices: Prices) -> Decisions:
         free = self._free
         if self.constraints.limits:
             free = replace(free, score=free.score - self._fees(prices.tariff)[free.units.rows])

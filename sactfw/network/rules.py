@@ -7,7 +7,7 @@ import numpy as np
 
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.models.paths import KINDS_OF_LOAD, PathPriced
-from sactfw.core.rule import Restriction, Rule, allowed_by
+from sactfw.core.rule import Restriction, Rule, allowed_by, charges_more
 from sactfw.core.sample import Sample
 from sactfw.core.scoring import Cases, Decider, Following
 from sactfw.core.state_space import StateSpace
@@ -60,8 +60,7 @@ def replayable(deciders: Sequence[Decider], replay: Replay) -> Replayable:
         read = grid.queues.tolist() if len(grid.queues) == 1 else columns_read(ask, sample, grid)
         return Replayable(replay.decisions(ask, read), ask, read)
     ask, tolls = _by_station(priced, sample, fold, grid)
-    rules = [each.rule for each in priced]
-    has_more = any(r.costs or r.restrictions or r.prices is not None for r in rules)
+    has_more = any(charges_more(each.rule) for each in priced)
     read = columns_read(ask, sample, grid) if has_more else []
     return Replayable(replay.decisions(ask, read, tolls), ask, read)
 
@@ -153,7 +152,7 @@ def _by_station(
 
         def amend(k: int, at: Ints) -> None:
             rule = deciders[k].rule
-            if rule.costs or rule.restrictions or rule.prices is not None:
+            if charges_more(rule):
                 x, own = deciders[k].inputs(Cases(rows[at], sample.x[rows[at]], s[at]))
                 score[at] -= sum((term.predict(x, own) for term in rule.costs), rule.prices_at(own))
                 bar[at] = bars_of(rule.restrictions, rule.space, x, own)

@@ -2,16 +2,24 @@
 
 import numpy as np
 
+from sactfw.constants.networks import FEWEST_QUEUES_A_NETWORK
 from sactfw.core.arrays import Floats
 from sactfw.core.models.paths import WORK, PathCost
 from sactfw.core.rule import Rule
 from sactfw.core.schema import Schema
 
 
+def shows_every_state(rule: Rule) -> bool:
+    """One or two queues without stations do, whichever engine planned for them."""
+    return not rule.space.stations and len(rule.space.queues) < FEWEST_QUEUES_A_NETWORK
+
+
 def states_to_show(rule: Rule) -> Floats:
     """Every length of each station, with the others empty. The stations' parts add up."""
     assert rule.path_cost is not None
     model, space = rule.path_cost.model, rule.space
+    if shows_every_state(rule):
+        return space.values
     empty, states = space.emptied.values, list[Floats]()
     for station in rule.path_cost.stations:
         legs = model.paths.legs.station == station

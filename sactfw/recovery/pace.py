@@ -17,6 +17,7 @@ from sactfw.constants.networks import (
     PACE_KNOT_QUANTILES,
     PACE_SMOOTHING,
     PACE_TEST_LEVEL,
+    PLAIN_PACE_CHANGE,
     SLOWDOWN_ERRORS,
     SLOWDOWN_QUANTILES,
     SMALLEST_PACE_CHANGE,
@@ -58,8 +59,13 @@ class Load:
         return ended - began
 
 
-def pace_of(load: Load, start: Floats, departure: Floats, ended: Bools, design: Floats) -> Pace:
-    """From served stays, with what is known of each one's work in the rows of `design`."""
+def pace_of(
+    load: Load, start: Floats, departure: Floats, ended: Bools, design: Floats, plain: bool = False
+) -> Pace:
+    """From served stays, with what is known of each one's work in the rows of `design`.
+
+    With `plain`, the pace is steady unless its change at the usual loads is clear and large.
+    """
     steady = Pace.steady()
     kept = np.flatnonzero(departure > start)
     if ended[kept].sum() < FEWEST_STAYS:
@@ -71,7 +77,7 @@ def pace_of(load: Load, start: Floats, departure: Floats, ended: Bools, design: 
     excess, information = endings.excess(logs)
     crowded = endings.crowded[:, endings.knots.astype(int)]
     spread = np.sqrt(((crowded @ information) * crowded).sum(axis=1).clip(0))
-    slows = (crowded @ excess < -SLOWDOWN_ERRORS * spread - 1e-9).any()
+    slows = not plain and (crowded @ excess < -SLOWDOWN_ERRORS * spread - 1e-9).any()
     # A slowdown that the log cannot rule out is an error of the steady pace.
     unseen = np.exp(-endings.crowded / np.maximum(spread, 1)[:, None])[spread > 0]
     steady = Pace(np.ones(1), unseen, load.usual_servers)
@@ -79,12 +85,15 @@ def pace_of(load: Load, start: Floats, departure: Floats, ended: Bools, design: 
     if chance > PACE_TEST_LEVEL and not slows:
         return steady
     logs, covariance = _solved(endings, logs)
-    if np.ptp(logs if slows else endings.basis[endings.usual_levels] @ logs) < SMALLEST_PACE_CHANGE:
+    change = np.ptp(logs if slows else endings.basis[endings.usual_levels] @ logs)
+    if change < (PLAIN_PACE_CHANGE if plain else SMALLEST_PACE_CHANGE):
         return steady
     variances, axes = np.linalg.eigh(covariance)
     moved = logs + (axes * np.sqrt(variances.clip(0))).T[1:]
-    varied = np.array([endings.scaled(each) for each in moved])
-    return Pace(endings.scaled(logs), varied, load.usual_servers)
+    falls = logs[-1] < logs[-3:-1].max() and endings.knots[-1] < load.usual_servers
+    varied = np.array([endings.scaled(each, falls) for each in moved])
+    known_to = endings.knots[-1] if falls else np.inf
+    return Pace(endings.scaled(logs, falls), varied, load.usual_servers, known_to)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +133,11 @@ class _Endings:
         """By load, to well beyond the log's."""
         return np.minimum(np.arange(FURTHEST_LOAD * self.knots[-1] + 1), self.load.usual_servers)
 
-    def scaled(self, logs: Floats) -> Floats:
+    def scaled(self, logs: Floats, falls: bool) -> Floats:
         """The pace at each load, such that the log's work adds up to its time on servers."""
-        # Until all servers are busy, a falling pace goes on falling as a power of the load.
+        # Where the pace falls, nothing shows that a higher load would get more done in all.
         last, before = self.knots[-1], self.knots[-3:-1].clip(0.5)
-        power = min(0, *((logs[-1] - logs[-3:-1]) / np.log(last / before)))
+        power = min(-1, *((logs[-1] - logs[-3:-1]) / np.log(last / before))) if falls else 0
         beyond = np.log(np.maximum(self._in_service / last, 1))
         pace = np.exp(hats(np.arange(len(beyond)), self.knots) @ logs + power * beyond)
         work = self.load.work(pace, self.start, self.departure)

@@ -12,6 +12,7 @@ from sactfw.core.schema import Column
 from sactfw.core.trial import LimitCurve
 from sactfw.evaluation.results import Assessment, CapacityCurve
 from sactfw.explain.cases import DRAWS_A_STATE, predictions_at
+from sactfw.policy.stations import shows_every_state
 from sactfw.report.drawing import canvas
 from sactfw.report.drawing.effects import Effects, draw_effects
 from sactfw.report.drawing.grids import MOST_CELLS, widest_first
@@ -46,9 +47,8 @@ def draw_figures(subject: Subject, curve: CapacityCurve | None = None) -> dict[s
     names, pictures = _Names.of(subject), {}
     if subject.policy.rule.path_cost:
         pictures["prices"] = _prices(subject, names)
-    elif (
-        subject.has_thresholds and not subject.is_network and np.isfinite(subject.thresholds).any()
-    ):
+    is_tabled = not subject.is_network or shows_every_state(subject.policy.rule)
+    if subject.has_thresholds and is_tabled and np.isfinite(subject.thresholds).any():
         pictures["thresholds"] = _thresholds(subject, names)
         if subject.assessment:
             pictures["effects"] = _effects(subject, names)
@@ -185,8 +185,12 @@ def _effects(subject: Subject, names: _Names) -> Picture:
     shown = typical(subject.prominence, free, most)
     # The widest column runs fastest, so that neighbours in the figure are neighbouring states.
     shown = shown[np.lexsort(space.values[shown][:, widest_first(space.values)].T)]
-    effects = _less_limits(subject, subject.policy.rule.model, shown, DRAWS_A_STATE)
+    rule = subject.policy.rule
+    effects = _less_limits(subject, rule.model, shown, DRAWS_A_STATE)
     effects = effects - effects[:, :, :1]
+    if rule.path_cost:  # Its model takes off the whole price, and not just that beyond the average.
+        average = subject.thresholds[shown] - rule.prices_at(space.values[shown])[:, 1:]
+        effects[:, :, 1:] += np.nan_to_num(average)[:, None]
     panels = {
         action if len(names.actions) > 1 else "": Effects(
             effects[:, :, a + 1], subject.thresholds[shown, a], shares[shown]
@@ -198,7 +202,7 @@ def _effects(subject: Subject, names: _Names) -> Picture:
         for values in space.values[shown]
     ]
     xlabel = ", ".join(column.name for column in names.columns)
-    ylabel = "Net effect" if subject.work or subject.policy.rule.costs else "Effect"
+    ylabel = "Net effect" if subject.work or rule.path_cost or rule.costs else "Effect"
     figure = draw_effects(panels, states, xlabel, ylabel, canvas.NARROW)
     notes = []
     if len(shown) < free.sum():

@@ -98,7 +98,7 @@ class Subject:
 
     @cached_property
     def thresholds(self) -> Floats:
-        """States by the actions but control, and NaN where there is no choice. Not of a network."""
+        """States by the actions but control, and NaN where there is no choice. Not of stations."""
         added = self.policy.thresholds.iloc[:, len(self.schema.state) :]
         return added.filter(regex="^threshold").to_numpy(float)
 

@@ -80,7 +80,8 @@ class EngineChecks(Checks):
     def check_same_seed(self) -> None:
         first = self.results[-1]
         again = fit(first.log, engine=self.component, intervals=False, **self.parts)
-        expect_same(first.policy.rule.prices, again.policy.rule.prices, "It gave other prices.")
+        tables = [each.policy.thresholds.select_dtypes("number") for each in (first, again)]
+        expect_same(tables[0], tables[1], "It gave other prices.")
 
     def check_three_actions(self) -> None:
         if self.takes_three_actions and self._takes(log := example_log(TwoQueues, 600)):

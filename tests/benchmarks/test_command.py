@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import sactfw
@@ -121,6 +122,9 @@ def smoke(tmp_path_factory):
     shell(f"mkdir {folder}/before && git archive {RELEASE} | tar -xC {folder}/before", ROOT)
     calls = sactfw.component("system", "shifts").simulate(1_000)
     calls = calls.rename(columns={"arrived": "came", "y": "served", "x1": "kind"})
+    times = ["came", "began", "left"]
+    days = calls[times] * 20 / calls["left"].max()
+    calls[times] = days.apply(pd.to_datetime, unit="D", origin="1999-01-04").astype("M8[s]")
     calls["line"] = calls["w"].map({0: "regular", 1: "priority"})
     calls[["came", "began", "left", "kind", "line", "served"]].to_csv(folder / "c.csv", index=False)
     line = (

@@ -1,11 +1,14 @@
 """Fits, values, changes and follows up networks, as a user would."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import sactfw
 from tests.network.desks import desk, pools, read
+from tests.returning import first_stays
 
 QUICK = {"name": "network", "tuning_rounds": 0}
 
@@ -83,8 +86,9 @@ def test_a_bed_that_is_held_into_the_next_wait_fails_the_backtest_by_name():
     moves = table["case"] == table["case"].shift(-1)
     table["left"] = table["left"].mask(moves, table["began"].shift(-1))
     log = sactfw.read_log(table, **system.log_settings())
-    fitted = sactfw.fit(log, learner="varying_coefficient", engine=QUICK, intervals=False)
+    fitted = sactfw.fit(log, learner="varying_coefficient", engine=QUICK)
     assert "blocking" in failure(fitted) and "kept their place in 'icu'" in failure(fitted)
+    assert not fitted.summary["gain"]["over_logged"]["reliable"] and not fitted.summary["pilot"]
 
 
 @pytest.mark.slow
@@ -217,3 +221,39 @@ def test_a_coarse_clock_does_not_fail_the_backtest():
     assert not failure(
         sactfw.fit(log, learner="varying_coefficient", engine=QUICK, intervals=False)
     )
+
+
+def test_thresholds_that_a_program_adds_to_the_rule_are_followed_and_valued(result):
+    rule = replace(result.policy.rule, prices=result.policy.rule.prices + np.array([0, 1e6]))
+    timid = replace(result.policy, rule=rule)
+    assert not timid.decide(arrivals(result, desk=0)).any()
+    assert sactfw.evaluate(timid, result.log).operations["policy"].share_treated == 0
+
+
+@pytest.mark.slow
+def test_a_value_that_leans_on_a_slowdown_beyond_the_log_is_not_relied_on():
+    system = sactfw.component("system", "chat")
+    system.logging = lambda x, s: (0.7, 0.3)
+    log = sactfw.read_log(system.simulate(10_000, seed=1), **system.log_settings())
+    within, beyond = (
+        sactfw.evaluate(lambda frame, most=most: 1 * (frame["agents"] < most), log).gain
+        for most in (5, log.state["agents"].quantile(0.98) + 2)
+    )
+    assert within.reliable and not beyond.reliable
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("system", ["chat", "hurry", "batching"])
+def test_a_pace_is_priced_without_a_column_of_stations(system):
+    result = sactfw.fit(first_stays(system, 10_000, seed=2))
+    exact, told = sactfw.exact(system, result.policy), result.summary["gain"]["over_logged"]
+    gain = exact["value"] - exact["logged"]
+    assert gain > 0.93 * (exact["optimal"] - exact["logged"])
+    assert told["reliable"] and abs(told["estimate"] - gain) < 3.5 * told["standard_error"]
+
+
+@pytest.mark.slow
+def test_the_curve_of_value_by_servers_is_as_erlang_says():
+    curve = sactfw.fit(read(desk(10_000, seed=4))).assessment.capacity_curve()
+    assert curve.now == 3 and curve.policy[curve.servers == 4] > 0
+    assert curve.logged[curve.servers == 4] == pytest.approx(0.35 * (0.5470 - 0.1049), rel=0.3)

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 import sactfw
 from sactfw.core.models.paths import Legs
 from sactfw.core.state_space import StateSpace
+from sactfw.engines.network import NetworkEngine
+from sactfw.engines.replay import ReplayEngine
 from sactfw.estimation.congestion import fit_network
 from sactfw.estimation.legs import LoggedPaths
 from sactfw.estimation.stations import paces_of
@@ -16,6 +18,7 @@ from sactfw.network.queue import Contexts, Demand, PoolQueue
 from sactfw.preparation.sample import prepare
 from sactfw.replay.scenario import Scenario
 from tests.network.desks import desk, paths_in, read
+from tests.returning import first_stays
 
 
 @given(st.floats(0, 1), st.floats(0, 0.9), st.floats(0, 1))
@@ -130,7 +133,18 @@ def test_a_slowdown_at_the_log_s_highest_loads_is_found_and_goes_on():
     system.logging = lambda x, s: (0.7, 0.3)
     log = sactfw.read_log(system.simulate(10_000, seed=1), **system.log_settings())
     [pace], _ = paces_of(LoggedPaths.of(prepare(log).sample))
-    loads, truth = np.array([3, 12]), 0.65 * np.log(4 / 12)
+    known = int(pace.known_to)
+    loads, truth = np.array([3, known]), 0.65 * np.log(4 / known)
     found, varied = np.diff(np.log(pace.by_load[loads])), np.diff(np.log(pace.varied[:, loads]))
     assert log.state["agents"].quantile(0.98) < 11
     assert found < truth / 2 and abs(found - truth) < 4 * np.linalg.norm(varied - found)
+    assert 12 * pace.by_load[12] <= known * pace.by_load[known] + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("system", "engine"),
+    [("chat", NetworkEngine), ("hurry", NetworkEngine), ("escalation", ReplayEngine)],
+)
+def test_a_log_of_one_stay_goes_to_the_network_only_for_a_plain_pace(system, engine):
+    sample = prepare(first_stays(system, 6000, seed=0)).sample
+    assert type(sactfw.component("engine", "auto").choose(sample)) is engine

@@ -15,6 +15,7 @@ import numpy as np
 
 from sactfw.constants.networks import (
     CONGESTION_ERROR_FACTOR,
+    MOST_AT_A_GUESSED_PACE,
     MOST_MISREAD_SHARE,
     MOST_UNSEEN_AT_A_POOL,
 )
@@ -228,8 +229,11 @@ class NetworkScorer:
         longest = np.array([self.network.queues[number].longest for number in paths.pool.tolist()])
         unseen, pool = 1.0 * (run.found > longest[run.leg]), paths.pool[run.leg]
         logged_stays = np.bincount(paths.pool[paths.logged.leg], minlength=len(paths.paces))
-        by_pool = np.bincount(pool, unseen, len(logged_stays))
-        by_pool /= np.bincount(pool, None, len(logged_stays)).clip(1)
+        guessed = run.found >= np.array([pace.known_to for pace in paths.paces])[pool]
+        stays = np.bincount(pool, None, len(logged_stays)).clip(1)
+        by_pool, slowed = (
+            np.bincount(pool, each, len(stays)) / stays for each in (unseen, guessed)
+        )
         over = by_pool > MOST_UNSEEN_AT_A_POOL + FEWEST_WAITS_AS_LONG / logged_stays.clip(1)
         if not clauses and (share := np.mean(run.total(unseen) > 0)) > MOST_UNCHECKED_SHARE:
             clauses.append(
@@ -239,6 +243,11 @@ class NetworkScorer:
             clauses.append(
                 f"{by_pool[over].max():.0%} of the stays at one station would find it fuller than "
                 "the log shows"
+            )
+        if not clauses and slowed.max() > MOST_AT_A_GUESSED_PACE:
+            clauses.append(
+                f"{slowed.max():.0%} of the stays at a station that slows with its load would find "
+                "it fuller than the log can show its pace for"
             )
         if misread > MOST_MISREAD_SHARE:
             clauses.append(

@@ -5,7 +5,8 @@ pool. Those weights come from a linear regression, with the costs of a slower pa
 
 A unit that comes back waits, and may also fare worse for having had to. So the regression also has
 each leg's stays and each pool's work, less what was expected of the unit. No rule moves the mean of
-those, and their part is taken out of the reward before the learner sees it.
+those, and their part is taken out of the reward before the learner sees it. Units that gave up are
+left out of all this: a further stay is then another try, and a rule does move the number of those.
 """
 
 from dataclasses import replace
@@ -14,7 +15,7 @@ import numpy as np
 
 from sactfw.constants.networks import CROWDING_ERRORS, WAIT_COST_SPREAD
 from sactfw.constants.replay_planning import FEWEST_UNITS_WAITING
-from sactfw.core.arrays import Floats, Ints, centred
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.components import Learner
 from sactfw.core.sample import Sample
 from sactfw.core.service import Stays
@@ -28,15 +29,36 @@ MOST_ROWS, LEAST_WEIGHT, MOST_WEIGHT = 100_000, 0.05, 5.0
 
 def fit_network(paths: FittedPaths, learner: Learner, seed: int) -> FittedNetwork:
     sample, (congestion, of_luck) = paths.sample, _regressed(paths)
+    congestion = replace(congestion, forgives=_forgives(paths))
     wait, gave_up, direct = congestion.of(paths.logged, paths.pool)
-    # Giving up changes a path, and a rule does move that, so the learner must see its mean effect.
-    of_luck = np.where(gave_up, centred(of_luck, 2 * sample.action + gave_up), of_luck)
+    of_luck = np.where(paths.logged.quitters(), 0.0, of_luck)
     assert sample.stays is not None
     stays = Stays(wait, sample.stays.work, gave_up, sample.stays.censored)
     seen = replace(sample, reward=sample.reward - direct - of_luck, stays=stays)
     grid = WaitGrid.of(stays)
     outcomes = fit_by_wait(seen, paths.fold, learner, seed, grid, sees_queues=False)
     return FittedNetwork(paths, outcomes, congestion, of_luck, _slope(grid, stays, sample))
+
+
+def _forgives(paths: FittedPaths) -> bool:
+    """Whether outcomes are better told by who was never served than by who ever gave up."""
+    sample, run = paths.sample, paths.logged
+    ever, always = run.quitters(), run.quitters(unserved=True)
+    if (ever == always).all():
+        return False
+    rows = np.flatnonzero(np.isfinite(sample.reward))
+    rows = rows[:: len(rows) // MOST_ROWS + 1]
+    design = np.column_stack([linear_design(sample.take(rows)), run.total(run.wait)[rows]])
+
+    def error(gave_up: Bools) -> float:
+        group, total = (2 * sample.action + gave_up)[rows], 0.0
+        for own in group == np.unique(group)[:, None]:
+            reward = sample.reward[rows[own]]
+            fitted = design[own] @ np.linalg.lstsq(design[own], reward, rcond=1e-8)[0]
+            total += np.sum((reward - fitted) ** 2)
+        return total
+
+    return error(always) < error(ever)
 
 
 def _slope(grid: WaitGrid, stays: Stays, sample: Sample) -> Floats:
@@ -52,7 +74,7 @@ def _slope(grid: WaitGrid, stays: Stays, sample: Sample) -> Floats:
 
 def _regressed(paths: FittedPaths) -> tuple[Congestion, Floats]:
     sample, n_pools = paths.sample, len(paths.paces)
-    scored = np.flatnonzero(np.isfinite(sample.reward))
+    scored = np.flatnonzero(np.isfinite(sample.reward) & ~paths.logged.quitters())
     rows = scored[:: len(scored) // MOST_ROWS + 1]
     is_used = np.isin(np.arange(len(sample)), rows)
     run, completed = paths.logged.take(is_used), np.nan_to_num(paths.completed)
@@ -71,9 +93,7 @@ def _regressed(paths: FittedPaths) -> tuple[Congestion, Floats]:
         [by(pool, n_pools, each) for each in (run.wait, run.held - run.work, run.found)]
     )
     table = np.column_stack([met, luck, sample.reward[rows]])
-    known = np.column_stack(
-        [linear_design(sample.take(rows)), expected, run.total(1.0 * run.gave_up)]
-    )
+    known = np.column_stack([linear_design(sample.take(rows)), expected])
     for action in range(sample.n_actions):
         own = sample.action[rows] == action
         table[own] -= known[own] @ np.linalg.lstsq(known[own], table[own], rcond=1e-8)[0]

@@ -62,6 +62,14 @@ class Run:
         """Over each arrival's stays."""
         return np.bincount(self.case, by_stay, len(self))
 
+    def quitters(self, unserved: bool = False) -> Bools:
+        """By arrival: whether it gave up at some stay or, with `unserved`, at all of them."""
+        marked = np.zeros(len(self), dtype=bool)
+        marked[self.case[self.gave_up]] = True
+        if unserved:
+            marked[self.case[~self.gave_up]] = False
+        return marked
+
 
 @dataclass(frozen=True, eq=False)
 class Steps:
@@ -142,16 +150,16 @@ class Congestion:
     """For each unit of time on a server beyond the work, as a slower pace brings."""
     crowding: Floats
     """For each unit found there."""
+    forgives: bool = False
+    """Whether a unit that gave up, and was served at another stay, fares as one that did not."""
 
     def of(self, run: Run, pool_of_leg: Ints) -> tuple[Floats, Bools, Floats]:
-        """By arrival: that wait, whether it gave up anywhere, and the other two's reward."""
+        """By arrival: that wait, whether it counts as giving up, and the other two's reward."""
         pool, direct = pool_of_leg[run.leg], np.zeros(len(run))
         if self.slowness.any() or self.crowding.any():
             slowed = self.slowness[pool] * (run.held - run.work)
             direct = run.total(slowed + self.crowding[pool] * run.found)
-        gave_up = np.zeros(len(run), dtype=bool)
-        gave_up[run.case[run.gave_up]] = True
-        return run.total(self.wait[pool] * run.wait), gave_up, direct
+        return run.total(self.wait[pool] * run.wait), run.quitters(self.forgives), direct
 
 
 @dataclass(frozen=True, eq=False)

@@ -148,3 +148,15 @@ def test_a_slowdown_at_the_log_s_highest_loads_is_found_and_goes_on():
 def test_a_log_of_one_stay_goes_to_the_network_only_for_a_plain_pace(system, engine):
     sample = prepare(first_stays(system, 6000, seed=0)).sample
     assert type(sactfw.component("engine", "auto").choose(sample)) is engine
+
+
+@pytest.mark.parametrize("forgives", [True, False])
+def test_the_outcomes_say_whether_a_second_try_makes_up_for_giving_up(forgives):
+    system = sactfw.component("system", "callbacks")
+    table = system.simulate(2500, seed=0)
+    gave_up = (table["began"].isna() & table["left"].notna())[table["station"].notna()]
+    failed = gave_up.groupby(table["case"]).agg("all" if forgives else "any")
+    table["y"] += table["case"].isin(failed.index[~failed])
+    paths = paths_in(sactfw.read_log(table, **system.log_settings()))
+    fitted = fit_network(paths, sactfw.component("learner", "varying_coefficient"), 0)
+    assert fitted.congestion.forgives is forgives

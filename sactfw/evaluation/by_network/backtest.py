@@ -72,7 +72,7 @@ def _measures(run: Run, paths: FittedPaths, names: list[str]) -> dict[str, Measu
     space, joined = paths.sample.space, run.total(np.ones(len(run.leg))) > 0
     short = SMALLEST_BACKTEST_WAIT_GAP * float(np.nanmedian(paths.completed))
     full = (run.lengths >= space.capacity[space.queues]).max(axis=1)
-    waits, gave_up = run.total(run.wait)[joined], run.total(1.0 * run.gave_up)[joined] > 0
+    waits, gave_up = run.total(run.wait)[joined], run.quitters()[joined]
     measures = overall_measures(waits, run.lengths.sum(axis=1), full, gave_up, run.action, short)
 
     def of_stays(words: str, values: Floats, legs: Bools, *bars: float) -> Measure:

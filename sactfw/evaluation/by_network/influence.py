@@ -11,7 +11,7 @@ which holds the errors of the routes as well as of the work, and needs no finish
 of a pace is no row's own. It is the sum of squared changes along the axes of that error.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -82,7 +82,8 @@ class Influence:
         sample, run = self.fitted.sample, self.run
         seen = scaled(self._base * outcome_shares(sample), sample, self.shares)
         totals = [np.bincount(run.action, each, sample.n_actions) for each in self._features(run)]
-        table = np.column_stack(self._features(self.fitted.paths.logged))
+        logged = self._features(self.fitted.paths.logged)
+        table = np.column_stack([each.astype(np.float32) for each in logged])
         return calibrated(seen, sample, table, np.column_stack(totals) / len(run), self.shares)
 
     @property
@@ -152,17 +153,29 @@ class Influence:
         more = np.nan_to_num(paths.completed - paths.needs.work[logged.case, logged.leg])
         return logged.total(by_load[logged.leg] * more) + np.bincount(steps.row, turns, len(logged))
 
-    def _features(self, run: Run) -> list[Floats]:
+    def _features(self, run: Run) -> Iterator[Floats]:
         """An error of the outcome model that is linear in these cancels."""
         fitted, pool = self.fitted, self.fitted.paths.pool[run.leg]
-        at_once = fitted.at_once[run.row, run.action]
+        at_once, logged = fitted.at_once[run.row, run.action], fitted.paths.logged
         wait, gave_up, _ = fitted.congestion.of(run, fitted.paths.pool)
-        features = [at_once, fitted.earned(run) - at_once, 1.0 * (wait > 0), 1.0 * gave_up]
+        yield at_once
+        # Waiting often takes a share of what a unit stands to gain, and a rule favours the most.
+        short = np.minimum(wait, self._usual_wait)
+        for each in (fitted.earned(run) - at_once, 1.0 * (wait > 0), short, 1.0 * gave_up):
+            yield from (each, at_once * each)
+        if (logged.quitters() != logged.quitters(unserved=True)).any():
+            yield 1.0 * run.quitters(not fitted.congestion.forgives)
         for number in self._pools:
-            features.append(run.total(run.wait * (pool == number)))
+            yield run.total(run.wait * (pool == number))
             if fitted.paths.paces[number].follows_load:
-                features.append(run.total((run.held - run.work) * (pool == number)))
-        return [*features, run.total(1.0 * run.found)]
+                yield run.total((run.held - run.work) * (pool == number))
+        yield run.total(1.0 * run.found)
+
+    @cached_property
+    def _usual_wait(self) -> float:
+        """Under the rule, of those who wait."""
+        wait = self.fitted.congestion.of(self.run, self.fitted.paths.pool)[0]
+        return float(wait.sum() / max(np.count_nonzero(wait), 1))
 
     @cached_property
     def _pools(self) -> list[int]:

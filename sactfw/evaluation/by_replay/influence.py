@@ -191,9 +191,11 @@ def calibrated(
     for action, share in enumerate(shares):
         rows = np.flatnonzero((sample.action == action) & np.isfinite(sample.reward))
         weights[rows] += (share - weights[rows].sum()) / max(len(rows), 1)
-        mean, spread = table[rows].mean(axis=0), table[rows].std(axis=0)
-        varies = spread > 1e-9 * np.abs(table[rows]).max(axis=0)
-        design = (table[rows] - mean)[:, varies] / spread[varies]
+        own = table[rows]
+        mean, spread = own.mean(axis=0, dtype=float), own.std(axis=0, dtype=float)
+        varies = spread > 1e-9 * np.abs(own).max(axis=0)
+        design = own[:, varies] - mean[varies]
+        design /= spread[varies]
         lacking = (wanted[action] - share * mean)[varies] / spread[varies] - weights[rows] @ design
         gram = design.T @ design + CALIBRATION_RIDGE * np.eye(varies.sum())
         weights[rows] += design @ np.linalg.solve(gram, lacking)

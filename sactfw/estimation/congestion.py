@@ -58,7 +58,7 @@ def _forgives(paths: FittedPaths) -> bool:
             total += np.sum((reward - fitted) ** 2)
         return total
 
-    return error(always) < error(ever)
+    return bool(error(always) < error(ever))
 
 
 def _slope(grid: WaitGrid, stays: Stays, sample: Sample) -> Floats:

@@ -222,6 +222,7 @@ def _as_run(logged: LoggedPaths, work: Floats) -> Run:
         case=logged.row,
         leg=logged.leg,
         found=found[logged.among_all],
+        came=logged.paths.arrival,
         wait=stays.wait,
         work=np.nan_to_num(work),
         held=np.nan_to_num(stays.work),

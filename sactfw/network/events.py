@@ -102,6 +102,7 @@ class Events(NamedTuple):
     leg: Ints
     found: Ints
     """The number in the pool as it came."""
+    came: Floats
     wait: Floats
     work: Floats
     held: Floats
@@ -144,7 +145,7 @@ def _serve(
     draws: Floats,
     seed: int,
     room: int,
-) -> tuple[int, Ints, Ints, Ints, Ints, Ints, Ints, Floats, Floats, Floats, Bools]:
+) -> tuple[int, Ints, Ints, Ints, Ints, Ints, Ints, Floats, Floats, Floats, Floats, Bools]:
     # Taken apart once, since each use of a field would count references to its array.
     time, context_of, last, shift_time, shift_pool, shift_servers = traffic
     station_of, pool_of, line_of, pool_lines, joins, capacity, paces, usual_servers = layout
@@ -317,4 +318,4 @@ def _serve(
             to_do = max(keys[base[pool]] - clock[pool], 0.0) if filled[pool] else np.inf
             due[pool] = now + to_do / pace[pool]
         due[n_pools] = keys[base[n_pools]] if filled[n_pools] else np.inf
-    return count, unit_of, action_of, lengths, case, leg_of, found, wait, work, held, gave_up
+    return count, unit_of, action_of, lengths, case, leg_of, found, came, wait, work, held, gave_up

@@ -44,6 +44,7 @@ class Run:
     case: Ints
     leg: Ints
     found: Ints
+    came: Floats
     wait: Floats
     work: Floats
     held: Floats

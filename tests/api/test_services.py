@@ -155,7 +155,7 @@ def test_the_backtest_needs_departures_and_nothing_else():
     assert summary["backtest"]["share_full"]["replayed"] > 0.1
 
 
-def last_come_first_served(n=5000):
+def last_come_first_served(n=5000, **keys):
     rng = np.random.default_rng(0)
     came, treated, work = (
         rng.exponential(0.6, n).cumsum(),
@@ -170,9 +170,10 @@ def last_come_first_served(n=5000):
         stack += [unit] * bool(unit < n and treated[unit])
     frame = pd.DataFrame({"came": came, "left": left, "w": treated, "x": rng.normal(size=n)})
     frame["y"] = treated * (3 + frame["x"]) - (left - came) + rng.normal(size=n)
-    return sactfw.read_log(
-        frame, treatment="w", outcome="y", time="came", departure="left", joins="k"
-    )
+    if keys:
+        frame = frame.assign(case=range(n), station=np.where(treated, "k", None))
+    keys = keys or {"joins": "k"}
+    return sactfw.read_log(frame, treatment="w", outcome="y", time="came", departure="left", **keys)
 
 
 @pytest.mark.parametrize(
@@ -180,6 +181,7 @@ def last_come_first_served(n=5000):
     [
         (lambda: read("desk", told=True, servers=6), r"the mean wait is [\d.]+ in the log and"),
         (last_come_first_served, "how many join just after"),
+        (lambda: last_come_first_served(case="case", station="station"), "at 'k' with how many"),
     ],
 )
 def test_a_failed_backtest_leaves_no_value_reliable(log, said):

@@ -67,7 +67,8 @@ def test_the_page_names_the_bottleneck_and_shows_no_table_of_states(network, sav
     assert f"{summary['stations']['icu']['policy']['mean_queue']:.1f}" in text
     assert "icu 12 servers" in text and "All stations" in text
     assert "the sum of the parts" in saved.text("thresholds")
-    assert saved.figures == ["occupancy", "prices"] and 'class="states"' not in saved.html
+    assert saved.figures == ["capacity", "occupancy", "prices"]
+    assert 'class="states"' not in saved.html
     assert re.search(r"icu Log [\d. ]+ Replay", saved.text("backtest"))
 
 

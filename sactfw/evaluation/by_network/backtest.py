@@ -27,6 +27,7 @@ from sactfw.evaluation.by_replay.backtest import (
     Measure,
     compared,
     overall_measures,
+    passing,
     repeats_of,
 )
 from sactfw.network.model import FittedPaths, Run
@@ -105,8 +106,20 @@ def _measures(run: Run, paths: FittedPaths, names: list[str]) -> dict[str, Measu
                 1.5 * BACKTEST_TOLERANCE,
             ),
         }
+        if here[paths.logged.leg].sum() >= FEWEST_STEPS:
+            of_station["passed"] = _passing(run, paths, here, f" {at}")
         measures |= {f"{name} {queue}": measure for name, measure in of_station.items()}
     return measures
+
+
+def _passing(run: Run, paths: FittedPaths, legs: Bools, where: str) -> Measure:
+    """Without logged starts, service out of turn would otherwise be taken for a pace."""
+    usual = float(np.median(paths.logged.held[legs[paths.logged.leg]]))
+    own = np.flatnonzero(legs[run.leg])
+    own = own[np.argsort(run.came[own], kind="stable")]
+    measure = passing(run.came[own], run.found[own], run.wait[own] + run.held[own], usual, where)
+    by_chance = STATION_BACKTEST_DEVIATIONS / np.sqrt(len(own) + 1)
+    return replace(measure, smallest=max(measure.smallest, by_chance))
 
 
 def _on_a_coarse_clock(logged: dict[str, Measure], paths: FittedPaths) -> dict[str, Measure]:

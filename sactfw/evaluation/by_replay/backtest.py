@@ -125,10 +125,8 @@ def _measures(record: _Record, sample: Sample, schema: Schema, usual: float) -> 
     full = (space.values >= space.capacity).max(axis=1)[record.state]
     wait, gave_up = record.wait[joined], record.gave_up[joined]
     measures = overall_measures(wait, lengths, full, gave_up, record.action, short)
-    measures["passed"] = Measure(
-        "the correlation of a stay with how many join just after",
-        _with_later_arrivals(record, joined, usual),
-        SMALLEST_BACKTEST_CORRELATION_GAP,
+    measures["passed"] = passing(
+        record.time[joined], record.state[joined], record.stay[joined], usual
     )
     for column in space.queues if len(space.queues) > 1 else ():
         words = f"the mean wait in '{schema.state[column].name}'"
@@ -136,13 +134,18 @@ def _measures(record: _Record, sample: Sample, schema: Schema, usual: float) -> 
     return measures
 
 
-def _with_later_arrivals(record: _Record, joined: Bools, usual: float) -> float:
-    """Among units that met the same state."""
-    time, state = record.time[joined], record.state[joined]
+def passing(time: Floats, state: Ints, stay: Floats, usual: float, where: str = "") -> Measure:
+    """Shows units that are served out of turn, among those that met the same state.
+
+    The stays are in the order of their `time`.
+    """
     after = np.searchsorted(time, time + usual) - np.arange(len(time))
-    stay = np.log1p(record.stay[joined] / (usual or 1))
-    one, other = centred(after, state), centred(stay, state)
-    return float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other) + 1e-9))
+    one, other = centred(after, state), centred(np.log1p(stay / (usual or 1)), state)
+    return Measure(
+        f"the correlation of a stay{where} with how many join just after",
+        float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other) + 1e-9)),
+        SMALLEST_BACKTEST_CORRELATION_GAP,
+    )
 
 
 def _mean(values: np.ndarray) -> float:

@@ -31,6 +31,8 @@ def sactfw_work_models() -> dict[str, str]:
 def sactfw_models() -> dict[str, str]:
     """Registers the models of the default learner and of work, which predict without SciPy."""
     return {
+        "boosting.effect": "sactfw_learners.boosting:EffectTrees",
+        "boosting.reward": "sactfw_learners.boosting:RewardTrees",
         "exponential": "sactfw_learners.exponential:Exponential",
         "hurdle": "sactfw_learners.hurdle:Hurdle",
         "terms": "sactfw_learners.terms.model:Terms",

@@ -123,8 +123,8 @@ def smoke(tmp_path_factory):
     calls = sactfw.component("system", "shifts").simulate(1_000)
     calls = calls.rename(columns={"arrived": "came", "y": "served", "x1": "kind"})
     times = ["came", "began", "left"]
-    days = calls[times] * 20 / calls["left"].max()
-    calls[times] = days.apply(pd.to_datetime, unit="D", origin="1999-01-04").astype("M8[s]")
+    since = calls[times] - calls["came"].min()
+    calls[times] = (pd.Timestamp("1999-01-04") + 8 * since).astype("M8[s]")  # Three weeks.
     calls["line"] = calls["w"].map({0: "regular", 1: "priority"})
     calls[["came", "began", "left", "kind", "line", "served"]].to_csv(folder / "c.csv", index=False)
     line = (

@@ -181,6 +181,13 @@ def test_kinds_with_their_own_stations_are_no_pooled_sites():
     frame = pd.DataFrame(rows, columns=["adm", "kind", "unit", "came", "left", "treated"])
     log = read(frame.assign(outcome=rng.normal(size=3000)), start=None)
     assert "kind" in log.covariates and "log.trajectory" not in said(log)
+    pools = [f"pool {kind}" for kind in "abcd"]
+    flat = frame.assign(unit=frame.unit.fillna("none"), outcome=rng.normal(size=3000))
+    log = sactfw.read_log(
+        flat.drop(columns=["adm", "treated"]), treatment="unit", actions=["none", *pools],
+        joins=[None, *pools], outcome="outcome", time="came", departure="left",
+    )  # fmt: skip
+    assert "kind" in log.covariates and "log.trajectory" not in said(log)
 
 
 def test_the_stays_of_a_case_left_out_or_of_no_case_still_count():

@@ -28,7 +28,7 @@ def question_pooling(whole: Record) -> bool:
         return False
     suspect = None
     for name, group, is_pass in _groupings(record, passes):
-        if record.paths is not None and _go_elsewhere(record, group):
+        if _go_elsewhere(record, group):
             continue
         if rebuilds:
             assert record.departure is not None
@@ -54,8 +54,13 @@ def question_pooling(whole: Record) -> bool:
 
 
 def _go_elsewhere(record: Record, group: Ints) -> bool:
-    """Kinds that go to different stations have queues of their own, and are read so already."""
-    return any(are_few(record.joined[group == one]) for one in range(group.max() + 1))
+    """Kinds that go to different queues or stations are read as apart already."""
+    if record.paths is not None:
+        return any(are_few(record.joined[group == one]) for one in range(group.max() + 1))
+    members = [group[record.joining(queue)] for queue in record.rebuilt]
+    return len(members) > 1 and all(
+        are_few(own != np.bincount(own).argmax()) for own in members if len(own)
+    )
 
 
 def _pooled(name: str | None, group: Ints) -> str:

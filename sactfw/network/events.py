@@ -24,7 +24,7 @@ from sactfw.core.compiled import compiled
 from sactfw.core.models.paths import KINDS_OF_LOAD
 from sactfw.replay.events import Traffic
 
-LONGEST_PATH, KINDS = 200, len(KINDS_OF_LOAD)
+LONGEST_PATH, STAYS_AT_FIRST, KINDS = 200, 4, len(KINDS_OF_LOAD)
 ALLOWED, UNLESS_NO_ROOM, FORBIDDEN = range(3)
 
 
@@ -125,13 +125,16 @@ def serve(
     All other random numbers follow from the seed, the arrival and the step of its path. So rules
     share them, and their differences are precise.
     """
-    room = len(traffic.time) * 3 // 2 + 100
+    size, given = len(traffic.time), (traffic, layout, routes, needs, units, tolls, draws, seed)
+    by_arrival = [np.empty(shape, np.int32) for shape in (size, size, (size, len(layout.capacity)))]
+    room = size * STAYS_AT_FIRST + 100
     while True:
-        count, *arrays = compiled(_serve)(
-            traffic, layout, routes, needs, units, tolls, draws, seed, room
-        )
+        # NumPy's arrays get huge pages, unlike numba's. Room that is never written costs nothing.
+        by_stay = [np.empty(room, kind) for kind in ("i4", "i4", "i4", "f8", "f8", "f8", "f8", "?")]
+        scratch = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.bool_)
+        count = compiled(_serve)(*given, Events._make(by_arrival + by_stay), scratch)
         if count < room:
-            return Events(*arrays[:3], *(values[:count] for values in arrays[3:]))
+            return Events._make(by_arrival + [values[:count] for values in by_stay])
         room *= 2
 
 
@@ -144,8 +147,10 @@ def _serve(
     tolls: Tolls,
     draws: Floats,
     seed: int,
-    room: int,
-) -> tuple[int, Ints, Ints, Ints, Ints, Ints, Ints, Floats, Floats, Floats, Floats, Bools]:
+    events: Events,
+    scratch: tuple[Ints, Ints, Bools],
+) -> int:
+    """Fills `events` until they are full, and gives the number of stays."""
     # Taken apart once, since each use of a field would count references to its array.
     time, context_of, last, shift_time, shift_pool, shift_servers = traffic
     station_of, pool_of, line_of, pool_lines, joins, capacity, paces, usual_servers = layout
@@ -153,15 +158,10 @@ def _serve(
     mean_work, work_ratio, patience = needs
     steps, cells, first_unit, row_of, score, bars = units
     payer, group_of, members, loads, table = tolls
-    size, n_actions, n_legs = len(time), len(joins), len(pool_of)
+    unit_of, action_of, lengths, case, leg_of, found, came, wait, work, held, gave_up = events
+    step_of, behind, waiting = scratch
+    size, room, n_actions, n_legs = len(time), len(case), len(joins), len(pool_of)
     n_pools, n_stations = len(usual_servers), len(capacity)
-    unit_of, action_of = np.zeros(size, np.int32), np.zeros(size, np.int32)
-    lengths = np.zeros((size, n_stations), np.int32)
-    case, leg_of = np.empty(room, np.int32), np.empty(room, np.int32)
-    found, step_of = np.empty(room, np.int32), np.empty(room, np.int32)
-    behind = np.empty(room, np.int32)
-    came, wait, work, held = np.zeros(room), np.zeros(room), np.zeros(room), np.zeros(room)
-    gave_up, waiting = np.zeros(room, np.bool_), np.zeros(room, np.bool_)
     length, net = np.zeros(n_stations, np.int64), np.zeros(n_actions)
     read, (in_group, of_station) = np.zeros(len(members), np.int64), np.nonzero(members)
     servers, present = np.zeros(n_pools, np.int64), np.zeros(n_pools, np.int64)
@@ -213,6 +213,7 @@ def _serve(
         return float((z ^ z >> np.uint64(31)) >> np.uint64(11)) / 2.0**53
 
     arrival, shift, count, closing = 0, 0, 0, False
+    at_once = -1  # Most stays come without delay, and one of those at a time can skip the heap.
     while (arrival < size or closing) and count < room:
         next_arrival = np.inf if closing else time[arrival]
         next_shift = shift_time[shift] if shift < len(shift_time) else np.inf
@@ -233,7 +234,10 @@ def _serve(
             servers[pool] = shift_servers[shift]
             shift += 1
         elif now <= next_arrival:
-            event = pop(heap)
+            if heap == n_pools and at_once >= 0:
+                event, at_once = at_once, -1
+            else:
+                event = pop(heap)
             stay = event // 2
             leg, who, step = leg_of[stay], case[stay], step_of[stay]
             pool, change = pool_of[leg], -1
@@ -295,14 +299,21 @@ def _serve(
                 left_over -= chance[row, edge]
                 if left_over < 0:
                     case[count], leg_of[count], step_of[count] = who, target[edge], step
+                    came[count] = wait[count] = work[count] = held[count] = 0.0
+                    gave_up[count] = waiting[count] = False
                     delay = delays[edge, int(uniform(who, step, 3) * delays.shape[1])]
-                    push(n_pools, now + delay, 2 * count)
+                    if delay > 0 or at_once >= 0:
+                        push(n_pools, now + delay, 2 * count)
+                    else:
+                        at_once = 2 * count
                     count += 1
                     break
         if pool >= 0:
             clock[pool] += pace[pool] * (now - stamp[pool])
             stamp[pool] = now
             for line in range(pool_lines[pool], pool_lines[pool + 1]):
+                if filled[pool] >= min(servers[pool], present[pool]):
+                    break
                 while front[line] >= 0 and filled[pool] < servers[pool]:
                     stay = front[line]
                     front[line] = behind[stay]
@@ -317,5 +328,6 @@ def _serve(
             pace[pool] = paces[pool, min(int(load + 0.5), paces.shape[1] - 1)]
             to_do = max(keys[base[pool]] - clock[pool], 0.0) if filled[pool] else np.inf
             due[pool] = now + to_do / pace[pool]
-        due[n_pools] = keys[base[n_pools]] if filled[n_pools] else np.inf
-    return count, unit_of, action_of, lengths, case, leg_of, found, came, wait, work, held, gave_up
+        soonest = keys[base[n_pools]] if filled[n_pools] else np.inf
+        due[n_pools] = now if at_once >= 0 else soonest
+    return count

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sactfw.network.events import Tolls, serve
+from sactfw.network.events import STAYS_AT_FIRST, Tolls, serve
 from tests.network.layouts import (
     EXPONENTIAL,
     NETWORKS,
@@ -190,3 +190,11 @@ def test_units_and_work_are_conserved_and_servers_keep_their_number_and_order(ne
         waits = (came < began[:, None] - TINY) & (began[:, None] + TINY < began)
         ahead = (rank < rank[:, None]) | ((rank == rank[:, None]) & (came < came[:, None] - TINY))
         assert not (waits & ahead)[served].any()
+
+
+def test_paths_that_outgrow_the_first_room_are_followed_to_their_end():
+    again = 0.9
+    network = Network(0.2, (3,), ((again,),))
+    stays = by_engine(network, arrivals_for(network, 5_000, 0))["case"].value_counts()
+    assert len(stays) == 5_000 and 1 / (1 - again) > 2 * STAYS_AT_FIRST
+    assert abs(stays.mean() - 1 / (1 - again)) < 3 * stays.sem()

@@ -160,6 +160,11 @@ def _serve(
     payer, group_of, members, loads, table = tolls
     unit_of, action_of, lengths, case, leg_of, found, came, wait, work, held, gave_up = events
     step_of, behind, waiting = scratch
+    # Unsigned, since numba would test each signed index for counting from the end.
+    case, leg_of, unit_of = case.view(np.uint32), leg_of.view(np.uint32), unit_of.view(np.uint32)
+    station_of, pool_of = station_of.astype(np.uint32), pool_of.astype(np.uint32)
+    line_of, pool_lines = line_of.astype(np.uint32), pool_lines.astype(np.uint32)
+    first_edge = first_edge.astype(np.uint32)
     size, room, n_actions, n_legs = len(time), len(case), len(joins), len(pool_of)
     n_pools, n_stations = len(usual_servers), len(capacity)
     length, net = np.zeros(n_stations, np.int64), np.zeros(n_actions)
@@ -206,7 +211,7 @@ def _serve(
 
     def uniform(who: int, step: int, purpose: int) -> float:
         """SplitMix64 of a counter."""
-        counter = np.uint64(((seed % 4096 << 32 | who) * 256 + step) * 4 + purpose)
+        counter = np.uint64(((seed % 4096 << 32 | int(who)) * 256 + int(step)) * 4 + purpose)
         z = counter * np.uint64(0x9E3779B97F4A7C15)
         z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
         z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
@@ -238,7 +243,7 @@ def _serve(
                 event, at_once = at_once, -1
             else:
                 event = pop(heap)
-            stay = event // 2
+            stay = np.uint32(event // 2)
             leg, who, step = leg_of[stay], case[stay], step_of[stay]
             pool, change = pool_of[leg], -1
             if heap < n_pools:
@@ -315,7 +320,7 @@ def _serve(
                 if filled[pool] >= min(servers[pool], present[pool]):
                     break
                 while front[line] >= 0 and filled[pool] < servers[pool]:
-                    stay = front[line]
+                    stay = np.uint32(front[line])
                     front[line] = behind[stay]
                     if waiting[stay]:
                         leg, who = leg_of[stay], case[stay]
@@ -323,7 +328,7 @@ def _serve(
                         place = int(uniform(who, step_of[stay], 1) * work_ratio.shape[1])
                         expected = mean_work[row_of[unit_of[who]], leg]
                         work[stay] = expected * work_ratio[leg, place]
-                        push(pool, clock[pool] + work[stay], 2 * stay)
+                        push(pool, clock[pool] + work[stay], 2 * int(stay))
             load = present[pool] * usual_servers[pool] / max(servers[pool], 1)
             pace[pool] = paces[pool, min(int(load + 0.5), paces.shape[1] - 1)]
             to_do = max(keys[base[pool]] - clock[pool], 0.0) if filled[pool] else np.inf

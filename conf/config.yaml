@@ -1,12 +1,13 @@
 # The keys and their defaults are the dataclasses in sactfw/cli/config.py.
 defaults:
   - schema
-  # The registry fills these seven groups. A method chooses its own learner, kernel and solver.
+  # The registry fills these eight groups. A method chooses its own learner, kernel and solver.
   - learner: null
   - kernel: null
   - solver: null
   - work: null
   - engine: null
+  - featurizer: null
   - method: sact
   - system: emergency
   - _self_

@@ -3,6 +3,7 @@ from .core.arrays import Floats as Floats
 from .core.arrays import Ints as Ints
 from .core.chain import Chain as Chain
 from .core.components import Engine as Engine
+from .core.components import Featurizer as Featurizer
 from .core.components import Kernel as Kernel
 from .core.components import Learned as Learned
 from .core.components import Learner as Learner
@@ -38,6 +39,7 @@ from .core.sample import Sample as Sample
 from .core.schema import Column as Column
 from .core.schema import Schema as Schema
 from .core.state_space import StateSpace as StateSpace
+from .core.text import TextFeatures as TextFeatures
 from .core.threads import in_parallel as in_parallel
 from .estimation.dynamics import anchor_of as anchor_of
 from .estimation.dynamics import fit_dynamics as fit_dynamics

@@ -30,7 +30,7 @@ from sactfw.io.logs.codings import in_terms_of
 from sactfw.policy.policy import Policy
 from sactfw.preparation.sample import prepare
 from sactfw.registry.discovery import resolve
-from sactfw.registry.recipe import check_objective, with_engine_chosen, work_model
+from sactfw.registry.recipe import check_objective, featurizer_for, with_engine_chosen, work_model
 from sactfw.rules.columns import with_columns
 
 _OVERRULED = (
@@ -48,6 +48,7 @@ def evaluate(
     diagnostics: Options | None = None,
     work: Any = None,
     engine: Any = None,
+    featurizer: Any = None,
 ) -> Evaluation:
     """Estimate a given policy's long-run value in the system that made a log.
 
@@ -63,7 +64,7 @@ def evaluate(
         From `read_log` or `simulate`.
     objective : {"average", "rate"}, optional
         By default the policy's own, or else "average".
-    seed, diagnostics, work, engine
+    seed, diagnostics, work, engine, featurizer
         As for `fit`.
 
     Returns
@@ -101,7 +102,8 @@ def evaluate(
     check_objective(objective, log)
     require(0 <= seed < 2**31 - 1000, "seed", "from 0 to about two billion", seed)
     suite, engine = Suite.of(diagnostics), resolve("engine", "auto" if engine is None else engine)
-    recipe = Recipe(objective, seed, work=work_model(log, work), engine=engine)
+    work, featurizer = work_model(log, work), featurizer_for(log, featurizer)
+    recipe = Recipe(objective, seed, work=work, engine=engine, featurizer=featurizer)
     with one_blas_thread():
         prepared = prepare(log)
         ExternalPolicy(policy, log, prepared.sample.space).rehearse()

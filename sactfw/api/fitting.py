@@ -44,6 +44,7 @@ def fit(
     work: Any = None,
     engine: Any = None,
     rules: Mapping[str, Any] | None = None,
+    featurizer: Any = None,
 ) -> Result:
     """Learn a policy from a log, estimate what it is worth, and check the assumptions.
 
@@ -86,6 +87,8 @@ def fit(
         {1: "tier = 'gold'"}. `at_most` limits long-run averages, as in {"mean_wait": 0.1}. `parity`
         limits the gap in shares treated, as in {"by": "band", "gap": 0.05}. `extrapolate=True`
         lets the policy give an action to a kind of unit that never got it in the log.
+    featurizer : str, dict or Featurizer, optional
+        Turns the columns of `log.text` into numbers. By default it counts common words.
 
     Returns
     -------
@@ -112,7 +115,9 @@ def fit(
     if objective is None:
         objective = "average" if system is None else system.objective
     parts = {"learner": learner, "kernel": kernel, "solver": solver}
-    chosen, recipe = make_recipe(log, method, parts, objective, seed, progress, work, engine)
+    chosen, recipe = make_recipe(
+        log, method, parts, objective, seed, progress, work, engine, featurizer
+    )
     suite = Suite.of(diagnostics)
     with one_blas_thread():
         log, context, seconds = learn(log, chosen, recipe, rules)

@@ -63,6 +63,7 @@ def what_if(
     diagnostics: Options | None = None,
     engine: Any = None,
     rules: Mapping[str, Any] | None = None,
+    featurizer: Any = None,
 ) -> Result:
     """Learn the best rule for the logged service after a change, and what the change is worth.
 
@@ -79,6 +80,8 @@ def what_if(
         A factor on the rate of arrivals, such as 1.2.
     method, objective, seed, learner, kernel, solver, work, progress, diagnostics, engine, rules
         As for `fit`. They must lead to a rule that prices work. `rules` hold before and after.
+    featurizer
+        As for `fit`.
 
     Returns
     -------
@@ -119,7 +122,9 @@ def what_if(
     )
     parts = {"learner": learner, "kernel": kernel, "solver": solver}
     objective = objective or "average"
-    chosen, recipe = make_recipe(log, method, parts, objective, seed, progress, work, engine)
+    chosen, recipe = make_recipe(
+        log, method, parts, objective, seed, progress, work, engine, featurizer
+    )
     suite = Suite.of(diagnostics)
     with one_blas_thread():
         assert recipe.engine is not None

@@ -19,7 +19,9 @@ _ONLY_IF_SET += ["explore", "follow", "log.case", "log.updated", "log.faulty_sta
 _ONLY_IF_SET += ["log.duration_format", "log.spans", "log.action_taken"]
 _ONLY_IF_SET += ["log.groups", "log.outcome_missing", "log.station"]
 _ONLY_IF_SET += ["method.caution", "system.mix_seed", "engine"]
-_ONLY_IF_SET += ["simplify", "table", "dialect", "column"]
+_ONLY_IF_SET += ["simplify", "table", "dialect", "column", "featurizer", "budget"]
+_ONLY_IF_SET += ["log.text", "log.potential_outcomes", "log.budget", "log.query"]
+_ONLY_IF_SET += ["log.outcome_known_after"]
 
 
 def _default_experiment() -> str:
@@ -121,6 +123,10 @@ class Config:
     """With task=export: sqlite (the default) or postgres."""
     column: str | None = None
     """With task=export: the name of the column that the query adds. Default: decision."""
+    featurizer: Any = None
+    """How the columns of log.text become numbers. Default: words."""
+    budget: int | None = None
+    """With task=what_if: the size of the quota to try."""
     log: LogSettings = field(default_factory=LogSettings)
     rules: Rules = field(default_factory=Rules)
     tracking: Tracking = field(default_factory=Tracking)

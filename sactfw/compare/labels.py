@@ -5,16 +5,17 @@ from pathlib import Path
 import pandas as pd
 
 MEASURES = ["value", "optimal", "regret", "fit_seconds", "fit_cpu_seconds"]
-PARTS = ["learner", "kernel", "solver", "work", "engine"]
-CHANGES = ["servers", "capacity", "demand"]
+PARTS = ["learner", "kernel", "solver", "work", "engine", "featurizer"]
+CHANGES = ["servers", "capacity", "demand", "budget"]
+_TRACKED_ONLY_IF_NAMED = {"work": "auto", "engine": "auto", "featurizer": "words"}
 
 
 def label_runs(tracked: pd.DataFrame) -> pd.DataFrame:
     """Runs that differ in more than size and seed get different names, so none are pooled."""
     needed = [*MEASURES, *PARTS, "system", "objective", "log.path", "horizon", "n", "rows"]
     runs = tracked.reindex(columns=list(dict.fromkeys([*tracked.columns, *needed])))
-    for part in ("work", "engine"):  # These two are tracked only where they are named.
-        runs[part] = runs[part].astype(object).fillna("auto")
+    for part, usual in _TRACKED_ONLY_IF_NAMED.items():
+        runs[part] = runs[part].astype(object).fillna(usual)
     source = runs["system"].astype(object).fillna(_file_names(runs["log.path"].dropna()))
     settings = [key for key in runs if key.startswith("log.") and key != "log.path"]
     system = source + _differences(runs, [source], ["objective", *_options(runs, "system")])

@@ -1,11 +1,11 @@
-"""The interfaces of learners, kernel estimators, solvers, work models, engines and methods.
+"""The interfaces of learners, kernels, solvers, work models, featurizers, engines and methods.
 
 A component is a dataclass: its fields are its options, which Hydra checks, and its methods do the
 work. It keeps no state between calls. Simulated systems are in `sactfw.simulation`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from typing import Any, ClassVar
@@ -21,6 +21,7 @@ from sactfw.core.models.trees import Chance
 from sactfw.core.problem import Dynamics, Problem, Solution
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
+from sactfw.core.text import TextFeatures
 from sactfw.core.threads import in_parallel
 
 _running_engine: ContextVar["Engine | None"] = ContextVar("running_engine", default=None)
@@ -111,6 +112,18 @@ class Work(Component):
         return Chance.of(sample.features, went, sample.feature_levels, sample.n_actions)
 
 
+@dataclass
+class Featurizer(Component):
+    """Turns free text into numbers. It sees no outcome, so it is fitted once, on all rows."""
+
+    group: ClassVar[str] = "featurizer"
+
+    @abstractmethod
+    def fit(self, texts: Sequence[str], writers: Ints, seed: int) -> TextFeatures:
+        """`texts` are the distinct ones of a column. Those with one number in `writers` count as
+        one person's, so that what only a few people wrote can be kept out of the policy."""
+
+
 @dataclass(frozen=True)
 class Recipe:
     """What a method is asked to work with. A part that the method does not use is None."""
@@ -131,6 +144,8 @@ class Recipe:
     """Whether the user named that engine. If not, naming a kernel has SACT plan on the chain."""
     constraints: Constraints = field(default_factory=Constraints)
     """Hard rules and limits. SACT plans with them, and any other method's rule is made to obey."""
+    featurizer: Featurizer | None = None
+    """Set for every method, where the log has text. The sample already has the text's scores."""
 
 
 @dataclass(frozen=True, eq=False)

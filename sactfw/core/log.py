@@ -67,6 +67,12 @@ class Log:
     """The covariates that are there only for a hard rule or parity to read, not to learn from."""
     paths: Paths | None = None
     """With `log.station`, every stay. `start` and `departure` are then of a case's first row."""
+    texts: pd.DataFrame | None = None
+    """The columns of `log.text`, with "" where a cell is empty."""
+    potential: Floats | None = None
+    """With `log.potential_outcomes`, rows by actions. A row that lacks one is all NaN."""
+    recent: Bools | None = None
+    """With `log.outcome_known_after`, the rows that came too late to have an outcome."""
 
     def __len__(self) -> int:
         return len(self.action)

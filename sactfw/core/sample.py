@@ -56,6 +56,8 @@ class Sample:
     """The kinds of unit that hardly ever got an action, unless models may extrapolate to them."""
     case: Ints | None = None
     """Set with `service`: each row's position among its arrivals."""
+    contrasts: Floats | None = None
+    """With `log.potential_outcomes`, rows by actions: each action's reward less `reward`."""
 
     def __len__(self) -> int:
         return len(self.action)
@@ -127,6 +129,7 @@ class Sample:
             parts=None if self.parts is None else self.parts[rows],
             answered=None if self.answered is None else self.answered[rows],
             case=None if self.case is None else self.case[rows],
+            contrasts=None if self.contrasts is None else self.contrasts[rows],
         )
 
     def thinned(self, most: int) -> "Sample":
@@ -171,3 +174,5 @@ class Prepared:
     """The reader's warnings that leave no value to rely on."""
     groups: Mapping[str, Mapping[str, Bools]] = field(default_factory=dict, kw_only=True)
     """By column of `log.groups` and by label: the rows of the sample in that group."""
+    recent: Bools | None = field(default=None, kw_only=True)
+    """With `log.outcome_known_after`, the rows that came too late to have an outcome."""

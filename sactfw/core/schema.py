@@ -3,11 +3,14 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sactfw.core.arrays import Floats
+
+if TYPE_CHECKING:
+    from sactfw.core.text import TextScores
 
 Label = str | int | float | bool
 SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86_400.0, "week": 604_800.0}
@@ -110,6 +113,8 @@ class Schema:
     """Of an outcome that is a weighted sum: each part's column, with its weight."""
     stations: tuple[str, ...] = field(default=(), metadata={"since_format": 3})
     """With `log.station`, the state columns that count the units at each station."""
+    text: "TextScores | None" = field(default=None, metadata={"since_format": 3})
+    """Of a policy that reads `log.text`: how the text gives the last of the `covariates`."""
 
     @property
     def unit_seconds(self) -> float | None:

@@ -20,6 +20,7 @@ Keys = dict[str, Any]
 ROLE_KEYS = (
     *("treatment", "outcome", "time", "gap", "departure", "duration", "start"),
     *("propensity", "trajectory", "event", "cluster", "proposal", "case", "updated", "station"),
+    *("text", "potential_outcomes"),
 )
 _COLUMN_KEYS = (
     *ROLE_KEYS,
@@ -238,6 +239,19 @@ def _priority(value: Any, key: str) -> list[str]:
     return queues
 
 
+def _potential_outcomes(value: Any, key: str) -> list[str]:
+    columns = _names(value, key)
+    allowed = "a different column for each action, control first, as in [passed,reviewed]"
+    require(len(columns) == len(listed(value)) >= 2, key, allowed, value)
+    return columns
+
+
+def _query(value: Any, key: str) -> str:
+    usable = isinstance(value, str) and bool(value.strip())
+    require(usable, key, "the text of a query, as in 'select * from tickets'", value)
+    return value
+
+
 def _bins(value: Any, key: str) -> Any:
     def one(bins: Any) -> int | list[float]:
         if isinstance(bins, str | int | float | np.number):
@@ -317,10 +331,10 @@ def _encoding(value: Any, key: str) -> str:
 
 _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     **dict.fromkeys(["state", "covariates", "ignore", "categorical", "groups"], _names),
-    **dict.fromkeys(["propensity", "trajectory", "cluster", "case"], _names),
+    **dict.fromkeys(["propensity", "trajectory", "cluster", "case", "text"], _names),
     **dict.fromkeys(["time", "departure", "start", "updated"], _moment),
     **dict.fromkeys(["minimize", "dayfirst"], _flag),
-    **dict.fromkeys(["warmup", "cycle"], _span),
+    **dict.fromkeys(["warmup", "cycle", "outcome_known_after"], _span),
     "date_format": _date_format,
     "actions": _actions,
     "bins": _bins,
@@ -338,7 +352,9 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "outcome_missing": _one_of("at_random"),
     "success": _success,
     "phases": lambda value, key: _count(value, key, least=2),
+    "potential_outcomes": _potential_outcomes,
     "priority": _priority,
+    "query": _query,
     "separator": _separator,
     "servers": counts_by_queue,
     "time_unit": _unit,

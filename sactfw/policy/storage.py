@@ -26,7 +26,10 @@ _KEYS_SINCE_FORMAT_2 = {
     *("start", "servers", "priority", "cluster", "proposal"),
     *("case", "updated", "faulty_stays", "duration_format", "spans", "action_taken"),
 }
-_KEYS_SINCE_FORMAT_3 = {"width", "groups", "outcome_missing", "station"}
+_KEYS_SINCE_FORMAT_3 = {
+    *("width", "groups", "outcome_missing", "station"),
+    *("text", "potential_outcomes", "budget", "outcome_known_after"),
+}
 _DATE_FORMATS_SINCE_FORMAT_2 = ("unix_us", "unix_ns", "number")
 _CORE_MODELS = (
     *("by_state", "design", "forest", "paths", "simple"),
@@ -142,9 +145,9 @@ def policy_folder(given: Path) -> Path:
     return given / "policy" if within else given
 
 
-def holds_pickle(rule: Rule) -> bool:
+def holds_pickle(*saved: object) -> bool:
     encoder = Encoder()
-    encoder.encode(rule)
+    encoder.encode(saved)
     return encoder.pickled
 
 
@@ -167,7 +170,7 @@ def _checksum(content: dict[str, Any], packed: bytes) -> str:
 def _fitters() -> list[Entry]:
     return [
         entry
-        for g in ("method", "learner", "work", "engine")
+        for g in ("method", "learner", "work", "engine", "featurizer")
         for entry in registry().entries[g].values()
     ]
 
@@ -186,7 +189,8 @@ def _import_models(providers: dict[str, str]) -> None:
     """Import registered classes, never a module that the folder names, to find each kind."""
     for module in _CORE_MODELS:
         import_module(f"sactfw.core.models.{module}")
-    import_module("sactfw.core.constraints")
+    for module in ("core.constraints", "core.text", "text.words"):
+        import_module(f"sactfw.{module}")
     for kind in providers.keys() & registry().models.keys():
         if isinstance(target := registry().models[kind], str):
             with suppress(Exception):  # The components below say what is wrong with the package.

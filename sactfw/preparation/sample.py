@@ -41,13 +41,14 @@ def prepare(log: Log) -> Prepared:
     state = space.locate(values)
     gap = None if log.time is None else np.where(moves, np.roll(log.time, -1) - log.time, np.nan)
     roles = dict.fromkeys(log.for_rules, "rule") | {schema.settings.get("proposal", ""): "proposal"}
+    sign = -1.0 if schema.minimize else 1.0
     sample = Sample(
         space=space,
         x=x,
         levels=level_counts(schema.covariates),
         state=state,
         action=log.action,
-        reward=-log.outcome if schema.minimize else log.outcome,
+        reward=sign * log.outcome,
         next_state=np.where(moves, np.roll(state, -1), -1),
         gap=gap,
         block=np.zeros(len(log), dtype=int),
@@ -56,6 +57,7 @@ def prepare(log: Log) -> Prepared:
         names=tuple(schema.covariate_names),
         roles=tuple(roles.get(name, "covariate") for name in schema.covariate_names),
         parts=None if log.parts is None else log.parts.to_numpy(float),
+        contrasts=None if log.potential is None else sign * (log.potential - log.outcome[:, None]),
     )
     _check_enough_rows(sample if usable.all() else sample.take(usable), schema)
     if log.departure is not None:
@@ -72,7 +74,9 @@ def prepare(log: Log) -> Prepared:
     warnings = _overflow_warnings(sample)
     flaws = tuple(str(text) for text in log.reading.warnings if severity_of(text) is Severity.FLAW)
     prepared = Prepared(sample, schema, cut, run, log.time, notes, warnings)
-    return replace(prepared, proposal=proposal, flaws=flaws, groups=_members(log, usable))
+    recent = None if log.recent is None else log.recent[usable]
+    groups = _members(log, usable)
+    return replace(prepared, proposal=proposal, flaws=flaws, groups=groups, recent=recent)
 
 
 def _members(log: Log, usable: Bools) -> dict[str, dict[str, Bools]]:

@@ -24,16 +24,20 @@ HOOKS = {
     "diagnostic": "sactfw_diagnostics",
     "work": "sactfw_work_models",
     "engine": "sactfw_engines",
+    "featurizer": "sactfw_featurizers",
 }
-GROUPS = ("system", "learner", "kernel", "solver", "work", "engine", "method")
+GROUPS = ("system", "learner", "kernel", "solver", "work", "engine", "featurizer", "method")
 """Those of which a run chooses one."""
-BASES = "System, Learner, Kernel, Solver, Work, Engine, Method or Diagnostic"
+OF_ANY_METHOD = ("work", "engine", "featurizer")
+"""Those that serve whichever method is run, and `evaluate` too. A config has them only if named."""
+BASES = "System, Learner, Kernel, Solver, Work, Engine, Featurizer, Method or Diagnostic"
 _OF_THE_CORE = {
     ("method", "sact"): "sactfw.estimation.sact:Sact",
     ("engine", "auto"): "sactfw.engines.auto:AutoEngine",
     ("engine", "chain"): "sactfw.engines.chain:ChainEngine",
     ("engine", "replay"): "sactfw.engines.replay:ReplayEngine",
     ("engine", "network"): "sactfw.engines.network:NetworkEngine",
+    ("featurizer", "words"): "sactfw.text.featurizer:Words",
 }
 # An earlier release left these names free, so a user's component of the same name keeps it.
 _ONCE_FREE = {
@@ -199,8 +203,8 @@ def component(group: str, name: str, /, **options: Any) -> Any:
     Parameters
     ----------
     group : str
-        One of "system", "learner", "kernel", "solver", "work", "engine", "method" and
-        "diagnostic".
+        One of "system", "learner", "kernel", "solver", "work", "engine", "featurizer", "method"
+        and "diagnostic".
     name : str
         Its registered name. `sactfw task=list` shows them all, with their options.
     **options

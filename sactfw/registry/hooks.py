@@ -52,6 +52,12 @@ def sactfw_engines() -> Offer:
 
 
 @hookspec
+def sactfw_featurizers() -> Offer:
+    """Subclasses of Featurizer, for `featurizer=NAME`."""
+    raise NotImplementedError
+
+
+@hookspec
 def sactfw_baselines() -> Offer:
     """Subclasses of Method, for `method=NAME`."""
     raise NotImplementedError

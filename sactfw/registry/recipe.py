@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sactfw.core.components import Method, Recipe, Work
+from sactfw.core.components import Featurizer, Method, Recipe, Work
 from sactfw.core.errors import SactError, require
 from sactfw.core.log import Log
 from sactfw.core.sample import Sample
@@ -45,6 +45,14 @@ def work_model(log: Log, choice: Any) -> Work | None:
     return None
 
 
+def featurizer_for(log: Log, choice: Any) -> Featurizer | None:
+    if log.texts is not None:
+        return resolve("featurizer", "words" if choice is None else choice)
+    if choice is not None:
+        raise SactError("featurizer needs text. Name its column in log.text, or leave it out.")
+    return None
+
+
 def make_recipe(
     log: Log,
     method: Any,
@@ -54,6 +62,7 @@ def make_recipe(
     progress: Callable[[str], None] = lambda _: None,
     work: Any = None,
     engine: Any = None,
+    featurizer: Any = None,
 ) -> tuple[Method, Recipe]:
     """`parts` holds the learner, kernel and solver asked for, None for the method's default."""
     check_objective(objective, log)
@@ -69,6 +78,8 @@ def make_recipe(
     }
     if (work := work_model(log, work)) is not None:
         built["work"] = work
+    if (featurizer := featurizer_for(log, featurizer)) is not None:
+        built["featurizer"] = featurizer
     built["engine"] = resolve("engine", "auto" if engine is None else engine)
     for part in (chosen, *built.values()):
         if len(log.schema.actions) > (part.max_actions or len(log.schema.actions)):

@@ -45,7 +45,7 @@ def save_model(policy: Policy, saved: Path, folder: Path, about: Any = None) -> 
     decision = Columns([ColSpec(_type_of(policy._labels))])
     # MLflow would list every installed file, to check versions that were just read from there.
     check = "mlflow.utils.environment.warn_dependency_requirement_mismatches"
-    needs = needs_of(policy.rule)
+    needs = needs_of(policy.rule, policy.schema)
     with (
         patch(check, create=True),
         patch.dict(os.environ, _NO_UV_PROJECT),

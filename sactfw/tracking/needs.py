@@ -19,7 +19,6 @@ from typing import Any
 import cloudpickle
 
 from sactfw.core.model import Pickled
-from sactfw.core.rule import Rule
 from sactfw.registry.hooks import PROJECT
 
 LIBRARIES = {
@@ -82,9 +81,9 @@ class Needs:
         return pins
 
 
-def needs_of(rule: Rule) -> Needs:
+def needs_of(*saved: object) -> Needs:
     needs = Needs()
-    for part in _parts(rule):
+    for part in _parts(saved):
         if isinstance(part, Pickled):
             for module in _named_in_pickle(part.value):
                 needs.add(module)

@@ -17,18 +17,19 @@ def test_the_keys_are_those_released():
         return " ".join(sorted(field.name for field in fields(kind)))
 
     assert names(Config) == (
-        "capacity column demand diagnostics dialect engine explore follow horizon intervals kernel "
-        "learner log method n objective oracle out policy resume rules seed servers simplify "
-        "solver system table task tracking trust work"
+        "budget capacity column demand diagnostics dialect engine explore featurizer follow "
+        "horizon intervals kernel learner log method n objective oracle out policy resume rules "
+        "seed servers simplify solver system table task tracking trust work"
     )
     assert names(Rules) == "always at_most extrapolate never parity"
     assert names(Tracking) == "enabled experiment pickles run_name sweep uri"
     assert names(LogSettings) == (
-        "action_taken actions arrival bins capacity case categorical cluster covariates cycle "
-        "date_format dayfirst decimal departure duration duration_format encoding event "
-        "faulty_stays gap groups header ignore joins minimize missing outcome outcome_missing path "
-        "phases priority propensity proposal separator servers sheet spans start state station "
-        "success time time_unit timezone trajectory treatment updated warmup"
+        "action_taken actions arrival bins budget capacity case categorical cluster covariates "
+        "cycle date_format dayfirst decimal departure duration duration_format encoding event "
+        "faulty_stays gap groups header ignore joins minimize missing outcome outcome_known_after "
+        "outcome_missing path phases potential_outcomes priority propensity proposal query "
+        "separator servers sheet spans start state station success text time time_unit timezone "
+        "trajectory treatment updated warmup"
     )
 
 

@@ -11,7 +11,7 @@ from sactfw.cli.composition.quoting import TYPES
 from sactfw.cli.config import PARTS, Config, config_from
 from sactfw.cli.tasks import FITTING, TASKS
 from sactfw.core.errors import SactError, suggest
-from sactfw.registry.discovery import GROUPS, registry
+from sactfw.registry.discovery import GROUPS, OF_ANY_METHOD, registry
 
 DEFAULT_METHOD, DEFAULT_SYSTEM = "sact", "emergency"
 
@@ -37,7 +37,7 @@ def choices_of(composed: DictConfig) -> dict[str, str]:
         kind: Any = registry().find("method", method).load()
         defaults = {"method": method, **kind.parts}
     if task in (*FITTING, "evaluate"):
-        defaults |= {group: named[group] for group in ("work", "engine") if group in named}
+        defaults |= {group: named[group] for group in OF_ANY_METHOD if group in named}
     log = composed.get("log") or OmegaConf.create()
     from_file = any(value not in (None, False) for _, value in log.items_ex(resolve=False))
     if "system" in named or task == "simulate" or (task in FITTING and not from_file):

@@ -17,7 +17,7 @@ from sactfw.cli.composition.values import as_data, split
 from sactfw.cli.config import PARTS
 from sactfw.cli.presets import PRESETS
 from sactfw.core.errors import SactError, suggest
-from sactfw.registry.discovery import registry
+from sactfw.registry.discovery import OF_ANY_METHOD, registry
 
 ALLOWED: dict[type, str] = {
     IntegerNode: "a whole number",
@@ -68,7 +68,7 @@ def typed_option(override: Override, choices: Mapping[str, str]) -> str:
     group, *path = override.key_or_group.split(".")
     if group not in choices:
         key = override.key_or_group
-        if group in ("work", "engine"):
+        if group in OF_ANY_METHOD:
             example = next(iter(_having(group, decoded(path[0]))), "NAME")
             raise UnknownKey(f"{key} needs its {group} named too. Add {group}={example}.")
         raise UnknownKey(f"This run uses no {group}, so {key} has no meaning. Leave it out.")

@@ -30,6 +30,7 @@ from sactfw.io.atomic import staged_into
 from sactfw.io.logs.api import read_log, read_log_for
 from sactfw.policy.policy import Policy
 from sactfw.policy.storage import holds_pickle
+from sactfw.registry.discovery import OF_ANY_METHOD
 from sactfw.report.later_page import later_page
 from sactfw.report.wording.constraints import limits_later
 from sactfw.report.wording.follow_up import beside_the_log
@@ -56,7 +57,7 @@ def run(config: Config, progress: Progress) -> Closing:
         later = summary["follow_up"]
         tags = {"promise": later["status"], "shifted": ", ".join(later["shifts"])}
         # Like a fit's, the run holds its policy, so that the newest run can always be served.
-        model = None if holds_pickle(policy.rule) else policy
+        model = None if holds_pickle(policy.rule, policy.schema) else policy
         tracked.finish(metrics_of_evaluation(summary), files, model, tags)
 
     def show() -> None:
@@ -95,7 +96,7 @@ def _evaluate(policy: Policy, config: Config, progress: Progress) -> tuple[Log, 
         log = read_log_for(policy.schema, config.log.path, **config.log_keys)
     progress("Estimating the value")
     options = diagnostic_options(config)
-    parts = {g: build(g, getattr(config, g)) for g in ("work", "engine") if getattr(config, g)}
+    parts = {g: build(g, getattr(config, g)) for g in OF_ANY_METHOD if getattr(config, g)}
     summary = plain(
         evaluate(policy, log, config.objective, config.seed, diagnostics=options, **parts)
     )

@@ -23,6 +23,7 @@ from sactfw.core.remarks import Severity, severity_of
 from sactfw.explain.simplifying import FORMS
 from sactfw.io.logs.api import read_log
 from sactfw.policy.storage import holds_pickle
+from sactfw.registry.discovery import OF_ANY_METHOD
 from sactfw.rules.keys import check_rules
 from sactfw.simulation.api import named_after
 from sactfw.tracking.history import JOB_TAG, metrics_of, objective_of
@@ -62,7 +63,7 @@ def run(config: Config, progress: Progress) -> Closing:
 
 def _fit(config: Config, progress: Progress) -> tuple[Config, Result]:
     """Also gives the config with its defaults filled in."""
-    groups = ("method", "learner", "kernel", "solver", "work", "engine")
+    groups = ("method", "learner", "kernel", "solver", *OF_ANY_METHOD)
     parts = {g: build(g, getattr(config, g)) for g in groups if getattr(config, g)}
     progress("Simulating the log" if config.system else "Reading the log")
     system, source, keys = None, config.log.path, config.log_keys
@@ -94,14 +95,16 @@ def _arrivals(frame: Any, keys: dict[str, Any]) -> int:
 
 def _change(config: Config) -> dict[str, Any]:
     """What task=what_if is to try."""
-    change = {key: getattr(config, key) for key in ("servers", "capacity", "demand")}
+    change = {key: getattr(config, key) for key in ("servers", "capacity", "demand", "budget")}
     given = [key for key, value in change.items() if value is not None]
     if given and config.task != "what_if":
         hint = "" if given[0] == "demand" else f", or give today's as log.{given[0]}"
         raise SactError(f"{given[0]} is a change to try. Add task=what_if{hint}.")
     if not given and config.task == "what_if":
-        raise SactError("task=what_if needs a change to try: servers=N, capacity=N or demand=1.2.")
-    return change
+        raise SactError(
+            "task=what_if needs a change to try: servers=N, capacity=N, budget=N or demand=1.2."
+        )
+    return {key: change[key] for key in given}
 
 
 def _spare_the_log(config: Config, out: Path) -> None:
@@ -114,7 +117,7 @@ def _why_withheld(result: Result, config: Config, caught: list[warnings.WarningM
     """Empty where the policy may go to the tracking store."""
     if any(warning.category is RowsKeptWarning for warning in caught):
         return "it holds rows of the log"
-    if not config.tracking.pickles and holds_pickle(result.policy.rule):
+    if not config.tracking.pickles and holds_pickle(result.policy.rule, result.policy.schema):
         return "its pickle may hold rows of the log (tracking.pickles=true logs it)"
     return ""
 

@@ -35,10 +35,12 @@ from sactfw.io.logs.groups import read_groups
 from sactfw.io.logs.outcomes import read_outcome
 from sactfw.io.logs.proposals import read_proposal
 from sactfw.io.logs.queues import after_warmup, rebuild_queues, rebuild_stations
+from sactfw.io.logs.recent import without_recent
 from sactfw.io.logs.roles import find_roles, saved_settings
 from sactfw.io.logs.station_names import check_station_names
 from sactfw.io.logs.stations import read_stations
 from sactfw.io.logs.stays import read_stays
+from sactfw.io.logs.texts import read_texts
 from sactfw.io.rows.chains import question_chains
 from sactfw.io.rows.identifiers import question_repeats
 from sactfw.io.rows.shape import one_row_each
@@ -115,6 +117,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     )
     covariates = read_covariates(view, keys, roles, progress, known_columns, shaped.left_out)
     outcome = read_outcome(view, keys, timeline.unit, action[rows], actions)
+    outcome = without_recent(outcome, view, keys, timeline, rows)
     follows = find_follows(table, timeline, keys, arrivals, action, rows, values)
     paths = stations.paths(rows, names) if stations else None
     audit(
@@ -196,6 +199,9 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         groups=pd.DataFrame(groups.values, index=state.index) if groups.columns else None,
         group_columns=tuple(groups.columns),
         parts=outcome.parts,
+        texts=read_texts(view, keys),
+        potential=outcome.potential,
+        recent=outcome.recent,
         paths=None if paths is None else _paths_on_scale(timeline, rows, paths),
     )
 

@@ -118,3 +118,15 @@ class LogKeys(TypedDict, total=False):
     station: Any
     """With case: each row is a stay at the station that this column names, and time, start and
     departure are that stay's. Each station is a queue of the state, under its own label."""
+    text: Any
+    """Columns of free text that were known at the decision, such as what the customer typed."""
+    potential_outcomes: Any
+    """Where every action's outcome is known for every unit, their columns, control first."""
+    budget: Any
+    """A quota of treatments that starts afresh each period: {size:20,per:8h}. Periods count from
+    midnight, or from time 0. The state is then `used`, with the time."""
+    outcome_known_after: Any
+    """How long after an arrival its outcome is certain to be known, as 30d. Later arrivals keep
+    their place in the queue, but their outcomes are not used."""
+    query: Any
+    """An SQL query for the rows. path is then a database URL, or an SQLite file."""

@@ -1,13 +1,13 @@
 """Each unit's outcome: one column, or a weighted sum of several."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sactfw.core.arrays import Floats, Ints
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError, suggest
 from sactfw.core.schema import Label
 from sactfw.io.cells.labels import MISSING, UNKNOWN, Labels, read_labels
@@ -29,6 +29,10 @@ class Outcome:
     values: Floats
     weights: tuple[tuple[str, float], ...] = ()
     parts: pd.DataFrame | None = None
+    potential: Floats | None = None
+    """Rows by actions."""
+    recent: Bools | None = None
+    """The rows that arrived too late for theirs to be known."""
 
     @property
     def as_far_as_known(self) -> Floats:
@@ -41,6 +45,30 @@ class Outcome:
 
 
 def read_outcome(
+    table: Table, keys: Keys, unit: str | None, action: Ints, actions: Sequence[Label]
+) -> Outcome:
+    outcome = _logged(table, keys, unit, action, actions)
+    if "potential_outcomes" not in keys:
+        return outcome
+    names, success = keys["potential_outcomes"], keys.get("success")
+    if len(names) != len(actions):
+        raise SactError(
+            f"log.potential_outcomes has {len(names)} columns, but there are {len(actions)} "
+            f"actions. Give one for each, in this order: {', '.join(map(shown, actions))}."
+        )
+    columns = [table.column(name, "log.potential_outcomes") for name in names]
+    labels = [None if outcome.weights else success] * len(columns)
+    potential = np.column_stack(
+        [
+            _read_part(cells, label, unit, False)
+            for cells, label in zip(columns, labels, strict=True)
+        ]
+    )
+    potential[np.isnan(potential).any(axis=1)] = np.nan
+    return replace(outcome, potential=potential)
+
+
+def _logged(
     table: Table, keys: Keys, unit: str | None, action: Ints, actions: Sequence[Label]
 ) -> Outcome:
     weighted, parts = isinstance(keys["outcome"], Mapping), {}

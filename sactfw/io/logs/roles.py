@@ -12,6 +12,8 @@ from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, named_columns, names_in,
 # These describe one file. In another they are only hints, for what it does not show itself.
 _OF_ONE_FILE = {"path", "header", "separator", "encoding", "sheet", "decimal", "dayfirst"}
 _OF_ONE_FILE |= {"duration_format", "width"}
+# A query may quote values of the log, and says nothing of another source.
+_NEVER_SAVED = ("path", "query", "ignore")
 _ALTERNATIVES = [("time", "gap"), ("departure", "duration")]
 _OPTIONAL = [key for key in ROLE_KEYS if key not in ("treatment", "outcome", "proposal", "station")]
 _NEEDED_FOR_STAYS = ("case", "time", "departure", "duration")
@@ -55,7 +57,7 @@ def saved_settings(keys: Keys, settled: Mapping[str, Any], schema: Schema) -> Ke
     settings |= {"actions": list(schema.actions), "covariates": schema.covariate_names}
     if schema.cycle:
         settings["phases"] = schema.cycle.phases
-    return {key: value for key, value in settings.items() if key not in ("path", "ignore")}
+    return {key: value for key, value in settings.items() if key not in _NEVER_SAVED}
 
 
 def with_defaults(schema: Schema, given: Keys) -> Keys:

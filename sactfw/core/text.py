@@ -1,0 +1,47 @@
+"""Free text as a policy reads it: features of each column, and a few scores made of those."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sactfw.core.arrays import Floats
+from sactfw.core.model import Saved
+
+TEXTS_AT_ONCE = 20_000
+
+
+class TextFeatures(Saved, ABC):
+    """What a `Featurizer` has fitted. It is saved with the policy, as a `Model` is."""
+
+    since_format = 3
+
+    @abstractmethod
+    def transform(self, texts: Sequence[str]) -> Any:
+        """Texts by features, as a NumPy array or a SciPy sparse one. A text may be empty."""
+
+
+@dataclass(frozen=True, eq=False)
+class TextScores(Saved):
+    """Weighted sums of the text's features, which the other models take as covariates."""
+
+    kind = "text"
+    since_format = 3
+    columns: tuple[str, ...]
+    features: tuple[TextFeatures, ...]
+    weights: tuple[Floats, ...]
+    """These three have an item for each column of text. The weights are features by scores."""
+    offsets: Floats
+    names: tuple[str, ...]
+    """These two have an item for each score."""
+
+    def of(self, texts: Sequence[Sequence[str]]) -> Floats:
+        """Rows by scores, from each column's texts."""
+        scores = np.tile(self.offsets, (len(texts[0]), 1))
+        for column, features, weights in zip(texts, self.features, self.weights, strict=True):
+            for start in range(0, len(column), TEXTS_AT_ONCE):
+                part = slice(start, start + TEXTS_AT_ONCE)
+                scores[part] += features.transform(column[part]) @ weights
+        return scores

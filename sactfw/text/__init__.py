@@ -1,0 +1,1 @@
+"""Free text: its words, and the scores that are learned from any features of it."""

@@ -19,7 +19,7 @@ from sactfw_diagnostics.constants import (
 )
 from sactfw_diagnostics.experiments import MOST_BINS, Experiment, Experiments, bins_of
 from sactfw_diagnostics.signals import signals_of
-from sactfw_diagnostics.untried import in_no_kind
+from sactfw_diagnostics.untried import ALL_KNOWN, in_no_kind
 
 MOST_ROWS = 200_000
 
@@ -39,6 +39,8 @@ class HiddenConfounding(Diagnostic):
 
     def check(self, audit: Audit) -> Finding:
         assert audit.predictions is not None
+        if audit.sample.contrasts is not None:
+            return Finding.skipped(ALL_KNOWN)
         # A kind that goes without only when a queue is full has no like units to compare with.
         rows = np.flatnonzero(np.isfinite(audit.sample.reward) & in_no_kind(audit))
         rows = rows[:: len(rows) // MOST_ROWS + 1]
@@ -136,6 +138,8 @@ class ClusterConfounding(Diagnostic):
 
     def check(self, audit: Audit) -> Finding:
         assert audit.predictions is not None
+        if audit.sample.contrasts is not None:
+            return Finding.skipped(ALL_KNOWN)
         rows = np.flatnonzero(np.isfinite(audit.sample.reward))
         sample = audit.sample.take(rows)
         if sample.cluster is None or audit.known_propensities:
@@ -173,6 +177,8 @@ class GivenPropensities(Diagnostic):
     spares_logged = True
 
     def check(self, audit: Audit) -> Finding:
+        if audit.sample.contrasts is not None:
+            return Finding.skipped(ALL_KNOWN)
         if not audit.known_propensities:
             return Finding.skipped("The log gives no propensities (log.propensity).")
         signals, schema = signals_of(audit), audit.schema

@@ -3,7 +3,7 @@
 These follow grf's calibration test and its rank-weighted average treatment effect (RATE).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,14 +15,13 @@ from sactfw_diagnostics.constants import (
     FEWEST_ROWS_TO_CHECK,
     INTERVAL_ERRORS,
     MISCALIBRATION_ERRORS,
+    OVERLAP_FLOOR,
     RANKING_PROPENSITY_FLOOR,
     SMALLEST_MISCALIBRATION,
 )
-from sactfw_diagnostics.untried import in_no_kind
+from sactfw_diagnostics.untried import in_no_kind, scores_named
 
 MOST_ROWS = 200_000
-
-_TOO_FEW = "Too few rows had a choice and an outcome for this check."
 
 
 @dataclass
@@ -37,7 +36,7 @@ class Calibration(Diagnostic):
         sample, predictions, fold = _with_a_choice(audit)
         assert sample.propensity is not None
         if len(sample) < FEWEST_ROWS_TO_CHECK:
-            return Finding.skipped(_TOO_FEW)
+            return _too_few(audit)
         effects = predictions - predictions[:, :1]
         unexpected = np.eye(sample.n_actions)[sample.action] - sample.propensity
         departures = np.column_stack([centred(effect, fold) for effect in effects.T])
@@ -67,12 +66,17 @@ class Calibration(Diagnostic):
             for slope, error, kind in zip(slopes, errors, kinds, strict=True)
         )
         finding = f"Held-out outcomes show {listed}; 1 is ideal."
+        if audit.given_effects:
+            finding = f"On {len(sample):,} rows the log can check {scores_named(audit)}. {finding}"
         if not wrong.any():
             return Finding.ok(slopes[-1], finding)
+        remedy = "Try another learner, or a longer log."
+        if audit.given_effects:
+            remedy = "Set learner.calibrate=true to learn what effect each score stands for."
         return Finding.warning(
             slopes[wrong][-1],
             f"The effects are poorly calibrated. {finding}",
-            "Try another learner, or a longer log. The value estimates do not rest on calibration.",
+            f"{remedy} The value estimates do not rest on calibration.",
         )
 
 
@@ -88,7 +92,7 @@ class Ranking(Diagnostic):
         sample, predictions, fold = _with_a_choice(audit)
         assert sample.propensity is not None
         if len(sample) < FEWEST_ROWS_TO_CHECK:
-            return Finding.skipped(_TOO_FEW)
+            return _too_few(audit)
         taken = np.arange(len(sample)), sample.action
         scores = predictions.copy()
         scores[taken] += (sample.reward - predictions[taken]) / np.maximum(
@@ -122,9 +126,34 @@ class Ranking(Diagnostic):
         )
 
 
+def _too_few(audit: Audit) -> Finding:
+    if audit.given_effects:
+        return Finding.skipped(
+            f"Too few like units got each action to check {scores_named(audit)}."
+        )
+    return Finding.skipped("Too few rows had a choice and an outcome for this check.")
+
+
 def _with_a_choice(audit: Audit) -> tuple[Sample, Floats, Ints]:
     """The rows that had a choice and an outcome, with their predictions and folds."""
     assert audit.predictions is not None and audit.fold is not None
-    rows = np.flatnonzero(audit.sample.free & in_no_kind(audit) & np.isfinite(audit.sample.reward))
+    whole = audit.sample
+    assert whole.propensity is not None
+    shown = whole.free & in_no_kind(audit) & np.isfinite(whole.reward)
+    if audit.given_effects and whole.contrasts is None:
+        shown &= (whole.propensity >= OVERLAP_FLOOR / whole.n_actions).sum(axis=1) > 1
+    rows = np.flatnonzero(shown)
     rows = rows[:: len(rows) // MOST_ROWS + 1]
-    return audit.sample.take(rows), audit.predictions[rows], audit.fold[rows]
+    sample, predictions = whole.take(rows), audit.predictions[rows]
+    return _as_a_trial(sample, predictions), predictions, audit.fold[rows]
+
+
+def _as_a_trial(sample: Sample, predictions: Floats) -> Sample:
+    """Where all outcomes are known, each row shows one at random, less the noise of them all."""
+    if sample.contrasts is None:
+        return sample
+    action = np.random.default_rng(0).integers(sample.n_actions, size=len(sample))
+    rewards = sample.contrasts - (sample.contrasts - predictions).mean(axis=1, keepdims=True)
+    even = np.full(rewards.shape, 1 / sample.n_actions)
+    reward = rewards[np.arange(len(sample)), action]
+    return replace(sample, action=action, reward=reward, propensity=even)

@@ -88,6 +88,11 @@ def _by_action(shares: Floats, audit: Audit) -> Finding | None:
         return None
     alone, others = _suspects(shares, MOST_EXPLAINED_OF_ACTION, audit.schema.treatment, audit)
     sample, kept = audit.sample, all(k in audit.constraints.restrictions for k in audit.untried)
+    suspects = np.flatnonzero(shares > MOST_EXPLAINED_OF_ACTION).tolist()
+    cut_off = [_is_cut_off(sample.take(sample.free), j) for j in suspects]
+    if sample.contrasts is not None or (audit.given_effects and any(cut_off)):
+        needless = f"This rule needs no overlap, so today's may well follow it.{others}"
+        return Finding.note(float(shares.max()), f"{alone} {needless}", _REMEDY)
     open_share = has_a_choice(audit.untried, sample).sum() / sample.free.sum()
     if open_share >= FEWEST_WITH_A_CHOICE:
         return Finding.warning(
@@ -97,8 +102,7 @@ def _by_action(shares: Floats, audit: Audit) -> Finding | None:
             f"{_REMEDY} If it is a rule, state it in rules.always or rules.never.",
         )
     no_effect = "the log shows no effect" + ", so the rule keeps to today's" * kept
-    suspects = np.flatnonzero(shares > MOST_EXPLAINED_OF_ACTION).tolist()
-    if kept and all(_is_cut_off(sample.take(sample.free), j) for j in suspects):
+    if kept and all(cut_off):
         return Finding.note(
             float(shares.max()),
             f"{alone} A cut-off on it decided the actions, which is a rule of the organisation's "

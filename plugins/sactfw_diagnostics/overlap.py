@@ -14,7 +14,7 @@ from sactfw_diagnostics.constants import (
     OVERLAP_FLOOR,
 )
 from sactfw_diagnostics.exposure import named_states
-from sactfw_diagnostics.untried import has_a_choice, left_by, users_rules
+from sactfw_diagnostics.untried import ALL_KNOWN, has_a_choice, left_by, scores_named, users_rules
 
 KINDS_NAMED = 3
 
@@ -29,10 +29,14 @@ class Overlap(Diagnostic):
     stage = "sample"
 
     def check(self, audit: Audit) -> Finding:
+        if audit.sample.contrasts is not None:
+            return Finding.skipped(ALL_KNOWN)
         if audit.followed:
             return Finding.skipped("The log follows the rule, so its value needs no other action.")
         allowed = left_by(audit.constraints.restrictions, audit.sample)
         found = _by_propensity(audit, allowed)
+        if audit.given_effects and (audit.untried or found.status == "warning"):
+            return _unchecked_scores(audit, found)
         if not audit.untried:
             return found
         assert found.number is not None
@@ -51,6 +55,22 @@ class Overlap(Diagnostic):
             return replace(found, finding=finding)
         afterwards = "If such a column was filled in after the decision, add it to log.ignore."
         return Finding.note(found.number, finding, f"{_PILOT} {afterwards}")
+
+
+def _unchecked_scores(audit: Audit, found: Finding) -> Finding:
+    """A few such units need no warning here, since the value says if it leans on them."""
+    sample = audit.sample
+    assert found.number is not None
+    share = max(found.number, 1 - has_a_choice(audit.untried, sample).sum() / sample.free.sum())
+    finding = (
+        f"For {share:.0%} of the rows with a choice, the log hardly tried some action, so it "
+        f"cannot check {scores_named(audit)} there. The rule needs no overlap, but its value "
+        "rests on those scores."
+    )
+    remedy = f"{_PILOT} If every outcome is known later, name them in log.potential_outcomes."
+    return (Finding.warning if share > MOST_WITHOUT_OVERLAP else Finding.note)(
+        float(share), finding, remedy
+    )
 
 
 def _untried(audit: Audit, which: list[int] | None = None) -> str:

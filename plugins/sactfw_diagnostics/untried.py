@@ -6,6 +6,8 @@ import numpy as np
 
 from sactfw.plugin import Audit, Bools, Restriction, Sample, allowed_by
 
+ALL_KNOWN = "It does not arise, as the log gives each unit's outcome under every action."
+
 
 def left_by(restrictions: Sequence[Restriction], sample: Sample) -> Bools:
     """Rows by actions."""
@@ -20,6 +22,10 @@ def users_rules(audit: Audit) -> list[Restriction]:
 
 def has_a_choice(restrictions: Sequence[Restriction], sample: Sample) -> Bools:
     return left_by(restrictions, sample).sum(axis=1) > 1
+
+
+def scores_named(audit: Audit) -> str:
+    return "the scores in " + " and ".join(f"'{name}'" for name in audit.given_effects)
 
 
 def in_no_kind(audit: Audit) -> Bools:

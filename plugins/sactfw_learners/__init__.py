@@ -15,6 +15,7 @@ def sactfw_learners() -> dict[str, str]:
         "r_learner": "sactfw_learners.causal.meta:RLearner",
         "estimator": "sactfw_learners.causal.estimator:Estimator",
         "tabular": "sactfw_learners.tabular:Tabular",
+        "scores": "sactfw_learners.scores:Scores",
     }
 
 
@@ -34,6 +35,8 @@ def sactfw_models() -> dict[str, str]:
         "boosting.effect": "sactfw_learners.boosting:EffectTrees",
         "boosting.reward": "sactfw_learners.boosting:RewardTrees",
         "exponential": "sactfw_learners.exponential:Exponential",
+        "given": "sactfw_learners.given:GivenEffects",
+        "given.curve": "sactfw_learners.given:Curve",
         "hurdle": "sactfw_learners.hurdle:Hurdle",
         "terms": "sactfw_learners.terms.model:Terms",
         "terms.ranges": "sactfw_learners.terms.pieces:Ranges",

@@ -151,3 +151,12 @@ cannot learn how effects vary, and one mean difference is used."""
 ESTIMATOR_PROPENSITY_FLOOR = 0.05
 """`learner=estimator` raises smaller propensities to this one when it weighs rows. No row then
 weighs more than 20 times another."""
+
+CALIBRATION_FLOOR = 0.03
+"""Scores are calibrated on the rows where two actions each had at least this chance."""
+FEWEST_ROWS_TO_CALIBRATE = 100
+"""With fewer such rows, a fitted line would be worse than any scores that a team trusts."""
+SMALLEST_SHARE_TO_CALIBRATE = 0.1
+"""A smaller share of the rows is what an estimated propensity leaves around a sharp cut-off."""
+CALIBRATION_KNOTS = ((), (0.5,), (0.25, 0.5, 0.75), (0.1, 0.3, 0.5, 0.7, 0.9))
+"""The quantiles of a score at which its effect may bend. BIC chooses among these sets."""

@@ -22,16 +22,19 @@ from sactfw.core.log import Log
 from sactfw.core.sample import Sample
 from sactfw.core.threads import one_blas_thread
 from sactfw.estimation.outcome_parts import with_outcome_settled
+from sactfw.estimation.sact import Sact
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.diagnostics import Options, Suite
 from sactfw.evaluation.given import GivenPolicy
 from sactfw.evaluation.results import Evaluation
+from sactfw.io.cells.text import name_key
 from sactfw.io.logs.codings import in_terms_of
 from sactfw.policy.policy import Policy
 from sactfw.preparation.sample import prepare
 from sactfw.registry.discovery import resolve
 from sactfw.registry.recipe import check_objective, featurizer_for, with_engine_chosen, work_model
 from sactfw.rules.columns import with_columns
+from sactfw.text.covariates import with_room_for_scores, with_scores
 
 _OVERRULED = (
     "In some states the policy chose an action whose queue was full. It is valued as if those "
@@ -94,8 +97,9 @@ def evaluate(
             f"evaluate needs a Log, but got a {type(log).__name__}. Call sactfw.read_log."
         )
     check_policy(policy)
+    log = with_room_for_scores(log)
     if is_fitted := isinstance(policy, Policy):
-        log = with_columns(log, policy.schema.covariate_names)
+        log = with_columns(_with_scores_of(policy, log), policy.schema.covariate_names)
         policy = replace(policy, schema=in_terms_of(policy.schema, log))
     if objective is None:
         objective = policy.objective if is_fitted else "average"
@@ -111,6 +115,8 @@ def evaluate(
         if later and (log := as_it_now_runs(later)) is not later.log:
             prepared = prepare(log)
             later = replace(later, log=log, sample=prepared.sample)
+        # The policy goes by its own scores, and the models that value it by this log's.
+        _, prepared = with_scores(log, prepared, recipe, Sact.folds)
         recipe = replace(
             with_engine_chosen(recipe, prepared.sample), constraints=_obeyed(policy, log)
         )
@@ -132,6 +138,17 @@ def evaluate(
     return replace(evaluation, warnings=warnings, follow_up=found, notes=tuple(notes))
 
 
+def _with_scores_of(policy: Policy, log: Log) -> Log:
+    if (text := policy.schema.text) is None:
+        return log
+    columns = {} if log.texts is None else {name_key(n): t for n, t in log.texts.items()}
+    for name in (name for name in text.columns if name_key(name) not in columns):
+        raise SactError(f"The policy reads the text in '{name}'. Name that column in log.text.")
+    scores = text.of([columns[name_key(name)].tolist() for name in text.columns], len(log))
+    own = dict(zip(text.names, scores.T, strict=True))
+    return replace(log, covariates=log.covariates.assign(**own))
+
+
 def _obeyed(policy: Any, log: Log) -> Constraints:
     """A saved policy's hard rules, for the checks, if the log is encoded as they expect."""
     if not isinstance(policy, Policy):
@@ -148,7 +165,9 @@ def _obeyed(policy: Any, log: Log) -> Constraints:
 
 def _never_broken(rules: Sequence[HardRule], sample: Sample) -> tuple[HardRule, ...]:
     """Those on covariates alone whose other actions this log, too, has hardly tried."""
-    untried = []
+    untried: list[HardRule] = []
+    if sample.contrasts is not None:
+        return ()
     for rule in (
         each for each in rules if max(features_of(each.condition), default=0) < sample.x.shape[1]
     ):

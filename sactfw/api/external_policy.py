@@ -13,6 +13,7 @@ from sactfw.core.log import Log, decode
 from sactfw.core.rule import first_feasible_instead
 from sactfw.core.scoring import Cases, Decider, Following
 from sactfw.core.state_space import StateSpace
+from sactfw.core.text import score_names_in
 from sactfw.io.logs.encoding import encode
 from sactfw.network.rules import adds_up
 from sactfw.policy.policy import Policy
@@ -80,6 +81,11 @@ class ExternalPolicy:
         if log.groups is not None:
             taken = [*log.covariates, *log.schema.state_names]
             known.append(log.groups.drop(columns=taken, errors="ignore"))
+        if log.texts is not None and not isinstance(self.policy, Policy):
+            known = [known[0].drop(columns=list(score_names_in(log.schema))), *known[1:]]
+            known.append(
+                log.texts.drop(columns=[n for each in known for n in each], errors="ignore")
+            )
         of_rows = [each.iloc[rows].reset_index(drop=True) for each in known]
         return pd.concat([*of_rows, decode(s, log.schema.state)], axis=1)
 

@@ -16,6 +16,7 @@ from sactfw.core.log import Log
 from sactfw.core.threads import one_blas_thread
 from sactfw.estimation.evidence import untried_kinds
 from sactfw.estimation.outcome_parts import with_outcome_settled
+from sactfw.estimation.sact import Sact
 from sactfw.evaluation.assessment import assess_learned
 from sactfw.evaluation.context import EvaluationContext, vetted
 from sactfw.evaluation.diagnostics import Options, Suite
@@ -26,6 +27,7 @@ from sactfw.registry.discovery import registry, resolve
 from sactfw.registry.recipe import make_recipe, with_engine_chosen
 from sactfw.rules.binding import bound
 from sactfw.simulation.api import exact
+from sactfw.text.covariates import with_room_for_scores, with_scores
 
 
 def fit(
@@ -140,11 +142,12 @@ def learn(
     `refusing` is as for `obeying`.
     """
     started, started_cpu = time.perf_counter(), time.process_time()
-    log, asked, extrapolates, remarks = bound(rules, log)
-    prepared = prepare(log)
+    log, asked, extrapolates, remarks = bound(rules, with_room_for_scores(log))
+    log, prepared = with_scores(log, prepare(log), recipe, folds_of(method))
     recipe = with_engine_chosen(recipe, prepared.sample)
     untried = tuple(kind.rule for kind in untried_kinds(prepared.sample, log.schema))
-    sample = replace(prepared.sample, untried=() if extrapolates else untried)
+    is_given = recipe.learner is not None and recipe.learner.given_effects
+    sample = replace(prepared.sample, untried=() if extrapolates or is_given else untried)
     prepared = replace(prepared, sample=sample, warnings=(*prepared.warnings, *remarks))
     prepared, parts = with_outcome_settled(prepared, recipe)
     sample = prepared.sample
@@ -158,6 +161,11 @@ def learn(
         "fit_cpu_seconds": time.process_time() - started_cpu,
     }
     return log, context, seconds
+
+
+def folds_of(method: Method) -> int:
+    """The text's scores are held out by the folds that will value the rule."""
+    return method.folds if isinstance(method, Sact) and method.folds > 1 else Sact.folds
 
 
 def conclude(

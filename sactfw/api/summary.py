@@ -12,12 +12,13 @@ from sactfw.api.simplifying import kind_of
 from sactfw.api.warnings import sorted_by_harm, warnings_on_fit
 from sactfw.core.components import Method
 from sactfw.core.log import Log
+from sactfw.core.text import plain_covariates
 from sactfw.engines.changing import Changing
 from sactfw.evaluation.by_replay.backtest import MEASURES
 from sactfw.evaluation.context import EvaluationContext
 from sactfw.evaluation.diagnostics import Findings
 from sactfw.evaluation.results import Assessment
-from sactfw.evaluation.sensitivity import NOT_ESTIMATED, NOT_IN_QUESTION
+from sactfw.evaluation.sensitivity import NOT_ESTIMATED, why_not_in_question
 from sactfw.evaluation.verdicts import verdict_of
 from sactfw.explain.access import Loss, losing_access
 from sactfw.explain.cases import chances_of_treatment, draw_cases
@@ -48,7 +49,8 @@ def describe_fit(
             "treatment": schema.treatment,
             "outcome": schema.outcome,
             "state": schema.state_names,
-            "covariates": schema.covariate_names,
+            "covariates": [column.name for column in plain_covariates(schema)],
+            **({} if log.texts is None else {"text": list(log.texts)}),
             "left_out": dict(reading.columns_left_out),
         },
         "reading": {
@@ -57,7 +59,7 @@ def describe_fit(
             "source": reading.source,
             "period": reading.period,
         },
-        "sensitivity": NOT_ESTIMATED if log.propensity is None else NOT_IN_QUESTION,
+        "sensitivity": why_not_in_question(prepared.sample) or NOT_ESTIMATED,
         "warnings": warnings,
     }
     if learned.rule.path_cost:  # Its prices keep the queues short, and it needs no wall.
@@ -74,6 +76,7 @@ def _components(method: Method, context: EvaluationContext) -> dict[str, dict[st
     recipe = context.recipe
     engine = recipe.engine.engine if isinstance(recipe.engine, Changing) else recipe.engine
     parts = [method, recipe.learner, recipe.kernel, recipe.solver, recipe.work, engine]
+    parts += [recipe.featurizer]
     entries = [registry().entry_of(part) for part in parts if part is not None]
     components: dict[str, dict[str, Any]] = {
         e.group: {"name": e.name, "provider": e.provider, "version": e.version} for e in entries
@@ -108,6 +111,7 @@ def with_findings(
         backtest = context.backtest
         is_unmodelled = context.sample.space.stations and backtest and backtest.mismatches
         needless = verdict["kind"] == "better" or is_unmodelled
+        needless = needless or context.sample.contrasts is not None
         summary["pilot"] = () if needless else assessment.pilots()
         summary |= {key: figures for key, figures in vars(assessment.breakdown).items() if figures}
         if stations := assessment.breakdown.stations:

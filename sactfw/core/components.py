@@ -54,6 +54,11 @@ class Learner(Component):
     A learner of effects may not, as a wait follows the action. It then learns the outcome without
     a wait, and the default learner what waiting changes."""
 
+    @property
+    def given_effects(self) -> tuple[str, ...]:
+        """The columns that it takes the effects from, if any. It then needs no overlap."""
+        return ()
+
     @abstractmethod
     def fit(self, sample: Sample, seed: int) -> Model:
         """Every row of `sample` has a reward and propensities. Some may be in forced states."""

@@ -43,6 +43,8 @@ class Audit(Prepared):
     """What the policy obeys. Its restrictions include `untried`, unless it may extrapolate."""
     untried: tuple[HardRule, ...] = ()
     """The kinds of unit that hardly ever got an action."""
+    given_effects: tuple[str, ...] = ()
+    """The columns that the learner took the effects from, if any."""
 
     def state_label(self, state: int) -> str:
         """A state in the log's own words, as "k0=1, k1=2"."""

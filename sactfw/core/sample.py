@@ -45,8 +45,8 @@ class Sample:
     names: tuple[str, ...] = ()
     """For each column of `x`, its name in the log."""
     roles: tuple[str, ...] = ()
-    """For each column of `x`: "covariate", "proposal" (the staff's), "rule" (only hard rules and
-    limits may read it) or, for a learner that `learns_waits`, "wait" and "gave_up"."""
+    """For each column of `x`: "covariate", "proposal" (the staff's), "text" (a score of it), "rule"
+    (only hard rules and limits may read it) or, if a learner `learns_waits`, "wait" and "gave_up"."""
     parts: Floats | None = None
     """Rows by the parts of a weighted outcome, as logged, in the order of `Schema.weights`."""
     answered: Floats | None = None

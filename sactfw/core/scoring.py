@@ -60,6 +60,8 @@ class Residuals:
     """Each row's residual variance, smoothed over the rows with a like prediction."""
     stretches: bool = field(default=False, kw_only=True)
     """Whether the blocks are a few long stretches, and not regenerative."""
+    misses: Floats | None = field(default=None, kw_only=True)
+    """With `log.potential_outcomes`, rows by actions: each one's outcome less its prediction."""
 
 
 @dataclass(frozen=True, eq=False)

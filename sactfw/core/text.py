@@ -9,6 +9,7 @@ import numpy as np
 
 from sactfw.core.arrays import Floats
 from sactfw.core.model import Saved
+from sactfw.core.schema import Column, Schema
 
 TEXTS_AT_ONCE = 20_000
 
@@ -37,11 +38,30 @@ class TextScores(Saved):
     names: tuple[str, ...]
     """These two have an item for each score."""
 
-    def of(self, texts: Sequence[Sequence[str]]) -> Floats:
-        """Rows by scores, from each column's texts."""
-        scores = np.tile(self.offsets, (len(texts[0]), 1))
+    def of(self, texts: Sequence[Sequence[str]], rows: int) -> Floats:
+        """Rows by scores, from each column's texts. Without any column, all get the offsets."""
+        scores = np.tile(self.offsets, (rows, 1))
         for column, features, weights in zip(texts, self.features, self.weights, strict=True):
             for start in range(0, len(column), TEXTS_AT_ONCE):
                 part = slice(start, start + TEXTS_AT_ONCE)
                 scores[part] += features.transform(column[part]) @ weights
         return scores
+
+
+def score_names_in(schema: Schema) -> tuple[str, ...]:
+    return schema.text.names if schema.text else ()
+
+
+def text_columns(schema: Schema) -> tuple[str, ...]:
+    """Those that a policy reads. It has none if they said nothing, or if it is a card."""
+    return schema.text.columns if schema.text else ()
+
+
+def plain_covariates(schema: Schema) -> list[Column]:
+    """Those that are columns of the user's."""
+    return [column for column in schema.covariates if column.name not in score_names_in(schema)]
+
+
+def input_names(schema: Schema) -> list[str]:
+    """The columns that describe a unit to a policy."""
+    return [*(column.name for column in plain_covariates(schema)), *text_columns(schema)]

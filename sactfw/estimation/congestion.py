@@ -35,6 +35,8 @@ def fit_network(paths: FittedPaths, learner: Learner, seed: int) -> FittedNetwor
     assert sample.stays is not None
     stays = Stays(wait, sample.stays.work, gave_up, sample.stays.censored)
     seen = replace(sample, reward=sample.reward - direct - of_luck, stays=stays)
+    if sample.contrasts is not None:  # They lead to the same outcomes as before.
+        seen = replace(seen, contrasts=sample.contrasts + (direct + of_luck)[:, None])
     grid = WaitGrid.of(stays)
     outcomes = fit_by_wait(seen, paths.fold, learner, seed, grid, sees_queues=False)
     return FittedNetwork(paths, outcomes, congestion, of_luck, _slope(grid, stays, sample))

@@ -45,6 +45,8 @@ def untried_kinds(sample: Sample, schema: Schema) -> list[Untried]:
 
     `sample.propensity` must be the log's own or None, and not an estimate.
     """
+    if sample.contrasts is not None:
+        return []
     chances, roles = sample.propensity, sample.roles or ("covariate",) * sample.x.shape[1]
     features = [at for at, role in enumerate(roles) if chances is None or role != "proposal"]
     axes = axes_of(sample.x, sample.levels, features)

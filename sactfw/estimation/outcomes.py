@@ -1,6 +1,7 @@
 """Cross-fitted outcome models, from any learner."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sactfw.core.models.trees import Trees, fit_trees
 from sactfw.core.models.untried import NoBetterUntried
 from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel
+from sactfw.estimation.potential import cross_fit_on_all
 from sactfw.estimation.withholding import withheld
 
 
@@ -36,10 +38,13 @@ class Levelled(Model):
 def cross_fit_learner(learner: Learner, sample: Sample, fold: Ints, seed: int) -> CrossFit:
     """Cross-fits the learner on the rows with an outcome. The result has a fold for every row."""
     (sample, widened), scored = withheld(sample), np.isfinite(sample.reward)
+    cross_fit = (
+        learner.cross_fit if sample.contrasts is None else partial(cross_fit_on_all, learner)
+    )
     if scored.all():
-        fitted = learner.cross_fit(sample, fold, seed)
+        fitted = cross_fit(sample, fold, seed)
     else:
-        fitted = replace(learner.cross_fit(sample.take(scored), fold[scored], seed), fold=fold)
+        fitted = replace(cross_fit(sample.take(scored), fold[scored], seed), fold=fold)
     models = [widened(model) for model in (*fitted.models, fitted.model)]
     if sample.untried:
         worst = float(f"{WORST_UNTRIED_DEVIATIONS * np.nanstd(sample.reward):.2g}")
@@ -54,6 +59,8 @@ def with_levels(fitted: CrossFit, sample: Sample, seed: int) -> CrossFit:
 
     def level(k: int) -> Model:
         rows = sample.take((fitted.fold != k) & np.isfinite(sample.reward))
+        if rows.contrasts is not None:
+            rows = replace(rows, action=0 * rows.action, reward=rows.reward + rows.contrasts[:, 0])
         # Control's own rows need no effect model. Where control was barred, the effect is removed.
         rows = rows.take((rows.action == 0) | ~rows.space.feasible[rows.state, 0])
         if not len(rows):

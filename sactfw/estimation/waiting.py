@@ -41,7 +41,9 @@ def fit_by_wait(
     stays, rows = sample.stays, np.arange(len(sample))
     assert stays is not None
 
-    def learn(by: Learner, reward: Floats, columns: Floats) -> tuple[list[Model], str]:
+    def learn(
+        by: Learner, reward: Floats, columns: Floats, contrasts: Floats | None
+    ) -> tuple[list[Model], str]:
         """Each fold's model and then the one to deploy, with the learner's note."""
         added = WAIT_COLUMNS[: columns.shape[1]]
         seen = replace(
@@ -51,6 +53,7 @@ def fit_by_wait(
             names=(*sample.names, *added),
             roles=(*sample.roles, *added),
             reward=reward,
+            contrasts=contrasts,
         )
         fitted = with_levels(cross_fit_learner(by, seen, fold, seed), seen, seed)
         models = [*fitted.models, fitted.model]
@@ -67,15 +70,21 @@ def fit_by_wait(
         return expected, settled, settled.rewards(taken, rows, stays.wait, stays.gave_up)
 
     # A learner of effects takes every column for one known before the action, which a wait is not.
-    in_one_step = learner.learns_waits or len(grid) == 1
+    # Outcomes that are known for every action are those without a wait.
+    contrasts = sample.contrasts
+    in_one_step = (learner.learns_waits and contrasts is None) or len(grid) == 1
     first = learner if in_one_step else component("learner", "auto")
     columns = grid.columns(stays.wait, stays.gave_up)
-    models, learner_note = learn(first, sample.reward, columns)
+    if in_one_step or contrasts is None:
+        models, learner_note = learn(first, sample.reward, columns, contrasts)
+    else:
+        models, learner_note = learn(first, -contrasts[rows, sample.action], columns, None)
     outcomes = [OutcomeGivenWait(model, grid.table) for model in models]
     expected, settled, predicted = held_out(outcomes)
     if not in_one_step:
         of_waiting = predicted - expected.by_row[rows, sample.action, 0]
-        at_once, learner_note = learn(learner, sample.reward - of_waiting, columns[:, :0])
+        reward = sample.reward - of_waiting * (contrasts is None)
+        at_once, learner_note = learn(learner, reward, columns[:, :0], contrasts)
         outcomes = [replace(o, at_once=model) for o, model in zip(outcomes, at_once, strict=True)]
         expected, settled, predicted = held_out(outcomes)
 

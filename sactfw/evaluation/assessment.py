@@ -22,7 +22,7 @@ from sactfw.evaluation.operations import operations_of
 from sactfw.evaluation.pilot import pilots_for
 from sactfw.evaluation.results import Assessment, Estimate, Sensitivity
 from sactfw.evaluation.rule_costs import costs_of, gain_of, limit_curves
-from sactfw.evaluation.sensitivity import NOT_IN_QUESTION, sensitivity_of
+from sactfw.evaluation.sensitivity import sensitivity_of, why_not_in_question
 from sactfw.evaluation.verdicts import Verdicts
 
 
@@ -60,7 +60,9 @@ def assess_learned(
     recipe.progress("Checking the assumptions")
     findings = suite.run(context.audit(policy), "fit")
     bias = stand_in_bias(data, learned, rules, policy, full.rule)
-    verdicts = Verdicts(Estimator(data, schema.minimize), scores, findings, bias)
+    verdicts = Verdicts(
+        Estimator(data, schema.minimize), scores, findings, bias, context.given_effects
+    )
     gains = {f"over_{rule}": verdicts.gain("policy", rule) for rule in list(scores)[1:]}
     practice = list(scores)[-1]
     gain, paired = gains[f"over_{practice}"], policy.weights - scores[practice].weights
@@ -120,8 +122,8 @@ def _reached(
 
 def sensitivity_in(context: EvaluationContext, weights: Floats, gain: Estimate) -> Sensitivity:
     """The log's own average has no such bias, so `weights` leave it out."""
-    if context.prepared.sample.propensity is not None:
-        return NOT_IN_QUESTION
+    if settled := why_not_in_question(context.prepared.sample):
+        return settled
     names = context.prepared.schema.covariate_names
     return sensitivity_of(_as_logged(context), weights, gain, names)
 

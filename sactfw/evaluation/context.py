@@ -96,6 +96,11 @@ class EvaluationContext:
         return bool(self.learned.rule.work_cost or (system and system.follows_units))
 
     @property
+    def given_effects(self) -> tuple[str, ...]:
+        """The columns that the learner takes the effects from, if any."""
+        return self.recipe.learner.given_effects if self.recipe.learner else ()
+
+    @property
     def outcomes(self) -> CrossFit:
         """The rule's own models of the rewards, if its method has any."""
         return self._given_outcomes or self.system.outcomes
@@ -151,6 +156,7 @@ class EvaluationContext:
             by_replay=self.system.follows_units,
             constraints=self.recipe.constraints,
             untried=self.untried,
+            given_effects=self.given_effects,
         )
 
     @cached_property

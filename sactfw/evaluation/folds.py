@@ -49,6 +49,10 @@ def with_instability(data: Residuals, score: Score, rules: Sequence[Rule]) -> Sc
     disagreement = np.mean(
         [np.abs(a - b).sum(axis=1) / 2 for a, b in combinations(probabilities, 2)]
     )
+    if data.misses is not None:  # Two rules weigh each row alike, and differ only in its residual.
+        noise = (data.misses - data.misses[:, :1])[:, 1:].var()
+        variance = FOLD_COVARIANCE_FACTOR * disagreement * noise * (score.weights @ score.weights)
+        return replace(score, model_variance=score.model_variance + float(variance))
     variance = FOLD_COVARIANCE_FACTOR * disagreement * (score.weights**2 @ data.noise)
     return replace(score, between_folds=float(variance))
 

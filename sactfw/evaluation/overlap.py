@@ -53,7 +53,7 @@ def overlap_of(
         rows=len(sample),
         effective_rows=effective_count(weights),
         in_thin_cells=float(max(thin, empty) if empty > MOST_IN_EMPTY_CELLS else thin),
-        against_practice=float(rare),
+        against_practice=float(rare) if sample.contrasts is None else 0.0,
     )
 
 

@@ -74,7 +74,7 @@ class Sensitivity:
 
     sentence: str
     applies: bool = True
-    """False with known propensities. The numbers are then None."""
+    """False with known propensities or potential outcomes. The numbers are then None."""
     to_erase_gain: float | None = None
     to_reach_zero: float | None = None
     """The strength at which the gain's interval reaches zero."""

@@ -29,7 +29,7 @@ from sactfw.estimation.waits_by_state import waiting_by_state
 from sactfw.evaluation.averages import logged_average, logged_tally, tally
 from sactfw.evaluation.overlap import effective_count, overlap_of
 from sactfw.evaluation.projection import Projection, project, projected
-from sactfw.evaluation.scoring_data import ScoringData
+from sactfw.evaluation.scoring_data import ScoringData, weighted_residuals
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,13 +99,16 @@ def _average(data: ScoringData, projections: Sequence[Projection], average: Aver
     # The outcome model's residuals are in `data`, and those of waiting are against its table.
     modelled, counts = expected(taken[0], sample.state, data.nuisances.predictions)
     residual = counts[taken] * data.residual
+    misses = None if data.misses is None else counts * data.misses / bottom
     if average.of != REWARD:
+        misses = None
         residual = logged_tally(average, sample, data.residual)[0] - modelled[taken]
         sample = replace(sample, reward=residual)
     each = replace(
         data,
         sample=sample,
         residual=residual / bottom,
+        misses=misses,
         dynamics=replace(data.dynamics, gaps=np.ones(data.dynamics.gaps.shape)),
         elapsed=(sample.next_state >= 0) * 1.0,
     )
@@ -137,10 +140,10 @@ def _score(data: ScoringData, projections: Sequence[Projection]) -> Score:
         occupancy += share * fold.stationary[:, None] * fold.shares
         modelled += share * fold.average_reward
     weights = _outcome_weights(data, presence, probabilities, occupancy)
-    overlap = overlap_of(
-        sample, data.nuisances.propensity, occupancy, presence[:, None] * probabilities, weights
-    )
-    terms = (terms + weights * data.residual) / time
+    decisions = presence[:, None] * probabilities
+    weights, residual = weighted_residuals(data, weights, decisions)
+    overlap = overlap_of(sample, data.nuisances.propensity, occupancy, decisions, weights)
+    terms = (terms + weights * residual) / time
     noise = np.average(data.noise, weights=weights + 1e-12 / size)
     # A correction that rests on a handful of rows is mostly noise: apply part, and doubt the rest.
     correction, applied = (

@@ -12,6 +12,7 @@ from sactfw.core.problem import Dynamics
 from sactfw.core.sample import Sample
 from sactfw.core.scoring import Residuals
 from sactfw.estimation.dynamics import anchor_of
+from sactfw.estimation.propensity import outcome_shares
 from sactfw.evaluation.sites import weighted_as_logged
 
 MOST_NOISE_BINS = 100
@@ -34,10 +35,34 @@ class ScoringData(Residuals):
         return self.logged.anchor
 
 
-def residuals_of(sample: Sample, predicted: Floats, objective: str, seed: int) -> Residuals:
+def residuals_of(
+    sample: Sample, predicted: Floats, objective: str, seed: int, at_once: Floats | None = None
+) -> Residuals:
+    """`at_once` is rows by actions: the rewards that were expected without a wait."""
     residual = sample.reward - predicted
     noise = _smoothed_variance(residual, predicted)
-    return Residuals(sample, objective, seed, np.nan_to_num(residual), noise)
+    misses = None
+    if sample.contrasts is not None and at_once is not None:
+        misses = np.nan_to_num(sample.reward[:, None] + sample.contrasts - at_once)
+    return Residuals(sample, objective, seed, np.nan_to_num(residual), noise, misses=misses)
+
+
+def weighted_residuals(
+    data: Residuals, weights: Floats, decisions: Floats
+) -> tuple[Floats, Floats]:
+    """Each row's weight and residual in a rule's correction. `weights` rest on propensities.
+
+    Where every action's outcome is known, a row's residual is that of the rule's own `decisions`.
+    Propensities then serve only for what waiting took from the logged outcome.
+    """
+    if data.misses is None:
+        return weights, data.residual
+    sample = data.sample
+    decisions = decisions * outcome_shares(sample)[:, None]
+    of_waiting = data.residual - data.misses[np.arange(len(sample)), sample.action]
+    terms = (decisions * data.misses).sum(axis=1) + weights * of_waiting
+    presence = decisions.sum(axis=1)
+    return presence, np.divide(terms, presence, out=np.zeros(len(terms)), where=presence > 0)
 
 
 def scoring_data(sample: Sample, nuisances: Nuisances, objective: str, seed: int) -> ScoringData:
@@ -50,7 +75,7 @@ def scoring_data(sample: Sample, nuisances: Nuisances, objective: str, seed: int
     logged = dynamics.chain(shares, rewards, anchor_of(sample))
     expected = len(sample) * logged.stationary[:, None] * shares
     return ScoringData(
-        **vars(residuals_of(sample, predicted, objective, seed)),
+        **vars(residuals_of(sample, predicted, objective, seed, nuisances.predictions)),
         nuisances=nuisances,
         dynamics=dynamics,
         elapsed=np.where(sample.next_state >= 0, gap, 0.0),

@@ -27,9 +27,21 @@ NOT_IN_QUESTION = Sensitivity(
     "which each decision was drawn.",
     applies=False,
 )
+ALL_KNOWN = Sensitivity(
+    "The questions of overlap and unmeasured confounding do not arise, and no pilot is needed: the "
+    "log gives each unit's outcome under every action.",
+    applies=False,
+)
 NOT_ESTIMATED = Sensitivity(
     "Unmeasured confounding was not looked for, since no gain was estimated (intervals=false)."
 )
+
+
+def why_not_in_question(sample: Sample) -> Sensitivity | None:
+    """`sample` has the log's own propensities or none."""
+    if sample.contrasts is not None:
+        return ALL_KNOWN
+    return None if sample.propensity is None else NOT_IN_QUESTION
 
 
 def sensitivity_of(

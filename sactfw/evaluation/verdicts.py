@@ -30,6 +30,8 @@ class Verdicts:
     findings: Findings
     bias: float = 0.0
     """How much better than its score the deployed policy may be."""
+    given_effects: tuple[str, ...] = ()
+    """The columns that the effects were taken from, if any."""
 
     def value(self, rule: str) -> Estimate:
         return self.estimator.value(self.scores[rule], self.reasons(rule), self._bias(rule))
@@ -42,10 +44,18 @@ class Verdicts:
     def _bias(self, rule: str) -> float:
         return self.bias if rule == "policy" else 0.0
 
+    @property
+    def _resting_on(self) -> str:
+        if not self.given_effects or self.estimator.data.sample.contrasts is not None:
+            return ""
+        names = " and ".join(f"'{name}'" for name in self.given_effects)
+        return f"The log cannot check the scores in {names} there, so the value rests on them. "
+
     def reasons(self, *rules: str) -> tuple[str, ...]:
         """Why not to rely on what involves these rules."""
         reasons = [
-            f"The value of {_NAMES[rule]} is unreliable: {'; '.join(clauses)}. {_REMEDY}"
+            f"The value of {_NAMES[rule]} is unreliable: {'; '.join(clauses)}. "
+            f"{self._resting_on}{_REMEDY}"
             for rule in rules
             if (clauses := reasons_of(self.scores[rule].overlap))
         ]

@@ -32,7 +32,7 @@ _KEYS_SINCE_FORMAT_3 = {
 }
 _DATE_FORMATS_SINCE_FORMAT_2 = ("unix_us", "unix_ns", "number")
 _CORE_MODELS = (
-    *("by_state", "design", "forest", "paths", "simple"),
+    *("by_state", "contrasts", "design", "forest", "paths", "simple"),
     *("trees", "untried", "waiting", "work"),
 )
 MANIFEST, ARRAYS = "policy.json", "arrays.npz"

@@ -10,12 +10,13 @@ from sactfw.core.conditions import ANY_OTHER, labels_of
 from sactfw.core.errors import SactError, suggest
 from sactfw.core.log import Log
 from sactfw.core.schema import Column
+from sactfw.core.text import plain_covariates
 from sactfw.io.cells.labels import find_label, lookup_of
 from sactfw.io.cells.text import name_key, shown, spell
 from sactfw.io.keys import named_columns
 from sactfw.io.logs.encoding import encode_cells
 
-_KNOWN_LATER = ("treatment", "outcome", "start", "departure", "duration")
+_KNOWN_LATER = ("treatment", "outcome", "start", "departure", "duration", "potential_outcomes")
 
 
 def with_columns(log: Log, names: Iterable[str]) -> Log:
@@ -25,7 +26,8 @@ def with_columns(log: Log, names: Iterable[str]) -> Log:
         if column is None or _named((*schema.covariates, *schema.state), name):
             continue
         assert log.groups is not None
-        settings = {**schema.settings, "covariates": [*schema.covariate_names, column.name]}
+        named = [each.name for each in (*plain_covariates(schema), column)]
+        settings = {**schema.settings, "covariates": named}
         left_out = {
             other: reason
             for other, reason in log.reading.columns_left_out.items()
@@ -134,6 +136,11 @@ class Features:
                     f"'{column}' is log.{role}, which is not known at the decision. A rule can "
                     "read only covariates, groups and the state."
                 )
+        if key in map(name_key, named_columns(log.schema.settings, ["text"])):
+            return (
+                f"'{name}' is log.text, which a rule cannot read. Add a column that flags what "
+                "the rule looks for, and use that."
+            )
         for column, reason in log.reading.columns_left_out.items():
             if name_key(column) == key:
                 groups = ",".join([*(group.name for group in log.group_columns), column])

@@ -74,7 +74,8 @@ class Influence:
             return np.eye(sample.n_actions)[sample.action] / len(sample)
         counts = np.bincount(run.row * sample.n_actions + run.action, None, self._open.size)
         given = counts.reshape(self._open.shape) + 1e-6 * self.shares
-        return given / given.sum(axis=1, keepdims=True) * self._open / len(sample)
+        is_shown = self._open if sample.contrasts is None else True
+        return given / given.sum(axis=1, keepdims=True) * is_shown / len(sample)
 
     @cached_property
     def weights(self) -> Floats:

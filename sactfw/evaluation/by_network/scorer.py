@@ -37,6 +37,7 @@ from sactfw.evaluation.by_replay.scorer import (
     longer_waits,
 )
 from sactfw.evaluation.overlap import effective_count, overlap_of
+from sactfw.evaluation.scoring_data import weighted_residuals
 from sactfw.network.cells import Cells
 from sactfw.network.mean_field import Network
 from sactfw.network.model import FittedNetwork, Run
@@ -69,7 +70,8 @@ class NetworkScorer:
         state = self._cells.states(logged.context, logged.lengths)
         after = np.where(self.sample.next_state >= 0, np.roll(state, -1), -1)
         sample = replace(self.sample, space=grid, state=state, next_state=after)
-        return in_stretches(sample, self.fitted.predicted, self.objective, self.seed)
+        at_once = self.fitted.outcomes.expected.by_row[..., 0]
+        return in_stretches(sample, self.fitted.predicted, self.objective, self.seed, at_once)
 
     @cached_property
     def short(self) -> Replay:
@@ -140,7 +142,8 @@ class NetworkScorer:
 
     def _replayed(self, influence: Influence, misread: float = 0.0) -> Score:
         """For each arrival, and above the units' levels."""
-        fitted, data, run, weights = self.fitted, self.data, influence.run, influence.weights
+        fitted, data, run = self.fitted, self.data, influence.run
+        weights, residual = weighted_residuals(data, influence.weights, influence.decisions)
         assert fitted.sample.propensity is not None
         errors, occupancy = influence.on(fitted.earned), self._occupancy(run)
         overlap = overlap_of(
@@ -148,7 +151,7 @@ class NetworkScorer:
         )
         overlap = replace(overlap, in_thin_cells=0.0, beyond=self._beyond(run, misread))
         noise = np.average(data.noise, weights=np.abs(weights) + 1e-300)
-        of_rows = weights * data.residual + influence.of_luck
+        of_rows = weights * residual + influence.of_luck
         score = Score(
             float(fitted.earned(run).mean() + errors.correction + of_rows.sum()),
             errors.terms + of_rows,
@@ -160,11 +163,13 @@ class NetworkScorer:
             met=self._met(run),
             model_variance=errors.of_pace,
         )
-        return replace(score, average=partial(self._average, influence, score))
+        return replace(score, average=partial(self._average, influence, score, residual))
 
-    def _average(self, influence: Influence, score: Score, asked: Average) -> Score:
+    def _average(
+        self, influence: Influence, score: Score, residual: Floats, asked: Average
+    ) -> Score:
         top, bottom = (float(each.mean()) for each in self._tally(asked, influence.run))
-        bottom, residual = max(bottom, 1e-300), self.data.residual
+        bottom = max(bottom, 1e-300)
 
         def linearised(run: Run) -> Floats:
             above, below = self._tally(asked, run)

@@ -58,7 +58,8 @@ class Influence:
         sample = self.policy.fitted.sample
         if self.as_logged:
             return np.eye(sample.n_actions)[sample.action] / len(sample)
-        return _decisions(self.policy) * _open(sample) / len(sample)
+        is_shown = _open(sample) if sample.contrasts is None else True
+        return _decisions(self.policy) * is_shown / len(sample)
 
     @cached_property
     def weights(self) -> Floats:

@@ -31,7 +31,7 @@ from sactfw.evaluation.by_replay.averages import replayed_average
 from sactfw.evaluation.by_replay.influence import Influence
 from sactfw.evaluation.by_replay.policy_run import PolicyRun
 from sactfw.evaluation.overlap import effective_count, overlap_of
-from sactfw.evaluation.scoring_data import residuals_of
+from sactfw.evaluation.scoring_data import residuals_of, weighted_residuals
 from sactfw.replay.model import ROWS_AT_ONCE, FittedService
 from sactfw.replay.resampling import UnitsByState, logged_units, resample
 from sactfw.replay.scenario import Scenario, SimulationInputs
@@ -53,7 +53,9 @@ class ReplayScorer:
     @cached_property
     def data(self) -> Residuals:
         sample = self.sample.onto(self.scenario.space)
-        return in_stretches(sample, self.fitted.outcomes.predicted, self.objective, self.seed)
+        outcomes = self.fitted.outcomes
+        at_once = outcomes.expected.by_row[..., 0]
+        return in_stretches(sample, outcomes.predicted, self.objective, self.seed, at_once)
 
     def policies(self, by_fold: Sequence[Sequence[Decider]]) -> list[Score]:
         """`by_fold[k]` holds, for each policy, its version that never saw fold k."""
@@ -135,26 +137,23 @@ class ReplayScorer:
         influence = Influence(policy, policy.perturbed(self._short), as_logged)
         correction, terms = influence.on(policy.rewards)
         assert fitted.sample.propensity is not None
+        weights, residual = weighted_residuals(data, influence.weights, influence.decisions)
         overlap = overlap_of(
-            data.sample,
-            fitted.sample.propensity,
-            policy.occupancy,
-            influence.decisions,
-            influence.weights,
+            data.sample, fitted.sample.propensity, policy.occupancy, influence.decisions, weights
         )
         if not fitted.sees_queues:
             overlap = replace(overlap, in_thin_cells=0.0)
-        value = policy.earned.mean() + correction + influence.weights @ data.residual
-        noise = np.average(data.noise, weights=np.abs(influence.weights) + 1e-300)
+        value = policy.earned.mean() + correction + weights @ residual
+        noise = np.average(data.noise, weights=np.abs(weights) + 1e-300)
         score = Score(
             float(value),
-            terms + influence.weights * data.residual,
-            influence.weights,
+            terms + weights * residual,
+            weights,
             policy.occupancy,
             replace(overlap, beyond=self._beyond(policy)),
             float(overlap.unchecked * np.sqrt(noise)),
         )
-        return replace(score, average=partial(replayed_average, influence, score, data.residual))
+        return replace(score, average=partial(replayed_average, influence, score, residual))
 
     def _beyond(self, policy: PolicyRun) -> tuple[str, ...]:
         assert self.sample.stays is not None
@@ -182,9 +181,11 @@ class ReplayScorer:
         return anchored(score, today, self.sample, predicted, self.data, self.scenario.demand)
 
 
-def in_stretches(sample: Sample, predicted: Floats, objective: str, seed: int) -> Residuals:
+def in_stretches(
+    sample: Sample, predicted: Floats, objective: str, seed: int, at_once: Floats | None = None
+) -> Residuals:
     stretches = replace(sample, block=np.arange(len(sample)) * VARIANCE_STRETCHES // len(sample))
-    return replace(residuals_of(stretches, predicted, objective, seed), stretches=True)
+    return replace(residuals_of(stretches, predicted, objective, seed, at_once), stretches=True)
 
 
 def arrivals_to_replay(sample: Sample, service: Service) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sactfw.core.arrays import Bools, Floats
 from sactfw.core.schema import Schema
+from sactfw.core.text import input_names
 from sactfw.io.cells.queues import read_arrivals
 from sactfw.io.cells.table import Remarks, Table
 from sactfw.io.cells.text import name_key
@@ -33,17 +34,17 @@ class Piece:
 
 
 def read_pieces(
-    schema: Schema, path: Path, given: Mapping[str, Any]
+    schema: Schema, path: str | Path, given: Mapping[str, Any]
 ) -> tuple[Remarks, Iterator[Piece]]:
     """The remarks are complete once the last piece has been taken."""
     keys = with_defaults(schema, check_keys(given))
-    wanted = [*schema.covariate_names, *schema.state_names, *source_columns(schema)]
+    wanted = [*input_names(schema), *schema.state_names, *source_columns(schema)]
     request = request_for(keys, wanted, schema.hints)
     schema = replace(schema, settings=keys, treatment=keys.get("treatment", schema.treatment))
     return request.remarks, _pieces(schema, path, request)
 
 
-def _pieces(schema: Schema, path: Path, request: Request) -> Iterator[Piece]:
+def _pieces(schema: Schema, path: str | Path, request: Request) -> Iterator[Piece]:
     tables = open_pieces(path, request)
     first = next(tables)
     history = shaped = None
@@ -74,7 +75,7 @@ def _slice(table: Table, start: int) -> Table:
     return replace(table, arrays=arrays, row_names=table.row_names[rows], picked=None)
 
 
-def _history(schema: Schema, path: Path, request: Request) -> Table:
+def _history(schema: Schema, path: str | Path, request: Request) -> Table:
     needed = set(map(name_key, [*source_columns(schema), *schema.state_names]))
 
     def narrow(table: Table) -> Table:

@@ -11,7 +11,7 @@ from sactfw.io.cells.recoding import key_of, recoder
 from sactfw.io.cells.text import NO_VALUE, name_key
 from sactfw.io.keys import ROLE_KEYS, listed, named_columns, success_of
 
-_ONLY_GROUPING = ("cluster", "case", "trajectory")
+_ONLY_GROUPING = ("cluster", "case", "trajectory", "text")
 
 
 def with_codings(schema: Schema, codings: Iterable[Coding], groups: Sequence[Column]) -> Schema:

@@ -15,6 +15,7 @@ from sactfw.core.conditions import labels_of, other_code
 from sactfw.core.errors import InputWarning
 from sactfw.core.remarks import Severity, severity_of
 from sactfw.core.schema import Column, Schema
+from sactfw.core.text import TextScores, text_columns
 from sactfw.io.cells.frames import to_table
 from sactfw.io.cells.labels import UNKNOWN, find_label, lookup_of, read_labels
 from sactfw.io.cells.lone import LoneNumbers
@@ -24,6 +25,7 @@ from sactfw.io.cells.spans import read_seconds
 from sactfw.io.cells.table import Cells, Notation, Table
 from sactfw.io.cells.text import name_key
 from sactfw.io.logs.derived import as_arrivals, derive_state, has_cases, source_columns, with_phase
+from sactfw.io.logs.texts import text_in, texts_in
 
 # Up to this many rows, plain Python is quicker than setting up column operations.
 FEW_ROWS = 50
@@ -76,7 +78,9 @@ def encoded(frame: Any, schema: Schema) -> Encoded:
 def encode_cells(cells: Sequence[Any], column: Column, schema: Schema) -> Floats:
     """Cells of one column, each read as `encode` would. An unseen label is infinite."""
     settings = {key: schema.settings[key] for key in _OF_CELLS if key in schema.settings}
-    alone = replace(schema, covariates=(column,), state=(), cycle=None, settings=settings)
+    alone = replace(
+        schema, covariates=(column,), state=(), cycle=None, settings=settings, text=None
+    )
     table = to_table({column.name: list(cells)}, Notation.of({}, alone.hints), [column.name])
     return _encode_any(table, [column], alone, {})[:, 0]
 
@@ -100,13 +104,16 @@ def _encode_any(
 ) -> Floats:
     table = frame
     if not isinstance(frame, Table):
-        wanted = [*(column.name for column in columns), *source_columns(schema)]
+        wanted = [*(c.name for c in columns), *source_columns(schema), *text_columns(schema)]
         table = to_table(frame, Notation.of({}, schema.hints), wanted, only=True)
         if has_cases(table, schema) or any(name not in table for name in schema.rebuilt):
             # Any column may order a case's rows, or tell two arrivals apart.
             table = to_table(frame, table.notation, wanted)
     table, schema, shaped = as_arrivals(table, schema)
     derived, spans = derive_state(table, schema, shaped), schema.settings.get("spans", {})
+    if schema.text and any(name not in table for name in schema.text.names):
+        texts = [texts_in(table.column(name)) for name in schema.text.columns]
+        derived |= zip(schema.text.names, schema.text.of(texts, len(table)).T, strict=True)
     matrix = np.empty((len(table), len(columns)))
     for position, column in enumerate(columns):
         if column.name in derived:
@@ -162,6 +169,8 @@ def _encode_clean(
             rows = [_recoded(row, schema) for row in rows]
         if schema.cycle and schema.cycle.name not in rows[0]:
             rows = [with_phase(row, schema, lone) for row in rows]
+        if schema.text and schema.text.names[0] not in rows[0]:
+            rows = _with_scores(rows, schema.text)
         matrix = [
             [_encode_cell(row[c.name], c, new, None if c.name in spans else lone) for c in columns]
             for row in rows
@@ -169,6 +178,13 @@ def _encode_clean(
     except (KeyError, OverflowError, TypeError, ValueError):
         return None
     return np.array(matrix, dtype=float)
+
+
+def _with_scores(rows: list[dict[Any, Any]], text: TextScores) -> list[dict[Any, Any]]:
+    scores = text.of([[text_in(row[name]) for row in rows] for name in text.columns], len(rows))
+    return [
+        row | dict(zip(text.names, own, strict=True)) for row, own in zip(rows, scores, strict=True)
+    ]
 
 
 def _may_have_cases(row: dict[Any, Any], schema: Schema) -> bool:

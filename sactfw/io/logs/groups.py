@@ -11,7 +11,15 @@ from sactfw.io.keys import Keys, named_columns
 from sactfw.io.logs.covariates import UNUSABLE, Covariates, add_named
 from sactfw.io.logs.kinds import kind_of, why_not_text
 
-_SET_AFTERWARDS = ("treatment", "outcome", "start", "departure", "duration", "station")
+_SET_AFTERWARDS = (
+    "treatment",
+    "outcome",
+    "start",
+    "departure",
+    "duration",
+    "station",
+    "potential_outcomes",
+)
 
 
 def read_groups(

@@ -1,0 +1,126 @@
+"""Gives a log the scores of its text as covariates, and its schema the way to compute them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sactfw.core.arrays import Ints
+from sactfw.core.components import Featurizer, Recipe
+from sactfw.core.errors import SactError
+from sactfw.core.log import Log
+from sactfw.core.remarks import Remark, Severity
+from sactfw.core.sample import Prepared
+from sactfw.core.schema import Column
+from sactfw.core.text import TEXTS_AT_ONCE, TextFeatures, TextScores, score_names_in
+from sactfw.text.scores import Score, learn_scores, score_names
+
+
+def with_room_for_scores(log: Log) -> Log:
+    """With covariates of zeros in their place, so that hard rules can be bound to the columns.
+
+    The scores of an earlier fit, which its result's log has, are dropped.
+    """
+    schema, earlier = log.schema, score_names_in(log.schema)
+    if log.texts is None and not earlier:
+        return log
+    names = [] if log.texts is None else score_names(schema)
+    columns = (*(c for c in schema.covariates if c.name not in earlier), *map(Column, names))
+    blank = TextScores((), (), (), np.zeros(len(names)), tuple(names)) if names else None
+    covariates = log.covariates.drop(columns=list(earlier)).assign(**dict.fromkeys(names, 0.0))
+    return replace(
+        log, schema=replace(schema, covariates=columns, text=blank), covariates=covariates
+    )
+
+
+def with_scores(log: Log, prepared: Prepared, recipe: Recipe, folds: int) -> tuple[Log, Prepared]:
+    """The sample gets them out of fold, and the log as the policy will compute them."""
+    if log.texts is None or log.schema.text is None:
+        return log, prepared
+    assert recipe.featurizer is not None
+    recipe.progress("Learning from the text")
+    sample, names = prepared.sample, log.schema.text.names
+    usable = np.ones(len(log), dtype=bool) if log.usable is None else log.usable
+    fitted, tables = zip(
+        *(_featurized(texts, log, recipe) for _, texts in log.texts.items()), strict=True
+    )
+    features = _joined(tables, "hstack")
+    ends = np.cumsum([table.shape[1] for table in tables])[:-1]
+    del tables
+    used = features if usable.all() else features[np.flatnonzero(usable)]
+    scores = learn_scores(used, sample, log.schema, sample.folds(folds, recipe.seed))
+
+    x, roles = sample.x.copy(), list(sample.roles)
+    weights = np.zeros((features.shape[1], len(names)), dtype=np.float32)
+    for at, name in enumerate(names):
+        column = sample.names.index(name)
+        x[:, column], roles[column] = 0.0, "rule"  # Which keeps it from the learners.
+        if name in scores:
+            x[:, column], roles[column] = scores[name].held_out, "text"
+            weights[:, at] = scores[name].coefficients
+    deployed = np.asarray(features @ weights, dtype=float)
+    offsets = -deployed[usable].mean(axis=0)
+    text = TextScores(tuple(log.texts), fitted, tuple(np.split(weights, ends)), offsets, names)
+    schema = replace(log.schema, text=text if scores else log.schema.text)
+    covariates = log.covariates.assign(**dict(zip(names, (deployed + offsets).T, strict=True)))
+    return replace(log, schema=schema, covariates=covariates), replace(
+        prepared,
+        sample=replace(sample, x=x, roles=tuple(roles)),
+        schema=schema,
+        notes=prepared.notes | {"text": _note(scores)},
+        warnings=(*prepared.warnings, *([] if scores else [_says_nothing(list(log.texts))])),
+    )
+
+
+def _featurized(column: pd.Series, log: Log, recipe: Recipe) -> tuple[TextFeatures, Any]:
+    """Each distinct text is transformed once."""
+    assert recipe.featurizer is not None
+    which, distinct = pd.factorize(column)
+    texts, first = distinct.tolist(), np.unique(which, return_index=True)[1]
+    writers: Ints = np.arange(len(texts)) if log.cluster is None else log.cluster[first]
+    fitted = recipe.featurizer.fit(texts, writers, recipe.seed)
+    parts = [texts[start : start + TEXTS_AT_ONCE] for start in range(0, len(texts), TEXTS_AT_ONCE)]
+    tables = [_checked(fitted.transform(part), len(part), recipe.featurizer) for part in parts]
+    table = _joined(tables, "vstack")
+    return fitted, table if len(texts) == len(which) else table[which]
+
+
+def _checked(table: Any, rows: int, featurizer: Featurizer) -> Any:
+    from scipy import sparse
+
+    is_sparse = sparse.issparse(table)
+    table = sparse.csr_array(table, dtype=np.float32) if is_sparse else np.asarray(table, "float32")
+    is_table = table.ndim == 2 and table.shape[0] == rows and table.shape[1] > 0
+    if not (is_table and np.isfinite(table.data if is_sparse else table).all()):
+        raise SactError(
+            f"The featurizer {featurizer!r} must give a row of finite numbers for each text. "
+            "sactfw.testing.check_component shows what is wrong with it."
+        )
+    return table
+
+
+def _joined(tables: Sequence[Any], how: str) -> Any:
+    from scipy import sparse
+
+    if len(tables) == 1:
+        return tables[0]
+    if all(isinstance(table, np.ndarray) for table in tables):
+        return getattr(np, how)(tables)
+    return getattr(sparse, how)(tables, format="csr")
+
+
+def _note(scores: dict[str, Score]) -> str:
+    shares = [f"{score.explained:.1%} for '{name}'" for name, score in scores.items()]
+    if not shares:
+        return "it says nothing clear beyond the covariates"
+    return f"of the variance that the covariates leave, it explains {', '.join(shares)}"
+
+
+def _says_nothing(columns: list[str]) -> Remark:
+    return Remark(
+        f"The text in {' and '.join(map(repr, columns))} says nothing clear beyond the covariates, "
+        "so the policy does not read it. A longer log, or another featurizer, may find more.",
+        Severity.ASIDE,
+    )

@@ -49,6 +49,8 @@ class RecordedAfterDecision(Diagnostic):
             of_action[:] = [max(_explained(t, group[free]) for t in taken) for group in groups]
         ranks = pd.Series(sample.reward[scored]).rank().to_numpy()
         of_outcome = np.array([_explained(ranks, group[scored]) for group in groups])
+        if written_later := _of_text(of_action, of_outcome, audit):
+            return written_later
         decided = _by_action(of_action, audit)
         if decided and decided.status == "warning":
             return decided
@@ -72,6 +74,24 @@ class RecordedAfterDecision(Diagnostic):
             f"No covariate gives the future away: one alone explains at most {of_action.max():.0%} "
             f"of the decisions and {of_outcome.max():.0%} of the outcome.",
         )
+
+
+def _of_text(of_action: Floats, of_outcome: Floats, audit: Audit) -> Finding | None:
+    """A text's scores are learned to predict these, and do so this well only with hindsight."""
+    schema, is_text = audit.schema, [role == "text" for role in audit.sample.roles]
+    checked = [(of_outcome, MOST_EXPLAINED_OF_OUTCOME, schema.outcome)]
+    if audit.sample.contrasts is None:
+        checked += [(of_action, MOST_EXPLAINED_OF_ACTION, schema.treatment)]
+    for shares, most, what in checked if any(is_text) else ():
+        if shares[is_text].max() > most:
+            return Finding.warning(
+                shares[is_text].max(),
+                f"The text alone explains {shares[is_text].max():.0%} of '{what}'. It seems to be "
+                "written after the decision, as a reply or a closing note is, or else the "
+                "decisions followed its words strictly.",
+                "Keep in log.text only what was there when the decision was made.",
+            )
+    return None
 
 
 def _suspects(shares: Floats, most: float, what: str, audit: Audit) -> tuple[str, str]:

@@ -9,7 +9,7 @@ from sactfw.api.constraining import completed
 from sactfw.api.follow_up import training_of
 from sactfw.api.result import Result
 from sactfw.api.simplifying import kind_of, with_simple_rule
-from sactfw.api.summary import describe_fit, plain, with_findings
+from sactfw.api.summary import describe_fit, plain, text_in, with_findings
 from sactfw.core.components import Method, Recipe, run_method
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log
@@ -189,10 +189,15 @@ def conclude(
     if sample.service and sample.service.grid and not unchanged and context.system.follows_paths:
         sample = sample.onto(sample.service.grid)
     summary = describe_fit(log, method, context, len(sample.space)) | seconds
+    if log.texts is not None:
+        summary["text"] = text_in(log, context, assessment)
     summary = plain(with_findings(summary, context, assessment, findings))
     name = kind_of(learned.rule) if context.unsimplified else registry().entry_of(method).name
     training = training_of(log, context.sample, learned.rule, assessment)
-    policy = Policy(learned.rule, log.schema, recipe.objective, name, training=training)
+    schema = log.schema
+    if schema.text and context.unsimplified:  # A card asks nothing of the text.
+        schema = replace(schema, text=schema.text.unread)
+    policy = Policy(learned.rule, schema, recipe.objective, name, training=training)
     return Result(policy, summary, log, sample, assessment)
 
 

@@ -12,7 +12,7 @@ from sactfw.api.simplifying import kind_of
 from sactfw.api.warnings import sorted_by_harm, warnings_on_fit
 from sactfw.core.components import Method
 from sactfw.core.log import Log
-from sactfw.core.text import plain_covariates
+from sactfw.core.text import plain_covariates, text_columns
 from sactfw.engines.changing import Changing
 from sactfw.evaluation.by_replay.backtest import MEASURES
 from sactfw.evaluation.context import EvaluationContext
@@ -22,9 +22,10 @@ from sactfw.evaluation.sensitivity import NOT_ESTIMATED, why_not_in_question
 from sactfw.evaluation.verdicts import verdict_of
 from sactfw.explain.access import Loss, losing_access
 from sactfw.explain.cases import chances_of_treatment, draw_cases
+from sactfw.explain.words import telling_words
 from sactfw.registry.discovery import registry
 
-ROWS_FOR_ACCESS = 5000
+ROWS_FOR_ACCESS, ROWS_FOR_WORDS = 5000, 10_000
 
 
 def describe_fit(
@@ -50,7 +51,6 @@ def describe_fit(
             "outcome": schema.outcome,
             "state": schema.state_names,
             "covariates": [column.name for column in plain_covariates(schema)],
-            **({} if log.texts is None else {"text": list(log.texts)}),
             "left_out": dict(reading.columns_left_out),
         },
         "reading": {
@@ -84,6 +84,9 @@ def _components(method: Method, context: EvaluationContext) -> dict[str, dict[st
     # Released programs read this key, so it stays where a replay took the kernel's place.
     if "kernel" in components and context.planned_by_units:
         components["kernel"]["used"] = False
+    plan = context.learned.plan if context.learned else None
+    for group in components.keys() & (plan.ignored if plan else ()):
+        components[group]["used"] = False
     return components
 
 
@@ -122,6 +125,23 @@ def with_findings(
         summary["simplified"] = _simplified(context, assessment)
     checked = {"diagnostics": findings.all, "warnings": warnings, "verdict": verdict}
     return summary | checked | {"caveat": summary["sensitivity"].sentence}
+
+
+def text_in(log: Log, context: EvaluationContext, assessment: Assessment | None) -> dict[str, Any]:
+    """Whether the rule reads the text, and the common words that move its decisions."""
+    assert context.learned is not None and log.texts is not None
+    rule, sample = context.learned.rule, context.sample
+    is_read = bool(text_columns(log.schema)) and context.unsimplified is None
+    words = []
+    if is_read and assessment is not None:
+        rows = np.arange(0, len(sample), len(sample) // ROWS_FOR_WORDS + 1)
+        texts = log.texts if log.usable is None else log.texts[log.usable]
+        sample = sample.take(rows).onto(context.scorer.data.sample.space)
+        shares, seed = assessment.stationary["policy"], context.recipe.seed
+        treated = chances_of_treatment(rule, sample, shares, seed)
+        fewest = getattr(context.recipe.featurizer, "fewest_writers", 0)
+        words = telling_words(rule, sample, texts.iloc[rows], treated, fewest)
+    return {"columns": list(log.texts), "is_read": is_read, "words": words}
 
 
 def _losing_access(context: EvaluationContext, assessment: Assessment) -> list[Loss]:

@@ -11,11 +11,14 @@ MOST_CHARACTERS = 10_000
 """Of a longer text, only so much of the start and the end together is read."""
 MOST_TEXTS_FOR_WORDS = 40_000
 """The common words are looked for in at most so many texts, which bounds time and memory."""
-LENGTH_WEIGHT = 0.3
+LENGTH_WEIGHT = 0.15
 """What the logarithm of a text's length counts for, beside its words, which together count 1."""
-RIDGE_PENALTIES = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 512.0, 2048.0)
+RIDGE_PENALTIES = (0.25, 0.5, 1, 2, 3, 5, 8, 12, 20, 32, 50, 80, 128, 256, 512, 2048)
 """Those that are tried, as multiples of a row's mean squared distance from the mean row."""
-LANCZOS_STEPS = 20
+RIDGE_POWERS = (0, 1, 3)
+"""At 0 every direction has one penalty. Higher powers spare those in which texts differ most, as
+their topics do, and come near to a regression on principal components."""
+LANCZOS_STEPS = 12
 """More steps hardly change the held-out loss, and stopping early only adds to the penalty."""
 SCORE_ERRORS = 2.5
 """A score is kept if it goes with its target on held-out rows by so many standard errors. Those are
@@ -25,3 +28,9 @@ EFFECT_SCORE_ERRORS = 3.5
 the rule and by the rows that value it."""
 SMALLEST_SCORE_SHARE = 0.0
 """And only if it explains more than this share of the target's variance."""
+FEWEST_WRITERS_A_SHOWN_WORD = 40
+"""The report shows no word that fewer wrote. It reaches more readers than the policy does."""
+WORDS_SHOWN = 8
+"""At most so many that favour treatment, and so many that count against it."""
+SHOWN_WORD_POINTS = 0.05
+"""A word is shown only if the shares treated with and without it differ by more than this."""

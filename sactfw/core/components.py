@@ -221,6 +221,7 @@ class Engine(Component):
         """The engine for this log: by default itself, unless there is an obstacle."""
         if obstacle := self.obstacle(sample):
             other = "network" if sample.space.stations else "chain"
+            other = "quota" if sample.space.quota >= 0 else other
             raise SactError(
                 f"The engine cannot stand for this log, as {obstacle}. Leave engine out, or use "
                 f"engine={other}."

@@ -46,7 +46,7 @@ class Sample:
     """For each column of `x`, its name in the log."""
     roles: tuple[str, ...] = ()
     """For each column of `x`: "covariate", "proposal" (the staff's), "text" (a score of it), "rule"
-    (only hard rules and limits may read it) or, if a learner `learns_waits`, "wait" and "gave_up"."""
+    (only hard rules and limits may read it), or for `learns_waits` "wait" and "gave_up"."""
     parts: Floats | None = None
     """Rows by the parts of a weighted outcome, as logged, in the order of `Schema.weights`."""
     answered: Floats | None = None
@@ -161,7 +161,8 @@ class Prepared:
     sample: Sample
     schema: Schema
     block_cut: str
-    """Where blocks were cut: "empty", "state" (the most visited) or "stretches" (equal ones)."""
+    """Where blocks were cut: "empty", "state" (the most visited), "stretches" (equal ones) or
+    "periods" (a quota's)."""
     trajectory: Ints
     """For each row of the sample."""
     arrival_times: Floats | None

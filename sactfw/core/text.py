@@ -38,6 +38,11 @@ class TextScores(Saved):
     names: tuple[str, ...]
     """These two have an item for each score."""
 
+    @property
+    def unread(self) -> "TextScores":
+        """For a rule that asks nothing of the scores, and so needs no text."""
+        return TextScores((), (), (), np.zeros(len(self.names)), self.names)
+
     def of(self, texts: Sequence[Sequence[str]], rows: int) -> Floats:
         """Rows by scores, from each column's texts. Without any column, all get the offsets."""
         scores = np.tile(self.offsets, (rows, 1))

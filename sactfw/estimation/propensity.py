@@ -9,6 +9,7 @@ from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.models.trees import fit_trees
 from sactfw.core.sample import Sample
 from sactfw.core.threads import in_parallel
+from sactfw.estimation.queue_lengths import without_queue_lengths
 
 MOST_TRAINING_ROWS = 60_000
 
@@ -17,6 +18,8 @@ def propensities(sample: Sample, seed: int) -> Floats:
     """Each row's probability of each action: the log's, or boosted trees' out-of-fold estimate."""
     if sample.propensity is not None:
         return sample.propensity
+    if sample.space.quota >= 0:  # Practice may follow the count, but no outcome does.
+        sample = without_queue_lengths(sample)
     feasible = sample.space.feasible[sample.state]
     features, fold = sample.features, sample.folds(PROPENSITY_FOLDS, seed)
     estimates = np.zeros(feasible.shape)

@@ -10,6 +10,7 @@ from sactfw.simulation.units.system import UnitSystem
 from sactfw.testing.base import CheckFailed, Checks
 from sactfw.testing.diagnostics import DiagnosticChecks
 from sactfw.testing.engines import EngineChecks
+from sactfw.testing.featurizers import FeaturizerChecks
 from sactfw.testing.kernels import KernelChecks
 from sactfw.testing.learners import LearnerChecks
 from sactfw.testing.methods import MethodChecks
@@ -26,6 +27,7 @@ _BY_GROUP: dict[str, type[Checks]] = {
     "solver": SolverChecks,
     "work": WorkChecks,
     "engine": EngineChecks,
+    "featurizer": FeaturizerChecks,
     "method": MethodChecks,
     "diagnostic": DiagnosticChecks,
 }

@@ -81,7 +81,7 @@ class LearnerChecks(Checks):
         expect(error < 1.2, f"With departures, effects of -1 and 3 are off by {error:.2f}.")
 
     def check_three_actions(self) -> None:
-        if self.takes_three_actions:
+        if self.takes_three_actions and not self.component.given_effects:
             sample = example_sample(TwoQueues, 600)
             _expect_table(self._fit(sample), sample)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sactfw.constants.text import LANCZOS_STEPS, RIDGE_PENALTIES
+from sactfw.constants.text import LANCZOS_STEPS, RIDGE_PENALTIES, RIDGE_POWERS
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.threads import in_parallel
 
@@ -35,7 +35,7 @@ def cross_fit_ridges(features: Any, targets: Floats, weights: Floats, fold: Ints
     def fit(column: int) -> Ridge:
         target, weight = targets[:, column], weights[:, column] / weights[:, column].mean()
         paths = _paths(features, target, weight[:, None] * training, spread)
-        held_out = np.empty((len(fold), len(RIDGE_PENALTIES)))
+        held_out = np.empty((len(fold), paths.shape[2]))
         for path, own in zip(paths, by_fold, strict=True):
             held_out[own] = features[own] @ path - centre @ path
         errors = (target - np.average(target, weights=weight))[:, None] - held_out
@@ -80,6 +80,8 @@ def _paths(features: Any, target: Floats, weights: Floats, spread: float) -> Flo
             projected[:, : step + 1, step] += along[:, :, 0]
         length = np.linalg.norm(vector, axis=1)
     values, axes = np.linalg.eigh(projected, UPLO="U")
-    shrunk = axes[:, 0, :, None] / (values.clip(0)[:, :, None] + spread * np.array(RIDGE_PENALTIES))
+    values, penalty = values.clip(1e-30)[:, :, None], spread * np.array(RIDGE_PENALTIES)
+    penalties = np.concatenate([penalty * (penalty / values) ** p for p in RIDGE_POWERS], axis=2)
+    shrunk = axes[:, 0, :, None] / (values + penalties)
     scale = size[:, None, None] * (np.abs(target).max() or 1.0)
     return basis.swapaxes(1, 2) @ (axes @ shrunk) * scale

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, repeat
+from itertools import chain, pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from sactfw.constants.text import MOST_CHARACTERS
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.text import TextFeatures
 
-_WITHOUT_SPACES = ("CJK", "HIRAGANA", "KATAKANA", "HANGUL", "THAI", "LAO", "KHMER", "MYANMAR", "YI")
+_SYLLABLES = ("CJK", "HIRAGANA", "KATAKANA", "HANGUL", "YI")
+# Thai, Lao, Burmese and Khmer have few letters, and no spaces between words.
+_UNSPACED_LETTERS = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]{2,}")
 # An address may be common and still be someone's.
 _ADDRESS = re.compile(r"(?<!\S)[^\s@]+@\S+")
 _DIGIT = "0"
@@ -26,11 +28,11 @@ class _Spacing(dict[int, str]):
     def __missing__(self, code: int) -> str:
         character = chr(code)
         category = unicodedata.category(character)
-        unspaced = unicodedata.name(character, "").startswith(_WITHOUT_SPACES)
+        stands_alone = unicodedata.name(character, "").startswith(_SYLLABLES)
         if category == "Nd":  # Only a number's length is kept, as its digits may identify someone.
             found = _DIGIT
         elif category[0] in "LMN":
-            found = f" {character} " if unspaced else character
+            found = f" {character} " if stands_alone else character
         elif category[0] == "S" or character in "?!%@":
             found = f" {character} "
         else:
@@ -43,12 +45,25 @@ _SPACING = _Spacing()
 
 
 def words_of(text: str) -> list[str]:
-    """In a script without spaces each character is a word, so that its pairs carry the sense."""
+    """Where a script has no spaces, each syllable, or each two letters, stand for a word."""
     if len(text) > MOST_CHARACTERS:
         text = f"{text[: MOST_CHARACTERS // 2]} {text[-MOST_CHARACTERS // 2 :]}"
     if "@" in text:
         text = _ADDRESS.sub("@", text)
-    return unicodedata.normalize("NFKC", text).casefold().translate(_SPACING).split()
+    if not text.isascii():
+        text = _UNSPACED_LETTERS.sub(_in_twos, unicodedata.normalize("NFKC", text))
+    return text.casefold().translate(_SPACING).split()
+
+
+def _in_twos(run: re.Match[str]) -> str:
+    return f" {' '.join(map(''.join, pairwise(run[0])))} "
+
+
+def _joined(first: str, second: str) -> str:
+    if _UNSPACED_LETTERS.fullmatch(first + second) and first[1:] == second[:1]:
+        return first + second[1:]
+    are_syllables = all(len(_SPACING[ord(w[0])]) > 1 and w.isalpha() for w in (first, second))
+    return first + second if are_syllables else f"{first} {second}"
 
 
 def numbered(texts: Iterable[str], numbers: Mapping[str, int]) -> tuple[Ints, Ints]:
@@ -105,6 +120,13 @@ class WordCounts(TextFeatures):
         values[ends - 1] = self.length_weight * np.log1p(np.bincount(rows, minlength=size))
         positions = feature.astype(np.int32), np.append(0, ends).astype(np.int32)
         return csr_array((values.astype(np.float32), *positions), shape=(size, width))
+
+    @property
+    def terms(self) -> list[str]:
+        """Each word and pair as a reader would write it, or "" if it is only a shape or a mark."""
+        pairs = (divmod(pair, len(self.words)) for pair in self.pairs.tolist())
+        terms = [*self.words, *(_joined(self.words[a], self.words[b]) for a, b in pairs)]
+        return [term * (_DIGIT not in term and term[0].isalpha()) for term in terms]
 
     @cached_property
     def _numbers(self) -> dict[str, int]:

@@ -14,6 +14,7 @@ QUICK = {
     "x_learner": {"rounds": 40},
     "dr_learner": {"rounds": 40},
     "r_learner": {"rounds": 40},
+    "scores": {"effect": "x1", "calibrate": True},
     "fqi": {"iterations": 2, "trees": 4, "rate_multiples": [0.0, 1.0]},
     "cql": {"epochs": 2, "rate_multiples": [0.0, 1.0]},
 }

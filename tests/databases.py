@@ -1,12 +1,17 @@
 """Databases for tests. PostgreSQL listens on loopback only, and keeps its files in a new folder."""
 
+import gzip
+import json
 import os
 import secrets
 import shutil
+import sqlite3
 import subprocess
 import tempfile
-from contextlib import contextmanager
+import zipfile
+from contextlib import closing, contextmanager
 from pathlib import Path
+from urllib.parse import quote
 
 from tests.programs import free_port
 
@@ -62,3 +67,26 @@ def load(connection, table, columns):
     with connection.cursor().copy(f"COPY {table} FROM STDIN") as copy:
         for row in rows:
             copy.write_row(row)
+
+
+def sqlite_file(path, **tables):
+    """Makes or adds to a file, with a table for each frame."""
+    with closing(sqlite3.connect(path)) as database, database:
+        for name, frame in tables.items():
+            frame.to_sql(name, database, index=False, if_exists="replace")
+    return path
+
+
+def holders_of(secret, folder):
+    """The files under `folder` that have it in their name or bytes, also encoded or packed."""
+    forms = {secret, quote(secret, safe=""), json.dumps(secret)[1:-1], secret.encode().hex()}
+    found = []
+    for path in Path(folder).rglob("*"):
+        content = str(path).encode() + (path.read_bytes() if path.is_file() else b"")
+        if path.suffix in (".npz", ".zip"):
+            with zipfile.ZipFile(path) as archive:
+                content += b"".join(map(archive.read, archive.namelist()))
+        elif path.suffix == ".gz":
+            content += gzip.decompress(path.read_bytes())
+        found += [str(path.relative_to(folder))] * any(form.encode() in content for form in forms)
+    return sorted(found)

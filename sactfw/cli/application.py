@@ -29,6 +29,7 @@ from yaml import YAMLError
 from sactfw.cli import console
 from sactfw.cli.comma_advice import quoting_advice
 from sactfw.cli.composition.arguments import for_hydra, parse
+from sactfw.cli.composition.credentials import passwords_for_one_command, word_without_password
 from sactfw.cli.composition.groups import store_groups
 from sactfw.cli.composition.jobs import config_of
 from sactfw.cli.composition.loader import Loader
@@ -43,6 +44,11 @@ from sactfw.registry.discovery import registry
 
 
 def run_command(words: Sequence[str], whole_program: bool) -> None:
+    with passwords_for_one_command():
+        _run(list(map(word_without_password, words)), whole_program)
+
+
+def _run(words: Sequence[str], whole_program: bool) -> None:
     arguments = parse(words)
     for problem in () if arguments.shell_completion else registry().problems:
         console.warn(problem)

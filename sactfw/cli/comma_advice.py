@@ -16,7 +16,7 @@ def quoting_advice(words: Sequence[str], config: Config, error: SactError) -> li
     listed = {
         key: value
         for key, value in given.items()
-        if key.startswith("log.") and key != "log.path" and "," in value
+        if key.startswith("log.") and key not in ("log.path", "log.query") and "," in value
     }
     if not listed or not config.log.path:
         return []
@@ -40,6 +40,8 @@ def _names(config: Config, error: SactError) -> set[str]:
     from sactfw.io.keys import check_keys
 
     names = set(re.findall(r"(?<!\w)'([^']+)'(?!\w)", str(error)))
+    if config.log.query:  # It may be costly, and is not run again for a hint.
+        return names
     with suppress(SactError):
         layout = {
             key: getattr(config.log, key) for key in ("sheet", "header", "separator", "encoding")

@@ -4,8 +4,9 @@ import hashlib
 import json
 import os
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from secrets import token_hex
 from typing import Any
 
 from sactfw import __version__
@@ -22,6 +23,8 @@ _ONLY_IF_SET += ["method.caution", "system.mix_seed", "engine"]
 _ONLY_IF_SET += ["simplify", "table", "dialect", "column", "featurizer", "budget"]
 _ONLY_IF_SET += ["log.text", "log.potential_outcomes", "log.budget", "log.query"]
 _ONLY_IF_SET += ["log.outcome_known_after"]
+ROWS_VARIABLE = "SACTFW_ROWS"
+"""In it, a sweep tells each job the digest of its query's rows."""
 
 
 def _default_experiment() -> str:
@@ -162,10 +165,26 @@ def settings_of(config: Config) -> dict[str, Any]:
     return {key: settings[key] for key in settings if key not in aside}
 
 
-def fingerprint(config: Config) -> str:
-    """Equal for two jobs that compute the same. It changes when the log's file does."""
+def query_label(query: str) -> str:
+    """Tells queries apart. Any part of one may be confidential: a literal, a name or a comment."""
+    return hashlib.sha256(query.encode(errors="replace")).hexdigest()[:12]
+
+
+def for_tracking(config: Config) -> Config:
+    query = config.log.query and f"/* withheld {query_label(config.log.query)} */"
+    return replace(config, log=replace(config.log, query=query))
+
+
+def fingerprint(config: Config, rows: str | None = None) -> str:
+    """Equal for two jobs that compute the same. It changes when the log's file does.
+
+    Only its rows show whether a database has changed. `rows` is their digest, and a job for which
+    none was taken equals no other.
+    """
     identity = [settings_of(config), __version__]
-    if config.log.path:
+    if config.log.query:
+        identity.append(rows or os.environ.get(ROWS_VARIABLE) or token_hex())
+    elif config.log.path:
         with suppress(OSError):
             file = Path(config.log.path).stat()
             identity.append(f"{file.st_size} {file.st_mtime_ns}")

@@ -20,6 +20,7 @@ Usage: sactfw [task=NAME] [key=value ...] [config=FILE.yaml] [-m] [--cfg]
   sactfw                                  fit a simulated emergency department, and show regret
   sactfw log.path=visits.csv              list your log's columns, and a command to start from
   sactfw log.path=visits.csv log.treatment=w log.outcome=y 'log.state=[k]' out=fit
+  sactfw log.path=desk.db 'log.query=select * from tickets'    or a database's URL
   sactfw task=decide policy=fit/policy log.path=today.csv out=decisions.csv
   sactfw task=export policy=card/policy out=rule.sql    after a fit with simplify=scorecard
   sactfw -m method=sact,direct n=2000,10000 'seed=range(5)' && sactfw task=compare

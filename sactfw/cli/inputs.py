@@ -8,11 +8,14 @@ from sactfw.cli import console
 from sactfw.cli.composition.groups import build
 from sactfw.cli.config import Config
 from sactfw.core.errors import SactError
+from sactfw.io.files.databases.address import is_url
 from sactfw.policy.policy import Policy, load_policy
 
 
 def one_source(config: Config) -> Config:
     """The log comes from a file or from a system. The file wins."""
+    if config.log.query and not config.log.path:
+        raise SactError("log.query needs a database. Give its URL or SQLite file in log.path.")
     if not config.log.path and not config.system:
         raise SactError(
             f"task={config.task} needs a log. Name its file with log.path=FILE, or simulate one "
@@ -23,7 +26,8 @@ def one_source(config: Config) -> Config:
     for key in ("system", "n", "horizon"):
         if getattr(config, key) is not None:
             console.warn(f"{key} is for simulated logs, and has no effect beside log.path.")
-    log = replace(config.log, path=str(Path(config.log.path).expanduser()))
+    path = config.log.path
+    log = replace(config.log, path=path if is_url(path) else str(Path(path).expanduser()))
     return replace(config, system=None, n=None, horizon=None, log=log)
 
 

@@ -15,6 +15,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from sactfw.cli.composition.groups import literal
 from sactfw.cli.config import Config
 from sactfw.core.errors import SactError
+from sactfw.io.files.databases.address import absolute, file_of, name_of
 
 OUTPUTS = Path("outputs")
 FILE_OF_TASK = {"simulate": "log.csv", "decide": "decisions.csv", "evaluate": "value.json"}
@@ -44,7 +45,9 @@ def place(config: Config, suffix: str = "") -> Path:
         raise SactError(f"out='{out}' needs a folder where the file '{nearest}' is. Set out.")
     if not os.access(nearest, os.W_OK):
         raise SactError(f"Cannot write to '{nearest}': permission denied. Set out.")
-    if config.log.path and out.resolve() == Path(config.log.path).expanduser().resolve():
+    if (
+        log := file_of(config.log.path) if config.log.path else None
+    ) and out.resolve() == log.resolve():
         raise SactError(f"out='{out}' is the log itself, which would be lost. Name another file.")
     return out
 
@@ -88,19 +91,16 @@ def pin(composed: DictConfig, override: str) -> None:
 
 def from_folder(config: Config, folder: Path) -> Config:
     """With the paths of its inputs made absolute."""
-
-    def absolute(path: str | None) -> str | None:
-        return path and str(Path(folder, Path(path).expanduser()))
-
-    log = replace(config.log, path=absolute(config.log.path))
-    return replace(config, log=log, policy=absolute(config.policy))
+    log = replace(config.log, path=config.log.path and absolute(config.log.path, folder))
+    policy = config.policy and str(Path(folder, Path(config.policy).expanduser()))
+    return replace(config, log=log, policy=policy)
 
 
 def run_name(config: Config, swept: Mapping[str, str]) -> str:
     """Such as "sact emergency n=2000 seed=0", followed by whatever else a sweep varies."""
     if config.tracking.run_name:
         return " ".join([config.tracking.run_name, *(f"{k}={v}" for k, v in swept.items())])
-    source = Path(config.log.path).name if config.log.path else (config.system or {}).get("name")
+    source = name_of(config.log.path) if config.log.path else (config.system or {}).get("name")
     horizon = config.horizon and f"{config.horizon:g}"
     keys = {"n": config.n, "horizon": horizon, "seed": config.seed}
     keys |= {k: v for k, v in swept.items() if k not in ("method", "system", "log.path")}
@@ -114,7 +114,7 @@ def _change_asked(config: Config, swept: Mapping[str, str]) -> list[str]:
     if config.task != "what_if":
         return []
     asked: dict[str, Any] = {}
-    for key in ("servers", "capacity", "demand"):
+    for key in ("servers", "capacity", "demand", "budget"):
         value = None if key in swept else getattr(config, key)
         by_queue = value if isinstance(value, Mapping) else {None: value}
         asked |= {".".join(filter(None, [key, queue])): n for queue, n in by_queue.items()}

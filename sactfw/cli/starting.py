@@ -7,6 +7,7 @@ from sactfw.cli import console
 from sactfw.cli.composition.values import argument
 from sactfw.cli.config import Config
 from sactfw.cli.tasks import Closing
+from sactfw.io.files.databases.passwords import variables
 
 NEEDED = ("treatment", "outcome")
 
@@ -43,5 +44,7 @@ def starting_advice(config: Config) -> Closing:
             which = "is" if len(open_keys) == 1 else "are"
             console.say(f"The file does not settle {names}, which {which} yours to choose.")
         console.say(f"Start from\n\n  {fit_command(config.log.path, keys)}\n")
+        for name in variables(config.log.path or ""):
+            console.say(f"The stars stand for the password. Put it in the variable {name}.")
 
     return Closing("not fitted: name log.treatment and log.outcome", show)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from sactfw.cli import console
-from sactfw.cli.config import Config, settings_of
+from sactfw.cli.config import Config, for_tracking, settings_of
 from sactfw.cli.places import run_name
 from sactfw.cli.tasks import Progress
 from sactfw.tracking.history import SWEEP_TAG
@@ -20,7 +20,7 @@ def tracked_run(config: Config, progress: Progress, tags: Mapping[str, str]) -> 
             progress("Opening the tracking store")
             tags = {**tags, **({SWEEP_TAG: tracking.sweep} if tracking.sweep else {})}
             tracked.start(Store.at(tracking.uri), tracking.experiment, run_name(config, {}), tags)
-        tracked.describe(settings_of(config))
+        tracked.describe(settings_of(for_tracking(config)))
         yield tracked
     except BaseException as error:
         if isinstance(error, KeyboardInterrupt) and tracked.id:

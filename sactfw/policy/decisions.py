@@ -12,9 +12,11 @@ import pyarrow as pa
 
 from sactfw.core.errors import SactError
 from sactfw.core.schema import Label, Schema
+from sactfw.core.text import input_names
 from sactfw.io.cells.frames import to_array
 from sactfw.io.cells.table import Remarks, Table, as_text
 from sactfw.io.cells.text import left_out_lines, name_key
+from sactfw.io.files.databases.address import file_of, name_of
 from sactfw.io.files.writers import write_pieces
 from sactfw.io.logs.arrivals import Piece, read_pieces
 from sactfw.io.logs.encoding import Encoded, encoded
@@ -44,19 +46,19 @@ def decide_file(
 ) -> Decided:
     """Write the rows of `path` to `out` with decision, effect, threshold and note added.
 
-    `keys` override the `log.*` settings saved in the policy. Delimited text and Parquet are
-    streamed, so that memory does not grow with the file.
+    `keys` override the `log.*` settings saved in the policy. Delimited text, Parquet and the rows
+    of a query are streamed, so that memory does not grow with the file.
     """
-    source, target = Path(path).expanduser(), Path(out).expanduser()
-    if source.exists() and target.exists() and source.samefile(target):
+    file, target = file_of(str(path)), Path(out).expanduser()
+    if file and file.exists() and target.exists() and file.samefile(target):
         raise SactError(f"out='{out}' is the log itself, which would be lost. Name another file.")
-    remarks, pieces = read_pieces(policy.schema, source, keys)
+    remarks, pieces = read_pieces(policy.schema, path, keys)
     run = _Run(policy, exploring or Exploring(), policy._tally(), remarks)
 
     def decided() -> Iterator[pa.Table]:
         yield from map(run.with_decisions, pieces)
         if not run.rows:
-            raise SactError(f"'{source.name}' has column names but no rows. Export it again.")
+            raise SactError(f"'{name_of(path)}' has column names but no rows. Export it again.")
 
     write_pieces(decided(), target)
     counts = {action: run.actions[action] for action in policy.schema.actions}
@@ -115,7 +117,7 @@ class _Run:
         if len(table) >= SHORT_CALL_ROWS:
             return self.exploring.generator(rows)
         schema, follow = self.policy.schema, self.exploring.follow or ""
-        inputs = set(map(name_key, [*schema.covariate_names, *schema.state_names, follow]))
+        inputs = set(map(name_key, [*input_names(schema), *schema.state_names, follow]))
         if self.exploring.share and inputs.issuperset(map(name_key, table.names)):
             self.remarks.warn(
                 "The same rows and seed get the same draws, and this file has no identifier or "

@@ -1,8 +1,9 @@
 """Checks the command line with Hydra's own parser, and words what is wrong with it."""
 
+import re
 from argparse import Namespace
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import NoReturn
 
@@ -11,6 +12,8 @@ from hydra._internal.utils import get_args_parser
 from sactfw.cli.composition.values import argument
 from sactfw.cli.tasks import TASKS
 from sactfw.core.errors import SactError, suggest
+from sactfw.io.files.databases.address import is_url
+from sactfw.io.files.databases.passwords import hidden
 
 
 def parse(words: Sequence[str]) -> Namespace:
@@ -33,7 +36,13 @@ def parse(words: Sequence[str]) -> Namespace:
             f"Cannot use '{flag}' here. Settings are written key=value, or kept in a file given "
             f"as config=FILE. {suggest(flag, parser._option_string_actions)}"
         )
-    for word in arguments.overrides:
+    for before, word in pairwise(["", *arguments.overrides]):
+        if is_url(word) and not re.match(r"[+~]*[\w./@-]+=", word):
+            raise SactError(
+                f"A database needs its key. Write {argument('log.path', hidden(word))}."
+            )
+        if "=" not in word and is_url(before.partition("log.path=")[2]):  # A password's end, maybe.
+            raise SactError("A word after log.path is not key=value. Put quotes around the URL.")
         if "=" not in word and not word.startswith("~"):
             raise SactError(f"'{word}' is not of the form key=value. {_remedy(words, word)}")
     # Hydra shows no config of a sweep.

@@ -5,6 +5,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
+from sactfw.cli.composition.credentials import without_password
 from sactfw.cli.composition.groups import literal, schema_of, typed_node
 from sactfw.cli.composition.keys import check_option, nearest_key, no_such_key
 from sactfw.cli.composition.quoting import TYPES
@@ -57,6 +58,8 @@ def config_of(composed: DictConfig) -> Config:
             raise no_such_key(key, choices)
     known = {key: value for key, value in given.items() if key in TYPES and key not in GROUPS}
     settings = _checked(typed_node(Config), known)
+    # Only now is a password known that other keys of the user's own make up.
+    settings["log"]["path"] = without_password(settings["log"]["path"])
     for group, name in choices.items():
         options = given[group] if isinstance(given.get(group), dict) else {}
         schema = schema_of(group, name)

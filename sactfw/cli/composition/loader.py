@@ -18,6 +18,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import InterpolationKeyError, UnsupportedInterpolationType
 
 from sactfw.cli import places
+from sactfw.cli.composition.credentials import take_passwords_from
 from sactfw.cli.composition.groups import literal, typed_node
 from sactfw.cli.composition.jobs import choices_of, named_in
 from sactfw.cli.composition.keys import UnknownKey, typed, typed_option
@@ -105,6 +106,7 @@ class Loader(ConfigLoaderImpl):
                 self.left_out[override.key_or_group] = error
         if choices or self.left_out:
             composed = self._load(name, shape, values, choices, mode)
+        take_passwords_from(composed)
         _as_typed(composed, words)
         return composed
 

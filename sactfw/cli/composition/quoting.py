@@ -17,7 +17,7 @@ from omegaconf.errors import GrammarParseError
 from sactfw.cli.composition.groups import literal
 from sactfw.cli.composition.rule_values import alternatives, rule_data
 from sactfw.cli.composition.settings_file import read_settings
-from sactfw.cli.composition.values import Unquoted, as_data, as_text, parts_of, split
+from sactfw.cli.composition.values import QUOTES, Unquoted, as_data, as_text, parts_of, split
 from sactfw.cli.config import PARTS, Config
 from sactfw.cli.presets import PRESETS, preset_names
 from sactfw.core.errors import SactError
@@ -131,6 +131,7 @@ def _value(key: str, value: Any, sweep: bool) -> str:
         not sweep
         or key.startswith(NEVER_SWEPT)
         or (key == "log.path" and os.access(value, os.F_OK))
+        or (key == "log.query" and not value.startswith(("choice(", *QUOTES)))
     ):
         return _one_value(key, value)
     if FUNCTION.fullmatch(value) and (not key.startswith("log.") or _is_sweep(value)):

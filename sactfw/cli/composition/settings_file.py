@@ -1,11 +1,13 @@
 """`config=FILE`: a user's settings, or a fit's resolved_config.yaml, as keys and values."""
 
+import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from sactfw.cli.composition.credentials import without_password
 from sactfw.cli.composition.values import Unquoted
 from sactfw.cli.config import PARTS, Config
 from sactfw.core.errors import SactError
@@ -22,8 +24,9 @@ def read_settings(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise SactError(f"Cannot read config='{path}': {error.strerror}.") from error
     except yaml.YAMLError as error:
-        problem = " ".join(str(error).replace('in "<byte string>",', "at").split())
-        raise SactError(f"config='{path}' is not valid YAML: {problem}") from error
+        # The lines that the error quotes may hold a password.
+        said = re.sub(r":\n.*\n *\^", "", str(error)).replace('in "<byte string>",', "at")
+        raise SactError(f"config='{path}' is not valid YAML: {' '.join(said.split())}") from None
     settings = _data(root) if root else {}
     if not isinstance(settings, dict):
         raise SactError(f"config='{path}' must hold lines of the form 'key: value'.")
@@ -34,7 +37,7 @@ def read_settings(path: Path) -> dict[str, Any]:
             flat |= {f"{key}.{option}": item for option, item in value.items()}
         else:
             flat[f"log.{key}" if key in only_in_log else key] = value
-    return flat
+    return {key: without_password(v) if key == "log.path" else v for key, v in flat.items()}
 
 
 def _data(node: yaml.Node) -> Any:

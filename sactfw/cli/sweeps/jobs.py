@@ -2,10 +2,11 @@
 
 import hashlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from secrets import token_hex
 
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, open_dict, read_write
@@ -35,6 +36,8 @@ class Job:
     hydra_writes: bool
     folder: Path = Path()
     """Hydra's own."""
+    rows: str = "unread"
+    """With log.query, the digest of its rows."""
 
     @staticmethod
     def of(overrides: Sequence[str], composed: DictConfig, number: int, swept: Mapping) -> "Job":
@@ -51,14 +54,26 @@ class Job:
         config.out = config.out or (None if folder == UNSET else folder)
         return Job(overrides, config, swept, subdir, writes)
 
-    def complete(self) -> None:
+    def complete(self, digest: Callable[[str, str], str]) -> None:
+        """`digest` is `digest_of_rows`, remembered for the sweep."""
         config = self.config = from_folder(self.config, Path.cwd())
+        if config.task in FITTING and config.log.path and config.log.query:
+            self.rows = digest(config.log.path, config.log.query)
         config.intervals = bool(config.log.path) if config.intervals is None else config.intervals
 
     @cached_property
     def mark(self) -> str:
         """Taken once, after `complete`: the log may change while the sweep runs."""
-        return fingerprint(self.config)
+        return fingerprint(self.config, self.rows)
+
+
+def digest_of_rows(path: str, query: str) -> str:
+    from sactfw.io.files.databases.fetching import fetch
+
+    try:
+        return fetch(path, query).digest()
+    except SactError:  # Then no job is skipped, and each says what is wrong.
+        return token_hex()
 
 
 def sweep_name(jobs: Sequence[Job]) -> str:

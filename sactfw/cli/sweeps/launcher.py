@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, cast
@@ -20,9 +21,9 @@ from sactfw.cli.composition.groups import first_line, literal
 from sactfw.cli.composition.loader import Loader, is_grid
 from sactfw.cli.composition.quoting import parsed
 from sactfw.cli.composition.values import argument
-from sactfw.cli.config import as_yaml
+from sactfw.cli.config import ROWS_VARIABLE, as_yaml, query_label
 from sactfw.cli.places import UNSET, new_place, planned_override, unresolved
-from sactfw.cli.sweeps.jobs import Job, check_apart, place_all, sweep_name
+from sactfw.cli.sweeps.jobs import Job, check_apart, digest_of_rows, place_all, sweep_name
 from sactfw.cli.sweeps.resuming import finished, pending
 from sactfw.cli.sweeps.workers import batches, local_ray, one_thread
 from sactfw.core.errors import SactError
@@ -40,7 +41,7 @@ class Sweep(Launcher):
         self.objectives: dict[str, float | None] = {}
         self.failures: dict[str, str] = {}
         self.skipped, self.name, self.folder = 0, "", Path()
-        self.launched = False
+        self.launched, self.digest = False, cache(digest_of_rows)
         self.lasting = stack.enter_context(ExitStack())
         """Unlike what joins `stack` later, it lasts until after `close`."""
 
@@ -66,7 +67,7 @@ class Sweep(Launcher):
     ) -> list[JobReturn]:
         jobs = self._planned(job_overrides, initial_job_idx)
         for job in () if self.loader.preview else jobs:
-            job.complete()
+            job.complete(self.digest)
         new = {job.mark: job for job in jobs[::-1] if job.mark not in self.jobs}
         unique = [job for job in jobs if new.get(job.mark) is job]
         if self.loader.preview:
@@ -186,7 +187,8 @@ class Sweep(Launcher):
         self.launched = True
         shared = f"++hydra.job.env_set.{GIVEN_UP}='{os.environ[GIVEN_UP]}'"
         overrides = [
-            [*job.overrides, shared, planned_override(job.config, job.folder)] for job in jobs
+            [*job.overrides, shared, *_of_rows(job), planned_override(job.config, job.folder)]
+            for job in jobs
         ]
         launcher = self.real(
             hydra_context=self.context, task_function=self.task, config=self.master
@@ -227,6 +229,13 @@ class Sweep(Launcher):
         return JobReturn(job.overrides, status=JobStatus.COMPLETED, _return_value=objective)
 
 
+def _of_rows(job: Job) -> list[str]:
+    return [f"++hydra.job.env_set.{ROWS_VARIABLE}='{job.rows}'"] if job.config.log.query else []
+
+
 def _text(override: Any) -> str:
+    """For the names of runs and folders."""
     value = override.value()
+    if override.key_or_group == "log.query":
+        return query_label(str(value))
     return value if isinstance(value, str) else override.get_value_element_as_str()

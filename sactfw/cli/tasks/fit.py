@@ -11,7 +11,7 @@ from sactfw.api.result import Result
 from sactfw.api.what_if import what_if
 from sactfw.cli import console
 from sactfw.cli.composition.groups import build
-from sactfw.cli.config import Config, fingerprint, settings_file, settings_of
+from sactfw.cli.config import Config, fingerprint, for_tracking, settings_file, settings_of
 from sactfw.cli.inputs import diagnostic_options, one_source, simulated
 from sactfw.cli.places import place
 from sactfw.cli.starting import starting_advice
@@ -45,11 +45,13 @@ def run(config: Config, progress: Progress) -> Closing:
             config, result = _fit(config, progress)
         for text in dict.fromkeys(str(warning.message) for warning in caught):
             console.warn(text)
-        tracked.describe(settings_of(config))
+        tracked.describe(settings_of(for_tracking(config)))
         progress("Writing the policy and the report")
         with result._saving(out) as stage:
-            (stage / SETTINGS_FILE).write_text(settings_file(config, job), "utf-8")
+            (stage / SETTINGS_FILE).write_text(settings_file(for_tracking(config), job), "utf-8")
             files = tracked.keep(path for path in stage.iterdir() if path.name != "policy")
+            # The user's own copy keeps the query, so that it can be run again.
+            (stage / SETTINGS_FILE).write_text(settings_file(config, job), "utf-8")
         withheld = _why_withheld(result, config, caught)
         metrics, model = metrics_of(result.summary), None if withheld else result.policy
         if tracked.client:

@@ -1,8 +1,9 @@
 """What each format's reader is given."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from sactfw.io.cells.table import Notation, Remarks
 from sactfw.io.cells.text import name_key
@@ -16,6 +17,8 @@ class Request:
     """Names of columns that the table should have. They help to find its sheet and its header."""
     notation: Notation
     remarks: Remarks
+    fetched: dict[str, Any] = field(default_factory=dict)
+    """Keeps a query's rows, so that a second pass over the log sees the same ones."""
 
     def hits(self, row: Sequence[str]) -> int:
         """How many of the wanted names the row holds."""

@@ -1,4 +1,4 @@
-"""Opens a path or a frame, whole or in pieces."""
+"""Opens a file, a database or a frame, whole or in pieces."""
 
 import lzma
 import os
@@ -15,6 +15,7 @@ import pyarrow as pa
 from sactfw.core.errors import SactError
 from sactfw.io.cells.frames import to_table
 from sactfw.io.cells.table import Notation, Remarks, Table
+from sactfw.io.files.databases.address import is_database
 from sactfw.io.files.delimited import read_delimited
 from sactfw.io.files.records import read_json, read_parquet
 from sactfw.io.files.request import Request
@@ -44,7 +45,7 @@ def request_for(keys: Keys, wanted: Sequence[str], earlier: Mapping[str, Any]) -
 
 
 def open_table(source: Any, request: Request) -> Table:
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, str | os.PathLike) or _is_queried(source, request):
         return join_pieces(open_pieces(source, request))
     shape: Sequence[int] = getattr(source, "shape", ())
     if len(shape) == 2:
@@ -53,16 +54,15 @@ def open_table(source: Any, request: Request) -> Table:
     return tidy(replace(table, remarks=request.remarks), first=True, last=True)
 
 
-def open_pieces(path: str | os.PathLike[str], request: Request) -> Iterator[Table]:
+def open_pieces(path: Any, request: Request) -> Iterator[Table]:
     """At least one piece, each with all the columns."""
     try:
-        stored = unpack(Path(path).expanduser(), request)
-        pieces = _READERS[stored.format](stored, request)
+        holder, pieces = _untidy_pieces(path, request)
         piece: Table | None = next(pieces)
         rows = 0
         while piece is not None:
             following = next(pieces, None)
-            check_shape(rows + len(piece), len(piece.names), f"'{stored.name}'")
+            check_shape(rows + len(piece), len(piece.names), holder)
             yield tidy(piece, first=rows == 0, last=following is None)
             rows, piece = rows + len(piece), following
     except PermissionError as error:
@@ -74,6 +74,22 @@ def open_pieces(path: str | os.PathLike[str], request: Request) -> Iterator[Tabl
         raise SactError(
             f"'{path}' is damaged or cut short ({error}). Export or copy it again."
         ) from error
+
+
+def _is_queried(source: Any, request: Request) -> bool:
+    return "query" in request.keys or is_database(source)
+
+
+def _untidy_pieces(source: Any, request: Request) -> tuple[str, Iterator[Table]]:
+    """With what a message calls them."""
+    if not _is_queried(source, request):
+        stored = unpack(Path(source).expanduser(), request)
+        return f"'{stored.name}'", _READERS[stored.format](stored, request)
+    from sactfw.io.files.databases.fetching import HOLDER, fetch
+
+    if not request.fetched:
+        request.fetched["rows"] = fetch(source, request.keys.get("query"))
+    return HOLDER, request.fetched["rows"].pieces(request)
 
 
 def join_pieces(pieces: Iterable[Table]) -> Table:

@@ -75,7 +75,7 @@ class Stored:
 
 def unpack(path: Path, request: Request) -> Stored:
     if not path.is_file():
-        raise SactError(_not_found(path))
+        raise SactError(not_found(path))
     check_limit("bytes unpacked", path.stat().st_size, f"'{path.name}'", _SMALLER)
     stored = _on_disk(path)
     head = stored.head(10)
@@ -98,7 +98,7 @@ def _on_disk(path: Path) -> Stored:
     return Stored(path.name, lambda: path.open("rb"), beside=beside)
 
 
-def _not_found(path: Path) -> str:
+def not_found(path: Path) -> str:
     if path.is_dir():
         return f"log.path='{path}' is a folder. Name the file in it that holds the log."
     files = sorted(p.name for p in path.parent.glob("*") if p.is_file())

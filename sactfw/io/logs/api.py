@@ -1,8 +1,7 @@
-"""`read_log`: from a user's file or frame to a Log."""
+"""`read_log`: from a user's file, frame or database to a Log."""
 
-import os
+import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Unpack
 
 import pyarrow as pa
@@ -10,6 +9,7 @@ import pyarrow as pa
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log
 from sactfw.core.schema import Schema
+from sactfw.io.files.databases.address import name_of
 from sactfw.io.files.source import open_table, request_for
 from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, named_columns
 from sactfw.io.logs.assembly import assemble
@@ -18,12 +18,13 @@ from sactfw.io.logs.roles import with_defaults, without_absent
 
 
 def read_log(source: Any = None, /, **keys: Unpack[LogKeys]) -> Log:
-    """Read a file or a frame as a log, with a row for each unit that arrived.
+    """Read a file, a frame or a query's rows as a log, with a row for each unit that arrived.
 
     Parameters
     ----------
     source : str, Path or DataFrame
-        A file, such as CSV, xlsx or Parquet, or a pandas or Polars frame.
+        A file, such as CSV, xlsx or Parquet, or a pandas or Polars frame. With `query`, a
+        database: its URL, an SQLite file, or SQLAlchemy's Engine or Connection.
     **keys
         What the columns mean. These are the `log.` keys of the command line, and the main ones
         follow. The manual's Configuration page lists them all, as does an editor's completion.
@@ -58,6 +59,8 @@ def read_log(source: Any = None, /, **keys: Unpack[LogKeys]) -> Log:
     case, station : str
         For a table with a row for each stay, the columns of whose stay it is and where. Each
         station is then a queue of the state, and `joins` is not needed.
+    query : str
+        One SQL query that gives the rows. It can only read.
 
     Returns
     -------
@@ -99,8 +102,19 @@ def _read(source: Any, raw: dict[str, Any], known: Schema | None) -> Log:
         keys = with_defaults(known, given)
     request = request_for(keys, wanted_columns(keys), known.hints if known else {})
     table = open_table(source, request)
-    log = assemble(table, without_absent(keys, given, table) if known else keys, known)
+    del request  # It holds a query's rows.
+    keys = without_absent(keys, given, table) if known else keys
+    if _is_in_no_order(keys):
+        table.remarks.warn(
+            "Without log.time, row order is taken for time order, but log.query has no ORDER BY, "
+            "so the database may give its rows in any order. Add one, or name log.time."
+        )
+    log = assemble(table, keys, known)
     del table
     pa.default_memory_pool().release_unused()  # Or the file's text stays resident during the fit.
-    name = Path(source).name if isinstance(source, str | os.PathLike) else None
-    return replace(log, reading=replace(log.reading, source=name))
+    return replace(log, reading=replace(log.reading, source=name_of(source)))
+
+
+def _is_in_no_order(keys: Keys) -> bool:
+    ordered = keys.get("time") or re.search(r"(?i)\border\s+by\b", keys.get("query", ""))
+    return "query" in keys and not ordered

@@ -1,0 +1,1 @@
+"""The rows of `log.query`. SQLAlchemy is imported only once a database is named."""

@@ -13,6 +13,7 @@ import pandas as pd
 
 from sactfw.core.errors import InputWarning
 from sactfw.core.schema import Schema
+from sactfw.core.text import input_names, plain_covariates, text_columns
 from sactfw.io.logs.derived import source_columns
 from sactfw.policy.policy import Policy
 from sactfw.tracking.carrying import write_code
@@ -81,15 +82,14 @@ def _type_of(values: np.ndarray) -> str:
 def _inputs(schema: Schema) -> dict[str, bool]:
     """Whether each column is required. Some state can be derived from times instead."""
     derived = [*schema.rebuilt, *([schema.cycle.name] if schema.cycle else [])]
-    required = {
-        name: name not in derived for name in (*schema.covariate_names, *schema.state_names)
-    }
+    required = {name: name not in derived for name in (*input_names(schema), *schema.state_names)}
     return required | {
         name: False for name in source_columns(schema) if derived and name not in required
     }
 
 
 def _example(schema: Schema) -> pd.DataFrame:
-    """One made-up row: zeros, and each category's first level."""
-    columns = (*schema.covariates, *schema.state)
-    return pd.DataFrame([{c.name: c.levels[0] if c.levels else 0 for c in columns}])
+    """One made-up row: zeros, each category's first level, and some words."""
+    columns = (*plain_covariates(schema), *schema.state)
+    row = {column.name: column.levels[0] if column.levels else 0 for column in columns}
+    return pd.DataFrame([row | dict.fromkeys(text_columns(schema), "some text")])

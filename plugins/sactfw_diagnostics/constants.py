@@ -305,3 +305,11 @@ moment. Fewer would take up the surplus that it looks for."""
 LONGEST_OPEN_GAP = 20
 """It takes the service to have been closed in a gap of over this many usual ones between arrivals.
 Poisson arrivals leave such a gap about once in a million."""
+
+ROUNDED_OUTCOME_TOLERANCE = 0.01
+"""A logged outcome agrees with a potential one within this share of its standard deviation, since
+exports round."""
+
+MOST_DISAGREEING_OUTCOMES = 0.01
+"""`potential_outcomes` warns if their squared differences exceed this share of the outcome's
+variance. Less is a few slips, which cannot move a gain by its own error."""

@@ -24,6 +24,8 @@ class Backtest(Diagnostic):
     undermines = "a replay of today's practice does not match the log"
 
     def check(self, audit: Audit) -> Finding:
+        if audit.schema.quota:
+            return Finding.skipped("Under a quota, a replay of today's practice is the log itself.")
         if audit.backtest is None:
             return Finding.skipped("A replay needs departures (log.departure) and queues.")
         queue, mismatches = audit.backtest.measures["mean_queue"], audit.backtest.mismatches

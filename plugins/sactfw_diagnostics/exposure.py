@@ -28,6 +28,8 @@ class ThinStates(Diagnostic):
     stage = "sample"
 
     def check(self, audit: Audit) -> Finding:
+        if audit.schema.quota:
+            return Finding.skipped("Outcomes are learned for all counts of the quota at once.")
         if not audit.by_length:
             return Finding.skipped(
                 "Outcomes and work are learned for all lengths of queue at once."
@@ -94,6 +96,8 @@ class Regeneration(Diagnostic):
         sample = audit.sample
         if audit.block_cut != "stretches":
             blocks = int(sample.block[-1]) + 1
+            if audit.block_cut == "periods":
+                return Finding.ok(blocks, f"The quota starts afresh in each of {blocks:,} periods.")
             where = "empty" if audit.block_cut == "empty" else "in its most visited state"
             return Finding.ok(
                 blocks, f"The log falls into {blocks:,} blocks, cut where the system was {where}."

@@ -13,6 +13,7 @@ from sactfw_diagnostics.constants import (
 )
 from sactfw_diagnostics.signals import running_sum, signals_of
 
+_UNDER_A_QUOTA = "Under a quota the log's own periods are run again, which needs no such thing."
 _KINDS_IN_STATE = "Put the kind of unit in log.state, with a count of each kind in service."
 _NAME_DEPARTURES = (
     "If some kinds of unit take longer to serve, name the time at which each left in "
@@ -29,6 +30,8 @@ class CovariatesAndState(Diagnostic):
     spares_logged = True
 
     def check(self, audit: Audit) -> Finding:
+        if audit.schema.quota:
+            return Finding.skipped(_UNDER_A_QUOTA)
         signals = signals_of(audit)
         link = strongest_link(signals.covariates, signals.state, SMALLEST_COVARIATE_LINK)
         if link is None or not link.significant:
@@ -52,6 +55,8 @@ class NextStateAndCovariates(Diagnostic):
     spares_logged = True
 
     def check(self, audit: Audit) -> Finding:
+        if audit.schema.quota:
+            return Finding.skipped(_UNDER_A_QUOTA)
         differs = audit.backtest is not None and audit.backtest.work_differs
         if audit.by_replay:
             finding = "Some units need more work than others" if differs else "Units need like work"
@@ -84,6 +89,8 @@ class NextStateAndHistory(Diagnostic):
     title = "Does the state say all that the past could?"
 
     def check(self, audit: Audit) -> Finding:
+        if audit.schema.quota:
+            return Finding.skipped(_UNDER_A_QUOTA)
         if audit.by_replay:
             return Finding.skipped(
                 "Replays follow each unit, and do not need the state to say all."

@@ -49,4 +49,5 @@ def sactfw_systems() -> dict[str, str]:
         "hurry": "sactfw_systems.paces:Hurry",
         "batching": "sactfw_systems.paces:Batching",
         "pools": "sactfw_systems.pools:Pools",
+        "reviews": "sactfw_systems.reviews:Reviews",
     }

@@ -9,7 +9,7 @@ import numpy as np
 from sactfw.api.later.flows import shifts_in_flows
 from sactfw.api.later.limits import promised
 from sactfw.api.later.log import LaterLog, undoing_all
-from sactfw.api.later.room import shifts_in_room
+from sactfw.api.later.room import shifts_in_quota, shifts_in_room
 from sactfw.api.later.staffing import shifts_in_staffing
 from sactfw.api.later.stations import shifts_at_stations
 from sactfw.constants.follow_up import IN_USE_AGREEMENT, SERVICE_CHANGE_ERRORS
@@ -73,7 +73,7 @@ def follow_up(
     policy, training, sign = later.policy, later.policy.training, 1 - 2 * later.log.schema.minimize
     staffing = shifts_in_staffing(later)
     every = [*staffing, *shifts_in_room(later), *shifts_in_flows(later, not staffing)]
-    every += shifts_at_stations(later)
+    every += shifts_at_stations(later) + shifts_in_quota(later)
     shifts = later.shifted_columns | {shift.name: shift.text for shift in every}
     of_service = [shift for shift in every if not shift.may_be_the_rule]
     promise = training.promise if training and _is_comparable(later, evaluation) else None

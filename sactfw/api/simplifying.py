@@ -20,8 +20,8 @@ from sactfw.explain.simplifying import simplified
 from sactfw.planning.bounds import Bounds, Gauge
 
 _NOTES = {
-    "scorecard": "a score card that follows the learned rule, with cut-offs tuned on the queue",
-    "tree": "a shallow tree that follows the learned rule, tuned on the queue",
+    "scorecard": "a score card that follows the learned rule, with cut-offs tuned",
+    "tree": "a shallow tree that follows the learned rule, tuned",
 }
 
 
@@ -39,7 +39,8 @@ def with_simple_rule(full: EvaluationContext, method: Method, kind: str) -> Eval
             kind, learned.rule, fold_rules(method, full), full.sample, cast(Trial, gauge.trial),
             levels, targets, full.recipe.seed,
         )  # fmt: skip
-        notes = {**learned.notes, "rule": _NOTES[kind_of(rule)]}
+        tuned_on = "the quota" if full.prepared.schema.quota else "the queue"
+        notes = {**learned.notes, "rule": f"{_NOTES[kind_of(rule)]} on {tuned_on}"}
         simple = replace(learned, rule=rule, notes=notes, fold_rules=lambda: stand_ins)
         return full.having(learned=simple, unsimplified=full)
 

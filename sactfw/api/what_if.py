@@ -1,7 +1,7 @@
 """`what_if`: the best rule and its value, for the logged service with a change."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import repeat
 from math import isfinite
 from numbers import Real
@@ -18,16 +18,19 @@ from sactfw.core.log import Log
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
 from sactfw.core.service import Change
+from sactfw.core.state_space import StateSpace
 from sactfw.core.threads import one_blas_thread
 from sactfw.engines.changing import Changing
 from sactfw.evaluation.context import EvaluationContext, vetted
 from sactfw.evaluation.diagnostics import Options, Suite
 from sactfw.evaluation.obeying import obeying
-from sactfw.io.keys import counts_by_queue
+from sactfw.io.keys import counts_by_queue, quota_size
+from sactfw.io.limits import check_limit
 from sactfw.io.logs.state import by_column
 from sactfw.policy.policy import Policy
 from sactfw.policy.service_record import ServiceRecord
 from sactfw.policy.training import Training
+from sactfw.quota.grid import with_size
 from sactfw.recovery.pools import servers_of
 from sactfw.recovery.service import by_queue
 from sactfw.registry.recipe import make_recipe
@@ -64,13 +67,14 @@ def what_if(
     engine: Any = None,
     rules: Mapping[str, Any] | None = None,
     featurizer: Any = None,
+    budget: int | None = None,
 ) -> Result:
     """Learn the best rule for the logged service after a change, and what the change is worth.
 
     Parameters
     ----------
     log : Log
-        It needs the time at which each unit left.
+        It needs the time at which each unit left, or else a quota (`budget` in `read_log`).
     servers : int or dict, optional
         The new number of servers. With several pools, give it by queue, as in {"k": 12}.
     capacity : int or dict, optional
@@ -82,6 +86,8 @@ def what_if(
         As for `fit`. They must lead to a rule that prices work. `rules` hold before and after.
     featurizer
         As for `fit`.
+    budget : int, optional
+        For a log with a quota, the new number of treatments in each period.
 
     Returns
     -------
@@ -106,7 +112,8 @@ def what_if(
         raise SactError(
             f"what_if needs a Log, but got a {type(log).__name__}. Call sactfw.read_log."
         )
-    if log.departure is None:
+    budget = _budget(log.schema, budget, servers, capacity)
+    if log.departure is None and budget is None:
         raise SactError(
             "what_if replays the service, which needs the time at which each unit left. Name its "
             "column in log.departure, or the length of its stay in log.duration."
@@ -130,30 +137,83 @@ def what_if(
         assert recipe.engine is not None
         recipe = replace(recipe, engine=Changing(recipe.engine))
         log, today, seconds = learn(log, chosen, recipe, rules, refusing=False)
-        _require_priced_work(today)
-        now = Scenario.as_logged(today.sample, today.system.follows_paths)
-        change = _change(now, log.schema, servers, capacity, float(demand))
+        if budget is None:
+            asked = _of_service(today, log.schema, servers, capacity, float(demand))
+        else:
+            asked = _of_quota(today, log.schema, budget, float(demand))
         progress("Planning for the changed service")
-        then = changed(now, change)
-        after, before = (_described(each, log.schema) for each in (then, now))
 
         def concluded(context: EvaluationContext) -> Result:
             result = conclude(log, chosen, context, suite, seconds, True, today)
-            result.summary["what_if"] = (
-                plain({**after, "today": before}) | result.summary["what_if"]
-            )
-            schema, sample = (
-                _schema(log.schema, after, before),
-                replace(today.sample, service=then.service),
-            )
+            result.summary["what_if"] = plain(asked.described) | result.summary["what_if"]
             asides = [_UNMET_TODAY] * bool(today.standing and not today.standing.met)
             asides += [_SIMPLE_AFTER] * bool(context.unsimplified)
             result.summary["warnings"] += asides
             result.summary["what_if"]["verdict"]["asides"] += asides
-            training = _training(result.policy, sample, then.demand)
-            return replace(result, policy=replace(result.policy, schema=schema, training=training))
+            training = _training(result.policy, asked.sample, asked.change.demand)
+            policy = replace(result.policy, schema=asked.schema, training=training)
+            return replace(result, policy=policy)
 
-        return simplifiable(_in_changed_service(today, chosen, change), chosen, concluded)
+        return simplifiable(_in_changed_service(today, chosen, asked), chosen, concluded)
+
+
+@dataclass(frozen=True, eq=False)
+class _Asked:
+    """A change, and the service as it would then be."""
+
+    change: Change
+    space: StateSpace
+    sample: Sample
+    schema: Schema
+    described: dict[str, Any]
+    """For the summary, with the service as it is under "today"."""
+
+
+def _of_service(
+    today: EvaluationContext, schema: Schema, servers: Any, capacity: Any, demand: float
+) -> _Asked:
+    _require_priced_work(today)
+    now = Scenario.as_logged(today.sample, today.system.follows_paths)
+    change = _change(now, schema, servers, capacity, demand)
+    then = changed(now, change)
+    after, before = (_described(each, schema) for each in (then, now))
+    sample, schema = replace(today.sample, service=then.service), _schema(schema, after, before)
+    return _Asked(change, then.space, sample, schema, {**after, "today": before})
+
+
+def _of_quota(today: EvaluationContext, schema: Schema, size: int, demand: float) -> _Asked:
+    space = today.sample.space
+    assert schema.quota and today.learned
+    if today.learned.plan is None:
+        raise SactError("what_if needs a rule that is planned for the quota. Use method=sact.")
+    quota = replace(schema.quota, size=size)
+    check_limit("states", len(space.emptied) * len(quota.counts), "That quota", "Lower log.phases.")
+    after, before = (
+        {"servers": {}, "capacity": {}, "budget": budget, "demand": factor}
+        for budget, factor in ((size, demand), (schema.quota.size, 1.0))
+    )
+    state = tuple(quota.column if c.name == quota.name else c for c in schema.state)
+    settings = {**schema.settings, "budget": {**schema.settings["budget"], "size": size}}
+    schema = replace(schema, quota=quota, state=state, settings=settings)
+    change = Change(capacity={space.quota: size}, demand=demand)
+    return _Asked(change, with_size(space, size), today.sample, schema, {**after, "today": before})
+
+
+def _budget(schema: Schema, budget: Any, servers: Any, capacity: Any) -> int | None:
+    """The size of the quota to plan for, or None for a log without one."""
+    if schema.quota is None:
+        if budget is not None:
+            raise SactError(
+                "budget is the new size of a quota, and the log has none. Give today's in "
+                "log.budget, as in {size:20,per:8h}."
+            )
+        return None
+    if servers is not None or capacity is not None:
+        raise SactError(
+            f"{'capacity' if servers is None else 'servers'} is for a queue, and this log has a "
+            f"quota. Ask about its size, as in budget={2 * schema.quota.size}, or about demand."
+        )
+    return schema.quota.size if budget is None else quota_size(budget, "budget")
 
 
 def _require_priced_work(today: EvaluationContext) -> None:
@@ -168,14 +228,14 @@ def _require_priced_work(today: EvaluationContext) -> None:
 
 
 def _in_changed_service(
-    today: EvaluationContext, method: Method, change: Change
+    today: EvaluationContext, method: Method, asked: _Asked
 ) -> EvaluationContext:
     """The whole method runs again, since it may do more than take the engine's plan."""
     assert isinstance(today.recipe.engine, Changing)
+    change, space = asked.change, asked.space
     engine = replace(today.recipe.engine, change=change)
     recipe = replace(today.recipe, engine=engine)
     learned = vetted(run_method(method, today.sample, recipe), today.sample, recipe)
-    space = changed(Scenario.as_logged(today.sample, today.system.follows_paths), change).space
     if not (
         engine.was_asked
         and np.array_equal(learned.rule.space.values, space.values)

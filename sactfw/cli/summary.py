@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sactfw.api.result import Result
@@ -11,6 +12,8 @@ from sactfw.cli.signing import show_card, show_constraints, show_costs, show_gro
 from sactfw.cli.stations import show_backtest_by_station, show_prices, show_stations
 from sactfw.io.cells.text import left_out_lines
 from sactfw.policy.policy import Policy
+from sactfw.quota.grid import Grid
+from sactfw.report.labels import number
 from sactfw.report.subject import Subject
 from sactfw.report.wording.card import card_words
 from sactfw.report.wording.changes import advice_on_change, changes_in, headline_on_change
@@ -24,6 +27,7 @@ from sactfw.report.wording.verdict import HEADLINES
 
 MOST_STATES = 22
 MOST_ACROSS = 10
+QUOTA_TIMES, QUOTA_COUNTS = 5, 5
 RULES = {"policy": "this policy", "direct": "direct rule", "logged": "logged practice"}
 RULES |= {"proposal": "staff's proposals"}
 GAINS = {"over_logged": "gain over logged", "over_direct": "gain over direct"}
@@ -61,6 +65,8 @@ def show_fit(result: Result) -> None:
     by_state = policy.rule.prices is not None and not policy.rule.path_cost
     if by_state and subject.is_network:
         section("Thresholds", ["They are in thresholds.csv."])
+    elif by_state and policy.schema.quota:
+        section("Thresholds", _quota_thresholds(subject), wrap=False)
     elif by_state:
         section("Thresholds", _thresholds(policy.thresholds, len(columns["state"])), wrap=False)
     show_constraints(summary)
@@ -68,7 +74,7 @@ def show_fit(result: Result) -> None:
         by_key = summary["value"] | summary["gain"]
         estimates = {name: by_key[key] for key, name in (RULES | GAINS).items() if key in by_key}
         show_values(estimates, columns["outcome"], summary)
-        show_operations(summary["operations"], subject.stations)
+        show_operations(summary["operations"], subject.stations, bool(policy.schema.quota))
         show_stations(subject.stations, summary, policy.schema)
         show_costs(summary)
         show_groups(summary)
@@ -175,7 +181,9 @@ def show_backtest(backtest: Mapping[str, Mapping[str, float | None]] | None) -> 
         section("Backtest", aligned([["", "logged", "replayed"], *rows], right=[1, 2]), wrap=False)
 
 
-def show_operations(operations: Mapping[str, Any], stations: Collection[str] = ()) -> None:
+def show_operations(
+    operations: Mapping[str, Any], stations: Collection[str] = (), has_quota: bool = False
+) -> None:
     """The `stations` have a block of their own."""
     lines = []
     for rule in ("policy", "logged"):
@@ -188,6 +196,8 @@ def show_operations(operations: Mapping[str, Any], stations: Collection[str] = (
         full = (
             [f"{of_rule['share_any_full']:.0%} find a queue full"] if of_rule["share_full"] else []
         )
+        if has_quota:
+            queues, full = [], [f"{of_rule['share_any_full']:.0%} find the quota spent"]
         facts = [f"{of_rule['share_treated']:.0%} treated", *queues, *full]
         lines.append(f"{RULES[rule]}: {', '.join(facts)}")
     section("Operation", lines)
@@ -215,9 +225,12 @@ def _rule(summary: Mapping[str, Any], priced: bool) -> str:
         if len(others) == 1
         else "Choose the action whose effect most exceeds its threshold in the unit's state"
     )
+    end = "; '-' marks a state with no choice."
+    if "quota" in summary["choices"]:
+        end = ". It rises as the quota is used, and falls as the period runs out."
     return (
         f"{taken}, and otherwise {control}. A threshold is the cost to later arrivals of treating "
-        "one more unit; '-' marks a state with no choice."
+        f"one more unit{end}"
     )
 
 
@@ -246,6 +259,26 @@ def _beside_thresholds(policy: Policy) -> list[str]:
     if policy.rule.costs:
         lines.append("A unit's threshold also includes further costs, such as a limit's price.")
     return lines
+
+
+def _quota_thresholds(subject: Subject) -> list[str]:
+    """For a few counts and times, in the commonest context."""
+    grid, time = Grid(subject.sample.space), subject.columns[subject.sample.space.phase]
+    states = grid.states[subject.visits[grid.states].sum(axis=(1, 2)).argmax(), :, :-1]
+    phases, levels = (
+        np.unique(np.append(np.arange(most - 1) * count // (most - 1), count - 1))
+        for count, most in zip(states.shape, (QUOTA_TIMES, QUOTA_COUNTS), strict=True)
+    )
+    rows = [["used", *(f"at {time.bounds[phase]}" for phase in phases)]]
+    for level in levels:
+        shown = subject.thresholds[states[phases, level], 0]
+        rows.append(
+            [
+                f"{grid.counts[level]:.0f}",
+                *(number(each, np.median(subject.thresholds[states, 0])) for each in shown),
+            ]
+        )
+    return [*aligned(rows, right=range(len(rows[0]))), "All are in thresholds.csv."]
 
 
 def _thresholds(thresholds: pd.DataFrame, state_columns: int) -> list[str]:

@@ -21,9 +21,10 @@ from sactfw.core.conditions import (
     features_of,
     unbinned,
 )
-from sactfw.core.schema import Column, Schema
+from sactfw.core.schema import Column, Schema, in_largest_unit
 
 _BARE_LABELS = {"yes", "no", "y", "n", "true", "false"}
+_WHOLE_PERIODS = {60: "minute", 3600: "hour", 86_400: "day", 604_800: "week"}
 _BOUNDS = {"<": "under", "<=": "at most", ">": "over", ">=": "at least"}
 _SIGNS = {"+": "+", "-": "\N{MINUS SIGN}", "*": "\N{MULTIPLICATION SIGN}", "/": "/"}
 
@@ -43,6 +44,17 @@ def action_names(schema: Schema) -> list[str]:
     if any(label.lower() in _BARE_LABELS or label[:1].isdigit() for label in labels):
         return [f"{schema.treatment} = {label}" for label in labels]
     return labels
+
+
+def quota_in_words(schema: Schema) -> str:
+    """As in: 20 treatments in each 8 hours."""
+    assert schema.quota and schema.cycle
+    size, period = schema.quota.size, f"period of {schema.cycle.period:g}"
+    if schema.unit_seconds:
+        seconds = schema.cycle.period * schema.unit_seconds
+        length, unit = in_largest_unit(seconds, up_to="week")
+        period = _WHOLE_PERIODS.get(round(seconds), f"{length:.4g} {unit}s")
+    return f"{size:,} treatment{'s' * (size != 1)} in each {period}"
 
 
 def flags_of(features: Floats) -> list[int]:
@@ -109,6 +121,8 @@ def _joined(parts: Sequence[str], join: AllOf | AnyOf) -> str:
 def _described(condition: Condition, column: Column) -> str:
     """What follows the column's name and "is"."""
     test = condition.condition if isinstance(condition, Not) else condition
+    if column.bounds and not isinstance(test, Missing):
+        return _spans(condition, column.bounds)
     if isinstance(test, Missing):
         return "missing" if test is condition else "recorded"
     if isinstance(test, Among):
@@ -125,6 +139,13 @@ def _described(condition: Condition, column: Column) -> str:
     if isinstance(test, AllOf) and bounds:
         parts, said = [each for each in parts if each not in bounds], [_range(bounds)]
     return _joined([*said, *(_described(each, column) for each in parts)], test)
+
+
+def _spans(condition: Condition, bounds: Sequence[str]) -> str:
+    codes = np.tile(np.arange(len(bounds) - 1.0)[:, None], max(features_of(condition)) + 1)
+    edges = np.flatnonzero(np.diff(np.r_[False, condition.holds(codes), False])).reshape(-1, 2)
+    spans = [f"from {bounds[a]} to {bounds[b]}" if a else f"before {bounds[b]}" for a, b in edges]
+    return ", or ".join(spans) or "nothing"
 
 
 def _range(bounds: Sequence[Compare]) -> str:

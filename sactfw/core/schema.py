@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sactfw.constants.quota import MOST_QUOTA_STEPS
 from sactfw.core.arrays import Floats
 
 if TYPE_CHECKING:
@@ -41,6 +42,10 @@ class Column:
     edges: tuple[float, ...] | None = None
     yes_no: bool = field(default=False, compare=False, repr=False, metadata={"saved": False})
     """Whether the log wrote its 1 and 0 as words. It only words a page, so no policy keeps it."""
+    bounds: tuple[str, ...] = field(
+        default=(), compare=False, repr=False, metadata={"saved": False}
+    )
+    """Of levels that are spans of time: where each begins, and the last ends. For pages too."""
 
     @property
     def words(self) -> list[str]:
@@ -85,6 +90,32 @@ class Cycle:
     period: float
     phases: int
 
+    def seconds(self, unit: str | None) -> int:
+        """The period of a cycle whose times are dates."""
+        return round(self.period * SECONDS[unit or ""])
+
+
+@dataclass(frozen=True)
+class Quota:
+    """At most `size` treatments in each cycle. The state column `name` counts them."""
+
+    name: str
+    size: int
+    counted_dates: bool = False
+    """Whether the log wrote its dates as numbers, such as Unix times, which SQL does not read."""
+
+    @property
+    def counts(self) -> Floats:
+        """Those that thresholds tell apart. Each stands for all up to the next."""
+        steps = (each * 10**power for power in range(12) for each in (1, 2, 5))
+        step = next(each for each in steps if each * MOST_QUOTA_STEPS >= self.size)
+        return np.append(np.arange(0, self.size, step), self.size).astype(float)
+
+    @property
+    def column(self) -> Column:
+        is_binned = len(self.counts) <= self.size
+        return Column(self.name, edges=tuple(self.counts.tolist()) if is_binned else None)
+
 
 @dataclass(frozen=True)
 class Schema:
@@ -115,6 +146,8 @@ class Schema:
     """With `log.station`, the state columns that count the units at each station."""
     text: "TextScores | None" = field(default=None, metadata={"since_format": 3})
     """Of a policy that reads `log.text`: how the text gives the last of the `covariates`."""
+    quota: Quota | None = field(default=None, metadata={"since_format": 3})
+    """With `log.budget`. `cycle` then has its period."""
 
     @property
     def unit_seconds(self) -> float | None:

@@ -27,6 +27,8 @@ class StateSpace:
     """States by actions: what the log shows to be unavailable, though no capacity says so."""
     stations: tuple[int, ...] = field(default=(), kw_only=True, metadata={"since_format": 3})
     """Of a network, the columns that count the units at each station, whoever sends them there."""
+    quota: int = field(default=-1, kw_only=True, metadata={"since_format": 3})
+    """The column that counts a quota used, or -1. It is a queue that empties with each cycle."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -39,6 +41,11 @@ class StateSpace:
     def queues(self) -> Ints:
         """The columns that some action joins, at once or later."""
         return np.union1d(self.joins[self.joins >= 0], np.array(self.stations, dtype=int))
+
+    @property
+    def wraps(self) -> int:
+        """The column whose last value is next to its first, or -1. A quota's phases just end."""
+        return self.phase if self.quota < 0 else -1
 
     @cached_property
     def context(self) -> Ints:

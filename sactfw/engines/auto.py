@@ -8,15 +8,18 @@ from sactfw.core.fitted import FittedSystem
 from sactfw.core.sample import Sample
 from sactfw.engines.chain import ChainEngine
 from sactfw.engines.network import NetworkEngine
+from sactfw.engines.quota import QuotaEngine
 from sactfw.engines.replay import ReplayEngine
 from sactfw.estimation.stations import shows_a_pace
 
 
 @dataclass
 class AutoEngine(Engine):
-    """The network for stations, many pools or a pace, the replay for departures, else the chain."""
+    """The quota's, the network for stations or a pace, the replay for departures, or the chain."""
 
     def choose(self, sample: Sample) -> Engine:
+        if sample.space.quota >= 0:
+            return QuotaEngine()
         is_network = sample.service and (sample.service.grid or shows_a_pace(sample))
         engine = NetworkEngine() if is_network else ReplayEngine()
         return ChainEngine() if engine.obstacle(sample) else engine

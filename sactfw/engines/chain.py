@@ -46,6 +46,7 @@ from sactfw.replay.resampling import units_by_state
 from sactfw.replay.trial import RESAMPLED_UNITS
 
 PATHS = "its units go from station to station (log.station)"
+QUOTA = "it has a quota (log.budget)"
 
 
 @dataclass
@@ -53,6 +54,8 @@ class ChainEngine(Engine):
     """The paper's Markov chain of states, in which all units load the system alike."""
 
     def obstacle(self, sample: Sample) -> str:
+        if sample.space.quota >= 0:
+            return QUOTA
         return PATHS if sample.space.stations else ""
 
     def fit(self, sample: Sample, fold: Ints, recipe: Recipe) -> FittedSystem:
@@ -166,7 +169,7 @@ class FittedChain(FittedSystem):
         sample, recipe = self.sample, self.recipe
         assert recipe.learner and sample.gap is not None
         recipe.progress("Learning effects on the time to the next arrival")
-        gaps = replace(sample, reward=sample.gap)
+        gaps = replace(sample, reward=sample.gap, contrasts=None)
         return cross_fit_learner(recipe.learner, gaps, self.fold, recipe.seed)
 
 

@@ -27,7 +27,7 @@ from sactfw.core.schema import Schema
 from sactfw.core.scoring import Scorer
 from sactfw.core.service import Backtest, CapacityCurve, Change
 from sactfw.core.trial import Trial
-from sactfw.engines.chain import PATHS
+from sactfw.engines.chain import PATHS, QUOTA
 from sactfw.estimation.waiting import fit_outcomes
 from sactfw.estimation.work import fit_work
 from sactfw.evaluation.by_replay.backtest import backtest_of
@@ -73,6 +73,8 @@ class ReplayEngine(Engine):
         require(usable, "engine.tuning_arrivals", "a whole number from 1,000 to 1e7", arrivals)
 
     def obstacle(self, sample: Sample) -> str:
+        if sample.space.quota >= 0:
+            return QUOTA
         if sample.service is None:
             return why_unknown(sample) or _NEEDS
         if sample.service.grid and not self.follows_paths:

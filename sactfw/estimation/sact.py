@@ -164,9 +164,10 @@ class Sact(Method):
     def _did_nothing(self, ignored: Mapping[str, str], recipe: Recipe) -> list[Remark]:
         """A warning for each of the ignored keys that is not at its default."""
         given = changed_options(self)
-        usual = self.parts.get("kernel")
-        if usual and "kernel" in ignored and recipe.kernel != component("kernel", usual):
-            given.append("kernel")
+        for group in ("kernel", "solver"):
+            usual = self.parts.get(group)
+            if usual and group in ignored and getattr(recipe, group) != component(group, usual):
+                given.append(group)
         return [does_nothing(key, ignored[key]) for key in given if key in ignored]
 
 

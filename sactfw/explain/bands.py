@@ -105,7 +105,7 @@ class States:
         return features
 
     def _is_label(self, j: int) -> bool:
-        return bool(self.space.levels[j]) or j == self.space.phase
+        return bool(self.space.levels[j]) or j == self.space.wraps
 
     def _questions(self, features: Floats, gains: Floats) -> list[Condition]:
         questions: list[Condition] = []
@@ -114,7 +114,7 @@ class States:
                 continue
             at = self.first + j
             values, which = np.unique(features[:, at], return_inverse=True)
-            if j == self.space.phase:
+            if j == self.space.wraps:
                 questions += [Among(at, span) for span in spans_of(distinct)]
             elif self.space.levels[j]:
                 by_level = np.zeros((len(values), *gains.shape[1:]))

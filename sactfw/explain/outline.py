@@ -42,7 +42,7 @@ class Band:
 @dataclass(frozen=True)
 class Outline:
     load: tuple[int, ...]
-    """The state columns whose sum is the load."""
+    """The state columns whose sum is the load. Under a quota none, and it is the threshold."""
     bands: list[Band]
     """The low loads and the high ones, or a single band if the load does not vary."""
     treated_between: float | None
@@ -62,6 +62,9 @@ def outline(
     summed = _load(sample.space) if station is None else [station]
     load = cases.s[:, summed].sum(axis=1)
     columns = askable(sample, [driver.covariate for driver in drivers[:MOST_TREE_COVARIATES]])
+    if sample.space.quota >= 0:  # The count says nothing without the time. The threshold has both.
+        summed, load = [], rule.prices_at(cases.s)[:, 1]
+        columns = [each for each in columns if each.position < cases.x.shape[1]]
     if len(summed) == 1:
         columns = [each for each in columns if each.position != cases.x.shape[1] + summed[0]]
     bands, between = [], np.ones(len(load), dtype=bool)

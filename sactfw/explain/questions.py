@@ -36,7 +36,7 @@ class Feature:
         state = position - sample.x.shape[1]
         logged = sample.x[:, position] if state < 0 else sample.space.values[sample.state, state]
         distinct, counts = np.unique(logged[np.isfinite(logged)], return_counts=True)
-        if 0 <= state == sample.space.phase:
+        if 0 <= state == sample.space.wraps:
             return Feature(position, "phase", distinct)
         amount = not sample.feature_levels[position] and len(distinct) > 2
         common = distinct[counts >= FEWEST_ROWS_TO_NAME_A_LEVEL]

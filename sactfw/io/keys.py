@@ -31,6 +31,7 @@ _KEYS_BY_QUEUE = ("capacity", "servers", "priority")
 # Python's own codecs for host names and source code, in which no table is written.
 _NO_ENCODINGS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
+MOST_QUOTA = 10_000_000
 _DECIMALS = {".": "point", "point": "point", "dot": "point", ",": "comma", "comma": "comma"}
 _SPAN = re.compile(r"(\d+\.?\d*(?:e[+-]?\d+)?)\s*([a-z]*)")
 
@@ -246,6 +247,21 @@ def _potential_outcomes(value: Any, key: str) -> list[str]:
     return columns
 
 
+def _budget(value: Any, key: str) -> dict[str, Any]:
+    usable = isinstance(value, Mapping) and set(value) == {"size", "per"}
+    require(usable, key, "a size and a period, as in {size:20,per:8h}", value)
+    return {
+        "size": quota_size(value["size"], f"{key}.size"),
+        "per": _span(value["per"], f"{key}.per"),
+    }
+
+
+def quota_size(value: Any, key: str) -> int:
+    size = _count(value, key)
+    require(size <= MOST_QUOTA, key, f"at most {MOST_QUOTA:,}", value)
+    return size
+
+
 def _query(value: Any, key: str) -> str:
     usable = isinstance(value, str) and bool(value.strip())
     require(usable, key, "the text of a query, as in 'select * from tickets'", value)
@@ -338,6 +354,7 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "date_format": _date_format,
     "actions": _actions,
     "bins": _bins,
+    "budget": _budget,
     "capacity": _capacity,
     "decimal": _decimal,
     "duration_format": _one_of("m:ss", "h:mm"),

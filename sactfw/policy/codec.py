@@ -12,13 +12,14 @@ import numpy as np
 from sactfw.core.errors import SactError
 from sactfw.core.model import SAVED_KINDS, Pickled, Saved
 from sactfw.core.rule import Rule
-from sactfw.core.schema import Coding, Column, Cycle, Schema
+from sactfw.core.schema import Coding, Column, Cycle, Quota, Schema
 from sactfw.core.state_space import StateSpace
 
 CORE_KINDS: dict[str, type] = {
     "coding": Coding,
     "column": Column,
     "cycle": Cycle,
+    "quota": Quota,
     "rule": Rule,
     "schema": Schema,
     "state_space": StateSpace,

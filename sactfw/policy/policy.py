@@ -24,6 +24,7 @@ from sactfw.policy import stations, storage
 from sactfw.policy.exploring import SHORT_CALL_ROWS, Exploring, drawn
 from sactfw.policy.notes import notes_of_rules
 from sactfw.policy.simple import by_conditions, is_simple
+from sactfw.policy.spending import spent_in_frame
 from sactfw.policy.training import Training
 from sactfw.policy.watch import Tally, Watch, known_floors
 
@@ -60,7 +61,8 @@ class Policy:
         ----------
         frame : DataFrame or dict
             A row for each unit, with its covariates and the state that it finds. Columns are
-            matched by name, and others are ignored.
+            matched by name, and others are ignored. Under a quota the state is `used` and the time.
+            Rows without `used` are decided in time order, and spend the quota as they go.
         explore, seed, follow
             As for `explain`. A pilot should call that, since it also gives the probabilities.
 
@@ -82,7 +84,8 @@ class Policy:
         >>> policy.decide(arrivals.assign(x1=[-2.0, 2.0], k=0)).tolist()
         [0, 1]
         """
-        exploring, rows = Exploring(explore, follow, seed), self._read(frame)
+        exploring = Exploring(explore, follow, seed)
+        rows = self._read(frame, exploring)
         of_rule = self._asked(self._rule.probabilities, rows)
         return self._labels[self._choose(of_rule, frame, rows, exploring)[0]]
 
@@ -127,7 +130,7 @@ class Policy:
         ['decision', 'effect', 'threshold', 'note']
         """
         exploring = Exploring(explore, follow, seed)
-        return self._explained(frame, self._read(frame), exploring)
+        return self._explained(frame, self._read(frame, exploring), exploring)
 
     @property
     def thresholds(self) -> pd.DataFrame:
@@ -189,6 +192,7 @@ class Policy:
         table : str, default "arrivals"
             The table or view of the units to decide on, perhaps after its schema and a dot. It
             needs the columns that the rule reads, the state among them, under the log's names.
+            For a quota, those are `used` and the arrival time.
         dialect : {"sqlite", "postgres"}, default "sqlite"
             The database that will run it.
         column : str, optional
@@ -251,9 +255,10 @@ class Policy:
         parts = (slice(start, start + ROWS_AT_ONCE) for start in range(0, len(x), ROWS_AT_ONCE))
         return np.concatenate([ask(x[part], s[part]) for part in parts], axis=-2)
 
-    def _read(self, frame: Any) -> Encoded:
+    def _read(self, frame: Any, exploring: Exploring) -> Encoded:
         rows = encoded(frame, self.schema)
-        for text in self._watch.warnings(rows):
+        rows, counted = spent_in_frame(self._rule, self.schema, frame, rows, exploring)
+        for text in (*counted, *self._watch.warnings(rows)):
             warnings.warn(text, InputWarning, stacklevel=3)
         return rows
 
@@ -347,6 +352,8 @@ class Policy:
         room = space.room_at(s)
         unseen = self._is_unseen(s)
         only = [f"only {label} {verb}" for verb in ("has room", "is allowed") for label in labels]
+        if self.schema.quota:
+            only[0] = "the quota is spent"
         notes = np.array([*only, "no action has room", "unseen state", ""], dtype=object)
         cases = [room.sum(axis=1) == 1, ~room.any(axis=1), allowed.sum(axis=1) == 1, unseen]
         which = [room.argmax(axis=1), -3, len(labels) + allowed.argmax(axis=1), -2]

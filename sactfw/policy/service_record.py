@@ -85,8 +85,9 @@ class ServiceRecord:
 
 
 def counted_queues(sample: Sample, schema: Schema) -> list[int]:
-    """Those whose state is a length, and not a bin of lengths."""
-    return [queue for queue in sample.space.queues.tolist() if schema.state[queue].edges is None]
+    """Those whose state is a length, and not a bin of lengths or the count of a quota."""
+    queues = [] if schema.quota else sample.space.queues.tolist()
+    return [queue for queue in queues if schema.state[queue].edges is None]
 
 
 def phases_of(sample: Sample) -> Ints:

@@ -159,9 +159,12 @@ class Tally:
         column, position = self.columns[at], at - len(self.schema.covariates)
         is_count = position in self.space.queues or self.space.values[:, position].min() >= 0
         if self.missing[at]:
+            unseen = "a full queue goes unnoticed"
+            if self.schema.quota:
+                unseen = "the quota may be exceeded or misspent"
             return (
                 f"{self._where(self.missing[at])} the state '{column.name}' is missing. It is "
-                "taken at its lowest, so a full queue goes unnoticed. Fill it in."
+                f"taken at its lowest, so {unseen}. Fill it in."
             )
         if self.negative[position] and is_count:
             return (

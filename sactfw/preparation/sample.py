@@ -21,12 +21,14 @@ from sactfw.io.logs.encoding import encode
 from sactfw.preparation.blocks import cut_blocks
 from sactfw.preparation.groups import groups_of
 from sactfw.preparation.magnitudes import check_magnitudes
+from sactfw.preparation.quota import periods_of
 from sactfw.preparation.state_space import level_counts, state_space
 from sactfw.recovery.service import with_service
 
 _BLOCK_NOTES = {
     "empty": "{count:,} regenerative blocks, cut where the system was empty",
     "state": "{count:,} regenerative blocks, cut at the most visited state",
+    "periods": "{count:,} periods of the quota",
     "stretches": "{count:,} stretches of equal length, because the log hardly regenerates",
 }
 
@@ -65,7 +67,10 @@ def prepare(log: Log) -> Prepared:
     if not usable.all():
         sample = sample.take(usable)
     run = (np.zeros(len(log), dtype=int) if log.trajectory is None else log.trajectory)[usable]
-    block, cut = cut_blocks(space, sample.state, np.diff(run, prepend=np.nan) != 0)
+    if schema.quota:
+        (block, notes["quota"]), cut = periods_of(log, sample, usable, run), "periods"
+    else:
+        block, cut = cut_blocks(space, sample.state, np.diff(run, prepend=np.nan) != 0)
     notes["blocks"] = _BLOCK_NOTES[cut].format(count=block[-1] + 1)
     sample = replace(sample, block=block)
     if sample.cluster is not None:
@@ -127,7 +132,9 @@ def _check_enough_rows(sample: Sample, schema: Schema) -> None:
                 f"least {FEWEST_ROWS_TO_FIT} are needed. Give a longer log."
             )
         taken = np.bincount(sample.action[scored & sample.free], minlength=sample.n_actions)
-        if taken.min() < FEWEST_ROWS_AN_ACTION:
+        # A quota needs no model of what an action does to the state, so known outcomes will do.
+        is_known = sample.contrasts is not None and schema.quota is not None
+        if taken.min() < FEWEST_ROWS_AN_ACTION and not is_known:
             had = "an outcome" if sample.parts is None else f"a value in '{name}'"
             raise SactError(
                 f"'{schema.treatment}' is '{schema.actions[taken.argmin()]}' in {taken.min()} rows "
@@ -143,7 +150,7 @@ def _check_enough_rows(sample: Sample, schema: Schema) -> None:
 
 def _overflow_warnings(sample: Sample) -> tuple[str, ...]:
     overflowing = ~sample.space.feasible[sample.state, sample.action]
-    if not overflowing.any():
+    if not overflowing.any() or sample.space.quota >= 0:  # Reading has told of a quota's.
         return ()
     text = (
         f"{overflowing.sum():,} rows joined a queue that log.capacity says was full. The policy "

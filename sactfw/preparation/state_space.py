@@ -28,6 +28,7 @@ from sactfw.preparation.layout import (
     infer_joins,
     turns_arrivals_away,
 )
+from sactfw.preparation.quota import quota_space
 
 
 def level_counts(columns: tuple[Column, ...]) -> Ints:
@@ -42,7 +43,9 @@ def state_space(
     `moves` marks rows that the next row follows. A network has too many combinations of lengths to
     plan for each, so its space may be just those of the log.
     """
-    schema, names, notes = log.schema, log.schema.state_names, {}
+    schema, names, notes = log.schema, log.schema.state_names, dict[str, str]()
+    if schema.quota:
+        return quota_space(schema, values[usable], level_counts(schema.state)), None, notes
     phase = names.index(schema.cycle.name) if schema.cycle else -1
     counts = np.array([c.levels is None and c.edges is None for c in schema.state], dtype=bool)
     counts &= (np.arange(len(names)) != phase) & (values == np.round(values)).all(axis=0)

@@ -37,6 +37,7 @@ _OF_THE_CORE = {
     ("engine", "chain"): "sactfw.engines.chain:ChainEngine",
     ("engine", "replay"): "sactfw.engines.replay:ReplayEngine",
     ("engine", "network"): "sactfw.engines.network:NetworkEngine",
+    ("engine", "quota"): "sactfw.engines.quota:QuotaEngine",
     ("featurizer", "words"): "sactfw.text.featurizer:Words",
 }
 # An earlier release left these names free, so a user's component of the same name keeps it.
@@ -45,12 +46,15 @@ _ONCE_FREE = {
         *("ward", "desk", "calls", "hospital", "shifts", "deadline"),
         *("priority", "quick_first", "clinic", "fast_track", "icu"),
         *("escalation", "callbacks", "stepdown", "blocking", "specialists", "readmission"),
-        *("chat", "hurry", "batching", "pools"),
+        *("chat", "hurry", "batching", "pools", "reviews"),
     },
+    "learner": {"scores"},
+    "engine": {"quota"},
     "diagnostic": {
         *("backtest", "hidden_confounding", "given_propensities"),
         *("other_outcomes", "possible_outcomes", "missing_outcomes"),
         *("clusters", "cluster_confounding"),
+        *("hidden_returns", "potential_outcomes", "late_outcomes"),
     },
 }
 

@@ -13,10 +13,12 @@ from sactfw.core.trial import LimitCurve
 from sactfw.evaluation.results import Assessment, CapacityCurve
 from sactfw.explain.cases import DRAWS_A_STATE, predictions_at
 from sactfw.policy.stations import shows_every_state
+from sactfw.quota.grid import Grid
 from sactfw.report.drawing import canvas
 from sactfw.report.drawing.effects import Effects, draw_effects
 from sactfw.report.drawing.grids import MOST_CELLS, widest_first
 from sactfw.report.drawing.occupancy import draw_occupancy
+from sactfw.report.drawing.quota import draw_pace, draw_quota_thresholds
 from sactfw.report.drawing.service import Trade, Units, draw_capacity, draw_limits, draw_work
 from sactfw.report.drawing.stations import Prices, draw_lengths, draw_prices
 from sactfw.report.drawing.thresholds import draw_thresholds
@@ -49,7 +51,8 @@ def draw_figures(subject: Subject, curve: CapacityCurve | None = None) -> dict[s
         pictures["prices"] = _prices(subject, names)
     is_tabled = not subject.is_network or shows_every_state(subject.policy.rule)
     if subject.has_thresholds and is_tabled and np.isfinite(subject.thresholds).any():
-        pictures["thresholds"] = _thresholds(subject, names)
+        draw = _quota_thresholds if subject.schema.quota else _thresholds
+        pictures["thresholds"] = draw(subject, names)
         if subject.assessment:
             pictures["effects"] = _effects(subject, names)
             if subject.work and (picture := _work(subject, subject.work, names)):
@@ -61,6 +64,9 @@ def draw_figures(subject: Subject, curve: CapacityCurve | None = None) -> dict[s
         pictures["limits"] = _limits(subject, curves)
     if assessment and subject.is_network:
         pictures |= _lengths(subject, assessment, names)
+    elif assessment and subject.schema.quota:
+        met = {n: _by_time(subject, assessment.stationary[key]) for key, n in subject.rules.items()}
+        pictures["pace"] = Picture(canvas.png(draw_pace(met, *_quota_axes(subject))), [])
     elif subject.assessment:
         shares = {name: subject.assessment.stationary[key] for key, name in subject.rules.items()}
         figure = draw_occupancy(shares, subject.sample.space.values, names.columns, canvas.NARROW)
@@ -113,6 +119,27 @@ def _thresholds(subject: Subject, names: _Names) -> Picture:
     left_out = len(panels) < len(contexts) * len(names.actions)
     notes = ["Only the commonest panels are drawn."] * left_out + _pooled(subject)
     return Picture(canvas.png(figure), notes + names.key)
+
+
+def _quota_thresholds(subject: Subject, names: _Names) -> Picture:
+    """Every treatment uses one of the quota, so all have the same threshold."""
+    weights = subject.shares + 1e-12
+    weighed = _by_time(subject, weights * np.nan_to_num(subject.thresholds[:, 0]))
+    thresholds = (weighed / _by_time(subject, weights))[:, :-1]
+    met = _by_time(subject, subject.shares)
+    figure = draw_quota_thresholds(thresholds, met, *_quota_axes(subject))
+    pooled = "These are averages over the other state columns. thresholds.csv has each one's own."
+    return Picture(canvas.png(figure), [pooled] * (len(names.columns) > 2))
+
+
+def _by_time(subject: Subject, by_state: Floats) -> Floats:
+    """Phases by counts of the quota: the sum over the other state columns."""
+    return by_state[Grid(subject.sample.space).states].sum(axis=0)
+
+
+def _quota_axes(subject: Subject) -> tuple[Floats, tuple[str, ...]]:
+    space = subject.sample.space
+    return Grid(space).counts, subject.columns[space.phase].bounds
 
 
 def _prices(subject: Subject, names: _Names) -> Picture:

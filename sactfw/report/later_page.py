@@ -38,8 +38,11 @@ def later_page(summary: Mapping[str, Any], schema: Schema) -> str:
             *(number(o["mean_queues"][queue]) for o in operations),
         ]
         for queue in operations[0]["mean_queues"]
-        if queue not in stations
+        if queue not in stations and not schema.quota
     ]
+    if schema.quota:
+        spent = (percent(of_rule["share_any_full"]) for of_rule in operations)
+        rows.append(["Arrivals that find the quota spent", *spent])
     checked = tuple(check["finding"] for check in summary["diagnostics"])
     return template("later.html").render(
         summary=summary,

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from sactfw.core.log import Log
+from sactfw.core.phrases import quota_in_words
 from sactfw.core.sample import Sample
 from sactfw.core.service import CapacityCurve
 from sactfw.core.threads import one_blas_thread
@@ -80,6 +81,7 @@ def write_report(folder: str | Path, result: Fitted) -> None:
         costs=cost_rows(subject.summary),
         time_units=time_units(subject.summary),
         pictures=pictures,
+        quota=subject.schema.quota and quota_in_words(subject.schema),
         states=state_table(subject) if subject.has_thresholds and not subject.is_network else None,
         stations=station_section(subject.stations, subject.summary, subject.schema),
         explanation=explanation,

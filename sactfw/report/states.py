@@ -25,10 +25,29 @@ def typical(shares: Floats, eligible: Bools, most: int) -> Ints:
 def state_columns(schema: Schema) -> list[Column]:
     """The state columns, with a level that names each phase of a cycle."""
     cycle = schema.cycle
+    if cycle and schema.quota:
+        bounds = _bounds(schema, cycle)
+        spans = tuple(f"{start}{DASH}{end}" for start, end in pairwise(bounds))
+        time = Column("time in the period", spans, bounds=bounds)
+        return [time if column.name == cycle.name else column for column in schema.state]
     return [
         replace(c, levels=_phase_names(schema, cycle)) if cycle and c.name == cycle.name else c
         for c in schema.state
     ]
+
+
+def _bounds(schema: Schema, cycle: Cycle) -> tuple[str, ...]:
+    """Where each phase of a quota's period begins, and the last ends."""
+    starts = [cycle.period * phase / cycle.phases for phase in range(cycle.phases + 1)]
+    hours = [start * (schema.unit_seconds or 0) / 3600 for start in starts]
+    if schema.dated and round(hours[-1], 6) == 168:
+        days = [f"{_DAYS[int(h // 24)]} {_clock(h % 24)}" for h in np.round(hours[:-1], 6)]
+        return *days, f"{_DAYS[-1]} 24:00"
+    if hours[1] * 60 >= 1 and hours[-1] <= 24.001:
+        seconds = [round(3600 * hour) for hour in hours]
+        exact = any(each % 60 for each in seconds)
+        return tuple(f"{s // 3600}:{s // 60 % 60:02}" + f":{s % 60:02}" * exact for s in seconds)
+    return tuple(exactly(float(f"{start:.4g}")) for start in starts)
 
 
 def _phase_names(schema: Schema, cycle: Cycle) -> tuple[str, ...]:

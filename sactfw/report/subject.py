@@ -20,6 +20,7 @@ from sactfw.report.wording.units import per
 
 RULES = {"policy": "Learned rule", "direct": "Direct rule", "logged": "Today's practice"}
 PILOT = "The pilot as it ran"
+_REPLAYING = ("replay", "network", "quota")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class Subject:
     @property
     def is_replayed(self) -> bool:
         """Whether the values come from replays of the logged arrivals."""
-        return self.summary["components"].get("engine", {}).get("name") in ("replay", "network")
+        return self.summary["components"].get("engine", {}).get("name") in _REPLAYING
 
     @property
     def is_network(self) -> bool:

@@ -12,6 +12,8 @@ from sactfw.io.logs.api import read_log
 from sactfw.registry.discovery import registry, resolve
 from sactfw.simulation.networks import judge as network_judge
 from sactfw.simulation.networks.system import NetworkSystem
+from sactfw.simulation.quotas import judge as quota_judge
+from sactfw.simulation.quotas.system import QuotaSystem
 from sactfw.simulation.regret import follow
 from sactfw.simulation.system import System
 from sactfw.simulation.truth import LongRun, Truth
@@ -87,14 +89,14 @@ def exact(system: Any, policy: Any, objective: str | None = None) -> dict[str, f
     {'value': 1.58, 'optimal': 2.28, 'regret': 0.71}
     """
     chosen = resolve("system", system)
-    if isinstance(chosen, UnitSystem | NetworkSystem):
+    if isinstance(chosen, UnitSystem | NetworkSystem | QuotaSystem):
         objective = objective or chosen.objective
         require(objective in ("average", "rate"), "objective", "'average' or 'rate'", objective)
         best, logged = _yardsticks(_Settings(type(chosen), repr(chosen), chosen), objective)
         if isinstance(chosen, NetworkSystem):
             value = best - network_judge.regret_of_policy(chosen, policy, objective)
         else:
-            value = judge.value_of_policy(chosen, policy, objective)
+            value = judge_of(chosen).value_of_policy(chosen, policy, objective)
         return {"value": value, "optimal": best, "regret": best - value, "logged": logged}
     known = truth(system, objective)
     run = follow(known, policy)
@@ -168,6 +170,11 @@ def truth(system: Any, objective: str | None = None) -> Truth:
     2  2        2.7
     """
     chosen: System = resolve("system", system)
+    if isinstance(chosen, QuotaSystem):
+        raise SactError(
+            f"system={registry().entry_of(chosen).name} has a quota, and so no steady states to "
+            "list. sactfw.exact, and any fit on it, give a rule's value and regret."
+        )
     if isinstance(chosen, UnitSystem | NetworkSystem):
         raise SactError(
             f"system={registry().entry_of(chosen).name} has no exact optimum, as it is simulated "
@@ -176,7 +183,9 @@ def truth(system: Any, objective: str | None = None) -> Truth:
     return _truth(_Settings(type(chosen), repr(chosen), chosen), objective or chosen.objective)
 
 
-def judge_of(system: UnitSystem | NetworkSystem) -> ModuleType:
+def judge_of(system: UnitSystem | NetworkSystem | QuotaSystem) -> ModuleType:
+    if isinstance(system, QuotaSystem):
+        return quota_judge
     return network_judge if isinstance(system, NetworkSystem) else judge
 
 

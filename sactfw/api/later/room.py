@@ -1,11 +1,21 @@
-"""Shifts in how many units a queue can hold."""
+"""Shifts in how many units a queue can hold, or a quota allows."""
 
 import numpy as np
 
 from sactfw.api.later.log import LaterLog, Shift
 from sactfw.constants.follow_up import FEWEST_TURNED_AWAY, FOLLOWED_AGREEMENT
+from sactfw.core.phrases import quota_in_words
 from sactfw.core.service import Change
 from sactfw.policy.service_record import counted_queues
+
+
+def shifts_in_quota(later: LaterLog) -> list[Shift]:
+    now, before, sample = later.log.schema, later.policy.schema, later.sample
+    if not (now.quota and before.quota) or quota_in_words(now) == quota_in_words(before):
+        return []
+    text = f"The quota is {quota_in_words(now)}, where it was {quota_in_words(before)}."
+    undoing = Change(capacity={sample.space.quota: before.quota.size})
+    return [Shift("quota", text, undoing if now.cycle == before.cycle else None)]
 
 
 def shifts_in_room(later: LaterLog) -> list[Shift]:

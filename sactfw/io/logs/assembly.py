@@ -12,7 +12,7 @@ from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError
 from sactfw.core.log import Log, Reading
 from sactfw.core.paths import Paths
-from sactfw.core.schema import Schema
+from sactfw.core.schema import Cycle, Schema
 from sactfw.io.cells.queues import read_arrivals
 from sactfw.io.cells.table import Table
 from sactfw.io.cells.text import name_key
@@ -35,6 +35,7 @@ from sactfw.io.logs.groups import read_groups
 from sactfw.io.logs.outcomes import read_outcome
 from sactfw.io.logs.proposals import read_proposal
 from sactfw.io.logs.queues import after_warmup, rebuild_queues, rebuild_stations
+from sactfw.io.logs.quota import USED, check_quota_keys, read_quota, with_quota_in_state
 from sactfw.io.logs.recent import without_recent
 from sactfw.io.logs.roles import find_roles, saved_settings
 from sactfw.io.logs.station_names import check_station_names
@@ -51,6 +52,8 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     """`known` is the schema of a policy whose actions, kinds of column and bins must be kept."""
     if not len(table):
         raise SactError("The log has column names but no rows. Export it again.")
+    if "budget" in keys:
+        check_quota_keys(keys)
     if "station" in keys:
         check_station_keys(keys)
     chained = question_chains(table, keys)
@@ -71,7 +74,15 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     actions = _actions(table.take(placed), keys, known)
     action = read_action(treatment, actions, strict=placed)
 
-    cycle, phase = read_cycle(table, timeline, keys, known.cycle if known else None)
+    budget = (
+        read_quota(table, timeline, keys, action, arrivals, known) if "budget" in keys else None
+    )
+    quota = budget.quota if budget else None
+    cycle: Cycle | None
+    if budget:
+        cycle, phase, keys = budget.cycle, budget.columns, with_quota_in_state(keys)
+    else:
+        cycle, phase = read_cycle(table, timeline, keys, known.cycle if known else None)
     phase_name = cycle.name if cycle else None
     labels = stations.names if stations else []
     check_station_names(table, keys, labels, known_stations, phase_name)
@@ -107,7 +118,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
 
     known_columns = {c.name: c for c in (*known.covariates, *known.state)} if known else {}
     state_columns, state = states.settle_state(
-        values, keys, capacity or {}, known_columns, phase_name, separate
+        values, keys, capacity or {}, known_columns, phase_name, separate, quota
     )
     view, time = table.take(rows), _time(timeline, rows, timeline.instant)
     roles = find_roles(table, keys) | {table.position(n): "state" for n in names if n in table}
@@ -132,7 +143,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
             rows=rows,
             action=action[rows],
             outcome=outcome.as_far_as_known,
-            state=values,
+            state={name: v for name, v in values.items() if not (budget and name == USED)},
             follows=follows,
             start=None if stays.start is None else stays.start[rows],
             departure=None if stays.departure is None else stays.departure[rows],
@@ -149,6 +160,8 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     usable = after_warmup(timeline, keys, rows)
     if usable is not None:
         table.remarks.leave_out(~usable, "warm-up (left out of fitting only)")
+    if budget:
+        usable = budget.usable(table, timeline.run, rows, usable)
 
     schema = Schema(
         treatment=keys["treatment"],
@@ -162,9 +175,10 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         time_unit=timeline.unit,
         cycle=cycle,
         dated=bool(timeline.times and timeline.times.dated),
-        rebuilt=tuple(rebuilt),
+        rebuilt=(USED,) if budget and USED not in table else tuple(rebuilt),
         weights=outcome.weights,
         stations=tuple(name for name in names if name in labels),
+        quota=quota,
     )
     remarks = table.remarks
     if time is not None:

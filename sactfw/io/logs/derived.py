@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sactfw.core.arrays import Floats
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError
-from sactfw.core.schema import Schema
+from sactfw.core.schema import SECONDS, Schema
 from sactfw.io.cells.labels import UNKNOWN, read_labels
 from sactfw.io.cells.lone import LoneNumbers, local_clock
 from sactfw.io.cells.queues import read_arrivals, rebuild_queue
@@ -18,6 +18,7 @@ from sactfw.io.cells.table import Table, quietly
 from sactfw.io.cells.text import counted, name_key
 from sactfw.io.cells.timeline import read_timeline
 from sactfw.io.cells.times import Times, phase_of, read_times
+from sactfw.io.logs.quota import Turns, ticks_of
 from sactfw.io.logs.stations import read_stations
 from sactfw.io.logs.stays import read_stays
 from sactfw.io.rows.cases import Shaped
@@ -26,6 +27,7 @@ from sactfw.io.rows.shape import one_row_each
 
 _HISTORY_KEYS = ("time", "gap", "departure", "duration", "treatment", "trajectory", "event")
 _SOURCE_KEYS = (*_HISTORY_KEYS, "case", "station")
+_TURN_KEYS = ("time", "trajectory")
 _STAY_KEYS = ("case", "station", "time", "departure", "duration", "trajectory")
 # Eight digits may be a day, as in 20240131.
 _NO_DATE = re.compile(r"\d{1,7}(?!\d)")
@@ -41,6 +43,9 @@ def derive_state(table: Table, schema: Schema, shaped: Shaped | None = None) -> 
     derived = {}
     if schema.cycle and schema.cycle.name not in table:
         derived[schema.cycle.name] = _phase(table, schema)
+    if schema.quota and schema.cycle and schema.quota.name not in table:
+        turns, action = turns_in(table, schema)
+        derived[schema.quota.name] = turns.used(action > 0)
     queues = [name for name in schema.settings.get("joins") or () if name and name not in table]
     can_rebuild = schema.rebuilt or any(map(schema.settings.get, ("departure", "duration")))
     if queues and can_rebuild:
@@ -65,7 +70,15 @@ def with_phase(row: dict[Any, Any], schema: Schema, lone: LoneNumbers | None) ->
     if not isinstance(clock, int | float) or not math.isfinite(clock):
         raise ValueError("the time is no plain number")
     times = Times(np.array([clock]), np.array([clock]), dated=schema.dated)
-    return row | {cycle.name: phase_of(times, cycle.period, cycle.phases, schema.time_unit)[0]}
+    return row | {cycle.name: _phase_at(times, schema)[0]}
+
+
+def _phase_at(times: Times, schema: Schema) -> Floats:
+    cycle = schema.cycle
+    assert cycle is not None
+    if schema.quota:
+        return ticks_of(times, cycle, schema.time_unit) % cycle.phases
+    return phase_of(times, cycle.period, cycle.phases, schema.time_unit)
 
 
 def _names(schema: Schema, key: str) -> list[str]:
@@ -79,13 +92,48 @@ def _phase(table: Table, schema: Schema) -> Floats:
     names = _names(schema, "time") or [cycle.time]
     times = read_times(table, names, f"Without a column '{cycle.name}', the policy")
     whole_days = times.dateless and schema.settings.get("cycle") != "day"
+    if schema.quota and schema.dated:
+        whole_days = times.dateless and cycle.seconds(schema.time_unit) > SECONDS["day"]
     if len(table) and (times.dated != schema.dated or whole_days):
         raise SactError(
             f"The policy takes its phase from {'dates' if schema.dated else 'numbers'} in "
             f"'{names[0]}', and here that column holds none. Write the times as the fitted log "
             f"did, or add the column '{cycle.name}'."
         )
-    return phase_of(times, cycle.period, cycle.phases, schema.time_unit)
+    return _phase_at(times, schema)
+
+
+def turns_in(table: Table, schema: Schema) -> tuple[Turns, Ints]:
+    """For a table without the quota used: its order, and each row's action, or -1 if undecided."""
+    assert schema.quota and schema.cycle
+    lacking = [name for name in source_columns(schema, _TURN_KEYS) if name not in table]
+    if lacking or len(table) == 1:
+        more = f" with {', '.join(map(repr, lacking))} too" if lacking else ""
+        raise SactError(
+            f"The policy needs '{schema.quota.name}', the treatments so far in the quota's period, "
+            f"and the table has no such column. Add it, or give all the period's units so "
+            f"far{more}, from which it is counted."
+        )
+    _phase(table, schema)  # It refuses times of another kind than the log's.
+    timeline = replace(read_timeline(quietly(table), schema.settings), unit=schema.time_unit)
+    has_events = all(name in table for name in _names(schema, "event"))
+    arrivals = read_arrivals(table, schema.settings if has_events else {})
+    action = np.full(len(table), -1)
+    if schema.treatment in table:
+        action = _logged_actions(table, schema, arrivals)
+    return Turns.of(timeline, schema.cycle, arrivals), action
+
+
+def _logged_actions(table: Table, schema: Schema, arrivals: Bools) -> Ints:
+    cells = table.column(schema.treatment)
+    action = read_labels(cells, schema.actions).among(schema.actions)
+    if (unknown := (action == UNKNOWN) & arrivals).any():
+        cells.refuse(
+            unknown,
+            f"the policy's actions are {list(schema.actions)}",
+            "Correct it, or leave it empty for a unit that is yet to be decided.",
+        )
+    return action
 
 
 def _queues(table: Table, schema: Schema, queues: list[str]) -> dict[str, Floats]:
@@ -107,14 +155,7 @@ def _queues(table: Table, schema: Schema, queues: list[str]) -> dict[str, Floats
     timeline = read_timeline(table, settings)
     arrivals = read_arrivals(table, settings)
     question_repeats(table.take(arrivals), settings)
-    cells = table.column(schema.treatment)
-    action = read_labels(cells, schema.actions).among(schema.actions)
-    if (unknown := (action == UNKNOWN) & arrivals).any():
-        cells.refuse(
-            unknown,
-            f"the policy's actions are {list(schema.actions)}",
-            "Correct it, or leave it empty for a unit that is yet to be decided.",
-        )
+    action = _logged_actions(table, schema, arrivals)
     departure = read_stays(table, timeline, settings, action, arrivals).departure
     table.remarks.note(
         f"{', '.join(map(repr, queues))} was rebuilt from the logged actions and times, starting "

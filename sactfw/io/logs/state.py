@@ -8,7 +8,7 @@ import pandas as pd
 
 from sactfw.constants.stays import FEWEST_SEPARATE_QUEUES
 from sactfw.core.errors import SactError, suggest
-from sactfw.core.schema import Column
+from sactfw.core.schema import Column, Quota
 from sactfw.io.cells.labels import read_labels
 from sactfw.io.cells.numbers import read_numbers
 from sactfw.io.cells.table import Cells
@@ -48,7 +48,8 @@ def state_names(
         raise SactError(
             "The log needs a state. Name the columns that show how busy the system was in "
             "log.state, or have queue lengths rebuilt with log.time, log.departure and log.joins. "
-            "If each row is a stay at one of several stations, set log.case and log.station."
+            "If each row is a stay at one of several stations, set log.case and log.station. For "
+            "a quota that starts afresh each period, set log.budget."
         )
     return names, joins
 
@@ -127,11 +128,13 @@ def settle_state(
     known: Mapping[str, Column],
     phase: str | None,
     separate: Sequence[str],
+    quota: Quota | None = None,
 ) -> tuple[tuple[Column, ...], pd.DataFrame]:
     """The columns and their frame, from values of which none is missing."""
     queues = keys.get("joins") or separate
     stations = separate if "station" in keys else ()
-    wanted = _bins_by_column(values, keys.get("bins", {}), queues, phase, stations)
+    plain = {name: v for name, v in values.items() if not (quota and name == quota.name)}
+    wanted = _bins_by_column(plain, keys.get("bins", {}), queues, phase, stations)
     columns, frame = [], {}
     for name, logged in values.items():
         if isinstance(logged, pd.Categorical):
@@ -142,7 +145,9 @@ def settle_state(
             columns.append(Column(name, tuple(logged.categories)))
             frame[name] = np.asarray(logged)
             continue
-        if name in known and known[name].edges:
+        if quota and name == quota.name:
+            column = quota.column
+        elif name in known and known[name].edges:
             column = known[name]
         elif name in wanted:
             column = Column(name, edges=bin_edges(logged, wanted[name], capacity.get(name)))

@@ -33,6 +33,13 @@ class Dialect(ABC):
     def number_in(self, cell: str) -> str:
         """The cell in double precision, or NULL if it is no plain number."""
 
+    @abstractmethod
+    def clock_in(self, text: str, zone: str | None) -> str:
+        """The whole seconds from 1970 on the local clock, or NULL if the text is no ISO time."""
+
+    @abstractmethod
+    def floor(self, number: str) -> str: ...
+
     def identifier(self, name: str) -> str:
         if "\0" in name:
             raise SactError(f"No database takes the name {name!r}. Rename it, without the NUL.")
@@ -88,6 +95,18 @@ class Sqlite(Dialect):
     def number_in(self, cell: str) -> str:
         return f"CASE WHEN CAST({cell} AS NUMERIC) = {cell} THEN CAST({cell} AS REAL) END"
 
+    def clock_in(self, text: str, zone: str | None) -> str:
+        """SQLite knows no zones, so it cannot take a time with an offset to the log's."""
+        is_time = f"{text} GLOB '[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]*'"
+        is_time += f" AND SUBSTR({text}, 11) NOT GLOB '*[Z+-]*'" * bool(zone)
+        length = f"CASE WHEN SUBSTR({text}, 17, 1) = ':' THEN 19 ELSE 16 END"
+        days = f"JULIANDAY(SUBSTR({text}, 1, {length})) - 2440587.5"
+        return f"CASE WHEN {is_time} THEN ROUND(({days}) * 86400) END"
+
+    def floor(self, number: str) -> str:
+        """Not every build of SQLite has FLOOR."""
+        return f"(CAST({number} AS INTEGER) - ({number} < CAST({number} AS INTEGER)))"
+
     def number(self, number: float) -> str:
         """SQLite may misread the last bit of a long decimal, but it divides exactly."""
         if math.isfinite(number):
@@ -114,6 +133,17 @@ class Postgres(Dialect):
         text = f"CAST({cell} AS TEXT)"
         plain = "'^ *[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]+)? *$'"
         return f'CASE WHEN {text} COLLATE "C" ~ {plain} THEN CAST({text} AS DOUBLE PRECISION) END'
+
+    def clock_in(self, text: str, zone: str | None) -> str:
+        moment = f"CAST({text} AS TIMESTAMP)"
+        if zone:
+            local = f"CAST({text} AS TIMESTAMPTZ) AT TIME ZONE {self.text(zone)}"
+            moment = f"CASE WHEN SUBSTR({text}, 11) ~ '[Z+-]' THEN {local} ELSE {moment} END"
+        seconds = f"CAST(FLOOR(EXTRACT(EPOCH FROM {moment})) AS DOUBLE PRECISION)"
+        return f"CASE WHEN {text} ~ '^[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}' THEN {seconds} END"
+
+    def floor(self, number: str) -> str:
+        return f"FLOOR({number})"
 
     def text(self, text: str) -> str:
         if "\0" in text:

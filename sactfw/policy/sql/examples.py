@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from sactfw.io.cells.labels import UNKNOWN, find_label, lookup_of
 from sactfw.io.logs.encoding import encode_cells
 from sactfw.policy.policy import Policy
 from sactfw.policy.sql.program import Program
+from sactfw.policy.sql.times import time_behind, times_in
 
 CANDIDATES = 20_000
 EXPECTED = "expected_decision"
@@ -70,6 +72,11 @@ def example_rows(policy: Policy, program: Program) -> pd.DataFrame:
     kept = _covering(np.array([np.ones(CANDIDATES, dtype=bool), *traits]))
     pairs = zip(choices.items(), picks, strict=True)
     frame = pd.DataFrame({n: own[pick[kept]].reset_index(drop=True) for (n, own), pick in pairs})
+    if (cycle := policy.schema.cycle) and time_behind(policy.schema, cycle.name):
+        frame = frame.assign(**times_in(frame.pop(cycle.name), policy.schema))
+        if policy.schema.dated:  # A database has ISO times, whatever pattern the log's file had.
+            settings = {k: v for k, v in policy.schema.settings.items() if k != "date_format"}
+            policy = replace(policy, schema=replace(policy.schema, settings=settings))
     name = EXPECTED
     while name in frame:
         name = f"sactfw_{name}"
@@ -100,6 +107,7 @@ def _values(program: Program, at: int, tests: list[Condition]) -> list[Any]:
         places = len(np.format_float_positional(value, trim="-").partition(".")[2])
         near |= {value, *(round(value + side * 10.0**-places, places) for side in (-1, 1))}
     is_count = column.name in (program.schema.joins or ()) or column.name in program.schema.rebuilt
+    is_count |= bool(program.schema.quota and column.name == program.schema.quota.name)
     return [*sorted(value + 0.0 for value in near if value >= 0 or not is_count), None]
 
 

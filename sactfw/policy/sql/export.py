@@ -8,6 +8,7 @@ from sactfw.io.files.writers import write_table
 from sactfw.policy.policy import Policy
 from sactfw.policy.sql.examples import example_rows
 from sactfw.policy.sql.program import Program
+from sactfw.policy.sql.times import time_behind
 
 
 @dataclass(frozen=True)
@@ -28,5 +29,6 @@ def export(policy: Policy, out: Path, table: str, dialect: str, column: str | No
     with staged_into(out.parent, called=out) as stage:
         (stage / out.name).write_bytes(f"{query};\n".encode())
         write_table(rows, stage / test_file.name)
-    reads = [program.columns[at].name for at in program.features]
+    names = (program.columns[at].name for at in program.features)
+    reads = [read for name in names for read in time_behind(policy.schema, name) or [name]]
     return Exported(reads, column or program.decision_name, test_file, len(rows), rows.columns[-1])

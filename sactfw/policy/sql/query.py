@@ -27,10 +27,11 @@ from sactfw.core.conditions import (
 from sactfw.core.constraints import ALWAYS, NEVER, NO_EVIDENCE
 from sactfw.core.errors import require
 from sactfw.core.models.simple import Branch, Points
-from sactfw.core.phrases import in_words
+from sactfw.core.phrases import in_words, quota_in_words
 from sactfw.policy.sql.cells import Input, word_lists
 from sactfw.policy.sql.dialects import Dialect, comment, dialect_named
 from sactfw.policy.sql.program import Program
+from sactfw.policy.sql.times import PhaseInput, time_behind
 
 _ROW = "arrival"
 Lines = list[str]
@@ -58,8 +59,11 @@ class _Writer:
     def inputs(self) -> dict[int, Input]:
         program = self.program
         return {
-            at: Input(program.columns[at], at, program.schema, self.dialect)
-            for at in program.features
+            at: (PhaseInput if time_behind(program.schema, column.name) else Input)(
+                column, at, program.schema, self.dialect
+            )
+            for at, column in enumerate(program.columns)
+            if at in program.features
         }
 
     def preface(self) -> Lines:
@@ -68,7 +72,15 @@ class _Writer:
         lines = [f"The decision of a {kind} from sactfw, written for {self.dialect.name}."]
         for each in self.inputs.values():
             name = each.column.name
-            if schema.cycle and name == schema.cycle.name:
+            if times := time_behind(schema, name):
+                form = "a date and time on the local clock" if schema.dated else "a number"
+                lines.append(f"{' with '.join(times)} must hold the arrival time, as {form}.")
+            elif schema.quota and name == schema.quota.name:
+                lines.append(
+                    f"{name} must hold the treatments before this unit in its period. The quota is "
+                    f"{quota_in_words(schema)}."
+                )
+            elif schema.cycle and name == schema.cycle.name:
                 period = f"{schema.cycle.period:g} {schema.time_unit or 'unit'}s"
                 start = "Monday at 00:00" if schema.dated else "time 0"
                 lines.append(

@@ -12,7 +12,7 @@ from sactfw.report.drawing import canvas
 from sactfw.report.drawing.grids import Side, draw_heat_maps, label_ticks, totals, widest_first
 
 MOST_MARKS = 45
-_WARM = ["#fbf3ea", "#eeb27f", canvas.ORANGE, "#7d2c10"]
+WARM = ["#fbf3ea", "#eeb27f", canvas.ORANGE, "#7d2c10"]
 _COOL = ["#0d3f6b", "#3f82b8", "#a5c6e0"]
 
 
@@ -53,7 +53,7 @@ def _heat_maps(grids: Mapping[str, Floats], sides: Sequence[Side]) -> Figure:
     low, high = np.nanmin(values, initial=0), np.nanmax(values, initial=0)
     reach = max(-low, high) or 1.0
     # Zero is always the palest colour: warm is a cost to later arrivals, cool a benefit.
-    both = LinearSegmentedColormap.from_list("both", _COOL + _WARM)
+    both = LinearSegmentedColormap.from_list("both", _COOL + WARM)
     high = high if high > low else reach
     used = both(np.linspace(0.5 + low / reach / 2, 0.5 + high / reach / 2, 64))
     colours = LinearSegmentedColormap.from_list("used", used)

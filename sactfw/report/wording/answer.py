@@ -9,7 +9,7 @@ from sactfw.core.conditions import AllOf, Compare, Condition
 from sactfw.core.constraints import ALWAYS, NO_EVIDENCE, HardRule
 from sactfw.core.phrases import flags_of, in_words
 from sactfw.explain.outline import Band, Outline
-from sactfw.report.labels import exactly, percent
+from sactfw.report.labels import exactly, number, percent
 from sactfw.report.subject import Subject
 from sactfw.report.wording.estimates import estimate_from
 from sactfw.report.wording.rule import cost
@@ -63,7 +63,8 @@ def _hard_rules(subject: Subject) -> list[Line]:
         if rule.n_actions == 2 and action == 0:
             action, always = 1, not always
         why = " The log has no evidence for a change." * (rule.source == NO_EVIDENCE)
-        room = ", while there is room" * (always and _can_fill(subject, action))
+        room = ", while the quota lasts" if subject.schema.quota else ", while there is room"
+        room *= always and _can_fill(subject, action)
         text = f"“{subject.actions[action]}” if {_words(subject, rule.condition)}{room}.{why}"
         lines.append(Line("Always" if always else "Never", text))
     if more := len(rules) - len(lines):
@@ -78,7 +79,16 @@ def _can_fill(subject: Subject, action: int) -> bool:
 def _by_load(subject: Subject, outline: Outline, by_queues: bool) -> list[Line]:
     """Of a column that is no known queue, nobody can say which end is the busy one."""
     leads = ["At any time"]
-    if len(outline.bands) == 2:
+    if len(outline.bands) == 2 and subject.schema.quota:
+        low, high = (
+            number(end, outline.bands[1].low)
+            for end in (outline.bands[0].high, outline.bands[1].low)
+        )
+        leads = [
+            f"With much of the quota left for the time to go (a threshold up to {low})",
+            f"With little left (a threshold from {high})",
+        ]
+    elif len(outline.bands) == 2:
         quiet, busy = (_load(subject, outline.load, band) for band in outline.bands)
         leads = [f"When it is quiet ({quiet})", f"When it is busy ({busy})"]
         leads = leads if by_queues else [f"When {quiet}", f"When {busy}"]
@@ -163,6 +173,7 @@ def _of_outline(outline: Outline, by_queues: bool) -> str:
             if by_queues
             else ("at the low end", "at the high")
         )
+        names = names if outline.load else ("with much of the quota left", "with little")
         matches += f" {names[0]}, and {shares[1]} {names[1]}"
     return (
         f"This is {'an' if close else 'only a rough'} outline of the rule, for arrivals that have "

@@ -18,7 +18,7 @@ from sactfw.core.conditions import (
 )
 from sactfw.core.constraints import ALWAYS, NO_EVIDENCE, HardRule
 from sactfw.core.models.simple import Branch, CutOffs, Points
-from sactfw.core.phrases import flags_of, in_words
+from sactfw.core.phrases import flags_of, in_words, quota_in_words
 from sactfw.core.rule import Rule
 from sactfw.explain.card import reach_of
 from sactfw.explain.named import conditions_in
@@ -220,6 +220,14 @@ def _can_close(rule: Rule, action: int) -> bool:
 
 def _no_room(subject: Subject) -> str:
     space, actions = subject.policy.rule.space, subject.actions
+    if quota := subject.schema.quota:
+        start = "midnight" if subject.schema.dated else "time 0"
+        start = "Monday" if subject.columns[space.phase].bounds[0].startswith("Mon") else start
+        return (
+            f"The quota is {quota_in_words(subject.schema)}, counted from {start}, and "
+            f"{quota.name} is how many of them have been given. Once it is {quota.size:,}, give "
+            f"“{actions[0]}” until the next period."
+        )
     full = [
         f"“{action}” has no room when {subject.columns[queue].name} is "
         f"{exactly(space.capacity[queue])} or more."

@@ -31,6 +31,9 @@ def changes_in(what_if: Mapping[str, Any], beside_today: bool = True) -> str:
                 what = servers(count) if key == "servers" else f"room for {count}"
                 now = f" (today {today[key][queue] or 'no limit'})" * beside_today
                 clauses.append(f"{what} at “{queue}”{now}")
+    if what_if.get("budget") != today.get("budget"):
+        now = f" (today {today['budget']:,})" * beside_today
+        clauses.append(f"a quota of {what_if['budget']:,}{now}")
     if what_if["demand"] != 1:
         more = "more" if what_if["demand"] > 1 else "fewer"
         clauses.append(f"{abs(what_if['demand'] - 1):.0%} {more} arrivals")
@@ -53,7 +56,8 @@ def headline_on_change(what_if: Mapping[str, Any]) -> str:
 def advice_on_change(summary: Mapping[str, Any]) -> list[str]:
     what_if = summary["what_if"]
     if changes_in(what_if) == _NO_CHANGE:
-        return ["Ask about other numbers of servers or places, or about another demand."]
+        other = "another quota" if "budget" in what_if else "other numbers of servers or places"
+        return [f"Ask about {other}, or about another demand."]
     kind, practice = what_if["verdict"]["kind"], estimate_from(what_if["gain"]["logged"])
     advice = [_ADVICE[kind]]
     if practice.reliable and kind != "unreliable":

@@ -43,7 +43,7 @@ _NEXT_STEPS = {
     "no_promise": "Go by the rule's gain over this log. To have a promise tested, fit again with "
     "intervals, for this outcome and objective.",
 }
-_WHAT_IF_CAN_TRY = {"number of servers", "room in the queue", "time between arrivals"}
+_WHAT_IF_CAN_TRY = {"number of servers", "room in the queue", "time between arrivals", "quota"}
 _REFIT = "run a pilot (explore=0.1) and fit again on its log."
 
 

@@ -60,7 +60,8 @@ def threshold_sizes(explanation: Explanation) -> list[str]:
 
 
 def driver_rows(subject: Subject, explanation: Explanation) -> list[DriverRow]:
-    rows = [("The state of the system", explanation.changed_by_state, "", True)]
+    state = "The quota used, and the time" if subject.schema.quota else "The state of the system"
+    rows = [(state, explanation.changed_by_state, "", True)]
     by_station = sorted(explanation.changed_by_station.items(), key=lambda pair: -pair[1])
     for station, changed in by_station[:MOST_STATIONS]:
         rows.append((f"The number at “{subject.columns[station].name}”", changed, "", True))

@@ -89,6 +89,9 @@ def operation_rows(subject: Subject, rules: Sequence[Operations]) -> list[list[s
         [f"Arrivals given “{name}”", *(percent(r.action_shares[str(action)]) for r in rules)]
         for action, name in zip(subject.schema.actions, subject.actions, strict=True)
     ][subject.sample.n_actions == 2 :]
+    if subject.schema.quota:
+        spent = (percent(rule.share_any_full) for rule in rules)
+        return [*rows, ["Arrivals that find the quota spent", *spent]]
     for queue in rules[0].mean_queues if len(subject.stations) <= MOST_STATIONS else ():
         means = [rule.mean_queues[queue] for rule in rules]
         cells = (number(mean, max(map(abs, means)) / 3) for mean in means)

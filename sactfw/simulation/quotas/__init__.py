@@ -1,0 +1,1 @@
+"""Simulated services with a quota that starts afresh each period."""

@@ -15,6 +15,7 @@ from tempfile import mkdtemp
 from benchmarks.page import PAGE, write_page
 from benchmarks.part import Part, Sizes
 from benchmarks.parts import PARTS
+from benchmarks.router import ROUTING_FILES, WHERE_TO_GET
 from benchmarks.runner import Runner
 from benchmarks.stamp import RELEASE, Refusal, Stamp, check_committed, check_release
 from benchmarks.store import RESULTS, Store
@@ -35,6 +36,7 @@ def parse(words: Sequence[str] | None) -> argparse.Namespace:
     )
     add("--before", type=Path, metavar="FOLDER", help=f"a checkout of {RELEASE}, for replay_fit")
     add("--calls", type=Path, metavar="FILE", help="the bank's calls, as CSV")
+    add("--routing", type=Path, metavar="FOLDER", help="the questions and request times")
     add("--workers", type=int, default=os.cpu_count(), help="default: one for each core")
     add("--minutes", type=float, default=float("inf"), help="start no job after this long")
     add("--results", type=Path, default=RESULTS, metavar="FOLDER", help="where results are kept")
@@ -51,6 +53,9 @@ def parse(words: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--workers must be at least 1")
     if asked.calls and not asked.calls.is_file():
         parser.error(f"--calls: there is no file {asked.calls}")
+    for name in ROUTING_FILES if asked.routing else ():
+        if not (asked.routing / name).is_file():
+            parser.error(f"--routing: there is no {name} in {asked.routing}. {WHERE_TO_GET}")
     return asked
 
 
@@ -89,7 +94,7 @@ def run(asked: argparse.Namespace, parts: dict[str, Part]) -> int:
     if asked.before:
         check_release(asked.before)
     folder = Path(mkdtemp(prefix="sactfw-smoke-")) if asked.smoke else asked.results
-    paths = {"before": asked.before, "calls": asked.calls}
+    paths = {"before": asked.before, "calls": asked.calls, "routing": asked.routing}
     inputs = {name: str(path.resolve()) for name, path in paths.items() if path}
     with Store.writing(folder, stamp) as store:
         runner = Runner(store, inputs, asked.workers, asked.minutes, check_product)

@@ -53,6 +53,7 @@ from .simulation.description import Visits as Visits
 from .simulation.networks.description import Stay as Stay
 from .simulation.networks.system import NetworkSystem as NetworkSystem
 from .simulation.queue import Queue as Queue
+from .simulation.quotas.system import QuotaSystem as QuotaSystem
 from .simulation.system import System as System
 from .simulation.units.system import Station as Station
 from .simulation.units.system import UnitSystem as UnitSystem

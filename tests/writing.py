@@ -34,6 +34,10 @@ class Desk:
     confounding: float = 0.0
     """How far staff favour the topics that do well anyway."""
     work_spread: float = 0.0
+    cut_off: float | None = None
+    """If given, staff treat exactly those with a longer tenure."""
+    ranks: bool = False
+    """Whether the team's score only ranks the effects, which it otherwise equals."""
     agents: int = 6
     rate: float = 16.0
 
@@ -53,20 +57,25 @@ class Desk:
         effect, level, work = (rng.permutation(even) for _ in range(3))
         return 0.6 + self.spread * 0.5 * effect, 0.7 * level, np.exp(self.work_spread * work)
 
-    def units(self, n, rng):
-        topic, (words, space) = rng.integers(self.topics, size=n), self.words
+    def units(self, n, rng, evenly=False):
+        topic, tenure = rng.integers(self.topics, size=n), rng.standard_normal(n)
+        topic = np.arange(n) % self.topics if evenly else topic
+        (words, space), rng = self.words, rng.spawn(1)[0]
         sizes = 1 + rng.poisson(self.length * rng.gamma(3, 1 / 3, n))
         own = 4000 + 60 * np.repeat(topic, sizes) + _zipf(60, sizes.sum(), rng)
         drawn = np.where(rng.random(len(own)) < self.on_topic, own, _zipf(4000, len(own), rng))
         message = [space.join(each) for each in np.split(words[drawn], sizes.cumsum()[:-1])]
         effect, level, work = (each[topic] for each in self.by_topic)
-        tenure = rng.standard_normal(n)
         y0 = level + 0.5 * tenure
+        score = effect
+        if self.ranks:
+            score = 100 * np.searchsorted(np.sort(self.by_topic[0]), effect) ** 2.0
+        chance = expit(self.confounding * level - 0.3)
         return pd.DataFrame(
-            {"message": message, "tenure": tenure, "topic": topic.astype(str)}
-            | {"y0": y0, "y1": y0 + effect, "work": work}
-            | {"chance": expit(self.confounding * level - 0.3)}
-        ).assign(topic=lambda units: "topic " + units.topic)
+            {"message": message, "tenure": tenure, "topic": [f"topic {at}" for at in topic]}
+            | {"score": score, "y0": y0, "y1": y0 + effect, "work": work}
+            | {"chance": chance if self.cut_off is None else 1.0 * (tenure > self.cut_off)}
+        )
 
     def _run(self, who, wanted, work, rng):
         came, inside, given = rng.exponential(1 / self.rate, len(who)).cumsum(), [], []
@@ -87,21 +96,25 @@ class Desk:
         came, w, work = self._run(np.arange(n), wanted, units.work.to_numpy(), rng)
         shared, own = 0.9 * rng.standard_normal(n), 0.4 * rng.standard_normal((2, n))
         y0, y1 = units.y0 + shared + own[0], units.y1 + shared + own[1]
-        shown = units.assign(uplift=units.y1 - units.y0).drop(columns=["work", "chance"])
+        shown = units.drop(columns=["work", "chance"])
         return shown.assign(
             y0=y0, y1=y1, came=came, left=came + w * work, w=w, y=y1.where(w > 0, y0)
         )
 
+    @property
+    def keys(self):
+        return {
+            "treatment": "w", "outcome": "y", "time": "came", "departure": "left",
+            "joins": [None, "busy"], "capacity": [self.agents], "servers": self.agents,
+            "covariates": ["tenure"],
+        }  # fmt: skip
+
     def read(self, frame, **keys):
-        return sactfw.read_log(
-            frame, treatment="w", outcome="y", time="came", departure="left", joins=[None, "busy"],
-            capacity=[self.agents], servers=self.agents, **{"covariates": ["tenure"], **keys},
-        )  # fmt: skip
+        return sactfw.read_log(frame, **self.keys | keys)
 
     @cached_property
     def _later(self):
-        units = self.units(3000, np.random.default_rng(3))
-        return units.assign(uplift=units.y1 - units.y0)
+        return self.units(6000, np.random.default_rng(3), evenly=True)
 
     def gain(self, policy, arrivals=60_000):
         """Over today's practice, on new customers."""
@@ -112,7 +125,7 @@ class Desk:
 
         def value(wanted):
             w = self._run(who, wanted, units.work.to_numpy(), np.random.default_rng(5))[1]
-            return np.mean(w * units.uplift.to_numpy()[who])
+            return np.mean(w * (units.y1 - units.y0).to_numpy()[who])
 
         return value(np.array(decided)) - value(np.array(today) < units.chance.to_numpy())
 

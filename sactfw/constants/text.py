@@ -9,7 +9,7 @@ LONGEST_WORD = 30
 """A longer run of letters is a key or a link, and not a word."""
 MOST_CHARACTERS = 10_000
 """Of a longer text, only so much of the start and the end together is read."""
-MOST_TEXTS_FOR_WORDS = 40_000
+MOST_TEXTS_FOR_WORDS = 30_000
 """The common words are looked for in at most so many texts, which bounds time and memory."""
 LENGTH_WEIGHT = 0.15
 """What the logarithm of a text's length counts for, beside its words, which together count 1."""
@@ -18,16 +18,14 @@ RIDGE_PENALTIES = (0.25, 0.5, 1, 2, 3, 5, 8, 12, 20, 32, 50, 80, 128, 256, 512, 
 RIDGE_POWERS = (0, 1, 3)
 """At 0 every direction has one penalty. Higher powers spare those in which texts differ most, as
 their topics do, and come near to a regression on principal components."""
-LANCZOS_STEPS = 12
+LANCZOS_STEPS = 10
 """More steps hardly change the held-out loss, and stopping early only adds to the penalty."""
 SCORE_ERRORS = 2.5
 """A score is kept if it goes with its target on held-out rows by so many standard errors. Those are
 too small by up to √2, since each row both trains the other folds and tests its own."""
-EFFECT_SCORE_ERRORS = 3.5
-"""The same for the score of an effect. The bar is higher, as the noise in that score is shared by
-the rule and by the rows that value it."""
-SMALLEST_SCORE_SHARE = 0.0
-"""And only if it explains more than this share of the target's variance."""
+TEXT_ERRORS = 3.5
+"""The text is read at all only if one score reaches so many. At the bar above alone, a text that
+says nothing would pass in one log out of six."""
 FEWEST_WRITERS_A_SHOWN_WORD = 40
 """The report shows no word that fewer wrote. It reaches more readers than the policy does."""
 WORDS_SHOWN = 8

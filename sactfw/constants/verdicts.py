@@ -79,3 +79,6 @@ that comes from a model that has strayed, and a pilot's random decisions would m
 MOST_PILOT_ARRIVALS = 1_000_000
 """An advised pilot has at most this many arrivals. If it would need more, the advice names the
 larger gain that so many could show."""
+OFF_SCALE_ERROR_RATIO = 1.1
+"""With `learner=scores`, the default learner values the rule if the scores' squared error is over
+this times the outcome's variance. They are then in other units, as a rank is."""

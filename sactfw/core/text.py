@@ -11,7 +11,7 @@ from sactfw.core.arrays import Floats
 from sactfw.core.model import Saved
 from sactfw.core.schema import Column, Schema
 
-TEXTS_AT_ONCE = 20_000
+TEXTS_AT_ONCE = 10_000
 
 
 class TextFeatures(Saved, ABC):

@@ -59,10 +59,9 @@ def assess_learned(
     }
     recipe.progress("Checking the assumptions")
     findings = suite.run(context.audit(policy), "fit")
-    bias = stand_in_bias(data, learned, rules, policy, full.rule)
-    verdicts = Verdicts(
-        Estimator(data, schema.minimize), scores, findings, bias, context.given_effects
-    )
+    bias = 0.0 if context.is_off_scale else stand_in_bias(data, learned, rules, policy, full.rule)
+    given = () if context.is_off_scale else context.given_effects
+    verdicts = Verdicts(Estimator(data, schema.minimize), scores, findings, bias, given)
     gains = {f"over_{rule}": verdicts.gain("policy", rule) for rule in list(scores)[1:]}
     practice = list(scores)[-1]
     gain, paired = gains[f"over_{practice}"], policy.weights - scores[practice].weights
@@ -143,7 +142,7 @@ def _value_given_up(
 
 def _capacity_curve(context: EvaluationContext, policy: Score) -> CapacityCurve | None:
     """Only for the engine's own plan, since the engine plans for each other number of servers."""
-    learned = context.learned
+    learned = None if context.is_off_scale else context.learned
     if not (learned and learned.system and learned.priced and learned.priced.rule is learned.rule):
         return None
     shares = policy.occupancy.sum(axis=1)

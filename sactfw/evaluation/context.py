@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sactfw.constants.verdicts import OFF_SCALE_ERROR_RATIO
 from sactfw.core.arrays import Bools, Floats
 from sactfw.core.components import Learned, Recipe
 from sactfw.core.constraints import HardRule
@@ -78,9 +79,11 @@ class EvaluationContext:
     def system(self) -> FittedSystem:
         """What a method did not fit, SACT's default parts do, so that all are valued alike."""
         learned, engine, given = self.learned, self.recipe.engine, self._given_outcomes
+        assert engine is not None
+        if given and self.is_off_scale:
+            return engine.fit(self.sample, given.fold, with_usual_parts(self.recipe))
         if learned and learned.system:
             return learned.system
-        assert engine is not None
         recipe = with_usual_parts(self.recipe, self.recipe.learner if given else None)
         fold = given.fold if given else self.sample.folds(Sact.folds, recipe.seed)
         if learned is None:
@@ -99,6 +102,16 @@ class EvaluationContext:
     def given_effects(self) -> tuple[str, ...]:
         """The columns that the learner takes the effects from, if any."""
         return self.recipe.learner.given_effects if self.recipe.learner else ()
+
+    @cached_property
+    def is_off_scale(self) -> bool:
+        """Whether given effects predict outcomes so badly that they would only blur a value."""
+        if not (self.given_effects and self._given_outcomes):
+            return False
+        sample = self.sample
+        predicted = out_of_fold(self._given_outcomes, sample)[np.arange(len(sample)), sample.action]
+        error = np.nanmean((sample.reward - predicted) ** 2)
+        return bool(error > OFF_SCALE_ERROR_RATIO * np.nanvar(sample.reward))
 
     @property
     def outcomes(self) -> CrossFit:

@@ -6,6 +6,7 @@ from typing import Any
 from sactfw.core.errors import SactError
 from sactfw.registry.discovery import BASES
 from sactfw.simulation.networks.system import NetworkSystem
+from sactfw.simulation.quotas.system import QuotaSystem
 from sactfw.simulation.units.system import UnitSystem
 from sactfw.testing.base import CheckFailed, Checks
 from sactfw.testing.diagnostics import DiagnosticChecks
@@ -62,7 +63,11 @@ def checks_for(component: Any, **parts: Any) -> dict[str, Callable[[], None]]:
     instance = component() if isinstance(component, type) else component
     if isinstance(instance, NetworkSystem):
         return NetworkSystemChecks(instance, parts).by_name()
-    checks = UnitSystemChecks if isinstance(instance, UnitSystem) else _BY_GROUP[instance.group]
+    checks = (
+        UnitSystemChecks
+        if isinstance(instance, UnitSystem | QuotaSystem)
+        else _BY_GROUP[instance.group]
+    )
     return checks(instance, parts).by_name()
 
 

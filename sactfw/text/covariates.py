@@ -15,7 +15,9 @@ from sactfw.core.remarks import Remark, Severity
 from sactfw.core.sample import Prepared
 from sactfw.core.schema import Column
 from sactfw.core.text import TEXTS_AT_ONCE, TextFeatures, TextScores, score_names_in
+from sactfw.core.threads import in_parallel
 from sactfw.text.scores import Score, learn_scores, score_names
+from sactfw.text.words import WordCounts
 
 
 def with_room_for_scores(log: Log) -> Log:
@@ -50,13 +52,14 @@ def with_scores(log: Log, prepared: Prepared, recipe: Recipe, folds: int) -> tup
     ends = np.cumsum([table.shape[1] for table in tables])[:-1]
     del tables
     used = features if usable.all() else features[np.flatnonzero(usable)]
-    scores = learn_scores(used, sample, log.schema, sample.folds(folds, recipe.seed))
+    x, roles = np.where(np.isin(sample.names, names), 0.0, sample.x), list(sample.roles)
+    fold = sample.folds(folds, recipe.seed)
+    scores = learn_scores(used, replace(sample, x=x), log.schema, fold)
 
-    x, roles = sample.x.copy(), list(sample.roles)
     weights = np.zeros((features.shape[1], len(names)), dtype=np.float32)
     for at, name in enumerate(names):
         column = sample.names.index(name)
-        x[:, column], roles[column] = 0.0, "rule"  # Which keeps it from the learners.
+        roles[column] = "rule"  # Which keeps it from the learners.
         if name in scores:
             x[:, column], roles[column] = scores[name].held_out, "text"
             weights[:, at] = scores[name].coefficients
@@ -82,8 +85,10 @@ def _featurized(column: pd.Series, log: Log, recipe: Recipe) -> tuple[TextFeatur
     writers: Ints = np.arange(len(texts)) if log.cluster is None else log.cluster[first]
     fitted = recipe.featurizer.fit(texts, writers, recipe.seed)
     parts = [texts[start : start + TEXTS_AT_ONCE] for start in range(0, len(texts), TEXTS_AT_ONCE)]
-    tables = [_checked(fitted.transform(part), len(part), recipe.featurizer) for part in parts]
-    table = _joined(tables, "vstack")
+    # Another's tokenizer need not be safe to call from two threads.
+    each = in_parallel if isinstance(fitted, WordCounts) else map
+    tables = zip(each(fitted.transform, parts), parts, strict=True)
+    table = _joined([_checked(t, len(part), recipe.featurizer) for t, part in tables], "vstack")
     return fitted, table if len(texts) == len(which) else table[which]
 
 

@@ -1,12 +1,11 @@
 """The default featurizer, which finds the words that many people wrote."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
 from numbers import Integral
 
 import numpy as np
+import pandas as pd
 
 from sactfw.constants.text import (
     FEWEST_WRITERS_A_WORD,
@@ -18,7 +17,7 @@ from sactfw.constants.text import (
 from sactfw.core.arrays import Ints
 from sactfw.core.components import Featurizer
 from sactfw.core.errors import require
-from sactfw.text.words import WordCounts, numbered, pairs_of, words_of
+from sactfw.text.words import WordCounts, pairs_of, split
 
 
 @dataclass
@@ -38,29 +37,28 @@ class Words(Featurizer):
     def fit(self, texts: Sequence[str], writers: Ints, seed: int) -> WordCounts:
         step = len(texts) // MOST_TEXTS_FOR_WORDS + 1
         texts, writers = texts[::step], writers[::step]
-        split = dict(zip(map(tuple, map(words_of, texts)), range(len(texts)), strict=True))
+        rows, words, distinct = split(texts)
         # Texts that differ only in their numbers, case or marks are one text.
-        texts, writers = [texts[at] for at in split.values()], writers[list(split.values())]
-        counts = Counter(chain.from_iterable(split))
-        often = sorted(
-            word
-            for word, count in counts.items()
-            if count >= self.fewest_writers and len(word) <= LONGEST_WORD
-        )
-        rows, words = numbered(texts, {word: number for number, word in enumerate(often)})
-        kept, of_words = self._common(rows[words >= 0], words[words >= 0], writers, MOST_WORDS)
-        renumbered = np.full(len(often) + 1, -1)
+        by_text = np.split(words, np.searchsorted(rows, np.arange(1, len(texts))))
+        same = pd.factorize(np.array([each.tobytes() for each in by_text], dtype=object))[0]
+        writers = writers[np.unique(same, return_index=True)[1]][same]
+        is_short = np.array([len(word) <= LONGEST_WORD for word in distinct], dtype=bool)[words]
+        kept, of_words = self._common(rows[is_short], words[is_short], writers, MOST_WORDS)
+        # In the order in which they were met, the words would spell out the first rows.
+        order = np.argsort(np.array(distinct, dtype=object)[kept])
+        kept, of_words = kept[order], of_words[order]
+        renumbered = np.full(len(distinct), -1)
         renumbered[kept] = np.arange(len(kept))
         room = (MOST_WORDS - len(kept)) * self.pairs
         pairs, of_pairs = self._common(*pairs_of(rows, renumbered[words], len(kept)), writers, room)
         rarity = 1 + np.log(len(np.unique(writers)) / np.append(of_words, of_pairs))
         # Rounded, it does not tell how many wrote each word.
-        return WordCounts(tuple(often[at] for at in kept), pairs, rarity.round(1), LENGTH_WEIGHT)
+        return WordCounts(tuple(distinct[at] for at in kept), pairs, rarity.round(1), LENGTH_WEIGHT)
 
     def _common(self, rows: Ints, terms: Ints, writers: Ints, most: int) -> tuple[Ints, Ints]:
         """The commonest terms that enough people wrote, rising, and how many wrote each."""
         people = writers.max(initial=0) + 1
-        uses = np.unique(terms * people + writers[rows], return_counts=True)[0]
+        uses = np.unique(terms.astype(np.int64) * people + writers[rows], return_counts=True)[0]
         terms, counts = np.unique(uses // people, return_counts=True)
         commonest = np.sort(np.argsort(-counts, kind="stable")[:most])
         kept = commonest[counts[commonest] >= self.fewest_writers]

@@ -30,16 +30,18 @@ def cross_fit_ridges(features: Any, targets: Floats, weights: Floats, fold: Ints
     count, rows = fold.max() + 1, np.arange(len(fold))
     training = fold[:, None] != np.arange(count)
     by_fold = [np.flatnonzero(fold == k) for k in range(count)]
+    parts = [features[own] for own in by_fold]
     centre, spread = _moments(features)
 
     def fit(column: int) -> Ridge:
         target, weight = targets[:, column], weights[:, column] / weights[:, column].mean()
         paths = _paths(features, target, weight[:, None] * training, spread)
-        held_out = np.empty((len(fold), paths.shape[2]))
-        for path, own in zip(paths, by_fold, strict=True):
-            held_out[own] = features[own] @ path - centre @ path
-        errors = (target - np.average(target, weights=weight))[:, None] - held_out
-        best = paths[:, :, (weight @ errors**2).argmin()].T
+        centred, loss = target - np.average(target, weights=weight), 0.0
+        for (basis, path), own, part in zip(paths, by_fold, parts, strict=True):
+            along = part @ basis.T.astype(features.dtype) - basis @ centre
+            loss += weight[own] @ (centred[own, None] - along @ path) ** 2
+        best = np.column_stack([path[:, np.argmin(loss)] @ basis for basis, path in paths])
+        best = best.astype(features.dtype)
         predictions = np.asarray(features @ best - centre @ best, dtype=float)
         return Ridge(best, predictions, predictions[rows, fold])
 
@@ -54,8 +56,10 @@ def _moments(features: Any) -> tuple[Floats, float]:
     return centre, max(squares / features.shape[0] - centre @ centre, 1e-30)
 
 
-def _paths(features: Any, target: Floats, weights: Floats, spread: float) -> Floats:
-    """Folds by features by penalties. `weights` is rows by folds."""
+def _paths(
+    features: Any, target: Floats, weights: Floats, spread: float
+) -> list[tuple[Floats, Floats]]:
+    """For each fold's `weights`: a basis by features, and β in that basis for each penalty."""
     weights = weights.astype(features.dtype)
     totals = np.maximum(weights.sum(axis=0, dtype=float), 1e-30)
 
@@ -84,4 +88,4 @@ def _paths(features: Any, target: Floats, weights: Floats, spread: float) -> Flo
     penalties = np.concatenate([penalty * (penalty / values) ** p for p in RIDGE_POWERS], axis=2)
     shrunk = axes[:, 0, :, None] / (values + penalties)
     scale = size[:, None, None] * (np.abs(target).max() or 1.0)
-    return basis.swapaxes(1, 2) @ (axes @ shrunk) * scale
+    return list(zip(basis, axes @ shrunk * scale, strict=True))

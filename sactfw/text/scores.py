@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from sactfw.constants.text import EFFECT_SCORE_ERRORS, SCORE_ERRORS, SMALLEST_SCORE_SHARE
+from sactfw.constants.text import SCORE_ERRORS, TEXT_ERRORS
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.fence import fenced
 from sactfw.core.sample import Sample
@@ -36,6 +36,8 @@ class Score:
     held_out: Floats
     explained: float
     """The share of the target's variance, beyond the covariates, on held-out rows."""
+    errors: float
+    """By how many standard errors it goes with its target there."""
 
 
 def score_name(kind: str, *which: object) -> str:
@@ -74,7 +76,7 @@ def learn_scores(features: Any, sample: Sample, schema: Schema, fold: Ints) -> d
     if sample.stays is not None:
         work = np.where(sample.stays.work > 0, sample.stays.work, np.nan)
         first[score_name("work")] = fits.beyond_covariates(np.log(work), by_action=True)
-    scores = fits.clear(first, SCORE_ERRORS)
+    scores = fits.clear(first)
 
     def unexplained(name: str) -> Floats:
         values, weights = first[name]
@@ -95,7 +97,8 @@ def learn_scores(features: Any, sample: Sample, schema: Schema, fold: Ints) -> d
                 ratio = unexplained(score_name("outcome", *part)) / np.where(weights, surprise, 1)
                 yield score_name("effect", *part, *action), fits.beyond_covariates(ratio, weights)
 
-    return scores | fits.clear(dict(effects()), EFFECT_SCORE_ERRORS)
+    scores |= fits.clear(dict(effects()))
+    return scores if any(score.errors > TEXT_ERRORS for score in scores.values()) else {}
 
 
 class _Fits:
@@ -116,8 +119,8 @@ class _Fits:
         rest = (values - design @ beta) * (weights > 0)
         return rest * (weights @ rest**2 > 1e-16 * weights @ values**2), weights
 
-    def clear(self, targets: dict[str, Target], errors: float) -> dict[str, Score]:
-        """Of the targets, those that are predicted on held-out rows, by so many standard errors."""
+    def clear(self, targets: dict[str, Target]) -> dict[str, Score]:
+        """Of the targets, those that are clearly predicted on held-out rows."""
         targets = {name: target for name, target in targets.items() if target[0].any()}
         if not targets:
             return {}
@@ -127,9 +130,9 @@ class _Fits:
         for (name, (value, weight)), ridge in zip(targets.items(), ridges, strict=True):
             terms = weight * value * ridge.held_out
             explained = 1 - weight @ (value - ridge.held_out) ** 2 / (weight @ value**2)
-            is_clear = terms.sum() > errors * np.sqrt(self.sample.variance_of_sum(terms))
-            if is_clear and explained > SMALLEST_SCORE_SHARE:
-                found[name] = Score(_deployed(ridge), ridge.held_out, float(explained))
+            errors = terms.sum() / np.sqrt(self.sample.variance_of_sum(terms) + 1e-300)
+            if errors > SCORE_ERRORS and explained > 0:
+                found[name] = Score(_deployed(ridge), ridge.held_out, explained, errors)
         return found
 
 

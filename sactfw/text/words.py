@@ -2,13 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, pairwise, repeat
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from sactfw.constants.text import MOST_CHARACTERS
 from sactfw.core.arrays import Floats, Ints
@@ -44,7 +47,7 @@ class _Spacing(dict[int, str]):
 _SPACING = _Spacing()
 
 
-def words_of(text: str) -> list[str]:
+def _spaced(text: str) -> str:
     """Where a script has no spaces, each syllable, or each two letters, stand for a word."""
     if len(text) > MOST_CHARACTERS:
         text = f"{text[: MOST_CHARACTERS // 2]} {text[-MOST_CHARACTERS // 2 :]}"
@@ -52,7 +55,7 @@ def words_of(text: str) -> list[str]:
         text = _ADDRESS.sub("@", text)
     if not text.isascii():
         text = _UNSPACED_LETTERS.sub(_in_twos, unicodedata.normalize("NFKC", text))
-    return text.casefold().translate(_SPACING).split()
+    return text.casefold().translate(_SPACING)
 
 
 def _in_twos(run: re.Match[str]) -> str:
@@ -66,21 +69,18 @@ def _joined(first: str, second: str) -> str:
     return first + second if are_syllables else f"{first} {second}"
 
 
-def numbered(texts: Iterable[str], numbers: Mapping[str, int]) -> tuple[Ints, Ints]:
-    """For each word of all the texts, in order: its text's position, and its number or -1."""
-    lengths: list[int] = []
-
-    def each() -> Iterator[list[str]]:
-        for words in map(words_of, texts):
-            lengths.append(len(words))
-            yield words
-
-    found = np.fromiter(map(numbers.get, chain.from_iterable(each()), repeat(-1)), np.int64)
-    return np.repeat(np.arange(len(lengths)), lengths), found
+def split(texts: Sequence[str]) -> tuple[Ints, Ints, list[str]]:
+    """For each word of the texts, in order, its text and its place among the distinct words."""
+    by_text = pc.ascii_split_whitespace(pa.array(map(_spaced, texts), pa.large_string()))
+    found = by_text.flatten().dictionary_encode()
+    rows, words = pc.list_parent_indices(by_text).to_numpy(), found.indices.to_numpy()
+    distinct = found.dictionary.to_pylist()
+    is_word = words != (distinct.index("") if "" in distinct else -1)
+    return rows[is_word], words[is_word], distinct
 
 
 def pairs_of(rows: Ints, words: Ints, count: int) -> tuple[Ints, Ints]:
-    """As `numbered`, for neighbours that are both among the `count` known words."""
+    """The text and the number of each two neighbours. An unknown word is -1, and has no pair."""
     both = (rows[1:] == rows[:-1]) & (words[1:] >= 0) & (words[:-1] >= 0)
     return rows[1:][both], words[:-1][both] * count + words[1:][both]
 
@@ -92,7 +92,7 @@ class WordCounts(TextFeatures):
     kind = "text.words"
     words: tuple[str, ...]
     pairs: Ints
-    """Rising. Each is its first word's position times the number of words, plus its second's."""
+    """Each is its first word's position times the number of words, plus its second's."""
     rarity: Floats
     """The inverse document frequency of each word, and then of each pair."""
     length_weight: float
@@ -101,14 +101,14 @@ class WordCounts(TextFeatures):
         from scipy.sparse import csr_array
 
         size, width = len(texts), len(self.rarity) + 1
-        rows, words = numbered(texts, self._numbers)
+        rows, words, distinct = split(texts)
+        words = np.array([self._numbers.get(word, -1) for word in distinct], dtype=int)[words]
         pair_rows, pairs = pairs_of(rows, words, len(self.words))
-        at = self.pairs.searchsorted(pairs)
-        known = self._pairs_and_end[at] == pairs
+        at = self._pair_numbers.get_indexer(pairs)
         cells = np.concatenate(
             [
                 (rows * width + words)[words >= 0],
-                (pair_rows * width + len(self.words) + at)[known],
+                (pair_rows * width + len(self.words) + at)[at >= 0],
                 np.arange(size) * width + width - 1,
             ]
         )
@@ -133,8 +133,8 @@ class WordCounts(TextFeatures):
         return {word: number for number, word in enumerate(self.words)}
 
     @cached_property
-    def _pairs_and_end(self) -> Ints:
-        return np.append(self.pairs, -1)
+    def _pair_numbers(self) -> pd.Index:
+        return pd.Index(self.pairs)
 
     @cached_property
     def _rarity_and_end(self) -> Floats:

@@ -17,6 +17,7 @@ from benchmarks.parts import PARTS
 from benchmarks.stamp import RELEASE, Stamp
 from benchmarks.store import RESULTS, Store
 from tests.programs import ROOT, shell
+from tests.writing import Desk
 
 
 def every_job(sizes):
@@ -47,7 +48,15 @@ def test_every_cell_of_the_papers_experiments_has_five_logs():
 
 
 @pytest.mark.parametrize(
-    "line", ["sped", "page speed", "status --smoke", "--smoke --results x", "--calls absent.csv"]
+    "line",
+    [
+        "sped",
+        "page speed",
+        "status --smoke",
+        "--smoke --results x",
+        "--calls absent.csv",
+        "--routing .",
+    ],
 )
 def test_a_mistaken_command_runs_nothing(line):
     with pytest.raises(SystemExit, match="2"):
@@ -127,8 +136,14 @@ def smoke(tmp_path_factory):
     calls[times] = (pd.Timestamp("1999-01-04") + 8 * since).astype("M8[s]")  # Three weeks.
     calls["line"] = calls["w"].map({0: "regular", 1: "priority"})
     calls[["came", "began", "left", "kind", "line", "served"]].to_csv(folder / "c.csv", index=False)
+    asked = Desk().export(1500, 0).rename(columns={"message": "question", "topic": "subject"})
+    right = {"small_right": 1 * (asked.y0 > 0), "large_right": 1 * (asked.y1 > 0)}
+    questions = asked[["question", "subject"]].assign(**right, large_characters=140)
+    questions.to_csv(folder / "questions.csv.gz", index=False)
+    asked["came"].rename("second").to_csv(folder / "request_times.csv", index=False)
     line = (
-        f"python -m benchmarks --smoke --workers 1 --before {folder}/before --calls {folder}/c.csv"
+        f"python -m benchmarks --smoke --workers 1 --before {folder}/before "
+        f"--calls {folder}/c.csv --routing {folder}"
     )
     said = shell(line, ROOT, TMPDIR=folder).stdout
     assert "Left as they were" not in said and f"against that of {RELEASE}" in said

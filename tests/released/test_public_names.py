@@ -22,13 +22,13 @@ NAMES = {
         fit_trees hookimpl in_parallel propensities require
         Audit Column Diagnostic Finding Schema Station UnitSystem Work solve_parts
         Engine FittedSystem Plan Remark Restriction Severity
-        NetworkSystem Stay""",
+        NetworkSystem Stay Featurizer TextFeatures QuotaSystem""",
     sactfw.testing: "CheckFailed check_component checks_for",
 }
 ARGUMENTS = {
     "fit": """log method objective seed learner kernel solver intervals system progress diagnostics
-        work engine rules""",
-    "evaluate": "policy log objective seed diagnostics work engine",
+        work engine rules featurizer""",
+    "evaluate": "policy log objective seed diagnostics work engine featurizer",
     "exact": "system policy objective",
     "load_policy": "folder trust",
     "long_run": "system policy objective",
@@ -36,7 +36,7 @@ ARGUMENTS = {
     "simulate": "system n horizon seed",
     "truth": "system objective",
     "what_if": """log servers capacity demand method objective seed learner kernel solver work
-        progress diagnostics engine rules""",
+        progress diagnostics engine rules featurizer budget""",
 }
 FIELDS = {
     "CrossFit": "fold models model note",
@@ -44,12 +44,13 @@ FIELDS = {
     "Learned": """rule notes warnings solution cross_fit fold_rules propensity dynamics nuisances
         priced system engine plan replan""",
     "Problem": "rewards feasible dynamics states anchor gap_effects logged_gain guess allowed",
-    "Recipe": "objective seed learner kernel solver progress work engine engine_named constraints",
+    "Recipe": """objective seed learner kernel solver progress work engine engine_named constraints
+        featurizer""",
     "Rule": "model space prices randomized costs restrictions",
     "Sample": """space x levels state action reward next_state gap block propensity stays service
-        cluster names roles parts answered untried case""",
+        cluster names roles parts answered untried case contrasts""",
     "Solution": "prices gain values converged iterations gains",
-    "StateSpace": "values levels joins capacity phase barred stations",
+    "StateSpace": "values levels joins capacity phase barred stations quota",
 }
 
 
@@ -72,7 +73,8 @@ def test_the_fields_are_those_released(name):
 
 def test_the_hooks_are_those_released():
     kinds = ["systems", "learners", "kernels", "solvers", "baselines", "diagnostics", "work_models"]
-    assert list(HOOKS.values()) == [f"sactfw_{kind}" for kind in [*kinds, "engines"]]
+    later = ["engines", "featurizers"]
+    assert list(HOOKS.values()) == [f"sactfw_{kind}" for kind in [*kinds, *later]]
 
 
 def test_a_fit_from_python_loads_no_framework_that_it_does_not_use():

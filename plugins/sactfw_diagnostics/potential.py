@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sactfw.plugin import Audit, Diagnostic, Finding
-
-ROUNDED_OUTCOME_TOLERANCE = 0.01
-MOST_DISAGREEING_OUTCOMES = 0.01
+from sactfw_diagnostics.constants import MOST_DISAGREEING_OUTCOMES, ROUNDED_OUTCOME_TOLERANCE
 
 
 @dataclass

@@ -15,7 +15,7 @@ def sactfw_learners() -> dict[str, str]:
         "r_learner": "sactfw_learners.causal.meta:RLearner",
         "estimator": "sactfw_learners.causal.estimator:Estimator",
         "tabular": "sactfw_learners.tabular:Tabular",
-        "scores": "sactfw_learners.scores:Scores",
+        "scores": "sactfw_learners.own_scores:Scores",
     }
 
 

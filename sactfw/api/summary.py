@@ -76,8 +76,7 @@ def _components(method: Method, context: EvaluationContext) -> dict[str, dict[st
     recipe = context.recipe
     engine = recipe.engine.engine if isinstance(recipe.engine, Changing) else recipe.engine
     parts = [method, recipe.learner, recipe.kernel, recipe.solver, recipe.work, engine]
-    parts += [recipe.featurizer]
-    entries = [registry().entry_of(part) for part in parts if part is not None]
+    entries = [registry().entry_of(part) for part in (*parts, recipe.featurizer) if part]
     components: dict[str, dict[str, Any]] = {
         e.group: {"name": e.name, "provider": e.provider, "version": e.version} for e in entries
     }

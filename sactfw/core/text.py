@@ -49,7 +49,7 @@ class TextScores(Saved):
         for column, features, weights in zip(texts, self.features, self.weights, strict=True):
             for start in range(0, len(column), TEXTS_AT_ONCE):
                 part = slice(start, start + TEXTS_AT_ONCE)
-                scores[part] += features.transform(column[part]) @ weights
+                scores[part] += features.transform(column[part]) @ weights.astype(float)
         return scores
 
 

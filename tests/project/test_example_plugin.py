@@ -69,7 +69,7 @@ def fitted(python):
 
 @pytest.mark.slow
 def test_its_own_tests_pass(python):
-    assert "7 passed" in python("-m", "pytest", "-q", python.source / "tests")
+    assert "8 passed" in python("-m", "pytest", "-q", python.source / "tests")
 
 
 @pytest.mark.slow

@@ -29,6 +29,11 @@ def sactfw_work_models() -> dict[str, str]:
 
 
 @hookimpl
+def sactfw_featurizers() -> dict[str, str]:
+    return {"letters": "sactfw_example.letters:Letters"}
+
+
+@hookimpl
 def sactfw_baselines() -> dict[str, str]:
     return {"top_share": "sactfw_example.top_share:TopShare"}
 

@@ -12,6 +12,7 @@ from sactfw.testing import check_component
         ("kernel", "recent"),
         ("solver", "rounded"),
         ("work", "log_linear"),
+        ("featurizer", "letters"),
         ("method", "top_share"),
         ("diagnostic", "missing_covariates"),
     ],

@@ -66,7 +66,7 @@ def _as_given(sample: Sample, name: str) -> Curve:
             f"learner.effect={name}, but that column holds no numbers. Give each unit's gain as a "
             "number, and add any mark for a missing score to log.missing."
         )
-    return Curve(column, _rounded(np.nanmean(scores)), np.zeros(0), np.array([0.0, 1.0]))
+    return Curve(column, _rounded(float(np.nanmean(scores))), np.zeros(0), np.array([0.0, 1.0]))
 
 
 def _level(sample: Sample, target: Floats, seed: int) -> Model:

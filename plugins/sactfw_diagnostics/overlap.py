@@ -157,6 +157,7 @@ def _by_propensity(audit: Audit, allowed: Bools) -> Finding:
     visits = np.column_stack([np.bincount(sample.state, free & rows, size) for rows in allowed.T])
     # Estimated propensities are smooth, and can miss a state where an action all but stops.
     shunned = taken + 2 * np.sqrt(taken) + 1 < floor * visits
+    shunned &= sample.space.quota < 0  # Under a quota, all states inform the one effect.
     rare = ((sample.propensity < floor) | shunned[sample.state]) & allowed
     poor = rare.any(axis=1) & free
     share, action = poor.sum() / free.sum(), int(rare[free].sum(axis=0).argmax())

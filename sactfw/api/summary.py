@@ -1,7 +1,7 @@
 """The contents of summary.json: plain values, and strict JSON."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, is_dataclass
+from dataclasses import asdict, is_dataclass, replace
 from math import isfinite
 from typing import Any
 
@@ -148,6 +148,8 @@ def _losing_access(context: EvaluationContext, assessment: Assessment) -> list[L
     rule, seed = context.learned.rule, context.recipe.seed
     sample = context.sample.thinned(ROWS_FOR_ACCESS).onto(context.scorer.data.sample.space)
     treated = chances_of_treatment(rule, sample, assessment.stationary["policy"], seed)
+    if "text" in sample.roles:  # Its scores describe no kind of unit that a reader could name.
+        sample = replace(sample, x=np.where(np.equal(sample.roles, "text"), 0.0, sample.x))
     return losing_access(sample, context.prepared.schema, treated)
 
 

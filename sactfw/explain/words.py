@@ -32,7 +32,7 @@ def telling_words(
     rule: Rule, sample: Sample, texts: pd.DataFrame, treated: Floats, fewest_writers: int
 ) -> list[Word]:
     """Those for treatment and then those against, strongest first. All have the sample's rows."""
-    plain = np.where([role == "text" for role in sample.roles], 0.0, sample.x)
+    plain = np.where(np.equal(sample.roles, "text"), 0.0, sample.x)
     push = _net(rule, sample.x, sample.s) - _net(rule, plain, sample.s)
     fewest = max(fewest_writers, FEWEST_WRITERS_A_SHOWN_WORD)
     found = []

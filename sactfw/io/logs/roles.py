@@ -18,6 +18,7 @@ _ALTERNATIVES = [("time", "gap"), ("departure", "duration")]
 _OPTIONAL = [key for key in ROLE_KEYS if key not in ("treatment", "outcome", "proposal", "station")]
 _NEEDED_FOR_STAYS = ("case", "time", "departure", "duration")
 _MAY_NAME_ACTIVITIES = ("time", "start", "departure")
+_NEED_TIMES = ("departure", "duration", "warmup", "outcome_known_after")
 _NEED_DEPARTURES = ("start", "servers", "priority")
 
 
@@ -91,11 +92,7 @@ def without_absent(keys: Keys, given: Keys, table: Table) -> Keys:
             table.remarks.note(f"This log has no '{name}', which was the policy's log.{key}.")
     keys = _without_absent_groups(keys, given, table)
     if not (keys.get("time") or "gap" in keys):
-        keys = {
-            k: v
-            for k, v in keys.items()
-            if k in given or k not in ("departure", "duration", "warmup")
-        }
+        keys = {k: v for k, v in keys.items() if k in given or k not in _NEED_TIMES}
     if not _has_departures(keys):
         keys = {k: v for k, v in keys.items() if k in given or k not in _NEED_DEPARTURES}
     return keys

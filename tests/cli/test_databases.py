@@ -6,6 +6,7 @@ import shlex
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from urllib.parse import quote
 
 import pandas as pd
@@ -43,6 +44,7 @@ def test_a_query_needs_no_quotes_for_hydra_and_survives_a_settings_file(tmp_path
     assert config.log.query == configs(f"config={tmp_path}/saved.yaml")[0].log.query == query
 
 
+@pytest.mark.slow
 def test_the_first_look_leads_to_a_fit_whose_query_stays_out_of_the_store(cli):
     sqlite_file("desk.db", desk=FRAME)
     assert "Its tables are desk." in cli("log.path=desk.db", 1).err
@@ -116,6 +118,17 @@ def test_no_message_config_or_folder_of_hydra_has_the_password(cli, down):
     assert holders_of(CORE, ".") == [] and "SACTFW_DB_PASSWORD" not in os.environ
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "flags", ["--cfg all", "--cfg hydra --resolve", "--info config", "-m --cfg"]
+)
+def test_no_view_of_the_config_has_the_password(cli, down, flags):
+    for way in ("plain", "variable", "file"):
+        shown = cli(f"{shlex.join(down[way])} {ASKED} {flags}")
+        assert "me:***@" in shown.out and CORE not in shown.out + shown.err
+
+
+@pytest.mark.slow
 def test_no_folder_of_a_sweep_has_either_of_two_passwords(cli, down):
     [word] = down["plain"]
     both = shlex.quote(f"{word},{word.removeprefix('log.path=').replace('p@s', 'other')}")
@@ -165,10 +178,12 @@ def test_no_byte_that_any_task_writes_has_the_password(cli, guarded, monkeypatch
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local", "ray"])
 def test_workers_get_the_password_and_leave_no_trace_of_it(guarded, tmp_path, launcher):
     source = f"{shlex.quote(f'log.path={guarded}')} {ASKED}"
     line = f"sactfw -m launcher={launcher} {source} {QUICK} seed=0,1 hydra.output_subdir=.hydra"
-    first, second = shell(line, tmp_path), shell(line, tmp_path)
+    with TemporaryDirectory() as logs:  # Ray's sockets need a short path.
+        first, second = (shell(line, tmp_path, RAY_ADDRESS="local", RAY_TMPDIR=logs) for _ in "12")
+        assert holders_of(CORE, logs) == []
     assert "2 finished" in first.stdout and "2 skipped" in second.stdout
     assert CORE not in first.stdout + first.stderr and holders_of(CORE, tmp_path) == []

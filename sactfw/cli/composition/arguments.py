@@ -1,6 +1,5 @@
 """Checks the command line with Hydra's own parser, and words what is wrong with it."""
 
-import re
 from argparse import Namespace
 from collections.abc import Sequence
 from itertools import pairwise, takewhile
@@ -37,7 +36,7 @@ def parse(words: Sequence[str]) -> Namespace:
             f"as config=FILE. {suggest(flag, parser._option_string_actions)}"
         )
     for before, word in pairwise(["", *arguments.overrides]):
-        if is_url(word) and not re.match(r"[+~]*[\w./@-]+=", word):
+        if is_url(word.partition("=")[0]):
             raise SactError(
                 f"A database needs its key. Write {argument('log.path', hidden(word))}."
             )

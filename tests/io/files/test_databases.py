@@ -1,5 +1,6 @@
 """`log.query` gives what its twin gives, only reads, and words each fault. On SQLite."""
 
+import shlex
 import sqlite3
 import sys
 import traceback
@@ -22,6 +23,7 @@ from sactfw.io.limits import LIMITS
 from sactfw.policy.decisions import decide_file
 from tests.databases import load, sqlite_file
 from tests.io.tickets import read, said, tickets
+from tests.programs import shell
 
 FRAME = tickets(300).drop(columns="backlog")
 ALL = "select * from tickets"
@@ -229,3 +231,15 @@ def test_a_missing_driver_or_a_bad_url_is_worded_without_the_password(monkeypatc
         read(address, query=ALL)
     assert words in str(caught.value) and caught.value.__context__ is None
     assert "s3cret" not in "".join(traceback.format_exception(caught.value))
+
+
+@pytest.mark.slow
+def test_a_policy_that_was_fitted_from_a_database_decides_without_sqlalchemy(desk):
+    sactfw.fit(read(desk, query=ALL), "treat_all", intervals=False).policy.save("policy")
+    FRAME.to_csv("log.csv", index=False)
+    script = (
+        "import sys; sys.modules.update(sqlalchemy=None, sqlglot=None); import sactfw\n"
+        "import sactfw.tracking.serving; from sactfw.policy.decisions import decide_file\n"
+        "print(decide_file(sactfw.load_policy('policy'), 'log.csv', 'out.csv').rows)"
+    )
+    assert shell(f"python -c {shlex.quote(script)}", ".").stdout.strip() == str(len(FRAME))

@@ -38,6 +38,7 @@ HIDDEN = {
 URLS = ["postgresql://me@db:5432/desk", "postgresql://[::1]:5432/desk", "sqlite:///a@b.db"]
 URLS += ["sqlite:///C:/a@b.db", "postgresql:///desk?host=/run&passfile=pass", "mysql://a:1,b:2/x"]
 FILES = ["log.csv", "C:\\logs\\a@b.csv", "C:/logs/a@b.csv", "me@corp/10:00.csv", "a/token=1/b.csv"]
+FILES += ["day_key=1/a.csv,day_key=2/a.csv", "${hydra:runtime.cwd}/a@b.csv"]
 
 
 @pytest.mark.parametrize("address", HIDDEN)

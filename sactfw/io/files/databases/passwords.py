@@ -25,7 +25,8 @@ _IN_PARAMETERS = [
     rf"([?&]{_NAME}=)(.+?)(?=&\w+=|$)",
     # Of ODBC, percent-encoded or not, and of libpq.
     rf"((?:%3B|connect=){_NAME}%3D)(%7B.*?%7D(?=%3B|&|$)|.+?(?=%3B|&\w+=|$))",
-    rf"((?:^|;|connect=|\s){_NAME}\s*=\s*)(\{{.*?\}}(?=;|&|$)|'[^']*'|.+?(?=[;&\s]\s*[\w ]+=|;?$))",
+    rf"((?:;\s*{_NAME}|(?:^|connect=|\s)\w*(?:password|pwd))\s*=\s*)"
+    r"(\{.*?\}(?=;|&|$)|'[^']*'|.+?(?=[;&\s]\s*[\w ]+=|;?$))",
 ]
 
 

@@ -27,16 +27,23 @@ class Drift(Diagnostic):
 
     def check(self, audit: Audit) -> Finding:
         signals, periods = signals_of(audit), _Periods(audit)
+        known = periods if audit.recent is None else _Periods(audit, ~audit.recent)
         outcomes, mix = _outcomes(audit), periods.of_covariates()
+
+        def with_outcomes(others: Named) -> _Shift | None:
+            if known is periods:
+                return periods.shift_in(outcomes + others)
+            return _strongest(known.shift_in(outcomes), periods.shift_in(others))
+
         if audit.by_replay and audit.sample.stays is not None:
             # The replay takes arrivals and staffing from the log, and the queues follow from them.
             followed = _strongest(periods.shift_in([*_gaps(audit), *signals.surprises]), mix)
             of_stays = [*_work(audit), *_patience(audit), *_routes(audit)]
-            grave = periods.shift_in([*outcomes, *of_stays])
+            grave = with_outcomes(of_stays)
             if mix and mix.link.significant:
                 grave = _strongest(grave, *_effects_of_the_mix(audit, periods))
         else:
-            followed, grave = None, _strongest(periods.shift_in(outcomes + signals.surprises), mix)
+            followed, grave = None, _strongest(with_outcomes(signals.surprises), mix)
         if grave and grave.link.significant:
             return Finding.warning(
                 grave.size,
@@ -69,11 +76,12 @@ class _Shift:
 
 
 class _Periods:
-    """The quarters of each trajectory, and its second half."""
+    """The quarters of each trajectory, and its second half. Or those of its rows `among`."""
 
-    def __init__(self, audit: Audit) -> None:
-        runs = pd.Series(audit.trajectory).groupby(audit.trajectory)
-        quarter = np.floor((runs.cumcount() / runs.transform("size")).to_numpy() * 4)
+    def __init__(self, audit: Audit, among: Bools | slice = slice(None)) -> None:
+        runs = pd.Series(audit.trajectory[among]).groupby(audit.trajectory[among])
+        quarter = np.full(len(audit.trajectory), -1.0)
+        quarter[among] = np.floor((runs.cumcount() / runs.transform("size")).to_numpy() * 4)
         names = ["first", "second", "third", "last"]
         self.rows: dict[str, Bools] = {
             f"the {name} quarter": quarter == q for q, name in enumerate(names)
@@ -104,6 +112,8 @@ def _outcomes(audit: Audit) -> Named:
     signals, sample, schema = signals_of(audit), audit.sample, audit.schema
     assert audit.predictions is not None and sample.propensity is not None
     residual = sample.reward - audit.predictions[np.arange(len(sample)), sample.action]
+    if audit.recent is not None:  # The reader has set those aside, or named them as the cause.
+        residual = np.where(audit.recent, np.nan, residual)
     left = signals.beyond_state(winsorized(residual))
     if audit.by_replay and sample.stays is not None:
         # In one state, waits still follow the traffic and the staffing, and the replay has both.

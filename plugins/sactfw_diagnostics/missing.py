@@ -37,17 +37,19 @@ class MissingOutcomes(Diagnostic):
 
     def check(self, audit: Audit) -> Finding:
         sample, schema = audit.sample, audit.schema
+        old = np.ones(len(sample), dtype=bool) if audit.recent is None else ~audit.recent
         # Those still there at the end lack one for a reason that is no fault.
-        done = np.ones(len(sample), dtype=bool) if sample.stays is None else ~sample.stays.censored
+        done = old if sample.stays is None else old & ~sample.stays.censored
         columns = sample.reward[:, None] if sample.parts is None else sample.parts
         named = ((schema.outcome, 1.0),) if sample.parts is None else schema.weights
         lacks = [
             _lack(name, weight != 0, missing, done, audit)
             for (name, weight), missing in zip(named, np.isnan(columns).T, strict=True)
-            if missing.any()
+            if (missing & old).any()
         ]
         if not lacks:
-            return Finding.ok(0, "No outcome is missing.")
+            but = "" if old.all() else ", apart from those too recent to be known"
+            return Finding.ok(0, f"No outcome is missing{but}.")
         gap = max(float(np.ptp(lack.shares)) for lack in lacks)
         finding = " ".join(lack.text for lack in lacks)
         if schema.settings.get("outcome_missing") == "at_random":
@@ -75,7 +77,8 @@ def _lack(name: str, counts: bool, missing: Bools, done: Bools, audit: Audit) ->
         f"{share:.1%} of those with {schema.treatment}={action}"
         for action, share in zip(schema.actions, shares, strict=True)
     )
-    ending = ", apart from those still there at the end." if (missing & ~done).any() else "."
+    spared = "still there at the end" if audit.recent is None else "too recent to be known"
+    ending = f", apart from those {spared}." if (missing & ~done).any() else "."
     differs = bool(np.ptp(shares) > max(MISSING_GAP_ERRORS * error, SMALLEST_MISSING_GAP))
     return _Lack(missing, counts, shares, differs, f"'{name}' is missing for {each}{ending}")
 

@@ -241,3 +241,57 @@ less than this share of the log. Only the lengths of that stretch are too low.""
 OFTEN_EMPTY_SHARE = 0.05
 """Nothing is said of it if time counts from the opening and this share of arrivals find the queue
 empty. An empty start is then an ordinary state."""
+
+FEWEST_RECENT_ROWS = 20
+"""Outcomes that are not yet known are looked for in a last stretch of at least this many rows,
+with ten times as many in the log. Fewer could hardly move a value."""
+
+RECENT_SHORTFALL_ERRORS = 4.2
+"""The standard errors by which that stretch must be short of outcomes, or of outcomes other than a
+default. It is high because every length of stretch is tried."""
+
+RECENT_DIFFERENCE_ERRORS = 3.0
+"""The outcomes that it has are biased if they differ from older ones by this many."""
+
+SMALLEST_RECENT_BIAS = 0.5
+"""That is a flaw if it moves the mean outcome by this many of its standard errors. A smaller bias
+leaves a 95% interval right in over 92% of logs."""
+
+SMALLEST_RECENT_SHARE = 0.05
+"""Outcomes that are missing at the end without such a bias get a note if they are this share of
+the rows. Fewer are usually just the units that have not left yet."""
+
+LONGEST_RECENT_SHARE = {"missing": 0.75, "default": 0.5}
+"""The most of a log that such a stretch can be. A change that reaches further back is drift. A
+default value is more easily mistaken for drift than a missing one."""
+
+MOST_TURNED_AT_ONCE = {"step": 0.05, "ramp": 0.5}
+"""How often the newest outcomes may have left their default, as a share of how often old ones have.
+A sudden fall to a higher level is drift. A gradual one may be of events that partly come at
+once."""
+
+RECENT_SHAPE_ERRORS = 2.0
+"""Such a shape is given up for drift if that fits better by this many standard errors. A ramp
+that does not reach down to a step's share is kept only if it fits best."""
+
+UNGATHERED_AMOUNT_SHARE = 0.25
+"""An amount that adds up over time, such as a customer's spending, counts as still at its default
+while it is under this share of the median."""
+
+FEWEST_WORDS_OF_FREE_TEXT = 4
+"""A column's cells must have this many words on average to be free text. A name has fewer."""
+
+LETTERS_A_WORD = 2
+"""In a script without spaces, such as Chinese or Thai, so many letters count as one word."""
+
+FEWEST_TEXTS_TO_SUGGEST = 50
+"""The first look suggests `log.text` for sentences that repeat if there are this many different
+ones. Fewer serve well as labels."""
+
+LATE_TEXT_SHARE = 0.05
+"""It takes text to be written afterwards if some rows, such as those still open, have it under
+this share as often as the rest."""
+
+FEWEST_ABSENT_TEXTS = 7
+"""Those rows must lack at least this many texts that they would have at the rest's rate. Chance
+does that about once in a thousand."""

@@ -107,9 +107,9 @@ def _counts_in_own_unit(table: Table, settings: Mapping[str, Any]) -> bool:
     """Whether a key gives a length of time as a bare number."""
     stays = settings.get("duration")
     bare_stays = stays and stays in table and not are_spans(table.column(stays))
-    return bool(bare_stays) or any(
-        isinstance(settings.get(k), float) and settings[k] for k in ("warmup", "cycle")
-    )
+    spans = [settings.get(key) for key in ("warmup", "cycle", "outcome_known_after")]
+    spans.append((settings.get("budget") or {}).get("per"))
+    return bool(bare_stays) or any(isinstance(span, float) and span for span in spans)
 
 
 def _own_unit(table: Table, times: Times, settings: Mapping[str, Any]) -> str | None:

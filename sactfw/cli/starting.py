@@ -24,7 +24,7 @@ def starting_advice(config: Config) -> Closing:
     surveyed = survey(config.log.path, **config.log_keys)
     keys = dict.fromkeys(NEEDED) | dict(surveyed.settings) | config.log_keys
     open_keys = [key for key in NEEDED if keys[key] is None]
-    open_keys += ["state"] * (not {"state", "joins", "station"} & keys.keys())
+    open_keys += ["state"] * (not {"state", "joins", "station", "budget"} & keys.keys())
     open_keys = open_keys or ([surveyed.open_key] if surveyed.open_key else [])
     keys |= {key: "COLUMN" if key in (*ROLE_KEYS, "state") else "VALUE" for key in open_keys}
     rows = [(c.name, c.kind, c.role, c.detail) for c in surveyed.columns]

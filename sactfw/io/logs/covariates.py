@@ -20,12 +20,24 @@ from sactfw.io.cells.table import Cells, Table, matches, quietly
 from sactfw.io.cells.text import clean, counted, name_key
 from sactfw.io.keys import Keys, named_columns
 from sactfw.io.limits import check_limit
-from sactfw.io.logs.kinds import is_named_as_id, kind_of, why_not_numbers, why_not_text
+from sactfw.io.logs.kinds import FREE_TEXT, is_named_as_id, kind_of, why_not_numbers, why_not_text
+from sactfw.io.logs.prose import is_free_text, is_named_as_later, unused_text
 
 FEW_LEVELS = 12
 _DECIDED = re.compile(
     r"(sactfw_)*(decision|effect|threshold|note|expected_work|propensity)((?<!note)_.+)?"
 )
+_NEVER_COVARIATES = (
+    "treatment",
+    "outcome",
+    "departure",
+    "duration",
+    "start",
+    "state",
+    "station",
+    "potential_outcomes",
+)
+_UNLISTED = "not in log.covariates"
 UNUSABLE = {"empty": "no values", "date": "a timestamp", "nested": "lists or records"}
 
 
@@ -69,9 +81,10 @@ def read_covariates(
     reasons = {table.position(name): why for name, why in spent.items() if name in table}
     named = {table.position(name, "log.covariates"): name for name in keys.get("covariates", ())}
     taken = {table.position(n, f"log.{k}"): k for n, k in named_columns(keys).items()}
+    named = {position: name for position, name in named.items() if taken.get(position) != "text"}
     for position, name in named.items():
         role = taken.get(position) or ("state" if roles.get(position) == "state" else None)
-        if role in ("treatment", "outcome", "departure", "duration", "start", "state", "station"):
+        if role in _NEVER_COVARIATES:
             raise SactError(
                 f"'{name}' is in both log.covariates and log.{role}. Take it out of log.covariates."
             )
@@ -93,7 +106,7 @@ def read_covariates(
         elif position in ignored:
             reason = "in log.ignore"
         elif "covariates" in keys:
-            reason = "not in log.covariates"
+            reason = _UNLISTED
         elif decided and _DECIDED.fullmatch(name):
             reason = "written by task=decide"
         elif not spelt[position] or name_key(name).startswith("unnamed:"):
@@ -112,6 +125,9 @@ def read_covariates(
                 covariates.add(*read)
         if reason:
             covariates.left_out[name] = reason
+        unlisted = reason == _UNLISTED and not known and is_free_text(table.at(position))
+        if (reason == FREE_TEXT or unlisted) and not is_named_as_later(name):
+            table.remarks.note(unused_text(name))
     return covariates
 
 
@@ -135,9 +151,11 @@ def _named_covariate(cells: Cells, is_code: bool, known: Column | None) -> tuple
         return known, read_numbers(cells)
     kind = "code" if is_code or known else kind_of(cells)
     if kind in UNUSABLE or (kind == "text" and why_not_text(cells)):
+        holds = UNUSABLE.get(kind) or why_not_text(cells)
+        instead = ", and name it in log.text" * (holds == FREE_TEXT)
         cells.table.remarks.warn(
-            f"The covariate '{cells.name}' holds {UNUSABLE.get(kind) or why_not_text(cells)}, "
-            "from which little can be learned. Take it out of log.covariates.",
+            f"The covariate '{cells.name}' holds {holds}, from which little can be learned. Take "
+            f"it out of log.covariates{instead}.",
             harmless=True,
         )
     return _read(cells, kind)

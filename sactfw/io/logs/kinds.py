@@ -19,7 +19,9 @@ from sactfw.io.cells.numbers import are_bounds, is_numeric, look_like_numbers, t
 from sactfw.io.cells.recoding import key_of, recoder
 from sactfw.io.cells.table import Cells, flags, matches, quietly
 from sactfw.io.cells.text import YES_NO
+from sactfw.io.logs.prose import is_free_text
 
+FREE_TEXT = "free text"
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|guid|mrn|ssn|e-?mail|name)$|^id[\W_])|[a-z]I[Dd]$")
 _SERIAL_NAME = re.compile(r"(?i)(^|[\W_])(no|nr|num|number|key|ref|index|row|#)\W*$")
 
@@ -89,11 +91,10 @@ def is_named_as_id(name: str) -> bool:
 
 def why_not_text(cells: Cells) -> str | None:
     """Why a column of text is no covariate."""
+    if is_free_text(cells):
+        return FREE_TEXT
     filled = len(cells.text) - cells.text.null_count
     distinct = pc.count_distinct(cells.text).as_py()
-    words = pc.mean(pc.count_substring(cells.sample, " ")).as_py() + 1
-    if words >= 4 and distinct > max(FEWEST_VALUES_TO_JUDGE, IDENTIFIER_DISTINCT_SHARE * filled):
-        return "free text"
     addresses = matches(cells.sample, r"\S+@\S+\.\w+").mean() >= COLUMN_KIND_SHARE
     suspect = addresses or is_named_as_id(cells.name)
     share = IDENTIFIER_DISTINCT_SHARE if suspect else COLUMN_KIND_SHARE

@@ -36,6 +36,7 @@ NAMES = {
     "measure": r"score|revenue|wait|\blos\b|cost",
     "harm": r"wait|\blos\b|cost|died|dead|death|mortal|readm|breach|abandon|churn|delay",
     "state": r"^k ?\d*$|queue|backlog|occup|busy|\bopen\b|waiting|taken|census|load|state",
+    "status": r"status|stage|\bstate\b|closed|resolved",
     "tally": r"\bcount\b|^(n|num|number of) ",
     "calendar": r"\b(hour|day|weekday|week|month|quarter|year|date)\b",
     "propensity": r"propensity|\bprob|^pi?$",

@@ -1,6 +1,7 @@
 """For a log that is not described yet: its columns, their likely roles, and keys that read it."""
 
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,13 @@ from sactfw.io.cells.text import left_out_lines
 from sactfw.io.cells.times import read_times
 from sactfw.io.files.source import open_table, request_for
 from sactfw.io.keys import ROLE_KEYS, Keys, check_keys, listed, named_columns
+from sactfw.io.logs.prose import unused_text
 from sactfw.io.survey.columns import Profile
+from sactfw.io.survey.potential import guess_potential_outcomes
 from sactfw.io.survey.roles import Guesser
 from sactfw.io.survey.shapes import guess_activities, guess_cases
 from sactfw.io.survey.stations import guess_stations
+from sactfw.io.survey.texts import guess_texts, warning_of_late
 from sactfw.io.survey.trial import Trial, try_out
 from sactfw.io.survey.understood import understood
 
@@ -53,22 +57,27 @@ def survey(source: Any, /, **keys: Any) -> Survey:
         raise SactError("The log has column names but no rows. Export it again.")
     quiet = quietly(table, dict(table.remarks.settled))
     columns = [Profile(cells) for cells in quiet.columns() if cells.name]
-    trial = try_out(table, _guessed(Guesser(quiet, columns, dict(given))), given)
+    guesser = Guesser(quiet, columns, dict(given))
+    _guess(guesser)
+    guess_potential_outcomes(guesser, given)
+    late = guess_texts(guesser)
+    trial = try_out(table, guesser.keys, given)
     roles = named_columns(trial.keys, (*ROLE_KEYS, "state"))
     read = trial.log.reading if trial.log else table.remarks
     left_out = trial.log.reading.columns_left_out if trial.log else None
+    notes = [note for note in read.notes if note not in map(unused_text, late)]
     return Survey(
         rows=len(table),
         columns=tuple(_described(column, roles.get(column.name), left_out) for column in columns),
         settings={key: value for key, value in trial.keys.items() if value is not None},
         open_key=trial.open_key,
         understood=tuple(understood(trial.log, _period(quiet, trial)) if trial.log else ()),
-        notes=(*read.notes, *left_out_lines(read.rows_left_out)),
-        warnings=(*read.warnings, *trial.remarks),
+        notes=(*notes, *left_out_lines(read.rows_left_out)),
+        warnings=(*read.warnings, *trial.remarks, *starmap(warning_of_late, late.items())),
     )
 
 
-def _guessed(guesser: Guesser) -> Keys:
+def _guess(guesser: Guesser) -> None:
     guess_stations(guesser)
     guesser.time()
     guess_cases(guesser)
@@ -79,7 +88,6 @@ def _guessed(guesser: Guesser) -> Keys:
     else:
         guesser.stays()
     guesser.queues()
-    return guesser.keys
 
 
 def _described(column: Profile, role: str | None, left_out: Any) -> Surveyed:

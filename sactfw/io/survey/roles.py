@@ -121,13 +121,13 @@ class Guesser:
     def queues(self) -> None:
         """Those to rebuild, where no column has their lengths."""
         given = self.keys.keys()
-        if given & {"departure", "duration"} and not given & {"state", "station"}:
+        if given & {"departure", "duration"} and not given & {"state", "station", "budget"}:
             treated = len(self.keys.get("actions", (0, 1))) - 1
             queues = ["in_queue"] if treated == 1 else [f"in_queue{n + 1}" for n in range(treated)]
             self.keys.setdefault("joins", [None, *queues])
 
     def _state(self) -> None:
-        if "joins" in self.keys:
+        if self.keys.keys() & {"joins", "budget"}:
             return
         counts = self.free(lambda column: column.is_count)
         # A case's rows repeat its covariates, which then change little from row to row too.

@@ -14,7 +14,14 @@ from sactfw.io.logs.assembly import assemble
 SAME_QUEUE = 0.9
 _STAYS = ("departure", "duration", "start")
 # What a log can do without, in the order in which a guess that fails is given up.
-_SPARE = [("start",), ("propensity",), ("trajectory",), _STAYS, ("time", *_STAYS)]
+_SPARE = [
+    ("start",),
+    ("propensity",),
+    ("potential_outcomes",),
+    ("trajectory",),
+    _STAYS,
+    ("time", *_STAYS),
+]
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,7 @@ class Trial:
 def try_out(table: Table, guessed: Keys, given: Keys) -> Trial:
     keys = dict(guessed)
     lacking = [key for key in ("treatment", "outcome") if key not in keys]
-    lacking += ["state"] * (not keys.keys() & {"state", "joins", "station"})
+    lacking += ["state"] * (not keys.keys() & {"state", "joins", "station", "budget"})
     if lacking := lacking + [key for key, value in keys.items() if value is None]:
         return Trial(keys, open_key=lacking[0])
     settled = "station" in keys or given.keys() & {"joins", *_STAYS}

@@ -22,6 +22,7 @@ from sactfw.io.logs.arrivals import Piece, read_pieces
 from sactfw.io.logs.encoding import Encoded, encoded
 from sactfw.policy.exploring import SHORT_CALL_ROWS, Exploring
 from sactfw.policy.policy import Policy
+from sactfw.policy.spending_files import spent_in_file
 from sactfw.policy.watch import Tally
 
 
@@ -54,6 +55,7 @@ def decide_file(
         raise SactError(f"out='{out}' is the log itself, which would be lost. Name another file.")
     remarks, pieces = read_pieces(policy.schema, path, keys)
     run = _Run(policy, exploring or Exploring(), policy._tally(), remarks)
+    pieces = spent_in_file(policy._rule, policy.schema, pieces, keys, run.exploring, remarks)
 
     def decided() -> Iterator[pa.Table]:
         yield from map(run.with_decisions, pieces)

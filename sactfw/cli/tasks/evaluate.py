@@ -69,7 +69,7 @@ def run(config: Config, progress: Progress) -> Closing:
         )
         console.section("", beside_the_log(summary))
         stations = summary["breakdown"]["stations"]
-        show_operations(summary["operations"], stations)
+        show_operations(summary["operations"], stations, has_quota=bool(log.schema.quota))
         show_stations(stations, summary, log.schema)
         show_costs(summary | summary["breakdown"])
         show_groups(summary["breakdown"])

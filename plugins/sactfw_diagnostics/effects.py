@@ -33,7 +33,7 @@ class Calibration(Diagnostic):
     bears_on_gain = False
 
     def check(self, audit: Audit) -> Finding:
-        sample, predictions, fold = _with_a_choice(audit)
+        sample, _, predictions, fold = _with_a_choice(audit)
         assert sample.propensity is not None
         if len(sample) < FEWEST_ROWS_TO_CHECK:
             return _too_few(audit)
@@ -89,13 +89,13 @@ class Ranking(Diagnostic):
     bears_on_gain = False
 
     def check(self, audit: Audit) -> Finding:
-        sample, predictions, fold = _with_a_choice(audit)
+        sample, expected, predictions, fold = _with_a_choice(audit)
         assert sample.propensity is not None
         if len(sample) < FEWEST_ROWS_TO_CHECK:
             return _too_few(audit)
         taken = np.arange(len(sample)), sample.action
-        scores = predictions.copy()
-        scores[taken] += (sample.reward - predictions[taken]) / np.maximum(
+        scores = expected.copy()
+        scores[taken] += (sample.reward - expected[taken]) / np.maximum(
             sample.propensity[taken], RANKING_PROPENSITY_FLOOR
         )
         feasible = sample.space.feasible[sample.state]
@@ -134,8 +134,8 @@ def _too_few(audit: Audit) -> Finding:
     return Finding.skipped("Too few rows had a choice and an outcome for this check.")
 
 
-def _with_a_choice(audit: Audit) -> tuple[Sample, Floats, Ints]:
-    """The rows that had a choice and an outcome, with their predictions and folds."""
+def _with_a_choice(audit: Audit) -> tuple[Sample, Floats, Floats, Ints]:
+    """The rows that had a choice and an outcome, the best predictions, the rule's, and folds."""
     assert audit.predictions is not None and audit.fold is not None
     whole = audit.sample
     assert whole.propensity is not None
@@ -145,7 +145,11 @@ def _with_a_choice(audit: Audit) -> tuple[Sample, Floats, Ints]:
     rows = np.flatnonzero(shown)
     rows = rows[:: len(rows) // MOST_ROWS + 1]
     sample, predictions = whole.take(rows), audit.predictions[rows]
-    return _as_a_trial(sample, predictions), predictions, audit.fold[rows]
+    sample, own = _as_a_trial(sample, predictions), predictions
+    if audit.off_scale is not None:  # Their differences, around the better level.
+        own = audit.off_scale[rows]
+        own = own + ((predictions - own) * sample.propensity).sum(axis=1, keepdims=True)
+    return sample, predictions, own, audit.fold[rows]
 
 
 def _as_a_trial(sample: Sample, predictions: Floats) -> Sample:

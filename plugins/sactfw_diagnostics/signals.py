@@ -112,11 +112,21 @@ class LogSignals:
             phase = space.context[self.sample.state[self.rows]]
         elif space.phase >= 0:
             phase = space.values[self.sample.state[self.rows], space.phase].astype(int)
+        # Each fold has its own fit of a text's score, so only the mean is the same throughout.
+        of_text = {
+            n
+            for n, role in zip(self.sample.names, self.sample.roles, strict=False)
+            if role == "text"
+        }
         named = [
             (f"'{column.name}'", _in_single_precision(centred(part, phase)))
             for column, numbers in zip(columns, values.T, strict=True)
             if not (self.schema.cycle and column.name == self.schema.cycle.name)
-            for part in _all_parts(np.ascontiguousarray(numbers), column)
+            for part in (
+                [numbers]
+                if column.name in of_text
+                else _all_parts(np.ascontiguousarray(numbers), column)
+            )
         ]
         return Signals.of(named, len(self.rows))
 

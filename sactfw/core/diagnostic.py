@@ -45,6 +45,9 @@ class Audit(Prepared):
     """The kinds of unit that hardly ever got an action."""
     given_effects: tuple[str, ...] = ()
     """The columns that the learner took the effects from, if any."""
+    off_scale: Floats | None = None
+    """Where those are far from the outcome's units, their predictions. `predictions` are then the
+    default learner's."""
 
     def state_label(self, state: int) -> str:
         """A state in the log's own words, as "k0=1, k1=2"."""

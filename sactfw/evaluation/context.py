@@ -120,8 +120,8 @@ class EvaluationContext:
 
     @cached_property
     def predictions(self) -> Floats:
-        """Rows by actions: those of `outcomes`, out of fold."""
-        if self.outcomes is self.system.outcomes:
+        """Rows by actions: those of `outcomes` out of fold, unless they are off scale."""
+        if self.outcomes is self.system.outcomes or self.is_off_scale:
             return self.system.predictions
         return out_of_fold(self.outcomes, self.sample)
 
@@ -154,6 +154,7 @@ class EvaluationContext:
             known = {
                 "fold": self.outcomes.fold,
                 "predictions": self.predictions,
+                "off_scale": out_of_fold(self.outcomes, self.sample) if self.is_off_scale else None,
                 "stationary": stationary,
                 "effective_rows": policy.overlap.effective_rows,
             }

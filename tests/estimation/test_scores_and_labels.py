@@ -97,6 +97,15 @@ def test_rows_that_lack_a_label_count_only_for_the_queue(frame):
     assert_told(result, DESK.gain(result.policy))
 
 
+def test_the_outcome_may_be_left_out_and_a_cases_labels_come_with_its_last_row(frame):
+    expected = DESK.read(frame, **BOTH)
+    assert np.array_equal(DESK.read(frame, **BOTH, outcome=None).outcome, expected.outcome)
+    first = frame.assign(id=frame.index, step=1, y=None, y0=None, y1=None, left=None)
+    updates = pd.concat([first, frame.assign(id=frame.index, step=2)], ignore_index=True)
+    log = DESK.read(updates, **BOTH, case="id", updated="step")
+    assert np.array_equal(log.potential, expected.potential)
+
+
 @pytest.mark.parametrize(
     ("keys", "said"),
     [
@@ -141,6 +150,7 @@ def test_ranks_are_valued_by_the_log_and_can_be_calibrated():
     result = sactfw.fit(desk.read(frame, **SCORED), learner=SCORES)
     assert "learner.calibrate=true" in check(result, "calibration")["remedy"]
     assert result.summary["gain"]["over_logged"]["standard_error"] < 0.03
+    assert check(result, "ranking")["status"] == "ok"
     assert_told(result, desk.gain(result.policy))
     mended = sactfw.fit(desk.read(frame, **SCORED), learner=SCORES | {"calibrate": True})
     errors = mended.policy.explain(frame.assign(busy=0))["effect"] - DESK.export(6000, 2)["score"]

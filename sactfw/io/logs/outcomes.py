@@ -48,10 +48,12 @@ class Outcome:
 def read_outcome(
     table: Table, keys: Keys, unit: str | None, action: Ints, actions: Sequence[Label]
 ) -> Outcome:
-    outcome = _logged(table, keys, unit, action, actions)
-    if "potential_outcomes" not in keys:
-        return outcome
-    return _with_potential(outcome, table, keys, unit, action, actions)
+    outcome = Outcome("outcome", np.full(len(table), np.nan))
+    if "outcome" in keys:
+        outcome = _logged(table, keys, unit, action, actions)
+    if "potential_outcomes" in keys:
+        outcome = _with_potential(outcome, table, keys, unit, action, actions)
+    return outcome
 
 
 def _with_potential(

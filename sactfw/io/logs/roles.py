@@ -25,7 +25,7 @@ _NEED_DEPARTURES = ("start", "servers", "priority")
 def find_roles(table: Table, keys: Keys) -> dict[int, str]:
     """The key that names each column, by position."""
     for key in ("treatment", "outcome"):
-        if key not in keys:
+        if key not in keys and not (key == "outcome" and "potential_outcomes" in keys):
             columns = suggest("", filter(None, map(clean, table.names)))
             raise SactError(f"log.{key} is not set. Name the column of the {key}. {columns}")
     for one, other in _ALTERNATIVES:

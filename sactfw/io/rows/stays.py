@@ -72,7 +72,8 @@ def from_stays(table: Table, keys: Keys, to_decide: bool) -> Shaped:
         at: or_else(cases.earliest(_has_value(table, at)), cases.first)
         for at in positions(table, keys, *_OF_THE_CASE)
     }
-    places |= {at: _last_filled(cases, at) for at in positions(table, keys, "outcome")}
+    for key in ("outcome", "potential_outcomes"):
+        places |= {at: _last_filled(cases, at) for at in positions(table, keys, key)}
     places |= dict.fromkeys(positions(table, keys, "treatment"), treated)
     columns = [
         (name, cases.values(at, places.get(at, cases.first))) for at, name in enumerate(table.names)

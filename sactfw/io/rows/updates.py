@@ -14,7 +14,7 @@ from sactfw.io.rows.cases import Cases, Shaped, filled, read_cases
 from sactfw.io.rows.duplicates import first_alike
 from sactfw.io.rows.sequence import Sequence, find_sequence
 
-AT_THE_END = ("outcome", "departure", "duration")
+AT_THE_END = ("outcome", "potential_outcomes", "departure", "duration")
 AS_FIRST_GIVEN = ("start", "propensity", "proposal", "cluster", "trajectory")
 
 

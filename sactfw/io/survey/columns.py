@@ -23,7 +23,7 @@ from sactfw.io.rows.identifiers import is_named_as_case
 MOST_ACTIONS, FEWEST_PER_ACTION = 5, 3
 LONGEST_QUEUE = 10_000
 NAMES = {
-    "time": r"^t$|time|arriv|open|creat|start|admit|date|check in|came|^at$|submit",
+    "time": r"^t$|time|arriv|open|creat|start|admit|date|check in|came|^at$|submit|asked",
     "not an event": r"limit|\bdue\b|deadline|expir|birth|\bdob\b|timeout|\bmax",
     "departure": r"depart|left|leave|resolv|clos|\bend|exit|discharg|releas|finish|complet|\bout\b",
     "duration": r"duration|length|\blos\b|stay|elapsed",
@@ -31,6 +31,7 @@ NAMES = {
     "updated": r"updat|modif|chang",
     "treatment": r"^w$|treat|action|rout|assign|\barm\b|decision|triage|track|escalat|interven"
     r"|expert|specialist|\bicu\b",
+    "handler": r"\bmodel\b|\bllm\b|^review(ed)?$|(handled|answered) by",
     "outcome": r"^y$|outcome|reward|result|sla\b|satisf|csat|success|solved|fix|served|surviv|died"
     r"|dead|death|mortal|readm",
     "measure": r"score|revenue|wait|\blos\b|cost",

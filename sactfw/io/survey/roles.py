@@ -86,6 +86,7 @@ class Guesser:
         self._state()
         outcome = self.choose("outcome", measured) or self.choose("outcome", lambda c: c.is_choice)
         if not by_name_only:
+            self.choose("treatment", lambda c: c.is_choice and filled(c), named="handler")
             outcome = outcome or self.choose("outcome", measured, unnamed=-1, named="measure")
             self.choose(
                 "treatment", lambda c: c.is_choice and c.distinct == 2 and filled(c), unnamed=-1

@@ -24,6 +24,8 @@ MOST_ARRIVALS = 100_000
 NEIGHBOURS = 101
 NEAREST = 13
 OVERSAMPLING = 8
+# The variance between the periods of a cycle, over what chance would give. It only decides a note.
+PERIOD_SWING_RATIO = 6
 SECONDS = {"day": 86_400, "week": 604_800}
 _HOURS_OF_A_WEEK = (
     " Its phases are whole days. To keep the hours too, add log.phases=28, for six hours each."
@@ -38,6 +40,8 @@ class Cycle(Diagnostic):
 
     def check(self, audit: Audit) -> Finding:
         schema, arrivals = audit.schema, audit.arrival_times
+        if schema.quota:
+            return _between_periods(audit)
         if weekly := _quiet_days(audit):
             return weekly
         if schema.cycle is not None:
@@ -60,6 +64,33 @@ class Cycle(Diagnostic):
             f"Set log.cycle={key} to give each phase its own thresholds."
             + (_HOURS_OF_A_WEEK if key == "week" else ""),
         )
+
+
+def _between_periods(audit: Audit) -> Finding:
+    """Under a quota only a note, since the values hold for the rule as it is."""
+    schema, times = audit.schema, audit.arrival_times
+    assert schema.quota and schema.cycle and times is not None
+    held = Finding.ok(schema.cycle.phases, "The thresholds follow the time in the quota's period.")
+    if not schema.unit_seconds or len(schema.state) > 2:
+        return held
+    length = schema.cycle.period * schema.unit_seconds
+    cycles, counts = np.unique(times // schema.cycle.period, return_counts=True)
+    for name, shorter in (("week", "day"), ("day", None)):
+        places = SECONDS[name] / length
+        if places < 2 or abs(places - round(places)) > 1e-6 or len(counts) < 3 * places:
+            continue
+        place = (cycles % round(places)).astype(int)
+        within = max(round(SECONDS[shorter] / length), 1) if shorter else 1
+        swing = (centred(1.0 * counts, place % within) - centred(1.0 * counts, place)).std()
+        noise = centred(1.0 * counts, place).var() * places / (len(counts) - places)
+        if swing > SMALLEST_CYCLE_SWING * counts.mean() and swing**2 > PERIOD_SWING_RATIO * noise:
+            return Finding.note(
+                swing / counts.mean(),
+                f"Some of the quota's periods are busier every {name}: their arrivals differ by "
+                f"about {swing / counts.mean():.0%}, and the rule does not know which it is in.",
+                f"Set log.cycle={name} to give each its own thresholds.",
+            )
+    return held
 
 
 def _quiet_days(audit: Audit) -> Finding | None:

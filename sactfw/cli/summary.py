@@ -14,6 +14,7 @@ from sactfw.io.cells.text import left_out_lines
 from sactfw.policy.policy import Policy
 from sactfw.quota.grid import Grid
 from sactfw.report.labels import number
+from sactfw.report.states import period_bounds
 from sactfw.report.subject import Subject
 from sactfw.report.wording.card import card_words
 from sactfw.report.wording.changes import advice_on_change, changes_in, headline_on_change
@@ -27,7 +28,7 @@ from sactfw.report.wording.verdict import HEADLINES
 
 MOST_STATES = 22
 MOST_ACROSS = 10
-QUOTA_TIMES, QUOTA_COUNTS = 5, 5
+MOST_OF_A_QUOTA = 5
 RULES = {"policy": "this policy", "direct": "direct rule", "logged": "logged practice"}
 RULES |= {"proposal": "staff's proposals"}
 GAINS = {"over_logged": "gain over logged", "over_direct": "gain over direct"}
@@ -262,23 +263,20 @@ def _beside_thresholds(policy: Policy) -> list[str]:
 
 
 def _quota_thresholds(subject: Subject) -> list[str]:
-    """For a few counts and times, in the commonest context."""
-    grid, time = Grid(subject.sample.space), subject.columns[subject.sample.space.phase]
-    states = grid.states[subject.visits[grid.states].sum(axis=(1, 2)).argmax(), :, :-1]
+    """For a few counts and times, in the commonest kind of period."""
+    grid, bounds = Grid(subject.sample.space), period_bounds(subject.schema)
+    commonest = subject.visits[grid.states].sum(axis=(1, 2)).argmax()
+    thresholds = subject.thresholds[grid.states[commonest, :, :-1], 0]
     phases, levels = (
-        np.unique(np.append(np.arange(most - 1) * count // (most - 1), count - 1))
-        for count, most in zip(states.shape, (QUOTA_TIMES, QUOTA_COUNTS), strict=True)
+        np.unique(np.append(np.arange(MOST_OF_A_QUOTA - 1) * n // (MOST_OF_A_QUOTA - 1), n - 1))
+        for n in thresholds.shape
     )
-    rows = [["used", *(f"at {time.bounds[phase]}" for phase in phases)]]
+    rows, scale = [["used", *(f"at {bounds[phase]}" for phase in phases)]], np.median(thresholds)
     for level in levels:
-        shown = subject.thresholds[states[phases, level], 0]
-        rows.append(
-            [
-                f"{grid.counts[level]:.0f}",
-                *(number(each, np.median(subject.thresholds[states, 0])) for each in shown),
-            ]
-        )
-    return [*aligned(rows, right=range(len(rows[0]))), "All are in thresholds.csv."]
+        cells = (number(each, scale) for each in thresholds[phases, level])
+        rows.append([f"{grid.counts[level]:.0f}", *cells])
+    which = "These are of the commonest kind of period. " * (len(grid.states) > 1)
+    return [*aligned(rows, right=range(len(rows[0]))), f"{which}All are in thresholds.csv."]
 
 
 def _thresholds(thresholds: pd.DataFrame, state_columns: int) -> list[str]:

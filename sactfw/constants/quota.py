@@ -50,3 +50,12 @@ rule. The value no longer moves after this many rounds."""
 MOST_USE_A_STEP = 0.1
 """Backward induction takes steps of time in which at most this many treatments are expected. Its
 thresholds are then within about 1% of the exact ones."""
+
+UNPACED_SHARE = 0.5
+"""A card or a tree is fitted this much on the states that one flat threshold would lead to. The
+full rule keeps so close to its course that its own states hardly show what pacing is worth."""
+
+WORTH_OF_A_HARD_RULE = 10.0
+"""A unit that a hard rule says to treat is planned for as if it gained this many typical effects
+more. A plan would otherwise spend the quota early, to be rid of those who gain little. With this,
+only a few in a hundred of them find it spent, unless they alone need most of it."""

@@ -49,9 +49,10 @@ def action_names(schema: Schema) -> list[str]:
 def quota_in_words(schema: Schema) -> str:
     """As in: 20 treatments in each 8 hours."""
     assert schema.quota and schema.cycle
-    size, period = schema.quota.size, f"period of {schema.cycle.period:g}"
+    size, length = schema.quota.size, schema.cycle.period / schema.quota.periods
+    period = f"period of {length:g}"
     if schema.unit_seconds:
-        seconds = schema.cycle.period * schema.unit_seconds
+        seconds = length * schema.unit_seconds
         length, unit = in_largest_unit(seconds, up_to="week")
         period = _WHOLE_PERIODS.get(round(seconds), f"{length:.4g} {unit}s")
     return f"{size:,} treatment{'s' * (size != 1)} in each {period}"

@@ -97,10 +97,12 @@ class Cycle:
 
 @dataclass(frozen=True)
 class Quota:
-    """At most `size` treatments in each cycle. The state column `name` counts them."""
+    """At most `size` treatments in each period. The state column `name` counts them."""
 
     name: str
     size: int
+    periods: int = 1
+    """In each of the schema's cycles, as three shifts are in a day."""
     counted_dates: bool = False
     """Whether the log wrote its dates as numbers, such as Unix times, which SQL does not read."""
 
@@ -147,7 +149,7 @@ class Schema:
     text: "TextScores | None" = field(default=None, metadata={"since_format": 3})
     """Of a policy that reads `log.text`: how the text gives the last of the `covariates`."""
     quota: Quota | None = field(default=None, metadata={"since_format": 3})
-    """With `log.budget`. `cycle` then has its period."""
+    """With `log.budget`. `cycle` is then one or more of its periods."""
 
     @property
     def unit_seconds(self) -> float | None:

@@ -28,7 +28,9 @@ class StateSpace:
     stations: tuple[int, ...] = field(default=(), kw_only=True, metadata={"since_format": 3})
     """Of a network, the columns that count the units at each station, whoever sends them there."""
     quota: int = field(default=-1, kw_only=True, metadata={"since_format": 3})
-    """The column that counts a quota used, or -1. It is a queue that empties with each cycle."""
+    """The column that counts a quota used, or -1. It is a queue that empties with each period."""
+    periods: int = field(default=1, kw_only=True, metadata={"since_format": 3})
+    """How many periods of that quota the cycle has."""
 
     def __len__(self) -> int:
         return len(self.values)

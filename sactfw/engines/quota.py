@@ -108,7 +108,9 @@ class FittedQuota(FittedSystem):
         )
 
     def trial(self, visits: Floats) -> Trial:
-        return QuotaTrial.of(self._scenario, self.outcomes.model, visits, self.models.recipe.seed)
+        recipe = self.models.recipe
+        rewards = Planner(self._scenario, recipe.constraints).rewards(self.outcomes.model)
+        return QuotaTrial.of(self._scenario, rewards, visits, recipe.seed)
 
     def scorer(self, sample: Sample, objective: str) -> Scorer:
         predictions, seed = self.predictions, self.models.recipe.seed

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sactfw.constants.cards import CARD_CASES, RARE_STATES_SHARE, SMALLEST_TUNING_GAIN
+from sactfw.constants.quota import UNPACED_SHARE
 from sactfw.core.arrays import Floats
 from sactfw.core.errors import SactError, require
 from sactfw.core.rule import Rule
@@ -45,7 +46,10 @@ def simplified(
         )
     sample, targets, units = sample.onto(rule.space), np.asarray(targets, float), Units(trial, rule)
     full = trial.run(rule.probabilities(trial.x, trial.s).argmax(axis=1))
-    cases = draw_cases(rule, sample, _shares(trial, full, rule), seed, CARD_CASES)
+    shares = _shares(trial, full, rule)
+    if rule.space.quota >= 0:
+        shares = (1 - UNPACED_SHARE) * shares + UNPACED_SHARE * _unpaced(trial, full, rule)
+    cases = draw_cases(rule, sample, shares, seed, CARD_CASES)
     unread = unread_stations(rule, cases)
     form = FORMS[kind](rule, cases, sample, seed, unread)
     start = form.fitted()
@@ -76,6 +80,14 @@ def _shares(trial: Trial, run: LongRun, rule: Rule) -> Floats:
     visits = (visits + 1e-12) * ~rule.space.forced
     usual, flatter = (each / each.sum() for each in (visits, np.sqrt(visits)))
     return (1 - RARE_STATES_SHARE) * usual + RARE_STATES_SHARE * flatter
+
+
+def _unpaced(trial: Trial, full: LongRun, rule: Rule) -> Floats:
+    """As `_shares`, under one flat threshold: where a rule strays if it does not pace a quota."""
+    prices, is_open = rule.prices_at(trial.s), ~rule.space.forced[trial.states]
+    usual = np.average(prices, axis=0, weights=full.arrivals.clip(0) * is_open + 1e-300)
+    net = rule.weigh(trial.x, trial.s).net + prices - usual
+    return _shares(trial, trial.run(net.argmax(axis=1)), rule)
 
 
 def _chosen(cases: Cases) -> Floats:

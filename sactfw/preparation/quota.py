@@ -33,7 +33,7 @@ def quota_space(schema: Schema, values: Floats, levels: Ints) -> StateSpace:
     contexts[:, phase] = np.arange(len(contexts)) % cycle.phases
     joins = np.where(np.arange(len(schema.actions)) > 0, used, -1)
     space = StateSpace(contexts, levels, joins, np.full(len(levels), np.inf), phase)
-    return with_size(replace(space, quota=used), quota.size)
+    return with_size(replace(space, quota=used, periods=quota.periods), quota.size)
 
 
 def periods_of(log: Log, sample: Sample, usable: Bools, run: Ints) -> tuple[Ints, str]:
@@ -42,7 +42,8 @@ def periods_of(log: Log, sample: Sample, usable: Bools, run: Ints) -> tuple[Ints
     assert cycle and log.time is not None
     used, phase = sample.s[:, [space.quota, space.phase]].T
     # Rounding allows for the width of a phase, and for an hour by which the clocks changed.
-    passed = np.rint(np.diff(log.time[usable]) / cycle.period - np.diff(phase) / cycle.phases)
+    elapsed, share = log.time[usable] / cycle.period, phase * space.periods / cycle.phases % 1
+    passed = np.rint(np.diff(elapsed * space.periods) - np.diff(share))
     afresh = (used[1:] == 0) & (used[:-1] > 0)
     period = np.append(0, np.cumsum((passed > 0) | afresh | (np.diff(run) != 0)))
     if (count := period[-1] + 1) < FEWEST_PERIODS:

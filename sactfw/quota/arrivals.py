@@ -45,9 +45,9 @@ def _hosts(periods: Periods, copies: int, generator: np.random.Generator) -> Int
     kind = periods.kind[counts.cumsum() - 1]
     hosts = np.empty((copies, len(counts)), dtype=int)
     for own in (np.flatnonzero(kind == each) for each in np.unique(kind)):
-        # Ranked with Poisson's noise, or a count that is high by chance would get another such.
-        ranked = own[
-            np.argsort(counts[own] + generator.normal(0, 3 * np.sqrt(counts[own].mean()), len(own)))
-        ]
+        # By a draw of each one's busyness given its count, part of which is only Poisson's chance.
+        mean, variance = counts[own].mean(), counts[own].var()
+        noise = np.sqrt(mean / max(1 - mean / max(variance, mean), 1e-6))
+        ranked = own[np.argsort(counts[own] + generator.normal(0, noise, len(own)))]
         hosts[:, ranked] = [np.roll(ranked, -copy) for copy in range(copies)]
     return hosts

@@ -29,13 +29,17 @@ class Grid:
 
     @cached_property
     def context(self) -> Ints:
-        """For each state, a number that stands for its other columns."""
-        others = np.delete(self.space.values, [self.space.quota, self.space.phase], axis=1)
+        """For each state, a number for its other columns and its period's place in the cycle."""
+        others = self.space.values.copy()
+        others[:, self.space.quota] = 0
+        others[:, self.space.phase] -= self.phase
         return np.unique(others, axis=0, return_inverse=True)[1].ravel()
 
     @cached_property
     def phase(self) -> Ints:
-        return self.space.values[:, self.space.phase].astype(int)
+        """For each state, the phase within its period."""
+        in_cycle = self.space.values[:, self.space.phase].astype(int)
+        return in_cycle % ((in_cycle.max() + 1) // self.space.periods)
 
     @cached_property
     def level(self) -> Ints:

@@ -65,7 +65,7 @@ class Periods:
         """Periods are of one kind if they agree in the state columns that last, such as a site."""
         space = self.sample.space
         changes = np.diff(self.sample.s, axis=0)[np.diff(self.period) == 0].any(axis=0)
-        changes[[space.quota, space.phase]] = True
+        changes[space.phase] = False  # A period's first phase gives its place in the cycle.
         lasting = space.values[self.grid.states[:, 0, 0]][:, ~changes]
         return np.unique(lasting, axis=0, return_inverse=True)[1].ravel()
 
@@ -104,8 +104,9 @@ class Periods:
         return mixes
 
     def follow_time(self, values: Floats) -> bool:
-        """Whether any column's mean differs between stretches. NaN is a row without a value."""
-        stretches = self.stretch == np.unique(self.stretch)[:, None]
+        """Whether any column's mean differs by stretch, or by place in the cycle. NaN is none."""
+        place = self.sample.s[:, self.sample.space.phase] - self.phase
+        stretches = np.vstack([each == np.unique(each)[:, None] for each in (self.stretch, place)])
         for column in values.T:
             if not (known := np.isfinite(column)).any():
                 continue

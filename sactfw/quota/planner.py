@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from sactfw.constants.limits import MOST_PLANS_AN_AVERAGE
-from sactfw.core.arrays import Floats, Ints
+from sactfw.constants.quota import WORTH_OF_A_HARD_RULE
+from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.constraints import Constraints
 from sactfw.core.model import Model
 from sactfw.core.rule import Rule, allowed_by
@@ -72,9 +73,9 @@ class QuotaTrial:
     """Units by actions: the rewards, with control's the same for all."""
 
     @staticmethod
-    def of(scenario: Scenario, model: Model, met: Floats, seed: int) -> "QuotaTrial":
+    def of(scenario: Scenario, rewards: Floats, met: Floats, seed: int) -> "QuotaTrial":
         """Each state's units are evenly spaced by their effect, which may have a long tail."""
-        rewards, grid = model.predict(*scenario.units), scenario.grid
+        grid = scenario.grid
         effects = rewards - rewards[:, :1] + rewards[:, 0].mean()
         best, generator = effects[:, 1:].max(axis=1), np.random.default_rng(seed)
         counts, drawn, states = units_by_state(met, TRIAL_UNITS), [], []
@@ -125,12 +126,19 @@ class Planner:
     def bounds(self) -> Bounds:
         return Bounds(self.constraints.limits, self.scenario.periods.sample)
 
+    def rewards(self, model: Model) -> Floats:
+        """Of the scenario's units. Some of the quota is kept for those who must be treated."""
+        rewards = model.predict(*self.scenario.units)
+        size = np.sqrt(np.mean((rewards - rewards[:, :1])[:, 1:] ** 2))
+        is_owed = ~self._allowed[:, :1] & (self.scenario.grid.space.joins >= 0)
+        return rewards + WORTH_OF_A_HARD_RULE * size * is_owed
+
     def tariff(self, model: Model, seed: int) -> tuple[Tariff, Search[None] | None]:
         """What the limits charge, and the search that found it."""
         if not self.bounds.limits:
             return self.bounds.tariff(np.zeros(0)), None
-        space, rewards = self.scenario.grid.space, model.predict(*self.scenario.units)
-        trial = QuotaTrial.of(self.scenario, model, np.ones(len(space)), seed)
+        space, rewards = self.scenario.grid.space, self.rewards(model)
+        trial = QuotaTrial.of(self.scenario, rewards, np.ones(len(space)), seed)
         gauge = Gauge.of(self.bounds, trial)
         allowed = allowed_by(self.constraints.restrictions, space, trial.x, trial.s)
 
@@ -144,7 +152,7 @@ class Planner:
         return search.run().tariff, search
 
     def rule(self, model: Model, tariff: Tariff) -> Rule:
-        prices = self._prices(model.predict(*self.scenario.units), tariff)
+        prices = self._prices(self.rewards(model), tariff)
         return Rule(
             model,
             self.scenario.grid.space,
@@ -170,6 +178,12 @@ class Planner:
         return [term.predict(*self.scenario.units) for term in self.bounds.terms]
 
     @cached_property
-    def _allowed(self) -> np.ndarray:
-        scenario = self.scenario
-        return allowed_by(self.constraints.restrictions, scenario.grid.space, *scenario.units)
+    def _allowed(self) -> Bools:
+        """A hard rule that reads the count is planned for only where it holds throughout."""
+        grid, (x, first) = self.scenario.grid, self.scenario.units
+        last = first.copy()
+        last[:, grid.space.quota] = grid.counts[-2]
+        early, late = (
+            allowed_by(self.constraints.restrictions, grid.space, x, s) for s in (first, last)
+        )
+        return early | late

@@ -24,7 +24,7 @@ from sactfw.report.drawing.stations import Prices, draw_lengths, draw_prices
 from sactfw.report.drawing.thresholds import draw_thresholds
 from sactfw.report.labels import label, percent
 from sactfw.report.prices import price_curves
-from sactfw.report.states import typical
+from sactfw.report.states import period_bounds, typical
 from sactfw.report.subject import PILOT, Subject
 from sactfw.report.wording.constraints import has_limits, is_share, measure
 
@@ -51,8 +51,10 @@ def draw_figures(subject: Subject, curve: CapacityCurve | None = None) -> dict[s
         pictures["prices"] = _prices(subject, names)
     is_tabled = not subject.is_network or shows_every_state(subject.policy.rule)
     if subject.has_thresholds and is_tabled and np.isfinite(subject.thresholds).any():
-        draw = _quota_thresholds if subject.schema.quota else _thresholds
-        pictures["thresholds"] = draw(subject, names)
+        has_quota = subject.schema.quota is not None
+        pictures["thresholds"] = (
+            _quota_thresholds(subject) if has_quota else _thresholds(subject, names)
+        )
         if subject.assessment:
             pictures["effects"] = _effects(subject, names)
             if subject.work and (picture := _work(subject, subject.work, names)):
@@ -121,15 +123,15 @@ def _thresholds(subject: Subject, names: _Names) -> Picture:
     return Picture(canvas.png(figure), notes + names.key)
 
 
-def _quota_thresholds(subject: Subject, names: _Names) -> Picture:
+def _quota_thresholds(subject: Subject) -> Picture:
     """Every treatment uses one of the quota, so all have the same threshold."""
     weights = subject.shares + 1e-12
     weighed = _by_time(subject, weights * np.nan_to_num(subject.thresholds[:, 0]))
     thresholds = (weighed / _by_time(subject, weights))[:, :-1]
     met = _by_time(subject, subject.shares)
     figure = draw_quota_thresholds(thresholds, met, *_quota_axes(subject))
-    pooled = "These are averages over the other state columns. thresholds.csv has each one's own."
-    return Picture(canvas.png(figure), [pooled] * (len(names.columns) > 2))
+    pooled = "These are averages over periods of all kinds. thresholds.csv has each kind's own."
+    return Picture(canvas.png(figure), [pooled] * (len(Grid(subject.sample.space).states) > 1))
 
 
 def _by_time(subject: Subject, by_state: Floats) -> Floats:
@@ -138,8 +140,7 @@ def _by_time(subject: Subject, by_state: Floats) -> Floats:
 
 
 def _quota_axes(subject: Subject) -> tuple[Floats, tuple[str, ...]]:
-    space = subject.sample.space
-    return Grid(space).counts, subject.columns[space.phase].bounds
+    return Grid(subject.sample.space).counts, period_bounds(subject.schema)
 
 
 def _prices(subject: Subject, names: _Names) -> Picture:

@@ -28,7 +28,9 @@ def state_columns(schema: Schema) -> list[Column]:
     if cycle and schema.quota:
         bounds = _bounds(schema, cycle)
         spans = tuple(f"{start}{DASH}{end}" for start, end in pairwise(bounds))
-        time = Column("time in the period", spans, bounds=bounds)
+        time = Column(
+            f"time in the {'cycle' if schema.quota.periods > 1 else 'period'}", spans, bounds=bounds
+        )
         return [time if column.name == cycle.name else column for column in schema.state]
     return [
         replace(c, levels=_phase_names(schema, cycle)) if cycle and c.name == cycle.name else c
@@ -36,8 +38,16 @@ def state_columns(schema: Schema) -> list[Column]:
     ]
 
 
+def period_bounds(schema: Schema) -> tuple[str, ...]:
+    """Those of the phases of one period of a quota, as times from its start."""
+    cycle, quota = schema.cycle, schema.quota
+    assert cycle and quota
+    period, phases = cycle.period / quota.periods, cycle.phases // quota.periods
+    return _bounds(schema, replace(cycle, period=period, phases=phases))
+
+
 def _bounds(schema: Schema, cycle: Cycle) -> tuple[str, ...]:
-    """Where each phase of a quota's period begins, and the last ends."""
+    """Where each phase begins, and the last ends."""
     starts = [cycle.period * phase / cycle.phases for phase in range(cycle.phases + 1)]
     hours = [start * (schema.unit_seconds or 0) / 3600 for start in starts]
     if schema.dated and round(hours[-1], 6) == 168:

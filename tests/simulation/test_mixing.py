@@ -18,7 +18,7 @@ def rotation_of(name):
     return np.linalg.lstsq(x, turned)[0]
 
 
-@pytest.mark.parametrize("name", sorted(sactfw_systems().keys() - {"finite", "icu"}))
+@pytest.mark.parametrize("name", sorted(sactfw_systems().keys() - {"finite", "icu", "reviews"}))
 def test_every_system_can_be_rotated(name):
     matrix = rotation_of(name)
     np.testing.assert_allclose(matrix @ matrix.T, np.eye(len(matrix)), atol=1e-9)

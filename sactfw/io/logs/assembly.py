@@ -128,7 +128,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
     )
     covariates = read_covariates(view, keys, roles, progress, known_columns, shaped.left_out)
     outcome = read_outcome(view, keys, timeline.unit, action[rows], actions)
-    outcome = without_recent(outcome, view, keys, timeline, rows)
+    outcome = without_recent(outcome, view, keys, timeline, rows, action[rows])
     follows = find_follows(table, timeline, keys, arrivals, action, rows, values)
     paths = stations.paths(rows, names) if stations else None
     audit(

@@ -121,7 +121,7 @@ def turns_in(table: Table, schema: Schema) -> tuple[Turns, Ints]:
     action = np.full(len(table), -1)
     if schema.treatment in table:
         action = _logged_actions(table, schema, arrivals)
-    return Turns.of(timeline, schema.cycle, arrivals), action
+    return Turns.of(timeline, schema.cycle, schema.quota, arrivals), action
 
 
 def _logged_actions(table: Table, schema: Schema, arrivals: Bools) -> Ints:

@@ -11,7 +11,7 @@ from sactfw.constants.quota import (
     QUOTA_PHASES_A_WEEK,
 )
 from sactfw.core.arrays import Bools, Floats, Ints
-from sactfw.core.errors import SactError, are_few
+from sactfw.core.errors import SactError, are_few, require
 from sactfw.core.quota import earlier_in_period
 from sactfw.core.schema import SECONDS, Cycle, Quota, Schema
 from sactfw.io.cells.numbers import read_numbers
@@ -21,6 +21,7 @@ from sactfw.io.cells.timeline import Timeline
 from sactfw.io.cells.times import FIRST_MONDAY, Times
 from sactfw.io.cells.units import COUNTED_DATES
 from sactfw.io.keys import Keys, span_in
+from sactfw.io.limits import check_limit
 from sactfw.io.logs.cycle import PHASE
 
 USED = "used"
@@ -32,11 +33,6 @@ def check_quota_keys(keys: Keys) -> None:
         raise SactError(
             f"log.budget and log.{key} cannot be combined: a rule is planned for a quota or for a "
             f"queue. Keep the one that limits the service, and leave the other out."
-        )
-    if "cycle" in keys:
-        raise SactError(
-            "log.budget and log.cycle cannot be combined, as the quota's period is the cycle. If "
-            "some periods are busier, as on weekdays, name a column that says which in log.state."
         )
     if not keys.get("time"):
         raise SactError("log.budget needs the arrival times. Name their column in log.time.")
@@ -63,11 +59,13 @@ class Turns:
     """For each row of the table."""
 
     @staticmethod
-    def of(timeline: Timeline, cycle: Cycle, arrivals: Bools) -> "Turns":
+    def of(timeline: Timeline, cycle: Cycle, quota: Quota, arrivals: Bools) -> "Turns":
         assert timeline.times is not None
         ticks = ticks_of(timeline.times, cycle, timeline.unit)
         rows = timeline.order[(arrivals & timeline.placed)[timeline.order]]
-        marks = np.column_stack([timeline.run[rows], ticks[rows] // cycle.phases])
+        marks = np.column_stack(
+            [timeline.run[rows], ticks[rows] // (cycle.phases // quota.periods)]
+        )
         period = np.cumsum(np.diff(marks, axis=0, prepend=marks[:1]).any(axis=1), dtype=int)
         return Turns(rows, period, ticks % cycle.phases)
 
@@ -94,11 +92,13 @@ class ReadQuota:
         """Which of `rows` are in whole periods. `warm` marks those after the warm-up."""
         turns = self.turns
         period, phase = turns.period, turns.phase[turns.rows].astype(int)
-        usual = np.bincount(phase, minlength=self.cycle.phases) / (period[-1] + 1)
-        before, after = usual.cumsum() - usual, usual.sum() - usual.cumsum()
+        usual = np.bincount(phase, minlength=self.cycle.phases).reshape(self.quota.periods, -1)
+        usual = usual * self.quota.periods / (period[-1] + 1)
+        total, so_far = usual.sum(axis=1, keepdims=True), usual.cumsum(axis=1)
+        before, after = (so_far - usual).ravel(), (total - so_far).ravel()
         first = np.diff(run[turns.rows], prepend=-1) != 0
         lacking = np.maximum(before[phase] * first, after[phase] * np.roll(first, -1))
-        partial = period[lacking > max(MOST_UNLOGGED_ARRIVALS, MOST_UNLOGGED_SHARE * usual.sum())]
+        partial = period[lacking > max(MOST_UNLOGGED_ARRIVALS, MOST_UNLOGGED_SHARE * total.mean())]
         of_row = np.zeros(len(table), dtype=int)
         of_row[turns.rows] = period
         warm = np.ones(len(rows), dtype=bool) if warm is None else warm
@@ -118,20 +118,20 @@ def read_quota(
     known: Schema | None,
 ) -> ReadQuota:
     """Every arrival with a time counts toward the quota, also one that is later left out."""
-    times, cycle = timeline.times, _cycle(table, timeline, keys, known)
+    times, (cycle, periods) = timeline.times, _cycle(table, timeline, keys, known)
     assert times is not None
     as_numbers = times.dated and bool(times.counted or keys.get("date_format") in COUNTED_DATES)
-    quota = Quota(USED, keys["budget"]["size"], as_numbers)
-    turns, treated = Turns.of(timeline, cycle, arrivals), action > 0
+    quota = Quota(USED, keys["budget"]["size"], periods, as_numbers)
+    turns, treated = Turns.of(timeline, cycle, quota, arrivals), action > 0
     used = _logged_use(table, turns, treated) if USED in table else turns.used(treated)
     start = "midnight" if times.dated else "time 0"
     source = "" if USED in table else f"'{USED}' counts the treatments so far in the period, and "
     table.remarks.note(
-        f"The quota's periods count from {start}. {source}'{cycle.name}' is which of the period's "
-        f"{cycle.phases} equal parts a unit arrived in."
+        f"The quota's periods count from {start}. {source}'{cycle.name}' is which of the "
+        f"{'cycle' if periods > 1 else 'period'}'s {cycle.phases} equal parts a unit arrived in."
     )
     _question_size(table, turns, treated, used, quota.size, start)
-    if not np.ptp(turns.phase[turns.rows]):
+    if not np.ptp(turns.phase[turns.rows] % (cycle.phases // periods)):
         table.remarks.warn(
             f"All units arrive at the same time in the quota's period, so the thresholds cannot "
             f"fall as it runs out. If '{cycle.time}' has only dates, export the time of day too."
@@ -139,26 +139,40 @@ def read_quota(
     return ReadQuota(quota, cycle, turns, used)
 
 
-def _cycle(table: Table, timeline: Timeline, keys: Keys, known: Schema | None) -> Cycle:
-    per = keys["budget"]["per"]
-    period = span_in(per, timeline.unit, "log.budget.per")
-    seconds = period * SECONDS.get(timeline.unit or "", np.nan)
-    is_week = bool(np.isclose(seconds, SECONDS["week"], rtol=1e-9))
-    assert timeline.times is not None
-    if timeline.times.dated and not is_week:
-        whole = abs(seconds - round(seconds)) < 1e-3 and round(seconds) > 0
-        if not whole or SECONDS["day"] % round(seconds):
-            spelled = per if isinstance(per, str) else f"{per:g} {timeline.unit}"
-            raise SactError(
-                f"log.budget.per is {spelled}, so its periods cannot count from midnight. Give a "
-                "length that divides a day, such as 8h, or day or week. For any other, give "
-                "log.time as a number that is 0 at the start of a period."
-            )
+def _cycle(table: Table, timeline: Timeline, keys: Keys, known: Schema | None) -> tuple[Cycle, int]:
+    """One period, or with `log.cycle` several that may differ. Also gives how many."""
+    period = _length(keys["budget"]["per"], timeline, "log.budget.per")
+    length = _length(keys["cycle"], timeline, "log.cycle") if "cycle" in keys else period
+    periods = round(length / period)
+    if not np.isclose(length / period, periods, rtol=1e-9, atol=0):
+        raise SactError(
+            f"log.cycle={keys['cycle']} must be a whole number of the quota's periods, as a day is "
+            "of shifts. To cut a period more finely, leave it out and set log.phases."
+        )
+    is_week = np.isclose(period * SECONDS.get(timeline.unit or "", 0), SECONDS["week"])
+    phases = keys.get("phases", periods * (QUOTA_PHASES_A_WEEK if is_week else QUOTA_PHASES))
+    allowed = f"a multiple of {periods}, the quota's periods in log.cycle, from {2 * periods}"
+    require(phases % periods == 0 and phases > periods, "log.phases", allowed, phases)
+    check_limit("states", phases, "The log", "Lower log.phases, or shorten log.cycle.")
     # The log's own column of that name means something else.
     name = f"quota_{PHASE}" if PHASE in table else PHASE
     name = known.cycle.name if known and known.quota and known.cycle else name
-    phases = keys.get("phases", QUOTA_PHASES_A_WEEK if is_week else QUOTA_PHASES)
-    return Cycle(name, keys["time"][0], period, phases)
+    return Cycle(name, keys["time"][0], length, phases), periods
+
+
+def _length(span: str | float, timeline: Timeline, key: str) -> float:
+    length = span_in(span, timeline.unit, key)
+    if timeline.times and timeline.times.dated:
+        seconds = length * SECONDS[timeline.unit or ""]
+        fitting = (SECONDS["week"], SECONDS["day"] / max(round(SECONDS["day"] / seconds), 1))
+        if not any(np.isclose(seconds, each, rtol=1e-9) and not each % 1 for each in fitting):
+            spelled = span if isinstance(span, str) else f"{span:g} {timeline.unit}"
+            raise SactError(
+                f"{key} is {spelled}, so the quota's periods cannot count from midnight. Give a "
+                "length that divides a day, such as 8h, or day or week. For any other, give "
+                "log.time as a number that is 0 at the start of a period."
+            )
+    return length
 
 
 def _logged_use(table: Table, turns: Turns, treated: Bools) -> Floats:

@@ -23,6 +23,7 @@ from sactfw.core.rule import Rule
 from sactfw.explain.card import reach_of
 from sactfw.explain.named import conditions_in
 from sactfw.report.labels import MINUS, exactly, label
+from sactfw.report.states import period_bounds
 from sactfw.report.subject import Subject
 
 
@@ -222,11 +223,11 @@ def _no_room(subject: Subject) -> str:
     space, actions = subject.policy.rule.space, subject.actions
     if quota := subject.schema.quota:
         start = "midnight" if subject.schema.dated else "time 0"
-        start = "Monday" if subject.columns[space.phase].bounds[0].startswith("Mon") else start
+        start = "Monday" if period_bounds(subject.schema)[0].startswith("Mon") else start
         return (
-            f"The quota is {quota_in_words(subject.schema)}, counted from {start}, and "
-            f"{quota.name} is how many of them have been given. Once it is {quota.size:,}, give "
-            f"“{actions[0]}” until the next period."
+            f"It allows {quota_in_words(subject.schema)}, counted from {start}. “{quota.name}” is "
+            f"how many of them have been given. Once it is {quota.size:,}, give “{actions[0]}” "
+            "until the next period."
         )
     full = [
         f"“{action}” has no room when {subject.columns[queue].name} is "

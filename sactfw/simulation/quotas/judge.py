@@ -4,6 +4,7 @@ It shares no code with the engine. The optimum knows the moment, and how busy it
 """
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,37 +19,44 @@ from sactfw.simulation.quotas.system import QuotaSystem
 from sactfw.simulation.quotas.table import moments
 from sactfw.simulation.regret import action_positions, check_decides
 
-UNITS_LOG2, ASKED_LOG2, MOMENTS = 14, 10, 48
+UNITS_LOG2, ASKED_LOG2, MOMENTS, STATES_AT_ONCE = 13, 10, 48, 128
 FEWEST_STEPS, STEPS_AN_ARRIVAL = 4800, 8
 
-Answer = Callable[[int, Floats], tuple[Floats, Floats]]
+Answer = Callable[[int, Floats], tuple[Floats, ...]]
 """At a moment, given what one more treatment costs at each count: the share of arrivals that is
 treated there, and the mean gain for each arrival."""
 
 
 def value_of_policy(system: QuotaSystem, policy: Any, objective: str) -> float:
     check_decides(policy)
-    is_own = isinstance(policy, Policy) and policy.schema.actions == system.actions
-    x = _points(system, UNITS_LOG2 if is_own else ASKED_LOG2)
-    units, effect, used = (
-        pd.DataFrame(system.logged_columns(x)),
-        _effect(system, x),
-        range(system.size),
-    )
     times = moments(system, (np.arange(MOMENTS) + 0.5) / MOMENTS)
-    encoded = encode(units.assign(used=0, arrived=times[0]), policy.schema)[0] if is_own else x
-    answers = []
-    for time in times:
-        if is_own:
-            rows = units.iloc[[0] * system.size].assign(used=used, arrived=time)
-            treated = policy.rule.probabilities_grid(encoded, encode(rows, policy.schema)[1])[
-                ..., 1
-            ]
-        else:
-            decided = (policy.decide(units.assign(used=count, arrived=time)) for count in used)
-            treated = np.array([action_positions(d, len(x), list(system.actions)) for d in decided])
-        answers.append((treated.mean(axis=1), treated @ effect / len(x)))
-    return _value(system, lambda moment, _: answers[moment], objective)
+    states = pd.DataFrame(product(times, range(system.size)), columns=["arrived", "used"])
+    is_own = isinstance(policy, Policy) and policy.schema.actions == system.actions
+    answers = (_by_grids if is_own else _by_rows)(system, policy, states)
+    by_moment = answers.reshape(MOMENTS, system.size, 2)
+    return _value(system, lambda moment, _: tuple(by_moment[moment].T), objective)
+
+
+def _by_rows(system: QuotaSystem, policy: Any, states: pd.DataFrame) -> Floats:
+    """For each state, the share treated and the mean gain."""
+    x = _points(system, ASKED_LOG2)
+    units = pd.DataFrame(system.logged_columns(x))
+    decided = (policy.decide(units.assign(**state)) for state in states.to_dict("records"))
+    treated = np.array([action_positions(each, len(x), list(system.actions)) for each in decided])
+    return treated @ np.column_stack([np.ones(len(x)), _effect(system, x)]) / len(x)
+
+
+def _by_grids(system: QuotaSystem, policy: Policy, states: pd.DataFrame) -> Floats:
+    """The same, with each unit scored once for many states, which is far faster."""
+    x = _points(system, UNITS_LOG2)
+    units = pd.DataFrame(system.logged_columns(x))
+    encoded = encode(units.assign(**states.iloc[0]), policy.schema)[0]
+    s = encode(states.assign(**units.iloc[0]), policy.schema)[1]
+    s, which = np.unique(s, axis=0, return_inverse=True)
+    worth = np.column_stack([np.ones(len(x)), _effect(system, x)]) / len(x)
+    parts = np.array_split(s, len(s) // STATES_AT_ONCE + 1)
+    answers = [policy.rule.probabilities_grid(encoded, part)[..., 1] @ worth for part in parts]
+    return np.vstack(answers)[which.ravel()]
 
 
 def value_of_best(system: QuotaSystem, objective: str, _: int = 0) -> float:

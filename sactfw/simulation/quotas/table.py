@@ -6,14 +6,14 @@ import pandas as pd
 from sactfw.core.arrays import Floats
 from sactfw.core.errors import SactError, require
 from sactfw.core.quota import earlier_in_period
-from sactfw.simulation.quotas.system import QuotaSystem
+from sactfw.simulation.quotas.description import QuotaDescription
 from sactfw.simulation.table import limits
 
 START = pd.Timestamp("2024-01-01")
 
 
 def simulate_frame(
-    system: QuotaSystem, n: int | None, horizon: float | None, seed: int
+    system: QuotaDescription, n: int | None, horizon: float | None, seed: int
 ) -> pd.DataFrame:
     require(seed >= 0, "seed", "zero or more", seed)
     rng, (most, end) = (
@@ -48,6 +48,6 @@ def simulate_frame(
     )
 
 
-def moments(system: QuotaSystem, periods: Floats) -> pd.DatetimeIndex:
+def moments(system: QuotaDescription, periods: Floats) -> pd.DatetimeIndex:
     """The dates at which so many periods have passed, to the second."""
     return START + pd.to_timedelta(np.floor(periods * system.hours * 3600), "s")

@@ -11,9 +11,9 @@ from sactfw.core.arrays import Floats, Ints
 from sactfw.core.errors import SactError, suggest
 from sactfw.core.log import Log, decode
 from sactfw.core.rule import first_feasible_instead
+from sactfw.core.schema import score_names_in
 from sactfw.core.scoring import Cases, Decider, Following
 from sactfw.core.state_space import StateSpace
-from sactfw.core.text import score_names_in
 from sactfw.io.logs.encoding import encode
 from sactfw.network.rules import adds_up
 from sactfw.policy.policy import Policy

@@ -12,7 +12,7 @@ from sactfw.api.simplifying import kind_of
 from sactfw.api.warnings import sorted_by_harm, warnings_on_fit
 from sactfw.core.components import Method
 from sactfw.core.log import Log
-from sactfw.core.text import plain_covariates, text_columns
+from sactfw.core.schema import plain_covariates, text_columns
 from sactfw.engines.changing import Changing
 from sactfw.evaluation.by_replay.backtest import MEASURES
 from sactfw.evaluation.context import EvaluationContext

@@ -3,15 +3,13 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sactfw.constants.quota import MOST_QUOTA_STEPS
 from sactfw.core.arrays import Floats
-
-if TYPE_CHECKING:
-    from sactfw.core.text import TextScores
+from sactfw.core.text import TextScores
 
 Label = str | int | float | bool
 SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86_400.0, "week": 604_800.0}
@@ -146,8 +144,8 @@ class Schema:
     """Of an outcome that is a weighted sum: each part's column, with its weight."""
     stations: tuple[str, ...] = field(default=(), metadata={"since_format": 3})
     """With `log.station`, the state columns that count the units at each station."""
-    text: "TextScores | None" = field(default=None, metadata={"since_format": 3})
-    """Of a policy that reads `log.text`: how the text gives the last of the `covariates`."""
+    text: TextScores | None = field(default=None, metadata={"since_format": 3})
+    """Of a policy that reads `log.text`: how the text gives some of the `covariates`."""
     quota: Quota | None = field(default=None, metadata={"since_format": 3})
     """With `log.budget`. `cycle` is then one or more of its periods."""
 
@@ -169,3 +167,22 @@ class Schema:
     @property
     def covariate_names(self) -> list[str]:
         return [column.name for column in self.covariates]
+
+
+def score_names_in(schema: Schema) -> tuple[str, ...]:
+    return schema.text.names if schema.text else ()
+
+
+def text_columns(schema: Schema) -> tuple[str, ...]:
+    """Those that a policy reads. It has none if they said nothing, or if it is a card."""
+    return schema.text.columns if schema.text else ()
+
+
+def plain_covariates(schema: Schema) -> list[Column]:
+    """Those that are columns of the user's."""
+    return [column for column in schema.covariates if column.name not in score_names_in(schema)]
+
+
+def input_names(schema: Schema) -> list[str]:
+    """The columns that describe a unit to a policy."""
+    return [*(column.name for column in plain_covariates(schema)), *text_columns(schema)]

@@ -9,7 +9,6 @@ import numpy as np
 
 from sactfw.core.arrays import Floats
 from sactfw.core.model import Saved
-from sactfw.core.schema import Column, Schema
 
 TEXTS_AT_ONCE = 10_000
 
@@ -51,22 +50,3 @@ class TextScores(Saved):
                 part = slice(start, start + TEXTS_AT_ONCE)
                 scores[part] += features.transform(column[part]) @ weights.astype(float)
         return scores
-
-
-def score_names_in(schema: Schema) -> tuple[str, ...]:
-    return schema.text.names if schema.text else ()
-
-
-def text_columns(schema: Schema) -> tuple[str, ...]:
-    """Those that a policy reads. It has none if they said nothing, or if it is a card."""
-    return schema.text.columns if schema.text else ()
-
-
-def plain_covariates(schema: Schema) -> list[Column]:
-    """Those that are columns of the user's."""
-    return [column for column in schema.covariates if column.name not in score_names_in(schema)]
-
-
-def input_names(schema: Schema) -> list[str]:
-    """The columns that describe a unit to a policy."""
-    return [*(column.name for column in plain_covariates(schema)), *text_columns(schema)]

@@ -11,8 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from sactfw.core.errors import SactError
-from sactfw.core.schema import Label, Schema
-from sactfw.core.text import input_names
+from sactfw.core.schema import Label, Schema, input_names
 from sactfw.io.cells.frames import to_array
 from sactfw.io.cells.table import Remarks, Table, as_text
 from sactfw.io.cells.text import left_out_lines, name_key

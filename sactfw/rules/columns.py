@@ -9,8 +9,7 @@ import pandas as pd
 from sactfw.core.conditions import ANY_OTHER, labels_of
 from sactfw.core.errors import SactError, suggest
 from sactfw.core.log import Log
-from sactfw.core.schema import Column
-from sactfw.core.text import plain_covariates
+from sactfw.core.schema import Column, plain_covariates
 from sactfw.io.cells.labels import find_label, lookup_of
 from sactfw.io.cells.text import name_key, shown, spell
 from sactfw.io.keys import named_columns

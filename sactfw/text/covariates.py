@@ -13,8 +13,8 @@ from sactfw.core.errors import SactError
 from sactfw.core.log import Log
 from sactfw.core.remarks import Remark, Severity
 from sactfw.core.sample import Prepared
-from sactfw.core.schema import Column
-from sactfw.core.text import TEXTS_AT_ONCE, TextFeatures, TextScores, score_names_in
+from sactfw.core.schema import Column, score_names_in
+from sactfw.core.text import TEXTS_AT_ONCE, TextFeatures, TextScores
 from sactfw.core.threads import in_parallel
 from sactfw.text.scores import Score, learn_scores, score_names
 from sactfw.text.words import WordCounts

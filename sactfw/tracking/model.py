@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sactfw.core.errors import InputWarning
-from sactfw.core.schema import Schema
-from sactfw.core.text import input_names, plain_covariates, text_columns
+from sactfw.core.schema import Schema, input_names, plain_covariates, text_columns
 from sactfw.io.logs.derived import source_columns
 from sactfw.policy.policy import Policy
 from sactfw.tracking.carrying import write_code

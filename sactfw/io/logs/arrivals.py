@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from sactfw.core.arrays import Bools, Floats
-from sactfw.core.schema import Schema
-from sactfw.core.text import input_names
+from sactfw.core.schema import Schema, input_names
 from sactfw.io.cells.queues import read_arrivals
 from sactfw.io.cells.table import Remarks, Table
 from sactfw.io.cells.text import name_key

@@ -14,8 +14,8 @@ from sactfw.core.arrays import Bools, Floats
 from sactfw.core.conditions import labels_of, other_code
 from sactfw.core.errors import InputWarning
 from sactfw.core.remarks import Severity, severity_of
-from sactfw.core.schema import Column, Schema
-from sactfw.core.text import TextScores, text_columns
+from sactfw.core.schema import Column, Schema, text_columns
+from sactfw.core.text import TextScores
 from sactfw.io.cells.frames import to_table
 from sactfw.io.cells.labels import UNKNOWN, find_label, lookup_of, read_labels
 from sactfw.io.cells.lone import LoneNumbers

@@ -28,6 +28,7 @@ def state_columns(schema: Schema) -> list[Column]:
     if cycle and schema.quota:
         bounds = _bounds(schema, cycle)
         spans = tuple(f"{start}{DASH}{end}" for start, end in pairwise(bounds))
+        spans = bounds[:-1] if bounds[0].startswith(_DAYS[0]) else spans  # Two days are too long.
         time = Column(
             f"time in the {'cycle' if schema.quota.periods > 1 else 'period'}", spans, bounds=bounds
         )

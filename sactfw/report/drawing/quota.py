@@ -69,7 +69,7 @@ def _round_levels(thresholds: Floats, met: Floats) -> Floats:
     levels = np.unique(
         [float(f"{each:.1g}") for each in (*usual, *rising[[len(rising) * 9 // 10]])]
     )
-    return levels[(rising[0] < levels) & (levels < rising[-1])]
+    return levels[(rising[0] + np.ptp(rising) / 100 < levels) & (levels < rising[-1])]
 
 
 def _label(ax: Axes, counts: Floats, bounds: Sequence[str]) -> None:

@@ -72,7 +72,10 @@ class Calibration(Diagnostic):
             return Finding.ok(slopes[-1], finding)
         remedy = "Try another learner, or a longer log."
         if audit.given_effects:
-            remedy = "Set learner.calibrate=true to learn what effect each score stands for."
+            remedy = (
+                "Add any mark for an unknown score, such as 9999, to log.missing. With "
+                "learner.calibrate=true, the fit learns what effect each score stands for."
+            )
         return Finding.warning(
             slopes[wrong][-1],
             f"The effects are poorly calibrated. {finding}",

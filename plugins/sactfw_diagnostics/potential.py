@@ -14,19 +14,21 @@ class PotentialOutcomes(Diagnostic):
 
     title = "Does the logged outcome agree with log.potential_outcomes?"
     stage = "sample"
-    undermines = "the logged outcomes disagree with log.potential_outcomes"
+    undermines = "no logged outcome bears out log.potential_outcomes"
     spares_logged = True
 
     def check(self, audit: Audit) -> Finding:
         sample = audit.sample
         if sample.contrasts is None:
             return Finding.skipped("The log gives one outcome a unit (log.potential_outcomes).")
-        rows, who = np.isfinite(sample.reward), "rows"
-        if (
-            sample.stays is not None
-            and (waited := (sample.stays.wait > 0) | sample.stays.gave_up).any()
-        ):
-            rows, who = rows & ~waited, "rows that did not wait"
+        stays = sample.stays
+        waited = np.zeros(len(sample), bool) if stays is None else (stays.wait > 0) | stays.gave_up
+        if not audit.schema.settings.get("outcome"):
+            return _without_an_outcome(float(waited.mean()))
+        rows, who = (
+            np.isfinite(sample.reward) & ~waited,
+            "rows" + " that did not wait" * any(waited),
+        )
         if not rows.any():
             return Finding.skipped("Every unit waited, which may have changed its outcome.")
         apart = np.abs(sample.contrasts[rows, sample.action[rows]])
@@ -50,3 +52,16 @@ class PotentialOutcomes(Diagnostic):
             "Give them in the outcome's own units, with its costs. If waiting changes the outcome, "
             "name log.departure. If they are predictions, use learner=scores instead.",
         )
+
+
+def _without_an_outcome(share_waiting: float) -> Finding:
+    remedy = "Name the outcome that each unit really had in log.outcome."
+    if share_waiting <= MOST_DISAGREEING_OUTCOMES:
+        taken = "There is no logged outcome, so congestion is taken to change no unit's own."
+        return Finding.note(None, taken, remedy)
+    return Finding.warning(
+        share_waiting,
+        f"{share_waiting:.0%} of the units waited or gave up, and no logged outcome shows what "
+        "that cost them. The rule and its value take waiting to be free.",
+        remedy,
+    )

@@ -160,3 +160,6 @@ SMALLEST_SHARE_TO_CALIBRATE = 0.1
 """A smaller share of the rows is what an estimated propensity leaves around a sharp cut-off."""
 CALIBRATION_KNOTS = ((), (0.5,), (0.25, 0.5, 0.75), (0.1, 0.3, 0.5, 0.7, 0.9))
 """The quantiles of a score at which its effect may bend. BIC chooses among these sets."""
+WILD_SCORE_RANGES = 20
+"""A score so many times the range of the middle 98% from the median still decides its own unit,
+but its row is not learned from."""

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from sactfw import SactError
-from sactfw.plugin import Floats, Learner, Model, Sample, require
+from sactfw.plugin import Bools, Floats, Learner, Model, Sample, require
 from sactfw_learners.boosting import taken
 from sactfw_learners.constants import (
     CALIBRATION_FLOOR,
     CALIBRATION_KNOTS,
     FEWEST_ROWS_TO_CALIBRATE,
     SMALLEST_SHARE_TO_CALIBRATE,
+    WILD_SCORE_RANGES,
 )
 from sactfw_learners.given import Curve, GivenEffects
 from sactfw_learners.varying_coefficient import fitter_for
@@ -36,6 +37,8 @@ class Scores(Learner):
     def fit(self, sample: Sample, seed: int) -> Model:
         queues = sample.space.queues
         model = GivenEffects(self._curves(sample), queues)
+        wild = [_are_wild(sample.x[:, curve.column]) for curve in model.curves]
+        sample = sample.take(~np.any(wild, axis=0))
         if sample.s[:, queues].any():
             rest = replace(sample, reward=sample.reward - taken(model, sample))
             model = replace(model, congestion=fitter_for(rest, seed).linear(weighted=False).model)
@@ -66,7 +69,18 @@ def _as_given(sample: Sample, name: str) -> Curve:
             f"learner.effect={name}, but that column holds no numbers. Give each unit's gain as a "
             "number, and add any mark for a missing score to log.missing."
         )
-    return Curve(column, _rounded(float(np.nanmean(scores))), np.zeros(0), np.array([0.0, 1.0]))
+    return Curve(
+        column,
+        _rounded(float(np.nanmean(scores[~_are_wild(scores)]))),
+        np.zeros(0),
+        np.array([0.0, 1.0]),
+    )
+
+
+def _are_wild(scores: Floats) -> Bools:
+    """Such as 9999 for unknown. One would outweigh all the other rows."""
+    low, middle, high = np.nanquantile(scores, [0.01, 0.5, 0.99])
+    return np.abs(scores - middle) > WILD_SCORE_RANGES * ((high - low) or np.inf)
 
 
 def _level(sample: Sample, target: Floats, seed: int) -> Model:

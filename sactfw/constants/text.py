@@ -1,8 +1,10 @@
 """Learning from free text."""
 
 FEWEST_WRITERS_A_WORD = 20
-"""A word is kept only if so many different texts, by different clusters, have it. A rarer one may
-be a name, and could teach little."""
+"""A word is kept only if so many rows, of different clusters, have it. A rarer one may be a
+name, and could teach little."""
+WIDEST_WRITER_SHARE = 0.2
+"""But it need not be in more than this share of the clusters, or a few sites would have no words."""
 MOST_WORDS = 30_000
 """The commonest words and pairs that are kept for a column. It bounds the policy's size."""
 LONGEST_WORD = 30
@@ -20,6 +22,11 @@ RIDGE_POWERS = (0, 1, 3)
 their topics do, and come near to a regression on principal components."""
 LANCZOS_STEPS = 10
 """More steps hardly change the held-out loss, and stopping early only adds to the penalty."""
+KEYWORD_ERRORS = (6.0, 4.5, 3.8, 3.2)
+"""The bars, in standard errors, that a word must pass to count by itself. Held-out loss chooses.
+Among 5,000 idle words, about seven pass the lowest."""
+MOST_KEYWORDS = 150
+"""No more are tried for a score. Where more stand out, the ridge has the strength to find them."""
 SCORE_ERRORS = 2.5
 """A score is kept if it goes with its target on held-out rows by so many standard errors. Those are
 too small by up to √2, since each row both trains the other folds and tests its own."""
@@ -30,5 +37,7 @@ FEWEST_WRITERS_A_SHOWN_WORD = 40
 """The report shows no word that fewer wrote. It reaches more readers than the policy does."""
 WORDS_SHOWN = 8
 """At most so many that favour treatment, and so many that count against it."""
+WEAKEST_SHOWN_WORD = 0.2
+"""A word is shown only if it moves decisions by this share of what the strongest one does."""
 SHOWN_WORD_POINTS = 0.05
 """A word is shown only if the shares treated with and without it differ by more than this."""

@@ -125,8 +125,8 @@ class Featurizer(Component):
 
     @abstractmethod
     def fit(self, texts: Sequence[str], writers: Ints, seed: int) -> TextFeatures:
-        """`texts` are the distinct ones of a column. Those with one number in `writers` count as
-        one person's, so that what only a few people wrote can be kept out of the policy."""
+        """`texts` are a column's, row by row. Those with one number in `writers` count as one
+        person's, so that what only a few people wrote can be kept out of the policy."""
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,9 @@ class TextScores(Saved):
     columns: tuple[str, ...]
     features: tuple[TextFeatures, ...]
     weights: tuple[Floats, ...]
-    """These three have an item for each column of text. The weights are features by scores."""
+    keywords: tuple[Floats, ...]
+    """These four have an item for each column of text. The last two are features by scores: what
+    each feature's value adds, and what its mere presence does."""
     offsets: Floats
     names: tuple[str, ...]
     """These two have an item for each score."""
@@ -40,13 +42,23 @@ class TextScores(Saved):
     @property
     def unread(self) -> "TextScores":
         """For a rule that asks nothing of the scores, and so needs no text."""
-        return TextScores((), (), (), np.zeros(len(self.names)), self.names)
+        return TextScores((), (), (), (), np.zeros(len(self.names)), self.names)
 
     def of(self, texts: Sequence[Sequence[str]], rows: int) -> Floats:
         """Rows by scores, from each column's texts. Without any column, all get the offsets."""
         scores = np.tile(self.offsets, (rows, 1))
-        for column, features, weights in zip(texts, self.features, self.weights, strict=True):
+        for at, column in enumerate(texts):
             for start in range(0, len(column), TEXTS_AT_ONCE):
                 part = slice(start, start + TEXTS_AT_ONCE)
-                scores[part] += features.transform(column[part]) @ weights.astype(float)
+                table = self.features[at].transform(column[part])
+                scores[part] += weighted_sums(table, self.weights[at], self.keywords[at])
         return scores
+
+
+def presence(table: Any) -> Any:
+    return (table != 0).astype(np.float32)
+
+
+def weighted_sums(table: Any, weights: Floats, keywords: Floats) -> Floats:
+    sums = table @ weights.astype(float)
+    return sums + presence(table) @ keywords.astype(float) if keywords.any() else sums

@@ -9,12 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sactfw.constants.text import FEWEST_WRITERS_A_SHOWN_WORD, SHOWN_WORD_POINTS, WORDS_SHOWN
+from sactfw.constants.text import (
+    FEWEST_WRITERS_A_SHOWN_WORD,
+    SHOWN_WORD_POINTS,
+    WEAKEST_SHOWN_WORD,
+    WORDS_SHOWN,
+)
 from sactfw.core.arrays import Floats, Ints
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
 from sactfw.text.featurizer import Words
-from sactfw.text.ridge import cross_fit_ridges
+from sactfw.text.regression import regressions
 
 
 @dataclass(frozen=True)
@@ -35,10 +40,9 @@ def telling_words(
     plain = np.where(np.equal(sample.roles, "text"), 0.0, sample.x)
     push = _net(rule, sample.x, sample.s) - _net(rule, plain, sample.s)
     fewest = max(fewest_writers, FEWEST_WRITERS_A_SHOWN_WORD)
+    writers = np.arange(len(sample)) if sample.cluster is None else sample.cluster
     found = []
     for name, column in texts.items() if push.any() else ():
-        which = pd.factorize(column)[0]
-        writers = which if sample.cluster is None else sample.cluster
         found += _of_column(str(name), column.tolist(), writers, fewest, push, treated)
     words: list[Word] = []
     for _, word in sorted(found, key=lambda pair: (not pair[1].favours_treatment, -pair[0])):
@@ -58,12 +62,13 @@ def _of_column(
 ) -> list[tuple[float, Word]]:
     counts = Words(fewest_writers=fewest).fit(texts, writers, 0)
     features, everyone = counts.transform(texts), np.ones((len(texts), 1))
-    [ridge] = cross_fit_ridges(features, push[:, None], everyone, np.arange(len(texts)) % 2)
+    [fit] = regressions(features, push[:, None], everyone, np.arange(len(texts)) % 2)
     has, size = (features > 0).astype(float), len(texts)
     rows, among = has.sum(axis=0), has.T @ treated
-    moves = ridge.coefficients.mean(axis=1) * features.sum(axis=0) / np.sqrt(rows.clip(1))
+    moves = (fit.weights * features.sum(axis=0) + fit.keywords * rows) / np.sqrt(rows.clip(1))
     with_word, without = among / rows.clip(1), (treated.sum() - among) / (size - rows).clip(1)
     is_telling = (np.sign(moves) * (with_word - without) > SHOWN_WORD_POINTS) & (rows < size)
+    is_telling &= np.abs(moves) > WEAKEST_SHOWN_WORD * np.abs(moves[:-1]).max(initial=0)
     return [
         (
             abs(moves[at]),

@@ -124,7 +124,7 @@ class LogSettings:
     """Columns of free text that were known at the decision, such as what the customer typed."""
     potential_outcomes: Any = None
     """Where every action's outcome is known for every unit, their columns, control first.
-    outcome may then be left out."""
+    If nobody waits, outcome may then be left out."""
     budget: Any = None
     """A quota of treatments that starts afresh each period: {size:20,per:8h}. Periods count from
     midnight, or from time 0. The state is then `used`, with the time."""

@@ -17,10 +17,11 @@ from sactfw.core.service import Change
 from sactfw.estimation.propensity import propensities
 from sactfw.preparation.sample import prepare
 from sactfw.registry.recipe import make_recipe
+from sactfw.simulation.api import simulate
 from sactfw.testing.base import Checks, expect, expect_held_out, expect_same, leaving_unchanged
 from sactfw.testing.examples import TwoQueues, example_log
 from sactfw.testing.service import service_log, typical_units
-from sactfw.testing.values import expect_true_value
+from sactfw.testing.values import WITH_A_QUOTA, expect_true_value
 
 MOST_TREATED = 0.2
 _ADVICE = "Check its scorer, and that its plan's fold_rules stand for the plan's rule."
@@ -29,9 +30,10 @@ _ADVICE = "Check its scorer, and that its plan's fold_rules stand for the plan's
 class EngineChecks(Checks):
     @cached_property
     def logs(self) -> list[Log]:
-        """Those that it takes, of one without departures and one with them."""
+        """Those that it takes, of one without departures and one with them, or else with a quota."""
         logs = [log for log in (example_log(), service_log()) if self._takes(log)]
-        expect(logs, "It refuses a plain queue's log, with departures and without.")
+        logs = logs or list(filter(self._takes, [simulate(WITH_A_QUOTA, horizon=320)]))
+        expect(logs, "It refuses a plain queue's log, with departures and without, and a quota's.")
         return logs
 
     @cached_property
@@ -49,7 +51,7 @@ class EngineChecks(Checks):
             expect_held_out(predictions[np.arange(len(log)), log.action], noise)
 
     def check_plans_a_sound_rule(self) -> None:
-        for result in self.results:
+        for result in (each for each in self.results if not each.log.schema.quota):
             loses, gains, _ = result.policy.decide(typical_units())
             expect(gains and not loses, "At an empty queue, it must serve just those who gain.")
 

@@ -11,12 +11,15 @@ from sactfw.testing.examples import OneQueue, as_in_a_file
 from sactfw.testing.service import true_value
 
 STANDARD_ERRORS = 4.0
+WITH_A_QUOTA = {"name": "reviews", "explore": 0.6, "labels": False}
 
 
 def value_once_saved(result: Result, servers: int = 1) -> float:
-    """Of a fit on `service_log`, or on the `example_log` of one queue."""
+    """Of a fit on `service_log`, on WITH_A_QUOTA, or on the `example_log` of one queue."""
     policy = reloaded(result.policy)
     with warnings.catch_warnings(action="ignore", category=InputWarning):
+        if result.log.schema.quota:
+            return exact(WITH_A_QUOTA, policy)["value"]
         if result.log.departure is not None:
             return true_value(policy, servers)
         on_exports = SimpleNamespace(decide=lambda rows: policy.decide(as_in_a_file(rows), seed=0))

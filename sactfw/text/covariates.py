@@ -14,7 +14,7 @@ from sactfw.core.log import Log
 from sactfw.core.remarks import Remark, Severity
 from sactfw.core.sample import Prepared
 from sactfw.core.schema import Column, score_names_in
-from sactfw.core.text import TEXTS_AT_ONCE, TextFeatures, TextScores
+from sactfw.core.text import TEXTS_AT_ONCE, TextFeatures, TextScores, weighted_sums
 from sactfw.core.threads import in_parallel
 from sactfw.text.scores import Score, learn_scores, score_names
 from sactfw.text.words import WordCounts
@@ -30,7 +30,7 @@ def with_room_for_scores(log: Log) -> Log:
         return log
     names = [] if log.texts is None else score_names(schema)
     columns = (*(c for c in schema.covariates if c.name not in earlier), *map(Column, names))
-    blank = TextScores((), (), (), np.zeros(len(names)), tuple(names)) if names else None
+    blank = TextScores((), (), (), (), np.zeros(len(names)), tuple(names)) if names else None
     covariates = log.covariates.drop(columns=list(earlier)).assign(**dict.fromkeys(names, 0.0))
     return replace(
         log, schema=replace(schema, covariates=columns, text=blank), covariates=covariates
@@ -56,16 +56,18 @@ def with_scores(log: Log, prepared: Prepared, recipe: Recipe, folds: int) -> tup
     fold = sample.folds(folds, recipe.seed)
     scores = learn_scores(used, replace(sample, x=x), log.schema, fold)
 
-    weights = np.zeros((features.shape[1], len(names)), dtype=np.float32)
+    weights, keywords = np.zeros((2, features.shape[1], len(names)), dtype=np.float32)
     for at, name in enumerate(names):
         column = sample.names.index(name)
         roles[column] = "rule"  # Which keeps it from the learners.
         if name in scores:
-            x[:, column], roles[column] = scores[name].held_out, "text"
-            weights[:, at] = scores[name].coefficients
-    deployed = np.asarray(features @ weights, dtype=float)
+            fit = scores[name].regression
+            x[:, column], roles[column] = fit.held_out, "text"
+            weights[:, at], keywords[:, at] = fit.weights, fit.keywords
+    deployed = weighted_sums(features, weights, keywords)
     offsets = -deployed[usable].mean(axis=0)
-    text = TextScores(tuple(log.texts), fitted, tuple(np.split(weights, ends)), offsets, names)
+    by_column = [tuple(np.split(each, ends)) for each in (weights, keywords)]
+    text = TextScores(tuple(log.texts), fitted, by_column[0], by_column[1], offsets, names)
     schema = replace(log.schema, text=text if scores else log.schema.text)
     covariates = log.covariates.assign(**dict(zip(names, (deployed + offsets).T, strict=True)))
     return replace(log, schema=schema, covariates=covariates), replace(
@@ -81,9 +83,8 @@ def _featurized(column: pd.Series, log: Log, recipe: Recipe) -> tuple[TextFeatur
     """Each distinct text is transformed once."""
     assert recipe.featurizer is not None
     which, distinct = pd.factorize(column)
-    texts, first = distinct.tolist(), np.unique(which, return_index=True)[1]
-    writers: Ints = np.arange(len(texts)) if log.cluster is None else log.cluster[first]
-    fitted = recipe.featurizer.fit(texts, writers, recipe.seed)
+    writers: Ints = np.arange(len(log)) if log.cluster is None else log.cluster
+    texts, fitted = distinct.tolist(), recipe.featurizer.fit(column.tolist(), writers, recipe.seed)
     parts = [texts[start : start + TEXTS_AT_ONCE] for start in range(0, len(texts), TEXTS_AT_ONCE)]
     # Another's tokenizer need not be safe to call from two threads.
     each = in_parallel if isinstance(fitted, WordCounts) else map
@@ -126,6 +127,7 @@ def _note(scores: dict[str, Score]) -> str:
 def _says_nothing(columns: list[str]) -> Remark:
     return Remark(
         f"The text in {' and '.join(map(repr, columns))} says nothing clear beyond the covariates, "
-        "so the policy does not read it. A longer log, or another featurizer, may find more.",
+        "so the policy does not read it. A longer log, a lower featurizer.fewest_writers or "
+        "another featurizer may find more.",
         Severity.ASIDE,
     )

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
-import pandas as pd
 
 from sactfw.constants.text import (
     FEWEST_WRITERS_A_WORD,
@@ -13,6 +12,7 @@ from sactfw.constants.text import (
     LONGEST_WORD,
     MOST_TEXTS_FOR_WORDS,
     MOST_WORDS,
+    WIDEST_WRITER_SHARE,
 )
 from sactfw.core.arrays import Ints
 from sactfw.core.components import Featurizer
@@ -25,7 +25,7 @@ class Words(Featurizer):
     """Counts common words and pairs of words, in any script. It needs no download."""
 
     fewest_writers: int = FEWEST_WRITERS_A_WORD
-    """A word is kept only if so many different texts have it, or with log.cluster so many
+    """A word is kept only if so many rows have it, and with log.cluster so many
     clusters. Raise it to keep more out of the policy."""
     pairs: bool = True
     """Whether neighbouring words also count together, as "not working" does."""
@@ -38,10 +38,6 @@ class Words(Featurizer):
         step = len(texts) // MOST_TEXTS_FOR_WORDS + 1
         texts, writers = texts[::step], writers[::step]
         rows, words, distinct = split(texts)
-        # Texts that differ only in their numbers, case or marks are one text.
-        by_text = np.split(words, np.searchsorted(rows, np.arange(1, len(texts))))
-        same = pd.factorize(np.array([each.tobytes() for each in by_text], dtype=object))[0]
-        writers = writers[np.unique(same, return_index=True)[1]][same]
         is_short = np.array([len(word) <= LONGEST_WORD for word in distinct], dtype=bool)[words]
         kept, of_words = self._common(rows[is_short], words[is_short], writers, MOST_WORDS)
         # In the order in which they were met, the words would spell out the first rows.
@@ -51,15 +47,23 @@ class Words(Featurizer):
         renumbered[kept] = np.arange(len(kept))
         room = (MOST_WORDS - len(kept)) * self.pairs
         pairs, of_pairs = self._common(*pairs_of(rows, renumbered[words], len(kept)), writers, room)
-        rarity = 1 + np.log(len(np.unique(writers)) / np.append(of_words, of_pairs))
-        # Rounded, it does not tell how many wrote each word.
+        rarity = 1 + np.log(len(texts) / np.append(of_words, of_pairs))
+        # Rounded, it does not tell how many rows have each word.
         return WordCounts(tuple(distinct[at] for at in kept), pairs, rarity.round(1), LENGTH_WEIGHT)
 
     def _common(self, rows: Ints, terms: Ints, writers: Ints, most: int) -> tuple[Ints, Ints]:
-        """The commonest terms that enough people wrote, rising, and how many wrote each."""
-        people = writers.max(initial=0) + 1
-        uses = np.unique(terms.astype(np.int64) * people + writers[rows], return_counts=True)[0]
-        terms, counts = np.unique(uses // people, return_counts=True)
-        commonest = np.sort(np.argsort(-counts, kind="stable")[:most])
-        kept = commonest[counts[commonest] >= self.fewest_writers]
-        return terms[kept], counts[kept]
+        """The commonest terms that enough people wrote, rising, and how many rows have each."""
+
+        def counted(by: Ints) -> tuple[Ints, Ints]:
+            size = by.max(initial=0) + 1
+            uses = np.unique(terms.astype(np.int64) * size + by, return_counts=True)[0]
+            return np.unique(uses // size, return_counts=True)
+
+        found, counts = counted(rows)
+        is_common, people = counts >= self.fewest_writers, len(np.unique(writers))
+        if people < len(writers):
+            # A few large clusters are sites or teams, of which a word need not reach so many.
+            fewest = min(self.fewest_writers, WIDEST_WRITER_SHARE * people)
+            is_common &= counted(writers[rows])[1] >= fewest
+        kept = np.sort(np.argsort(-counts * is_common, kind="stable")[: min(most, is_common.sum())])
+        return found[kept], counts[kept]

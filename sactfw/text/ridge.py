@@ -1,51 +1,38 @@
-"""Ridge regressions on many features, for several targets, folds and penalties at once.
+"""Ridge regressions on many features, for several folds and penalties at once.
 
 With X the centred features and W the weights, each solves (X'WX + λ) β = X'Wy. A few Lanczos steps
 from X'Wy span a space that holds β, nearly, for every λ, so the penalty costs nothing to choose.
 The features are only ever multiplied, and so may be sparse.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sactfw.constants.text import LANCZOS_STEPS, RIDGE_PENALTIES, RIDGE_POWERS
 from sactfw.core.arrays import Floats, Ints
-from sactfw.core.threads import in_parallel
 
 
-@dataclass(frozen=True, eq=False)
-class Ridge:
-    coefficients: Floats
-    """Features by folds: each was fitted without that fold."""
-    predictions: Floats
-    """Rows by folds, each with mean zero."""
-    held_out: Floats
-    """Each row's prediction by the fit that never saw it."""
+class Ridges:
+    def __init__(self, features: Any, fold: Ints) -> None:
+        self.features, self.training = features, fold[:, None] != np.arange(fold.max() + 1)
+        self.held_out = [np.flatnonzero(~rows) for rows in self.training.T]
+        self.parts = [features[rows] for rows in self.held_out]
+        self.centre, self.spread = _moments(features)
 
+    def fit(self, target: Floats, weight: Floats) -> Floats:
+        """Features by folds, each without that fold, at the penalty of least held-out loss.
 
-def cross_fit_ridges(features: Any, targets: Floats, weights: Floats, fold: Ints) -> list[Ridge]:
-    """One for each column of `targets` and `weights`, with the penalty of least held-out loss."""
-    count, rows = fold.max() + 1, np.arange(len(fold))
-    training = fold[:, None] != np.arange(count)
-    by_fold = [np.flatnonzero(fold == k) for k in range(count)]
-    parts = [features[own] for own in by_fold]
-    centre, spread = _moments(features)
-
-    def fit(column: int) -> Ridge:
-        target, weight = targets[:, column], weights[:, column] / weights[:, column].mean()
-        paths = _paths(features, target, weight[:, None] * training, spread)
-        centred, loss = target - np.average(target, weights=weight), 0.0
-        for (basis, path), own, part in zip(paths, by_fold, parts, strict=True):
-            along = part @ basis.T.astype(features.dtype) - basis @ centre
-            loss += weight[own] @ (centred[own, None] - along @ path) ** 2
-        best = np.column_stack([path[:, np.argmin(loss)] @ basis for basis, path in paths])
-        best = best.astype(features.dtype)
-        predictions = np.asarray(features @ best - centre @ best, dtype=float)
-        return Ridge(best, predictions, predictions[rows, fold])
-
-    return in_parallel(fit, range(targets.shape[1]))
+        `weight` has the mean 1, and `target` the weighted mean 0.
+        """
+        paths = _paths(self.features, target, weight[:, None] * self.training, self.spread)
+        loss, dtype = np.zeros(paths[0][1].shape[1]), self.features.dtype
+        for (basis, path), rows, part in zip(paths, self.held_out, self.parts, strict=True):
+            along = part @ basis.T.astype(dtype) - basis @ self.centre
+            loss += weight[rows] @ (target[rows, None] - along @ path) ** 2
+        return np.column_stack([path[:, loss.argmin()] @ basis for basis, path in paths]).astype(
+            dtype
+        )
 
 
 def _moments(features: Any) -> tuple[Floats, float]:

@@ -2,7 +2,7 @@
 
 With f the text's features, and each target less what a line in the covariates explains, they are
 
-    outcome   a ridge regression of the reward Y on f, which gives m;
+    outcome   a regression of the reward Y on f, which gives m;
     action    one of W = a, for each action after control, which gives e;
     work      one of the logarithm of the time on a server;
     effect    one of (Y - m) / (W - e) with the weights (W - e)², which is the R-learner.
@@ -23,7 +23,7 @@ from sactfw.core.fence import fenced
 from sactfw.core.sample import Sample
 from sactfw.core.schema import Schema
 from sactfw.estimation.linear import linear_design
-from sactfw.text.ridge import Ridge, cross_fit_ridges
+from sactfw.text.regression import Regression, regressions
 
 Target = tuple[Floats, Floats]
 """Values and weights. A row that lacks the value has the weight 0."""
@@ -31,9 +31,7 @@ Target = tuple[Floats, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    coefficients: Floats
-    """Of the features, to deploy."""
-    held_out: Floats
+    regression: Regression
     explained: float
     """The share of the target's variance, beyond the covariates, on held-out rows."""
     errors: float
@@ -80,7 +78,9 @@ def learn_scores(features: Any, sample: Sample, schema: Schema, fold: Ints) -> d
 
     def unexplained(name: str) -> Floats:
         values, weights = first[name]
-        return (values - (scores[name].held_out if name in scores else 0)) * (weights > 0)
+        return (values - (scores[name].regression.held_out if name in scores else 0)) * (
+            weights > 0
+        )
 
     def effects() -> Iterator[tuple[str, Target]]:
         for at, action in enumerate(actions, start=1):
@@ -125,18 +125,12 @@ class _Fits:
         if not targets:
             return {}
         values, weights = map(np.column_stack, zip(*targets.values(), strict=True))
-        ridges = cross_fit_ridges(self.features, values, weights, self.fold)
+        fitted = regressions(self.features, values, weights, self.fold)
         found = {}
-        for (name, (value, weight)), ridge in zip(targets.items(), ridges, strict=True):
-            terms = weight * value * ridge.held_out
-            explained = 1 - weight @ (value - ridge.held_out) ** 2 / (weight @ value**2)
+        for (name, (value, weight)), fit in zip(targets.items(), fitted, strict=True):
+            terms = weight * value * fit.held_out
+            explained = 1 - weight @ (value - fit.held_out) ** 2 / (weight @ value**2)
             errors = terms.sum() / np.sqrt(self.sample.variance_of_sum(terms) + 1e-300)
             if errors > SCORE_ERRORS and explained > 0:
-                found[name] = Score(_deployed(ridge), ridge.held_out, explained, errors)
+                found[name] = Score(fit, explained, errors)
         return found
-
-
-def _deployed(ridge: Ridge) -> Floats:
-    """The folds' mean, which varies less than each, scaled to vary as the held-out scores do."""
-    spread = np.sqrt(ridge.predictions.var(axis=0).mean() / ridge.predictions.mean(axis=1).var())
-    return ridge.coefficients.mean(axis=1) * spread

@@ -21,7 +21,7 @@ _SYLLABLES = ("CJK", "HIRAGANA", "KATAKANA", "HANGUL", "YI")
 # Thai, Lao, Burmese and Khmer have few letters, and no spaces between words.
 _UNSPACED_LETTERS = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]{2,}")
 # An address may be common and still be someone's.
-_ADDRESS = re.compile(r"(?<!\S)[^\s@]+@\S+")
+_ADDRESS = re.compile(r"(?<![\w.%+-])[\w.%+-]+@[\w.-]+", re.ASCII)
 _DIGIT = "0"
 
 
@@ -51,10 +51,10 @@ def _spaced(text: str) -> str:
     """Where a script has no spaces, each syllable, or each two letters, stand for a word."""
     if len(text) > MOST_CHARACTERS:
         text = f"{text[: MOST_CHARACTERS // 2]} {text[-MOST_CHARACTERS // 2 :]}"
-    if "@" in text:
-        text = _ADDRESS.sub("@", text)
     if not text.isascii():
         text = _UNSPACED_LETTERS.sub(_in_twos, unicodedata.normalize("NFKC", text))
+    if "@" in text:
+        text = _ADDRESS.sub("@", text)
     return text.casefold().translate(_SPACING)
 
 

@@ -82,6 +82,9 @@ def test_waiting_may_take_from_a_known_outcome():
     unit = frame.head(1).assign(x1=1.0)
     empty, busy = (result.policy.explain(unit.assign(k=k))["effect"].item() for k in (0, 24))
     assert empty == pytest.approx(2, abs=0.05) and busy < empty - 0.05
+    log = sactfw.read_log(frame, **keys | {"outcome": None}, potential_outcomes=["y0", "y1"])
+    unchecked = sactfw.fit(log, intervals=False)
+    assert "take waiting to be free" in unchecked.summary["verdict"]["doubts"][0]
 
 
 def test_outcomes_that_disagree_leave_no_gain_to_rely_on(frame):
@@ -95,6 +98,26 @@ def test_rows_that_lack_a_label_count_only_for_the_queue(frame):
     assert np.isnan(log.outcome).sum() == 750 and "y0" not in log.schema.covariate_names
     result = sactfw.fit(log)
     assert_told(result, DESK.gain(result.policy))
+
+
+def test_labels_that_go_missing_with_the_other_outcome_are_a_flaw(frame):
+    log = DESK.read(frame.assign(y1=frame.y1.where((frame.y0 > 0) | (frame.index % 2 > 0))), **BOTH)
+    assert any("differ in 'y0'" in text for text in log.reading.warnings)
+
+
+def test_an_action_may_never_lead_to_success(frame):
+    labels = frame.assign(y0="bad", y1=np.where(frame.y1 > 0, "good", "bad"))
+    log = DESK.read(labels.drop(columns="y"), **BOTH, outcome=None, success="good")
+    assert np.array_equal(log.potential, np.column_stack([0 * frame.y0, frame.y1 > 0]))
+
+
+def test_one_wild_score_spoils_no_other_unit(frame):
+    scores = frame.score.where(frame.index % 5 > 0).mask(frame.index == 1, 9999)
+    log = DESK.read(frame.assign(score=scores), **SCORED)
+    unknown = frame.head(1).assign(score=np.nan, busy=0)
+    for learner in (SCORES, SCORES | {"calibrate": True}):
+        policy = sactfw.fit(log, learner=learner, intervals=False).policy
+        assert policy.explain(unknown)["effect"].item() == pytest.approx(0.6, abs=0.15)
 
 
 def test_the_outcome_may_be_left_out_and_a_cases_labels_come_with_its_last_row(frame):

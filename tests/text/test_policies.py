@@ -32,6 +32,8 @@ def frame():
     frame = DESK.export(4000, 0)
     frame.loc[:9, "message"] += f" {SECRET} 4111222233334444"
     frame.loc[10:19, "message"] = None
+    frame = frame.astype({"message": object})
+    frame.loc[70, "message"] += " \ud83d"  # Half an emoji.
     return frame
 
 

@@ -8,6 +8,8 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 from sactfw.constants.text import RIDGE_PENALTIES
 from sactfw.text import ridge
 from sactfw.text.featurizer import Words
+from sactfw.text.keywords import keyword_paths
+from sactfw.text.regression import regressions
 from sactfw.text.words import split
 from tests.writing import Desk
 
@@ -37,6 +39,7 @@ def texts():
         ("สวัสดี", "สว วั ัส สด ดี"),
         ("call 555-0199 or ann@example.org", "call 000 0000 or @"),
         ("so\N{SOFT HYPHEN}ft 🙂🙂\n\t", "soft 🙂 🙂"),
+        ("退款ann\N{FULLWIDTH COMMERCIAL AT}example.org谢谢", "退 款 @ 谢 谢"),
         ("", ""),
     ],
 )
@@ -67,9 +70,9 @@ def test_a_word_is_kept_only_if_many_people_wrote_it(texts):
     assert "quillon" in fitted(named).words
     assert "quillon" not in fitted(named, fewest_writers=61).words
     assert "quillon" not in fitted(named, np.arange(len(texts)) // 10).words
-    # A form letter that differs only in its number is one text.
-    letters = [f"Dear Quillon, order {number} is late" for number in range(1000, 1100)]
-    assert "quillon" not in fitted([*letters, *texts]).words
+    # A canned message is common, and so is a word that most of a few sites use.
+    assert "toner" in fitted(["printer 12 toner low"] * 20 + texts).words
+    assert "quillon" in fitted(named, np.arange(len(texts)) % 12).words
 
 
 def test_the_order_of_the_words_tells_nothing_of_the_rows(texts):
@@ -82,9 +85,29 @@ def test_ridges_equal_the_closed_form(form, monkeypatch):
     rng = np.random.default_rng(0)
     x, weight, fold = rng.standard_normal((400, 6)) + 3, rng.random(400), np.arange(400) % 2
     y = 1e6 * (x @ rng.standard_normal(6) + 3 * rng.standard_normal(400))
-    [found] = ridge.cross_fit_ridges(form(x), y[:, None], weight[:, None], fold)
-    own = weight / weight.mean() * (fold != 0)
+    y, weight = y - np.average(y, weights=weight), weight / weight.mean()
+    found = ridge.Ridges(form(x), fold).fit(y, weight)
+    own = weight * (fold != 0)
     centred = x - np.average(x, axis=0, weights=own)
     gram, pull = centred.T * own @ centred, centred.T * own @ y
     exact = [np.linalg.solve(gram + c * x.var(0).sum() * np.eye(6), pull) for c in RIDGE_PENALTIES]
-    assert any(np.allclose(found.coefficients[:, 0], beta, rtol=1e-6) for beta in exact)
+    assert any(np.allclose(found[:, 0], beta, rtol=1e-6) for beta in exact)
+
+
+def test_a_few_keywords_count_in_full_however_long_the_text(texts):
+    rng = np.random.default_rng(0)
+    which = rng.integers(4, size=len(texts))
+    marked = [
+        f"{t} {['', 'refund', 'outage', 'cancel'][w]}" for t, w in zip(texts, which, strict=True)
+    ]
+    truth, ones = np.array([0, 1, 1, -1])[which], np.ones((len(texts), 1))
+    target = truth + rng.standard_normal(len(texts))
+    features, fold = fitted(marked).transform(marked), np.arange(len(texts)) % 4
+    [found] = regressions(features, target[:, None], ones, fold)
+    # Four means, each from about 280 rows, would leave the variance 1 / 280.
+    assert np.var(found.held_out - truth) < 5 / 280
+    other = np.where(fold == 0, -target, target)
+    again, first = (
+        keyword_paths((features != 0).tocsc() * 1.0, y, ones[:, 0], fold) for y in (other, target)
+    )
+    assert np.allclose(again[1][0].sum(axis=0), first[1][0].sum(axis=0))

@@ -49,7 +49,11 @@ def to_array(values: Any, to_text: Callable[[Any], str] = spell) -> pa.ChunkedAr
             return _usual(pa.array(values, from_pandas=True))
         except (pa.ArrowException, OverflowError, TypeError, ValueError):
             pass
-    cells = [None if pd.isna(value) is True else to_text(value) for value in values]
+    # A text that was cut within an emoji ends in half a character, which is no UTF-8.
+    cells = [
+        None if pd.isna(value) is True else to_text(value).encode(errors="replace")
+        for value in values
+    ]
     return pa.chunked_array([cells], pa.string())
 
 

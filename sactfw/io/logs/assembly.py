@@ -32,7 +32,7 @@ from sactfw.io.logs.cycle import read_cycle
 from sactfw.io.logs.direction import in_order_of_queues
 from sactfw.io.logs.events import find_service_rows
 from sactfw.io.logs.groups import read_groups
-from sactfw.io.logs.outcomes import read_outcome
+from sactfw.io.logs.potential import read_outcomes
 from sactfw.io.logs.proposals import read_proposal
 from sactfw.io.logs.queues import after_warmup, rebuild_queues, rebuild_stations
 from sactfw.io.logs.quota import USED, check_quota_keys, read_quota, with_quota_in_state
@@ -127,7 +127,7 @@ def assemble(table: Table, keys: Keys, known: Schema | None) -> Log:
         _time(timeline, rows, instants) for instants in (stays.start, stays.departure)
     )
     covariates = read_covariates(view, keys, roles, progress, known_columns, shaped.left_out)
-    outcome = read_outcome(view, keys, timeline.unit, action[rows], actions)
+    outcome = read_outcomes(view, keys, timeline.unit, action[rows], actions)
     outcome = without_recent(outcome, view, keys, timeline, rows, action[rows])
     follows = find_follows(table, timeline, keys, arrivals, action, rows, values)
     paths = stations.paths(rows, names) if stations else None

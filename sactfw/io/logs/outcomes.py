@@ -1,13 +1,12 @@
 """Each unit's outcome: one column, or a weighted sum of several."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sactfw.constants.reading import FEWEST_VALUES_TO_JUDGE
 from sactfw.core.arrays import Bools, Floats, Ints
 from sactfw.core.errors import SactError, suggest
 from sactfw.core.schema import Label
@@ -48,71 +47,10 @@ class Outcome:
 def read_outcome(
     table: Table, keys: Keys, unit: str | None, action: Ints, actions: Sequence[Label]
 ) -> Outcome:
-    outcome = Outcome("outcome", np.full(len(table), np.nan))
-    if "outcome" in keys:
-        outcome = _logged(table, keys, unit, action, actions)
-    if "potential_outcomes" in keys:
-        outcome = _with_potential(outcome, table, keys, unit, action, actions)
-    return outcome
-
-
-def _with_potential(
-    logged: Outcome,
-    table: Table,
-    keys: Keys,
-    unit: str | None,
-    action: Ints,
-    actions: Sequence[Label],
-) -> Outcome:
-    key, names = "log.potential_outcomes", keys["potential_outcomes"]
-    if len(names) != len(actions):
-        raise SactError(
-            f"{key} has {len(names)} columns, but there are {len(actions)} actions. Give one for "
-            f"each, in this order: {', '.join(map(shown, actions))}."
-        )
-    if logged.weights:
-        raise SactError(
-            f"{key} are of one outcome, but log.outcome has weights. Give the weighted sum as one "
-            "column, and the same sum for each action."
-        )
-    columns = (table.column(name, key) for name in names)
-    potential = np.column_stack([_read_part(c, keys.get("success"), unit, False) for c in columns])
-    lacking = np.isnan(potential).any(axis=1)
-    if lacking.all():
-        raise SactError(f"No row has a value in every column of {key}. Leave that key out.")
-    if lacking.any():
-        table.remarks.note(
-            f"{lacking.sum():,} of the rows lack one of {key}. They count for the queues, but "
-            "not for the effects."
-        )
-    potential[lacking] = np.nan
-    _check_order(logged, potential, action, names)
-    own = potential[np.arange(len(action)), action]
-    values = np.where(lacking | np.isnan(logged.values), own, logged.values)
-    return replace(logged, values=values, potential=potential)
-
-
-def _check_order(logged: Outcome, potential: Floats, action: Ints, names: Sequence[str]) -> None:
-    """Refuses columns of which another than an action's own has all of its logged outcomes."""
-    known = np.isfinite(logged.values) & np.isfinite(potential[:, 0])
-    agrees = np.isclose(potential, logged.values[:, None], rtol=1e-3)
-    for position in np.unique(action[known]):
-        wrong = (~agrees[known & (action == position)]).sum(axis=0)
-        if wrong[position] >= FEWEST_VALUES_TO_JUDGE and not wrong.min():
-            raise SactError(
-                f"Where '{names[position]}' should be the outcome, '{logged.name}' is always "
-                f"'{names[wrong.argmin()]}'. Give log.potential_outcomes in the order of "
-                "log.actions, with control first."
-            )
-
-
-def _logged(
-    table: Table, keys: Keys, unit: str | None, action: Ints, actions: Sequence[Label]
-) -> Outcome:
     weighted, parts = isinstance(keys["outcome"], Mapping), {}
     for name, success in _successes(table, keys).items():
         cells = table.column(name, "log.outcome")
-        parts[name] = _read_part(cells, success, unit, weighted)
+        parts[name] = read_part(cells, success, unit, weighted)
         _count_missing(cells, parts[name], action, actions)
     if not weighted:
         return Outcome(keys["outcome"], parts[keys["outcome"]])
@@ -160,7 +98,7 @@ def _holds_labels(cells: Cells) -> bool:
     return kind_of(cells) in ("text", "code") and not are_spans(cells)
 
 
-def _read_part(cells: Cells, success: str | None, unit: str | None, weighted: bool) -> Floats:
+def read_part(cells: Cells, success: str | None, unit: str | None, weighted: bool) -> Floats:
     if success is not None:
         labels = read_labels(cells)
         position = labels.among([success])

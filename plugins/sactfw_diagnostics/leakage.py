@@ -78,15 +78,15 @@ class RecordedAfterDecision(Diagnostic):
 
 def _of_text(of_action: Floats, of_outcome: Floats, audit: Audit) -> Finding | None:
     """A text's scores are learned to predict these, and do so this well only with hindsight."""
-    schema, is_text = audit.schema, [role == "text" for role in audit.sample.roles]
+    schema, scores = audit.schema, audit.sample.of_text
     checked = [(of_outcome, MOST_EXPLAINED_OF_OUTCOME, schema.outcome)]
     if audit.sample.contrasts is None:
         checked += [(of_action, MOST_EXPLAINED_OF_ACTION, schema.treatment)]
-    for shares, most, what in checked if any(is_text) else ():
-        if shares[is_text].max() > most:
+    for shares, most, what in checked if len(scores) else ():
+        if shares[scores].max() > most:
             return Finding.warning(
-                shares[is_text].max(),
-                f"The text alone explains {shares[is_text].max():.0%} of '{what}'. It seems to be "
+                shares[scores].max(),
+                f"The text alone explains {shares[scores].max():.0%} of '{what}'. It seems to be "
                 "written after the decision, as a reply or a closing note is, or else the "
                 "decisions followed its words strictly.",
                 "Keep in log.text only what was there when the decision was made.",

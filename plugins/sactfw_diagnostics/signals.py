@@ -113,11 +113,7 @@ class LogSignals:
         elif space.phase >= 0:
             phase = space.values[self.sample.state[self.rows], space.phase].astype(int)
         # Each fold has its own fit of a text's score, so only the mean is the same throughout.
-        of_text = {
-            n
-            for n, role in zip(self.sample.names, self.sample.roles, strict=False)
-            if role == "text"
-        }
+        of_text = {self.sample.names[at] for at in self.sample.of_text}
         named = [
             (f"'{column.name}'", _in_single_precision(centred(part, phase)))
             for column, numbers in zip(columns, values.T, strict=True)

@@ -82,8 +82,8 @@ def fit(
     work : str, dict or Work, optional
         Learns how long each unit holds a server. It needs a log with departures.
     engine : str, dict or Engine, optional
-        The model of the system on which the rule is planned and valued: "chain" or "replay". By
-        default the replay where the log has departures that allow it, and else the chain.
+        The model of the system on which the rule is planned and valued: "chain", "replay",
+        "network" or "quota". By default the one that suits the log.
     rules : dict, optional
         What the policy must obey. `always` and `never` give, by action, a condition in SQL, as in
         {1: "tier = 'gold'"}. `at_most` limits long-run averages, as in {"mean_wait": 0.1}. `parity`

@@ -1,7 +1,7 @@
 """The contents of summary.json: plain values, and strict JSON."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, is_dataclass, replace
+from dataclasses import asdict, is_dataclass
 from math import isfinite
 from typing import Any
 
@@ -22,7 +22,7 @@ from sactfw.evaluation.sensitivity import NOT_ESTIMATED, why_not_in_question
 from sactfw.evaluation.verdicts import verdict_of
 from sactfw.explain.access import Loss, losing_access
 from sactfw.explain.cases import chances_of_treatment, draw_cases
-from sactfw.explain.words import telling_words
+from sactfw.explain.words import telling_words, without_text
 from sactfw.registry.discovery import registry
 
 ROWS_FOR_ACCESS, ROWS_FOR_WORDS = 5000, 10_000
@@ -148,9 +148,8 @@ def _losing_access(context: EvaluationContext, assessment: Assessment) -> list[L
     rule, seed = context.learned.rule, context.recipe.seed
     sample = context.sample.thinned(ROWS_FOR_ACCESS).onto(context.scorer.data.sample.space)
     treated = chances_of_treatment(rule, sample, assessment.stationary["policy"], seed)
-    if "text" in sample.roles:  # Its scores describe no kind of unit that a reader could name.
-        sample = replace(sample, x=np.where(np.equal(sample.roles, "text"), 0.0, sample.x))
-    return losing_access(sample, context.prepared.schema, treated)
+    # A text's scores describe no kind of unit that a reader could name.
+    return losing_access(without_text(sample), context.prepared.schema, treated)
 
 
 def _simplified(context: EvaluationContext, assessment: Assessment | None) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def show_fit(result: Result) -> None:
     section(
         "Log", [f"{size}, in {origin_of(summary['reading'])}", *reading_lines(summary["reading"])]
     )
-    section("Columns", _columns(columns))
+    section("Columns", _columns(columns, summary.get("text")))
     used = {group: part for group, part in summary["components"].items() if part.get("used", True)}
     parts = " ".join(f"{group}={part['name']}" for group, part in used.items())
     choices = [f"{topic}: {note}" for topic, note in summary["choices"].items()]
@@ -204,12 +204,16 @@ def show_operations(
     section("Operation", lines)
 
 
-def _columns(columns: Mapping[str, Any]) -> list[str]:
+def _columns(columns: Mapping[str, Any], text: Mapping[str, Any] | None) -> list[str]:
     lines = [
         f"treatment {columns['treatment']}; outcome {columns['outcome']}; "
         f"state {listed(columns['state'])}",
         f"covariates {listed(columns['covariates'])}",
     ]
+    if text:
+        lines += [
+            f"text {listed(text['columns'])}" + " (not read by this rule)" * (not text["is_read"])
+        ]
     by_reason: dict[str, list[str]] = {}
     for name, why in columns["left_out"].items():
         by_reason.setdefault(why, []).append(name)

@@ -4,7 +4,7 @@ FEWEST_WRITERS_A_WORD = 20
 """A word is kept only if so many rows, of different clusters, have it. A rarer one may be a
 name, and could teach little."""
 WIDEST_WRITER_SHARE = 0.2
-"""But it need not be in more than this share of the clusters, or a few sites would have no words."""
+"""But it need not be in more than this share of the clusters, as those may be a few sites."""
 MOST_WORDS = 30_000
 """The commonest words and pairs that are kept for a column. It bounds the policy's size."""
 LONGEST_WORD = 30

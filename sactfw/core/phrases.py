@@ -186,3 +186,10 @@ def _term(term: Term, columns: Sequence[Column], is_inner: bool = False) -> str:
 def _number(value: float) -> str:
     # Without a separator below 10,000, so that a year stays one.
     return f"{value + 0.0:,.12g}" if abs(value) >= 10_000 else f"{value + 0.0:.12g}"
+
+
+def text_left_out(schema: Schema) -> str:
+    """What a card or a tree must say if its log had text."""
+    if not (columns := schema.settings.get("text")):
+        return ""
+    return f"It leaves out the text in {' and '.join(f'“{name}”' for name in columns)}."

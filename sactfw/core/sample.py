@@ -77,6 +77,11 @@ class Sample:
         return ~self.space.forced[self.state]
 
     @property
+    def of_text(self) -> Ints:
+        """The columns of `x` that are a text's scores."""
+        return np.flatnonzero([role == "text" for role in self.roles])
+
+    @property
     def features(self) -> Floats:
         """Covariates, then state columns."""
         return np.hstack([self.x, self.s])

@@ -46,7 +46,8 @@ def explain(rule: Rule, sample: Sample, assessment: Assessment, seed: int) -> Ex
     cases = draw_cases(rule, sample, assessment.stationary["policy"], seed)
     drivers = find_drivers(rule, cases, sample.levels, seed)
     strongest = free_drivers(rule, cases, sample.levels, seed) if rule.restrictions else drivers
-    columns = askable(sample, [driver.covariate for driver in strongest[:MOST_TREE_COVARIATES]])
+    plain = [driver.covariate for driver in strongest if driver.covariate not in sample.of_text]
+    columns = askable(sample, plain[:MOST_TREE_COVARIATES])
     tree = rule.model if isinstance(rule.model, Branch) else fit_tree(cases, columns)
 
     def following(simpler: Branch) -> Rule:

@@ -49,7 +49,7 @@ class Form(ABC, Generic[Simple]):
         self.states = States(rule.space, sample.x.shape[1], unread)
         drivers = [each.covariate for each in free_drivers(rule, cases, sample.levels, seed)]
         priced = sorted(set[int]().union(*map(features_of, priced_groups(rule))))
-        self.covariates = list(dict.fromkeys([*priced, *drivers]))
+        self.covariates = [a for a in dict.fromkeys([*priced, *drivers]) if a not in sample.of_text]
 
     def loss(self, simple: Simple) -> float:
         cases = self.cases

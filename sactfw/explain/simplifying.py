@@ -10,6 +10,8 @@ import numpy as np
 from sactfw.constants.cards import CARD_CASES, RARE_STATES_SHARE, SMALLEST_TUNING_GAIN
 from sactfw.constants.quota import UNPACED_SHARE
 from sactfw.core.arrays import Floats
+from sactfw.core.conditions import features_of
+from sactfw.core.constraints import HardRule
 from sactfw.core.errors import SactError, require
 from sactfw.core.rule import Rule
 from sactfw.core.sample import Sample
@@ -39,6 +41,7 @@ def simplified(
     On the trial, the simple rule's `levels` are at most the `targets`.
     """
     require(isinstance(kind, str) and kind in FORMS, "simplify", '"scorecard" or "tree"', kind)
+    rule = _without_kinds_of_text(rule, sample)
     if rule.randomized:
         raise SactError(
             f"simplify={kind} needs a rule that decides, but this one draws its actions at random, "
@@ -72,6 +75,17 @@ def simplified(
         return stand_in(fold_rule, own.ranking(anew), own.cases, cells, wanted, loss, unread)
 
     return simple, [standing_in(fold_rule) for fold_rule in fold_rules]
+
+
+def _without_kinds_of_text(rule: Rule, sample: Sample) -> Rule:
+    """A card cannot tell such a kind without evidence. Its value then says if that matters."""
+    of_text = set(sample.of_text.tolist())
+    kept = tuple(
+        each
+        for each in rule.restrictions
+        if not (isinstance(each, HardRule) and of_text & features_of(each.condition))
+    )
+    return rule if len(kept) == len(rule.restrictions) else replace(rule, restrictions=kept)
 
 
 def _shares(trial: Trial, run: LongRun, rule: Rule) -> Floats:

@@ -4,7 +4,7 @@ What a unit's text adds to its net effect is regressed on the words. So a word g
 merely keeping company with another.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -37,8 +37,7 @@ def telling_words(
     rule: Rule, sample: Sample, texts: pd.DataFrame, treated: Floats, fewest_writers: int
 ) -> list[Word]:
     """Those for treatment and then those against, strongest first. All have the sample's rows."""
-    plain = np.where(np.equal(sample.roles, "text"), 0.0, sample.x)
-    push = _net(rule, sample.x, sample.s) - _net(rule, plain, sample.s)
+    push = _net(rule, sample.x, sample.s) - _net(rule, without_text(sample).x, sample.s)
     fewest = max(fewest_writers, FEWEST_WRITERS_A_SHOWN_WORD)
     writers = np.arange(len(sample)) if sample.cluster is None else sample.cluster
     found = []
@@ -50,6 +49,13 @@ def telling_words(
         repeats = any(set(word.word.split()) & set(each.word.split()) for each in alike)
         words += [word] * (len(alike) < WORDS_SHOWN and not repeats)
     return words
+
+
+def without_text(sample: Sample) -> Sample:
+    """As if every unit had the average text."""
+    x = sample.x.copy()
+    x[:, sample.of_text] = 0
+    return replace(sample, x=x)
 
 
 def _net(rule: Rule, x: Floats, s: Floats) -> Floats:

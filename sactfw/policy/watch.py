@@ -15,7 +15,7 @@ from sactfw.constants.watching import (
 )
 from sactfw.core.arrays import Floats
 from sactfw.core.conditions import other_code
-from sactfw.core.schema import Column, Schema
+from sactfw.core.schema import Column, Schema, score_names_in, text_columns
 from sactfw.core.state_space import StateSpace
 from sactfw.io.cells.text import shown
 from sactfw.io.logs.encoding import Encoded
@@ -92,6 +92,14 @@ class Tally:
             assert self.training is not None
             column, seen, usual = self.columns[at], self.bins[at].sum(), np.array(spread.shares)
             if seen < FEWEST_ROWS_TO_JUDGE_SPREAD or spread.missing == 1:
+                continue
+            if column.name in score_names_in(self.schema):
+                # The log's own were held out by fold, and are spread a little otherwise.
+                moved = abs(self.sums[at] / seen - spread.mean)
+                if text_columns(self.schema) and moved > _range_of(spread) * (
+                    least / 2 + seen**-0.5
+                ):
+                    by_covariate[column.name] = _text_shift(column, self.schema)
                 continue
             distance = np.abs(self.bins[at] / seen - usual).sum() / 2
             chance = np.sqrt(usual * (1 - usual) * (1 / seen + 1 / self.training.rows)).sum() / 2
@@ -219,6 +227,15 @@ def known_floors(space: StateSpace, training: Training | None) -> Floats:
     # An earlier release planned a queue only down to that value.
     floors[space.queues] = space.values[:, space.queues].min(axis=0)
     return floors
+
+
+def _range_of(usual: Spread) -> float:
+    return float(np.ptp(usual.edges) or usual.high - usual.low)
+
+
+def _text_shift(score: Column, schema: Schema) -> str:
+    columns = " and ".join(f"'{name}'" for name in text_columns(schema))
+    return f"The text in {columns} is unlike what the policy learned from, by its '{score.name}'."
 
 
 def _shift(column: Column, usual: Spread, mean: float) -> str:

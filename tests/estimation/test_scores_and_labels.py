@@ -199,3 +199,13 @@ def test_a_wrong_column_of_scores_is_refused(frame, effect, said):
     log = DESK.read(frame, covariates=["topic", "score"])
     with pytest.raises(SactError, match=said):
         sactfw.fit(log, learner={"name": "scores", "effect": effect})
+
+
+def test_a_team_that_never_reviewed_can_plan_a_quota_from_known_outcomes():
+    system = sactfw.component("system", "reviews")
+    frame, keys = system.simulate(4000), system.log_settings()
+    frame = frame.assign(action="pass", profit=frame["profit_if_pass"])
+    gain = sactfw.fit(sactfw.read_log(frame, **keys)).summary["gain"]["over_logged"]
+    assert gain["reliable"] and gain["low"] > 0
+    with pytest.raises(SactError, match="'pass'"):
+        sactfw.read_log(frame, **keys | {"actions": ["passed", "review"]})

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -80,7 +81,9 @@ def test_the_text_informs_the_propensity_and_the_work():
 def test_no_row_has_a_say_in_its_own_scores(frame):
     """Words that each belong to a few rows could learn those rows' noise by heart."""
     rng = np.random.default_rng(0)
-    noise = frame.assign(message=rng.permutation(frame.message), y=rng.standard_normal(len(frame)))
+    noise = frame.assign(
+        message=rng.permutation(DESK.export(4000, 0).message), y=rng.standard_normal(len(frame))
+    )
     fitted = sactfw.fit(DESK.read(noise, text="message"), intervals=False)
     assert not fitted.summary["text"]["is_read"]
     assert any("says nothing clear" in text for text in fitted.summary["warnings"])
@@ -117,6 +120,15 @@ def test_the_words_that_are_shown_belong_to_the_topics_that_they_favour(result, 
         topic = (max(map(names.index, word["word"].split())) - 4000) // 60
         assert topic >= 0 and (effects[topic] > effects.mean()) == word["favours_treatment"]
         assert word["word"] in page
+
+
+def test_only_text_of_another_kind_is_warned_of(result):
+    rows = DESK.export(2000, 9).assign(busy=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", sactfw.InputWarning)
+        result.policy.decide(rows)
+    with pytest.warns(sactfw.InputWarning, match="The text in 'message' is unlike"):
+        result.policy.decide(rows[rows.score == rows.score.max()])
 
 
 def test_a_later_log_values_the_policy_and_a_function_may_read_the_text(result):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -270,6 +271,10 @@ def _warn_of_rows_lost(table: Table, kept: int, arrivals: int) -> None:
 def _actions(table: Table, keys: Keys, known: Schema | None) -> tuple[Any, ...]:
     if known and tuple(keys["actions"]) == known.actions:
         return known.actions
+    if keys.keys() >= {"actions", "budget", "potential_outcomes"}:  # None need have been tried.
+        with suppress(SactError):
+            return find_actions(table.column(keys["treatment"]), keys["actions"])
+        return tuple(keys["actions"])
     return find_actions(table.column(keys["treatment"]), keys.get("actions"))
 
 

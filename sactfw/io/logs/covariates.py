@@ -98,7 +98,7 @@ def read_covariates(
         name = spelt[position] or f"column {position + 1}"
         reason = None
         if position in roles:
-            if roles[position] in ("treatment", "outcome", "state"):
+            if roles[position] in ("treatment", "outcome", "state", "text"):
                 continue
             reason = f"used as log.{roles[position]}"
         elif position in reasons:

@@ -121,7 +121,8 @@ class LogKeys(TypedDict, total=False):
     text: Any
     """Columns of free text that were known at the decision, such as what the customer typed."""
     potential_outcomes: Any
-    """Where every action's outcome is known for every unit, their columns, control first."""
+    """Where every action's outcome is known for every unit, their columns, control first. If nobody
+    waits, outcome may then be left out."""
     budget: Any
     """A quota of treatments that starts afresh each period: {size:20,per:8h}. Periods count from
     midnight, or from time 0. The state is then `used`, with the time."""

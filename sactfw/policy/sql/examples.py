@@ -24,6 +24,7 @@ from sactfw.core.conditions import (
 )
 from sactfw.core.errors import InputWarning
 from sactfw.core.models.simple import Branch, Points
+from sactfw.core.schema import score_names_in
 from sactfw.io.cells.labels import UNKNOWN, find_label, lookup_of
 from sactfw.io.logs.encoding import encode_cells
 from sactfw.policy.policy import Policy
@@ -72,6 +73,7 @@ def example_rows(policy: Policy, program: Program) -> pd.DataFrame:
     kept = _covering(np.array([np.ones(CANDIDATES, dtype=bool), *traits]))
     pairs = zip(choices.items(), picks, strict=True)
     frame = pd.DataFrame({n: own[pick[kept]].reset_index(drop=True) for (n, own), pick in pairs})
+    frame = frame.drop(columns=list(score_names_in(policy.schema)))
     if (cycle := policy.schema.cycle) and time_behind(policy.schema, cycle.name):
         frame = frame.assign(**times_in(frame.pop(cycle.name), policy.schema))
         if policy.schema.dated:  # A database has ISO times, whatever pattern the log's file had.

@@ -27,7 +27,7 @@ from sactfw.core.conditions import (
 from sactfw.core.constraints import ALWAYS, NEVER, NO_EVIDENCE
 from sactfw.core.errors import require
 from sactfw.core.models.simple import Branch, Points
-from sactfw.core.phrases import in_words, quota_in_words
+from sactfw.core.phrases import in_words, quota_in_words, text_left_out
 from sactfw.policy.sql.cells import Input, word_lists
 from sactfw.policy.sql.dialects import Dialect, comment, dialect_named
 from sactfw.policy.sql.program import Program
@@ -70,6 +70,7 @@ class _Writer:
         schema = self.program.schema
         kind = "score card" if isinstance(self.program.model, Points) else "tree"
         lines = [f"The decision of a {kind} from sactfw, written for {self.dialect.name}."]
+        lines += filter(None, [text_left_out(schema)])
         for each in self.inputs.values():
             name = each.column.name
             if times := time_behind(schema, name):

@@ -7,7 +7,7 @@ import numpy as np
 
 from sactfw.core.conditions import AllOf, Compare, Condition
 from sactfw.core.constraints import ALWAYS, NO_EVIDENCE, HardRule
-from sactfw.core.phrases import flags_of, in_words
+from sactfw.core.phrases import flags_of, in_words, text_left_out
 from sactfw.explain.outline import Band, Outline
 from sactfw.report.labels import exactly, number, percent
 from sactfw.report.subject import Subject
@@ -20,6 +20,7 @@ MOST_HARD_RULES = 3
 # An outline that agrees with the rule less often than this is called rough.
 CLOSE = 0.85
 MOST_STATIONS_NAMED = 3
+MOST_WORDS = 5
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,13 @@ class Answer:
 def answer_to(subject: Subject, outline: Outline | None) -> Answer:
     """A card or a tree has no outline, and shows its own hard rules."""
     if subject.is_simple:
-        return Answer(_in_all(subject), _of_simplified(subject))
+        closeness = f"{_of_simplified(subject)} {text_left_out(subject.schema)}".strip()
+        return Answer(_in_all(subject), closeness)
     lines = _hard_rules(subject)
     if outline is None:
         return Answer(lines + _in_all(subject), "")
     by_queues = len(subject.sample.space.queues) > 0
-    lines += _by_load(subject, outline, by_queues) + _in_all(subject)
+    lines += _by_load(subject, outline, by_queues) + _by_text(subject) + _in_all(subject)
     return Answer(lines, _of_outline(outline, by_queues))
 
 
@@ -70,6 +72,18 @@ def _hard_rules(subject: Subject) -> list[Line]:
     if more := len(rules) - len(lines):
         lines.append(Line("Also fixed", f"{more} more, listed under the rules below."))
     return lines
+
+
+def _by_text(subject: Subject) -> list[Line]:
+    if not subject.summary.get("text", {}).get("is_read"):
+        return []
+    words, kinds = subject.summary["text"]["words"], []
+    treatment = f"“{subject.actions[1]}”" if len(subject.actions) == 2 else "treatment"
+    for favours, lead in ((True, "For"), (False, "Against")):
+        own = [f"“{each['word']}”" for each in words if each["favours_treatment"] == favours]
+        kinds += [f"{lead} {treatment}: {', '.join(own[:MOST_WORDS])}"] * bool(own)
+    text = "a text score is what an arrival's words predict, and 0 is an average text."
+    return [Line("By the text", text, kinds)]
 
 
 def _can_fill(subject: Subject, action: int) -> bool:

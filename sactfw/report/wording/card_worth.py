@@ -6,6 +6,7 @@ from typing import Any
 
 from sactfw.core.conditions import features_of
 from sactfw.core.models.simple import Branch
+from sactfw.core.phrases import text_left_out
 from sactfw.explain.named import conditions_in
 from sactfw.report.labels import percent
 from sactfw.report.subject import Subject
@@ -69,7 +70,7 @@ def _origin(subject: Subject) -> str:
     )
     if what_if := summary.get("what_if"):
         text += f" It is only for the service with {changes_in(what_if)}."
-    return text
+    return f"{text} {text_left_out(schema)}".strip()
 
 
 def _doubts(doubts: list[str]) -> list[str]:

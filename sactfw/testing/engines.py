@@ -30,7 +30,7 @@ _ADVICE = "Check its scorer, and that its plan's fold_rules stand for the plan's
 class EngineChecks(Checks):
     @cached_property
     def logs(self) -> list[Log]:
-        """Those that it takes, of one without departures and one with them, or else with a quota."""
+        """Those that it takes: with departures or without, or else one with a quota."""
         logs = [log for log in (example_log(), service_log()) if self._takes(log)]
         logs = logs or list(filter(self._takes, [simulate(WITH_A_QUOTA, horizon=320)]))
         expect(logs, "It refuses a plain queue's log, with departures and without, and a quota's.")

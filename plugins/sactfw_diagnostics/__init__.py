@@ -24,8 +24,8 @@ def sactfw_diagnostics() -> dict[str, str]:
         "other_outcomes": "sactfw_diagnostics.outcomes:OtherOutcomes",
         "possible_outcomes": "sactfw_diagnostics.outcomes:PossibleOutcomes",
         "missing_outcomes": "sactfw_diagnostics.missing:MissingOutcomes",
-        "potential_outcomes": "sactfw_diagnostics.potential:PotentialOutcomes",
         "clusters": "sactfw_diagnostics.exposure:Clusters",
         "cluster_confounding": "sactfw_diagnostics.confounding:ClusterConfounding",
         "hidden_returns": "sactfw_diagnostics.returns:HiddenReturns",
+        "potential_outcomes": "sactfw_diagnostics.potential:PotentialOutcomes",
     }

@@ -54,7 +54,7 @@ _ONCE_FREE = {
         *("backtest", "hidden_confounding", "given_propensities"),
         *("other_outcomes", "possible_outcomes", "missing_outcomes"),
         *("clusters", "cluster_confounding"),
-        *("hidden_returns", "potential_outcomes", "late_outcomes"),
+        *("hidden_returns", "potential_outcomes"),
     },
 }
 

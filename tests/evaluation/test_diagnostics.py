@@ -70,12 +70,13 @@ def test_the_built_ins_run_in_their_released_order_and_by_stage(log):
         "possible_outcomes",
         "missing_outcomes",
         "hidden_returns",
+        "potential_outcomes",
     ]
     assert " ".join(names(sactfw.fit(log))) == (
         "overlap thin_states effective_sample_size regeneration drift cycle covariates_and_state "
         "next_state_and_covariates next_state_and_history recorded_after_decision calibration "
         "ranking backtest hidden_confounding given_propensities other_outcomes possible_outcomes "
-        "missing_outcomes clusters cluster_confounding hidden_returns"
+        "missing_outcomes clusters cluster_confounding hidden_returns potential_outcomes"
     )
 
 

@@ -50,7 +50,7 @@ FIELDS = {
     "Sample": """space x levels state action reward next_state gap block propensity stays service
         cluster names roles parts answered untried case contrasts""",
     "Solution": "prices gain values converged iterations gains",
-    "StateSpace": "values levels joins capacity phase barred stations quota",
+    "StateSpace": "values levels joins capacity phase barred stations quota periods",
 }
 
 

@@ -105,7 +105,7 @@ class Ranges(Saved):
 
 def columns_of(sample: Sample) -> Floats:
     """Columns by rows: covariates, state columns and the action."""
-    return np.vstack([sample.x.T, sample.s.T, sample.action])
+    return np.ascontiguousarray(np.vstack([sample.x.T, sample.s.T, sample.action]))
 
 
 def ranges_of(sample: Sample) -> Ranges:
@@ -139,6 +139,7 @@ class Table:
         self.fitted: dict[int, float] = {}
         """For a column that was itself fitted to the rewards, the degrees of freedom it took."""
         self._known: dict[Piece, Floats] = {}
+        self._tidied: dict[int, Floats] = {}
         self._ordered: dict[int, tuple[Floats, Ints]] = {}
 
     @property
@@ -160,19 +161,18 @@ class Table:
     def piece(self, piece: Piece) -> Floats:
         if piece not in self._known:
             column, shape, knot, width = piece
+            distance = (self._tidy(column) - knot) / self.ranges.scale[column]
             if width:
-                values = softened(
-                    shape, self.ranges.distance(column, knot, self.raw[column]), width
-                )
+                values = softened(shape, distance, width)
             else:
-                values = self.ranges.evaluate(shape, column, knot, self.raw[column])
+                values = shaped(shape, distance, knot, self.raw[column])
             self._known[piece] = values.astype(np.float32)
         return self._known[piece]
 
     def ordered(self, column: int) -> tuple[Floats, Ints]:
         """The column as pieces see it, sorted, and the rows in that order."""
         if column not in self._ordered:
-            values = self.ranges.tidy(column, self.raw[column])
+            values = self._tidy(column)
             order = np.argsort(values)
             self._ordered[column] = values[order], order
         return self._ordered[column]
@@ -183,3 +183,8 @@ class Table:
         for values, term in zip(design, terms, strict=True):
             values[:] = reduce(np.multiply, map(self.piece, term)) if term else 1
         return design
+
+    def _tidy(self, column: int) -> Floats:
+        if column not in self._tidied:
+            self._tidied[column] = self.ranges.tidy(column, self.raw[column])
+        return self._tidied[column]

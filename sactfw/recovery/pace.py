@@ -153,7 +153,10 @@ class _Endings:
         edges = np.quantile(ratio[self.ended], np.arange(HAZARD_BINS) / HAZARD_BINS)
         edges = np.unique([0, *edges[1:], ratio.max() * (1 + 1e-9)])
         reached = np.minimum(ratio[:, None], edges)
-        hazard = np.histogram(ratio[self.ended], edges)[0] / np.diff(reached).sum(axis=0)
+        exposure = np.diff(reached).sum(axis=0)
+        if exposure.min() <= 1e-9 * exposure.sum():  # Stays of a fixed length show no pace.
+            return np.zeros(len(logs)), np.zeros((len(logs), len(logs)))
+        hazard = np.histogram(ratio[self.ended], edges)[0] / exposure
         # The total hazard on the clock is piecewise linear, and bends where a stay enters a bin.
         bends = np.diff(hazard, prepend=0, append=0) / expected[:, None]
         places = (began[:, None] + reached * expected[:, None]).ravel()

@@ -1,6 +1,7 @@
 """What is learned of a network's paths, pace and order, against the truth that made the log."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -160,3 +161,14 @@ def test_the_outcomes_say_whether_a_second_try_makes_up_for_giving_up(forgives):
     paths = paths_in(sactfw.read_log(table, **system.log_settings()))
     fitted = fit_network(paths, sactfw.component("learner", "varying_coefficient"), 0)
     assert fitted.congestion.forgives is forgives
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("length", [2.2, 2.0, 0.3])
+def test_stays_of_a_fixed_length_show_no_pace(length):
+    start = np.random.default_rng(0).exponential(length / 8, 1000).cumsum()
+    frame = pd.DataFrame({"came": start, "left": start + length, "w": np.arange(1000) % 2})
+    keys = {"treatment": "w", "outcome": "y", "time": "came", "departure": "left", "joins": "busy"}
+    frame = frame.assign(y=np.sin(100 * start), left=frame["left"].where(frame["w"] > 0))
+    result = sactfw.fit(sactfw.read_log(frame, **keys, servers=16), intervals=False)
+    assert result.summary["components"]["engine"]["name"] == "replay"

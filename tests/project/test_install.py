@@ -1,5 +1,6 @@
 """The base install, from a wheel and from a git URL, used outside the checkout."""
 
+import os
 import shutil
 import sys
 import tomllib
@@ -8,6 +9,7 @@ import zipfile
 import pytest
 
 from tests.programs import QUICK, ROOT, shell, tracked
+from tests.project.test_docs import script_of
 
 pytestmark = pytest.mark.slow
 SOURCES = ("sactfw", "plugins", "conf", "pyproject.toml", "setup.py", "README.md")
@@ -42,6 +44,14 @@ def test_the_wheel_holds_every_source_file_preset_and_template(source, wheel):
         assert {name for name in packed.namelist() if ".dist-info" not in name} == places
 
 
+def run_readme(env, folder):
+    folder.mkdir()
+    (folder / "_page.py").write_text(script_of((ROOT / "README.md").read_text("utf-8")), "utf-8")
+    path = f"{env / 'bin'}{os.pathsep}{os.defpath}"
+    assert "'reliable': True" in shell(f"{env}/bin/python _page.py", folder, PATH=path).stdout
+    assert (folder / "more_beds" / "report.html").is_file()
+
+
 def test_the_base_install_works_from_any_folder(source, wheel, tmp_path):
     pip = f"env/bin/pip install -q --no-compile --constraint {ROOT / 'requirements-dev.txt'}"
     shell(f"{sys.executable} -m venv env && {pip} {wheel}", tmp_path)
@@ -52,10 +62,12 @@ def test_the_base_install_works_from_any_folder(source, wheel, tmp_path):
     assert "[rl]" in shell(f"env/bin/sactfw {QUICK} method=fqi", tmp_path, status=1).stderr
     hint = shell("env/bin/sactfw -m launcher=ray", tmp_path, status=1).stderr
     assert "pip install hydra-ray-launcher" in hint
+    run_readme(tmp_path / "env", tmp_path / "from_wheel")
 
     shell(f"{pip} --no-deps --force-reinstall git+{source.as_uri()}", tmp_path)
     assert "regret" in shell("env/bin/sactfw system=support n=1500", tmp_path).stdout
     assert [run.info.status for run in tracked(tmp_path)[1]] == ["FINISHED", "FAILED", "FINISHED"]
+    run_readme(tmp_path / "env", tmp_path / "from_git")
 
 
 def test_the_lower_bounds_of_the_dependencies_work(wheel, tmp_path):
@@ -64,9 +76,10 @@ def test_the_lower_bounds_of_the_dependencies_work(wheel, tmp_path):
     assert all("==" in line for line in lowest)
     (tmp_path / "lowest.txt").write_text("\n".join(lowest))
     pip = "env/bin/pip install -q --no-compile --constraint lowest.txt"
-    shell(f"{sys.executable} -m venv env && {pip} {wheel} pytest hypothesis polars ciw", tmp_path)
+    for_tests = "pytest hypothesis polars ciw 'psycopg[binary]'"
+    shell(f"{sys.executable} -m venv env && {pip} {wheel} {for_tests}", tmp_path)
     shutil.copytree(ROOT / "tests", tmp_path / "tests")
-    suites = "tests/io tests/tracking tests/cli tests/policy tests/api/test_fitting.py"
+    suites = "tests/io tests/tracking tests/cli tests/policy tests/text tests/api/test_fitting.py"
     pytest_ = "env/bin/python -m pytest -q -m 'not slow' --import-mode=importlib"
     shell(f"PATH=$PWD/env/bin:$PATH {pytest_} {suites}", tmp_path)
     for learner in ("causal_forest learner.trees=8", "x_learner"):

@@ -50,7 +50,9 @@ def desk_fit(
     rows: int, seed: int, desk: dict[str, Any], keys: dict[str, Any], learner: Any = None
 ) -> Result:
     service = from_tests("writing.py").Desk(**desk)
-    log = service.read(service.export(rows, seed), **keys)
+    # Left in and unread, a column of many topics would be taken for log.cluster.
+    hidden = [] if "topic" in keys.get("covariates", ()) else ["topic"]
+    log = service.read(service.export(rows, seed).drop(columns=hidden), **keys)
     result = sactfw.fit(log, seed=seed, learner=learner)
     true, gain = service.gain(result.policy), result.summary["gain"]["over_logged"]
     checks = {check["name"]: check["status"] for check in result.summary["diagnostics"]}

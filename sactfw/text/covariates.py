@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sactfw.constants.reading import LEARNABLE_GROUP_ROWS
 from sactfw.core.arrays import Ints
 from sactfw.core.components import Featurizer, Recipe
 from sactfw.core.errors import SactError
@@ -75,7 +76,11 @@ def with_scores(log: Log, prepared: Prepared, recipe: Recipe, folds: int) -> tup
         sample=replace(sample, x=x, roles=tuple(roles)),
         schema=schema,
         notes=prepared.notes | {"text": _note(scores)},
-        warnings=(*prepared.warnings, *([] if scores else [_says_nothing(list(log.texts))])),
+        warnings=(
+            *prepared.warnings,
+            *([] if scores else [_says_nothing(list(log.texts))]),
+            *_large_clusters(log),
+        ),
     )
 
 
@@ -131,3 +136,17 @@ def _says_nothing(columns: list[str]) -> Remark:
         "another featurizer may find more.",
         Severity.ASIDE,
     )
+
+
+def _large_clusters(log: Log) -> list[Remark]:
+    """They may be topics, which no fold could then learn of another."""
+    if log.cluster is None or len(log) < LEARNABLE_GROUP_ROWS * len(np.unique(log.cluster)):
+        return []
+    return [
+        Remark(
+            "The rows fall into large clusters, and the text teaches only what holds from one "
+            "cluster to the next. If log.cluster was named or found in a column of topics or "
+            "categories, set it to the customer's column, or to [] for none.",
+            Severity.ASIDE,
+        )
+    ]

@@ -78,6 +78,18 @@ def test_the_text_informs_the_propensity_and_the_work():
     assert abs(np.mean(explained["effect"] - effect)) < 0.15  # Without the text it is off by 0.6.
 
 
+def test_topics_that_are_taken_for_clusters_are_mentioned_with_a_remedy_that_works():
+    desk = Desk(topics=60)
+    frame = desk.export(10_000, 0)
+    found, none = (
+        sactfw.fit(desk.read(frame, text="message", **keys), intervals=False)
+        for keys in ({}, {"cluster": []})
+    )
+    assert any("large clusters" in warning for warning in found.summary["warnings"])
+    assert not any("large clusters" in warning for warning in none.summary["warnings"])
+    assert desk.gain(none.policy) > 2 * desk.gain(found.policy)
+
+
 def test_no_row_has_a_say_in_its_own_scores(frame):
     """Words that each belong to a few rows could learn those rows' noise by heart."""
     rng = np.random.default_rng(0)

@@ -7,6 +7,9 @@ the gain of thresholds that change by the moment, and gives round times of day."
 QUOTA_PHASES_A_WEEK = 28
 """The same for a weekly quota, so that each day has four."""
 
+MOST_QUOTA = 10_000_000
+"""A larger quota is refused. No log that can be read would use it up, so it is a slip."""
+
 MOST_QUOTA_STEPS = 100
 """A larger quota is counted in this many steps or fewer. One more treatment then hardly moves a
 threshold, and the table of thresholds stays small."""

@@ -295,6 +295,7 @@ this share as often as the rest."""
 FEWEST_ABSENT_TEXTS = 7
 """Those rows must lack at least this many texts that they would have at the rest's rate. Chance
 does that about once in a thousand."""
+
 POTENTIAL_GAP_ERRORS = 4.0
 """Rows that lack one potential outcome are a flaw if another's mean there differs by so many
 standard errors from that of the whole rows."""

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
+from sactfw.constants.quota import MOST_QUOTA
 from sactfw.core.errors import SactError, require, suggest
 from sactfw.io.cells.text import YES_NO, clean, fold, name_key, spell
 from sactfw.io.cells.units import COUNTED_DATES, SECONDS, unit_named
@@ -31,7 +32,6 @@ _KEYS_BY_QUEUE = ("capacity", "servers", "priority")
 # Python's own codecs for host names and source code, in which no table is written.
 _NO_ENCODINGS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
-MOST_QUOTA = 10_000_000
 _DECIMALS = {".": "point", "point": "point", "dot": "point", ",": "comma", "comma": "comma"}
 _SPAN = re.compile(r"(\d+\.?\d*(?:e[+-]?\d+)?)\s*([a-z]*)")
 
